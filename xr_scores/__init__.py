@@ -1,0 +1,53 @@
+"""Simultaneous confidence bands and confidence regions for xarray.
+
+Importing the package registers the accessor ``.scores`` on DataArray and Dataset.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from . import accessor  # noqa: F401
+from ._errors import ScoresWarning
+from ._version import __version__
+
+if TYPE_CHECKING:
+    from . import corr, design, tutorial
+    from .bands.bounds import band_from_bounds
+    from .bands.cma import cma_band
+    from .bands.qq import qq_band
+    from .bands.regression import regression_band
+    from .bands.simulated import simulate_envelope
+
+__all__ = [
+    "ScoresWarning",
+    "__version__",
+    "band_from_bounds",
+    "cma_band",
+    "corr",
+    "design",
+    "qq_band",
+    "regression_band",
+    "simulate_envelope",
+    "tutorial",
+]
+
+# Loaded on first use, so that importing the package costs neither Numba nor SciPy.
+_HOMES = {
+    "band_from_bounds": "bounds",
+    "cma_band": "cma",
+    "qq_band": "qq",
+    "regression_band": "regression",
+    "simulate_envelope": "simulated",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(import_module(f".bands.{_HOMES[name]}", __name__), name)
+    if name in __all__:
+        return import_module(f".{name}", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

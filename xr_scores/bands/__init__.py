@@ -1,0 +1,1 @@
+"""One module for each band method: labelled input in, Dataset out. Private."""

@@ -1,0 +1,99 @@
+"""Generalised least squares at every location of a set of tiles, and simulation from the same model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from . import status
+from .jit import helper, kernel
+from .lanes import Lanes, allocate, some, spread, sqrt, view, where
+from .likelihood import Model, Work, make_work, prepare, solve, unit_residuals, view_work
+from .linalg import forward
+from .search import Search, make_scratch, minimise
+from .whitening import whiten
+
+
+class Fit(NamedTuple):
+    """Results as tiles. Where the status is not OK, only ``n_obs`` and the zero residuals mean anything."""
+
+    status: np.ndarray
+    n_obs: np.ndarray
+    estimate: np.ndarray  # (tiles, contrasts)
+    se: np.ndarray
+    theta: np.ndarray  # (tiles, parameters)
+    deviance: np.ndarray
+    pattern: np.ndarray  # a hash of where the gaps are
+    residuals: np.ndarray  # (tiles, n), whitened, of norm 1, float32
+
+
+@helper
+def _hash(seen: Lanes) -> Lanes:
+    total, weight = spread(0.0), 1
+    for t in range(len(seen)):
+        weight = weight * 1103515245 % 2147483647
+        total += seen[t] * weight
+    return total
+
+
+@kernel
+def _fit(
+    model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray, memory: Work,
+    scratch: np.ndarray, out: Fit,
+) -> None:  # fmt: skip
+    work, p = view_work(memory), len(model.basis)
+    estimate, se = view(out.estimate), view(out.se)
+    for i in range(len(tiles)):
+        flag, count, shortcut = prepare(model, view(tiles)[i], min_obs, work)
+        view(out.n_obs)[i] = count
+        view(out.status)[i] = flag
+        usable = flag == status.OK
+        if not some(usable):
+            continue
+        if not shortcut:
+            view(out.pattern)[i] = _hash(work.seen)
+        theta = view(out.theta)[i]
+        value, good = minimise(model, search, usable, count, shortcut, work, view(scratch), theta)
+        view(out.deviance)[i] = value
+        view(out.status)[i] = where(usable & ~good, status.NOT_CONVERGED, flag)
+        solve(work, work.vector)
+        unit_residuals(model, theta, work.vector, shortcut, usable & good, work, view(out.residuals)[i])
+        for c in range(len(contrasts)):
+            total = spread(0.0)
+            for j in range(p):
+                total += contrasts[c, j] * (work.removed[j] + work.vector[j])
+            estimate[i, c] = total
+        for c in range(len(contrasts)):
+            for j in range(p):
+                work.vector[j] = contrasts[c, j]
+            se[i, c] = sqrt(forward(work.gram, p, work.vector) * work.gram[p, p] / (count - p))
+
+
+def fit(model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray) -> Fit:
+    """Fit by REML. ``contrasts`` has one row of weights on the model's basis for each target."""
+    count, c = len(tiles), len(contrasts)
+    shapes = [(), (), (c,), (c,), (len(search.lower),), (), ()]
+    residuals = allocate(count, tiles.shape[1], dtype=np.float32)
+    out = Fit(*(allocate(count, *shape) for shape in shapes), residuals)  # type: ignore[call-arg]
+    _fit(model, search, contrasts, min_obs, tiles, make_work(model), make_scratch(search), out)
+    return out
+
+
+@kernel
+def _colour(model: Model, theta: np.ndarray, tiles: np.ndarray, memory: Work) -> None:
+    work = view_work(memory)
+    series = work.columns[len(model.basis)]
+    for i in range(len(tiles)):
+        values = view(tiles)[i]
+        for t in range(len(values)):
+            work.seen[t] = where(values[t] == values[t], 1.0, 0.0)
+            series[t] = where(values[t] == values[t], values[t], 0.0)
+        whiten(model.structure, view(theta), work, True)
+        for t in range(len(values)):
+            values[t] = where(work.seen[t] > 0.0, series[t], np.nan)
+
+
+def colour(model: Model, theta: np.ndarray, tiles: np.ndarray) -> None:
+    """Turn tiles of standard normal noise into errors with the model's structure; NaN stays a gap."""
+    lanes = allocate(len(theta))
+    lanes[:] = theta[:, None]
+    _colour(model, lanes, tiles, make_work(model))

@@ -1,0 +1,30 @@
+"""How kernels are compiled.
+
+Every kernel is serial and releases the GIL: threads come from ``blocks.py``, because Numba's own
+threading layer aborts when two threads enter it. ``fastmath`` stays off, since it drops NaN checks.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile a function that Python calls, and keep the machine code on disk where that is possible."""
+    try:
+        return numba.njit(function, nogil=True, cache=True, **OPTIONS)
+    except RuntimeError:  # neither the package's directory nor the user's cache is writable
+        return numba.njit(function, nogil=True, **OPTIONS)
+
+
+def helper(function: Callable[..., Any]) -> Any:
+    """Compile a function that only kernels call."""
+    return numba.njit(function, no_cpython_wrapper=True, **OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """Compile a helper into its callers: for the bodies of inner loops."""
+    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS)

@@ -1,0 +1,180 @@
+"""The true law of (estimate - truth) / se when the correlation parameters are estimated.
+
+The tail is needed down to 1e-8, so exceedances are not counted. Given the direction of a series'
+residuals, the estimate at the true parameters over its standard error is Student's t, and the fitted
+parameters are fixed. Each simulated series therefore gives a whole tail curve, and these are averaged.
+The restricted likelihood is the density of that direction, which gives the weights for importance
+sampling toward the series whose standard error comes out too small.
+"""
+
+import hashlib
+import pickle
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr
+
+from . import gls, status
+from .census import Cell, Census, share_between_nodes, spacing
+from .jit import kernel
+from .lanes import WIDTH, allocate
+from .laws import Law
+from .likelihood import Model
+from .search import Search, fixed_at
+from .tiles import from_tiles
+
+_POINTS = np.geomspace(0.3, 3000, 56)
+_TABLE = 2048
+_DRAWS = 40_000  # over all cells, for series of up to 100 steps
+_MOST_CELLS = 160
+ITER = 30
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What the law depends on besides the true parameters and the gaps. Equal problems share a cache."""
+
+    model: Model = field(compare=False)
+    search: Search = field(compare=False)
+    contrasts: np.ndarray = field(compare=False)
+    digest: bytes = field(init=False)
+
+    def __post_init__(self) -> None:
+        parts = [*self.model.structure, self.model.basis, *self.search, self.contrasts]
+        content = (type(self.model.structure).__name__, [np.asarray(part).tobytes() for part in parts])
+        object.__setattr__(self, "digest", hashlib.sha256(pickle.dumps(content)).digest())
+
+
+class _Simulated(NamedTuple):
+    tail: np.ndarray  # at _POINTS
+    landing: Counter[int]  # the chance that the first fitted parameter is counted at each node
+
+
+@lru_cache(maxsize=256)
+def _student_table(dof: int) -> np.ndarray:
+    """P(t > x) at equal steps of x / (8 + |x|) from -1 to 1."""
+    w = np.linspace(-1, 1, 2 * _TABLE + 1)[1:-1]
+    return np.r_[1, stdtr(dof, -8 * w / (1 - abs(w))), 0, 0]
+
+
+@kernel
+def _sum_tails(
+    points: np.ndarray, table: np.ndarray, ratio: np.ndarray, shift: np.ndarray, weight: np.ndarray
+) -> np.ndarray:
+    total = np.zeros(len(points))
+    for i in range(len(ratio)):
+        for k in range(len(points)):
+            both = 0.0
+            for sign in (-1.0, 1.0):  # a direction and its opposite are equally likely
+                x = points[k] * ratio[i] + sign * shift[i]
+                position = (x / (8.0 + abs(x)) + 1.0) * _TABLE
+                j = int(position)
+                both += table[j] + (position - j) * (table[j + 1] - table[j])
+            total[k] += 0.5 * both * weight[i]
+            if both < 1e-18:
+                break
+    return total
+
+
+def _draw(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator, out: np.ndarray) -> None:
+    out[...] = rng.standard_normal(out.shape, np.float32)
+    if gaps.any():
+        out[:, gaps] = np.nan
+    gls.colour(problem.model, theta, out)
+
+
+def _fit(problem: Problem, tiles: np.ndarray, theta: np.ndarray | None = None) -> gls.Fit:
+    """Results by location, at ``theta`` or at the estimated parameters."""
+    search = problem.search if theta is None else fixed_at(theta)
+    found = gls.fit(problem.model, search, problem.contrasts, 1, tiles)
+    return gls.Fit(*(from_tiles(x, len(tiles) * WIDTH) for x in found[:-1]), found.residuals)  # type: ignore[call-arg]
+
+
+def _proposals(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    """The true parameters, and two steps toward where a pilot run's smallest standard errors were fitted."""
+    pilot = allocate(8, len(gaps))
+    _draw(problem, theta, gaps, rng, pilot)
+    free, true = _fit(problem, pilot), _fit(problem, pilot, theta)
+    smallest = np.argsort((free.se / true.se).min(axis=0))[:16]
+    step = np.median(free.theta[:, smallest], axis=1) - theta
+    return [np.clip(theta + k * step, problem.search.lower, problem.search.upper) for k in (0, 1, 1.8)]
+
+
+@lru_cache(maxsize=8192)
+def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tiles: int) -> _Simulated:
+    p, n = problem.model.basis.shape
+    theta = np.clip(np.array(nodes) * spacing(len(nodes)), problem.search.lower, problem.search.upper)
+    gaps = np.zeros((n, WIDTH), bool)
+    for j in range(WIDTH if patterns else 0):
+        gaps[:, j] = np.unpackbits(np.frombuffer(patterns[j % len(patterns)], np.uint8), count=n)
+    rng = np.random.default_rng([node % 2**16 for node in nodes] + [int(gaps.sum())])
+
+    proposals = _proposals(problem, theta, gaps, rng)
+    tiles = allocate(len(proposals) * n_tiles, n)
+    for proposal, part in zip(proposals, np.split(tiles, len(proposals))):
+        _draw(problem, proposal, gaps, rng, part)
+    free = _fit(problem, tiles)
+    true, *others = (_fit(problem, tiles, proposal) for proposal in proposals)
+    kept = np.flatnonzero((true.status == status.OK) & np.isfinite(free.se).all(axis=0))
+    weight = 1 / (1 + sum(np.exp(np.minimum(true.deviance - other.deviance, 600)[kept] / 2) for other in others))
+    weight /= weight.sum()
+
+    c = kept // WIDTH % len(true.se) if len(true.se) <= n_tiles else rng.integers(len(true.se), size=len(kept))
+    ratio = free.se[c, kept] / true.se[c, kept]
+    shift = (free.estimate - true.estimate)[c, kept] / true.se[c, kept]
+    dof = true.n_obs[kept].astype(int) - p
+    dof = np.where(dof > 60, np.round(np.exp(np.round(np.log(dof) * 10) / 10)), dof) if patterns else dof
+    tail = sum(
+        _sum_tails(_POINTS, _student_table(int(v)), ratio[dof == v], shift[dof == v], weight[dof == v])
+        for v in np.unique(dof)
+    )
+    below, share = share_between_nodes(free.theta[0, kept])
+    chances = np.bincount(np.r_[below, below + 1] - below.min(), np.r_[weight * (1 - share), weight * share])
+    return _Simulated(np.asarray(tail), Counter(dict(enumerate(chances.tolist(), int(below.min())))))
+
+
+def _thin(cells: Counter[Cell]) -> dict[Cell, float]:
+    """A systematic sample of the cells, if there are too many to simulate."""
+    ordered = sorted(cells)
+    weights = np.array([cells[cell] for cell in ordered], np.float64)
+    if len(ordered) <= _MOST_CELLS:
+        return dict(zip(ordered, weights / weights.sum()))
+    # Sampling by the root of the weight keeps rare cells, whose tails may be the heavy ones.
+    size = np.sqrt(weights)
+    hits = np.diff(np.floor(np.cumsum(size) / size.sum() * _MOST_CELLS + 0.5), prepend=0) * size
+    return {cell: hit / hits.sum() for cell, hit in zip(ordered, hits) if hit}
+
+
+def _deconvolve(cells: list[Cell], observed: np.ndarray, simulated: list[_Simulated]) -> np.ndarray:
+    """Weights of the true parameter, given those of its estimates, by Richardson and Lucy's iteration.
+
+    Estimates scatter more widely than the truth, and the tail is convex in the parameter, so their
+    histogram would give too wide a band.
+    """
+    chance = np.array(
+        [[(s.landing[seen[1]] + 1e-12) * (seen[0] == true[0]) for seen in cells] for true, s in zip(cells, simulated)]
+    )
+    weights = observed
+    for _ in range(ITER):
+        weights = weights * (chance @ (observed / (weights @ chance)))
+    return weights
+
+
+def true_law(problem: Problem, census: Census) -> Law:
+    """The law of the statistic at a location drawn at random from the census."""
+    shares = _thin(census.cells)
+    cells, weights = list(shares), np.array(list(shares.values()))
+    # Long series estimate their parameters closely, so few of them settle the tail.
+    draws = _DRAWS * min(1, 100 / problem.model.basis.shape[1]) * np.sqrt(weights) / np.sqrt(weights).sum()
+    # Powers of two let similar fields meet in the cache.
+    sizes = 2 ** np.clip(np.round(np.log2(draws / (3 * WIDTH))), 1, 8).astype(int)
+    simulated = [
+        _simulate(problem, cell[1:], tuple(census.patterns.get(cell[0], {}).values()), int(size))
+        for cell, size in zip(cells, sizes)
+    ]
+    if len(problem.search.lower) == 1:
+        weights = _deconvolve(cells, weights, simulated)
+    return Law.from_tail(_POINTS, weights @ np.array([s.tail for s in simulated]))

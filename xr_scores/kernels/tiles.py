@@ -1,0 +1,56 @@
+"""Moving data between (rows, locations) and tiles of (rows, 16 locations), the kernels' layout."""
+
+import numpy as np
+
+from .jit import kernel
+from .lanes import WIDTH, allocate
+
+# NetCDF's default fill value is 9.97e36, and files often hold it without saying so.
+LARGEST = 9.9e36
+
+
+@kernel
+def _gather(values: np.ndarray, index: np.ndarray, tiles: np.ndarray) -> int:
+    infinite = 0
+    # Eight tiles at a time: long enough runs for the prefetcher whichever axis is contiguous.
+    for first in range(0, len(tiles), 8):
+        for t in range(values.shape[0]):
+            for i in range(first, min(first + 8, len(tiles))):
+                count = min(WIDTH, len(index) - i * WIDTH)
+                start = index[i * WIDTH]
+                if count == WIDTH and index[i * WIDTH + WIDTH - 1] == start + WIDTH - 1:
+                    for j in range(WIDTH):
+                        tiles[i, t, j] = values[t, np.uint64(start + j)]
+                else:
+                    for j in range(WIDTH):
+                        tiles[i, t, j] = values[t, index[i * WIDTH + j]] if j < count else np.nan
+    flat = tiles.reshape(-1)
+    for k in range(len(flat)):
+        infinite += abs(flat[k]) >= LARGEST
+    return infinite
+
+
+def gather(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
+    """The columns ``index`` (ascending) as float64 tiles, and how many infinities became NaN."""
+    values = values.view() if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
+    values.flags.writeable = False  # one compiled version serves read-only and writable input
+    tiles = allocate(-(-len(index) // WIDTH), len(values))
+    infinite = _gather(values, index, tiles)
+    if infinite:
+        tiles[abs(tiles) >= LARGEST] = np.nan
+    return tiles, infinite
+
+
+def to_tiles(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    """(..., locations) as (tiles, ..., 16), padded with zeros."""
+    *lead, count = values.shape
+    padded = np.zeros((*lead, -(-count // WIDTH) * WIDTH), dtype)
+    padded[..., :count] = values
+    tiles = allocate(padded.shape[-1] // WIDTH, *lead, dtype=dtype)
+    tiles[...] = np.moveaxis(padded.reshape(*lead, len(tiles), WIDTH), -2, 0)
+    return tiles
+
+
+def from_tiles(tiles: np.ndarray, count: int) -> np.ndarray:
+    """(tiles, ..., 16) as (..., locations)."""
+    return np.moveaxis(tiles, 0, -2).reshape(*tiles.shape[1:-1], len(tiles) * WIDTH)[..., :count]
