@@ -1,11 +1,577 @@
-from collections.abc import Hashable
-from typing import Any
+"""The accessor ``.scores``: public signatures and their documentation.
+
+Methods import their work when called, which keeps ``import xr_scores`` quick.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from typing import TYPE_CHECKING, Any
+
 import xarray as xr
 
+if TYPE_CHECKING:
+    import numpy as np
+
+    from ._options import Options
+
+    Seed = int | np.random.Generator | None
+
+
+def _options(**keywords: Any) -> Options:
+    from ._options import Options
+
+    return Options.checked(**keywords)
+
+
 @xr.register_dataarray_accessor("scores")
-class A:
-    def __init__(self, d): self._d = d
-    def gls_band(self, design=None, w=None, corr=None, *, dim="time", groups=None, method="calibrated", mask=None, min_obs=None, alpha=.05, n_boot=1999, **k):
+class DataArrayAccessor:
+    """Simultaneous bands from the samples in a DataArray, as ``da.scores``."""
+
+    def __init__(self, data: xr.DataArray) -> None:
+        self._data = data
+
+    def gls_band(
+        self,
+        design: Any = None,
+        w: Any = None,
+        corr: Any = None,
+        *,
+        dim: Hashable = "time",
+        groups: Any = None,
+        method: str = "calibrated",
+        alpha: float = 0.05,
+        side: str = "both",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        mask: Any = None,
+        null: float = 0.0,
+        multiplier: str = "rademacher",
+        studentize: bool = True,
+        min_obs: int | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Fit a linear model at every location, with a band that holds at all of them at once.
+
+        Parameters
+        ----------
+        design : array, DataFrame, DataArray or str, optional
+            The terms along ``dim``: a matrix of (samples, terms), one from ``xs.design``, or a formula over
+            the coordinates along ``dim`` (evaluated as code). A labelled design aligns by label and selects
+            the samples that it covers. By default the mean.
+        w : str, mapping, vector or matrix, optional
+            The target: a term's name, ``{term: weight}`` or a vector of weights. A matrix, a list of names or
+            a DataFrame gives several contrasts, along a dimension ``contrast`` that the band also holds
+            over. Needed unless there is one term.
+        corr : None, "ar1", "car1", "compound" or an object of ``xs.corr``
+            The correlation of the errors along ``dim``.
+        dim : str
+            The sample dimension. If there is no ``time``, the single time axis is used.
+        groups : str or array, optional
+            A coordinate's name or labels along ``dim``. Errors in different groups are independent.
+        method : {"calibrated", "multiplier"}
+            "calibrated" allows for the error in the estimated variance and correlation. "multiplier" is the
+            published procedure, which does not, and covers too rarely.
+        alpha : float
+            The band misses the truth somewhere with this probability.
+        side : {"both", "lower", "upper"}
+            Which bounds are finite.
+        n_boot : int
+            The number of bootstrap replicates.
+        seed : int, Generator or None
+            The integer that was used is recorded in the attributes.
+        mask : DataArray, array or str, optional
+            True in the domain; 0 and NaN are outside. It may lack dimensions, or be a coordinate's name.
+        null : float
+            The value that ``p_adjusted`` tests.
+        multiplier : {"rademacher", "gaussian", "mammen"}
+            The law of the bootstrap's multipliers. Rademacher's is the fastest.
+        studentize : bool
+            Whether replicates are studentised. The calibrated method maps either kind to the same band.
+        min_obs : int, optional
+            Locations with fewer values get no band. By default they need 8 more than there are parameters,
+            or a third of a whole record's surplus if that is fewer.
+        progress : bool, optional
+            By default a bar appears after two seconds of in-memory work, in terminals and notebooks.
+
+        Returns
+        -------
+        Dataset
+            The band over all other dimensions; lazy if the data is a dask array.
+
+        Examples
+        --------
+        >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("2000", None))
+        >>> band = tas.scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1")
+        >>> band.estimate.units, bool((band.lower > 0).all())
+        ('K decade-1', True)
+        """
         from .bands.gls import gls_band
-        from ._options import Options
-        return gls_band(self._d, design, w, corr, dim=dim, groups=groups, method=method, mask=mask, min_obs=min_obs, options=Options.checked(alpha=alpha, n_boot=n_boot, **k))
+
+        options = _options(
+            alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null,
+            multiplier=multiplier, studentize=studentize, progress=progress,
+        )  # fmt: skip
+        return gls_band(
+            self._data, design, w, corr, dim=dim, groups=groups, method=method, mask=mask, min_obs=min_obs, options=options
+        )
+
+    def functional_band(
+        self,
+        design: Any = None,
+        w: Any = None,
+        *,
+        dim: Hashable,
+        at: Any = None,
+        smooth: Hashable | None = None,
+        k: int = 30,
+        n_components: int | None = None,
+        method: str = "multiplier",
+        covariance: str = "sandwich",
+        alpha: float = 0.05,
+        side: str = "both",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        mask: Any = None,
+        null: float = 0.0,
+        multiplier: str = "rademacher",
+        studentize: bool = True,
+        min_obs: int | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """A band from independent curves or fields, such as ensemble members or subjects.
+
+        Standard errors allow each subject a variance of its own.
+
+        Parameters
+        ----------
+        design, w
+            As in ``gls_band``.
+        dim : str
+            The dimension of the subjects.
+        at : mapping or DataFrame, optional
+            In place of ``w``: the mean at these covariates. Those not named are at 0 or the reference level.
+            Several rows give a dimension ``contrast``.
+        smooth : str, optional
+            The dimension along which coefficients are penalised splines, with subject effects on the
+            residuals' principal components; gaps are imputed from these. Other dimensions are locations.
+            Without it, each point is fitted on its own.
+        k : int
+            The number of knots.
+        n_components : int, optional
+            By default as many as explain 95% of the smoothed residuals' variance.
+        method : {"multiplier", "cma"}
+            The wild bootstrap of subjects, or normal draws with a correction for the degrees of freedom.
+        covariance : {"sandwich", "model"}
+            For the smooth model: standard errors from the scatter of the subjects, or those of the mixed
+            model, which R reports and which are too small if the components miss any correlation.
+        alpha, side, n_boot, seed, mask, null, multiplier, studentize, min_obs, progress
+            As in ``gls_band``.
+
+        Returns
+        -------
+        Dataset
+            The band; lazy if the data is a dask array.
+
+        Examples
+        --------
+        >>> curves = xs.tutorial.open_dataset("curves").response
+        >>> band = curves.scores.functional_band("~ treated", "treated", dim="subject", smooth="hour", k=15)
+        >>> band.estimate.dims
+        ('hour',)
+        """
+        from .bands.functional import functional_band
+
+        options = _options(
+            alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null,
+            multiplier=multiplier, studentize=studentize, progress=progress,
+        )  # fmt: skip
+        return functional_band(
+            self._data, design, w, dim=dim, at=at, smooth=smooth, k=k, n_components=n_components, method=method,
+            covariance=covariance, mask=mask, min_obs=min_obs, options=options,
+        )  # fmt: skip
+
+    def smooth_band(
+        self,
+        dim: Hashable = "time",
+        *,
+        k: int = 20,
+        derivative: int = 0,
+        corr: Any = None,
+        unconditional: bool = True,
+        over: Hashable | Sequence[Hashable] | None = None,
+        per: str | None = None,
+        alpha: float = 0.05,
+        side: str = "both",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        mask: Any = None,
+        null: float = 0.0,
+        min_obs: int | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """Fit a penalised spline along ``dim`` at every location, with a band for it or a derivative.
+
+        Parameters
+        ----------
+        dim : str
+            The dimension to smooth along; it stays in the result.
+        k : int
+            The number of knots of the cubic regression spline. REML chooses the smoothness.
+        derivative : {0, 1, 2}
+            The second derivative has no band at the two ends, where the spline is straight by construction.
+        corr : None, "ar1" or ``xs.corr.AR1``
+            The correlation of the errors.
+        unconditional : bool
+            Whether standard errors allow for the uncertainty of the smoothing parameter.
+        over : str or list of str, optional
+            The dimensions that the band is simultaneous over; all by default. ``critical_value`` has the
+            other dimensions of the domain.
+        per : str, optional
+            The unit of time of a derivative, such as ``"decade"``. By default a year for times, and
+            otherwise the coordinate's own unit.
+        alpha, side, n_boot, seed, mask, null, min_obs, progress
+            As in ``gls_band``.
+
+        Returns
+        -------
+        Dataset
+            The band on the data's own dimensions, with ``edf``; lazy if the data is a dask array.
+
+        Examples
+        --------
+        >>> series = xs.tutorial.open_dataset("a1b").air_temperature.mean(["latitude", "longitude"])
+        >>> rate = series.scores.smooth_band(derivative=1, per="decade")
+        >>> bool(rate.lower.sel(time="2050").item() > 0)
+        True
+        """
+        from .bands.smooth import smooth_band
+
+        options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
+        return smooth_band(
+            self._data, dim, k=k, derivative=derivative, correlation=corr, unconditional=unconditional, over=over,
+            per=per, mask=mask, min_obs=min_obs, options=options,
+        )  # fmt: skip
+
+    def excursion(self, levels: Any, kind: str = "upper", **gls_band_keywords: Any) -> xr.Dataset:
+        """``gls_band`` with these keywords, then the band's ``excursion``.
+
+        Examples
+        --------
+        >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("1961", "1990"))
+        >>> tas.scores.excursion(273.15, kind="lower", corr="ar1").inner.dims
+        ('threshold', 'latitude', 'longitude')
+        """
+        from .regions import check_levels, excursion
+
+        return excursion(self.gls_band(**gls_band_keywords), check_levels(levels, kind), kind)
+
+    def envelope(
+        self,
+        dim: Hashable = "draw",
+        *,
+        observed: Any = None,
+        family: str = "quantile",
+        alpha: float = 0.05,
+        side: str = "both",
+        mask: Any = None,
+        null: float | None = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """The envelope that holds a whole fresh draw with probability ``1 - alpha``.
+
+        Parameters
+        ----------
+        dim : str
+            The dimension of the draws. A location with a NaN among them gets no band.
+        observed : DataArray or array, optional
+            Values to test against the draws.
+        family : {"quantile", "normal"}
+            Bounds at equal quantiles of the draws, or at equal multiples of their standard deviation.
+        null : float, optional
+            In place of ``observed``: one value to test everywhere.
+        alpha, side, mask, progress
+            As in ``gls_band``.
+
+        Returns
+        -------
+        Dataset
+            The band around the draws' mean, with ``pointwise_alpha`` and ``bonferroni_ratio``, and for a test
+            ``observed``, ``p_pointwise``, ``p_adjusted`` and ``p_simultaneous``. Lazy if the draws are.
+
+        Examples
+        --------
+        >>> draws = xr.DataArray(np.random.default_rng(0).normal(size=(9999, 10)), dims=("draw", "x"))
+        >>> bool(8 < draws.scores.envelope().bonferroni_ratio < 12)
+        True
+        """
+        from .bands.envelope import envelope_band, reference_value
+
+        observed = reference_value(observed, null)
+        return envelope_band(self._data, dim, observed=observed, family=family, mask=mask, alpha=alpha, side=side, progress=progress)
+
+    def ellipsoid(self, dim: Hashable = "draw", *, observed: Any = None, alpha: float = 0.05) -> xr.Dataset:
+        """The ellipsoid that holds a fresh draw of a few values with probability ``1 - alpha``.
+
+        Parameters
+        ----------
+        dim : str
+            The dimension of the draws, which are loaded into memory.
+        observed : DataArray or array, optional
+            A point to test; it is inside exactly if ``p_simultaneous > alpha``.
+        alpha : float
+
+        Returns
+        -------
+        Dataset
+            ``estimate`` is the centre, ``critical_value`` the Mahalanobis radius, ``semi_axes`` the principal
+            semi-axes, and ``lower`` and ``upper`` the box around the ellipsoid.
+
+        Examples
+        --------
+        >>> draws = xr.DataArray(np.random.default_rng(0).normal(size=(9999, 2)), dims=("draw", "x"))
+        >>> draws.scores.ellipsoid().semi_axes.shape
+        (2, 2)
+        """
+        from .bands.ellipsoid import ellipsoid
+
+        return ellipsoid(self._data, dim, observed=observed, alpha=alpha)
+
+    def permutation_band(
+        self,
+        groups: Any,
+        *,
+        dim: Hashable,
+        statistic: Callable[[xr.DataArray, xr.DataArray], Any] | None = None,
+        family: str = "quantile",
+        alpha: float = 0.05,
+        side: str = "both",
+        n_boot: int = 9999,
+        seed: Seed = 0,
+        mask: Any = None,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """A null band for the hypothesis that groups do not differ, from permuting their labels.
+
+        Parameters
+        ----------
+        groups : str or array
+            A coordinate's name or labels along ``dim``.
+        dim : str
+            The dimension of the exchangeable samples.
+        statistic : callable, optional
+            ``statistic(data, groups)`` of two DataArrays, returning an array or a DataArray; the data is then
+            loaded. By default the mean of each group, along a dimension ``group``, which stays lazy.
+        family
+            As in ``envelope``.
+        alpha, side, n_boot, seed, mask, progress
+            As in ``gls_band``.
+
+        Returns
+        -------
+        Dataset
+            An envelope, with the statistic of the true labels as ``observed``.
+
+        Examples
+        --------
+        >>> curves = xs.tutorial.open_dataset("curves").response
+        >>> bool(curves.scores.permutation_band("treated", dim="subject").p_simultaneous < 0.05)
+        True
+        """
+        from .bands.permutation import permutation_band
+
+        options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, progress=progress)
+        return permutation_band(self._data, groups, dim=dim, statistic=statistic, family=family, mask=mask, options=options)
+
+    def bootstrap_band(
+        self,
+        statistic: Callable[[xr.DataArray], Any],
+        *,
+        dim: Hashable,
+        family: str = "quantile",
+        alpha: float = 0.05,
+        side: str = "both",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        mask: Any = None,
+        null: float = 0.0,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """A band for any statistic, from resampling independent cases.
+
+        Parameters
+        ----------
+        statistic : callable
+            ``statistic(data)`` of a DataArray, returning an array or a DataArray without ``dim``.
+        dim : str
+            The dimension of the cases. The data is loaded into memory.
+        family : {"quantile", "normal"}
+            Percentiles of the resamples, or multiples of their standard deviation around the estimate.
+        alpha, side, n_boot, seed, mask, null, progress
+            As in ``gls_band``.
+
+        Returns
+        -------
+        Dataset
+            An envelope whose ``estimate`` is the statistic of the data, with p-values against ``null``.
+
+        Examples
+        --------
+        >>> curves = xs.tutorial.open_dataset("curves").response
+        >>> band = curves.scores.bootstrap_band(lambda x: x.std("subject"), dim="subject", family="normal")
+        >>> bool((band.lower > 0).all())
+        True
+        """
+        from .bands.simulated import bootstrap_band
+
+        options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
+        return bootstrap_band(self._data, statistic, dim=dim, family=family, mask=mask, options=options)
+
+
+@xr.register_dataset_accessor("scores")
+class DatasetAccessor:
+    """What to do with a band or with regions, as ``band.scores``."""
+
+    def __init__(self, band: xr.Dataset) -> None:
+        self._band = band
+
+    def excursion(self, levels: Any, kind: str = "upper") -> xr.Dataset:
+        """Invert the band into confidence regions, which hold for all thresholds at once.
+
+        Parameters
+        ----------
+        levels : float or list of floats
+            The thresholds; for ``kind="interval"``, pairs of (low, high).
+        kind : {"upper", "lower", "two-sided", "interval"}
+            The set where the target is at least the threshold, at most it, both of these (along a dimension
+            ``side``), or within the pair.
+
+        Returns
+        -------
+        Dataset
+            The band with the booleans ``inner``, ``estimated`` and ``outer`` along ``threshold``. A location
+            without a band is false in all three.
+
+        Examples
+        --------
+        >>> regions = xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2)
+        >>> regions.inner.values, regions.outer.values
+        (array([[False, False,  True]]), array([[False,  True,  True]]))
+        """
+        from .regions import excursion
+
+        return excursion(self._band, levels, kind)
+
+    def contains(self, truth: Any) -> xr.DataArray:
+        """For each threshold, whether inner is within the true set and that within outer.
+
+        Parameters
+        ----------
+        truth : DataArray, array or float
+            The true target. Locations where it is NaN, or without a band, are not judged.
+
+        Examples
+        --------
+        >>> regions = xs.band_from_bounds([0, 3], [1, 5]).scores.excursion([2, 4])
+        >>> regions.scores.contains([3, 4]).values
+        array([False,  True])
+        """
+        from .regions import contains
+
+        return contains(self._band, truth)
+
+    def area(self, cell_area: Any = None) -> xr.Dataset:
+        """The area of the inner, estimated and outer sets: simultaneous bounds on the true set's area.
+
+        Parameters
+        ----------
+        cell_area : DataArray, array or str, optional
+            The cells' areas, or the name of a variable that holds them. By default they are computed in km2
+            from the coordinates' bounds if the Dataset holds these, and otherwise from edges midway between
+            the centres.
+
+        Returns
+        -------
+        Dataset
+            ``area`` and ``fraction`` along a dimension ``region`` (inner, estimated, outer), and
+            ``total_area``, that of the locations with a band. Dimensions that are not horizontal are kept.
+
+        Examples
+        --------
+        >>> regions = xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2)
+        >>> regions.scores.area(cell_area=[1, 1, 2]).fraction.values
+        array([[0.5 ],
+               [0.75],
+               [0.75]])
+        """
+        from .geometry.areas import area
+
+        return area(self._band, cell_area)
+
+    def plot(
+        self,
+        *,
+        ax: Any = None,
+        projection: Any = None,
+        cmap: Any = None,
+        col: Hashable | None = None,
+        row: Hashable | None = None,
+        col_wrap: int | None = None,
+        style: str = "contour",
+        together: bool = False,
+        truth: Any = None,
+        x: Hashable | None = None,
+        y: Hashable | None = None,
+        coastlines: bool = True,
+        add_colorbar: bool = True,
+        add_legend: bool = True,
+        title: str | None = None,
+        figsize: tuple[float, float] | None = None,
+        **colour_keywords: Any,
+    ) -> Any:
+        """Draw the band or the regions: a map, plain 2-D axes, a ribbon, or intervals per label.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            Where to draw, one for each panel. Maps need axes with a cartopy projection.
+        projection : cartopy.crs.Projection, optional
+            By default one that suits the grid.
+        cmap : str or Colormap, optional
+            For the estimate.
+        col, row : str, optional
+            Dimensions to make panels of. Maps get a panel for each threshold without being asked.
+        col_wrap : int, optional
+            The most panels in a row.
+        style : {"contour", "filled"}
+            For regions in two dimensions: outlines over the estimate, or each cell by its verdict.
+        together : bool
+            All thresholds as labelled contours, in panels for the outer, estimated and inner sets.
+        truth : DataArray or array, optional
+            A known target, to draw over the rest.
+        x, y : str, optional
+            The coordinates of the axes; naming both gives plain axes in place of a map.
+        coastlines, add_colorbar, add_legend : bool
+        title : str, optional
+            In place of the one that states the level.
+        figsize : (float, float), optional
+        **colour_keywords
+            For the colour field: ``vmin``, ``vmax``, ``robust``, ``norm`` and others of ``pcolormesh``.
+
+        Returns
+        -------
+        Panels
+            With ``fig``, the 2-D array ``axs``, its first entry ``ax``, and ``savefig``.
+
+        Examples
+        --------
+        >>> xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2).scores.plot().axs.shape
+        (1, 1)
+        """
+        from .plot import Choices, plot
+
+        choices = Choices(
+            ax, projection, cmap, col, row, col_wrap, style, together, x, y, coastlines, add_colorbar, add_legend,
+            title, figsize, colour_keywords,
+        )  # fmt: skip
+        return plot(self._band, truth, choices)

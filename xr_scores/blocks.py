@@ -237,14 +237,14 @@ def _fit_lazily(job: Job, rows: np.ndarray | None, values: Any, inside: Any, ext
     from dask.highlevelgraph import HighLevelGraph
 
     if not is_lazy(values):
-        values = da.from_array(values, chunks=-1, name=False)
+        values = da.from_array(values, chunks=(-1, *["auto"] * (values.ndim - 1)), name=False)
     if rows is not None and len(rows) < values.shape[0]:  # files that hold none of the rows are never read
         used = np.sort(rows)
         runs = np.split(used, np.flatnonzero(np.diff(used) > 1) + 1)
         values = da.concatenate([values[r[0] : r[-1] + 1] for r in runs]) if len(runs) <= 8 else values[used]
         rows = None if (used == rows).all() else np.searchsorted(used, rows)
     values = _whole_series(values)
-    for extra in extras:  # these are far larger than the data, so they set the size of a chunk
+    for extra in (extra for extra in extras if len(extra) > len(values)):  # the largest array sets the chunks
         cuts = _pieces(values.shape[1:], max(1, 2**23 // len(extra)))
         own = extra.chunks[1:] if is_lazy(extra) else [tuple(s.stop - s.start for s in axis) for axis in cuts]
         values = values.rechunk((-1, *own))

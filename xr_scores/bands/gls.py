@@ -1,6 +1,5 @@
 """A linear model with correlated errors at every location, and a band over all of them."""
 
-from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -17,11 +16,11 @@ from .._schema import assemble, option_attrs, studentised_layers
 from .._terms import Terms
 from ..blocks import Layer
 from ..kernels import bootstrap, gls, laws, status
-from ..kernels.census import Census, spacing, take_census
+from ..kernels.census import Census, take_census
 from ..kernels.critical import transfer
 from ..kernels.likelihood import Model, make_model
 from ..kernels.multipliers import Multipliers
-from ..kernels.tails import Problem, true_law
+from ..kernels.tails import Problem, true_law, unit_root_edge
 from ..kernels.tiles import from_tiles, gather
 from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
 
@@ -71,7 +70,7 @@ class _Job:
         layers["corr_params"] = self.errors.natural(layers["corr_params"])
         census = Census()
         if self.errors.n_estimated and len(lengths):
-            edge = self.errors.at_limit(theta) | _near_unit_root(self.errors.persistence(theta), lengths)
+            edge = self.errors.at_limit(theta) | (self.errors.persistence(theta) > unit_root_edge(lengths))
             flags[good] = edge * status.AT_BOUNDARY
             if self.calibrated:
                 hashes = from_tiles(found.pattern, len(index))[good]
@@ -85,29 +84,13 @@ class _Job:
         if self.known:
             law = laws.normal()
         elif self.errors.n_estimated:
-            law = true_law(Problem(self.model, self.errors.search, self.contrasts), self._typical(summary.census))
+            problem = Problem(self.model, self.errors.search, self.contrasts)
+            law = true_law(problem, summary.census, self.errors.persistence)
         else:
             law = laws.student({n - len(self.model.basis): count for n, count in summary.lengths.items()})
         bootstrap_law = laws.student({n - 1: count for n, count in summary.lengths.items()})
         n_tests = summary.lengths.total() * len(self.contrasts)
         return transfer(summary.maxima, bootstrap_law, law, n_tests, self.options.tails)
-
-    def _typical(self, census: Census) -> Census:
-        """Leave out series near a unit root if they are few: their own standard errors are already wide.
-
-        Their tails are so heavy that a handful would set the critical value for everyone. From 2% to 10%
-        of the domain they count more and more, and beyond that in full.
-        """
-        cells, weights = list(census.cells), np.array(list(census.cells.values()), np.float64)
-        theta = np.array(cells).T[1:] * spacing(len(cells[0]) - 1)
-        edge = _near_unit_root(self.errors.persistence(theta), self.model.basis.shape[1])
-        weights[edge] *= np.clip((weights[edge].sum() / weights.sum() - 0.02) / 0.08, 0, 1)
-        return Census(+Counter(dict(zip(cells, weights.tolist()))), census.patterns)
-
-
-def _near_unit_root(persistence: np.ndarray, n_obs: Any) -> np.ndarray:
-    """Whether the errors' memory is so long that the record holds about three independent values or fewer."""
-    return (persistence >= 0.87) & ((1 - persistence) * n_obs <= 8)
 
 
 def _known_covariance(

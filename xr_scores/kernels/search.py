@@ -49,7 +49,7 @@ def _lag_one(model: Model, count: Lanes, work: Work) -> Lanes:
 
 
 @helper
-def _newton_step(
+def newton_step(
     model: Model, search: Search, value: Lanes, count: Lanes, shortcut: bool, work: Work, scratch: Lanes
 ) -> Lanes:
     """Write Newton's step within the bounds to the scratch; return twice the decrease that it predicts."""
@@ -96,7 +96,7 @@ def _descend(
     d = len(search.lower)
     theta, trial, step = scratch[d], scratch[d + 1], scratch[d + 2]
     for _ in range(_ITERATIONS):
-        decrease = _newton_step(model, search, value, count, shortcut, work, scratch)
+        decrease = newton_step(model, search, value, count, shortcut, work, scratch)
         length = spread(0.0)
         for i in range(d):
             length = maximum(abs(step[i]), length)

@@ -9,10 +9,10 @@ sampling toward the series whose standard error comes out too small.
 
 import hashlib
 import pickle
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import stdtr
@@ -30,6 +30,7 @@ _POINTS = np.geomspace(0.3, 3000, 56)
 _TABLE = 2048
 _DRAWS = 40_000  # over all cells, for series of up to 100 steps
 _MOST_CELLS = 160
+_NODES = 128  # on either side of zero; beyond any parameter's bounds
 ITER = 30
 
 
@@ -50,7 +51,7 @@ class Problem:
 
 class _Simulated(NamedTuple):
     tail: np.ndarray  # at _POINTS
-    landing: Counter[int]  # the chance that the first fitted parameter is counted at each node
+    landing: np.ndarray  # the chance that the first fitted parameter is counted at each node, from -_NODES on
 
 
 @lru_cache(maxsize=256)
@@ -132,11 +133,11 @@ def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tile
         for v in np.unique(dof)
     )
     below, share = share_between_nodes(free.theta[0, kept])
-    chances = np.bincount(np.r_[below, below + 1] - below.min(), np.r_[weight * (1 - share), weight * share])
-    return _Simulated(np.asarray(tail), Counter(dict(enumerate(chances.tolist(), int(below.min())))))
+    landing = np.bincount(np.r_[below, below + 1] + _NODES, np.r_[weight * (1 - share), weight * share], 2 * _NODES)
+    return _Simulated(np.asarray(tail), landing)
 
 
-def _thin(cells: Counter[Cell]) -> dict[Cell, float]:
+def _thin(cells: dict[Cell, float]) -> dict[Cell, float]:
     """A systematic sample of the cells, if there are too many to simulate."""
     ordered = sorted(cells)
     weights = np.array([cells[cell] for cell in ordered], np.float64)
@@ -148,24 +149,43 @@ def _thin(cells: Counter[Cell]) -> dict[Cell, float]:
     return {cell: hit / hits.sum() for cell, hit in zip(ordered, hits) if hit}
 
 
-def _deconvolve(cells: list[Cell], observed: np.ndarray, simulated: list[_Simulated]) -> np.ndarray:
+def _deconvolve(
+    cells: list[Cell], observed: np.ndarray, simulated: list[_Simulated], counted: Callable[[np.ndarray], np.ndarray]
+) -> np.ndarray:
     """Weights of the true parameter, given those of its estimates, by Richardson and Lucy's iteration.
 
     Estimates scatter more widely than the truth, and the tail is convex in the parameter, so their
-    histogram would give too wide a band.
+    histogram would give too wide a band. Only estimates at the nodes ``counted`` were observed.
     """
-    chance = np.array(
-        [[(s.landing[seen[1]] + 1e-12) * (seen[0] == true[0]) for seen in cells] for true, s in zip(cells, simulated)]
-    )
+    stratum, node = np.array(cells).T
+    landing = np.array([s.landing for s in simulated])
+    chance = (landing[:, node + _NODES] + 1e-12) * (stratum[:, None] == stratum)
+    visible = np.maximum(landing @ counted(np.arange(-_NODES, _NODES)[None]), 0.1)
     weights = observed
     for _ in range(ITER):
-        weights = weights * (chance @ (observed / (weights @ chance)))
-    return weights
+        weights = weights * (chance @ (observed / (weights @ chance))) / visible
+    return weights / weights.sum()
 
 
-def true_law(problem: Problem, census: Census) -> Law:
-    """The law of the statistic at a location drawn at random from the census."""
-    shares = _thin(census.cells)
+def unit_root_edge(n_obs: Any) -> Any:
+    """The correlation of neighbours beyond which a record holds only about four independent values."""
+    return np.maximum(0.87, 1 - 8 / n_obs)
+
+
+def true_law(problem: Problem, census: Census, persistence: Callable[[np.ndarray], np.ndarray]) -> Law:
+    """The law of the statistic at a location drawn at random from the census.
+
+    Series fitted near a unit root are left out, unless they are most of the domain. Their standard errors
+    are already wide, while their tails are so heavy that a handful would widen the band for everyone.
+    """
+
+    def memory(nodes: np.ndarray) -> np.ndarray:
+        return persistence(nodes * spacing(len(nodes))).astype(np.float64)
+
+    fitted = memory(np.array(list(census.cells)).T[1:])
+    median = np.quantile(fitted, 0.5, weights=list(census.cells.values()), method="inverted_cdf")
+    edge = max(median, unit_root_edge(problem.model.basis.shape[1]))
+    shares = _thin({cell: weight for (cell, weight), value in zip(census.cells.items(), fitted) if value <= edge})
     cells, weights = list(shares), np.array(list(shares.values()))
     # Long series estimate their parameters closely, so few of them settle the tail.
     draws = _DRAWS * min(1, 100 / problem.model.basis.shape[1]) * np.sqrt(weights) / np.sqrt(weights).sum()
@@ -176,5 +196,5 @@ def true_law(problem: Problem, census: Census) -> Law:
         for cell, size in zip(cells, sizes)
     ]
     if len(problem.search.lower) == 1:
-        weights = _deconvolve(cells, weights, simulated)
+        weights = _deconvolve(cells, weights, simulated, lambda nodes: memory(nodes) <= edge)
     return Law.from_tail(_POINTS, weights @ np.array([s.tail for s in simulated]))

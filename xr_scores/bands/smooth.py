@@ -1,0 +1,197 @@
+"""A penalised spline along the sample dimension at every location, and a band for it or its derivatives."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from .. import blocks, corr
+from .._domain import Domain
+from .._errors import check_choice, listing
+from .._options import Options, whole_number
+from .._samples import Steps
+from .._schema import assemble, option_attrs, studentised_layers, symmetric_bounds
+from .._terms import rate_units
+from .._time import TimeAxis, is_time, positions
+from ..blocks import Layer
+from ..kernels import smooth, status
+from ..kernels.critical import adjusted_p
+from ..kernels.likelihood import Model, make_model
+from ..kernels.search import Search
+from ..kernels.splines import cubic_regression_spline
+from ..kernels.tiles import from_tiles, gather
+from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
+
+MOST_KNOTS = 200
+
+
+@dataclass
+class _Job:
+    model: Model
+    search: Search
+    rows: np.ndarray  # the target at each step, in the data's order, as weights on the basis
+    probes: np.ndarray
+    unconditional: bool
+    min_obs: int
+    options: Options
+    separately: bool  # each location has a critical value of its own
+    name: str = "smooth_band"
+
+    def __post_init__(self) -> None:
+        n = len(self.rows)
+        self.layers = {"estimate": Layer(n), "se": Layer(n), "edf": Layer(), "rho": Layer(), **STATUS_LAYERS}
+        if self.separately:
+            self.layers |= {"critical_value": Layer(), "p_adjusted": Layer(n)}
+        self.block_size = max(16, min(128, 2**21 // max(n, self.options.n_boot)))
+        self.n_reduced = self.options.n_boot
+
+    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
+        options = self.options
+        tiles, infinite = gather(values, index)
+        found = smooth.fit(self.model, self.search, self.rows, self.probes, self.unconditional, self.min_obs, tiles)
+        maxima = from_tiles(smooth.maxima(found, options.n_boot, options.seed, options.sign), len(index))
+        flags = from_tiles(found.status, len(index))
+        fitted = flags == status.OK
+        layers = {"estimate": found.estimate, "se": found.se, "edf": found.edf[:, None], "rho": found.theta[:, :1]}
+        layers = {name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()}
+        if self.search.lower[0] < self.search.upper[0]:
+            flags[abs(layers["rho"][0]) > self.search.upper[0] - 1] = status.AT_BOUNDARY
+        layers["rho"] = np.tanh(layers["rho"])
+        for name in ("estimate", "se"):
+            layers[name][~self.rows.any(axis=1)] = np.nan
+        if self.separately:
+            layers["critical_value"], layers["p_adjusted"] = layers["edf"] * np.nan, layers["se"] * np.nan
+            for j in np.flatnonzero(fitted):
+                own, target = np.sort(maxima[:, j]), (layers["estimate"][:, j], layers["se"][:, j])
+                layers["critical_value"][0, j] = own[-options.rank]
+                layers["p_adjusted"][:, j] = adjusted_p(*target, own, null=options.null, side=options.sign, alpha=options.alpha)
+        overall = maxima[:, fitted].max(axis=1, initial=-np.inf).astype(np.float64)
+        layers |= {"status": flags, "n_obs": from_tiles(found.n_obs, len(index))}
+        return layers, Summary(overall, tally(flags), infinite)
+
+    def finish(self, summary: Summary | None) -> np.ndarray:
+        return np.sort(checked(summary).maxima)
+
+
+def spline_axis(coordinate: xr.DataArray, k: Any, per: str | None = None) -> tuple[np.ndarray, str | None, int]:
+    """The positions to smooth over, their unit, and the number of knots, checked against each other."""
+    if (x := positions(coordinate)) is None:
+        raise ValueError(f"smoothing along {coordinate.name!r} needs numbers or times there, not {coordinate.dtype} labels")
+    k = whole_number("k", k, 3)
+    if k > (points := len(np.unique(x))):
+        raise ValueError(f"k={k} is more knots than the {points} points along {coordinate.name!r}; lower k")
+    whole_number("k", k, 3, MOST_KNOTS)
+    unit = coordinate.attrs.get("units")
+    if per or (is_time(coordinate) and (not unit or " since " in str(unit))):
+        unit = per or "year"
+        x = TimeAxis(coordinate).in_units(unit)
+    return x, unit or str(coordinate.name), k
+
+
+def _search(errors: corr._Bound, penalty: np.ndarray) -> Search:
+    """From no shrinkage of the roughest term to a line; the likelihood may have a minimum at each end."""
+    low, high = -0.5 * np.log(penalty[-1]) - 4, -0.5 * np.log(penalty[2]) + 7
+    weights = np.linspace(low + 2, high - 3, 16)
+    rhos = [-0.3, 0.1, 0.5, 1.0] if errors.n_estimated else errors.search.lower
+    starts = np.stack(np.meshgrid(rhos, weights), axis=-1).reshape(2, -1, 2)
+    return Search(np.r_[errors.search.lower, low], np.r_[errors.search.upper, high], starts, False)
+
+
+def _probes(x: np.ndarray, rows: np.ndarray, along: bool) -> np.ndarray:
+    """The steps over which maxima are taken: twelve between knots find a spline's maximum to 0.1%."""
+    candidates = np.flatnonzero(rows.any(axis=1))
+    candidates = candidates[np.argsort(x[candidates])]
+    places = np.linspace(0, len(candidates) - 1, 12 * rows.shape[1]).round().astype(int) if along else len(candidates) // 2
+    return np.isin(np.arange(len(rows)), candidates[places])
+
+
+def _kept_dims(over: Any, data: xr.DataArray, dim: Hashable) -> tuple[list[Hashable], bool]:
+    """The domain's dimensions that the band is not simultaneous over, and whether it is along ``dim``."""
+    over = data.dims if over is None else [over] if isinstance(over, str) else list(over)
+    over = [dim if name == "time" and name not in data.dims else name for name in over]
+    if unknown := [name for name in over if name not in data.dims]:
+        raise ValueError(f"over names {listing(unknown)}, but the data's dimensions are {listing(data.dims)}")
+    return [name for name in data.dims if name not in (*over, dim)], dim in over
+
+
+def _fit_slices(job: _Job, data: xr.Variable, inside: xr.Variable | None, kept: list[Hashable], rows: np.ndarray) -> dict:
+    """The layers, with one critical value for each combination of the ``kept`` dimensions."""
+    if kept:
+        name = kept[0]
+        parts = [
+            _fit_slices(job, data.isel({name: i}), inside if inside is None else inside.isel({name: i}), kept[1:], rows)
+            for i in range(data.sizes[name])
+        ]
+        return {key: xr.Variable.concat([part[key] for part in parts], name) for key in parts[0]}
+    options, (dim, *others) = job.options, data.dims
+    found, maxima = blocks.run(
+        job, data.data, rows=rows, inside=None if inside is None else inside.data, progress=options.progress
+    )
+    domain = Domain({name: data.sizes[name] for name in others}, xr.Coordinates(), {})
+    layers = label_layers(found, domain, dict.fromkeys(("estimate", "se", "p_adjusted"), {dim: data.shape[0]}))
+    if job.separately:
+        return symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign) | layers
+    return studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers
+
+
+def smooth_band(
+    data: xr.DataArray,
+    dim: Hashable,
+    *,
+    k: int,
+    derivative: int,
+    correlation: Any,
+    unconditional: bool,
+    over: Any,
+    per: str | None,
+    mask: Any,
+    min_obs: int | None,
+    options: Options,
+) -> xr.Dataset:
+    check_choice("derivative", derivative, (0, 1, 2))
+    structure = corr._resolve(correlation)
+    if not isinstance(structure, corr.AR1 | None):
+        raise ValueError(f"smooth_band takes corr=None, 'ar1' or AR1(rho), not {correlation!r}")
+    original = data
+    data, dim, locations = open_samples(data, dim, ("n_obs", "edf"))
+    kept, along = _kept_dims(over, data, dim)
+    x, unit, k = spline_axis(data[dim], k, per)
+    steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=True)
+    errors = corr._bind(structure, steps)
+    options.check_multipliers(min(len(x), 256) * (k + 2))
+    spline = cubic_regression_spline(x[steps.rows], k)
+    rows = spline.curves(x, derivative)
+    if derivative == 2:  # a natural spline is straight at its ends whatever the data, so they get no band
+        rows[[x.argmin(), x.argmax()]] = 0
+    separately = bool(kept) and len(kept) == len(locations.dims)
+    job = _Job(
+        make_model(errors.structure, spline.basis.T, spline.penalty),
+        _search(errors, spline.penalty),
+        np.ascontiguousarray(rows),
+        _probes(x, rows, along),
+        bool(unconditional),
+        least_observations(min_obs, len(x), 3 + errors.n_estimated),
+        options,
+        separately,
+    )
+    inside = None if mask is None else xr.Variable(locations.dims, locations.inside(mask))
+    layers = _fit_slices(job, data.variable, inside, [] if separately else kept, steps.rows)
+    if structure is None:
+        del layers["rho"]
+    attrs = option_attrs(options, "smooth") | {
+        "null": options.null,
+        "k": k,
+        "derivative": derivative,
+        "unconditional": bool(unconditional),
+        "corr": "none" if structure is None else repr(structure),
+        "over": " ".join(str(name) for name in original.dims if name not in kept and (along or name != dim)),
+    }
+    return assemble(
+        Domain.of(data),
+        {name: layer.transpose(*original.dims, missing_dims="ignore") for name, layer in layers.items()},
+        quantity=["smoothed {}", "rate of change of {}", "second derivative of {}"][derivative].format(locations.quantity),
+        units=rate_units(locations.units, unit if derivative else "", derivative),
+        attrs=attrs,
+    )

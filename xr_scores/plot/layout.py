@@ -1,0 +1,174 @@
+"""Panels, their titles, and the look that all figures share."""
+
+import textwrap
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+
+from .._errors import listing
+
+# The line styles differ too, for print in grey and for readers who cannot tell red from green.
+LINES: dict[str, dict[str, Any]] = {
+    "outer": {"color": "#1050e0", "linestyle": "dotted", "label": "outer: not ruled out"},
+    "estimated": {"color": "#008a20", "linestyle": "dashed", "label": "estimated"},
+    "inner": {"color": "#e01010", "linestyle": "solid", "label": "inner: surely inside"},
+    "truth": {"color": "black", "linestyle": "dashdot", "label": "truth"},
+}
+_MOST_PANELS = 36
+
+
+@dataclass(frozen=True)
+class Choices:
+    """The keywords of ``plot``."""
+
+    ax: Any
+    projection: Any
+    cmap: Any
+    col: Hashable | None
+    row: Hashable | None
+    col_wrap: int | None
+    style: str
+    together: bool
+    x: Hashable | None
+    y: Hashable | None
+    coastlines: bool
+    add_colorbar: bool
+    add_legend: bool
+    title: str | None
+    figsize: tuple[float, float] | None
+    colour_keywords: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Panels:
+    """What ``plot`` drew."""
+
+    fig: Any
+    axs: np.ndarray
+
+    @property
+    def ax(self) -> Any:
+        return self.axs.flat[0]
+
+    @property
+    def figure(self) -> Any:
+        return self.fig
+
+    def savefig(self, *args: Any, **keywords: Any) -> None:
+        self.fig.savefig(*args, **keywords)
+
+    def __repr__(self) -> str:
+        return f"<Panels {self.axs.shape[0]} x {self.axs.shape[1]}>"
+
+
+def literal(text: Any) -> str:
+    """Text from a file, which matplotlib must not read as mathematics."""
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text)).replace("$", r"\$")
+
+
+def axis_label(array: xr.DataArray, width: int = 45) -> str:
+    name = array.attrs.get("long_name") or str(array.attrs.get("standard_name", "")).replace("_", " ") or array.name
+    return literal(textwrap.fill(f"{name} [{array.attrs['units']}]" if array.attrs.get("units") else str(name), width))
+
+
+def label_text(value: Any) -> str:
+    value = np.asarray(value)
+    if value.dtype.kind == "M":
+        return str(np.datetime_as_string(value, "auto"))
+    return literal(f"{value.item():g}" if value.dtype.kind == "f" else str(value.item()).removesuffix(" 00:00:00"))
+
+
+def set_text(regions: xr.Dataset) -> str:
+    """The set that one threshold's regions stand for, such as '≥ 2 K'."""
+    kind, units = regions["inner"].attrs.get("kind", "upper"), literal(regions["estimate"].attrs.get("units", ""))
+    if kind == "interval":
+        return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {units}".strip()
+    side = regions["side"].item() if kind == "two-sided" else kind
+    return f"{'≥' if side == 'upper' else '≤'} {float(regions.threshold):g} {units}".strip()
+
+
+def headline(band: xr.Dataset) -> str:
+    level = f"{100 * (1 - band.attrs['alpha']):g}% " if "alpha" in band.attrs else ""
+    if band.attrs.get("method") == "ellipsoid":
+        return f"{level}ellipsoid"
+    if "inner" in band.data_vars:
+        return f"{level}simultaneous confidence regions"
+    envelope = band.attrs.get("method") in ("envelope", "simulation", "permutation", "qq")
+    return f"{level}simultaneous {'envelope' if envelope else 'confidence band'}"
+
+
+class Layout:
+    """One panel for each combination of up to two dimensions."""
+
+    def __init__(
+        self, sizes: dict[Hashable, int], choices: Choices, panel: tuple[float, float], projection: Any = None
+    ) -> None:
+        self.choices = choices
+        others = [dim for dim, size in sizes.items() if size > 1 and dim not in (choices.row, choices.col)]
+        col = choices.col or (others.pop(0) if others else None)
+        row = choices.row or (others.pop(0) if others else None)
+        self.dims = [dim for dim in (row, col) if dim is not None]
+        self.single = dict.fromkeys((dim for dim in sizes if dim not in self.dims), 0)
+        self.shape = tuple(sizes[dim] for dim in self.dims)
+        count = int(np.prod(self.shape))
+        if others or count > _MOST_PANELS:
+            many = {dim: size for dim, size in sizes.items() if size > 1 and dim != "_panel"}
+            raise ValueError(f"too many panels for {many}; select along {listing(many)} first, as with .sel()")
+        if choices.ax is not None:
+            axs = np.atleast_2d(np.array(choices.ax, object))
+            if axs.size != count:
+                raise ValueError(
+                    f"this figure has {count} panels but ax has {axs.size}; pass as many axes, or select one "
+                    f"panel along {listing(dim for dim in self.dims if dim != '_panel')}"
+                )
+            self.panels = Panels(axs.flat[0].figure, axs)
+            return
+        wrap = choices.col_wrap or (1 if panel[0] > 3 * panel[1] else 2 if count == 4 else 3)
+        columns = sizes[col] if row and col else 1 if row else min(count, wrap)
+        rows = -(-count // columns)
+        scale = 1.4 if count == 1 else 1.0
+        size = choices.figsize or (max(scale * panel[0] * columns + 1.2, 6), scale * panel[1] * rows + 0.35 * rows + 0.9)
+        figure = plt.figure(figsize=size, layout="compressed" if projection else "constrained")
+        axs = figure.subplots(rows, columns, squeeze=False, subplot_kw={"projection": projection})
+        for spare in axs.flat[count:]:
+            spare.remove()
+        axs.flat[count:] = None
+        self.panels = Panels(figure, axs)
+
+    @property
+    def axes(self) -> list[Any]:
+        return [ax for ax in self.panels.axs.flat if ax is not None]
+
+    def __iter__(self) -> Iterator[tuple[Any, dict[Hashable, int]]]:
+        """Each panel's axes and its position along every dimension that was given."""
+        for ax, index in zip(self.axes, np.ndindex(self.shape)):
+            yield ax, self.single | dict(zip(self.dims, index))
+
+    def caption(self, part: xr.Dataset, *first: str) -> str:
+        labelled = [dim for dim in self.dims if dim not in ("_panel", "threshold", "side")]
+        return ", ".join([*filter(None, first), *(f"{literal(d)} = {label_text(part[d].values)}" for d in labelled)])
+
+    def finish(self, title: str, handles: list[Any]) -> Panels:
+        """Add the title and the legend: to the figure if it is ours, and otherwise to the first axes."""
+        title = title if self.choices.title is None else self.choices.title
+        handles = handles if self.choices.add_legend else []
+        figure, first = self.panels.fig, self.panels.ax
+        if self.choices.ax is None:
+            figure.suptitle(title)
+            if handles:
+                columns = min(len(handles), max(2, int(figure.get_figwidth() / 1.8)))
+                figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+        else:
+            first.set_title("\n".join(filter(None, [title, first.get_title()])), fontsize=10)
+            if handles:
+                first.legend(handles=handles, fontsize=7, loc="lower left")
+        return self.panels
+
+
+def with_labels(band: xr.Dataset) -> xr.Dataset:
+    """The band with positions as the labels of dimensions that have none, so that panels can name them."""
+    return band.assign_coords({dim: np.arange(size) for dim, size in band.sizes.items() if dim not in band.coords})

@@ -1,0 +1,180 @@
+"""What two-dimensional results are drawn on: a mesh of cells, or scattered points."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import contourpy
+import numpy as np
+import xarray as xr
+from matplotlib import dates, patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.contour import ContourSet
+from matplotlib.lines import Line2D
+from matplotlib.path import Path
+from scipy import ndimage
+
+from .._time import TimeAxis, is_dates, positions
+from ..geometry.grid import edges
+from .layout import axis_label
+
+Lines = tuple[np.ndarray, np.ndarray]  # vertices, and which of them start a new line
+
+
+def path_of(lines: Lines) -> Path:
+    return Path(lines[0], np.where(lines[1], Path.MOVETO, Path.LINETO).astype(np.uint8))
+
+
+@dataclass
+class Surface:
+    """Positions are in the axes' own coordinates."""
+
+    dims: tuple[Hashable, ...]
+    order: dict[Hashable, np.ndarray]  # of the data along the dimensions
+    panel: tuple[float, float]  # a good size for it, in inches
+    decorate: Callable[[Any], None]
+    projection: Any
+
+    def values(self, layer: xr.DataArray | xr.Variable) -> np.ndarray:
+        return layer.isel(self.order).transpose(*self.dims).values
+
+    def fill(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
+        raise NotImplementedError
+
+    def outline(self, ax: Any, margin: np.ndarray, look: dict[str, Any], label: str | None = None) -> None:
+        """Mark the set where ``margin >= 0``."""
+        raise NotImplementedError
+
+    def handle(self, look: dict[str, Any]) -> Line2D:
+        return Line2D([], [], **look)
+
+    def mark_specks(self, ax: Any, members: np.ndarray, colour: str) -> None:
+        """Make sure that the smallest parts of a set show."""
+
+
+@dataclass
+class Mesh(Surface):
+    corners: tuple[np.ndarray, np.ndarray]
+    place: Callable[[Lines], Lines]  # from (column, row) to the axes
+    cyclic: bool = False
+    hidden: np.ndarray | None = None  # cells that a projection tears or cannot show
+    # Cells on a map's edge, as the flat index and the corners of a polygon for each side.
+    split: tuple[np.ndarray, np.ndarray] = field(default_factory=lambda: (np.empty(0, int), np.empty((0, 4, 2))))
+
+    def fill(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
+        shown = np.ma.masked_array(values, np.isnan(values) | (False if self.hidden is None else self.hidden))
+        # The corners are projected already, which cartopy's own pcolormesh would do again for every panel.
+        mesh = Axes.pcolormesh(ax, *self.corners, shown, **{"rasterized": True, **colours})
+        if len(self.split[0]):
+            halves = PolyCollection(self.split[1], cmap=mesh.cmap, norm=mesh.norm, linewidths=0, antialiased=False)
+            halves.set(array=np.ma.masked_invalid(values.ravel()[self.split[0]]), alpha=mesh.get_alpha(), rasterized=True)
+            ax.add_collection(halves, autolim=False)
+        return mesh
+
+    def outline(self, ax: Any, margin: np.ndarray, look: dict[str, Any], label: str | None = None) -> None:
+        finite = abs(margin[np.isfinite(margin)])
+        size = finite.max(initial=0) or 1.0
+        margin = np.where(margin == 0, 1e-9 * size, margin.clip(-size, size))  # the sets are closed
+        margin = np.hstack([margin, margin[:, :1]]) if self.cyclic else margin
+        generator = contourpy.contour_generator(z=np.ma.masked_invalid(margin), line_type="ChunkCombinedCode")
+        (vertices,), (codes,) = generator.lines(0.0)
+        if vertices is None or not len((path := path_of(self.place((vertices, codes == Path.MOVETO)))).vertices):
+            return
+        style = {"colors": [look["color"]], "linestyles": [look["linestyle"]], "linewidths": 1.5 if max(margin.shape) < 400 else 0.9}
+        limits = ax.get_xlim(), ax.get_ylim()
+        contours = ContourSet(ax, [0.0], [[path.vertices]], [[path.codes]], zorder=3, **style)
+        ax.set(xlim=limits[0], ylim=limits[1])
+        contours.set_label(f"_{look['label']}")
+        if label is not None:
+            self._label(ax, path, label)
+        if len(vertices) < 100_000:
+            contours.set_path_effects([patheffects.withStroke(linewidth=style["linewidths"] + 1.4, foreground="white")])
+
+    @staticmethod
+    def _label(ax: Any, path: Path, text: str) -> None:
+        """Label the longest lines, each at the place that is farthest from the labels so far."""
+        starts = np.flatnonzero(path.codes == Path.MOVETO)
+        lengths = np.diff(starts, append=len(path.vertices))
+        to_axes = ax.transData + ax.transAxes.inverted()
+        for i in [i for i in np.argsort(-lengths)[:3] if lengths[i] >= 0.4 * lengths.max()]:
+            line = path.vertices[starts[i] : starts[i] + lengths[i]]
+            places = to_axes.transform(line)
+            room = 2 * np.minimum(places, 1 - places).min(axis=1)
+            for other in (t for t in ax.texts if t.get_transform() == ax.transData):
+                room = np.minimum(room, np.linalg.norm(places - to_axes.transform(other.get_position()), axis=1))
+            box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
+            ax.text(*line[room.argmax()], text, fontsize=8, ha="center", va="center", bbox=box, zorder=4, clip_on=True)
+
+    def mark_specks(self, ax: Any, members: np.ndarray, colour: str) -> None:
+        if max(members.shape) < 150:  # a cell is several pixels wide
+            return
+        parts, _ = ndimage.label(members)
+        rows, columns = np.nonzero(members & (np.bincount(parts.ravel())[parts] <= (max(members.shape) / 300) ** 2 + 1))
+        if 0 < len(rows) <= 5000:  # beyond that, they show as a texture
+            centres, _ = self.place((np.column_stack([columns, rows]).astype(np.float64), np.ones(len(rows), bool)))
+            Axes.scatter(ax, *centres.T, s=4, marker="s", color=colour, linewidths=0, zorder=1.5)
+
+
+@dataclass
+class Points(Surface):
+    x: np.ndarray
+    y: np.ndarray
+
+    @property
+    def _size(self) -> float:
+        return float(np.clip(5000 / len(self.x), 2, 45))
+
+    def fill(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
+        missing = np.isnan(values)
+        Axes.scatter(ax, self.x[missing], self.y[missing], s=self._size / 2, marker="x", color="0.5", linewidths=0.7)
+        style = {"s": self._size, "edgecolors": "0.3", "linewidths": 0.3 * (self._size > 10), "zorder": 2.5}
+        return Axes.scatter(ax, self.x[~missing], self.y[~missing], c=values[~missing], **style | colours)
+
+    def _marker(self, look: dict[str, Any]) -> tuple[str, float]:
+        """Rings that nest, as the sets do."""
+        return {"solid": ("o", 1.25), "dashed": ("D", 1.45), "dotted": ("s", 2.1)}.get(look["linestyle"], ("+", 1.0))
+
+    def outline(self, ax: Any, margin: np.ndarray, look: dict[str, Any], label: str | None = None) -> None:
+        (marker, scale), inside = self._marker(look), margin >= 0
+        style = {"markersize": scale * self._size**0.5, "markeredgewidth": min(1.1, self._size / 12), "fillstyle": "none"}
+        ax.add_line(Line2D(self.x[inside], self.y[inside], linestyle="", marker=marker, color=look["color"], zorder=3, label=f"_{look['label']}", **style))
+
+    def handle(self, look: dict[str, Any]) -> Line2D:
+        return Line2D([], [], **look | {"linestyle": "", "marker": self._marker(look)[0], "fillstyle": "none"})
+
+
+def axis_numbers(coordinate: xr.DataArray) -> np.ndarray:
+    """Positions along an axis. Dates that matplotlib does not know are drawn as years."""
+    if coordinate.dtype.kind == "M":
+        return dates.date2num(coordinate.values)
+    at = TimeAxis(coordinate).years if is_dates(coordinate) else positions(coordinate)
+    return np.arange(coordinate.size, dtype=np.float64) if at is None else at
+
+
+def label_axis(axis: Any, coordinate: xr.DataArray) -> None:
+    axis.set_label_text("year" if coordinate.dtype == object and is_dates(coordinate) else axis_label(coordinate))
+    if coordinate.dtype.kind == "M":
+        axis.axis_date()
+        axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))
+    elif coordinate.dtype.kind == "m":
+        axis.set_label_text(f"{coordinate.name} [days]")
+
+
+def plain(x: xr.DataArray, y: xr.DataArray) -> Mesh:
+    """A mesh on ordinary axes."""
+    if x.dims == y.dims:
+        raise ValueError(f"x={x.name!r} and y={y.name!r} run along the same dimension")
+    numbers = [axis_numbers(c) for c in (x, y)]
+    order = {c.dims[0]: np.argsort(at) for c, at in zip((x, y), numbers)}
+    numbers = [np.sort(at) for at in numbers]
+
+    def place(lines: Lines) -> Lines:
+        return np.column_stack([np.interp(i, np.arange(len(at)), at) for i, at in zip(lines[0].T, numbers)]), lines[1]
+
+    def decorate(ax: Any) -> None:
+        label_axis(ax.xaxis, x)
+        label_axis(ax.yaxis, y)
+        ax.set(xlim=edges(numbers[0])[[0, -1]], ylim=edges(numbers[1])[[0, -1]])
+
+    return Mesh((y.dims[0], x.dims[0]), order, (3.9, 3.2), decorate, None, (edges(numbers[0]), edges(numbers[1])), place)

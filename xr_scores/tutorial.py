@@ -1,0 +1,102 @@
+"""Sample data, and the main job as one command: ``python -m xr_scores.tutorial [directory]``."""
+
+import argparse
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ._errors import check_choice
+from .design import two_periods
+
+__all__ = ["open_dataset"]
+
+_FILES = {
+    "a1b": "A1B_north_america.nc",
+    "e1": "E1_north_america.nc",
+    "ostia": "ostia_monthly.nc",
+    "soi": "SOI_Darwin.nc",
+    "rotated_pole": "rotated_pole.nc",
+    "stereographic": "toa_brightness_stereographic.nc",
+    "orca2": "orca2_votemper.nc",
+    "nemo": "NEMO/nemo_1m_20150101-20150201_grid-T.nc",
+}
+
+
+def _curves() -> xr.Dataset:
+    rng, hour = np.random.default_rng(0), np.linspace(0, 12, 49)
+    treated, age = np.arange(60) % 2, rng.integers(20, 60, 60)
+    effect = 3 * np.exp(-((hour - 5) ** 2) / 4)
+    own = rng.normal(size=(60, 3)) * [1, 0.8, 0.5] @ np.cos(np.outer(np.arange(3), hour) * np.pi / 12)
+    response = np.sin(hour / 2) + treated[:, None] * effect + 0.02 * age[:, None] + own + rng.normal(0, 0.5, own.shape)
+    return xr.Dataset(
+        {"response": (("subject", "hour"), response), "true_effect": ("hour", effect)},
+        {"subject": np.arange(60), "hour": hour, "treated": ("subject", treated), "age": ("subject", age)},
+        {"source": "simulated"},
+    )
+
+
+def open_dataset(name: str) -> xr.Dataset:
+    """Load a sample dataset, without a network.
+
+    Parameters
+    ----------
+    name : str
+        ``"curves"``: simulated curves of 60 subjects in two groups, with the true effect. The others are
+        Met Office files in the package iris-sample-data (Open Government Licence), which the extra
+        ``examples`` installs, and may also be named by their file: ``"a1b"`` and ``"e1"`` (annual air
+        temperature over North America in two scenarios), ``"ostia"`` (monthly tropical sea surface
+        temperature), ``"soi"`` (the Southern Oscillation at Darwin), and the single fields
+        ``"rotated_pole"``, ``"stereographic"``, ``"orca2"`` and ``"nemo"``.
+
+    Examples
+    --------
+    >>> xs.tutorial.open_dataset("a1b").air_temperature.shape
+    (240, 37, 49)
+    """
+    name = next((key for key, file in _FILES.items() if name in (file, Path(file).stem)), name)
+    check_choice("name", name, ["curves", *_FILES])
+    if name == "curves":
+        return _curves()
+    try:
+        import iris_sample_data
+    except ImportError:
+        raise ImportError("the sample data is in a package of its own: pip install iris-sample-data") from None
+    return xr.load_dataset(Path(iris_sample_data.path, _FILES[name]), decode_coords="all", decode_timedelta=False)
+
+
+def _main() -> None:
+    parser = argparse.ArgumentParser("python -m xr_scores.tutorial", description="Map where North America warms, and how surely.")
+    parser.add_argument("directory", nargs="?", type=Path, default=Path(), help="where to write warming.nc and warming.png")
+    directory = parser.parse_args().directory
+    try:
+        tas = open_dataset("a1b").air_temperature
+        directory.mkdir(parents=True, exist_ok=True)
+    except (ImportError, OSError) as error:
+        parser.exit(1, f"{error}\n")
+    print("Fitting (the first run ever also compiles, for about 20 seconds) ...", flush=True)
+    design = two_periods(tas.time, (1971, 1999), (2041, 2069))
+    regions = tas.scores.gls_band(design, "change", corr="ar1", groups=design.period).scores.excursion([2, 3, 4])
+    regions.to_netcdf(directory / "warming.nc")
+
+    import matplotlib
+
+    matplotlib.use("agg")
+    regions.scores.plot().savefig(directory / "warming.png", dpi=150)
+    print(
+        "\nWarming over North America from 1971-1999 to 2041-2069, in one Met Office model run (scenario A1B).\n"
+        "With 95% confidence for all three statements together, the share of the map that warms by"
+    )
+    shares = regions.scores.area().fraction
+    for threshold in shares.threshold.values:
+        inner, estimated, outer = shares.sel(threshold=threshold).values
+        print(f"  {threshold:g} K or more is between {inner:.0%} and {outer:.0%} (best estimate {estimated:.0%}).")
+    print(
+        f"\n{directory / 'warming.png'} maps them. Within a solid red line the warming surely reaches the threshold;\n"
+        "beyond a dotted blue one it surely does not; between them this run cannot tell.\n"
+        f"{directory / 'warming.nc'} holds the estimate, its confidence band and the regions."
+    )
+
+
+if __name__ == "__main__":
+    _main()
