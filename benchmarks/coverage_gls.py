@@ -36,7 +36,15 @@ def periods(smoothing: float, rho: Any, spoil: Any = None, law: str = "normal", 
     return Case(PERIODS, errors, keywords)
 
 
-def trend(n: int, smoothing: float, rho: Any, spoil: Any = None, law: str = "normal", size: int = 40, **keywords: Any) -> Case:
+def trend(
+    n: int,
+    smoothing: float,
+    rho: Any,
+    spoil: Any = None,
+    law: str = "normal",
+    size: int = 40,
+    **keywords: Any,
+) -> Case:
     def errors(rng: np.random.Generator) -> np.ndarray:
         values = fields.ar1(fields.noise(rng, n, smoothing, size, law), rho)
         return spoil(rng, values) if spoil else values
@@ -56,7 +64,9 @@ def late_starts(rng: np.random.Generator, values: np.ndarray) -> np.ndarray:
 
 def summer() -> Case:
     modes, rho = fields.summer_pattern()
-    return Case(PERIODS, lambda rng: fields.ar1(rng.standard_normal((58, len(modes))) @ modes, rho, restart=29))
+    return Case(
+        PERIODS, lambda rng: fields.ar1(rng.standard_normal((58, len(modes))) @ modes, rho, restart=29)
+    )
 
 
 def continuous() -> Case:
@@ -74,7 +84,9 @@ def compound() -> Case:
 
 def arma(n: int, ar: list[float], ma: list[float]) -> Case:
     corr = xs.corr.ARMA(len(ar), len(ma))
-    return Case(np.arange(n), lambda rng: fields.arma(fields.noise(rng, n + 30, 3), ar, ma, 30), {"corr": corr})
+    return Case(
+        np.arange(n), lambda rng: fields.arma(fields.noise(rng, n + 30, 3), ar, ma, 30), {"corr": corr}
+    )
 
 
 def known() -> Case:
@@ -94,6 +106,8 @@ ROWS = {
     **({"two periods, summer temperatures over land": summer()} if fields.REFERENCE.exists() else {}),
     "corr=None, n 58": periods(3, 0.0, corr=None),
     "corr=None, n 15": trend(15, 3, 0.0, corr=None),
+    "corr=None, n 10": trend(10, 3, 0.0, corr=None),
+    "corr=None, n 7": trend(7, 3, 0.0, corr=None),
     "alpha 0.05": periods(3, 0.3, alpha=0.05),
     "alpha 0.01": periods(3, 0.3, alpha=0.01, n_boot=4999),
     "one side": periods(3, 0.3, side="lower"),
@@ -126,13 +140,22 @@ def measure(name: str, case: Case, simulations: int) -> list[Any]:
         data, keywords = fields.labelled(case.errors(rng), case.time), case.keywords | {"seed": rng}
         ours = data.scores.gls_band(**keywords)
         as_in_r = {"method": "multiplier", "multiplier": "gaussian", "studentize": False}
-        published = [data.scores.gls_band(**keywords | other) for other in (as_in_r, {"method": "multiplier"})]
+        published = [
+            data.scores.gls_band(**keywords | other) for other in (as_in_r, {"method": "multiplier"})
+        ]
         return [*map(study.covers, (*published, ours)), float(ours.critical_value), largest_error(ours)]
 
     *covered, critical, errors = study.repeat(name, trial, simulations).T
     nominal = 1 - case.keywords["alpha"]
-    return [f"{nominal:.2f}", *np.mean(covered, axis=1), f"{critical.mean():.2f}", critical.mean() / np.quantile(errors, nominal)]
+    return [
+        f"{nominal:.2f}",
+        *np.mean(covered, axis=1),
+        f"{critical.mean():.2f}",
+        critical.mean() / np.quantile(errors, nominal),
+    ]
 
 
 if __name__ == "__main__":
-    study.main(ROWS, ["nominal", "as SCoRES", "multiplier-t", "default", "critical value", "over oracle"], measure)
+    study.main(
+        ROWS, ["nominal", "as SCoRES", "multiplier-t", "default", "critical value", "over oracle"], measure
+    )

@@ -36,7 +36,9 @@ class SpilledChunk:
 def read_slab(chunks: Sequence[SpilledChunk], box: tuple[slice, ...]) -> np.ndarray:
     """The same box of the domain from each chunk, joined along the samples."""
     chunks = [chunk for chunk in chunks if chunk.shape[0]]
-    slab = np.empty((sum(chunk.shape[0] for chunk in chunks), *(s.stop - s.start for s in box)), chunks[0].dtype)
+    slab = np.empty(
+        (sum(chunk.shape[0] for chunk in chunks), *(s.stop - s.start for s in box)), chunks[0].dtype
+    )
     start = 0
     for chunk in chunks:  # one mapping at a time, or their pages would all count as resident
         slab[start : start + chunk.shape[0]] = chunk.open()[(slice(None), *box)]

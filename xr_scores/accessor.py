@@ -113,7 +113,16 @@ class DataArrayAccessor:
             multiplier=multiplier, studentize=studentize, progress=progress,
         )  # fmt: skip
         return gls_band(
-            self._data, design, w, corr, dim=dim, groups=groups, method=method, mask=mask, min_obs=min_obs, options=options
+            self._data,
+            design,
+            w,
+            corr,
+            dim=dim,
+            groups=groups,
+            method=method,
+            mask=mask,
+            min_obs=min_obs,
+            options=options,
         )
 
     def functional_band(
@@ -308,7 +317,16 @@ class DataArrayAccessor:
         from .bands.envelope import envelope_band, reference_value
 
         observed = reference_value(observed, null)
-        return envelope_band(self._data, dim, observed=observed, family=family, mask=mask, alpha=alpha, side=side, progress=progress)
+        return envelope_band(
+            self._data,
+            dim,
+            observed=observed,
+            family=family,
+            mask=mask,
+            alpha=alpha,
+            side=side,
+            progress=progress,
+        )
 
     def ellipsoid(self, dim: Hashable = "draw", *, observed: Any = None, alpha: float = 0.05) -> xr.Dataset:
         """The ellipsoid that holds a fresh draw of a few values with probability ``1 - alpha``.
@@ -381,7 +399,9 @@ class DataArrayAccessor:
         from .bands.permutation import permutation_band
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, progress=progress)
-        return permutation_band(self._data, groups, dim=dim, statistic=statistic, family=family, mask=mask, options=options)
+        return permutation_band(
+            self._data, groups, dim=dim, statistic=statistic, family=family, mask=mask, options=options
+        )
 
     def bootstrap_band(
         self,

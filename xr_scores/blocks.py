@@ -31,7 +31,9 @@ class Job(Protocol):
     block_size: int  # locations at a time
     n_reduced: int  # the length of what `finish` returns
 
-    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[Mapping[str, np.ndarray], Any]:
+    def fit(
+        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
+    ) -> tuple[Mapping[str, np.ndarray], Any]:
         """Layers of (size, len(index)) for these columns of (samples, locations), and a summary that adds."""
 
     def finish(self, summary: Any) -> np.ndarray:
@@ -96,7 +98,9 @@ def with_progress(items: Iterable[Any], total: int, name: str, progress: bool | 
             bar.update()
 
 
-def map_threads(function: Callable[[Any], Any], items: Sequence[Any], name: str, progress: bool | None) -> Iterator[Any]:
+def map_threads(
+    function: Callable[[Any], Any], items: Sequence[Any], name: str, progress: bool | None
+) -> Iterator[Any]:
     """``function`` of each item, in order, on all cores. An error or Ctrl-C drops the work not yet begun."""
 
     def results(threads: int) -> Iterator[Any]:
@@ -114,7 +118,9 @@ def map_threads(function: Callable[[Any], Any], items: Sequence[Any], name: str,
 
     threads = min(_n_threads(), len(items))
     with serial_blas():
-        yield from with_progress(results(threads) if threads > 1 else map(function, items), len(items), name, progress)
+        yield from with_progress(
+            results(threads) if threads > 1 else map(function, items), len(items), name, progress
+        )
 
 
 def _pieces(shape: Sequence[int], size: int) -> list[list[slice]]:
@@ -141,7 +147,12 @@ class _Fitted(NamedTuple):
 
 
 def _fit_in_memory(
-    job: Job, rows: np.ndarray | None, values: np.ndarray, inside: Any, extras: Sequence[np.ndarray], mapper: Any
+    job: Job,
+    rows: np.ndarray | None,
+    values: np.ndarray,
+    inside: Any,
+    extras: Sequence[np.ndarray],
+    mapper: Any,
 ) -> _Fitted:
     shape = values.shape[1:]
     out = {name: np.empty((layer.size, *shape), layer.dtype) for name, layer in job.layers.items()}
@@ -168,11 +179,15 @@ def _fit_in_memory(
     return _Fitted(out, _add(mapper(fit_box, list(itertools.product(*_pieces(shape, job.block_size))))))
 
 
-def _fit_chunk(values: np.ndarray, plan: tuple[Job, np.ndarray | None], inside: Any, *extras: np.ndarray) -> np.ndarray:
+def _fit_chunk(
+    values: np.ndarray, plan: tuple[Job, np.ndarray | None], inside: Any, *extras: np.ndarray
+) -> np.ndarray:
     """A dask block must be an array, so the result travels as the one element of an array of objects."""
     box = np.empty((1,) * values.ndim, object)
     with serial_blas():
-        box[(0,) * values.ndim] = _fit_in_memory(*plan, values, None if inside is None else inside[0], extras, map)
+        box[(0,) * values.ndim] = _fit_in_memory(
+            *plan, values, None if inside is None else inside[0], extras, map
+        )
     return box
 
 
@@ -209,7 +224,12 @@ def _whole_series(values: Any) -> Any:
     # Cutting within the existing chunks makes each new chunk depend on one column of old ones.
     cuts = _pieces([max(sizes) for sizes in values.chunks[1:]], per_chunk)
     parts = [
-        [(i, slice(s.start, min(s.stop, size))) for i, size in enumerate(sizes) for s in axis if s.start < size]
+        [
+            (i, slice(s.start, min(s.stop, size)))
+            for i, size in enumerate(sizes)
+            for s in axis
+            if s.start < size
+        ]
         for sizes, axis in zip(values.chunks[1:], cuts)
     ]
     chunks = ((values.shape[0],), *(tuple(s.stop - s.start for _, s in axis) for axis in parts))
@@ -221,7 +241,9 @@ def _whole_series(values: Any) -> Any:
     # A local scheduler would hold every chunk until the last is read, so they wait on disk instead.
     directory = dask.config.get("temporary-directory", None)
     spill, gather, slab = (f"scores-{step}-{values.name[-32:]}" for step in ("spill", "gather", "slab"))
-    graph: dict[Any, Any] = {(spill, *i): (SpilledChunk, (values.name, *i), directory) for i in np.ndindex(values.numblocks)}
+    graph: dict[Any, Any] = {
+        (spill, *i): (SpilledChunk, (values.name, *i), directory) for i in np.ndindex(values.numblocks)
+    }
     for column in np.ndindex(values.numblocks[1:]):
         graph[(gather, 0, *column)] = (list, [(spill, t, *column) for t in range(values.numblocks[0])])
     for position in np.ndindex(*map(len, parts)):
@@ -231,7 +253,9 @@ def _whole_series(values: Any) -> Any:
     return da.Array(HighLevelGraph.from_collections(slab, graph, [values]), slab, chunks, meta=values._meta)
 
 
-def _fit_lazily(job: Job, rows: np.ndarray | None, values: Any, inside: Any, extras: Sequence[Any]) -> tuple[dict, Any]:
+def _fit_lazily(
+    job: Job, rows: np.ndarray | None, values: Any, inside: Any, extras: Sequence[Any]
+) -> tuple[dict, Any]:
     import dask
     import dask.array as da
     from dask.highlevelgraph import HighLevelGraph
@@ -278,7 +302,8 @@ def _fit_lazily(job: Job, rows: np.ndarray | None, values: Any, inside: Any, ext
     }
     summary, merge, finish = (f"{job.name}-{step}-{token}" for step in ("summary", "merge", "critical"))
     graph: dict[Any, Any] = {
-        (summary, i): (_take_summary, (fitted.name, *index)) for i, index in enumerate(np.ndindex(fitted.numblocks))
+        (summary, i): (_take_summary, (fitted.name, *index))
+        for i, index in enumerate(np.ndindex(fitted.numblocks))
     }
     keys = list(graph)
     while len(keys) > 16:
@@ -309,5 +334,7 @@ def run(
         return _fit_lazily(job, rows, values, inside, extras)
     mapper = partial(map_threads, name=job.name, progress=progress)
     with serial_blas():
-        fitted = _fit_in_memory(job, rows, values, None if inside is None else np.asarray(inside), extras, mapper)
+        fitted = _fit_in_memory(
+            job, rows, values, None if inside is None else np.asarray(inside), extras, mapper
+        )
         return fitted.layers, job.finish(fitted.summary)

@@ -50,12 +50,16 @@ def _independent(steps: Steps) -> _Bound:
 
 
 def _check_rho(rho: Any, least: float, closed: bool = False) -> None:
-    if rho is not None and not (isinstance(rho, Real) and (least < float(rho) < 1 or (closed and rho == least))):
+    if rho is not None and not (
+        isinstance(rho, Real) and (least < float(rho) < 1 or (closed and rho == least))
+    ):
         raise ValueError(f"rho must lie between {least:g} and 1, or be None to estimate it, not {rho!r}")
 
 
 def _one_parameter(low: float, high: float, candidates: Any, from_lag_one: bool = False) -> Search:
-    return Search(np.array([low]), np.array([high]), np.array(candidates, np.float64).reshape(1, -1, 1), from_lag_one)
+    return Search(
+        np.array([low]), np.array([high]), np.array(candidates, np.float64).reshape(1, -1, 1), from_lag_one
+    )
 
 
 def _unit_root(steps: Steps) -> float:
@@ -86,7 +90,9 @@ class AR1:
             return _Bound(structure, fixed_at(np.arctanh([self.rho])), ("rho",), np.tanh)
         limit = _unit_root(steps)
         search = _one_parameter(-limit, limit, 0, from_lag_one=True)
-        return _Bound(structure, search, ("rho",), np.tanh, lambda t: np.tanh(t[0]), lambda t: abs(t[0]) > limit - 1)
+        return _Bound(
+            structure, search, ("rho",), np.tanh, lambda t: np.tanh(t[0]), lambda t: abs(t[0]) > limit - 1
+        )
 
 
 @dataclass(frozen=True)
@@ -113,7 +119,9 @@ class CAR1:
     def _bind(self, steps: Steps) -> _Bound:
         at = None if steps.coordinate is None else positions(steps.coordinate)
         if steps.coordinate is None or at is None:
-            raise ValueError("corr='car1' takes distances from the coordinate along dim, which must hold times or numbers")
+            raise ValueError(
+                "corr='car1' takes distances from the coordinate along dim, which must hold times or numbers"
+            )
         axis, unit = TimeAxis(steps.coordinate), f"unit of {steps.coordinate.name}"
         if axis.has_unit and self.rho is not None and self.per is None:
             raise ValueError("on dates, rho needs a unit of time: pass CAR1(rho, per='day') or per='year'")
@@ -164,7 +172,9 @@ class Compound:
             theta = np.arctanh(2 * (self.rho - lowest) / (1 - lowest) - 1)
             return _Bound(structure, fixed_at(np.array([theta])), ("rho",), natural)
         if steps.linked[1:].all():
-            raise ValueError("corr='compound' needs groups=: within a single group its rho cannot be estimated")
+            raise ValueError(
+                "corr='compound' needs groups=: within a single group its rho cannot be estimated"
+            )
         search = _one_parameter(-7, 7, [-1.5, -0.5, 0.5])
         return _Bound(structure, search, ("rho",), natural, at_limit=lambda t: abs(t[0]) > 6.5)
 

@@ -1,6 +1,7 @@
 """Sample data, and the main job as one command: ``python -m xr_scores.tutorial [directory]``."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,13 @@ def _curves() -> xr.Dataset:
     treated, age = np.arange(60) % 2, rng.integers(20, 60, 60)
     effect = 3 * np.exp(-((hour - 5) ** 2) / 4)
     own = rng.normal(size=(60, 3)) * [1, 0.8, 0.5] @ np.cos(np.outer(np.arange(3), hour) * np.pi / 12)
-    response = np.sin(hour / 2) + treated[:, None] * effect + 0.02 * age[:, None] + own + rng.normal(0, 0.5, own.shape)
+    response = (
+        np.sin(hour / 2)
+        + treated[:, None] * effect
+        + 0.02 * age[:, None]
+        + own
+        + rng.normal(0, 0.5, own.shape)
+    )
     return xr.Dataset(
         {"response": (("subject", "hour"), response), "true_effect": ("hour", effect)},
         {"subject": np.arange(60), "hour": hour, "treated": ("subject", treated), "age": ("subject", age)},
@@ -61,13 +68,23 @@ def open_dataset(name: str) -> xr.Dataset:
     try:
         import iris_sample_data
     except ImportError:
-        raise ImportError("the sample data is in a package of its own: pip install iris-sample-data") from None
-    return xr.load_dataset(Path(iris_sample_data.path, _FILES[name]), decode_coords="all", decode_timedelta=False)
+        raise ImportError(
+            "the sample data is in a package of its own: pip install iris-sample-data"
+        ) from None
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Variable.s. referenced in cell_measures")
+        return xr.load_dataset(
+            Path(iris_sample_data.path, _FILES[name]), decode_coords="all", decode_timedelta=False
+        )
 
 
 def _main() -> None:
-    parser = argparse.ArgumentParser("python -m xr_scores.tutorial", description="Map where North America warms, and how surely.")
-    parser.add_argument("directory", nargs="?", type=Path, default=Path(), help="where to write warming.nc and warming.png")
+    parser = argparse.ArgumentParser(
+        "python -m xr_scores.tutorial", description="Map where North America warms, and how surely."
+    )
+    parser.add_argument(
+        "directory", nargs="?", type=Path, default=Path(), help="where to write warming.nc and warming.png"
+    )
     directory = parser.parse_args().directory
     try:
         tas = open_dataset("a1b").air_temperature
@@ -76,7 +93,9 @@ def _main() -> None:
         parser.exit(1, f"{error}\n")
     print("Fitting (the first run ever also compiles, for about 20 seconds) ...", flush=True)
     design = two_periods(tas.time, (1971, 1999), (2041, 2069))
-    regions = tas.scores.gls_band(design, "change", corr="ar1", groups=design.period).scores.excursion([2, 3, 4])
+    regions = tas.scores.gls_band(design, "change", corr="ar1", groups=design.period).scores.excursion(
+        [2, 3, 4]
+    )
     regions.to_netcdf(directory / "warming.nc")
 
     import matplotlib
@@ -90,7 +109,9 @@ def _main() -> None:
     shares = regions.scores.area().fraction
     for threshold in shares.threshold.values:
         inner, estimated, outer = shares.sel(threshold=threshold).values
-        print(f"  {threshold:g} K or more is between {inner:.0%} and {outer:.0%} (best estimate {estimated:.0%}).")
+        print(
+            f"  {threshold:g} K or more is between {inner:.0%} and {outer:.0%} (best estimate {estimated:.0%})."
+        )
     print(
         f"\n{directory / 'warming.png'} maps them. Within a solid red line the warming surely reaches the threshold;\n"
         "beyond a dotted blue one it surely does not; between them this run cannot tell.\n"

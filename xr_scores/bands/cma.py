@@ -24,7 +24,9 @@ def covariance_root(cov: np.ndarray) -> np.ndarray:
         raise ValueError("cov is not symmetric")
     values, vectors = np.linalg.eigh(scaled)
     if values[0] < -1e-6 * max(values[-1], 1):
-        raise ValueError(f"cov is not positive semidefinite: as a correlation matrix it has the eigenvalue {values[0]:.3g}")
+        raise ValueError(
+            f"cov is not positive semidefinite: as a correlation matrix it has the eigenvalue {values[0]:.3g}"
+        )
     return scale[:, None] * (vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0)) @ vectors.T)
 
 
@@ -52,7 +54,9 @@ def _in_order(array: Any, names: pd.Index | None, axes: tuple[int, ...], what: s
     for axis in axes:
         if names is not None and (own := _names(array, axis)) is not None and not own.equals(names):
             if not own.is_unique or set(own) != set(names):
-                raise ValueError(f"{what} and coef label their terms differently: {listing(set(own) ^ set(names))}")
+                raise ValueError(
+                    f"{what} and coef label their terms differently: {listing(set(own) ^ set(names))}"
+                )
             values = values.take(own.get_indexer(names), axis)
     return values
 
@@ -64,7 +68,11 @@ def _labelled_basis(basis: Any, coef: Any) -> xr.DataArray:
         return basis.transpose(..., *shared[:1])
     if isinstance(basis, pd.DataFrame):
         coords = {basis.index.name or "point": basis.index.to_numpy()}
-        return xr.DataArray(basis.to_numpy(), {**coords, **({} if _names(basis) is None else {"_term": list(basis)})}, (*coords, "_term"))
+        return xr.DataArray(
+            basis.to_numpy(),
+            {**coords, **({} if _names(basis) is None else {"_term": list(basis)})},
+            (*coords, "_term"),
+        )
     basis = np.asarray(basis)
     return xr.DataArray(basis, dims=("point", "_term") if basis.ndim == 2 else None)
 
@@ -139,6 +147,10 @@ def cma_band(
             (np.int8(status.OK), np.int8(status.MASKED)),
         ]
     )
-    layers = studentised_layers(estimate, se, normal_maxima(loadings, options, dof), options) | {"status": flags}
+    layers = studentised_layers(estimate, se, normal_maxima(loadings, options, dof), options) | {
+        "status": flags
+    }
     attrs = option_attrs(options, "cma") | {"null": options.null, "dof": dof}
-    return assemble(domain, layers, quantity=str(domain.attrs.get("long_name", "fitted value")), units=None, attrs=attrs)
+    return assemble(
+        domain, layers, quantity=str(domain.attrs.get("long_name", "fitted value")), units=None, attrs=attrs
+    )

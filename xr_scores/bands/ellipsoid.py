@@ -17,7 +17,9 @@ def ellipsoid(data: xr.DataArray, dim: Hashable, *, observed: Any, alpha: float)
     n, size = data.sizes[dim], int(np.prod(domain.shape))
     options = Options.checked(alpha=alpha, n_boot=n, count_name="the number of draws")
     if n < size + 3:
-        raise ValueError(f"an ellipsoid of {size:,} values takes more than {size + 2:,} draws, not {n:,}; use envelope")
+        raise ValueError(
+            f"an ellipsoid of {size:,} values takes more than {size + 2:,} draws, not {n:,}; use envelope"
+        )
     draws = data.values.reshape(n, size).astype(np.float64)
     if not np.isfinite(draws).all():
         raise ValueError(f"the draws hold NaN or infinite values; drop them, as with .dropna({dim!r})")
@@ -36,7 +38,11 @@ def ellipsoid(data: xr.DataArray, dim: Hashable, *, observed: Any, alpha: float)
         return xr.Variable((*lead, *domain.dims), values.reshape((*values.shape[:-1], *domain.shape)))
 
     layers = symmetric_bounds(labelled(centre), labelled(sd), radius, 0)
-    layers |= {"se": labelled(sd), "critical_value": xr.Variable((), radius), "status": labelled(np.zeros(size, np.int8))}
+    layers |= {
+        "se": labelled(sd),
+        "critical_value": xr.Variable((), radius),
+        "status": labelled(np.zeros(size, np.int8)),
+    }
     _, lengths, directions = np.linalg.svd(singular[:, None] * axes * sd, full_matrices=False)
     layers["semi_axes"] = labelled(radius * lengths[:, None] * directions, "principal_axis")
     if observed is not None:

@@ -28,7 +28,9 @@ def _p_adjusted(score: np.ndarray, outside: np.ndarray, maxima: np.ndarray, rank
     return np.where(np.isnan(score), np.nan, (1 + count) / (len(maxima) + 1))
 
 
-def verdict(layers: Mapping[str, xr.Variable], score: xr.Variable, maxima: Any, options: Options) -> dict[str, xr.Variable]:
+def verdict(
+    layers: Mapping[str, xr.Variable], score: xr.Variable, maxima: Any, options: Options
+) -> dict[str, xr.Variable]:
     """Adjusted and simultaneous p-values of the layer ``observed``, which has these scores."""
     outside = (layers["observed"] < layers["lower"]) | (layers["observed"] > layers["upper"])
     p_adjusted = xr.apply_ufunc(
@@ -61,7 +63,9 @@ class Envelope:
         if self.options.n_boot < 4:
             raise ValueError(f"{self.options.n_boot} draws are too few for an envelope")
         # Each finite bound, with the sign that makes its tail the lower one.
-        self.signs = {name: sign for name, sign in (("lower", 1), ("upper", -1)) if self.options.sign != -sign}
+        self.signs = {
+            name: sign for name, sign in (("lower", 1), ("upper", -1)) if self.options.sign != -sign
+        }
         self.kept = envelope.needed(self.options.rank, self.options.tails, self.options.n_boot)
         self.n_reduced = self.options.n_boot
 
@@ -99,14 +103,22 @@ class Envelope:
                 tail.values[~present] = np.nan
                 layers[name] = tail.values[:, : self.kept].T
         flags = np.where(present, status.OK, status.TOO_FEW_OBSERVATIONS).astype(np.int8)
-        return layers | {"status": flags}, Summary(maxima, tally(np.where(present & ~varies, status.CONSTANT, flags)))
+        return layers | {"status": flags}, Summary(
+            maxima, tally(np.where(present & ~varies, status.CONSTANT, flags))
+        )
 
     def reduce_draws(self, draws: np.ndarray, observed: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         """The same from all draws, (locations, draws)."""
         order = np.argsort(draws, axis=1)
         ordered = np.take_along_axis(draws, order, axis=1)
-        tails = [Tail(ordered, order) if sign > 0 else Tail(-ordered[:, ::-1], order[:, ::-1].copy()) for sign in self.signs.values()]
-        seen = [Observed.start(sign * observed).update(tail.values) for sign, tail in zip(self.signs.values(), tails)]
+        tails = [
+            Tail(ordered, order) if sign > 0 else Tail(-ordered[:, ::-1], order[:, ::-1].copy())
+            for sign in self.signs.values()
+        ]
+        seen = [
+            Observed.start(sign * observed).update(tail.values)
+            for sign, tail in zip(self.signs.values(), tails)
+        ]
         with np.errstate(invalid="ignore"):
             return self.reduce(tails, seen, draws.mean(axis=1), draws.std(axis=1, ddof=1))
 
@@ -126,13 +138,21 @@ class Envelope:
         options, mean = self.options, found["estimate"]
         critical = xr.Variable("_replicate", maxima)[options.n_boot - options.rank]
         if self.family == "normal":
-            layers = symmetric_bounds(mean, found["se"], critical, options.sign) | {"se": found["se"], "critical_value": critical}
+            layers = symmetric_bounds(mean, found["se"], critical, options.sign) | {
+                "se": found["se"],
+                "critical_value": critical,
+            }
             pointwise = options.tails * ndtr(-critical)
         else:
             layers = {"estimate": mean, "lower": mean - np.inf, "upper": mean + np.inf}
             for name, sign in self.signs.items():
                 layers[name] = sign * xr.apply_ufunc(
-                    envelope.value_at_depth, found[name], -critical, input_core_dims=[["_kept"], []], dask="parallelized", output_dtypes=[np.float64]
+                    envelope.value_at_depth,
+                    found[name],
+                    -critical,
+                    input_core_dims=[["_kept"], []],
+                    dask="parallelized",
+                    output_dtypes=[np.float64],
                 )
             layers["estimate"] = np.minimum(np.maximum(mean, layers["lower"]), layers["upper"])  # type: ignore[assignment]
             pointwise = options.tails * -critical / (options.n_boot + 1)
@@ -142,7 +162,9 @@ class Envelope:
             layers |= verdict(layers, found["score"], maxima, options)
         return layers
 
-    def label(self, found: Mapping[str, Any], domain: Domain, leading: Mapping[Hashable, int]) -> dict[str, xr.Variable]:
+    def label(
+        self, found: Mapping[str, Any], domain: Domain, leading: Mapping[Hashable, int]
+    ) -> dict[str, xr.Variable]:
         shapes = {name: {"_kept": self.kept, **leading} if name in self.signs else leading for name in found}
         return label_layers(found, domain, shapes)
 
@@ -158,7 +180,9 @@ class _Job(Envelope):
         super().__post_init__()
         self.layers, self.block_size = self.layers_of(1), max(1, 2**19 // self.options.n_boot)
 
-    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
+    def fit(
+        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
+    ) -> tuple[dict[str, np.ndarray], Summary]:
         observed = extras[0][0, index].astype(np.float64) if extras else np.full(len(index), np.nan)
         return self.reduce_draws(np.ascontiguousarray(values.T[index], np.float64), observed)
 
@@ -170,10 +194,20 @@ def reference_value(observed: Any, null: float | None) -> Any:
 
 
 def envelope_band(
-    data: xr.DataArray, dim: Hashable, *, observed: Any, family: str, mask: Any, alpha: float, side: str, progress: bool | None
+    data: xr.DataArray,
+    dim: Hashable,
+    *,
+    observed: Any,
+    family: str,
+    mask: Any,
+    alpha: float,
+    side: str,
+    progress: bool | None,
 ) -> xr.Dataset:
     data, dim, domain = open_samples(data, dim, ENVELOPE_NAMES)
-    options = Options.checked(alpha=alpha, side=side, n_boot=data.sizes[dim], progress=progress, count_name="the number of draws")
+    options = Options.checked(
+        alpha=alpha, side=side, n_boot=data.sizes[dim], progress=progress, count_name="the number of draws"
+    )
     job = _Job(family, options)
     extras = [] if observed is None else [domain.align(observed, "observed").data[None]]
     found, maxima = blocks.run(job, data.data, inside=domain.inside(mask), extras=extras, progress=progress)

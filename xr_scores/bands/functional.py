@@ -16,7 +16,7 @@ from .._schema import assemble, option_attrs, studentised_layers
 from .._terms import Target, Terms
 from ..blocks import Layer
 from ..kernels import bootstrap, curves, gls, influence, laws, status
-from ..kernels.critical import transfer
+from ..kernels.critical import bonferroni, too_few, transfer
 from ..kernels.influence import Weights
 from ..kernels.likelihood import make_model
 from ..kernels.multipliers import Multipliers
@@ -64,9 +64,12 @@ class _Subjects:
 
     def finish(self, summary: Summary | None) -> np.ndarray:
         summary = checked(summary)
+        law, n_tests, tails = laws.student(summary.lengths), summary.lengths.total(), self.options.tails
+        if too_few(summary.lengths):
+            return bonferroni(self.n_reduced, law, n_tests, tails)
         if (source := self.bootstrap_law(summary.lengths)) is None:
             return np.sort(summary.maxima)
-        return transfer(summary.maxima, source, laws.student(summary.lengths), summary.lengths.total(), self.options.tails)
+        return transfer(summary.maxima, source, law, n_tests, tails)
 
 
 def _count_dof(dof: np.ndarray, times: int = 1) -> Counter[float]:
@@ -98,7 +101,12 @@ class _Pointwise(_Subjects):
                 chosen, weights = chosen[~lone], Weights(*(part[~lone] for part in weights))
             if len(chosen):
                 estimate[chosen], se[chosen], found = influence.fit(
-                    weights, np.nan_to_num(values[chosen]), n_obs[chosen], self.multipliers(n), options.sign, options.studentize
+                    weights,
+                    np.nan_to_num(values[chosen]),
+                    n_obs[chosen],
+                    self.multipliers(n),
+                    options.sign,
+                    options.studentize,
                 )
                 maxima = np.maximum(maxima, found)
                 dof += _count_dof(weights.dof(), len(chosen) if whole else 1)
@@ -122,19 +130,12 @@ class _Smooth(_Subjects):
         # The bias is spread evenly over further multipliers, so that its replicates are normal too.
         self.mixing = np.linalg.qr(np.random.default_rng(0).standard_normal((self.k + 60, self.k)))[0]
 
-    def _effective_count(self, dof: Any) -> Any:
-        """Subjects of unequal influence studentise like dof + 1 equal ones; below 20 the law is mapped."""
-        return np.minimum(len(self.design), np.maximum(dof + 1, 20))
-
     def bootstrap_law(self, dof: Counter[float]) -> laws.Law | None:
-        if self.cma or not self.options.studentize:
-            return super().bootstrap_law(dof)
-        counts = Counter[float]()
-        for value, count in dof.items():
-            counts[float(self._effective_count(value)) - 1] += count
-        return laws.student(counts)
+        return laws.student(dof) if self.options.studentize else super().bootstrap_law(dof)
 
-    def _fit_location(self, values: np.ndarray, inside: np.ndarray, out: dict[str, np.ndarray]) -> tuple[np.ndarray, Counter]:
+    def _fit_location(
+        self, values: np.ndarray, inside: np.ndarray, out: dict[str, np.ndarray]
+    ) -> tuple[np.ndarray, Counter]:
         """Fill one location's layers; return its maxima and degrees of freedom."""
         options, nothing = self.options, (np.full(self.options.n_boot, -np.inf), Counter[float]())
         seen = ~np.isnan(values) & inside
@@ -153,22 +154,36 @@ class _Smooth(_Subjects):
         if weights.alone.any():
             return nothing
         spline = cubic_regression_spline(self.x[points], self.k)
-        found = curves.fit(values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components)
+        found = curves.fit(
+            values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components
+        )
 
         parts = np.zeros((len(self.contrasts), len(self.design) + len(self.mixing), points.sum()))
-        parts[:, np.flatnonzero(subjects)], parts[:, len(self.design) :] = found.influence, self.mixing @ found.bias
+        parts[:, np.flatnonzero(subjects)], parts[:, len(self.design) :] = (
+            found.influence,
+            self.mixing @ found.bias,
+        )
         se = np.linalg.norm(parts, axis=1)
         out["estimate"].reshape(len(se), -1)[:, points] = found.estimate
         out["se"].reshape(len(se), -1)[:, points] = found.model_se if self.model_based else se
         out["status"][points], out["n_components"][0] = status.OK, found.n_components
-        dof = weights.dof()[0]
-        tiles = to_tiles(np.hstack(list(parts / se[:, None])), np.float32)
-        counts = to_tiles(np.repeat(self._effective_count(dof), points.sum()))
-        maxima = bootstrap.maxima(tiles, counts, self.multipliers(parts.shape[1]), options.sign, options.studentize)
+        parts /= se[:, None]
+        # Unequal parts studentise like fewer equal ones: as many as give a random unit vector their kurtosis.
+        dof = np.maximum(3 / np.sum(parts**4, axis=1).mean(axis=1) - 3, 1)
+        tiles, counts = (
+            to_tiles(np.hstack(list(parts)), np.float32),
+            to_tiles(np.repeat(dof + 1, points.sum())),
+        )
+        maxima = bootstrap.maxima(
+            tiles, counts, self.multipliers(parts.shape[1]), options.sign, options.studentize
+        )
         return maxima, _count_dof(dof, int(points.sum()))
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> _Result:
-        layers = {name: np.full((len(index), size), fill, dtype) for name, (size, dtype, fill) in self.layers.items()}
+        layers = {
+            name: np.full((len(index), size), fill, dtype)
+            for name, (size, dtype, fill) in self.layers.items()
+        }
         total = Summary(np.full(self.options.n_boot, -np.inf), Counter())
         for i, j in enumerate(index):
             own = values[:, j].reshape(len(self.design), len(self.x)).astype(np.float64)
@@ -183,7 +198,8 @@ def _target(terms: Terms, w: Any, at: Any, data: xr.DataArray, dim: Hashable) ->
     if w is not None and at is not None:
         raise ValueError("give w (a coefficient or contrast) or at (the mean at given covariates), not both")
     target = terms.target(w) if at is None else terms.mean_at(at)
-    if len(lone := np.flatnonzero(Weights.of(terms.matrix, target.weights, np.ones((1, len(terms.rows)))).alone)):
+    weights = Weights.of(terms.matrix, target.weights, np.ones((1, len(terms.rows))))
+    if len(lone := np.flatnonzero(weights.alone)):
         raise ValueError(
             f"too few subjects: the design fits {listing(data[dim].values[terms.rows[lone]].tolist())} along {dim!r} "
             "exactly, so their variance is unknown; each group needs at least two"
@@ -215,12 +231,20 @@ def functional_band(
     terms = Terms.of(design, data, dim)
     n, p = terms.matrix.shape
     if n < p + 2:
-        raise ValueError(f"too few subjects: {dim!r} has {n}, and a design of {p} terms takes at least {p + 2}")
+        raise ValueError(
+            f"too few subjects: {dim!r} has {n}, and a design of {p} terms takes at least {p + 2}"
+        )
     target = _target(terms, w, at, data, dim)
     if method == "cma":  # normal draws with the estimate's covariance are what Gaussian multipliers give
         options = replace(options, multiplier="gaussian", studentize=False)
     options.check_multipliers(n + 100)
-    shared = (terms.matrix, target.weights, max(least_observations(min_obs, n, p), p + 2), options, method == "cma")
+    shared = (
+        terms.matrix,
+        target.weights,
+        max(least_observations(min_obs, n, p), p + 2),
+        options,
+        method == "cma",
+    )
     inside = domain.inside(mask)
     coords: dict[Hashable, Any] = {} if target.labels is None else {"contrast": target.labels}
     domain.reserve(coords)
@@ -230,24 +254,36 @@ def functional_band(
 
     if smooth is None:
         if n_components is not None or covariance != "sandwich":
-            raise ValueError("n_components and covariance belong to the smooth model; name its dimension with smooth=")
-        found, maxima = blocks.run(_Pointwise(*shared), data.data, rows=terms.rows, inside=inside, progress=options.progress)
+            raise ValueError(
+                "n_components and covariance belong to the smooth model; name its dimension with smooth="
+            )
+        found, maxima = blocks.run(
+            _Pointwise(*shared), data.data, rows=terms.rows, inside=inside, progress=options.progress
+        )
         layers = label_layers(found, domain, {"estimate": contrast, "se": contrast})
     else:
         if smooth not in domain.dims:
-            raise ValueError(f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}")
+            raise ValueError(
+                f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}"
+            )
         x, _, k = spline_axis(data[smooth], k)
         if n_components is not None:
             n_components = whole_number("n_components", n_components, 0, min(k, n - p, len(x) - 1))
         job = _Smooth(*shared, x, k, n_components, covariance == "model")
         locations = Domain.of(data, without=[dim, smooth])
-        values = (data.isel({dim: terms.rows}) if n < data.sizes[dim] else data).transpose(dim, smooth, ...).data
+        values = (
+            (data.isel({dim: terms.rows}) if n < data.sizes[dim] else data).transpose(dim, smooth, ...).data
+        )
         extras = [] if inside is None else [np.moveaxis(inside, domain.dims.index(smooth), 0)]
-        found, maxima = blocks.run(job, values.reshape(n * len(x), *locations.shape), extras=extras, progress=options.progress)
+        found, maxima = blocks.run(
+            job, values.reshape(n * len(x), *locations.shape), extras=extras, progress=options.progress
+        )
         curve = {smooth: len(x)}
         leading = {"estimate": contrast | curve, "se": contrast | curve, "status": curve, "n_obs": curve}
         layers = label_layers(found, locations, leading)
-        layers = {name: v.transpose(*contrast, *domain.dims, missing_dims="ignore") for name, v in layers.items()}
+        layers = {
+            name: v.transpose(*contrast, *domain.dims, missing_dims="ignore") for name, v in layers.items()
+        }
         attrs |= {"smooth": str(smooth), "k": k, "covariance": covariance}
     return assemble(
         domain,

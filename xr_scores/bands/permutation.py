@@ -36,9 +36,14 @@ class _GroupMeans(Envelope):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.n_groups = max(self.codes) + 1
-        self.layers, self.block_size = self.layers_of(self.n_groups), max(1, 2**20 // (self.n_groups * self.options.n_boot))
+        self.layers, self.block_size = (
+            self.layers_of(self.n_groups),
+            max(1, 2**20 // (self.n_groups * self.options.n_boot)),
+        )
 
-    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
+    def fit(
+        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
+    ) -> tuple[dict[str, np.ndarray], Summary]:
         members = _memberships(self.codes, self.options.n_boot, self.options.seed)
         values = values.T[index].astype(np.float64)
         seen = np.isfinite(values)
@@ -46,11 +51,15 @@ class _GroupMeans(Envelope):
         # On a common binary grid sums are exact in any order, so equal groups give ties and not rounding.
         grid = np.ldexp(1.0, np.frexp(abs(values).sum(axis=1, keepdims=True))[1] - 52)
         with np.errstate(invalid="ignore"):
-            means = (np.round(values / grid) * grid) @ members / ((seen[:1] if seen.all() else seen) @ members)
+            means = (
+                (np.round(values / grid) * grid) @ members / ((seen[:1] if seen.all() else seen) @ members)
+            )
         means = means.reshape(len(index), self.n_groups, -1).swapaxes(0, 1)
         # A permutation that leaves a group without values says nothing; it stands at the overall mean.
         overall = values.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
-        draws = np.where(np.isnan(means) & ~np.isnan(means[..., :1]), overall[:, None], means).reshape(-1, means.shape[2])
+        draws = np.where(np.isnan(means) & ~np.isnan(means[..., :1]), overall[:, None], means).reshape(
+            -1, means.shape[2]
+        )
         draws[np.isnan(draws[:, 0])] = np.nan
         layers, summary = self.reduce_draws(np.ascontiguousarray(draws[:, 1:]), draws[:, 0])
         return {name: layer.reshape(-1, len(index)) for name, layer in layers.items()}, summary
@@ -71,7 +80,9 @@ def permutation_band(
     labels = group_labels(data, dim, groups, np.arange(data.sizes[dim]))
     codes, names = pd.factorize(labels, sort=True)
     if not 2 <= len(names) < len(codes) + (statistic is not None):
-        raise ValueError(f"groups has {len(names)} different labels for {len(codes)} samples; it needs at least two groups")
+        raise ValueError(
+            f"groups has {len(names)} different labels for {len(codes)} samples; it needs at least two groups"
+        )
     coords: dict[Hashable, Any] = {}
     if statistic is None:
         domain.reserve(["group"])
@@ -88,11 +99,20 @@ def permutation_band(
 
         def evaluate(values: np.ndarray) -> Any:
             # A statistic that reads the labels from the data's coordinate must see the permuted ones too.
-            shuffled = data.assign_coords({name: (dim, values)}) if name in data.coords and name != dim else data
+            shuffled = (
+                data.assign_coords({name: (dim, values)}) if name in data.coords and name != dim else data
+            )
             return statistic(shuffled, xr.DataArray(values, dims=[dim], name=name or "group"))
 
         observed = as_labelled(evaluate(labels)).compute()
         domain, quantity = Domain.of(observed), "the statistic"
-        layers = stream(Envelope(family, options), lambda: evaluate(rng.permutation(labels)), domain, observed, mask, "permutation_band")
+        layers = stream(
+            Envelope(family, options),
+            lambda: evaluate(rng.permutation(labels)),
+            domain,
+            observed,
+            mask,
+            "permutation_band",
+        )
     attrs = Envelope(family, options).attrs("permutation") | {"sample_dim": str(dim)}
     return assemble(domain, layers, quantity=quantity, units=domain.units, attrs=attrs, coords=coords)

@@ -21,7 +21,9 @@ def _sample(values: Any, name: str) -> np.ndarray:
     values = np.ma.filled(np.ma.asarray(values, np.float64), np.nan).ravel()
     values = np.sort(values[~np.isnan(values)])
     if len(values) < 3 or np.isinf(values).any() or values[0] == values[-1]:
-        raise ValueError(f"{name} needs at least 3 values, finite and not constant; it has {len(values)} that are not NaN")
+        raise ValueError(
+            f"{name} needs at least 3 values, finite and not constant; it has {len(values)} that are not NaN"
+        )
     return values
 
 
@@ -32,7 +34,9 @@ def _distribution(dist: Any) -> tuple[Any, bool]:
     law = getattr(stats, dist, None) if isinstance(dist, str) else dist
     if not isinstance(law, stats.rv_continuous):
         names = [name for name in dir(stats) if isinstance(getattr(stats, name), stats.rv_continuous)]
-        raise ValueError(f"dist={dist!r} is not a continuous distribution of scipy.stats{suggestion(dist, names)}")
+        raise ValueError(
+            f"dist={dist!r} is not a continuous distribution of scipy.stats{suggestion(dist, names)}"
+        )
     if law.numargs or not np.isfinite(law.std()):
         raise ValueError(
             f"dist={law.name!r} has shape parameters or no variance, so it cannot be matched to the data's mean and "
@@ -65,11 +69,15 @@ class _Analytic:
         return self.centre + z * self.se
 
 
-def _one_sample(x: np.ndarray, dist: Any, family: str, options: Options) -> tuple[Domain, dict[str, xr.Variable]]:
+def _one_sample(
+    x: np.ndarray, dist: Any, family: str, options: Options
+) -> tuple[Domain, dict[str, xr.Variable]]:
     check_choice("family", family, ("quantile", "beta", "normal"))
     (law, standardise), n, rng = _distribution(dist), len(x), np.random.default_rng(options.seed)
     shape = _Analytic(family, law, n, options.sign)
-    domain = Domain.from_labels({"theoretical": ("theoretical", shape.centre, {"long_name": f"quantile of {law.dist.name}"})})
+    domain = Domain.from_labels(
+        {"theoretical": ("theoretical", shape.centre, {"long_name": f"quantile of {law.dist.name}"})}
+    )
     # The data is mapped to the law's mean and standard deviation, and so is every simulated sample.
     mean, sd = (law.mean(), law.std()) if standardise else (0, 1)
     scale = x.std(ddof=1) / sd if standardise else 1
@@ -78,7 +86,9 @@ def _one_sample(x: np.ndarray, dist: Any, family: str, options: Options) -> tupl
     def samples(count: int) -> np.ndarray:
         drawn = np.sort(law.rvs((count, n), random_state=rng), axis=1)
         if standardise:
-            drawn = mean + sd * (drawn - drawn.mean(axis=1, keepdims=True)) / drawn.std(axis=1, ddof=1, keepdims=True)
+            drawn = mean + sd * (drawn - drawn.mean(axis=1, keepdims=True)) / drawn.std(
+                axis=1, ddof=1, keepdims=True
+            )
         return drawn
 
     step = max(1, 2**17 // n)
@@ -102,7 +112,9 @@ def _one_sample(x: np.ndarray, dist: Any, family: str, options: Options) -> tupl
     return domain, layers | verdict(layers, xr.Variable(domain.dims, score), maxima, options)
 
 
-def _two_samples(x: np.ndarray, y: np.ndarray, family: str, options: Options) -> tuple[Domain, dict[str, xr.Variable]]:
+def _two_samples(
+    x: np.ndarray, y: np.ndarray, family: str, options: Options
+) -> tuple[Domain, dict[str, xr.Variable]]:
     """The Q-Q curve turned by 45 degrees, so that the samples are treated alike."""
     count, pooled, rng = min(len(x), len(y), 50), np.sort(np.r_[x, y]), np.random.default_rng(options.seed)
     chance = (np.arange(count) + 0.5) / count
@@ -115,7 +127,9 @@ def _two_samples(x: np.ndarray, y: np.ndarray, family: str, options: Options) ->
         return quantiles(pooled[~in_x]) - quantiles(pooled[in_x])
 
     coords = {"x": quantiles(x), "y": quantiles(y)}
-    domain = Domain.from_labels({"probability": chance} | {name: ("probability", q) for name, q in coords.items()})
+    domain = Domain.from_labels(
+        {"probability": chance} | {name: ("probability", q) for name, q in coords.items()}
+    )
     return domain, stream(Envelope(family, options), draw, domain, coords["y"] - coords["x"], None, "qq_band")
 
 
@@ -165,5 +179,10 @@ def qq_band(
     if y is None:
         (domain, layers), quantity = _one_sample(_sample(x, "x"), dist, family, options), "sample quantile"
     else:
-        (domain, layers), quantity = _two_samples(_sample(x, "x"), _sample(y, "y"), family, options), "quantile of y less x"
-    return assemble(domain, layers, quantity=quantity, units=units, attrs=option_attrs(options, "qq") | {"family": family})
+        (domain, layers), quantity = (
+            _two_samples(_sample(x, "x"), _sample(y, "y"), family, options),
+            "quantile of y less x",
+        )
+    return assemble(
+        domain, layers, quantity=quantity, units=units, attrs=option_attrs(options, "qq") | {"family": family}
+    )

@@ -21,29 +21,51 @@ from .envelope import ENVELOPE_NAMES, Envelope, reference_value
 
 def as_labelled(value: Any) -> xr.DataArray:
     if isinstance(value, xr.Dataset):
-        raise TypeError("a draw must be an array or a DataArray, not a Dataset; select a variable or use .to_dataarray()")
-    return xr.DataArray(value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else np.asarray(value))
+        raise TypeError(
+            "a draw must be an array or a DataArray, not a Dataset; select a variable or use .to_dataarray()"
+        )
+    return xr.DataArray(
+        value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else np.asarray(value)
+    )
 
 
 def _flat(value: Any, domain: Domain) -> np.ndarray:
     if isinstance(value, xr.DataArray) and value.dims != domain.dims and set(value.dims) == set(domain.dims):
         value = value.transpose(*domain.dims)
     if np.shape(value) != domain.shape:
-        raise ValueError(f"the draws must all have one shape, but they have {domain.shape} and {np.shape(value)}")
+        raise ValueError(
+            f"the draws must all have one shape, but they have {domain.shape} and {np.shape(value)}"
+        )
     return np.asarray(value, np.float64).ravel()
 
 
 def stream(
-    family: Envelope, draw: Callable[[], Any], domain: Domain, observed: Any, mask: Any, name: str, centre: Any = None
+    family: Envelope,
+    draw: Callable[[], Any],
+    domain: Domain,
+    observed: Any,
+    mask: Any,
+    name: str,
+    centre: Any = None,
 ) -> dict[str, xr.Variable]:
     """The layers of the envelope of ``n_boot`` calls of ``draw``; a normal one may be moved to a ``centre``."""
     domain.reserve([*BAND_NAMES, *ENVELOPE_NAMES])
     n, size, signs = family.options.n_boot, int(np.prod(domain.shape)), list(family.signs.values())
     # A small problem keeps every draw, which makes its large p-values exact too.
     kept = n if n * size <= 2**21 else family.kept
-    check_memory(12.0 * len(signs) * kept * size, f"the extremes of {n:,} draws of {size:,} values", "use fewer of either")
-    tails = [Tail(np.full((size, kept), np.inf), np.zeros((size, kept), np.min_scalar_type(n))) for _ in signs]
-    value = np.full(size, np.nan) if observed is None else domain.align(observed, "observed").values.astype(np.float64).ravel()
+    check_memory(
+        12.0 * len(signs) * kept * size,
+        f"the extremes of {n:,} draws of {size:,} values",
+        "use fewer of either",
+    )
+    tails = [
+        Tail(np.full((size, kept), np.inf), np.zeros((size, kept), np.min_scalar_type(n))) for _ in signs
+    ]
+    value = (
+        np.full(size, np.nan)
+        if observed is None
+        else domain.align(observed, "observed").values.astype(np.float64).ravel()
+    )
     outside = np.zeros(size, bool) if mask is None else ~np.asarray(domain.inside(mask)).ravel()
     seen = [Observed.start(sign * value) for sign in signs]
     origin, total, squares = None, np.zeros(size), np.zeros(size)
@@ -69,7 +91,9 @@ def stream(
         mean = np.where(np.isfinite(mean), centre, np.nan)
     found, summary = family.reduce(tails, seen, mean, sd)
     found["status"][outside] = status.MASKED
-    return family.band_layers(family.label(found, domain, {}), family.finish(summary), tested=observed is not None)
+    return family.band_layers(
+        family.label(found, domain, {}), family.finish(summary), tested=observed is not None
+    )
 
 
 def simulate_envelope(
@@ -112,20 +136,43 @@ def simulate_envelope(
     >>> (band.p_adjusted <= 0.05).values
     array([False, False,  True])
     """
-    options = Options.checked(alpha=alpha, side=side, n_boot=n_sim, seed=seed, progress=progress, count_name="n_sim")
+    options = Options.checked(
+        alpha=alpha, side=side, n_boot=n_sim, seed=seed, progress=progress, count_name="n_sim"
+    )
     envelopes, observed = Envelope(family, options), reference_value(observed, null)
     if not callable(simulate):
-        raise TypeError("simulate must be a function of a numpy Generator; for draws at hand use .scores.envelope")
+        raise TypeError(
+            "simulate must be a function of a numpy Generator; for draws at hand use .scores.envelope"
+        )
     arguments = (np.random.default_rng(options.seed),) if inspect.signature(simulate).parameters else ()
     waiting = [simulate(*arguments)]
-    borrow = isinstance(observed, xr.DataArray) and not isinstance(waiting[0], xr.DataArray) and observed.shape == np.shape(waiting[0])
+    borrow = (
+        isinstance(observed, xr.DataArray)
+        and not isinstance(waiting[0], xr.DataArray)
+        and observed.shape == np.shape(waiting[0])
+    )
     domain = Domain.of(as_labelled(observed if borrow else waiting[0]))
-    layers = stream(envelopes, lambda: waiting.pop() if waiting else simulate(*arguments), domain, observed, mask, "simulate_envelope")
-    return assemble(domain, layers, quantity=domain.quantity, units=domain.units, attrs=envelopes.attrs("simulation"))
+    layers = stream(
+        envelopes,
+        lambda: waiting.pop() if waiting else simulate(*arguments),
+        domain,
+        observed,
+        mask,
+        "simulate_envelope",
+    )
+    return assemble(
+        domain, layers, quantity=domain.quantity, units=domain.units, attrs=envelopes.attrs("simulation")
+    )
 
 
 def bootstrap_band(
-    data: xr.DataArray, statistic: Callable[[xr.DataArray], Any], *, dim: Hashable, family: str, mask: Any, options: Options
+    data: xr.DataArray,
+    statistic: Callable[[xr.DataArray], Any],
+    *,
+    dim: Hashable,
+    family: str,
+    mask: Any,
+    options: Options,
 ) -> xr.Dataset:
     envelopes, dims = Envelope(family, options), data.dims
     if not callable(statistic):
@@ -134,7 +181,9 @@ def bootstrap_band(
     data, n = data.transpose(*dims).compute(), data.sizes[dim]
     original = as_labelled(statistic(data.copy())).compute()
     if dim in original.dims:
-        raise ValueError(f"the statistic keeps the dimension {dim!r}, which is resampled; give its result other dimensions")
+        raise ValueError(
+            f"the statistic keeps the dimension {dim!r}, which is resampled; give its result other dimensions"
+        )
     domain, rng = Domain.of(original), np.random.default_rng(options.seed)
     defined, failures = np.isfinite(_flat(original, domain)), 0
     if mask is not None:
@@ -155,5 +204,9 @@ def bootstrap_band(
         warn(f"the statistic was NaN for {failures:,} resamples, which were replaced")
     layers["estimate"] = original.variable.where(layers["lower"].notnull())
     del layers["observed"]
-    attrs = envelopes.attrs("bootstrap") | {"null": options.null, "n_failed": failures, "sample_dim": str(dim)}
+    attrs = envelopes.attrs("bootstrap") | {
+        "null": options.null,
+        "n_failed": failures,
+        "sample_dim": str(dim),
+    }
     return assemble(domain, layers, quantity=domain.quantity, units=domain.units, attrs=attrs)

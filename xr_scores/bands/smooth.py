@@ -31,9 +31,9 @@ MOST_KNOTS = 200
 class _Job:
     model: Model
     search: Search
+    nodes: smooth.Quadrature
     rows: np.ndarray  # the target at each step, in the data's order, as weights on the basis
     probes: np.ndarray
-    unconditional: bool
     min_obs: int
     options: Options
     separately: bool  # each location has a critical value of its own
@@ -47,15 +47,24 @@ class _Job:
         self.block_size = max(16, min(128, 2**21 // max(n, self.options.n_boot)))
         self.n_reduced = self.options.n_boot
 
-    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
+    def fit(
+        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
+    ) -> tuple[dict[str, np.ndarray], Summary]:
         options = self.options
         tiles, infinite = gather(values, index)
-        found = smooth.fit(self.model, self.search, self.rows, self.probes, self.unconditional, self.min_obs, tiles)
+        found = smooth.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
         maxima = from_tiles(smooth.maxima(found, options.n_boot, options.seed, options.sign), len(index))
         flags = from_tiles(found.status, len(index))
         fitted = flags == status.OK
-        layers = {"estimate": found.estimate, "se": found.se, "edf": found.edf[:, None], "rho": found.theta[:, :1]}
-        layers = {name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()}
+        layers = {
+            "estimate": found.estimate,
+            "se": found.se,
+            "edf": found.edf[:, None],
+            "rho": found.theta[:, :1],
+        }
+        layers = {
+            name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()
+        }
         if self.search.lower[0] < self.search.upper[0]:
             flags[abs(layers["rho"][0]) > self.search.upper[0] - 1] = status.AT_BOUNDARY
         layers["rho"] = np.tanh(layers["rho"])
@@ -66,7 +75,9 @@ class _Job:
             for j in np.flatnonzero(fitted):
                 own, target = np.sort(maxima[:, j]), (layers["estimate"][:, j], layers["se"][:, j])
                 layers["critical_value"][0, j] = own[-options.rank]
-                layers["p_adjusted"][:, j] = adjusted_p(*target, own, null=options.null, side=options.sign, alpha=options.alpha)
+                layers["p_adjusted"][:, j] = adjusted_p(
+                    *target, own, null=options.null, side=options.sign, alpha=options.alpha
+                )
         overall = maxima[:, fitted].max(axis=1, initial=-np.inf).astype(np.float64)
         layers |= {"status": flags, "n_obs": from_tiles(found.n_obs, len(index))}
         return layers, Summary(overall, tally(flags), infinite)
@@ -75,10 +86,14 @@ class _Job:
         return np.sort(checked(summary).maxima)
 
 
-def spline_axis(coordinate: xr.DataArray, k: Any, per: str | None = None) -> tuple[np.ndarray, str | None, int]:
+def spline_axis(
+    coordinate: xr.DataArray, k: Any, per: str | None = None
+) -> tuple[np.ndarray, str | None, int]:
     """The positions to smooth over, their unit, and the number of knots, checked against each other."""
     if (x := positions(coordinate)) is None:
-        raise ValueError(f"smoothing along {coordinate.name!r} needs numbers or times there, not {coordinate.dtype} labels")
+        raise ValueError(
+            f"smoothing along {coordinate.name!r} needs numbers or times there, not {coordinate.dtype} labels"
+        )
     k = whole_number("k", k, 3)
     if k > (points := len(np.unique(x))):
         raise ValueError(f"k={k} is more knots than the {points} points along {coordinate.name!r}; lower k")
@@ -103,7 +118,11 @@ def _probes(x: np.ndarray, rows: np.ndarray, along: bool) -> np.ndarray:
     """The steps over which maxima are taken: twelve between knots find a spline's maximum to 0.1%."""
     candidates = np.flatnonzero(rows.any(axis=1))
     candidates = candidates[np.argsort(x[candidates])]
-    places = np.linspace(0, len(candidates) - 1, 12 * rows.shape[1]).round().astype(int) if along else len(candidates) // 2
+    places = (
+        np.linspace(0, len(candidates) - 1, 12 * rows.shape[1]).round().astype(int)
+        if along
+        else len(candidates) // 2
+    )
     return np.isin(np.arange(len(rows)), candidates[places])
 
 
@@ -116,12 +135,20 @@ def _kept_dims(over: Any, data: xr.DataArray, dim: Hashable) -> tuple[list[Hasha
     return [name for name in data.dims if name not in (*over, dim)], dim in over
 
 
-def _fit_slices(job: _Job, data: xr.Variable, inside: xr.Variable | None, kept: list[Hashable], rows: np.ndarray) -> dict:
+def _fit_slices(
+    job: _Job, data: xr.Variable, inside: xr.Variable | None, kept: list[Hashable], rows: np.ndarray
+) -> dict:
     """The layers, with one critical value for each combination of the ``kept`` dimensions."""
     if kept:
         name = kept[0]
         parts = [
-            _fit_slices(job, data.isel({name: i}), inside if inside is None else inside.isel({name: i}), kept[1:], rows)
+            _fit_slices(
+                job,
+                data.isel({name: i}),
+                inside if inside is None else inside.isel({name: i}),
+                kept[1:],
+                rows,
+            )
             for i in range(data.sizes[name])
         ]
         return {key: xr.Variable.concat([part[key] for part in parts], name) for key in parts[0]}
@@ -130,9 +157,14 @@ def _fit_slices(job: _Job, data: xr.Variable, inside: xr.Variable | None, kept: 
         job, data.data, rows=rows, inside=None if inside is None else inside.data, progress=options.progress
     )
     domain = Domain({name: data.sizes[name] for name in others}, xr.Coordinates(), {})
-    layers = label_layers(found, domain, dict.fromkeys(("estimate", "se", "p_adjusted"), {dim: data.shape[0]}))
+    layers = label_layers(
+        found, domain, dict.fromkeys(("estimate", "se", "p_adjusted"), {dim: data.shape[0]})
+    )
     if job.separately:
-        return symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign) | layers
+        return (
+            symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign)
+            | layers
+        )
     return studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers
 
 
@@ -160,7 +192,7 @@ def smooth_band(
     x, unit, k = spline_axis(data[dim], k, per)
     steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=True)
     errors = corr._bind(structure, steps)
-    options.check_multipliers(min(len(x), 256) * (k + 2))
+    options.check_multipliers(min(len(x), 256) * (k + 1))
     spline = cubic_regression_spline(x[steps.rows], k)
     rows = spline.curves(x, derivative)
     if derivative == 2:  # a natural spline is straight at its ends whatever the data, so they get no band
@@ -169,9 +201,9 @@ def smooth_band(
     job = _Job(
         make_model(errors.structure, spline.basis.T, spline.penalty),
         _search(errors, spline.penalty),
+        smooth.quadrature(spline.penalty, bool(unconditional), bool(errors.n_estimated)),
         np.ascontiguousarray(rows),
         _probes(x, rows, along),
-        bool(unconditional),
         least_observations(min_obs, len(x), 3 + errors.n_estimated),
         options,
         separately,
@@ -191,7 +223,9 @@ def smooth_band(
     return assemble(
         Domain.of(data),
         {name: layer.transpose(*original.dims, missing_dims="ignore") for name, layer in layers.items()},
-        quantity=["smoothed {}", "rate of change of {}", "second derivative of {}"][derivative].format(locations.quantity),
+        quantity=["smoothed {}", "rate of change of {}", "second derivative of {}"][derivative].format(
+            locations.quantity
+        ),
         units=rate_units(locations.units, unit if derivative else "", derivative),
         attrs=attrs,
     )

@@ -26,7 +26,9 @@ def _solid_angles(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Of polygons with great-circle sides and their vertices along the last axis, as fans of triangles."""
     vertices = to_vectors(lon, lat)
     a, b, c = vertices[..., :1, :], vertices[..., 1:-1, :], vertices[..., 2:, :]
-    halves = np.arctan2(np.sum(a * np.cross(b - a, c - a), axis=-1), 1 + np.sum(a * b + b * c + c * a, axis=-1))
+    halves = np.arctan2(
+        np.sum(a * np.cross(b - a, c - a), axis=-1), 1 + np.sum(a * b + b * c + c * a, axis=-1)
+    )
     return abs(2 * np.nansum(halves, axis=-1))
 
 
@@ -35,7 +37,9 @@ def _cell_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     if not grid.has_axes and x_bounds is not None and y_bounds is not None:
         return xr.Variable(grid.x.dims, _solid_angles(x_bounds, y_bounds))
     if len(grid.dims) == 1:
-        raise ValueError("points have no area of their own: pass cell_area=, or add the coordinates' bounds to the regions")
+        raise ValueError(
+            "points have no area of their own: pass cell_area=, or add the coordinates' bounds to the regions"
+        )
     back = {dim: np.argsort(order) for dim, order in grid.axes[0].items()} if grid.has_axes else {}
     if not (grid.has_axes and grid.in_degrees):
         quads = [np.stack([c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]], axis=-1) for c in grid.corners()]
@@ -88,11 +92,17 @@ def area(regions: xr.Dataset, cell_area: Any) -> xr.Dataset:
     sizes, dims, units = _cell_areas(regions, cell_area)
     weights = sizes.where(has_band(regions), 0)
     total = weights.sum(dims, skipna=False)
-    areas = xr.Variable.concat([(regions[name].variable * weights).sum(dims, skipna=False) for name in SETS], "region")
+    areas = xr.Variable.concat(
+        [(regions[name].variable * weights).sum(dims, skipna=False) for name in SETS], "region"
+    )
     described = {"units": units} if units else {}
     result = {
         "area": (areas.dims, areas.data, {"long_name": "area of the set", **described}),
-        "fraction": (areas.dims, (areas / total).data, {"long_name": "share of the area that has a band", "units": "1"}),
+        "fraction": (
+            areas.dims,
+            (areas / total).data,
+            {"long_name": "share of the area that has a band", "units": "1"},
+        ),
         "total_area": (total.dims, total.data, {"long_name": "area that has a band", **described}),
     }
     coords = regions["inner"].coords.to_dataset().drop_dims(dims, errors="ignore").coords

@@ -31,7 +31,9 @@ def signed_square(value: Lanes, side: int) -> Lanes:
 def record(maxima: np.ndarray, b: int, numerator: Lanes, denominator: Lanes, valid: Lanes) -> None:
     """Raise the maximum of replicate ``b`` to the largest ratio among the valid lanes."""
     if some(valid & (numerator > maxima[b] * denominator)):
-        _raise_maximum(maxima, b, where(valid, numerator / where(denominator > _TINY, denominator, _TINY), -np.inf))
+        _raise_maximum(
+            maxima, b, where(valid, numerator / where(denominator > _TINY, denominator, _TINY), -np.inf)
+        )
 
 
 @inlined

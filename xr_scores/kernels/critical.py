@@ -1,9 +1,16 @@
 """From the maxima of replicates to critical values and adjusted p-values."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from .jit import kernel
 from .laws import Law
+
+# With fewer degrees of freedom, signs have too few patterns and residuals too low a rank to imitate a field.
+# Little is lost without them: so heavy-tailed a statistic is all but independent between locations.
+FEW = 6.5
 
 
 def exceedances(alpha: float, n_replicates: int) -> int:
@@ -38,12 +45,31 @@ def transfer(maxima: np.ndarray, source: Law, target: Law, n_tests: int, tails: 
 
     pointwise = tails * source.tail(maxima)
     stretch = np.maximum(point(pointwise), 1) / np.maximum(maxima, 1)
-    return np.sort(point(pointwise / stretch ** _growth(maxima, chance, pointwise)))
+    gain = stretch ** _growth(maxima, chance, pointwise)
+    # The tests cannot outnumber the locations, so the gain fades as their share nears 1.
+    share = np.clip(chance / np.maximum(pointwise, 1e-300) / n_tests, 0, 1)
+    return np.sort(point(pointwise * (share + (1 - share) / gain)))
+
+
+def too_few(dof: Mapping[Any, int]) -> bool:
+    """Whether the usual location, by these counts of degrees of freedom, is beyond the bootstrap."""
+    return bool(np.quantile(list(dof), 0.5, weights=list(dof.values()), method="inverted_cdf") < FEW)
+
+
+def bonferroni(n_replicates: int, law: Law, n_tests: int, tails: int) -> np.ndarray:
+    """What stands in for the sorted maxima if the dependence between locations cannot be estimated."""
+    return law.inverse_tail(np.arange(n_replicates, 0, -1) / (n_replicates + 1) / n_tests / tails)
 
 
 @kernel
 def _adjusted(
-    estimate: np.ndarray, se: np.ndarray, null: float, side: int, maxima: np.ndarray, rank: int, out: np.ndarray
+    estimate: np.ndarray,
+    se: np.ndarray,
+    null: float,
+    side: int,
+    maxima: np.ndarray,
+    rank: int,
+    out: np.ndarray,
 ) -> None:
     n = len(maxima)
     critical = maxima[n - rank]

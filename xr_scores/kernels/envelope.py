@@ -33,13 +33,23 @@ class Observed(NamedTuple):
 
     @classmethod
     def start(cls, value: np.ndarray) -> "Observed":
-        return cls(value, np.zeros(len(value), int), np.full(len(value), -np.inf), np.full(len(value), np.inf))
+        return cls(
+            value, np.zeros(len(value), int), np.full(len(value), -np.inf), np.full(len(value), np.inf)
+        )
 
     def update(self, draws: np.ndarray) -> "Observed":
         """Take in draws of (locations, draws)."""
         under = draws <= self.value[:, None]
-        below, above = draws.max(axis=1, where=under, initial=-np.inf), draws.min(axis=1, where=~under, initial=np.inf)
-        return Observed(self.value, self.count + under.sum(axis=1), np.maximum(self.below, below), np.minimum(self.above, above))
+        below, above = (
+            draws.max(axis=1, where=under, initial=-np.inf),
+            draws.min(axis=1, where=~under, initial=np.inf),
+        )
+        return Observed(
+            self.value,
+            self.count + under.sum(axis=1),
+            np.maximum(self.below, below),
+            np.minimum(self.above, above),
+        )
 
 
 def needed(rank: int, tails: int, n_draws: int) -> int:
@@ -56,8 +66,10 @@ def push(tail: Tail, batch: np.ndarray, first: int) -> None:
         for b in range(batch.shape[1]):
             if batch[i, b] < values[0]:
                 j = 0
-                while (child := 2 * j + 1) < kept:
-                    child += child + 1 < kept and values[child + 1] > values[child]
+                while 2 * j + 1 < kept:
+                    child = 2 * j + 1
+                    if child + 1 < kept and values[child + 1] > values[child]:
+                        child += 1
                     if values[child] <= batch[i, b]:
                         break
                     values[j], draws[j], j = values[child], draws[child], child
@@ -107,7 +119,9 @@ def least_depths(tail: Tail, usable: np.ndarray, n_draws: int) -> np.ndarray:
 def observed_depths(tail: Tail, observed: Observed) -> np.ndarray:
     depths = np.empty(len(observed.value))
     for i in range(len(depths)):
-        depths[i] = _depth(observed.value[i], observed.count[i], observed.below[i], observed.above[i], tail.values[i])
+        depths[i] = _depth(
+            observed.value[i], observed.count[i], observed.below[i], observed.above[i], tail.values[i]
+        )
     return depths
 
 
@@ -123,7 +137,9 @@ def value_at_depth(values: np.ndarray, depth: float) -> np.ndarray:
 
 
 @kernel
-def largest_deviations(tail: Tail, mean: np.ndarray, sd: np.ndarray, usable: np.ndarray, n_draws: int) -> np.ndarray:
+def largest_deviations(
+    tail: Tail, mean: np.ndarray, sd: np.ndarray, usable: np.ndarray, n_draws: int
+) -> np.ndarray:
     """Each draw's largest (mean - value) / sd; an upper bound where it was not kept."""
     largest, bound = np.full(n_draws, -np.inf), -np.inf
     for i in np.flatnonzero(usable):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import bootstrap
+from .critical import FEW
 from .multipliers import Multipliers
 from .tiles import to_tiles
 
@@ -25,7 +26,10 @@ class Weights(NamedTuple):
     @property
     def alone(self) -> np.ndarray:
         """Subjects that the target depends on but that are fitted exactly, so their variance is unknown."""
-        return ((self.slack < 1e-9) & (abs(self.influence) > 1e-9 * abs(self.influence).max(axis=2, keepdims=True))).any(axis=1)
+        return (
+            (self.slack < 1e-9)
+            & (abs(self.influence) > 1e-9 * abs(self.influence).max(axis=2, keepdims=True))
+        ).any(axis=1)
 
     @property
     def inflation(self) -> np.ndarray:
@@ -40,7 +44,10 @@ class Weights(NamedTuple):
         """Bell and McCaffrey's degrees of freedom of the squared standard error, (patterns, contrasts)."""
         share, moments = self._moments()
         spread = np.sum(share**2 * (2 * self.slack - 1), axis=2) + np.sum(moments**2, axis=(2, 3))
-        return np.sum(self.influence**2, axis=2) ** 2 / spread
+        dof = np.sum(self.influence**2, axis=2) ** 2 / spread
+        # That assumes equal variances. Where it matters most, assume the worst: all are in the smallest group.
+        leverage = np.where(share > 1e-3 * share.max(axis=2, keepdims=True), 1 - self.slack, 0).max(axis=2)
+        return np.where(dof < FEW, np.clip(1 / leverage - 1, 1, np.maximum(dof, 1)), dof)
 
     def refit_vectors(self) -> tuple[np.ndarray, np.ndarray]:
         """c and (u, v) with se^2 = c . y^2 - sum_j (u_j . y)(v_j . y) for any data y."""
@@ -55,7 +62,12 @@ def _tiles(values: np.ndarray, lead: int) -> np.ndarray:
 
 
 def fit(
-    weights: Weights, values: np.ndarray, n_obs: np.ndarray, multipliers: Multipliers, side: int, studentize: bool
+    weights: Weights,
+    values: np.ndarray,
+    n_obs: np.ndarray,
+    multipliers: Multipliers,
+    side: int,
+    studentize: bool,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Estimates and standard errors as (locations, contrasts), and the maxima of the wild bootstrap.
 

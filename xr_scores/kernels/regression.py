@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, logit
 
 from .jit import helper, kernel
 from .lanes import Lanes, allocate, exp, maximum, minimum, some, spread, sqrt, view, where
@@ -87,7 +88,13 @@ def _refit(
 
 
 def refit(
-    basis: np.ndarray, y: np.ndarray, counts: np.ndarray, logistic: bool, grid: np.ndarray, centre: np.ndarray, side: int
+    basis: np.ndarray,
+    y: np.ndarray,
+    counts: np.ndarray,
+    logistic: bool,
+    grid: np.ndarray,
+    centre: np.ndarray,
+    side: int,
 ) -> Refits:
     """Fit each column of ``counts``, which says how often each case is drawn.
 
@@ -98,3 +105,22 @@ def refit(
     basis, y, grid, centre = (np.require(x, np.float64, "CW") for x in (basis, y, grid, centre))
     _refit(basis, y, tiles, logistic, grid, centre, side, allocate(p + 1, p), out)
     return Refits(*(from_tiles(part, counts.shape[1]) for part in out))
+
+
+def logistic_fit(basis: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The coefficients of data that is not separated, and a root of their covariance.
+
+    The start, the stopping rule and the use of the last iteration's weights are those of R's ``glm``, so that
+    standard errors equal R's. They differ from the fully converged ones in about the fourth digit.
+    """
+    eta, previous = logit((y + 0.5) / 2), np.inf
+    for _ in range(100):
+        weight = np.sqrt(np.maximum(expit(eta) * expit(-eta), 1e-300))
+        q, r = np.linalg.qr(basis * weight[:, None])
+        beta = np.linalg.solve(r, q.T @ (weight * eta + (y - expit(eta)) / weight))
+        eta = basis @ beta
+        deviance = 2 * np.logaddexp(0, np.where(y, -eta, eta)).sum()
+        if abs(deviance - previous) < 1e-8 * (deviance + 0.1):
+            break
+        previous = deviance
+    return beta, np.linalg.inv(r)

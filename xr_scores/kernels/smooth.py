@@ -9,7 +9,7 @@ from .bootstrap import products
 from .jit import helper, kernel
 from .lanes import Lanes, allocate, double, exp, maximum, minimum, single, some, spread, sqrt, view, where
 from .likelihood import Model, Work, deviance, make_work, prepare, solve, unit_residuals, view_work
-from .linalg import backward, dot, forward
+from .linalg import backward, dot, factor, forward
 from .multipliers import BATCH, Multipliers
 from .search import Search, make_scratch, minimise, newton_step
 
@@ -27,36 +27,57 @@ class Smooth(NamedTuple):
     estimate: np.ndarray  # (tiles, points)
     se: np.ndarray
     residuals: np.ndarray
-    loadings: np.ndarray  # (tiles, probes, k + 1): the standardised error as weights on independent normals
+    loadings: np.ndarray  # (tiles, probes, k): the standardised error as weights on independent normals
+
+
+class Quadrature(NamedTuple):
+    """Nodes over which the covariance is averaged. Without any, it is conditional on the fitted parameters."""
+
+    penalties: np.ndarray  # values of theta[1]
+    prior: np.ndarray
+    offsets: np.ndarray  # of theta[0] from its estimate, in standard deviations
+
+
+def quadrature(penalty: np.ndarray, unconditional: bool, estimate_rho: bool) -> Quadrature:
+    """Jeffreys' prior on the smoothing parameter, at steps that its narrowest posterior still spans."""
+    step = 1.5 * (0.5 / (len(penalty) - 2)) ** 0.5
+    low, high = -0.5 * np.log(penalty[[-1, 2]])
+    nodes = np.arange(low - 1.5, high + 2, step) if unconditional else np.empty(0)
+    prior = np.linalg.norm(1 / (1 + np.exp(2 * nodes[:, None]) * penalty[2:]), axis=1)
+    return Quadrature(nodes, prior, 1.3 * np.arange(-2.0, 3.0) if estimate_rho else np.zeros(1))
 
 
 @helper
-def _variance_of(parameter: int, d: int, scratch: Lanes) -> Lanes:
-    """From the factored Hessian of the deviance that ``newton_step`` leaves."""
-    unit = scratch[d + 1]
-    for i in range(d):
-        unit[i] = 1.0 if i == parameter else 0.0
-    return 2.0 * forward(scratch, d, unit)
-
-
-@helper
-def _loadings(row: np.ndarray, sensitivity: Lanes, work: Work) -> Lanes:
-    """Write a point's error, over sigma, as weights on independent normals; return their norm."""
-    k = len(row)
+def _add_covariance(
+    model: Model, count: Lanes, centre: Lanes, weight: Lanes, work: Work, total: Lanes
+) -> Lanes:
+    """After ``deviance``: add the posterior's second moment about ``centre``; return tr(penalty / Gram)."""
+    k, column = len(centre), work.vector
+    solve(work, column)
+    for i in range(k):
+        for j in range(i + 1):
+            total[i, j] += where(
+                weight > 0.0, weight * (column[i] - centre[i]) * (column[j] - centre[j]), 0.0
+            )
+    variance, trace = work.gram[k, k] / (count - model.unpenalised), spread(0.0)
     for j in range(k):
-        work.vector[j] = row[j]
-    variance = forward(work.gram, k, work.vector)
-    work.vector[k] = dot(row, sensitivity)
-    return sqrt(variance + work.vector[k] * work.vector[k])
+        for i in range(k):
+            column[i] = 1.0 if i == j else 0.0
+        forward(work.gram, k, column)
+        backward(work.gram, k, column)
+        trace += model.penalty[j] * column[j]
+        for i in range(j, k):
+            total[i, j] += where(weight > 0.0, weight * variance * column[i], 0.0)
+    return trace
 
 
 @kernel
 def _fit(
-    model: Model, search: Search, rows: np.ndarray, probes: np.ndarray, unconditional: bool, min_obs: int,
-    tiles: np.ndarray, memory: Work, search_memory: np.ndarray, vectors: np.ndarray, out: Smooth,
+    model: Model, search: Search, nodes: Quadrature, rows: np.ndarray, probes: np.ndarray, min_obs: int,
+    tiles: np.ndarray, memory: Work, search_memory: np.ndarray, matrix: np.ndarray, out: Smooth,
 ) -> None:  # fmt: skip
     work, scratch, k = view_work(memory), view(search_memory), len(model.basis)
-    coefficients, sensitivity, roots = view(vectors)[0], view(vectors)[1], view(vectors)[2]
+    covariance, coefficients, roots, trial = view(matrix), view(matrix)[k], view(matrix)[k + 1], scratch[3]
     for i in range(len(tiles)):
         flag, count, shortcut = prepare(model, view(tiles)[i], min_obs, work)
         view(out.n_obs)[i] = count
@@ -67,58 +88,72 @@ def _fit(
         theta = view(out.theta)[i]
         value, good = minimise(model, search, usable, count, shortcut, work, scratch, theta)
         view(out.status)[i] = where(usable & ~good, status.NOT_CONVERGED, flag)
-        scratch[2, 0], scratch[2, 1] = theta[0], theta[1]
-        newton_step(model, search, value, count, shortcut, work, scratch)
-        # The likelihood is flat where the fit is a line; as mgcv does, hold var(log lambda) to 10.
-        penalty_sd = sqrt(minimum(_variance_of(1, 2, scratch), 2.5))
-        rho_variance = _variance_of(0, 2, scratch) if search.lower[0] < search.upper[0] else spread(0.0)
-
-        deviance(model, theta, count, shortcut, work)
         solve(work, coefficients)
         unit_residuals(model, theta, coefficients, shortcut, usable & good, work, view(out.residuals)[i])
-        sigma, weight = sqrt(work.gram[k, k] / (count - model.unpenalised)), exp(2.0 * theta[1])
-        edf = spread(k)
+
+        # The optimum itself has a token weight, in case the whole posterior lies beyond the nodes.
+        mass = spread(1e-6)
         for j in range(k):
             for m in range(k):
-                work.vector[m] = 1.0 if m == j else 0.0
-            edf -= weight * model.penalty[j] * forward(work.gram, k, work.vector)
-            roots[j] = sqrt(work.gram[j, j])
-            # How far the coefficients move with one standard deviation of the smoothing parameter.
-            sensitivity[j] = 2.0 * unconditional * weight * model.penalty[j] * coefficients[j] * penalty_sd / sigma
-            coefficients[j] += work.removed[j]
-        forward(work.gram, k, sensitivity)
-        backward(work.gram, k, sensitivity)
+                covariance[j, m] = 0.0
+        edf = k - exp(2.0 * theta[1]) * _add_covariance(model, count, coefficients, mass, work, covariance)
+        rho_variance = spread(0.0)
+        if search.lower[0] < search.upper[0]:
+            scratch[2, 0], scratch[2, 1] = theta[0], theta[1]
+            newton_step(model, search, value, count, shortcut, work, scratch)
+            trial[0], trial[1] = spread(1.0), spread(0.0)
+            rho_variance = minimum(2.0 * forward(scratch, 2, trial), 0.25)
+        for offset in nodes.offsets:
+            for node in range(len(nodes.penalties)):
+                trial[0], trial[1] = theta[0] + offset * sqrt(rho_variance), spread(nodes.penalties[node])
+                weight = nodes.prior[node] * exp(
+                    0.5 * (value - deviance(model, trial, count, shortcut, work))
+                )
+                weight = where(usable, maximum(weight - 1e-5, 0.0), 0.0)
+                if some(weight > 0.0):
+                    _add_covariance(model, count, coefficients, weight, work, covariance)
+                    mass += weight
         view(out.edf)[i] = edf
         # Satterthwaite: log se varies with log sigma, and one for one with atanh(rho).
         view(out.dof)[i] = maximum(1.0 / (1.0 / maximum(count - edf, 1.0) + 2.0 * rho_variance), 3.0)
 
-        probe = 0
+        factor(covariance, k, 1e-300)
+        for j in range(k):
+            roots[j] = sqrt(covariance[j, j] / mass)
+            coefficients[j] += work.removed[j]
+        probe, loadings = 0, work.vector[:k]
         for t in range(len(rows)):
-            norm = _loadings(rows[t], sensitivity, work)
-            view(out.estimate)[i, t] = dot(rows[t], coefficients)
-            view(out.se)[i, t] = sigma * norm
+            for j in range(k):
+                total = spread(rows[t, j])
+                for m in range(j + 1, k):
+                    total += rows[t, m] * covariance[m, j]
+                loadings[j] = total * roots[j]
+            se = sqrt(dot(loadings, loadings))
+            view(out.estimate)[i, t], view(out.se)[i, t] = dot(rows[t], coefficients), se
             if probes[t]:
-                inverse = 1.0 / norm
-                for j in range(k + 1):
-                    scale = inverse * roots[j] if j < k else inverse
-                    view(out.loadings)[i, probe, j] = single(work.vector[j] * scale)
+                for j in range(k):
+                    view(out.loadings)[i, probe, j] = single(loadings[j] * (1.0 / se))
                 probe += 1
 
 
 def fit(
-    model: Model, search: Search, rows: np.ndarray, probes: np.ndarray, unconditional: bool, min_obs: int,
+    model: Model, search: Search, nodes: Quadrature, rows: np.ndarray, probes: np.ndarray, min_obs: int,
     tiles: np.ndarray,
 ) -> Smooth:  # fmt: skip
     """Fit by REML, with theta = (atanh rho, log(lambda) / 2), and evaluate the ``rows`` of weights.
 
-    ``probes`` marks the rows for which loadings are kept.
+    The covariance is averaged over the posterior of theta. A correction from derivatives at the optimum,
+    as mgcv's, agrees where the data settles the smoothness, but vanishes where it is needed most: when
+    the fit is a straight line. ``probes`` marks the rows for which loadings are kept.
     """
     count, (k, n) = len(tiles), model.basis.shape
     doubles = [allocate(count, *shape) for shape in [(), (), (), (), (2,), (len(rows),), (len(rows),)]]
-    singles = [allocate(count, *shape, dtype=np.float32) for shape in [(n,), (int(probes.sum()), k + 1)]]
+    singles = [allocate(count, *shape, dtype=np.float32) for shape in [(n,), (int(probes.sum()), k)]]
     out = Smooth(*doubles, *singles)
     scratch = make_scratch(search)
-    _fit(model, search, rows, probes, unconditional, min_obs, tiles, make_work(model), scratch, allocate(3, k), out)
+    _fit(
+        model, search, nodes, rows, probes, min_obs, tiles, make_work(model), scratch, allocate(k + 2, k), out
+    )
     return out
 
 
@@ -158,7 +193,7 @@ def _sketch(residuals: np.ndarray) -> np.ndarray:
     folded[...] = 0
     with np.errstate(all="ignore"):  # lanes without a fit hold anything
         for first in range(0, n, _SKETCH):
-            folded[:, : n - first] += (residuals[:, first : first + _SKETCH] * signs[first : first + _SKETCH])
+            folded[:, : n - first] += residuals[:, first : first + _SKETCH] * signs[first : first + _SKETCH]
         folded /= np.linalg.norm(folded, axis=1, keepdims=True)
     return folded
 
@@ -172,6 +207,9 @@ def maxima(found: Smooth, n_boot: int, seed: int, side: int) -> np.ndarray:
     residuals, size = _sketch(found.residuals), found.loadings.shape[2]
     padded = -(-n_boot // BATCH) * BATCH
     batches = Multipliers("gaussian", residuals.shape[1], padded * (size + 1), seed).batches()
-    out, memory = allocate(len(residuals), padded, dtype=np.float32), allocate(size + 3, BATCH, dtype=np.float32)
+    out, memory = (
+        allocate(len(residuals), padded, dtype=np.float32),
+        allocate(size + 3, BATCH, dtype=np.float32),
+    )
     _maxima(residuals, found.loadings, found.dof, found.status, batches, side, memory, out)
     return out[:, :n_boot]

@@ -31,7 +31,6 @@ _TABLE = 2048
 _DRAWS = 40_000  # over all cells, for series of up to 100 steps
 _MOST_CELLS = 160
 _NODES = 128  # on either side of zero; beyond any parameter's bounds
-ITER = 30
 
 
 @dataclass(frozen=True)
@@ -80,7 +79,9 @@ def _sum_tails(
     return total
 
 
-def _draw(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator, out: np.ndarray) -> None:
+def _draw(
+    problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator, out: np.ndarray
+) -> None:
     out[...] = rng.standard_normal(out.shape, np.float32)
     if gaps.any():
         out[:, gaps] = np.nan
@@ -94,7 +95,9 @@ def _fit(problem: Problem, tiles: np.ndarray, theta: np.ndarray | None = None) -
     return gls.Fit(*(from_tiles(x, len(tiles) * WIDTH) for x in found[:-1]), found.residuals)  # type: ignore[call-arg]
 
 
-def _proposals(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+def _proposals(
+    problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator
+) -> list[np.ndarray]:
     """The true parameters, and two steps toward where a pilot run's smallest standard errors were fitted."""
     pilot = allocate(8, len(gaps))
     _draw(problem, theta, gaps, rng, pilot)
@@ -120,10 +123,16 @@ def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tile
     free = _fit(problem, tiles)
     true, *others = (_fit(problem, tiles, proposal) for proposal in proposals)
     kept = np.flatnonzero((true.status == status.OK) & np.isfinite(free.se).all(axis=0))
-    weight = 1 / (1 + sum(np.exp(np.minimum(true.deviance - other.deviance, 600)[kept] / 2) for other in others))
+    weight = 1 / (
+        1 + sum(np.exp(np.minimum(true.deviance - other.deviance, 600)[kept] / 2) for other in others)
+    )
     weight /= weight.sum()
 
-    c = kept // WIDTH % len(true.se) if len(true.se) <= n_tiles else rng.integers(len(true.se), size=len(kept))
+    c = (
+        kept // WIDTH % len(true.se)
+        if len(true.se) <= n_tiles
+        else rng.integers(len(true.se), size=len(kept))
+    )
     ratio = free.se[c, kept] / true.se[c, kept]
     shift = (free.estimate - true.estimate)[c, kept] / true.se[c, kept]
     dof = true.n_obs[kept].astype(int) - p
@@ -133,7 +142,9 @@ def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tile
         for v in np.unique(dof)
     )
     below, share = share_between_nodes(free.theta[0, kept])
-    landing = np.bincount(np.r_[below, below + 1] + _NODES, np.r_[weight * (1 - share), weight * share], 2 * _NODES)
+    landing = np.bincount(
+        np.r_[below, below + 1] + _NODES, np.r_[weight * (1 - share), weight * share], 2 * _NODES
+    )
     return _Simulated(np.asarray(tail), landing)
 
 
@@ -150,19 +161,17 @@ def _thin(cells: dict[Cell, float]) -> dict[Cell, float]:
 
 
 def _deconvolve(
-    cells: list[Cell], observed: np.ndarray, simulated: list[_Simulated], counted: Callable[[np.ndarray], np.ndarray]
+    cells: list[Cell], observed: np.ndarray, landing: np.ndarray, visible: np.ndarray
 ) -> np.ndarray:
     """Weights of the true parameter, given those of its estimates, by Richardson and Lucy's iteration.
 
     Estimates scatter more widely than the truth, and the tail is convex in the parameter, so their
-    histogram would give too wide a band. Only estimates at the nodes ``counted`` were observed.
+    histogram would give too wide a band. ``visible`` is each cell's chance of having been counted.
     """
     stratum, node = np.array(cells).T
-    landing = np.array([s.landing for s in simulated])
     chance = (landing[:, node + _NODES] + 1e-12) * (stratum[:, None] == stratum)
-    visible = np.maximum(landing @ counted(np.arange(-_NODES, _NODES)[None]), 0.1)
     weights = observed
-    for _ in range(ITER):
+    for _ in range(60):
         weights = weights * (chance @ (observed / (weights @ chance))) / visible
     return weights / weights.sum()
 
@@ -175,17 +184,17 @@ def unit_root_edge(n_obs: Any) -> Any:
 def true_law(problem: Problem, census: Census, persistence: Callable[[np.ndarray], np.ndarray]) -> Law:
     """The law of the statistic at a location drawn at random from the census.
 
-    Series fitted near a unit root are left out, unless they are most of the domain. Their standard errors
-    are already wide, while their tails are so heavy that a handful would widen the band for everyone.
+    Series fitted near a unit root are left out, as long as they are under 30% of the domain. Their standard
+    errors are already wide, while their tails are so heavy that a handful would widen the band for everyone.
     """
 
     def memory(nodes: np.ndarray) -> np.ndarray:
         return persistence(nodes * spacing(len(nodes))).astype(np.float64)
 
-    fitted = memory(np.array(list(census.cells)).T[1:])
-    median = np.quantile(fitted, 0.5, weights=list(census.cells.values()), method="inverted_cdf")
-    edge = max(median, unit_root_edge(problem.model.basis.shape[1]))
-    shares = _thin({cell: weight for (cell, weight), value in zip(census.cells.items(), fitted) if value <= edge})
+    fitted, counts = memory(np.array(list(census.cells)).T[1:]), np.array(list(census.cells.values()))
+    usual = unit_root_edge(problem.model.basis.shape[1])
+    edge = max(usual, np.quantile(fitted, 0.7, weights=counts, method="inverted_cdf"))
+    shares = _thin({cell: count for cell, count, value in zip(census.cells, counts, fitted) if value <= edge})
     cells, weights = list(shares), np.array(list(shares.values()))
     # Long series estimate their parameters closely, so few of them settle the tail.
     draws = _DRAWS * min(1, 100 / problem.model.basis.shape[1]) * np.sqrt(weights) / np.sqrt(weights).sum()
@@ -196,5 +205,9 @@ def true_law(problem: Problem, census: Census, persistence: Callable[[np.ndarray
         for cell, size in zip(cells, sizes)
     ]
     if len(problem.search.lower) == 1:
-        weights = _deconvolve(cells, weights, simulated, lambda nodes: memory(nodes) <= edge)
+        landing = np.array([s.landing for s in simulated])
+        visible = np.maximum(landing @ (memory(np.arange(-_NODES, _NODES)[None]) <= edge), 0.1)
+        # Where many series are near a unit root, those left out are the rule and must be made up for.
+        many = np.clip((np.average(fitted > usual, weights=counts) - 0.1) / 0.2, 0, 1)
+        weights = _deconvolve(cells, weights, landing, visible**many)
     return Law.from_tail(_POINTS, weights @ np.array([s.tail for s in simulated]))

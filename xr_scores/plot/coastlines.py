@@ -37,7 +37,10 @@ def _load(path: Path | None, fine: bool) -> tuple[np.ndarray, np.ndarray]:
     if path is None:
         shores = _gshhg(fine)
     else:
-        shores = [shapely.get_coordinates(part) for part in shapely.get_parts(list(shapereader.Reader(path).geometries()))]
+        shores = [
+            shapely.get_coordinates(part)
+            for part in shapely.get_parts(list(shapereader.Reader(path).geometries()))
+        ]
     points = np.concatenate(shores).astype(np.float64)
     starts = np.zeros(len(points), bool)
     starts[np.cumsum([0] + [len(shore) for shore in shores[:-1]])] = True

@@ -15,16 +15,25 @@ from .surfaces import Points, Surface
 
 # Outside, undecided, inside. Their lightness differs enough to read in grey.
 VERDICTS = ("#6fa8d2", "#f7ecc0", "#a50f26")
-_MISSING = {"contour": {"facecolor": "0.82"}, "filled": {"facecolor": "white", "hatch": "/////", "edgecolor": "0.65"}}
+_MISSING = {
+    "contour": {"facecolor": "0.82"},
+    "filled": {"facecolor": "white", "hatch": "/////", "edgecolor": "0.65"},
+}
 
 
 def _colours(values: np.ndarray, choices: Choices) -> dict[str, Any]:
     """One colour scale for all panels, pale enough for the outlines to stand out."""
     keywords, finite = dict(choices.colour_keywords), values[np.isfinite(values)]
-    ends = np.percentile(finite, [2, 98] if keywords.pop("robust", False) else [0, 100]) if finite.size else [0, 1]
+    ends = (
+        np.percentile(finite, [2, 98] if keywords.pop("robust", False) else [0, 100])
+        if finite.size
+        else [0, 1]
+    )
     diverging = min(-ends[0], ends[1]) > 0.2 * max(-ends[0], ends[1])
     low, high = (-max(np.abs(ends)), max(np.abs(ends))) if diverging else ends
-    usual = mpl.colormaps["PuOr_r" if diverging else "YlOrBr"](np.linspace(0.15 * diverging, 0.85 if diverging else 0.7, 256))
+    usual = mpl.colormaps["PuOr_r" if diverging else "YlOrBr"](
+        np.linspace(0.15 * diverging, 0.8 if diverging else 0.62, 256)
+    )
     norm = Normalize(keywords.pop("vmin", low), keywords.pop("vmax", high))
     return {"cmap": ListedColormap(usual) if choices.cmap is None else choices.cmap, "norm": norm, **keywords}
 
@@ -36,7 +45,11 @@ def _margins(part: xr.Dataset) -> dict[str, xr.Variable]:
     layers |= {"truth": ("truth",) * 2} if "truth" in part else {}
     margins = {}
     for name, (above, below) in layers.items():
-        sides = [sign * (part[key].variable - end) for key, end, sign in ((above, low, 1), (below, high, -1)) if np.isfinite(end)]
+        sides = [
+            sign * (part[key].variable - end)
+            for key, end, sign in ((above, low, 1), (below, high, -1))
+            if np.isfinite(end)
+        ]
         margin = np.minimum(sides[0], sides[-1]) if sides else xr.ones_like(part[above].variable)
         margins[name] = margin.where(has_band(part))
     return margins
@@ -51,13 +64,17 @@ def _note_trivial(ax: Any, margins: dict[str, np.ndarray]) -> None:
     ]
     if notes:
         box = {"facecolor": "white", "edgecolor": "0.7", "linewidth": 0.5, "alpha": 0.9, "pad": 2}
-        ax.text(0.98, 0.03, "\n".join(notes), transform=ax.transAxes, ha="right", fontsize=7, bbox=box, zorder=5)
+        ax.text(
+            0.98, 0.03, "\n".join(notes), transform=ax.transAxes, ha="right", fontsize=7, bbox=box, zorder=5
+        )
 
 
 def _outlines(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
     margins = {name: surface.values(margin) for name, margin in _margins(part).items()}
+    smaller = dict(zip(SETS[1:], SETS)) if isinstance(surface, Points) else {}  # one frame to a point
     for name, margin in margins.items():
-        surface.outline(ax, margin, LINES[name])
+        own = np.where(margins[smaller[name]] >= 0, -1, margin) if name in smaller else margin
+        surface.outline(ax, own, LINES[name])
     _note_trivial(ax, margins)
     return [surface.handle(LINES[name]) for name in (*SETS, "truth") if name in margins]
 
@@ -69,7 +86,7 @@ def _together(ax: Any, part: xr.Dataset, surface: Surface, name: str) -> list[An
     for i in range(part.sizes["threshold"]):
         found, text = _margins(one := part.isel(threshold=i)), set_text(one)
         margins[text] = surface.values(found[name])
-        surface.outline(ax, margins[text], LINES[name], text)
+        surface.outline(ax, margins[text], LINES[name], set_text(one, units=False).lstrip("≥≤ "))
         if "truth" in found:
             surface.outline(ax, surface.values(found["truth"]), LINES["truth"])
     _note_trivial(ax, margins)
@@ -83,11 +100,18 @@ def _filled(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
     names = ["surely outside", "undecided", "surely inside"]
     if kind != "interval":
         names = ["surely below", "undecided", "surely above"]
-        verdict = 2 - verdict if (part["side"].item() if kind == "two-sided" else kind) == "lower" else verdict
+        verdict = (
+            2 - verdict if (part["side"].item() if kind == "two-sided" else kind) == "lower" else verdict
+        )
     surface.fill(ax, verdict, cmap=ListedColormap(VERDICTS), norm=BoundaryNorm([-0.5, 0.5, 1.5, 2.5], 3))
     for value in (1, 0, 2):
-        surface.mark_specks(ax, (verdict == value) & (value != 1 or not (verdict == 2).any()), VERDICTS[value])
-    handles = [Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=name) for colour, name in zip(VERDICTS, names)]
+        surface.mark_specks(
+            ax, (verdict == value) & (value != 1 or not (verdict == 2).any()), VERDICTS[value]
+        )
+    handles = [
+        Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=name)
+        for colour, name in zip(VERDICTS, names)
+    ]
     if "truth" in part:
         surface.outline(ax, surface.values(_margins(part)["truth"]), LINES["truth"])
         handles.insert(0, surface.handle(LINES["truth"]))
@@ -108,18 +132,28 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
     band, is_regions = with_labels(band), "inner" in band
     if choices.together and isinstance(surface, Points):
         raise ValueError("together=True draws contours, which scattered points do not have")
-    sizes = {dim: size for dim, size in band["inner" if is_regions else "estimate"].sizes.items() if dim not in surface.dims}
+    sizes = {
+        dim: size
+        for dim, size in band["inner" if is_regions else "estimate"].sizes.items()
+        if dim not in surface.dims
+    }
     if choices.together:
         views = ["outer", "estimated", "inner"]
         sizes.pop("threshold", None)
         if "threshold" in (choices.row, choices.col):
-            raise ValueError("together=True puts all thresholds in each panel, so they cannot have panels of their own")
+            raise ValueError(
+                "together=True puts all thresholds in each panel, so they cannot have panels of their own"
+            )
     elif not is_regions and "observed" in band:
         views = ["observed"]
     else:
         alone = choices.ax is not None and np.size(choices.ax) == np.prod(list(sizes.values()))
         bounds = [] if is_regions or alone or choices.col else ["lower", "upper"]
-        views = [name for name in ("lower", "estimate", "upper") if name == "estimate" or (name in bounds and np.isfinite(band[name]).any())]
+        views = [
+            name
+            for name in ("lower", "estimate", "upper")
+            if name == "estimate" or (name in bounds and np.isfinite(band[name]).any())
+        ]
     layout = Layout({"_panel": len(views), **sizes}, choices, surface.panel, surface.projection)
     coloured = ["estimate"] if is_regions else views
     colours = _colours(np.concatenate([band[name].values.ravel() for name in coloured]), choices)
@@ -135,7 +169,9 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
         else:
             field = surface.fill(ax, surface.values(part["estimate" if is_regions else view]), **colours)
             if is_regions:
-                handles = _together(ax, part, surface, view) if choices.together else _outlines(ax, part, surface)
+                handles = (
+                    _together(ax, part, surface, view) if choices.together else _outlines(ax, part, surface)
+                )
             elif view == "observed" or "truth" in part:
                 handles = _excursions(ax, part, surface, "observed" if view == "observed" else "truth")
         names = {"lower": "lower bound", "upper": "upper bound"}
@@ -144,9 +180,16 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
 
     if missing:
         cross = Line2D([], [], linestyle="", marker="x", color="0.5", label="no band")
-        handles.append(cross if isinstance(surface, Points) else Patch(**_MISSING[choices.style], label="no band"))
+        handles.append(
+            cross if isinstance(surface, Points) else Patch(**_MISSING[choices.style], label="no band")
+        )
     if field is not None and choices.add_colorbar:
-        layout.panels.fig.colorbar(field, ax=layout.axes, label=axis_label(band[coloured[len(coloured) // 2]], 30), shrink=0.85, pad=0.02)
+        strip = surface.panel[0] > 3 * surface.panel[1]
+        label = axis_label(band[coloured[len(coloured) // 2]], 70 if strip else 32)
+        place = (
+            {"location": "bottom", "shrink": 0.4, "aspect": 30} if strip else {"shrink": 0.85, "pad": 0.02}
+        )
+        layout.panels.fig.colorbar(field, ax=layout.axes, label=label, **place)
     quantity = literal(band["estimate"].attrs.get("long_name", ""))
     title = f"{quantity}\n{headline(band)}" if field is None and quantity else headline(band)
     return layout.finish(title, handles)

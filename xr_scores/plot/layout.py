@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from .._errors import listing
+from ..regions import kind_of
 
 # The line styles differ too, for print in grey and for readers who cannot tell red from green.
 LINES: dict[str, dict[str, Any]] = {
@@ -71,24 +72,35 @@ def literal(text: Any) -> str:
 
 
 def axis_label(array: xr.DataArray, width: int = 45) -> str:
-    name = array.attrs.get("long_name") or str(array.attrs.get("standard_name", "")).replace("_", " ") or array.name
-    return literal(textwrap.fill(f"{name} [{array.attrs['units']}]" if array.attrs.get("units") else str(name), width))
+    name = (
+        array.attrs.get("long_name")
+        or str(array.attrs.get("standard_name", "")).replace("_", " ")
+        or array.name
+    )
+    return literal(
+        textwrap.fill(f"{name} [{array.attrs['units']}]" if array.attrs.get("units") else str(name), width)
+    )
 
 
 def label_text(value: Any) -> str:
     value = np.asarray(value)
     if value.dtype.kind == "M":
         return str(np.datetime_as_string(value, "auto"))
-    return literal(f"{value.item():g}" if value.dtype.kind == "f" else str(value.item()).removesuffix(" 00:00:00"))
+    return literal(
+        f"{value.item():g}" if value.dtype.kind == "f" else str(value.item()).removesuffix(" 00:00:00")
+    )
 
 
-def set_text(regions: xr.Dataset) -> str:
+def set_text(regions: xr.Dataset, units: bool = True) -> str:
     """The set that one threshold's regions stand for, such as '≥ 2 K'."""
-    kind, units = regions["inner"].attrs.get("kind", "upper"), literal(regions["estimate"].attrs.get("units", ""))
+    kind, unit = (
+        kind_of(regions, "plot"),
+        literal(regions["estimate"].attrs.get("units", "") if units else ""),
+    )
     if kind == "interval":
-        return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {units}".strip()
+        return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {unit}".strip()
     side = regions["side"].item() if kind == "two-sided" else kind
-    return f"{'≥' if side == 'upper' else '≤'} {float(regions.threshold):g} {units}".strip()
+    return f"{'≥' if side == 'upper' else '≤'} {float(regions.threshold):g} {unit}".strip()
 
 
 def headline(band: xr.Dataset) -> str:
@@ -117,7 +129,9 @@ class Layout:
         count = int(np.prod(self.shape))
         if others or count > _MOST_PANELS:
             many = {dim: size for dim, size in sizes.items() if size > 1 and dim != "_panel"}
-            raise ValueError(f"too many panels for {many}; select along {listing(many)} first, as with .sel()")
+            raise ValueError(
+                f"too many panels for {many}; select along {listing(many)} first, as with .sel()"
+            )
         if choices.ax is not None:
             axs = np.atleast_2d(np.array(choices.ax, object))
             if axs.size != count:
@@ -131,8 +145,12 @@ class Layout:
         columns = sizes[col] if row and col else 1 if row else min(count, wrap)
         rows = -(-count // columns)
         scale = 1.4 if count == 1 else 1.0
-        size = choices.figsize or (max(scale * panel[0] * columns + 1.2, 6), scale * panel[1] * rows + 0.35 * rows + 0.9)
+        size = choices.figsize or (
+            max(scale * panel[0] * columns + 1.2, 6),
+            scale * panel[1] * rows + 0.35 * rows + 1 + 0.6 * (wrap == 1),
+        )
         figure = plt.figure(figsize=size, layout="compressed" if projection else "constrained")
+        figure.get_layout_engine().set(h_pad=0.07, w_pad=0.07)  # type: ignore[union-attr, call-arg]
         axs = figure.subplots(rows, columns, squeeze=False, subplot_kw={"projection": projection})
         for spare in axs.flat[count:]:
             spare.remove()
@@ -149,8 +167,19 @@ class Layout:
             yield ax, self.single | dict(zip(self.dims, index))
 
     def caption(self, part: xr.Dataset, *first: str) -> str:
-        labelled = [dim for dim in self.dims if dim not in ("_panel", "threshold", "side")]
-        return ", ".join([*filter(None, first), *(f"{literal(d)} = {label_text(part[d].values)}" for d in labelled)])
+        transect = [
+            name
+            for name in ("lat", "latitude", "lon", "longitude")
+            if name in part.coords and not part[name].ndim
+        ]
+        labelled = [
+            dim
+            for dim in dict.fromkeys([*self.dims, *transect])
+            if dim not in ("_panel", "threshold", "side")
+        ]
+        return ", ".join(
+            [*filter(None, first), *(f"{literal(d)} = {label_text(part[d].values)}" for d in labelled)]
+        )
 
     def finish(self, title: str, handles: list[Any]) -> Panels:
         """Add the title and the legend: to the figure if it is ours, and otherwise to the first axes."""
@@ -161,7 +190,9 @@ class Layout:
             figure.suptitle(title)
             if handles:
                 columns = min(len(handles), max(2, int(figure.get_figwidth() / 1.8)))
-                figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+                figure.legend(
+                    handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
+                )
         else:
             first.set_title("\n".join(filter(None, [title, first.get_title()])), fontsize=10)
             if handles:
@@ -171,4 +202,6 @@ class Layout:
 
 def with_labels(band: xr.Dataset) -> xr.Dataset:
     """The band with positions as the labels of dimensions that have none, so that panels can name them."""
-    return band.assign_coords({dim: np.arange(size) for dim, size in band.sizes.items() if dim not in band.coords})
+    return band.assign_coords(
+        {dim: np.arange(size) for dim, size in band.sizes.items() if dim not in band.coords}
+    )

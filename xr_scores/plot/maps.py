@@ -4,13 +4,15 @@ Cell corners and contour vertices are projected here, once and in bulk. That is 
 projecting each panel's artists, and treats the map's edge alike on every kind of grid.
 """
 
+from functools import partial
 from typing import Any
 
 import cartopy.crs as ccrs
 import numpy as np
+import xarray as xr
 from matplotlib.collections import PathCollection
 from matplotlib.path import Path
-from scipy.ndimage import map_coordinates
+from scipy.ndimage import binary_dilation, map_coordinates
 
 from ..geometry.grid import Grid, around_the_circle, to_degrees, to_vectors
 from .coastlines import coastlines
@@ -26,7 +28,9 @@ def _default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Pr
     if grid.crs is not None and grid.crs.is_projected:
         projection = ccrs.Projection(grid.crs)
         x, y = grid.axis_edges()
-        projection.bounds = (x[0], x[-1], y[0], y[-1])
+        pad = 0.1 * max(np.ptp(x), np.ptp(y))
+        projection.bounds = (x[0] - pad, x[-1] + pad, y[0] - pad, y[-1] + pad)
+        projection.threshold = pad / 50  # of the lines that cartopy draws; the default suits degrees
         return projection
     known = np.isfinite(lon) & np.isfinite(lat)
     _, around = around_the_circle(np.unique(np.round(lon[known]) % 360))
@@ -35,10 +39,14 @@ def _default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Pr
     if span > 200 and (south > 15 or north < -15) and max(north, -south) > 70:
         return ccrs.NorthPolarStereo() if south > 0 else ccrs.SouthPolarStereo()
     if span > 300:
-        return ccrs.Robinson() if north - south > 100 else ccrs.PlateCarree(180 if np.nanmax(lon) > 300 else 0)
+        return (
+            ccrs.Robinson() if north - south > 100 else ccrs.PlateCarree(180 if np.nanmax(lon) > 300 else 0)
+        )
     if span < 130 and abs(south + north) > 50 and south * north > 0:
         parallels = (south + (north - south) / 6, north - (north - south) / 6)
-        return ccrs.LambertConformal(middle, (south + north) / 2, standard_parallels=parallels, cutoff=-30 * np.sign(north))
+        return ccrs.LambertConformal(
+            middle, (south + north) / 2, standard_parallels=parallels, cutoff=-30 * np.sign(north)
+        )
     return ccrs.PlateCarree(middle)
 
 
@@ -48,9 +56,13 @@ class _Projector:
         if isinstance(projection, ccrs.RotatedPole):
             self.source = ccrs.Geodetic(globe=projection.globe)
         self.width = np.ptp(projection.x_limits)
-        self.meridian = self.source.transform_point(np.mean(projection.x_limits), np.mean(projection.y_limits), projection)[0]
+        self.meridian = self.source.transform_point(
+            np.mean(projection.x_limits), np.mean(projection.y_limits), projection
+        )[0]
         sides = self(self.meridian + np.array([-179.99, 179.99]), np.full(2, 20.0))
-        self.has_edge = bool(np.linalg.norm(sides[0] - sides[1]) > 0.05 * self.width) and not isinstance(projection, ccrs.RotatedPole)
+        self.has_edge = bool(np.linalg.norm(sides[0] - sides[1]) > 0.05 * self.width) and not isinstance(
+            projection, ccrs.RotatedPole
+        )
 
     def __call__(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Points along a last axis; NaN where the projection cannot show them."""
@@ -70,7 +82,9 @@ class _Projector:
         shown = np.isfinite(points[:, 0])
         return points[shown], starts[shown]
 
-    def cells(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    def cells(
+        self, lon: np.ndarray, lat: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """Projected corners, the cells to leave out of the mesh, and polygons for those on the map's edge."""
 
         def quads(c: np.ndarray) -> np.ndarray:
@@ -94,29 +108,57 @@ def _window(points: np.ndarray, projection: ccrs.Projection, margin: float) -> n
         return limits
     box = np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
     box += margin * max(np.ptp(box, axis=0).max(), 0.01 * np.ptp(limits[:, 0])) * np.array([[-1], [1]])
-    return limits if (np.ptp(box.clip(*limits), axis=0) > 0.9 * np.ptp(limits, axis=0)).all() else box.clip(*limits)
+    return (
+        limits
+        if (np.ptp(box.clip(*limits), axis=0) > 0.9 * np.ptp(limits, axis=0)).all()
+        else box.clip(*limits)
+    )
 
 
-def _decorate(ax: Any, window: np.ndarray, coast: Lines | None) -> None:
-    ax.set(xlim=window[:, 0], ylim=window[:, 1])
-    polar = isinstance(ax.projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo) and np.allclose(window[0], -window[1], 0.05)
+def _decorate(ax: Any, window: np.ndarray, coast: Lines | None, aspect: float, meridians: np.ndarray) -> None:
+    projection, (width, height) = ax.projection, np.ptp(window, axis=0)
+    ax.set(xlim=window[:, 0], ylim=window[:, 1], aspect=max(1, aspect * width / height))
+    polar = isinstance(projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo) and np.allclose(
+        window[0], -window[1], 0.05
+    )
     if polar:
-        ax.set_boundary(Path.circle((0.5, 0.5), 0.5), transform=ax.transAxes)
+        rim = np.exp(np.linspace(0, 2j * np.pi, 200))
+        ax.set_boundary(Path(0.5 + 0.5 * np.column_stack([rim.real, rim.imag])), transform=ax.transAxes)
     if coast is not None:
-        shores = PathCollection([path_of(coast)], facecolors="none", edgecolors="0.2", linewidths=0.45, zorder=2, label="_coastlines")
+        shores = PathCollection(
+            [path_of(coast)],
+            facecolors="none",
+            edgecolors="0.2",
+            linewidths=0.45,
+            zorder=2,
+            label="_coastlines",
+        )
         ax.add_collection(shores, autolim=False)
-    boxed = not polar and (isinstance(ax.projection, ccrs.PlateCarree) or np.ptp(window[:, 0]) < 0.9 * np.ptp(ax.projection.x_limits) or type(ax.projection) is ccrs.Projection)
+    boxed = not polar and (
+        isinstance(projection, ccrs.PlateCarree) or width < 0.9 * np.ptp(projection.x_limits)
+    )
     ax.gridlines(
-        draw_labels={"bottom": "x", "left": "y"} if boxed else False, x_inline=False, y_inline=False, rotate_labels=False,
-        linewidth=0.3, color="0.4", alpha=0.5, xlabel_style={"size": 7}, ylabel_style={"size": 7},
+        draw_labels={"bottom": "x", "left": "y"} if boxed else False, xlocs=meridians, x_inline=False, y_inline=False,
+        rotate_labels=False, linewidth=0.3, color="0.4", alpha=0.5, xlabel_style={"size": 7}, ylabel_style={"size": 7},
     )  # fmt: skip
+
+
+def _meridians(lon: np.ndarray) -> np.ndarray:
+    """About five across the data. Cartopy would space them for the whole frame, and draw too few."""
+    span = np.ptp(around_the_circle(np.unique(np.round(lon[np.isfinite(lon)], 1) % 360))[1])
+    step = next((step for step in (0.5, 1, 2, 5, 10, 20, 30) if span < 6 * step), 60)
+    every = np.arange(-180, 180, step)
+    return every[
+        abs((every[:, None] - lon.ravel()[:: lon.size // 500 + 1] + 180) % 360 - 180).min(axis=1) < 3 * step
+    ]
 
 
 def _is_cyclic(grid: Grid) -> bool:
     return grid.has_axes and grid.in_degrees and np.ptp(grid.axis_edges()[0]) > 359.9
 
 
-def surface_of(grid: Grid, choices: Choices) -> Surface:
+def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
+    """The grid on a map that shows all cells that are ``occupied``."""
     lon, lat = grid.centres()
     projection = choices.projection or _default_projection(grid, lon, lat)
     if choices.ax is not None:
@@ -124,7 +166,9 @@ def surface_of(grid: Grid, choices: Choices) -> Surface:
         if given[0] is None and grid.has_axes:
             return plain(grid.x, grid.y)
         if given[0] is None or any(other != given[0] for other in given):
-            raise ValueError("this grid needs map axes of one projection: plt.subplots(subplot_kw={'projection': ...})")
+            raise ValueError(
+                "this grid needs map axes of one projection: plt.subplots(subplot_kw={'projection': ...})"
+            )
         projection = given[0]
     project = _Projector(projection)
     if len(grid.dims) == 1:
@@ -132,14 +176,22 @@ def surface_of(grid: Grid, choices: Choices) -> Surface:
         window = _window(points, projection, 0.06)
     else:
         points, hidden, split = project.cells(*grid.corners())
-        window = _window(np.concatenate([points.reshape(-1, 2), split[1].reshape(-1, 2)]), projection, 0)
+        used = occupied.isel(grid.axes[0] if grid.has_axes else {}).transpose(*grid.dims).values
+        near = binary_dilation(
+            np.pad(used | ~used.any(), (0, 1)), np.ones((3, 3)), iterations=1 + max(used.shape) // 60
+        )
+        window = _window(
+            np.concatenate([points[near], split[1][used.ravel()[split[0]]].reshape(-1, 2)]), projection, 0
+        )
     coast = None
     if choices.coastlines:
         shores, starts = coastlines(fine=np.nanmax(lat) - np.nanmin(lat) < 60)
         coast = project.lines(*shores.T, starts)
-    aspect = np.clip(np.ptp(window[:, 1]) / np.ptp(window[:, 0]), 0.08, 1.5)
-    width = 8.0 if aspect < 1 / 3 else 3.4 / aspect**0.5
-    shared = (grid.dims, grid.axes[0] if grid.has_axes else {}, (width, width * aspect), lambda ax: _decorate(ax, window, coast), projection)
+    # A thin strip, such as the equatorial ocean, is stretched north and south.
+    aspect = np.clip(np.ptp(window[:, 1]) / np.ptp(window[:, 0]), 0.13, 1.5)
+    width = 8.0 if aspect < 1 / 3 else 3.3 / aspect**0.5
+    decorate = partial(_decorate, window=window, coast=coast, aspect=aspect, meridians=_meridians(lon))
+    shared = (grid.dims, grid.axes[0] if grid.has_axes else {}, (width, width * aspect), decorate, projection)
     if len(grid.dims) == 1:
         return Points(*shared, *points.T)
 
@@ -147,7 +199,9 @@ def surface_of(grid: Grid, choices: Choices) -> Surface:
     vectors = np.hstack([vectors, vectors[:, :1]]) if _is_cyclic(grid) else vectors
 
     def place(lines: Lines) -> Lines:
-        between = [map_coordinates(vectors[..., i], lines[0].T[::-1], order=1, mode="nearest") for i in range(3)]
+        between = [
+            map_coordinates(vectors[..., i], lines[0].T[::-1], order=1, mode="nearest") for i in range(3)
+        ]
         return project.lines(*to_degrees(np.stack(between, axis=-1)), lines[1])
 
     points = np.nan_to_num(points)
