@@ -8,7 +8,7 @@ Maxima are kept as signed squares, which needs no root and, until a maximum is b
 import numpy as np
 
 from .jit import helper, inlined, kernel
-from .lanes import WIDTH, Lanes, allocate, lane, single, some, spread, view, where
+from .lanes import WIDTH, Lanes, allocate, at_byte, lane, single, some, spread, view, where
 from .multipliers import BATCH, BITS, GROUPS, Multipliers
 
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
@@ -44,12 +44,11 @@ def _student_factors(count: Lanes, studentize: bool) -> tuple[Lanes, Lanes]:
 
 
 @inlined
-def _look_up(table: Lanes, word: np.uint64) -> Lanes:
-    mask = np.uint64(2**BITS - 1)
-    even, odd = table[word & mask], table[np.uint64(2**BITS) + ((word >> np.uint64(BITS)) & mask)]
+def _look_up(table: Lanes, offsets: np.ndarray, b: int) -> Lanes:
+    even, odd = at_byte(table, offsets[b, 0]), at_byte(table, offsets[b, 1])
     for k in range(2, GROUPS, 2):
-        even += table[np.uint64(k << BITS) + ((word >> np.uint64(k * BITS)) & mask)]
-        odd += table[np.uint64(k + 1 << BITS) + ((word >> np.uint64((k + 1) * BITS)) & mask)]
+        even += at_byte(table, offsets[b, k])
+        odd += at_byte(table, offsets[b, k + 1])
     return even + odd
 
 
@@ -69,11 +68,11 @@ def _tabulate(residuals: Lanes, first: int, table: Lanes) -> None:
 
 @kernel
 def _sign_maxima(
-    tiles: np.ndarray, counts: np.ndarray, words: np.ndarray, side: int, studentize: bool,
+    tiles: np.ndarray, counts: np.ndarray, offsets: np.ndarray, side: int, studentize: bool,
     memory: np.ndarray, partial: np.ndarray, maxima: np.ndarray,
 ) -> None:  # fmt: skip
     """With multipliers of +-1, one addition from a table in the first-level cache replaces five products."""
-    table, sums, last = view(memory), view(partial), len(words) - 1
+    table, sums, last = view(memory), view(partial), len(offsets) - 1
     for i in range(len(tiles)):
         valid = view(counts)[i] > 0.0
         if not some(valid):
@@ -81,15 +80,18 @@ def _sign_maxima(
         a, c = _student_factors(view(counts)[i], studentize)
         for block in range(last):
             _tabulate(view(tiles)[i], block * BITS * GROUPS, table)
+            own = offsets[block]
             for b in range(len(maxima)):
-                s = _look_up(table, words[block, b])
+                s = _look_up(table, own, b)
                 sums[b] = s + sums[b] if block else s
         _tabulate(view(tiles)[i], last * BITS * GROUPS, table)
+        own = offsets[last]
         for b in range(len(maxima)):
-            s = _look_up(table, words[last, b])
+            s = _look_up(table, own, b)
             if last:
                 s += sums[b]
-            record(maxima, b, a * signed_square(s, side), _ONE - c * (s * s), valid)
+            if some(s * s * (a + maxima[b] * c) > maxima[b]):  # necessary for either side, and cheap
+                record(maxima, b, a * signed_square(s, side), _ONE - c * (s * s), valid)
 
 
 @inlined
@@ -153,7 +155,7 @@ def maxima(
     found = no_maxima(multipliers.size)
     if multipliers.kind == "rademacher":
         table, partial = allocate(GROUPS << BITS, dtype=np.float32), allocate(len(found), dtype=np.float32)
-        _sign_maxima(tiles, counts, multipliers.words(), side, studentize, table, partial, found)
+        _sign_maxima(tiles, counts, multipliers.offsets(), side, studentize, table, partial, found)
     else:
         batches = multipliers.batches()
         recompute = studentize and not multipliers.normalised

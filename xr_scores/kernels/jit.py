@@ -9,22 +9,24 @@ from typing import Any
 
 import numba
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
+# Helpers allocate nothing. Without Numba's runtime they also count no references to their many arrays.
+HELPER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile a function that Python calls, and keep the machine code on disk where that is possible."""
     try:
-        return numba.njit(function, nogil=True, cache=True, **OPTIONS)
+        return numba.njit(function, nogil=True, cache=True, **_OPTIONS)
     except RuntimeError:  # neither the package's directory nor the user's cache is writable
-        return numba.njit(function, nogil=True, **OPTIONS)
+        return numba.njit(function, nogil=True, **_OPTIONS)
 
 
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
-    return numba.njit(function, no_cpython_wrapper=True, **OPTIONS)
+    return numba.njit(function, **HELPER_OPTIONS)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compile a helper into its callers: for the bodies of inner loops."""
-    return numba.njit(function, no_cpython_wrapper=True, forceinline=True, **OPTIONS)
+    return numba.njit(function, forceinline=True, **HELPER_OPTIONS)

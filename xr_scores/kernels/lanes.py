@@ -6,6 +6,7 @@ that the processor has. Arithmetic and comparisons work as on floats, a float wi
 depend on its neighbours in the tile.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -17,7 +18,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
 
-from .jit import helper, inlined
+from .jit import inlined
 
 WIDTH = 16
 
@@ -206,9 +207,22 @@ def view(typing: Any, array: Any) -> Any:
     return target(array), emit
 
 
+@intrinsic
+def at_byte(typing: Any, array: Any, offset: Any) -> Any:
+    """The element that starts ``offset`` bytes into an array of lanes: a look-up with no arithmetic."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(array)(context, builder, values[0]).data
+        start = builder.bitcast(data, cgutils.voidptr_t)
+        address = builder.gep(start, [context.cast(builder, values[1], offset, types.uintp)])
+        return builder.load(builder.bitcast(address, data.type), align=1)
+
+    return array.dtype(array, offset), emit
+
+
 def allocate(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     """Uninitialised memory for an array of lanes, starting on a cache line."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(shape) * WIDTH
     memory = np.empty(size + WIDTH, dtype)
     start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
     return memory[start : start + size].reshape(*shape, WIDTH)
@@ -224,7 +238,7 @@ def minimum(left: Lanes, right: Lanes) -> Lanes:
     return where(left < right, left, right)
 
 
-@helper
+@inlined
 def log(value: Lanes) -> Lanes:
     """The logarithm of positive normal numbers, to rounding; NaN for any other."""
     exponent = _set_bits(_shift_bits(value, 0, 52), spread(2.0**52)) - (2.0**52 + 1023.0)
@@ -233,14 +247,17 @@ def log(value: Lanes) -> Lanes:
     mantissa = where(high, 0.5 * mantissa, mantissa)
     # log m = 2 atanh(s), and |s| < 0.172, so ten terms of the series reach 1e-16.
     s = (mantissa - 1.0) / (mantissa + 1.0)
-    series = spread(0.0)
-    for k in range(19, 0, -2):
-        series = series * (s * s) + 2.0 / k
+    # Odd and even terms are summed side by side, since each step must wait for the one before.
+    square = s * s
+    even, odd = spread(2.0 / 17), spread(2.0 / 19)
+    for k in range(13, 0, -4):
+        even, odd = even * (square * square) + 2.0 / k, odd * (square * square) + 2.0 / (k + 2)
+    series = even + square * odd
     result = where(high, exponent + 1.0, exponent) * 0.6931471805599453 + s * series
     return where((value > 2.3e-308) & (value < np.inf), result, np.nan)
 
 
-@helper
+@inlined
 def exp(value: Lanes) -> Lanes:
     """The exponential to rounding, with the argument clipped to +-300 so that squares stay normal."""
     value = maximum(minimum(value, 300.0), -300.0)
@@ -248,10 +265,11 @@ def exp(value: Lanes) -> Lanes:
     rounded = value * 1.4426950408889634 + (2.0**52 + 1023.0)
     power = rounded - (2.0**52 + 1023.0)
     rest = value - power * 0.6931471803691238 - power * 1.9082149292705877e-10
-    series = spread(1.0)
-    for k in range(12, 0, -1):
-        series = series * (rest * (1.0 / k)) + 1.0
-    return series * _shift_bits(rounded, 52, 0)
+    cosh, sinh = spread(1.0), spread(1.0)
+    for k in range(12, 0, -2):
+        cosh = cosh * (rest * rest * (1.0 / (k * (k - 1)))) + 1.0
+        sinh = sinh * (rest * rest * (1.0 / (k * (k + 1)))) + 1.0
+    return (cosh + rest * sinh) * _shift_bits(rounded, 52, 0)
 
 
 @inlined

@@ -6,9 +6,11 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
+from .lanes import WIDTH
+
 KINDS = ("rademacher", "gaussian", "mammen")
 
-BITS, GROUPS = 5, 12  # a word holds the signs of 12 groups of 5 samples
+BITS, GROUPS = 5, 12  # a block of signs is 12 groups of 5 samples
 BATCH = 8
 
 
@@ -52,9 +54,9 @@ class Multipliers:
             drawn /= np.sqrt(np.mean(drawn**2, axis=1, keepdims=True))
         return drawn
 
-    def words(self) -> np.ndarray:
-        """The signs as (blocks of 60 samples, sets), one bit each."""
-        return _words(self)
+    def offsets(self) -> np.ndarray:
+        """The signs as (blocks, sets, groups) of byte offsets into a table of float32 lanes."""
+        return _offsets(self)
 
     def batches(self, power: int = 1) -> np.ndarray:
         """The multipliers' powers as (batches, n, 8 sets)."""
@@ -62,14 +64,13 @@ class Multipliers:
 
 
 @lru_cache(maxsize=4)
-def _words(multipliers: Multipliers) -> np.ndarray:
-    span = BITS * GROUPS
-    positive = multipliers.draw() > 0
-    words = np.zeros((-(-multipliers.n // span), multipliers.size, 8), np.uint8)
-    for block, out in enumerate(words):
-        packed = np.packbits(positive[:, block * span : (block + 1) * span], axis=1, bitorder="little")
-        out[:, : packed.shape[1]] = packed
-    return words.view("<u8")[..., 0].astype(np.uint64)
+def _offsets(multipliers: Multipliers) -> np.ndarray:
+    blocks = -(-multipliers.n // (BITS * GROUPS))
+    positive = np.zeros((multipliers.size, blocks * GROUPS * BITS), np.uint8)
+    positive[:, : multipliers.n] = multipliers.draw() > 0
+    codes = positive.reshape(-1, blocks, GROUPS, BITS) @ (1 << np.arange(BITS, dtype=np.uint8))
+    entries = codes + (np.arange(GROUPS, dtype=np.uint16) << BITS)
+    return np.ascontiguousarray(entries.swapaxes(0, 1) * np.uint16(4 * WIDTH))
 
 
 @lru_cache(maxsize=2)

@@ -3,30 +3,31 @@
 import numpy as np
 
 from .jit import kernel
-from .lanes import WIDTH, allocate
+from .lanes import WIDTH, allocate, view
 
 # NetCDF's default fill value is 9.97e36, and files often hold it without saying so.
 LARGEST = 9.9e36
 
 
 @kernel
-def _gather(values: np.ndarray, index: np.ndarray, tiles: np.ndarray) -> int:
-    infinite = 0
-    # Eight tiles at a time: long enough runs for the prefetcher whichever axis is contiguous.
-    for first in range(0, len(tiles), 8):
+def _gather(values: np.ndarray, index: np.ndarray, buffer: np.ndarray, tiles: np.ndarray) -> int:
+    # Sixteen tiles at a time: long enough runs for the prefetcher whichever axis is contiguous.
+    infinite, row, source = 0, buffer.reshape(-1), view(buffer)
+    for first in range(0, len(tiles), 16):
+        part, columns = view(tiles)[first : first + 16], index[first * WIDTH : (first + 16) * WIDTH]
+        row[len(columns) :] = np.nan
         for t in range(values.shape[0]):
-            for i in range(first, min(first + 8, len(tiles))):
-                count = min(WIDTH, len(index) - i * WIDTH)
-                start = index[i * WIDTH]
-                if count == WIDTH and index[i * WIDTH + WIDTH - 1] == start + WIDTH - 1:
-                    for j in range(WIDTH):
-                        tiles[i, t, j] = values[t, np.uint64(start + j)]
-                else:
-                    for j in range(WIDTH):
-                        tiles[i, t, j] = values[t, index[i * WIDTH + j]] if j < count else np.nan
-    flat = tiles.reshape(-1)
-    for k in range(len(flat)):
-        infinite += abs(flat[k]) >= LARGEST
+            if columns[-1] - columns[0] == len(columns) - 1:
+                run = values[t, columns[0] : columns[-1] + 1]
+                for j in range(len(run)):
+                    row[j] = run[j]
+            else:
+                for j in range(len(columns)):
+                    row[j] = values[t, columns[j]]
+            for j in range(len(row)):
+                infinite += abs(row[j]) >= LARGEST
+            for i in range(len(part)):
+                part[i, t] = source[i]
     return infinite
 
 
@@ -35,7 +36,7 @@ def gather(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
     values = values.view() if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
     values.flags.writeable = False  # one compiled version serves read-only and writable input
     tiles = allocate(-(-len(index) // WIDTH), len(values))
-    infinite = _gather(values, index, tiles)
+    infinite = _gather(values, index, allocate(16), tiles)
     if infinite:
         tiles[abs(tiles) >= LARGEST] = np.nan
     return tiles, infinite

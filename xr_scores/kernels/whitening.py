@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from .jit import OPTIONS, helper, inlined
+from .jit import HELPER_OPTIONS, helper, inlined
 from .lanes import Lanes, exp, some, spread, sqrt, tanh, where
 
 
@@ -59,7 +59,7 @@ def whiten(structure: Any, theta: Lanes, work: Any, simulate: bool) -> None:
     raise TypeError("whiten can be called from compiled code only")
 
 
-@overload(whiten, jit_options=OPTIONS, strict=False)
+@overload(whiten, jit_options=HELPER_OPTIONS, strict=False)
 def _choose_filter(structure: Any, theta: Any, work: Any, simulate: Any) -> Any:
     return _FILTERS[structure.instance_class]
 
