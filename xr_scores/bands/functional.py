@@ -18,12 +18,12 @@ from ..blocks import Layer
 from ..kernels import bootstrap, curves, gls, influence, laws, status
 from ..kernels.critical import bonferroni, too_few, transfer
 from ..kernels.influence import Weights
-from ..kernels.likelihood import make_model
 from ..kernels.multipliers import Multipliers
 from ..kernels.search import fixed_at
 from ..kernels.splines import cubic_regression_spline
 from ..kernels.tiles import LARGEST, from_tiles, gather, to_tiles
 from ..kernels.whitening import Markov
+from ..kernels.workspace import make_model
 from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
 from .smooth import spline_axis
 

@@ -18,10 +18,10 @@ from ..blocks import Layer
 from ..kernels import bootstrap, gls, laws, status
 from ..kernels.census import Census, take_census
 from ..kernels.critical import bonferroni, too_few, transfer
-from ..kernels.likelihood import Model, make_model
 from ..kernels.multipliers import Multipliers
 from ..kernels.tails import Problem, true_law, unit_root_edge
 from ..kernels.tiles import from_tiles, gather
+from ..kernels.workspace import Model, make_model
 from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
 
 

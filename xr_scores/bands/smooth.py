@@ -18,10 +18,10 @@ from .._time import TimeAxis, is_time, positions
 from ..blocks import Layer
 from ..kernels import smooth, status
 from ..kernels.critical import adjusted_p
-from ..kernels.likelihood import Model, make_model
 from ..kernels.search import Search
 from ..kernels.splines import cubic_regression_spline
 from ..kernels.tiles import from_tiles, gather
+from ..kernels.workspace import Model, make_model
 from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
 
 MOST_KNOTS = 200

@@ -7,10 +7,11 @@ import numpy as np
 from . import status
 from .jit import helper, kernel
 from .lanes import Lanes, allocate, some, spread, sqrt, view, where
-from .likelihood import Model, Work, make_work, prepare, solve, unit_residuals, view_work
+from .likelihood import COMPLETE, prepare, solve, unit_residuals
 from .linalg import forward
 from .search import Search, make_scratch, minimise
 from .whitening import whiten
+from .workspace import Model, Work, make_work, view_work
 
 
 class Fit(NamedTuple):
@@ -43,20 +44,20 @@ def _fit(
     work, p = view_work(memory), len(model.basis)
     estimate, se = view(out.estimate), view(out.se)
     for i in range(len(tiles)):
-        flag, count, shortcut = prepare(model, view(tiles)[i], min_obs, work)
+        flag, count, route = prepare(model, view(tiles)[i], min_obs, work)
         view(out.n_obs)[i] = count
         view(out.status)[i] = flag
         usable = flag == status.OK
         if not some(usable):
             continue
-        if not shortcut:
+        if route != COMPLETE:
             view(out.pattern)[i] = _hash(work.seen)
         theta = view(out.theta)[i]
-        value, good = minimise(model, search, usable, count, shortcut, work, view(scratch), theta)
+        value, good = minimise(model, search, usable, count, route, work, view(scratch), theta)
         view(out.deviance)[i] = value
         view(out.status)[i] = where(usable & ~good, status.NOT_CONVERGED, flag)
         solve(work, work.vector)
-        unit_residuals(model, theta, work.vector, shortcut, usable & good, work, view(out.residuals)[i])
+        unit_residuals(model, theta, work.vector, route, usable & good, work, view(out.residuals)[i])
         for c in range(len(contrasts)):
             total = spread(0.0)
             for j in range(p):

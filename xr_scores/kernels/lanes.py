@@ -147,6 +147,19 @@ def lane(typing: Any, value: Any, index: Any) -> Any:
 
 
 @intrinsic
+def set_lane(typing: Any, array: Any, position: Any, index: Any, value: Any) -> Any:
+    """Write one lane of ``array[position]``, for a contiguous array of one dimension."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        element = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
+        builder.store(
+            values[3], builder.gep(builder.bitcast(element, values[3].type.as_pointer()), [values[2]])
+        )
+
+    return types.none(array, types.intp, types.intp, array.dtype.scalar), emit
+
+
+@intrinsic
 def sqrt(typing: Any, value: Any) -> Any:
     return value(value), lambda c, b, s, v: _llvm("sqrt", b, v[0])
 

@@ -1,75 +1,15 @@
 """The restricted likelihood of a linear model with correlated errors and, optionally, a ridge penalty."""
 
-from typing import Any, NamedTuple
-
-import numpy as np
-
 from . import status
-from .jit import helper, inlined
-from .lanes import Lanes, allocate, double, exp, log, maximum, single, some, spread, sqrt, tanh, view, where
+from .jit import helper
+from .lanes import Lanes, double, exp, log, maximum, single, some, spread, sqrt, tanh, where
 from .linalg import backward, dot, factor, forward
-from .whitening import Markov, state_size, whiten
+from .tridiagonal import gram_from_sums, sum_complete, sum_with_gaps
+from .whitening import whiten
+from .workspace import Model, Work
 
-
-class Model(NamedTuple):
-    """What all locations share. Build it with ``make_model``."""
-
-    structure: Any
-    basis: np.ndarray  # (p, n), orthonormal rows
-    penalty: np.ndarray  # (p,), zero for the first `unpenalised`; its weight is exp(2 theta[-1])
-    unpenalised: int
-    # For AR(1) without gaps, the inverse covariance is A0 + u A1 + u^2 A2 with u = 1 - rho.
-    tridiagonal: bool
-    weighted_basis: np.ndarray  # (3, p, n): basis @ Ak
-    basis_products: np.ndarray  # (3, p, p): basis @ Ak @ basis.T
-    n_groups: int
-
-
-class Work(NamedTuple):
-    """Scratch arrays for one tile."""
-
-    columns: Lanes  # (p + 1, n): the basis, then the series
-    innovations: Lanes
-    seen: Lanes  # 1 where the series has a value
-    variance: Lanes
-    weighted: Lanes  # (2, n)
-    gains: Lanes
-    state: Lanes
-    gram: Lanes  # (p + 1, p + 1)
-    sums: Lanes  # (3, p + 1): the series' row of the Gram matrix, for each Ak
-    removed: Lanes  # (p,): the least-squares coefficients that `prepare` took out
-    vector: Lanes  # (p + 1,)
-
-
-def make_model(structure: Any, basis: np.ndarray, penalty: np.ndarray | None = None) -> Model:
-    basis = np.ascontiguousarray(basis, np.float64)
-    penalty = np.zeros(len(basis)) if penalty is None else np.ascontiguousarray(penalty, np.float64)
-    # x[t] - rho x[t-1] = step + u x[t-1]. Expanding in u, not rho, avoids cancellation near a unit root.
-    linked = structure.linked
-    before = np.roll(basis, 1, axis=1) * linked
-    step = basis * linked - before
-    first = basis * (1 - linked)
-    step_next, before_next = np.roll(step, -1, axis=1), np.roll(before, -1, axis=1)
-    weighted = np.stack([step - step_next, step_next + before - before_next + 2 * first, before_next - first])
-    unpenalised, n_groups = int((penalty == 0).sum()), int((linked == 0).sum())
-    tridiagonal = isinstance(structure, Markov)
-    return Model(structure, basis, penalty, unpenalised, tridiagonal, weighted, weighted @ basis.T, n_groups)
-
-
-def make_work(model: Model) -> Work:
-    (p, n), r = model.basis.shape, state_size(model.structure)
-    shapes = [(p + 1, n), (p + 1, n), (n,), (n,), (2, n), (r, n), (6, r + 1, r + 1)]
-    work = Work(*(allocate(*shape) for shape in [*shapes, (p + 1, p + 1), (3, p + 1), (p,), (p + 1,)]))
-    work.columns[:p] = model.basis[..., None]
-    return work
-
-
-@helper
-def view_work(w: Work) -> Work:
-    return Work(
-        view(w.columns), view(w.innovations), view(w.seen), view(w.variance), view(w.weighted),
-        view(w.gains), view(w.state), view(w.gram), view(w.sums), view(w.removed), view(w.vector),
-    )  # fmt: skip
+# A tile's route to its Gram matrices. A positive route is AR(1) with a list of that many crossings of gaps.
+FILTERED, COMPLETE = -1, 0
 
 
 @helper
@@ -103,31 +43,10 @@ def _remove_least_squares(model: Model, work: Work, gaps: bool) -> Lanes:
 
 
 @helper
-def _series_sums(model: Model, work: Work) -> None:
-    p = len(model.basis)
-    series = work.columns[p]
-    for k in range(3):
-        for i in range(p):
-            work.sums[k, i] = dot(model.weighted_basis[k, i], series)
-    steps, cross, lagged, first = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
-    for t in range(len(series)):
-        if model.structure.linked[t]:
-            step = series[t] - series[t - 1]
-            steps += step * step
-            cross += step * series[t - 1]
-            lagged += series[t - 1] * series[t - 1]
-        else:
-            first += series[t] * series[t]
-    work.sums[0, p] = steps
-    work.sums[1, p] = 2.0 * (cross + first)
-    work.sums[2, p] = lagged - first
-
-
-@helper
-def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lanes, Lanes, bool]:
+def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lanes, Lanes, int]:
     """Load a tile, less its least-squares fit, so that data near 300 K loses no digits.
 
-    Returns each lane's status and count of observations, and whether the tridiagonal shortcut applies.
+    Returns each lane's status and count of observations, and the route.
     """
     series = work.columns[len(model.basis)]
     count, largest, beyond_single = spread(0.0), spread(0.0), spread(0.0)
@@ -141,29 +60,20 @@ def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lane
         beyond_single = maximum(beyond_single, abs(value - double(single(value))))
     enough = count >= min_obs
     if not some(enough):
-        return spread(status.TOO_FEW_OBSERVATIONS), count, False
+        return spread(status.TOO_FEW_OBSERVATIONS), count, FILTERED
     gaps = some(enough & (count < len(series)))
     pivot = _remove_least_squares(model, work, gaps)
     # Values that were ever stored in single precision have its rounding, whatever their type is now.
     rounding = largest * where(beyond_single > 0.0, 1e-12, 1.8e-7)
     flag = where(dot(series, series) > count * rounding * rounding, status.OK, status.CONSTANT)
     flag = where(pivot > 1e-10, flag, status.RANK_DEFICIENT)
-    shortcut = model.tridiagonal and not gaps
-    if shortcut:
-        _series_sums(model, work)
-    return where(enough, flag, status.TOO_FEW_OBSERVATIONS), count, shortcut
-
-
-@inlined
-def _gram_from_sums(model: Model, theta: Lanes, work: Work) -> Lanes:
-    p = len(model.basis)
-    u = 2.0 / (exp(2.0 * theta[0]) + 1.0)
-    products = model.basis_products
-    for j in range(p + 1):
-        work.gram[p, j] = work.sums[0, j] + u * (work.sums[1, j] + u * work.sums[2, j])
-        for i in range(j, p):
-            work.gram[i, j] = products[0, i, j] + u * (products[1, i, j] + u * products[2, i, j])
-    return -model.n_groups * log(u * (2.0 - u))
+    route = FILTERED
+    if model.tridiagonal and gaps:
+        route = sum_with_gaps(model, work)
+    elif model.tridiagonal:
+        route = COMPLETE
+        sum_complete(model, work)
+    return where(enough, flag, status.TOO_FEW_OBSERVATIONS), count, route
 
 
 @helper
@@ -183,14 +93,18 @@ def _gram_from_filter(model: Model, theta: Lanes, work: Work) -> Lanes:
 
 
 @helper
-def deviance(model: Model, theta: Lanes, count: Lanes, shortcut: bool, work: Work) -> Lanes:
+def deviance(model: Model, theta: Lanes, count: Lanes, route: int, work: Work) -> Lanes:
     """Minus twice the restricted log-likelihood, with the variance profiled out, up to a constant.
 
     Leaves the factors of the Gram matrix of (basis, series) in ``work.gram``. Its last pivot is the
     (penalised) residual sum of squares.
     """
     p = len(model.basis)
-    total = _gram_from_sums(model, theta, work) if shortcut else _gram_from_filter(model, theta, work)
+    total = (
+        _gram_from_filter(model, theta, work)
+        if route == FILTERED
+        else gram_from_sums(model, theta, route, work)
+    )
     if model.unpenalised < p:
         weight = exp(2.0 * theta[len(theta) - 1])
         for i in range(model.unpenalised, p):
@@ -217,17 +131,19 @@ def solve(work: Work, coefficients: Lanes) -> None:
 
 @helper
 def unit_residuals(
-    model: Model, theta: Lanes, coefficients: Lanes, shortcut: bool, keep: Lanes, work: Work, out: Lanes
+    model: Model, theta: Lanes, coefficients: Lanes, route: int, keep: Lanes, work: Work, out: Lanes
 ) -> None:
     """After ``deviance``: the whitened residuals, with norm 1 in the lanes ``keep`` and 0 elsewhere."""
     p, residual = len(model.basis), work.weighted[1]
-    source = work.columns if shortcut else work.innovations
+    if route > COMPLETE:
+        whiten(model.structure, theta, work, False)
+    source = work.columns if route == COMPLETE else work.innovations
     for t in range(len(residual)):
         value = source[p, t]
         for i in range(p):
             value -= source[i, t] * coefficients[i]
-        residual[t] = value if shortcut else value * sqrt(work.weighted[0, t])
-    if shortcut:
+        residual[t] = value if route == COMPLETE else value * sqrt(work.seen[t] / work.variance[t])
+    if route == COMPLETE:
         rho = tanh(theta[0])
         start = sqrt(1.0 - rho * rho)
         for t in range(len(residual) - 1, -1, -1):

@@ -6,8 +6,9 @@ import numpy as np
 
 from .jit import helper
 from .lanes import Lanes, allocate, log, maximum, minimum, some, spread, where
-from .likelihood import Model, Work, deviance
+from .likelihood import deviance
 from .linalg import backward, factor, forward
+from .workspace import Model, Work
 
 _DIFFERENCE = 1e-3
 # Newton's method converges quadratically: after a step this small the error is near its square.
@@ -50,7 +51,7 @@ def _lag_one(model: Model, count: Lanes, work: Work) -> Lanes:
 
 @helper
 def newton_step(
-    model: Model, search: Search, value: Lanes, count: Lanes, shortcut: bool, work: Work, scratch: Lanes
+    model: Model, search: Search, value: Lanes, count: Lanes, route: int, work: Work, scratch: Lanes
 ) -> Lanes:
     """Write Newton's step within the bounds to the scratch; return twice the decrease that it predicts."""
     d, h = len(search.lower), _DIFFERENCE
@@ -66,9 +67,9 @@ def newton_step(
         if search.lower[i] == search.upper[i]:
             continue
         trial[i] = theta[i] - h
-        behind = deviance(model, trial, count, shortcut, work)
+        behind = deviance(model, trial, count, route, work)
         trial[i] = theta[i] + h
-        ahead[i] = deviance(model, trial, count, shortcut, work)
+        ahead[i] = deviance(model, trial, count, route, work)
         slope = (ahead[i] - behind) * (0.5 / h)
         held = ((theta[i] >= search.upper[i]) & (slope < 0.0)) | (
             (theta[i] <= search.lower[i]) & (slope > 0.0)
@@ -79,7 +80,7 @@ def newton_step(
         for j in range(i):
             if search.lower[j] < search.upper[j]:
                 trial[j] = theta[j] + h
-                mixed = deviance(model, trial, count, shortcut, work) - ahead[i] - ahead[j] + value
+                mixed = deviance(model, trial, count, route, work) - ahead[i] - ahead[j] + value
                 hessian[i, j] = mixed * free[i] * free[j] * (1.0 / (h * h))
                 trial[j] = theta[j]
         trial[i] = theta[i]
@@ -91,14 +92,14 @@ def newton_step(
 
 @helper
 def _descend(
-    model: Model, search: Search, value: Lanes, active: Lanes, count: Lanes, shortcut: bool, work: Work,
+    model: Model, search: Search, value: Lanes, active: Lanes, count: Lanes, route: int, work: Work,
     scratch: Lanes,
 ) -> tuple[Lanes, Lanes]:  # fmt: skip
     """Move the scratch's theta to a minimum; return the deviance and the lanes that did not get there."""
     d = len(search.lower)
     theta, trial, step = scratch[d], scratch[d + 1], scratch[d + 2]
     for _ in range(_ITERATIONS):
-        decrease = newton_step(model, search, value, count, shortcut, work, scratch)
+        decrease = newton_step(model, search, value, count, route, work, scratch)
         length = spread(0.0)
         for i in range(d):
             length = maximum(abs(step[i]), length)
@@ -113,7 +114,7 @@ def _descend(
                 break
             for i in range(d):
                 trial[i] = maximum(minimum(theta[i] + scale * step[i], search.upper[i]), search.lower[i])
-            found = deviance(model, trial, count, shortcut, work)
+            found = deviance(model, trial, count, route, work)
             better = waiting & (found < value)
             for i in range(d):
                 theta[i] = where(better, trial[i], theta[i])
@@ -128,7 +129,7 @@ def _descend(
 
 @helper
 def minimise(
-    model: Model, search: Search, usable: Lanes, count: Lanes, shortcut: bool, work: Work, scratch: Lanes,
+    model: Model, search: Search, usable: Lanes, count: Lanes, route: int, work: Work, scratch: Lanes,
     best: Lanes,
 ) -> tuple[Lanes, Lanes]:  # fmt: skip
     """Write the best parameters to ``best``, and leave ``work`` as ``deviance`` does there.
@@ -149,16 +150,16 @@ def minimise(
             for i in range(d):
                 trial[i] = search.starts[run, candidate, i]
             trial[0] += offset
-            found = deviance(model, trial, count, shortcut, work)
+            found = deviance(model, trial, count, route, work)
             keep = found >= value
             for i in range(d):
                 theta[i] = where(keep, theta[i], trial[i])
             value = where(keep, value, found)
-        value, unfinished = _descend(model, search, value, usable, count, shortcut, work, scratch)
+        value, unfinished = _descend(model, search, value, usable, count, route, work, scratch)
         better = value < lowest - 1e-6
         for i in range(d):
             best[i] = where(better, theta[i], best[i])
         lowest = where(better, value, lowest)
         converged = (better & ~unfinished) | (~better & converged)
-    value = deviance(model, best, count, shortcut, work)
+    value = deviance(model, best, count, route, work)
     return value, converged & (abs(value) < np.inf)

@@ -8,10 +8,11 @@ from . import status
 from .bootstrap import products
 from .jit import helper, kernel
 from .lanes import Lanes, allocate, double, exp, maximum, minimum, single, some, spread, sqrt, view, where
-from .likelihood import Model, Work, deviance, make_work, prepare, solve, unit_residuals, view_work
+from .likelihood import deviance, prepare, solve, unit_residuals
 from .linalg import backward, dot, factor, forward
 from .multipliers import BATCH, Multipliers
 from .search import Search, make_scratch, minimise, newton_step
+from .workspace import Model, Work, make_work, view_work
 
 _SKETCH = 256
 
@@ -79,17 +80,17 @@ def _fit(
     work, scratch, k = view_work(memory), view(search_memory), len(model.basis)
     covariance, coefficients, roots, trial = view(matrix), view(matrix)[k], view(matrix)[k + 1], scratch[3]
     for i in range(len(tiles)):
-        flag, count, shortcut = prepare(model, view(tiles)[i], min_obs, work)
+        flag, count, route = prepare(model, view(tiles)[i], min_obs, work)
         view(out.n_obs)[i] = count
         view(out.status)[i] = flag
         usable = flag == status.OK
         if not some(usable):
             continue
         theta = view(out.theta)[i]
-        value, good = minimise(model, search, usable, count, shortcut, work, scratch, theta)
+        value, good = minimise(model, search, usable, count, route, work, scratch, theta)
         view(out.status)[i] = where(usable & ~good, status.NOT_CONVERGED, flag)
         solve(work, coefficients)
-        unit_residuals(model, theta, coefficients, shortcut, usable & good, work, view(out.residuals)[i])
+        unit_residuals(model, theta, coefficients, route, usable & good, work, view(out.residuals)[i])
 
         # The optimum itself has a token weight, in case the whole posterior lies beyond the nodes.
         mass = spread(1e-6)
@@ -100,15 +101,13 @@ def _fit(
         rho_variance = spread(0.0)
         if search.lower[0] < search.upper[0]:
             scratch[2, 0], scratch[2, 1] = theta[0], theta[1]
-            newton_step(model, search, value, count, shortcut, work, scratch)
+            newton_step(model, search, value, count, route, work, scratch)
             trial[0], trial[1] = spread(1.0), spread(0.0)
             rho_variance = minimum(2.0 * forward(scratch, 2, trial), 0.25)
         for offset in nodes.offsets:
             for node in range(len(nodes.penalties)):
                 trial[0], trial[1] = theta[0] + offset * sqrt(rho_variance), spread(nodes.penalties[node])
-                weight = nodes.prior[node] * exp(
-                    0.5 * (value - deviance(model, trial, count, shortcut, work))
-                )
+                weight = nodes.prior[node] * exp(0.5 * (value - deviance(model, trial, count, route, work)))
                 weight = where(usable, maximum(weight - 1e-5, 0.0), 0.0)
                 if some(weight > 0.0):
                     _add_covariance(model, count, coefficients, weight, work, covariance)

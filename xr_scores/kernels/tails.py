@@ -22,9 +22,9 @@ from .census import Cell, Census, share_between_nodes, spacing
 from .jit import kernel
 from .lanes import WIDTH, allocate
 from .laws import Law
-from .likelihood import Model
 from .search import Search, fixed_at
 from .tiles import from_tiles
+from .workspace import Model
 
 _POINTS = np.geomspace(0.3, 3000, 56)
 _TABLE = 2048
@@ -99,10 +99,10 @@ def _proposals(
     problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """The true parameters, and two steps toward where a pilot run's smallest standard errors were fitted."""
-    pilot = allocate(8, len(gaps))
+    pilot = allocate(8 if len(gaps) < 1000 else 2, len(gaps))
     _draw(problem, theta, gaps, rng, pilot)
     free, true = _fit(problem, pilot), _fit(problem, pilot, theta)
-    smallest = np.argsort((free.se / true.se).min(axis=0))[:16]
+    smallest = np.argsort((free.se / true.se).min(axis=0))[: 2 * len(pilot)]
     step = np.median(free.theta[:, smallest], axis=1) - theta
     return [np.clip(theta + k * step, problem.search.lower, problem.search.upper) for k in (0, 1, 1.8)]
 
@@ -199,7 +199,9 @@ def true_law(problem: Problem, census: Census, persistence: Callable[[np.ndarray
     # Long series estimate their parameters closely, so few of them settle the tail.
     draws = _DRAWS * min(1, 100 / problem.model.basis.shape[1]) * np.sqrt(weights) / np.sqrt(weights).sum()
     # Powers of two let similar fields meet in the cache.
-    sizes = 2 ** np.clip(np.round(np.log2(draws / (3 * WIDTH))), 1, 8).astype(int)
+    sizes = 2 ** np.clip(
+        np.round(np.log2(draws / (3 * WIDTH))), problem.model.basis.shape[1] < 1000, 8
+    ).astype(int)
     simulated = [
         _simulate(problem, cell[1:], tuple(census.patterns.get(cell[0], {}).values()), int(size))
         for cell, size in zip(cells, sizes)

@@ -1,0 +1,111 @@
+"""AR(1) from a few sums: after one pass over a series, a likelihood costs nothing more for its length.
+
+Between neighbours the whitened Gram matrix is quadratic in u = 1 - rho. Only the values that follow a
+gap need more, so they are packed into a short list. The variance of the innovations is taken as 1.
+"""
+
+from .jit import helper, inlined
+from .lanes import WIDTH, Lanes, exp, lane, log, maximum, set_lane, some, spread, where
+from .linalg import dot
+from .workspace import Model, Work
+
+
+@helper
+def sum_complete(model: Model, work: Work) -> None:
+    p = len(model.basis)
+    series = work.columns[p]
+    for k in range(3):
+        for i in range(p):
+            work.sums[k, p, i] = dot(model.weighted_basis[k, i], series)
+            for j in range(i + 1):
+                work.sums[k, i, j] = model.basis_products[k, i, j]
+    steps, cross, lagged, first = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    for t in range(len(series)):
+        if model.structure.linked[t]:
+            step = series[t] - series[t - 1]
+            steps += step * step
+            cross += step * series[t - 1]
+            lagged += series[t - 1] * series[t - 1]
+        else:
+            first += series[t] * series[t]
+    work.sums[0, p, p], work.sums[1, p, p], work.sums[2, p, p] = steps, 2.0 * (cross + first), lagged - first
+
+
+@helper
+def _list_crossings(model: Model, work: Work) -> int:
+    size, n = work.columns.shape
+    distance, last, longest = work.variance, spread(-1.0), 0
+    for t in range(n):
+        last = last if model.structure.linked[t] else spread(-1.0)
+        distance[t] = where(work.seen[t] > 0.0, where(last < 0.0, 0.0, t - last), 1.0)
+        last = where(work.seen[t] > 0.0, t, last)
+    for j in range(WIDTH):
+        row = 0
+        for t in range(n):
+            lag = int(lane(distance[t], j))
+            if lag != 1:
+                if row == longest:
+                    longest += 1
+                    for c in range(2 * size + 2):
+                        work.crossings[row, c] = -1.0 if c == 2 * size else 0.0
+                entry = work.crossings[row]
+                for c in range(size):
+                    set_lane(entry, c, j, lane(work.columns[c, t], j))
+                    set_lane(entry, size + c, j, lane(work.columns[c, t - lag], j))
+                set_lane(entry, 2 * size, j, float(lag))
+                set_lane(entry, 2 * size + 1, j, float(lag % 2))
+                row += 1
+    return longest
+
+
+@helper
+def sum_with_gaps(model: Model, work: Work) -> int:
+    """Returns the length of the list of crossings."""
+    size, n = work.columns.shape
+    paired = work.weighted[0]
+    for t in range(1, n):
+        paired[t] = work.seen[t] * work.seen[t - 1] * model.structure.linked[t]
+    for i in range(size):
+        for j in range(i + 1):
+            x, y = work.columns[i], work.columns[j]
+            steps, cross, crossed, lagged = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+            for t in range(1, n):
+                step, before, other = paired[t] * (x[t] - x[t - 1]), paired[t] * x[t - 1], y[t] - y[t - 1]
+                steps += step * other
+                cross += step * y[t - 1]
+                crossed += before * other
+                lagged += before * y[t - 1]
+            work.sums[0, i, j], work.sums[1, i, j], work.sums[2, i, j] = steps, cross + crossed, lagged
+    return _list_crossings(model, work)
+
+
+@helper
+def _add_crossings(u: Lanes, count: int, work: Work) -> Lanes:
+    size, innovation = len(work.gram), work.innovations
+    decay, explained = log(maximum(abs(1.0 - u), 1e-100)), u * (2.0 - u)
+    logdet, product = spread(0.0), spread(1.0)
+    for row in range(count):
+        entry = work.crossings[row]
+        lag = entry[2 * size]
+        link = where(lag > 0.0, exp(lag * decay), 0.0) if some(lag > 0.0) else spread(0.0)
+        link = where((u > 1.0) & (entry[2 * size + 1] > 0.0), -link, link)
+        weight = where(lag < 0.0, 1.0, explained / (1.0 - link * link))
+        product *= weight
+        if row % 32 == 31:  # few logarithms, yet no underflow
+            logdet, product = logdet - log(product), spread(1.0)
+        for i in range(size):
+            innovation[i, 0] = entry[i] - link * entry[size + i]
+            weighted = weight * innovation[i, 0]
+            for j in range(i + 1):
+                work.gram[i, j] += weighted * innovation[j, 0]
+    return logdet - log(product)
+
+
+@inlined
+def gram_from_sums(model: Model, theta: Lanes, crossings: int, work: Work) -> Lanes:
+    """Write the Gram matrix; return the logarithm of the determinant of the covariance."""
+    u = 2.0 / (exp(2.0 * theta[0]) + 1.0)
+    for i in range(len(work.gram)):
+        for j in range(i + 1):
+            work.gram[i, j] = work.sums[0, i, j] + u * (work.sums[1, i, j] + u * work.sums[2, i, j])
+    return _add_crossings(u, crossings, work) if crossings else -model.n_groups * log(u * (2.0 - u))
