@@ -29,9 +29,7 @@ def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
 
 
 def _is_longitude(coordinate: xr.DataArray) -> bool:
-    return str(coordinate.name).lower() in ("lon", "longitude") or "east" in str(
-        coordinate.attrs.get("units")
-    )
+    return str(coordinate.name).lower() in ("lon", "longitude") or "east" in str(coordinate.attrs.get("units"))
 
 
 def _distance(ours: np.ndarray, theirs: np.ndarray, circular: bool) -> np.ndarray:
@@ -82,9 +80,7 @@ class Domain:
         return cls(sizes, kept.coords, dict(data.attrs), data.encoding.get("grid_mapping"), data.name)
 
     @classmethod
-    def from_labels(
-        cls, labels: Mapping[Hashable, Any], attrs: Mapping[Hashable, Any] | None = None
-    ) -> "Domain":
+    def from_labels(cls, labels: Mapping[Hashable, Any], attrs: Mapping[Hashable, Any] | None = None) -> "Domain":
         grid = xr.Dataset(coords=labels)
         return cls(dict(grid.sizes), grid.coords, attrs or {})
 
@@ -118,9 +114,7 @@ class Domain:
     def align(self, array: Any, name: str, extra: tuple[Hashable, ...] = ()) -> xr.Variable:
         """The array on this very grid, broadcast over the dimensions it lacks, behind any ``extra`` ones."""
         if not isinstance(array, xr.DataArray):
-            array = (
-                array if hasattr(array, "chunks") else np.ma.filled(np.ma.asarray(array, np.float64), np.nan)
-            )
+            array = array if hasattr(array, "chunks") else np.ma.filled(np.ma.asarray(array, np.float64), np.nan)
             if array.ndim and array.shape != self.shape:
                 raise ValueError(
                     f"{name} has the shape {array.shape} but the grid is {self.sizes}; "
@@ -128,9 +122,7 @@ class Domain:
                 )
             array = xr.DataArray(array, dims=self.dims if array.ndim else ())
         array = numeric(array, name)
-        array = array.squeeze(
-            [d for d in array.dims if d not in (*self.dims, *extra) and array.sizes[d] == 1]
-        )
+        array = array.squeeze([d for d in array.dims if d not in (*self.dims, *extra) and array.sizes[d] == 1])
         if foreign := [dim for dim in array.dims if dim not in (*self.dims, *extra)]:
             raise ValueError(
                 f"{name} is on another grid: it has the dimension {listing(foreign)}, "
@@ -149,9 +141,7 @@ class Domain:
                 return array
             if (found := _match(ours, theirs)) is not None:
                 return array.isel({dim: found})
-            spans = [
-                f"{x.size} labels from {x.values[0]} to {x.values[-1]}" for x in (theirs, ours) if x.size
-            ]
+            spans = [f"{x.size} labels from {x.values[0]} to {x.values[-1]}" for x in (theirs, ours) if x.size]
             raise ValueError(
                 f"{name} is on another grid: along {dim!r} it has {' and the data '.join(spans)}; "
                 "put it on the data's grid first, for example with .interp_like(data, method='nearest')"
@@ -168,11 +158,7 @@ class Domain:
         if key not in self.coords or key in self.coords.indexes or not theirs.ndim:
             return
         ours = self.coords[key]
-        if (
-            set(ours.dims) == set(theirs.dims)
-            and ours.dtype.kind == "f"
-            and not (ours.chunks or theirs.chunks)
-        ):
+        if set(ours.dims) == set(theirs.dims) and ours.dtype.kind == "f" and not (ours.chunks or theirs.chunks):
             distance = _distance(ours.values, theirs.transpose(*ours.dims).values, _is_longitude(ours))
             if (distance > 1e-6 * np.nanmax(abs(ours.values)) + 1e-4 * _is_longitude(ours)).any():
                 raise ValueError(f"{name} is on another grid: its coordinate {key!r} differs from the data's")
@@ -183,9 +169,7 @@ class Domain:
             return None
         if isinstance(mask, str):
             if mask not in self.coords:
-                raise ValueError(
-                    f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}"
-                )
+                raise ValueError(f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}")
             mask = self.coords[mask]
         aligned = self.align(mask.to_xarray() if isinstance(mask, pd.Series) else mask, "mask")
         inside = (aligned if aligned.dtype == bool else aligned.notnull() & (aligned != 0)).data

@@ -19,6 +19,7 @@ def _python_powers(formula: str) -> str:
     for token in _TOKENS.findall(formula):
         if token.endswith(("(", "{")) and token[0] not in "`\"'":
             in_code.append(in_code[-1] or token != "(")
+            token = token if in_code[-2] else "".join(token.split())  # R allows "I (x)"
         elif token in ")}" and len(in_code) > 1:
             in_code.pop()
         elif token == "^" and in_code[-1]:
@@ -50,20 +51,17 @@ class Formula:
             self.complete = table[[*used[0], *used[1]]].notna().all(axis=1).to_numpy()
             if not self.complete.any():
                 raise ValueError(f"no row has values for all of {listing([*used[0], *used[1]])}")
-            self.table = table.loc[self.complete, list(dict.fromkeys([*used[0], *used[1]]))].reset_index(
-                drop=True
-            )
+            self.table = table.loc[self.complete, list(dict.fromkeys([*used[0], *used[1]]))].reset_index(drop=True)
             for name in self.table.select_dtypes("category"):
                 self.table[name] = self.table[name].cat.remove_unused_categories()
             with np.errstate(all="ignore"):
-                built = [
-                    side
-                    if side is None
-                    else side.get_model_matrix(self.table, na_action="ignore", context={})
+                built: list[Any] = [
+                    side if side is None else side.get_model_matrix(self.table, na_action="ignore", context={})
                     for side in sides
                 ]
         except formulaic.errors.FormulaicError as error:
-            raise ValueError(f"the formula {formula!r} cannot be evaluated: {error}") from error
+            cause = str(error).partition("\n")[0]
+            raise ValueError(f"the formula {formula!r} cannot be evaluated: {cause}") from error
         self.response: pd.DataFrame | None = None if built[0] is None else pd.DataFrame(built[0])
         self._spec = built[1].model_spec
         self.terms = [str(name) for name in built[1].columns]
@@ -77,13 +75,9 @@ class Formula:
                 names.add(factor.expr)
             elif factor.eval_method.value == "python":
                 code = re.sub(r"`[^`]*`|\"[^\"]*\"|'[^']*'", " ", factor.expr)
-                names.update(
-                    re.findall(r"`([^`]*)`", factor.expr), re.findall(r"\bQ\(['\"](.*?)['\"]\)", factor.expr)
-                )
+                names.update(re.findall(r"`([^`]*)`", factor.expr), re.findall(r"\bQ\(['\"](.*?)['\"]\)", factor.expr))
                 # Other words may be functions or keywords; if not, evaluation names them.
-                names.update(
-                    set(re.findall(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*[(=][^=])", code)) & set(table.columns)
-                )
+                names.update(set(re.findall(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*[(=][^=])", code)) & set(table.columns))
         for name in sorted(names - set(table.columns)):
             raise ValueError(
                 f"the formula {self.text!r} names {name!r}, which the data lacks{suggestion(name, table.columns)}; "
@@ -123,9 +117,7 @@ class Formula:
         with np.errstate(all="ignore"):
             matrix = np.asarray(self._spec.get_model_matrix(full, context={}), np.float64)
         if bad := [term for term, column in zip(self.terms, matrix.T) if not np.isfinite(column).all()]:
-            raise ValueError(
-                f"the terms {listing(bad)} are not finite at the given points; set their covariates in at"
-            )
+            raise ValueError(f"the terms {listing(bad)} are not finite at the given points; set their covariates in at")
         return matrix
 
 
@@ -134,13 +126,9 @@ def points_table(at: Any) -> pd.DataFrame:
     if isinstance(at, pd.DataFrame):
         return at
     if not isinstance(at, Mapping):
-        raise TypeError(
-            f"at must be a mapping of covariates to values or a DataFrame, not {type(at).__name__}"
-        )
+        raise TypeError(f"at must be a mapping of covariates to values or a DataFrame, not {type(at).__name__}")
     lengths = {np.size(value) for value in at.values()} - {1}
     if len(lengths) > 1:
-        raise ValueError(
-            f"the sequences in at must be equally long, but they have the lengths {listing(lengths)}"
-        )
+        raise ValueError(f"the sequences in at must be equally long, but they have the lengths {listing(lengths)}")
     size = lengths.pop() if lengths else 1
     return pd.DataFrame({name: np.resize(value, size) for name, value in at.items()}, index=range(size))

@@ -83,16 +83,7 @@ class Options:
                 f"{count_name}={n_boot} is too few replicates for alpha={alpha}: it takes at least "
                 f"{math.ceil(1 / alpha) - 1:,}, and {math.ceil(50 / alpha):,} for a steady band"
             )
-        return cls(
-            float(alpha),
-            side,
-            n_boot,
-            _resolve_seed(seed),
-            float(null),
-            multiplier,
-            bool(studentize),
-            progress,
-        )
+        return cls(float(alpha), side, n_boot, _resolve_seed(seed), float(null), multiplier, bool(studentize), progress)
 
     @property
     def sign(self) -> int:

@@ -33,9 +33,7 @@ def locate(data: xr.DataArray, dim: Hashable, labels: pd.Index, name: str) -> np
     except (TypeError, ValueError):  # dates of another calendar
         found = np.full(len(labels), -1)
     if (found < 0).any():
-        raise ValueError(
-            f"{name} has labels that the data lacks along {dim!r}: {listing(labels[found < 0], 4)}"
-        )
+        raise ValueError(f"{name} has labels that the data lacks along {dim!r}: {listing(labels[found < 0], 4)}")
     return unique[found]
 
 
@@ -48,15 +46,11 @@ def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> pd.Index | Non
     return None if table.index.name is None and table.index.equals(pd.RangeIndex(len(table))) else table.index
 
 
-def group_labels(
-    data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarray, design: Any = None
-) -> np.ndarray:
+def group_labels(data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarray, design: Any = None) -> np.ndarray:
     """The group of each of the rows. A name is looked up in the data, then in the design."""
     if isinstance(groups, str):
         sources = [source for source in (data, design) if isinstance(source, xr.DataArray)]
-        names = [
-            key for source in sources for key, c in source.coords.items() if c.ndim == 1 and dim in c.dims
-        ]
+        names = [key for source in sources for key, c in source.coords.items() if c.ndim == 1 and dim in c.dims]
         if groups not in names and groups.partition(".")[0] not in names:
             raise ValueError(
                 f"groups={groups!r} is not a coordinate along {dim!r}{suggestion(groups, names)}; "
@@ -107,9 +101,7 @@ class Steps:
         if at is not None and (repeated := linked & np.r_[False, np.diff(at[order]) == 0]).any():
             within = "" if groups is None else " within a group"
             raise _duplicates(dim, data.indexes[dim][rows[order][repeated]].unique(), within)
-        return cls(
-            order, rows[order], linked.astype(np.float64), None if at is None else data[dim][rows[order]]
-        )
+        return cls(order, rows[order], linked.astype(np.float64), None if at is None else data[dim][rows[order]])
 
     @property
     def largest_group(self) -> int:

@@ -56,16 +56,10 @@ def assemble(
     for name in layers:
         variable = band.variables[name]
         if name in _IN_DATA_UNITS:
-            variable.attrs = {"long_name": _IN_DATA_UNITS[name].format(quantity)} | (
-                {"units": units} if units else {}
-            )
+            variable.attrs = {"long_name": _IN_DATA_UNITS[name].format(quantity)} | ({"units": units} if units else {})
         elif name == "status":
             flags = np.arange(len(status.MEANINGS.split()), dtype=np.int8)
-            variable.attrs = {
-                "long_name": "status of the fit",
-                "flag_values": flags,
-                "flag_meanings": status.MEANINGS,
-            }
+            variable.attrs = {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": status.MEANINGS}
         elif name in _UNITLESS:
             variable.attrs = {"long_name": _UNITLESS[name], "units": "1"}
         if variable.ndim and domain.grid_mapping:
@@ -73,9 +67,7 @@ def assemble(
         elif variable.ndim and "grid_mapping" in domain.attrs:
             variable.attrs["grid_mapping"] = domain.attrs["grid_mapping"]
     stored = {
-        key: int(value) if isinstance(value, bool) else value
-        for key, value in attrs.items()
-        if value is not None
+        key: int(value) if isinstance(value, bool) else value for key, value in attrs.items() if value is not None
     }
     band.attrs = {**stored, "xr_scores_version": __version__, "xr_scores_format": FORMAT}
     return band
@@ -83,13 +75,7 @@ def assemble(
 
 def option_attrs(options: "Options", method: str) -> dict[str, Any]:
     seed = options.seed if options.seed < 2**63 else str(options.seed)
-    return {
-        "method": method,
-        "alpha": options.alpha,
-        "side": options.side,
-        "n_boot": options.n_boot,
-        "seed": seed,
-    }
+    return {"method": method, "alpha": options.alpha, "side": options.side, "n_boot": options.n_boot, "seed": seed}
 
 
 def studentised_layers(
@@ -124,9 +110,7 @@ def studentised_layers(
     return {**layers, "se": se, "critical_value": critical, "p_adjusted": p_adjusted}
 
 
-def symmetric_bounds(
-    estimate: xr.Variable, se: xr.Variable, critical: Any, sign: int
-) -> dict[str, xr.Variable]:
+def symmetric_bounds(estimate: xr.Variable, se: xr.Variable, critical: Any, sign: int) -> dict[str, xr.Variable]:
     margin = se * critical
     # Adding to the estimate keeps NaN where there is no band.
     lower, upper = estimate - (margin if sign >= 0 else np.inf), estimate + (margin if sign <= 0 else np.inf)

@@ -49,9 +49,7 @@ def check_rank(matrix: np.ndarray, terms: list[str], name: str = "design") -> No
     _, singular, vectors = np.linalg.svd(matrix / np.where(scale > 0, scale, 1), full_matrices=False)
     if (null := singular <= 1e-10 * max(singular[0], 1)).any():
         involved = [term for term, weight in zip(terms, abs(vectors[null]).max(axis=0)) if weight > 1e-6]
-        raise ValueError(
-            f"{name} is collinear (rank deficient) in the terms {listing(involved)}; drop one of them"
-        )
+        raise ValueError(f"{name} is collinear (rank deficient) in the terms {listing(involved)}; drop one of them")
 
 
 @dataclass(frozen=True)
@@ -109,14 +107,10 @@ class Terms:
         try:
             matrix = np.array(design, np.float64)
         except (TypeError, ValueError):
-            raise ValueError(
-                "design must hold numbers only; for categories use a formula such as '~ group'"
-            ) from None
+            raise ValueError("design must hold numbers only; for categories use a formula such as '~ group'") from None
         matrix = matrix[:, None] if matrix.ndim == 1 else matrix
         if matrix.ndim != 2:
-            raise ValueError(
-                f"design must be a matrix of (samples, terms), but it has the shape {matrix.shape}"
-            )
+            raise ValueError(f"design must be a matrix of (samples, terms), but it has the shape {matrix.shape}")
         if (labels := index_along(design, data, dim)) is not None:
             rows = locate(data, dim, labels, "design")
         elif len(matrix) == data.sizes[dim]:
@@ -155,9 +149,7 @@ class Terms:
 
     def _describe(self, row: np.ndarray) -> str:
         parts = [
-            f"{'+' if w > 0 else '-'} {'' if abs(w) == 1 else f'{abs(w):g} '}{n}"
-            for n, w in zip(self.names, row)
-            if w
+            f"{'+' if w > 0 else '-'} {'' if abs(w) == 1 else f'{abs(w):g} '}{n}" for n, w in zip(self.names, row) if w
         ]
         return " ".join(parts).removeprefix("+ ")
 
@@ -165,34 +157,25 @@ class Terms:
         """Read ``w``: a name, a mapping, a vector, or several of these as rows of contrasts."""
         if w is None:
             if len(self.names) > 1:
-                raise ValueError(
-                    f"w is needed to say which of the terms {listing(self.names)} the band is for"
-                )
+                raise ValueError(f"w is needed to say which of the terms {listing(self.names)} the band is for")
             w = self.names[0]
         if isinstance(w, xr.DataArray):
             w = w.transpose(..., "term").to_pandas() if "term" in w.coords and w.ndim else w.values
         labels = None
         if isinstance(w, pd.DataFrame):
             labels, rows = np.array(list(w.index)), [row for _, row in w.iterrows()]
-        elif (
-            isinstance(w, Mapping)
-            and w
-            and not all(np.isscalar(v) and not isinstance(v, str) for v in w.values())
-        ):
+        elif isinstance(w, Mapping) and w and not all(np.isscalar(v) and not isinstance(v, str) for v in w.values()):
             labels, rows = np.array(list(w)), list(w.values())
         elif isinstance(w, list | tuple | np.ndarray) and np.ndim(w[0] if len(w) else 0) + any(
             isinstance(item, str | Mapping) for item in w
         ):
-            labels, rows = (
-                np.array(w) if all(isinstance(item, str) for item in w) else np.arange(len(w)),
-                list(w),
-            )
+            labels, rows = (np.array(w) if all(isinstance(item, str) for item in w) else np.arange(len(w)), list(w))
         else:
             rows = [w]
         weights = np.array([self._row(row) for row in rows])
         if not np.isfinite(weights).all() or not weights.any(axis=1).all():
             raise ValueError("w must be finite, and each contrast needs a weight that is not zero")
-        units = {self._per(j) for j in np.flatnonzero(weights.any(axis=0))}
+        units = {self._per(int(j)) for j in np.flatnonzero(weights.any(axis=0))}
         name = self._describe(weights[0]) if labels is None else "contrasts"
         return Target(weights, labels, name, units.pop() if len(units) == 1 else None)
 

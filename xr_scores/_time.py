@@ -24,11 +24,7 @@ def is_dates(coordinate: xr.DataArray) -> bool:
 
 def is_time(coordinate: xr.DataArray) -> bool:
     attrs = coordinate.attrs
-    marked = (
-        attrs.get("axis") == "T"
-        or attrs.get("standard_name") == "time"
-        or " since " in str(attrs.get("units"))
-    )
+    marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time" or " since " in str(attrs.get("units"))
     return marked or str(coordinate.name).lower() in _NAMES or is_dates(coordinate)
 
 

@@ -318,14 +318,7 @@ class DataArrayAccessor:
 
         observed = reference_value(observed, null)
         return envelope_band(
-            self._data,
-            dim,
-            observed=observed,
-            family=family,
-            mask=mask,
-            alpha=alpha,
-            side=side,
-            progress=progress,
+            self._data, dim, observed=observed, family=family, mask=mask, alpha=alpha, side=side, progress=progress
         )
 
     def ellipsoid(self, dim: Hashable = "draw", *, observed: Any = None, alpha: float = 0.05) -> xr.Dataset:

@@ -78,15 +78,11 @@ def trend(time: Any, per: str = "decade", harmonics: int = 0) -> xr.DataArray:
 
 def _steps_within(axis: TimeAxis, name: str, period: Any) -> np.ndarray:
     try:
-        start, end = (
-            float(year) for year in ((period.start, period.stop) if isinstance(period, slice) else period)
-        )
+        start, end = (float(year) for year in ((period.start, period.stop) if isinstance(period, slice) else period))
         if not (start.is_integer() and end.is_integer() and start <= end):
             raise ValueError
     except (TypeError, ValueError):
-        raise ValueError(
-            f"{name} must be a pair of years in order, such as (1971, 1999), not {period!r}"
-        ) from None
+        raise ValueError(f"{name} must be a pair of years in order, such as (1971, 1999), not {period!r}") from None
     years, label = axis.calendar_year, f"the {name} period, {start:.0f}-{end:.0f}"
     inside = (years >= start) & (years <= end)
     if inside.sum() < 2:
@@ -96,16 +92,12 @@ def _steps_within(axis: TimeAxis, name: str, period: Any) -> np.ndarray:
         )
     step = max(1.0, np.median(np.diff(np.unique(years))) if np.ptp(years) else 1.0)
     absent = np.setdiff1d(np.arange(start, end + 1), years).astype(int)
-    if len(absent) and (
-        step == 1 or years[inside].min() - start >= step or end - years[inside].max() >= step
-    ):
+    if len(absent) and (step == 1 or years[inside].min() - start >= step or end - years[inside].max() >= step):
         warn(f"the data covers {label}, only partly: it has nothing for {listing(absent)}")
     return inside
 
 
-def two_periods(
-    time: Any, first: tuple[int, int], second: tuple[int, int], *, per: str = "year"
-) -> xr.DataArray:
+def two_periods(time: Any, first: tuple[int, int], second: tuple[int, int], *, per: str = "year") -> xr.DataArray:
     """The change in the mean from one period to another, allowing for a trend within each.
 
     Parameters

@@ -29,13 +29,9 @@ def check_levels(levels: Any, kind: str) -> np.ndarray:
     if not values.size or np.isnan(values).any():
         raise ValueError("levels must hold at least one threshold, and no NaN")
     if kind != "interval" and values.ndim != 1:
-        raise ValueError(
-            f"levels must be a number or a list of numbers for kind={kind!r}; pairs need kind='interval'"
-        )
+        raise ValueError(f"levels must be a number or a list of numbers for kind={kind!r}; pairs need kind='interval'")
     if kind == "interval" and (values.shape[1:] != (2,) or (values[:, 0] > values[:, 1]).any()):
-        raise ValueError(
-            f"kind='interval' takes levels as pairs (low, high) with low <= high, not {levels!r}"
-        )
+        raise ValueError(f"kind='interval' takes levels as pairs (low, high) with low <= high, not {levels!r}")
     if len(np.unique(values, axis=0)) < len(values):
         raise ValueError(f"levels repeats a threshold: {values.tolist()}")
     return values
@@ -77,15 +73,11 @@ def excursion(band: xr.Dataset, levels: Any, kind: str) -> xr.Dataset:
     regions = as_band(band, "excursion").copy()
     if all(name in regions.data_vars for name in SETS):  # regions may be inverted anew
         old = ["side"] if regions["inner"].attrs.get("kind") == "two-sided" else []
-        regions = regions.drop_vars(
-            [*SETS, "threshold", "threshold_low", "threshold_high", *old], errors="ignore"
-        )
+        regions = regions.drop_vars([*SETS, "threshold", "threshold_low", "threshold_high", *old], errors="ignore")
     units = {key: value for key, value in band["estimate"].attrs.items() if key == "units"}
     if kind == "interval":
         coords: dict[str, Any] = {"threshold": np.arange(len(values))}
-        coords |= {
-            f"threshold_{end}": ("threshold", values[:, i], units) for i, end in enumerate(("low", "high"))
-        }
+        coords |= {f"threshold_{end}": ("threshold", values[:, i], units) for i, end in enumerate(("low", "high"))}
     else:
         coords = {"threshold": ("threshold", values, units)} | (
             {"side": ["upper", "lower"]} if kind == "two-sided" else {}
@@ -114,9 +106,5 @@ def contains(regions: xr.Dataset, truth: Any) -> xr.DataArray:
     true_set = (low <= true) & (high >= true)
     inner, outer = regions["inner"].variable.astype(bool), regions["outer"].variable.astype(bool)
     broken = ((inner & ~true_set) | (true_set & ~outer)) & has_band(regions) & true.notnull()
-    holds = (
-        regions["inner"]
-        .copy(deep=False, data=(~broken).transpose(*inner.dims).data)
-        .all(domain_dims(regions))
-    )
+    holds = regions["inner"].copy(deep=False, data=(~broken).transpose(*inner.dims).data).all(domain_dims(regions))
     return holds.rename("contains").drop_attrs(deep=False).drop_encoding()

@@ -1,6 +1,7 @@
 """Sample data, and the main job as one command: ``python -m xr_scores.tutorial [directory]``."""
 
 import argparse
+import os
 import warnings
 from pathlib import Path
 
@@ -29,13 +30,7 @@ def _curves() -> xr.Dataset:
     treated, age = np.arange(60) % 2, rng.integers(20, 60, 60)
     effect = 3 * np.exp(-((hour - 5) ** 2) / 4)
     own = rng.normal(size=(60, 3)) * [1, 0.8, 0.5] @ np.cos(np.outer(np.arange(3), hour) * np.pi / 12)
-    response = (
-        np.sin(hour / 2)
-        + treated[:, None] * effect
-        + 0.02 * age[:, None]
-        + own
-        + rng.normal(0, 0.5, own.shape)
-    )
+    response = np.sin(hour / 2) + treated[:, None] * effect + 0.02 * age[:, None] + own + rng.normal(0, 0.5, own.shape)
     return xr.Dataset(
         {"response": (("subject", "hour"), response), "true_effect": ("hour", effect)},
         {"subject": np.arange(60), "hour": hour, "treated": ("subject", treated), "age": ("subject", age)},
@@ -68,14 +63,10 @@ def open_dataset(name: str) -> xr.Dataset:
     try:
         import iris_sample_data
     except ImportError:
-        raise ImportError(
-            "the sample data is in a package of its own: pip install iris-sample-data"
-        ) from None
+        raise ImportError("the sample data is in a package of its own: pip install iris-sample-data") from None
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Variable.s. referenced in cell_measures")
-        return xr.load_dataset(
-            Path(iris_sample_data.path, _FILES[name]), decode_coords="all", decode_timedelta=False
-        )
+        return xr.load_dataset(Path(iris_sample_data.path, _FILES[name]), decode_coords="all", decode_timedelta=False)
 
 
 def _main() -> None:
@@ -93,14 +84,9 @@ def _main() -> None:
         parser.exit(1, f"{error}\n")
     print("Fitting (the first run ever also compiles, for about 20 seconds) ...", flush=True)
     design = two_periods(tas.time, (1971, 1999), (2041, 2069))
-    regions = tas.scores.gls_band(design, "change", corr="ar1", groups=design.period).scores.excursion(
-        [2, 3, 4]
-    )
+    regions = tas.scores.gls_band(design, "change", corr="ar1", groups=design.period).scores.excursion([2, 3, 4])
     regions.to_netcdf(directory / "warming.nc")
-
-    import matplotlib
-
-    matplotlib.use("agg")
+    os.environ.setdefault("MPLBACKEND", "agg")  # the figure goes to a file, so no display is needed
     regions.scores.plot().savefig(directory / "warming.png", dpi=150)
     print(
         "\nWarming over North America from 1971-1999 to 2041-2069, in one Met Office model run (scenario A1B).\n"
@@ -109,9 +95,7 @@ def _main() -> None:
     shares = regions.scores.area().fraction
     for threshold in shares.threshold.values:
         inner, estimated, outer = shares.sel(threshold=threshold).values
-        print(
-            f"  {threshold:g} K or more is between {inner:.0%} and {outer:.0%} (best estimate {estimated:.0%})."
-        )
+        print(f"  {threshold:g} K or more is between {inner:.0%} and {outer:.0%} (best estimate {estimated:.0%}).")
     print(
         f"\n{directory / 'warming.png'} maps them. Within a solid red line the warming surely reaches the threshold;\n"
         "beyond a dotted blue one it surely does not; between them this run cannot tell.\n"

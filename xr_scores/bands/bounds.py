@@ -26,9 +26,7 @@ def _ordered(lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray) -> np.n
     return np.where(np.isnan(lower) | np.isnan(upper), status.MASKED, status.OK).astype(np.int8)
 
 
-def band_from_bounds(
-    lower: Any, upper: Any, estimate: Any = None, *, alpha: float | None = None
-) -> xr.Dataset:
+def band_from_bounds(lower: Any, upper: Any, estimate: Any = None, *, alpha: float | None = None) -> xr.Dataset:
     """Wrap simultaneous bounds from any source as a band, for ``excursion`` and ``plot``.
 
     Parameters
@@ -54,20 +52,14 @@ def band_from_bounds(
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}")
     given = {"estimate": estimate, "lower": lower, "upper": upper}
     given = {name: value for name, value in given.items() if value is not None}
-    source = max(
-        given.values(), key=lambda value: (np.ndim(value), isinstance(value, xr.DataArray | pd.Series))
-    )
+    source = max(given.values(), key=lambda value: (np.ndim(value), isinstance(value, xr.DataArray | pd.Series)))
     domain = Domain.of(numeric(_labelled(source), "a bound"))
     layers = {name: domain.align(value, name).astype(np.float64) for name, value in given.items()}
     low, high = layers["lower"], layers["upper"]
     if estimate is None:
         layers["estimate"] = (low.where(np.isfinite(low), high) + high.where(np.isfinite(high), low)) / 2
-    flags = xr.apply_ufunc(
-        _ordered, low, high, layers["estimate"], dask="parallelized", output_dtypes=[np.int8]
-    )
+    flags = xr.apply_ufunc(_ordered, low, high, layers["estimate"], dask="parallelized", output_dtypes=[np.int8])
     layers = {name: layers[name].where(flags == status.OK) for name in ("estimate", "lower", "upper")}
-    quantity = (
-        domain.quantity if estimate is not None or domain.name not in ("lower", "upper") else "estimate"
-    )
+    quantity = domain.quantity if estimate is not None or domain.name not in ("lower", "upper") else "estimate"
     attrs = {"method": "bounds", "alpha": alpha}
     return assemble(domain, {**layers, "status": flags}, quantity=quantity, units=domain.units, attrs=attrs)

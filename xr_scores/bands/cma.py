@@ -54,9 +54,7 @@ def _in_order(array: Any, names: pd.Index | None, axes: tuple[int, ...], what: s
     for axis in axes:
         if names is not None and (own := _names(array, axis)) is not None and not own.equals(names):
             if not own.is_unique or set(own) != set(names):
-                raise ValueError(
-                    f"{what} and coef label their terms differently: {listing(set(own) ^ set(names))}"
-                )
+                raise ValueError(f"{what} and coef label their terms differently: {listing(set(own) ^ set(names))}")
             values = values.take(own.get_indexer(names), axis)
     return values
 
@@ -139,17 +137,12 @@ def cma_band(
     loadings[np.linalg.norm(loadings, axis=1) <= 1e-14 * abs(rows) @ np.sqrt(abs(np.diag(cov)))] = 0
     if not loadings.any():
         raise ValueError("the domain is empty: the target has no variance at any point")
-    estimate, se, flags = (
-        xr.Variable(domain.dims, np.where(inside, values, outside).reshape(domain.shape))
-        for values, outside in [
-            (rows @ coef, np.nan),
-            (np.linalg.norm(loadings, axis=1), np.nan),
-            (np.int8(status.OK), np.int8(status.MASKED)),
-        ]
+    estimate, se = (
+        xr.Variable(domain.dims, np.where(inside, values, np.nan).reshape(domain.shape))
+        for values in (rows @ coef, np.linalg.norm(loadings, axis=1))
     )
-    layers = studentised_layers(estimate, se, normal_maxima(loadings, options, dof), options) | {
-        "status": flags
-    }
+    flags = (se.isnull() * status.MASKED).astype(np.int8)
+    layers = studentised_layers(estimate, se, normal_maxima(loadings, options, dof), options) | {"status": flags}
     attrs = option_attrs(options, "cma") | {"null": options.null, "dof": dof}
     return assemble(
         domain, layers, quantity=str(domain.attrs.get("long_name", "fitted value")), units=None, attrs=attrs

@@ -79,13 +79,9 @@ def checked(summary: Summary | None) -> Summary:
     if not (summary.statuses[status.OK] or summary.statuses[status.AT_BOUNDARY]):
         meanings = status.MEANINGS.split()
         causes = ", ".join(f"{count:,} {meanings[flag]}" for flag, count in sorted(summary.statuses.items()))
-        raise ValueError(
-            f"the domain is empty: no location has a fit ({causes}); is the data all NaN or constant?"
-        )
+        raise ValueError(f"the domain is empty: no location has a fit ({causes}); is the data all NaN or constant?")
     if summary.infinite:
-        warn(
-            f"{summary.infinite:,} values are infinite or beyond 9.9e36 (a fill value); they count as missing"
-        )
+        warn(f"{summary.infinite:,} values are infinite or beyond 9.9e36 (a fill value); they count as missing")
     return summary
 
 
@@ -95,8 +91,7 @@ def label_layers(
     """Arrays of (size, *domain) as variables; ``leading`` gives the dimensions that a size unfolds to."""
     return {
         name: xr.Variable(
-            (*leading.get(name, {}), *domain.dims),
-            array.reshape((*leading.get(name, {}).values(), *domain.shape)),
+            (*leading.get(name, {}), *domain.dims), array.reshape((*leading.get(name, {}).values(), *domain.shape))
         )
         for name, array in found.items()
     }

@@ -17,9 +17,7 @@ def ellipsoid(data: xr.DataArray, dim: Hashable, *, observed: Any, alpha: float)
     n, size = data.sizes[dim], int(np.prod(domain.shape))
     options = Options.checked(alpha=alpha, n_boot=n, count_name="the number of draws")
     if n < size + 3:
-        raise ValueError(
-            f"an ellipsoid of {size:,} values takes more than {size + 2:,} draws, not {n:,}; use envelope"
-        )
+        raise ValueError(f"an ellipsoid of {size:,} values takes more than {size + 2:,} draws, not {n:,}; use envelope")
     draws = data.values.reshape(n, size).astype(np.float64)
     if not np.isfinite(draws).all():
         raise ValueError(f"the draws hold NaN or infinite values; drop them, as with .dropna({dim!r})")

@@ -63,9 +63,7 @@ class Envelope:
         if self.options.n_boot < 4:
             raise ValueError(f"{self.options.n_boot} draws are too few for an envelope")
         # Each finite bound, with the sign that makes its tail the lower one.
-        self.signs = {
-            name: sign for name, sign in (("lower", 1), ("upper", -1)) if self.options.sign != -sign
-        }
+        self.signs = {name: sign for name, sign in (("lower", 1), ("upper", -1)) if self.options.sign != -sign}
         self.kept = envelope.needed(self.options.rank, self.options.tails, self.options.n_boot)
         self.n_reduced = self.options.n_boot
 
@@ -83,7 +81,8 @@ class Envelope:
         present = np.isfinite(mean)
         varies = present & (sd > 1e-13 * abs(mean))
         # Where all draws agree, the band is that value: a score cannot say more, so it is only tested.
-        mean, sd = np.where(present, mean, np.nan), np.where(varies, sd, np.where(present, 0, np.nan))
+        level = np.where(varies, mean, next(iter(self.signs.values())) * tails[0].values[:, 0])
+        mean, sd = np.where(present, level, np.nan), np.where(varies, sd, np.where(present, 0, np.nan))
         pairs = list(zip(self.signs.values(), tails, observed))
         if self.family == "quantile":
             maxima = -np.min([envelope.least_depths(tail, varies, n) for tail in tails], axis=0)
@@ -95,7 +94,7 @@ class Envelope:
                 score = np.max([sign * (mean - value) / sd for sign in self.signs.values()], axis=0)
             score[value == mean] = 0
         tested = np.where(present & ~np.isnan(value), 1, np.nan)
-        least = np.min([seen.count for seen in observed], axis=0)
+        least = np.min([seen.rank for seen in observed], axis=0)
         layers = {"estimate": mean, "se": sd, "observed": value, "score": score * tested}
         layers["p_pointwise"] = np.minimum(1, len(pairs) * (1 + least) / (n + 1)) * tested
         if self.family == "quantile":
@@ -103,9 +102,7 @@ class Envelope:
                 tail.values[~present] = np.nan
                 layers[name] = tail.values[:, : self.kept].T
         flags = np.where(present, status.OK, status.TOO_FEW_OBSERVATIONS).astype(np.int8)
-        return layers | {"status": flags}, Summary(
-            maxima, tally(np.where(present & ~varies, status.CONSTANT, flags))
-        )
+        return layers | {"status": flags}, Summary(maxima, tally(np.where(present & ~varies, status.CONSTANT, flags)))
 
     def reduce_draws(self, draws: np.ndarray, observed: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         """The same from all draws, (locations, draws)."""
@@ -115,10 +112,7 @@ class Envelope:
             Tail(ordered, order) if sign > 0 else Tail(-ordered[:, ::-1], order[:, ::-1].copy())
             for sign in self.signs.values()
         ]
-        seen = [
-            Observed.start(sign * observed).update(tail.values)
-            for sign, tail in zip(self.signs.values(), tails)
-        ]
+        seen = [Observed.start(sign * observed).update(tail.values) for sign, tail in zip(self.signs.values(), tails)]
         with np.errstate(invalid="ignore"):
             return self.reduce(tails, seen, draws.mean(axis=1), draws.std(axis=1, ddof=1))
 
@@ -180,9 +174,7 @@ class _Job(Envelope):
         super().__post_init__()
         self.layers, self.block_size = self.layers_of(1), max(1, 2**19 // self.options.n_boot)
 
-    def fit(
-        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], Summary]:
+    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         observed = extras[0][0, index].astype(np.float64) if extras else np.full(len(index), np.nan)
         return self.reduce_draws(np.ascontiguousarray(values.T[index], np.float64), observed)
 

@@ -154,15 +154,10 @@ class _Smooth(_Subjects):
         if weights.alone.any():
             return nothing
         spline = cubic_regression_spline(self.x[points], self.k)
-        found = curves.fit(
-            values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components
-        )
+        found = curves.fit(values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components)
 
         parts = np.zeros((len(self.contrasts), len(self.design) + len(self.mixing), points.sum()))
-        parts[:, np.flatnonzero(subjects)], parts[:, len(self.design) :] = (
-            found.influence,
-            self.mixing @ found.bias,
-        )
+        parts[:, np.flatnonzero(subjects)], parts[:, len(self.design) :] = (found.influence, self.mixing @ found.bias)
         se = np.linalg.norm(parts, axis=1)
         out["estimate"].reshape(len(se), -1)[:, points] = found.estimate
         out["se"].reshape(len(se), -1)[:, points] = found.model_se if self.model_based else se
@@ -170,20 +165,12 @@ class _Smooth(_Subjects):
         parts /= se[:, None]
         # Unequal parts studentise like fewer equal ones: as many as give a random unit vector their kurtosis.
         dof = np.maximum(3 / np.sum(parts**4, axis=1).mean(axis=1) - 3, 1)
-        tiles, counts = (
-            to_tiles(np.hstack(list(parts)), np.float32),
-            to_tiles(np.repeat(dof + 1, points.sum())),
-        )
-        maxima = bootstrap.maxima(
-            tiles, counts, self.multipliers(parts.shape[1]), options.sign, options.studentize
-        )
+        tiles, counts = (to_tiles(np.hstack(list(parts)), np.float32), to_tiles(np.repeat(dof + 1, points.sum())))
+        maxima = bootstrap.maxima(tiles, counts, self.multipliers(parts.shape[1]), options.sign, options.studentize)
         return maxima, _count_dof(dof, int(points.sum()))
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> _Result:
-        layers = {
-            name: np.full((len(index), size), fill, dtype)
-            for name, (size, dtype, fill) in self.layers.items()
-        }
+        layers = {name: np.full((len(index), size), fill, dtype) for name, (size, dtype, fill) in self.layers.items()}
         total = Summary(np.full(self.options.n_boot, -np.inf), Counter())
         for i, j in enumerate(index):
             own = values[:, j].reshape(len(self.design), len(self.x)).astype(np.float64)
@@ -231,20 +218,12 @@ def functional_band(
     terms = Terms.of(design, data, dim)
     n, p = terms.matrix.shape
     if n < p + 2:
-        raise ValueError(
-            f"too few subjects: {dim!r} has {n}, and a design of {p} terms takes at least {p + 2}"
-        )
+        raise ValueError(f"too few subjects: {dim!r} has {n}, and a design of {p} terms takes at least {p + 2}")
     target = _target(terms, w, at, data, dim)
     if method == "cma":  # normal draws with the estimate's covariance are what Gaussian multipliers give
         options = replace(options, multiplier="gaussian", studentize=False)
     options.check_multipliers(n + 100)
-    shared = (
-        terms.matrix,
-        target.weights,
-        max(least_observations(min_obs, n, p), p + 2),
-        options,
-        method == "cma",
-    )
+    shared = (terms.matrix, target.weights, max(least_observations(min_obs, n, p), p + 2), options, method == "cma")
     inside = domain.inside(mask)
     coords: dict[Hashable, Any] = {} if target.labels is None else {"contrast": target.labels}
     domain.reserve(coords)
@@ -254,26 +233,20 @@ def functional_band(
 
     if smooth is None:
         if n_components is not None or covariance != "sandwich":
-            raise ValueError(
-                "n_components and covariance belong to the smooth model; name its dimension with smooth="
-            )
+            raise ValueError("n_components and covariance belong to the smooth model; name its dimension with smooth=")
         found, maxima = blocks.run(
             _Pointwise(*shared), data.data, rows=terms.rows, inside=inside, progress=options.progress
         )
         layers = label_layers(found, domain, {"estimate": contrast, "se": contrast})
     else:
         if smooth not in domain.dims:
-            raise ValueError(
-                f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}"
-            )
+            raise ValueError(f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}")
         x, _, k = spline_axis(data[smooth], k)
         if n_components is not None:
             n_components = whole_number("n_components", n_components, 0, min(k, n - p, len(x) - 1))
         job = _Smooth(*shared, x, k, n_components, covariance == "model")
         locations = Domain.of(data, without=[dim, smooth])
-        values = (
-            (data.isel({dim: terms.rows}) if n < data.sizes[dim] else data).transpose(dim, smooth, ...).data
-        )
+        values = (data.isel({dim: terms.rows}) if n < data.sizes[dim] else data).transpose(dim, smooth, ...).data
         extras = [] if inside is None else [np.moveaxis(inside, domain.dims.index(smooth), 0)]
         found, maxima = blocks.run(
             job, values.reshape(n * len(x), *locations.shape), extras=extras, progress=options.progress
@@ -281,9 +254,7 @@ def functional_band(
         curve = {smooth: len(x)}
         leading = {"estimate": contrast | curve, "se": contrast | curve, "status": curve, "n_obs": curve}
         layers = label_layers(found, locations, leading)
-        layers = {
-            name: v.transpose(*contrast, *domain.dims, missing_dims="ignore") for name, v in layers.items()
-        }
+        layers = {name: v.transpose(*contrast, *domain.dims, missing_dims="ignore") for name, v in layers.items()}
         attrs |= {"smooth": str(smooth), "k": k, "covariance": covariance}
     return assemble(
         domain,

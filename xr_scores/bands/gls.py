@@ -8,27 +8,28 @@ import numpy as np
 import xarray as xr
 
 from .. import blocks, corr
-from .._domain import Domain
 from .._errors import check_choice, warn
-from .._options import Options, check_memory
-from .._samples import Steps, group_labels, index_along, locate
+from .._options import Options
+from .._samples import Steps, group_labels
 from .._schema import assemble, option_attrs, studentised_layers
 from .._terms import Terms
 from ..blocks import Layer
-from ..kernels import bootstrap, gls, laws, status
+from ..kernels import bootstrap, gls, known, laws, status
 from ..kernels.census import Census, take_census
 from ..kernels.critical import bonferroni, too_few, transfer
 from ..kernels.multipliers import Multipliers
+from ..kernels.parameters import Errors
 from ..kernels.tails import Problem, true_law, unit_root_edge
 from ..kernels.tiles import from_tiles, gather
 from ..kernels.workspace import Model, make_model
 from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
+from .covariance import known_covariance
 
 
 @dataclass
 class _Job:
     model: Model
-    errors: corr._Bound
+    errors: Errors
     contrasts: np.ndarray
     min_obs: int
     multipliers: Multipliers
@@ -47,19 +48,11 @@ class _Job:
         self.block_size = max(16, 2**19 // per_location)
         self.n_reduced = self.options.n_boot
 
-    def fit(
-        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], Summary]:
+    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         tiles, infinite = gather(values, index)
         found = gls.fit(self.model, self.errors.search, self.contrasts, self.min_obs, tiles)
         if self.known:
-            from ..kernels import known
-
-            cov = (
-                self.cov
-                if self.cov is not None
-                else extras[0][:, index].reshape(len(values), len(values), -1)
-            )
+            cov = self.cov if self.cov is not None else extras[0][:, index].reshape(len(values), len(values), -1)
             found = known.fit(self.model.basis, self.contrasts, np.asarray(cov, np.float64), tiles, found)
         counts = found.n_obs * (found.status == status.OK)
         studentize = self.options.studentize or self.calibrated
@@ -80,9 +73,7 @@ class _Job:
             flags[good] = edge * status.AT_BOUNDARY
             if self.calibrated:
                 hashes = from_tiles(found.pattern, len(index))[good]
-                census = take_census(
-                    tiles, np.flatnonzero(fitted), theta, lengths, hashes, len(self.model.basis)
-                )
+                census = take_census(tiles, np.flatnonzero(fitted), theta, lengths, hashes, len(self.model.basis))
         return {**layers, "status": flags, "n_obs": n_obs}, Summary(
             maxima, tally(flags), infinite, tally(lengths), census
         )
@@ -107,66 +98,13 @@ class _Job:
         return transfer(summary.maxima, bootstrap_law, law, n_tests, self.options.tails)
 
 
-def _warn_of_long_memory(summary: Summary, errors: corr._Bound) -> None:
+def _warn_of_long_memory(summary: Summary, errors: Errors) -> None:
     share = summary.statuses[status.AT_BOUNDARY] / summary.lengths.total()
     if share > 0.3 and len(errors.names) == 1:
         warn(
             f"{share:.0%} of the series are at_boundary: their errors are correlated over much of the record, so "
             "the band is wide and its level uncertain. Does the design lack a trend or a seasonal cycle?"
         )
-
-
-def _known_covariance(
-    structure: corr.Known, data: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps
-) -> tuple[np.ndarray | None, list[Any]]:
-    """The covariance of the steps in use: one matrix, or an array of (n * n, *domain)."""
-    from ..kernels.known import lower_factor
-
-    cov, n = structure.cov, len(steps.rows)
-    if not isinstance(cov, xr.DataArray):
-        cov = cov if hasattr(cov, "shape") and not hasattr(cov, "iloc") else np.asarray(cov)
-        if cov.shape[:-2] not in ((), domain.shape):
-            raise ValueError(
-                f"the covariance of corr=Known(...) has the shape {cov.shape}; it must be (n, n), "
-                f"or {(*domain.shape, n, n)} for one at each location"
-            )
-        cov = xr.DataArray(cov, dims=(*domain.dims[: cov.ndim - 2], "_row", "_column"))
-    pair = tuple(name for name in cov.dims if name not in domain.dims)
-    if len(pair) != 2 or cov.sizes[pair[0]] != cov.sizes[pair[1]]:
-        raise ValueError(
-            f"the covariance of corr=Known(...) must be square in two dimensions, but it is {dict(cov.sizes)}"
-        )
-    if not blocks.is_lazy(cov.variable._data):
-        check_memory(
-            8.0 * cov.size, "the covariance of corr=Known(...)", "pass it as a dask array chunked by location"
-        )
-    check_memory(
-        64.0 * n * n,
-        f"a covariance of {n:,} steps",
-        "use a structure such as corr='ar1', which needs no matrix",
-    )
-    if (labels := index_along(cov, data, dim)) is not None:
-        described = locate(data, dim, labels, "the covariance")
-    else:
-        described = np.sort(steps.rows) if cov.sizes[pair[0]] == n else np.arange(data.sizes[dim])
-    if len(described) != cov.sizes[pair[0]] or not np.isin(steps.rows, described).all():
-        raise ValueError(
-            f"the covariance of corr=Known(...) has {cov.sizes[pair[0]]} rows but {dim!r} has {n} steps in use"
-        )
-    order = np.argsort(described)[np.searchsorted(np.sort(described), steps.rows)]
-    if not np.array_equal(order, np.arange(len(described))):
-        cov = cov.isel(dict.fromkeys(pair, order))
-    if not steps.linked[1:].all():
-        group = np.cumsum(steps.linked == 0)
-        cov = cov * xr.DataArray(group[:, None] == group, dims=pair)
-    if cov.ndim == 2:
-        matrix = np.array(cov, np.float64)
-        lower_factor(matrix)
-        return matrix, []
-    aligned = domain.align(
-        cov.chunk(dict.fromkeys(pair, -1)) if cov.chunks else cov, "the covariance", extra=pair
-    )
-    return None, [aligned.data.reshape(n * n, *domain.shape)]
 
 
 def gls_band(
@@ -199,37 +137,28 @@ def gls_band(
     correlation_of_contrasts = tuple(map(tuple, np.round(unit @ unit.T, 10).tolist()))
     n, calibrated = len(basis), method == "calibrated"
     options.check_multipliers(n * len(contrasts))
-    known = isinstance(structure, corr.Known)
     cov, extras = (
-        _known_covariance(structure, data, dim, domain, steps)
-        if isinstance(structure, corr.Known)
-        else (None, [])
+        known_covariance(structure, data, dim, domain, steps) if isinstance(structure, corr.Known) else (None, [])
     )
     job = _Job(
         make_model(errors.structure, basis.T),
         errors,
         contrasts,
         least_observations(min_obs, n, len(terms.names) + errors.n_estimated),
-        Multipliers(
-            options.multiplier, n, options.n_boot, options.seed, correlation_of_contrasts, calibrated
-        ),
+        Multipliers(options.multiplier, n, options.n_boot, options.seed, correlation_of_contrasts, calibrated),
         options,
         calibrated,
-        known,
+        isinstance(structure, corr.Known),
         cov,
     )
     coords: dict[Hashable, Any] = {} if target.labels is None else {"contrast": target.labels}
-    leading: dict[str, Any] = {
-        name: {key: len(v) for key, v in coords.items()} for name in ("estimate", "se")
-    }
+    leading: dict[str, Any] = {name: {key: len(v) for key, v in coords.items()} for name in ("estimate", "se")}
     if isinstance(structure, corr.ARMA):
         coords["corr_param"], leading["corr_params"] = list(errors.names), {"corr_param": len(errors.names)}
     parameters = "corr_params" if "corr_param" in coords else "rho"
     domain.reserve([*coords, "n_obs", *([parameters] if errors.names else [])])
 
-    found, maxima = blocks.run(
-        job, data.data, rows=steps.rows, inside=inside, extras=extras, progress=options.progress
-    )
+    found, maxima = blocks.run(job, data.data, rows=steps.rows, inside=inside, extras=extras, progress=options.progress)
     layers = label_layers(found, domain, leading)
     if errors.names:
         layers[parameters] = layers.pop("corr_params")
@@ -248,6 +177,6 @@ def gls_band(
         attrs=attrs,
         coords=coords,
     )
-    if errors.names:
-        band[parameters].attrs.update(errors.attrs)
+    if errors.comment:
+        band[parameters].attrs["comment"] = errors.comment
     return band

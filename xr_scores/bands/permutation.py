@@ -41,9 +41,7 @@ class _GroupMeans(Envelope):
             max(1, 2**20 // (self.n_groups * self.options.n_boot)),
         )
 
-    def fit(
-        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], Summary]:
+    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         members = _memberships(self.codes, self.options.n_boot, self.options.seed)
         values = values.T[index].astype(np.float64)
         seen = np.isfinite(values)
@@ -51,9 +49,7 @@ class _GroupMeans(Envelope):
         # On a common binary grid sums are exact in any order, so equal groups give ties and not rounding.
         grid = np.ldexp(1.0, np.frexp(abs(values).sum(axis=1, keepdims=True))[1] - 52)
         with np.errstate(invalid="ignore"):
-            means = (
-                (np.round(values / grid) * grid) @ members / ((seen[:1] if seen.all() else seen) @ members)
-            )
+            means = (np.round(values / grid) * grid) @ members / ((seen[:1] if seen.all() else seen) @ members)
         means = means.reshape(len(index), self.n_groups, -1).swapaxes(0, 1)
         # A permutation that leaves a group without values says nothing; it stands at the overall mean.
         overall = values.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
@@ -99,9 +95,7 @@ def permutation_band(
 
         def evaluate(values: np.ndarray) -> Any:
             # A statistic that reads the labels from the data's coordinate must see the permuted ones too.
-            shuffled = (
-                data.assign_coords({name: (dim, values)}) if name in data.coords and name != dim else data
-            )
+            shuffled = data.assign_coords({name: (dim, values)}) if name in data.coords and name != dim else data
             return statistic(shuffled, xr.DataArray(values, dims=[dim], name=name or "group"))
 
         observed = as_labelled(evaluate(labels)).compute()

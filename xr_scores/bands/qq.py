@@ -34,9 +34,7 @@ def _distribution(dist: Any) -> tuple[Any, bool]:
     law = getattr(stats, dist, None) if isinstance(dist, str) else dist
     if not isinstance(law, stats.rv_continuous):
         names = [name for name in dir(stats) if isinstance(getattr(stats, name), stats.rv_continuous)]
-        raise ValueError(
-            f"dist={dist!r} is not a continuous distribution of scipy.stats{suggestion(dist, names)}"
-        )
+        raise ValueError(f"dist={dist!r} is not a continuous distribution of scipy.stats{suggestion(dist, names)}")
     if law.numargs or not np.isfinite(law.std()):
         raise ValueError(
             f"dist={law.name!r} has shape parameters or no variance, so it cannot be matched to the data's mean and "
@@ -69,9 +67,7 @@ class _Analytic:
         return self.centre + z * self.se
 
 
-def _one_sample(
-    x: np.ndarray, dist: Any, family: str, options: Options
-) -> tuple[Domain, dict[str, xr.Variable]]:
+def _one_sample(x: np.ndarray, dist: Any, family: str, options: Options) -> tuple[Domain, dict[str, xr.Variable]]:
     check_choice("family", family, ("quantile", "beta", "normal"))
     (law, standardise), n, rng = _distribution(dist), len(x), np.random.default_rng(options.seed)
     shape = _Analytic(family, law, n, options.sign)
@@ -86,9 +82,7 @@ def _one_sample(
     def samples(count: int) -> np.ndarray:
         drawn = np.sort(law.rvs((count, n), random_state=rng), axis=1)
         if standardise:
-            drawn = mean + sd * (drawn - drawn.mean(axis=1, keepdims=True)) / drawn.std(
-                axis=1, ddof=1, keepdims=True
-            )
+            drawn = mean + sd * (drawn - drawn.mean(axis=1, keepdims=True)) / drawn.std(axis=1, ddof=1, keepdims=True)
         return drawn
 
     step = max(1, 2**17 // n)
@@ -112,9 +106,7 @@ def _one_sample(
     return domain, layers | verdict(layers, xr.Variable(domain.dims, score), maxima, options)
 
 
-def _two_samples(
-    x: np.ndarray, y: np.ndarray, family: str, options: Options
-) -> tuple[Domain, dict[str, xr.Variable]]:
+def _two_samples(x: np.ndarray, y: np.ndarray, family: str, options: Options) -> tuple[Domain, dict[str, xr.Variable]]:
     """The Q-Q curve turned by 45 degrees, so that the samples are treated alike."""
     count, pooled, rng = min(len(x), len(y), 50), np.sort(np.r_[x, y]), np.random.default_rng(options.seed)
     chance = (np.arange(count) + 0.5) / count
@@ -127,9 +119,7 @@ def _two_samples(
         return quantiles(pooled[~in_x]) - quantiles(pooled[in_x])
 
     coords = {"x": quantiles(x), "y": quantiles(y)}
-    domain = Domain.from_labels(
-        {"probability": chance} | {name: ("probability", q) for name, q in coords.items()}
-    )
+    domain = Domain.from_labels({"probability": chance} | {name: ("probability", q) for name, q in coords.items()})
     return domain, stream(Envelope(family, options), draw, domain, coords["y"] - coords["x"], None, "qq_band")
 
 

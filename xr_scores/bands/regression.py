@@ -24,14 +24,10 @@ def _table(data: Any) -> pd.DataFrame:
     if isinstance(data, xr.Dataset):
         data = data.to_dataframe().reset_index()
     if not isinstance(data, pd.DataFrame | Mapping):
-        raise TypeError(
-            f"data must be a DataFrame, a Dataset or a mapping of columns, not {type(data).__name__}"
-        )
+        raise TypeError(f"data must be a DataFrame, a Dataset or a mapping of columns, not {type(data).__name__}")
     table = pd.DataFrame(data).rename(columns=str)
     if table.columns.has_duplicates:
-        raise ValueError(
-            f"data has repeated column names: {listing(table.columns[table.columns.duplicated()])}"
-        )
+        raise ValueError(f"data has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
     return table
 
 
@@ -40,10 +36,7 @@ def _outcome(formula: Formula, logistic: bool) -> tuple[np.ndarray, str]:
         raise ValueError(f"the formula {formula.text!r} needs an outcome on the left of '~'")
     response, name = formula.response, formula.text.partition("~")[0].strip().strip("`")
     if response.shape[1] == 2 and logistic and str(response.columns[1]).endswith("]"):
-        response, name = (
-            response.iloc[:, 1:],
-            str(response.columns[1]),
-        )  # two categories: the second is the event
+        response, name = (response.iloc[:, 1:], str(response.columns[1]))  # two categories: the second is the event
     if response.shape[1] != 1:
         raise ValueError(
             f"the outcome {name!r} must be one column of numbers, or of two categories for family='binomial'"
@@ -54,9 +47,7 @@ def _outcome(formula: Formula, logistic: bool) -> tuple[np.ndarray, str]:
     if np.ptp(y) == 0:
         raise ValueError(f"the outcome {name!r} is constant: it is {y[0]:g} in all {len(y)} complete rows")
     if logistic and not np.isin(y, (0, 1)).all():
-        raise ValueError(
-            f"family='binomial' needs an outcome of 0 and 1, but {name!r} has {listing(np.unique(y), 4)}"
-        )
+        raise ValueError(f"family='binomial' needs an outcome of 0 and 1, but {name!r} has {listing(np.unique(y), 4)}")
     return y, name
 
 
@@ -65,21 +56,15 @@ def _grid(formula: Formula, at: Any) -> tuple[np.ndarray, Domain]:
     if isinstance(at, Mapping):
         axes = {name: np.asarray(values) for name, values in at.items()}
         if wrong := [name for name, values in axes.items() if values.ndim > 1 or not values.size]:
-            raise ValueError(
-                f"at must map each covariate to a value or a 1-D array of values, unlike {listing(wrong)}"
-            )
+            raise ValueError(f"at must map each covariate to a value or a 1-D array of values, unlike {listing(wrong)}")
         size = np.prod([values.size for values in axes.values()], dtype=float)
-        check_memory(
-            64 * size * len(formula.terms), f"a grid of {size:,.0f} points", "use fewer values in at"
-        )
+        check_memory(64 * size * len(formula.terms), f"a grid of {size:,.0f} points", "use fewer values in at")
         mesh = np.meshgrid(*axes.values(), indexing="ij")
         points, domain = points_table(dict(zip(axes, map(np.ravel, mesh)))), Domain.from_labels(dict(axes))
     else:
         points = formula.table[formula.covariates] if at is None else points_table(at)
         columns: dict[Any, Any] = {str(name): ("point", np.array(list(points[name]))) for name in points}
-        index = (
-            np.flatnonzero(formula.complete) if at is None else np.array(list(points.index.to_flat_index()))
-        )
+        index = np.flatnonzero(formula.complete) if at is None else np.array(list(points.index.to_flat_index()))
         domain = Domain.from_labels({"point": index if index.ndim == 1 else np.arange(len(points))} | columns)
     if not len(points):
         raise ValueError("the domain is empty: at has no points")
@@ -97,9 +82,7 @@ class _Model:
     def __post_init__(self) -> None:
         (n, p), (self.basis, self.triangle) = self.matrix.shape, np.linalg.qr(self.matrix)
         if self.logistic:
-            found = regression.refit(
-                self.basis, self.y, np.ones((n, 1)), True, np.empty((0, p)), np.empty(0), 0
-            )
+            found = regression.refit(self.basis, self.y, np.ones((n, 1)), True, np.empty((0, p)), np.empty(0), 0)
             if found.outcome[0] != regression.GOOD:
                 raise ValueError(
                     "the outcome is perfectly predicted in all or part of the data (complete or quasi-complete "
@@ -112,9 +95,7 @@ class _Model:
             residuals = self.y - self.basis @ self.beta
             sigma = np.linalg.norm(residuals) / np.sqrt(n - p)
             if sigma <= 1e-13 * abs(self.y).max():
-                raise ValueError(
-                    "the terms fit the outcome exactly, so there is no error to make a band from"
-                )
+                raise ValueError("the terms fit the outcome exactly, so there is no error to make a band from")
             # Resampling the scaled residuals gives the same statistic, and keeps the kernel's numbers near 1.
             self.root, self.resampled, self.centre = sigma * np.eye(p), residuals / sigma, np.zeros(p)
 
@@ -128,9 +109,7 @@ class _Model:
 
         def batch(number: int) -> regression.Refits:
             cases = np.random.default_rng([options.seed, number]).integers(n, size=(size, n))
-            counts = np.bincount(
-                (cases * size + np.arange(size)[:, None]).ravel(), minlength=n * size
-            ).reshape(n, size)
+            counts = np.bincount((cases * size + np.arange(size)[:, None]).ravel(), minlength=n * size).reshape(n, size)
             return regression.refit(
                 self.basis, self.resampled, counts, self.logistic, grid, grid @ self.centre, options.sign
             )
@@ -161,9 +140,7 @@ def _targets(model: Formula, target: str, at: Any, w: Any) -> tuple[np.ndarray, 
     if w is None:
         return np.eye(len(model.terms)), Domain.from_labels({"term": model.terms})
     chosen = Terms(model.matrix, model.terms, np.empty(0)).target(w)
-    return chosen.weights, Domain.from_labels(
-        {"contrast": chosen.name if chosen.labels is None else chosen.labels}
-    )
+    return chosen.weights, Domain.from_labels({"contrast": chosen.name if chosen.labels is None else chosen.labels})
 
 
 def regression_band(
@@ -253,12 +230,8 @@ def regression_band(
     link = (lambda value: logit(np.clip(value, 0, 1)), expit) if probability else None
     layers = studentised_layers(estimate, se, maxima, options, link)
     layers |= {"status": xr.full_like(se, status.OK, np.int8), "n_obs": xr.Variable((), np.int32(len(y)))}
-    quantity = (
-        f"probability of {name}" if probability else f"mean of {name}" if target == "mean" else "coefficient"
-    )
+    quantity = f"probability of {name}" if probability else f"mean of {name}" if target == "mean" else "coefficient"
     band = assemble(domain, layers, quantity=quantity, units=None, attrs=attrs)
     if logistic:
-        band["se"].attrs.update(
-            long_name=f"standard error of {quantity}, on the logit (link) scale", scale="logit"
-        )
+        band["se"].attrs.update(long_name=f"standard error of {quantity}, on the logit (link) scale", scale="logit")
     return band

@@ -24,29 +24,19 @@ def as_labelled(value: Any) -> xr.DataArray:
         raise TypeError(
             "a draw must be an array or a DataArray, not a Dataset; select a variable or use .to_dataarray()"
         )
-    return xr.DataArray(
-        value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else np.asarray(value)
-    )
+    return xr.DataArray(value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else np.asarray(value))
 
 
 def _flat(value: Any, domain: Domain) -> np.ndarray:
     if isinstance(value, xr.DataArray) and value.dims != domain.dims and set(value.dims) == set(domain.dims):
         value = value.transpose(*domain.dims)
     if np.shape(value) != domain.shape:
-        raise ValueError(
-            f"the draws must all have one shape, but they have {domain.shape} and {np.shape(value)}"
-        )
+        raise ValueError(f"the draws must all have one shape, but they have {domain.shape} and {np.shape(value)}")
     return np.asarray(value, np.float64).ravel()
 
 
 def stream(
-    family: Envelope,
-    draw: Callable[[], Any],
-    domain: Domain,
-    observed: Any,
-    mask: Any,
-    name: str,
-    centre: Any = None,
+    family: Envelope, draw: Callable[[], Any], domain: Domain, observed: Any, mask: Any, name: str, centre: Any = None
 ) -> dict[str, xr.Variable]:
     """The layers of the envelope of ``n_boot`` calls of ``draw``; a normal one may be moved to a ``centre``."""
     domain.reserve([*BAND_NAMES, *ENVELOPE_NAMES])
@@ -54,13 +44,9 @@ def stream(
     # A small problem keeps every draw, which makes its large p-values exact too.
     kept = n if n * size <= 2**21 else family.kept
     check_memory(
-        12.0 * len(signs) * kept * size,
-        f"the extremes of {n:,} draws of {size:,} values",
-        "use fewer of either",
+        12.0 * len(signs) * kept * size, f"the extremes of {n:,} draws of {size:,} values", "use fewer of either"
     )
-    tails = [
-        Tail(np.full((size, kept), np.inf), np.zeros((size, kept), np.min_scalar_type(n))) for _ in signs
-    ]
+    tails = [Tail(np.full((size, kept), np.inf), np.zeros((size, kept), np.min_scalar_type(n))) for _ in signs]
     value = (
         np.full(size, np.nan)
         if observed is None
@@ -68,12 +54,12 @@ def stream(
     )
     outside = np.zeros(size, bool) if mask is None else ~np.asarray(domain.inside(mask)).ravel()
     seen = [Observed.start(sign * value) for sign in signs]
-    origin, total, squares = None, np.zeros(size), np.zeros(size)
+    origin, total, squares = np.zeros((3, size))
     step = int(np.clip(2**19 // size, 1, 64))
     for first in blocks.with_progress(range(0, n, step), -(-n // step), name, family.options.progress):
         batch = np.stack([_flat(draw(), domain) for _ in range(min(step, n - first))], axis=1)
         batch[outside] = np.nan
-        origin = batch[:, 0].copy() if origin is None else origin  # sums about a draw do not cancel
+        origin = batch[:, 0].copy() if first == 0 else origin  # sums about a draw do not cancel
         for i, sign in enumerate(signs):
             signed = batch if sign > 0 else -batch
             envelope.push(tails[i], signed, first)
@@ -91,9 +77,7 @@ def stream(
         mean = np.where(np.isfinite(mean), centre, np.nan)
     found, summary = family.reduce(tails, seen, mean, sd)
     found["status"][outside] = status.MASKED
-    return family.band_layers(
-        family.label(found, domain, {}), family.finish(summary), tested=observed is not None
-    )
+    return family.band_layers(family.label(found, domain, {}), family.finish(summary), tested=observed is not None)
 
 
 def simulate_envelope(
@@ -136,14 +120,10 @@ def simulate_envelope(
     >>> (band.p_adjusted <= 0.05).values
     array([False, False,  True])
     """
-    options = Options.checked(
-        alpha=alpha, side=side, n_boot=n_sim, seed=seed, progress=progress, count_name="n_sim"
-    )
+    options = Options.checked(alpha=alpha, side=side, n_boot=n_sim, seed=seed, progress=progress, count_name="n_sim")
     envelopes, observed = Envelope(family, options), reference_value(observed, null)
     if not callable(simulate):
-        raise TypeError(
-            "simulate must be a function of a numpy Generator; for draws at hand use .scores.envelope"
-        )
+        raise TypeError("simulate must be a function of a numpy Generator; for draws at hand use .scores.envelope")
     arguments = (np.random.default_rng(options.seed),) if inspect.signature(simulate).parameters else ()
     waiting = [simulate(*arguments)]
     borrow = (
@@ -160,9 +140,7 @@ def simulate_envelope(
         mask,
         "simulate_envelope",
     )
-    return assemble(
-        domain, layers, quantity=domain.quantity, units=domain.units, attrs=envelopes.attrs("simulation")
-    )
+    return assemble(domain, layers, quantity=domain.quantity, units=domain.units, attrs=envelopes.attrs("simulation"))
 
 
 def bootstrap_band(
@@ -204,9 +182,5 @@ def bootstrap_band(
         warn(f"the statistic was NaN for {failures:,} resamples, which were replaced")
     layers["estimate"] = original.variable.where(layers["lower"].notnull())
     del layers["observed"]
-    attrs = envelopes.attrs("bootstrap") | {
-        "null": options.null,
-        "n_failed": failures,
-        "sample_dim": str(dim),
-    }
+    attrs = envelopes.attrs("bootstrap") | {"null": options.null, "n_failed": failures, "sample_dim": str(dim)}
     return assemble(domain, layers, quantity=domain.quantity, units=domain.units, attrs=attrs)

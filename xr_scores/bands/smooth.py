@@ -18,8 +18,10 @@ from .._time import TimeAxis, is_time, positions
 from ..blocks import Layer
 from ..kernels import smooth, status
 from ..kernels.critical import adjusted_p
+from ..kernels.parameters import Errors
 from ..kernels.search import Search
 from ..kernels.splines import cubic_regression_spline
+from ..kernels.tails import unit_root_edge
 from ..kernels.tiles import from_tiles, gather
 from ..kernels.workspace import Model, make_model
 from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
@@ -47,26 +49,17 @@ class _Job:
         self.block_size = max(16, min(128, 2**21 // max(n, self.options.n_boot)))
         self.n_reduced = self.options.n_boot
 
-    def fit(
-        self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], Summary]:
+    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         options = self.options
         tiles, infinite = gather(values, index)
         found = smooth.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
         maxima = from_tiles(smooth.maxima(found, options.n_boot, options.seed, options.sign), len(index))
         flags = from_tiles(found.status, len(index))
         fitted = flags == status.OK
-        layers = {
-            "estimate": found.estimate,
-            "se": found.se,
-            "edf": found.edf[:, None],
-            "rho": found.theta[:, :1],
-        }
-        layers = {
-            name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()
-        }
+        layers = {"estimate": found.estimate, "se": found.se, "edf": found.edf[:, None], "rho": found.theta[:, :1]}
+        layers = {name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()}
         if self.search.lower[0] < self.search.upper[0]:
-            flags[abs(layers["rho"][0]) > self.search.upper[0] - 1] = status.AT_BOUNDARY
+            flags[np.tanh(layers["rho"][0]) > unit_root_edge(len(values))] = status.AT_BOUNDARY
         layers["rho"] = np.tanh(layers["rho"])
         for name in ("estimate", "se"):
             layers[name][~self.rows.any(axis=1)] = np.nan
@@ -86,9 +79,7 @@ class _Job:
         return np.sort(checked(summary).maxima)
 
 
-def spline_axis(
-    coordinate: xr.DataArray, k: Any, per: str | None = None
-) -> tuple[np.ndarray, str | None, int]:
+def spline_axis(coordinate: xr.DataArray, k: Any, per: str | None = None) -> tuple[np.ndarray, str | None, int]:
     """The positions to smooth over, their unit, and the number of knots, checked against each other."""
     if (x := positions(coordinate)) is None:
         raise ValueError(
@@ -105,7 +96,7 @@ def spline_axis(
     return x, unit or str(coordinate.name), k
 
 
-def _search(errors: corr._Bound, penalty: np.ndarray) -> Search:
+def _search(errors: Errors, penalty: np.ndarray) -> Search:
     """From no shrinkage of the roughest term to a line; the likelihood may have a minimum at each end."""
     low, high = -0.5 * np.log(penalty[-1]) - 4, -0.5 * np.log(penalty[2]) + 7
     weights = np.linspace(low + 2, high - 3, 16)
@@ -119,9 +110,7 @@ def _probes(x: np.ndarray, rows: np.ndarray, along: bool) -> np.ndarray:
     candidates = np.flatnonzero(rows.any(axis=1))
     candidates = candidates[np.argsort(x[candidates])]
     places = (
-        np.linspace(0, len(candidates) - 1, 12 * rows.shape[1]).round().astype(int)
-        if along
-        else len(candidates) // 2
+        np.linspace(0, len(candidates) - 1, 12 * rows.shape[1]).round().astype(int) if along else len(candidates) // 2
     )
     return np.isin(np.arange(len(rows)), candidates[places])
 
@@ -142,13 +131,7 @@ def _fit_slices(
     if kept:
         name = kept[0]
         parts = [
-            _fit_slices(
-                job,
-                data.isel({name: i}),
-                inside if inside is None else inside.isel({name: i}),
-                kept[1:],
-                rows,
-            )
+            _fit_slices(job, data.isel({name: i}), inside if inside is None else inside.isel({name: i}), kept[1:], rows)
             for i in range(data.sizes[name])
         ]
         return {key: xr.Variable.concat([part[key] for part in parts], name) for key in parts[0]}
@@ -157,14 +140,9 @@ def _fit_slices(
         job, data.data, rows=rows, inside=None if inside is None else inside.data, progress=options.progress
     )
     domain = Domain({name: data.sizes[name] for name in others}, xr.Coordinates(), {})
-    layers = label_layers(
-        found, domain, dict.fromkeys(("estimate", "se", "p_adjusted"), {dim: data.shape[0]})
-    )
+    layers = label_layers(found, domain, {name: {dim: data.shape[0]} for name in ("estimate", "se", "p_adjusted")})
     if job.separately:
-        return (
-            symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign)
-            | layers
-        )
+        return symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign) | layers
     return studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers
 
 

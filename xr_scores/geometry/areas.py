@@ -26,9 +26,7 @@ def _solid_angles(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Of polygons with great-circle sides and their vertices along the last axis, as fans of triangles."""
     vertices = to_vectors(lon, lat)
     a, b, c = vertices[..., :1, :], vertices[..., 1:-1, :], vertices[..., 2:, :]
-    halves = np.arctan2(
-        np.sum(a * np.cross(b - a, c - a), axis=-1), 1 + np.sum(a * b + b * c + c * a, axis=-1)
-    )
+    halves = np.arctan2(np.sum(a * np.cross(b - a, c - a), axis=-1), 1 + np.sum(a * b + b * c + c * a, axis=-1))
     return abs(2 * np.nansum(halves, axis=-1))
 
 
@@ -92,9 +90,7 @@ def area(regions: xr.Dataset, cell_area: Any) -> xr.Dataset:
     sizes, dims, units = _cell_areas(regions, cell_area)
     weights = sizes.where(has_band(regions), 0)
     total = weights.sum(dims, skipna=False)
-    areas = xr.Variable.concat(
-        [(regions[name].variable * weights).sum(dims, skipna=False) for name in SETS], "region"
-    )
+    areas = xr.Variable.concat([(regions[name].variable * weights).sum(dims, skipna=False) for name in SETS], "region")
     described = {"units": units} if units else {}
     result = {
         "area": (areas.dims, areas.data, {"long_name": "area of the set", **described}),

@@ -25,9 +25,7 @@ def edges(centres: np.ndarray, axis: int = 0) -> np.ndarray:
     """Cell edges midway between the centres, and as far beyond the first and the last."""
     x = np.moveaxis(np.asarray(centres, np.float64), axis, 0)
     half = np.diff(x, axis=0) / 2 if len(x) > 1 else np.full_like(x, 0.5)
-    return np.moveaxis(
-        np.concatenate([x[:1] - half[:1], x[:-1] + half[: len(x) - 1], x[-1:] + half[-1:]]), 0, axis
-    )
+    return np.moveaxis(np.concatenate([x[:1] - half[:1], x[:-1] + half[: len(x) - 1], x[-1:] + half[-1:]]), 0, axis)
 
 
 def to_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -91,9 +89,7 @@ class Grid:
     def geographic(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         if self.crs is None:
             return x, y
-        base = (
-            self.crs.source_crs if self.crs.is_derived and self.crs.is_geographic else self.crs.geodetic_crs
-        )
+        base = self.crs.source_crs if self.crs.is_derived and self.crs.is_geographic else self.crs.geodetic_crs
         return pyproj.Transformer.from_crs(self.crs, base, always_xy=True).transform(x, y)
 
     def centres(self) -> tuple[np.ndarray, np.ndarray]:
@@ -146,12 +142,7 @@ def find_grid(band: xr.Dataset) -> Grid | None:
             return Grid(x, y, pyproj.CRS.from_cf({"prime_meridian_name": "Greenwich", **mapping}), mapping)
         except (pyproj.exceptions.CRSError, KeyError) as error:
             warn(f"the grid mapping cannot be read ({error}), so it is ignored")
-    if (
-        lon is not None
-        and lat is not None
-        and len({*lon.dims, *lat.dims}) <= 2
-        and not (abs(lat) > 90.01).any()
-    ):
+    if lon is not None and lat is not None and len({*lon.dims, *lat.dims}) <= 2 and not (abs(lat) > 90.01).any():
         return Grid(lon, lat, None, mapping)
     if plane and name and not mapping:
         warn(

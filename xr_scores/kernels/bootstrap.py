@@ -31,9 +31,7 @@ def signed_square(value: Lanes, side: int) -> Lanes:
 def record(maxima: np.ndarray, b: int, numerator: Lanes, denominator: Lanes, valid: Lanes) -> None:
     """Raise the maximum of replicate ``b`` to the largest ratio among the valid lanes."""
     if some(valid & (numerator > maxima[b] * denominator)):
-        _raise_maximum(
-            maxima, b, where(valid, numerator / where(denominator > _TINY, denominator, _TINY), -np.inf)
-        )
+        _raise_maximum(maxima, b, where(valid, numerator / where(denominator > _TINY, denominator, _TINY), -np.inf))
 
 
 @inlined
@@ -148,9 +146,7 @@ def roots(squares: np.ndarray) -> np.ndarray:
     return np.sign(squares) * np.sqrt(abs(squares), dtype=np.float64)
 
 
-def maxima(
-    tiles: np.ndarray, counts: np.ndarray, multipliers: Multipliers, side: int, studentize: bool
-) -> np.ndarray:
+def maxima(tiles: np.ndarray, counts: np.ndarray, multipliers: Multipliers, side: int, studentize: bool) -> np.ndarray:
     """The largest statistic of each replicate. ``counts`` holds n for each lane, and 0 to leave it out."""
     found = no_maxima(multipliers.size)
     if multipliers.kind == "rademacher":

@@ -14,9 +14,7 @@ from .lanes import WIDTH
 # times fewer residual degrees of freedom.
 Cell = tuple[int, ...]
 
-_SCRAMBLE = np.uint64(
-    0x9E3779B97F4A7C15
-)  # hashes are sums over the steps, and short records must not come first
+_SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # hashes are sums over the steps, and short records must not come first
 
 
 def spacing(n_parameters: int) -> float:
@@ -32,9 +30,7 @@ class Census:
 
     def __add__(self, other: "Census") -> "Census":
         patterns = {
-            stratum: dict(
-                sorted({**self.patterns.get(stratum, {}), **other.patterns.get(stratum, {})}.items())[:WIDTH]
-            )
+            stratum: dict(sorted({**self.patterns.get(stratum, {}), **other.patterns.get(stratum, {})}.items())[:WIDTH])
             for stratum in {*self.patterns, *other.patterns}
         }
         return Census(self.cells + other.cells, patterns)

@@ -63,13 +63,7 @@ def bonferroni(n_replicates: int, law: Law, n_tests: int, tails: int) -> np.ndar
 
 @kernel
 def _adjusted(
-    estimate: np.ndarray,
-    se: np.ndarray,
-    null: float,
-    side: int,
-    maxima: np.ndarray,
-    rank: int,
-    out: np.ndarray,
+    estimate: np.ndarray, se: np.ndarray, null: float, side: int, maxima: np.ndarray, rank: int, out: np.ndarray
 ) -> None:
     n = len(maxima)
     critical = maxima[n - rank]
@@ -89,7 +83,7 @@ def adjusted_p(
     estimate: np.ndarray, se: np.ndarray, maxima: np.ndarray, *, null: float, side: int, alpha: float
 ) -> np.ndarray:
     """The share of the sorted ``maxima`` that reach each location's statistic, counting the data as one."""
-    flat = [np.require(x, np.float64, "CW").ravel() for x in (estimate, se, maxima)]
+    flat = [np.require(x, np.float64, ["C", "W"]).ravel() for x in (estimate, se, maxima)]
     out = np.empty(len(flat[0]))
     _adjusted(flat[0], flat[1], float(null), side, flat[2], exceedances(alpha, len(flat[2])), out)
     return out.reshape(np.shape(estimate))

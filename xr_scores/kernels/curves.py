@@ -81,20 +81,12 @@ def _smoothing(normal: np.ndarray, right: np.ndarray, penalty: np.ndarray) -> tu
         if abs(edf - previous).max() < 2e-3:
             break
         roughness = (inverse @ right).reshape(-1, k) ** 2 @ penalty
-        previous, weights = (
-            edf,
-            np.clip(edf / np.maximum(roughness, 1e-300), 1e-12 * scale, 1e4 * scale / penalty[2]),
-        )
+        previous, weights = (edf, np.clip(edf / np.maximum(roughness, 1e-300), 1e-12 * scale, 1e4 * scale / penalty[2]))
     return ridge.ravel(), inverse
 
 
 def fit(
-    curves: np.ndarray,
-    design: np.ndarray,
-    contrasts: np.ndarray,
-    weights: Weights,
-    spline: Spline,
-    count: int | None,
+    curves: np.ndarray, design: np.ndarray, contrasts: np.ndarray, weights: Weights, spline: Spline, count: int | None
 ) -> CurveFit:
     """Fit curves of (subjects, points), NaN at gaps. ``weights`` is that of the design without gaps."""
     (n, p), k, basis = design.shape, len(spline.penalty), weights.basis[0]
@@ -117,9 +109,5 @@ def fit(
     model_variance = np.sum(spline.basis @ (response @ selector.mT) * spline.basis, axis=2)
     to_points = spline.basis.T
     return CurveFit(
-        response @ right @ to_points,
-        influence @ to_points,
-        bias @ to_points,
-        np.sqrt(model_variance),
-        len(shared),
+        response @ right @ to_points, influence @ to_points, bias @ to_points, np.sqrt(model_variance), len(shared)
     )

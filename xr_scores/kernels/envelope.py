@@ -27,15 +27,13 @@ class Observed(NamedTuple):
     """Where a value stands among the draws: how many are at or below it, and its neighbours."""
 
     value: np.ndarray
-    count: np.ndarray
+    rank: np.ndarray
     below: np.ndarray
     above: np.ndarray
 
     @classmethod
     def start(cls, value: np.ndarray) -> "Observed":
-        return cls(
-            value, np.zeros(len(value), int), np.full(len(value), -np.inf), np.full(len(value), np.inf)
-        )
+        return cls(value, np.zeros(len(value), int), np.full(len(value), -np.inf), np.full(len(value), np.inf))
 
     def update(self, draws: np.ndarray) -> "Observed":
         """Take in draws of (locations, draws)."""
@@ -45,10 +43,7 @@ class Observed(NamedTuple):
             draws.min(axis=1, where=~under, initial=np.inf),
         )
         return Observed(
-            self.value,
-            self.count + under.sum(axis=1),
-            np.maximum(self.below, below),
-            np.minimum(self.above, above),
+            self.value, self.rank + under.sum(axis=1), np.maximum(self.below, below), np.minimum(self.above, above)
         )
 
 
@@ -119,9 +114,7 @@ def least_depths(tail: Tail, usable: np.ndarray, n_draws: int) -> np.ndarray:
 def observed_depths(tail: Tail, observed: Observed) -> np.ndarray:
     depths = np.empty(len(observed.value))
     for i in range(len(depths)):
-        depths[i] = _depth(
-            observed.value[i], observed.count[i], observed.below[i], observed.above[i], tail.values[i]
-        )
+        depths[i] = _depth(observed.value[i], observed.rank[i], observed.below[i], observed.above[i], tail.values[i])
     return depths
 
 
@@ -137,9 +130,7 @@ def value_at_depth(values: np.ndarray, depth: float) -> np.ndarray:
 
 
 @kernel
-def largest_deviations(
-    tail: Tail, mean: np.ndarray, sd: np.ndarray, usable: np.ndarray, n_draws: int
-) -> np.ndarray:
+def largest_deviations(tail: Tail, mean: np.ndarray, sd: np.ndarray, usable: np.ndarray, n_draws: int) -> np.ndarray:
     """Each draw's largest (mean - value) / sd; an upper bound where it was not kept."""
     largest, bound = np.full(n_draws, -np.inf), -np.inf
     for i in np.flatnonzero(usable):

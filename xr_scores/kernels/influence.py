@@ -27,8 +27,7 @@ class Weights(NamedTuple):
     def alone(self) -> np.ndarray:
         """Subjects that the target depends on but that are fitted exactly, so their variance is unknown."""
         return (
-            (self.slack < 1e-9)
-            & (abs(self.influence) > 1e-9 * abs(self.influence).max(axis=2, keepdims=True))
+            (self.slack < 1e-9) & (abs(self.influence) > 1e-9 * abs(self.influence).max(axis=2, keepdims=True))
         ).any(axis=1)
 
     @property
@@ -62,12 +61,7 @@ def _tiles(values: np.ndarray, lead: int) -> np.ndarray:
 
 
 def fit(
-    weights: Weights,
-    values: np.ndarray,
-    n_obs: np.ndarray,
-    multipliers: Multipliers,
-    side: int,
-    studentize: bool,
+    weights: Weights, values: np.ndarray, n_obs: np.ndarray, multipliers: Multipliers, side: int, studentize: bool
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Estimates and standard errors as (locations, contrasts), and the maxima of the wild bootstrap.
 

@@ -1,6 +1,6 @@
 """How kernels are compiled.
 
-Every kernel is serial and releases the GIL: threads come from ``blocks.py``, because Numba's own
+Every kernel is serial and releases the GIL: threads come from ``blocks``, because Numba's own
 threading layer aborts when two threads enter it. ``fastmath`` stays off, since it drops NaN checks.
 """
 
@@ -8,10 +8,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+import numba.extending
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Helpers allocate nothing. Without Numba's runtime they also count no references to their many arrays.
-HELPER_OPTIONS = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+HELPER_OPTIONS: Any = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -25,6 +26,11 @@ def kernel(function: Callable[..., Any]) -> Any:
 def helper(function: Callable[..., Any]) -> Any:
     """Compile a function that only kernels call."""
     return numba.njit(function, **HELPER_OPTIONS)
+
+
+def intrinsic(function: Callable[..., Any]) -> Any:
+    """Define an operation by its LLVM code. Kernels call it without the first, typing, argument."""
+    return numba.extending.intrinsic(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

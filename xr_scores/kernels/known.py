@@ -37,15 +37,11 @@ def fit(basis: np.ndarray, contrasts: np.ndarray, cov: np.ndarray, tiles: np.nda
         matrix = cov if cov.ndim == 2 else cov[..., batch[0]]
         root = lower_factor(matrix if len(rows) == len(matrix) else matrix[np.ix_(rows, rows)])
         columns = np.hstack([basis.T[rows], values[np.ix_(rows, batch)]])
-        white_basis, white = np.hsplit(
-            solve_triangular(root, columns, lower=True, check_finite=False), [len(basis)]
-        )
+        white_basis, white = np.hsplit(solve_triangular(root, columns, lower=True, check_finite=False), [len(basis)])
         q, r = np.linalg.qr(white_basis)
         weights, projected = np.linalg.solve(r.T, contrasts.T).T, q.T @ white
         estimate[:, batch] = weights @ projected
         se[:, batch] = np.linalg.norm(weights, axis=1)[:, None]
         left = white - q @ projected
         residuals[np.ix_(rows, batch)] = left / np.linalg.norm(left, axis=0)
-    return screened._replace(
-        estimate=to_tiles(estimate), se=to_tiles(se), residuals=to_tiles(residuals, np.float32)
-    )
+    return screened._replace(estimate=to_tiles(estimate), se=to_tiles(se), residuals=to_tiles(residuals, np.float32))

@@ -16,9 +16,9 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typeconv import Conversion
-from numba.extending import intrinsic, lower_builtin, lower_cast, models, register_model, type_callable
+from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from .jit import inlined
+from .jit import inlined, intrinsic
 
 WIDTH = 16
 
@@ -152,9 +152,7 @@ def set_lane(typing: Any, array: Any, position: Any, index: Any, value: Any) -> 
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         element = builder.gep(context.make_array(array)(context, builder, values[0]).data, [values[1]])
-        builder.store(
-            values[3], builder.gep(builder.bitcast(element, values[3].type.as_pointer()), [values[2]])
-        )
+        builder.store(values[3], builder.gep(builder.bitcast(element, values[3].type.as_pointer()), [values[2]]))
 
     return types.none(array, types.intp, types.intp, array.dtype.scalar), emit
 

@@ -100,11 +100,7 @@ def deviance(model: Model, theta: Lanes, count: Lanes, route: int, work: Work) -
     (penalised) residual sum of squares.
     """
     p = len(model.basis)
-    total = (
-        _gram_from_filter(model, theta, work)
-        if route == FILTERED
-        else gram_from_sums(model, theta, route, work)
-    )
+    total = _gram_from_filter(model, theta, work) if route == FILTERED else gram_from_sums(model, theta, route, work)
     if model.unpenalised < p:
         weight = exp(2.0 * theta[len(theta) - 1])
         for i in range(model.unpenalised, p):

@@ -41,9 +41,7 @@ class Multipliers:
         values, vectors = np.linalg.eigh(correlation)
         root = vectors * np.sqrt(np.where(values > 1e-10, values, 0)) @ vectors.T
         root = (root / np.linalg.norm(root, axis=1, keepdims=True)).astype(np.float32)
-        normals = np.random.default_rng(self.seed).standard_normal(
-            (self.n_boot, len(root), self.n), np.float32
-        )
+        normals = np.random.default_rng(self.seed).standard_normal((self.n_boot, len(root), self.n), np.float32)
         drawn = (root @ normals if len(root) > 1 else normals).reshape(self.size, self.n)
         if self.kind == "rademacher":
             return np.copysign(np.float32(1), drawn, out=drawn)

@@ -102,7 +102,7 @@ def refit(
     """
     tiles, p = to_tiles(counts), basis.shape[1]
     out = Refits(allocate(len(tiles)), allocate(len(tiles), p), allocate(len(tiles)))
-    basis, y, grid, centre = (np.require(x, np.float64, "CW") for x in (basis, y, grid, centre))
+    basis, y, grid, centre = (np.require(x, np.float64, ["C", "W"]) for x in (basis, y, grid, centre))
     _refit(basis, y, tiles, logistic, grid, centre, side, allocate(p + 1, p), out)
     return Refits(*(from_tiles(part, counts.shape[1]) for part in out))
 

@@ -71,9 +71,7 @@ def newton_step(
         trial[i] = theta[i] + h
         ahead[i] = deviance(model, trial, count, route, work)
         slope = (ahead[i] - behind) * (0.5 / h)
-        held = ((theta[i] >= search.upper[i]) & (slope < 0.0)) | (
-            (theta[i] <= search.lower[i]) & (slope > 0.0)
-        )
+        held = ((theta[i] >= search.upper[i]) & (slope < 0.0)) | ((theta[i] <= search.lower[i]) & (slope > 0.0))
         free[i] = where(held, 0.0, 1.0)
         step[i] = -slope * free[i]
         hessian[i, i] = where(held, 1.0, (ahead[i] + behind - 2.0 * value) * (1.0 / (h * h)))

@@ -49,17 +49,13 @@ def quadrature(penalty: np.ndarray, unconditional: bool, estimate_rho: bool) -> 
 
 
 @helper
-def _add_covariance(
-    model: Model, count: Lanes, centre: Lanes, weight: Lanes, work: Work, total: Lanes
-) -> Lanes:
+def _add_covariance(model: Model, count: Lanes, centre: Lanes, weight: Lanes, work: Work, total: Lanes) -> Lanes:
     """After ``deviance``: add the posterior's second moment about ``centre``; return tr(penalty / Gram)."""
     k, column = len(centre), work.vector
     solve(work, column)
     for i in range(k):
         for j in range(i + 1):
-            total[i, j] += where(
-                weight > 0.0, weight * (column[i] - centre[i]) * (column[j] - centre[j]), 0.0
-            )
+            total[i, j] += where(weight > 0.0, weight * (column[i] - centre[i]) * (column[j] - centre[j]), 0.0)
     variance, trace = work.gram[k, k] / (count - model.unpenalised), spread(0.0)
     for j in range(k):
         for i in range(k):
@@ -150,9 +146,7 @@ def fit(
     singles = [allocate(count, *shape, dtype=np.float32) for shape in [(n,), (int(probes.sum()), k)]]
     out = Smooth(*doubles, *singles)
     scratch = make_scratch(search)
-    _fit(
-        model, search, nodes, rows, probes, min_obs, tiles, make_work(model), scratch, allocate(k + 2, k), out
-    )
+    _fit(model, search, nodes, rows, probes, min_obs, tiles, make_work(model), scratch, allocate(k + 2, k), out)
     return out
 
 
@@ -206,9 +200,6 @@ def maxima(found: Smooth, n_boot: int, seed: int, side: int) -> np.ndarray:
     residuals, size = _sketch(found.residuals), found.loadings.shape[2]
     padded = -(-n_boot // BATCH) * BATCH
     batches = Multipliers("gaussian", residuals.shape[1], padded * (size + 1), seed).batches()
-    out, memory = (
-        allocate(len(residuals), padded, dtype=np.float32),
-        allocate(size + 3, BATCH, dtype=np.float32),
-    )
+    out, memory = (allocate(len(residuals), padded, dtype=np.float32), allocate(size + 3, BATCH, dtype=np.float32))
     _maxima(residuals, found.loadings, found.dof, found.status, batches, side, memory, out)
     return out[:, :n_boot]

@@ -79,9 +79,7 @@ def _sum_tails(
     return total
 
 
-def _draw(
-    problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator, out: np.ndarray
-) -> None:
+def _draw(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator, out: np.ndarray) -> None:
     out[...] = rng.standard_normal(out.shape, np.float32)
     if gaps.any():
         out[:, gaps] = np.nan
@@ -95,9 +93,7 @@ def _fit(problem: Problem, tiles: np.ndarray, theta: np.ndarray | None = None) -
     return gls.Fit(*(from_tiles(x, len(tiles) * WIDTH) for x in found[:-1]), found.residuals)  # type: ignore[call-arg]
 
 
-def _proposals(
-    problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator
-) -> list[np.ndarray]:
+def _proposals(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     """The true parameters, and two steps toward where a pilot run's smallest standard errors were fitted."""
     pilot = allocate(8 if len(gaps) < 1000 else 2, len(gaps))
     _draw(problem, theta, gaps, rng, pilot)
@@ -123,16 +119,10 @@ def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tile
     free = _fit(problem, tiles)
     true, *others = (_fit(problem, tiles, proposal) for proposal in proposals)
     kept = np.flatnonzero((true.status == status.OK) & np.isfinite(free.se).all(axis=0))
-    weight = 1 / (
-        1 + sum(np.exp(np.minimum(true.deviance - other.deviance, 600)[kept] / 2) for other in others)
-    )
-    weight /= weight.sum()
+    weight = 1 / (1 + sum(np.exp(np.minimum(true.deviance - other.deviance, 600)[kept] / 2) for other in others))
+    weight = weight / np.sum(weight)
 
-    c = (
-        kept // WIDTH % len(true.se)
-        if len(true.se) <= n_tiles
-        else rng.integers(len(true.se), size=len(kept))
-    )
+    c = kept // WIDTH % len(true.se) if len(true.se) <= n_tiles else rng.integers(len(true.se), size=len(kept))
     ratio = free.se[c, kept] / true.se[c, kept]
     shift = (free.estimate - true.estimate)[c, kept] / true.se[c, kept]
     dof = true.n_obs[kept].astype(int) - p
@@ -142,9 +132,7 @@ def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tile
         for v in np.unique(dof)
     )
     below, share = share_between_nodes(free.theta[0, kept])
-    landing = np.bincount(
-        np.r_[below, below + 1] + _NODES, np.r_[weight * (1 - share), weight * share], 2 * _NODES
-    )
+    landing = np.bincount(np.r_[below, below + 1] + _NODES, np.r_[weight * (1 - share), weight * share], 2 * _NODES)
     return _Simulated(np.asarray(tail), landing)
 
 
@@ -160,9 +148,7 @@ def _thin(cells: dict[Cell, float]) -> dict[Cell, float]:
     return {cell: hit / hits.sum() for cell, hit in zip(ordered, hits) if hit}
 
 
-def _deconvolve(
-    cells: list[Cell], observed: np.ndarray, landing: np.ndarray, visible: np.ndarray
-) -> np.ndarray:
+def _deconvolve(cells: list[Cell], observed: np.ndarray, landing: np.ndarray, visible: np.ndarray) -> np.ndarray:
     """Weights of the true parameter, given those of its estimates, by Richardson and Lucy's iteration.
 
     Estimates scatter more widely than the truth, and the tail is convex in the parameter, so their
@@ -199,9 +185,7 @@ def true_law(problem: Problem, census: Census, persistence: Callable[[np.ndarray
     # Long series estimate their parameters closely, so few of them settle the tail.
     draws = _DRAWS * min(1, 100 / problem.model.basis.shape[1]) * np.sqrt(weights) / np.sqrt(weights).sum()
     # Powers of two let similar fields meet in the cache.
-    sizes = 2 ** np.clip(
-        np.round(np.log2(draws / (3 * WIDTH))), problem.model.basis.shape[1] < 1000, 8
-    ).astype(int)
+    sizes = 2 ** np.clip(np.round(np.log2(draws / (3 * WIDTH))), problem.model.basis.shape[1] < 1000, 8).astype(int)
     simulated = [
         _simulate(problem, cell[1:], tuple(census.patterns.get(cell[0], {}).values()), int(size))
         for cell, size in zip(cells, sizes)

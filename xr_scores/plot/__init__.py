@@ -20,9 +20,7 @@ _DRAWN = ("estimate", "lower", "upper", "observed", "semi_axes", *SETS)
 
 def _named_axis(band: xr.Dataset, name: Any) -> Any:
     if name not in band["estimate"].dims and (name not in band.coords or band[name].ndim != 1):
-        raise ValueError(
-            f"{name!r} is not a one-dimensional coordinate of the band, which has {listing(band.coords)}"
-        )
+        raise ValueError(f"{name!r} is not a one-dimensional coordinate of the band, which has {listing(band.coords)}")
     return band[name].dims[0]
 
 
@@ -56,9 +54,7 @@ def plot(band: xr.Dataset, truth: Any, choices: Choices) -> Panels:
         return fields.draw(band, surface_of(grid, occupied, choices), choices)
 
     dims = [dim for dim, size in band["estimate"].sizes.items() if dim not in facets and size > 1]
-    continuous = [
-        dim for dim in dims if dim not in ("contrast", "group") and positions(band[dim]) is not None
-    ]
+    continuous = [dim for dim in dims if dim not in ("contrast", "group") and positions(band[dim]) is not None]
     named = [name for name in (choices.y, choices.x) if name is not None]
     free = [dim for dim in continuous if dim not in [_named_axis(band, name) for name in named]]
     if len(named) == 2 or (not named and len(free) >= 2) or (choices.y and free):

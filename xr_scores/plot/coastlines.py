@@ -38,8 +38,7 @@ def _load(path: Path | None, fine: bool) -> tuple[np.ndarray, np.ndarray]:
         shores = _gshhg(fine)
     else:
         shores = [
-            shapely.get_coordinates(part)
-            for part in shapely.get_parts(list(shapereader.Reader(path).geometries()))
+            shapely.get_coordinates(part) for part in shapely.get_parts(list(shapereader.Reader(path).geometries()))
         ]
     points = np.concatenate(shores).astype(np.float64)
     starts = np.zeros(len(points), bool)

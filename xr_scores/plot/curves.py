@@ -12,18 +12,7 @@ from matplotlib.patches import Patch
 from .._time import positions
 from ..geometry.grid import around_the_circle, edges
 from ..regions import SETS, kind_of, limits
-from .layout import (
-    LINES,
-    Choices,
-    Layout,
-    Panels,
-    axis_label,
-    headline,
-    label_text,
-    literal,
-    set_text,
-    with_labels,
-)
+from .layout import LINES, Choices, Layout, Panels, axis_label, headline, label_text, literal, set_text, with_labels
 from .surfaces import axis_numbers, label_axis
 
 _BAND = "0.82"
@@ -41,25 +30,17 @@ def _thresholds(part: xr.Dataset) -> Iterator[tuple[xr.Dataset, list[float]]]:
     """The regions of each threshold, and the finite ends of its set."""
     if "inner" in part:
         for one in (
-            [part.isel(threshold=i) for i in range(part.sizes["threshold"])]
-            if "threshold" in part.dims
-            else [part]
+            [part.isel(threshold=i) for i in range(part.sizes["threshold"])] if "threshold" in part.dims else [part]
         ):
             if ends := [float(end) for end in limits(one, kind_of(one, "plot")) if np.isfinite(end)]:
                 yield one, ends
 
 
 def _value_range(part: xr.Dataset) -> tuple[float, float]:
-    layers = [
-        part[name].values.ravel()
-        for name in ("estimate", "lower", "upper", "observed", "truth")
-        if name in part
-    ]
+    layers = [part[name].values.ravel() for name in ("estimate", "lower", "upper", "observed", "truth") if name in part]
     values = np.concatenate([*layers, *(ends for _, ends in _thresholds(part))])
     low, high = (
-        (extreme(values[np.isfinite(values)]) for extreme in (np.min, np.max))
-        if np.isfinite(values).any()
-        else (0, 1)
+        (extreme(values[np.isfinite(values)]) for extreme in (np.min, np.max)) if np.isfinite(values).any() else (0, 1)
     )
     pad = 0.06 * (high - low) or 0.5
     return low - pad, high + pad
@@ -76,24 +57,18 @@ def _observed(ax: Any, part: xr.Dataset, along: np.ndarray, upright: bool) -> li
         values = part["observed"].values
         style = {"linewidth": 1.3} if upright else {"linestyle": "", "marker": "D", "markersize": 4}
         handles.append(plot(values, color="black", label="observed", **style))
-        handles.append(
-            plot(np.where((values < part["lower"]) | (values > part["upper"]), values, np.nan), **_OUTSIDE)
-        )
+        handles.append(plot(np.where((values < part["lower"]) | (values > part["upper"]), values, np.nan), **_OUTSIDE))
     if "truth" in part:
         handles.append(
-            plot(
-                part["truth"].values, **LINES["truth"] | ({} if upright else {"linestyle": "", "marker": "x"})
-            )
+            plot(part["truth"].values, **LINES["truth"] | ({} if upright else {"linestyle": "", "marker": "x"}))
         )
     return handles
 
 
-def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray) -> list[Any]:
+def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float) -> list[Any]:
     at = axis_numbers(x)
-    order, at = (
-        around_the_circle(at) if "east" in str(x.attrs.get("units")) else (np.argsort(at), np.sort(at))
-    )
-    part, (low, high), sides = part.isel({x.dims[0]: order}), _value_range(part), edges(at)
+    order, at = around_the_circle(at) if "east" in str(x.attrs.get("units")) else (np.argsort(at), np.sort(at))
+    part, sides = part.isel({x.dims[0]: order}), edges(at)
     lower, upper = (part[name].values.clip(low, high) for name in ("lower", "upper"))
     ax.fill_between(at, lower, upper, color=_BAND, linewidth=0.8, label="_band")
     centre = (
@@ -101,10 +76,7 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray) -> list[Any]:
         if "observed" in part
         else {"color": "black", "label": "estimate"}
     )
-    handles = [
-        Patch(color=_BAND, label="band"),
-        *ax.plot(at, part["estimate"].values, linewidth=1.3, **centre),
-    ]
+    handles = [Patch(color=_BAND, label="band"), *ax.plot(at, part["estimate"].values, linewidth=1.3, **centre)]
     handles += _observed(ax, part, at, upright=True)
     for one, ends in _thresholds(part):
         for end in ends:
@@ -119,13 +91,16 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray) -> list[Any]:
                 label=f"_{name}",
                 zorder=1.8,
             )
-        ax.text(
-            1.01, np.mean(ends), set_text(one), transform=ax.get_yaxis_transform(), va="center", fontsize=9
-        )
+        ax.text(1.01, np.mean(ends), set_text(one), transform=ax.get_yaxis_transform(), va="center", fontsize=9)
     if "inner" in part:
         handles += [
             Line2D(
-                [], [], **LINES[name] | {"linestyle": "solid"}, linewidth=_WIDTHS[name], solid_capstyle="butt"
+                [],
+                [],
+                color=LINES[name]["color"],
+                label=LINES[name]["label"],
+                linewidth=_WIDTHS[name],
+                solid_capstyle="butt",
             )
             for name in SETS
         ]
@@ -134,8 +109,8 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray) -> list[Any]:
     return handles
 
 
-def _intervals(ax: Any, part: xr.Dataset, labels: list[str]) -> list[Any]:
-    rows, (low, high) = np.arange(len(labels)), _value_range(part)
+def _intervals(ax: Any, part: xr.Dataset, labels: list[str], low: float, high: float) -> list[Any]:
+    rows = np.arange(len(labels))
     lower, upper = (part[name].values.clip(low, high) for name in ("lower", "upper"))
     handles = [ax.hlines(rows, lower, upper, color="0.7", linewidth=4, label="band")]
     handles += ax.plot(
@@ -143,8 +118,7 @@ def _intervals(ax: Any, part: xr.Dataset, labels: list[str]) -> list[Any]:
     )
     handles += _observed(ax, part, rows, upright=False)
     marks = {
-        name: {"linestyle": "", "marker": marker, "color": LINES[name]["color"]}
-        for name, marker in zip(SETS, "^Ds")
+        name: {"linestyle": "", "marker": marker, "color": LINES[name]["color"]} for name, marker in zip(SETS, "^Ds")
     }
     for one, ends in _thresholds(part):
         for end in ends:
@@ -160,9 +134,7 @@ def _intervals(ax: Any, part: xr.Dataset, labels: list[str]) -> list[Any]:
                 **marks[name],
             )
             taken |= members
-        ax.text(
-            np.mean(ends), -0.6, set_text(one), ha="center", va="bottom", fontsize=8, backgroundcolor="white"
-        )
+        ax.text(np.mean(ends), -0.6, set_text(one), ha="center", va="bottom", fontsize=8, backgroundcolor="white")
     if "inner" in part:
         handles += [Line2D([], [], label=LINES[name]["label"], **marks[name]) for name in SETS]
     ax.set(
@@ -176,9 +148,7 @@ def _intervals(ax: Any, part: xr.Dataset, labels: list[str]) -> list[Any]:
 
 def _against_x(band: xr.Dataset) -> xr.Dataset:
     """A two-sample Q-Q band turned back from differences to the quantiles of y over those of x."""
-    turned = band.assign(
-        {name: band[name] + band["x"] for name in ("estimate", "lower", "upper", "observed")}
-    )
+    turned = band.assign({name: band[name] + band["x"] for name in ("estimate", "lower", "upper", "observed")})
     turned["estimate"].attrs = band["estimate"].attrs | {"long_name": "quantile of y"}
     return turned.assign_coords(x=band["x"].assign_attrs(band["estimate"].attrs, long_name="quantile of x"))
 
@@ -187,24 +157,22 @@ def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
     if band.attrs.get("method") == "qq" and x == "probability" and choices.x is None and "inner" not in band:
         band, x = _against_x(band), "x"
     if x == "point" and choices.x is None:  # of a regression: use a covariate that orders the points
-        steady = (
-            c for name, c in band.coords.items() if name != x and c.dims == (x,) and c.dtype.kind in "iuf"
-        )
+        steady = (c for name, c in band.coords.items() if name != x and c.dims == (x,) and c.dtype.kind in "iuf")
         x = next((c.name for c in steady if c.to_index().is_unique), x)
     band = with_labels(band if x is not None else band.expand_dims(x := "_target"))
     axis = band[x]
     ribbon = axis.size > 1 and x not in ("contrast", "group") and positions(axis) is not None
     sizes = {
-        dim: size
-        for dim, size in band["inner" if "inner" in band else "estimate"].sizes.items()
-        if dim != axis.dims[0]
+        dim: size for dim, size in band["inner" if "inner" in band else "estimate"].sizes.items() if dim != axis.dims[0]
     }
     if "threshold" not in (choices.row, choices.col):
         sizes.pop("threshold", None)
     layout = Layout(sizes, choices, (4.6, 2.8) if ribbon else (4.6, min(0.9 + 0.22 * axis.size, 12)))
-    handles = []
-    for ax, position in layout:
-        part = band.isel(position)
+    parts, handles = [band.isel(position) for _, position in layout], []
+    ranges = np.array([_value_range(part) for part in parts])
+    if "units" in band["estimate"].attrs or "contrast" not in sizes:  # otherwise panels may differ in their units
+        ranges[:] = ranges.min(), ranges.max()
+    for ax, part, limit in zip(layout.axes, parts, ranges):
         labels = (
             []
             if ribbon
@@ -215,7 +183,7 @@ def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
                 for value in axis.values
             ]
         )
-        handles = _ribbon(ax, part, axis) if ribbon else _intervals(ax, part, labels)
+        handles = _ribbon(ax, part, axis, *limit) if ribbon else _intervals(ax, part, labels, *limit)
         ax.set_title(layout.caption(part), fontsize=10)
     return layout.finish(headline(band), handles)
 
@@ -224,27 +192,16 @@ def draw_ellipses(band: xr.Dataset, choices: Choices) -> Panels:
     """The ellipsoid's shadow on each pair of its values."""
     band = with_labels(band)
     dims, centre = band["estimate"].dims, band["estimate"].values.ravel()
-    labels = (
-        [literal(v if isinstance(v, str) else f"{dim} = {v}") for v in band[dim].values] for dim in dims
-    )
+    labels = ([literal(v if isinstance(v, str) else f"{dim} = {v}") for v in band[dim].values] for dim in dims)
     names = [", ".join(key) for key in itertools.product(*labels)]
     axes = band["semi_axes"].transpose("principal_axis", *dims).values.reshape(-1, len(centre))
     pairs = [list(pair) for pair in itertools.combinations(range(len(centre)), 2)]
-    layout, angle, handles = (
-        Layout({"_panel": len(pairs)}, choices, (3.2, 2.9)),
-        np.linspace(0, 2 * np.pi, 200),
-        [],
-    )
+    layout, angle, handles = (Layout({"_panel": len(pairs)}, choices, (3.2, 2.9)), np.linspace(0, 2 * np.pi, 200), [])
     for pair, (ax, _) in zip(pairs, layout):
         values, vectors = np.linalg.eigh(axes[:, pair].T @ axes[:, pair])
         rim = centre[pair, None] + vectors * np.sqrt(values.clip(0)) @ [np.cos(angle), np.sin(angle)]
-        handles = [
-            *ax.fill(*rim, color=_BAND, label="ellipsoid"),
-            *ax.plot(*centre[pair], "k+", label="centre"),
-        ]
+        handles = [*ax.fill(*rim, color=_BAND, label="ellipsoid"), *ax.plot(*centre[pair], "k+", label="centre")]
         if "observed" in band:
-            handles += ax.plot(
-                *band["observed"].transpose(*dims).values.ravel()[pair], "kD", label="observed"
-            )
+            handles += ax.plot(*band["observed"].transpose(*dims).values.ravel()[pair], "kD", label="observed")
         ax.set(xlabel=names[pair[0]], ylabel=names[pair[1]])
     return layout.finish(headline(band), handles)

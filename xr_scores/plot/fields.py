@@ -15,7 +15,7 @@ from .surfaces import Points, Surface
 
 # Outside, undecided, inside. Their lightness differs enough to read in grey.
 VERDICTS = ("#6fa8d2", "#f7ecc0", "#a50f26")
-_MISSING = {
+_MISSING: dict[str, Any] = {
     "contour": {"facecolor": "0.82"},
     "filled": {"facecolor": "white", "hatch": "/////", "edgecolor": "0.65"},
 }
@@ -24,11 +24,7 @@ _MISSING = {
 def _colours(values: np.ndarray, choices: Choices) -> dict[str, Any]:
     """One colour scale for all panels, pale enough for the outlines to stand out."""
     keywords, finite = dict(choices.colour_keywords), values[np.isfinite(values)]
-    ends = (
-        np.percentile(finite, [2, 98] if keywords.pop("robust", False) else [0, 100])
-        if finite.size
-        else [0, 1]
-    )
+    ends = np.percentile(finite, [2, 98] if keywords.pop("robust", False) else [0, 100]) if finite.size else [0, 1]
     diverging = min(-ends[0], ends[1]) > 0.2 * max(-ends[0], ends[1])
     low, high = (-max(np.abs(ends)), max(np.abs(ends))) if diverging else ends
     usual = mpl.colormaps["PuOr_r" if diverging else "YlOrBr"](
@@ -50,7 +46,7 @@ def _margins(part: xr.Dataset) -> dict[str, xr.Variable]:
             for key, end, sign in ((above, low, 1), (below, high, -1))
             if np.isfinite(end)
         ]
-        margin = np.minimum(sides[0], sides[-1]) if sides else xr.ones_like(part[above].variable)
+        margin: Any = np.minimum(sides[0], sides[-1]) if sides else xr.ones_like(part[above].variable)
         margins[name] = margin.where(has_band(part))
     return margins
 
@@ -64,9 +60,7 @@ def _note_trivial(ax: Any, margins: dict[str, np.ndarray]) -> None:
     ]
     if notes:
         box = {"facecolor": "white", "edgecolor": "0.7", "linewidth": 0.5, "alpha": 0.9, "pad": 2}
-        ax.text(
-            0.98, 0.03, "\n".join(notes), transform=ax.transAxes, ha="right", fontsize=7, bbox=box, zorder=5
-        )
+        ax.text(0.98, 0.03, "\n".join(notes), transform=ax.transAxes, ha="right", fontsize=7, bbox=box, zorder=5)
 
 
 def _outlines(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
@@ -100,17 +94,12 @@ def _filled(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
     names = ["surely outside", "undecided", "surely inside"]
     if kind != "interval":
         names = ["surely below", "undecided", "surely above"]
-        verdict = (
-            2 - verdict if (part["side"].item() if kind == "two-sided" else kind) == "lower" else verdict
-        )
+        verdict = 2 - verdict if (part["side"].item() if kind == "two-sided" else kind) == "lower" else verdict
     surface.fill(ax, verdict, cmap=ListedColormap(VERDICTS), norm=BoundaryNorm([-0.5, 0.5, 1.5, 2.5], 3))
     for value in (1, 0, 2):
-        surface.mark_specks(
-            ax, (verdict == value) & (value != 1 or not (verdict == 2).any()), VERDICTS[value]
-        )
-    handles = [
-        Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=name)
-        for colour, name in zip(VERDICTS, names)
+        surface.mark_specks(ax, (verdict == value) & (value != 1 or not (verdict == 2).any()), VERDICTS[value])
+    handles: list[Any] = [
+        Patch(facecolor=colour, edgecolor="0.4", linewidth=0.5, label=name) for colour, name in zip(VERDICTS, names)
     ]
     if "truth" in part:
         surface.outline(ax, surface.values(_margins(part)["truth"]), LINES["truth"])
@@ -120,7 +109,7 @@ def _filled(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
 
 def _excursions(ax: Any, part: xr.Dataset, surface: Surface, name: str) -> list[Any]:
     """Outline where the observed field or the truth leaves the band."""
-    beyond = np.maximum(part[name] - part["upper"], part["lower"] - part[name])
+    beyond: Any = np.maximum(part[name] - part["upper"], part["lower"] - part[name])
     margin, label = surface.values(beyond), f"{name} outside the band"
     margin = np.where(margin == 0, -np.inf, margin)
     surface.outline(ax, margin, look := LINES["inner"] | {"label": label})
@@ -133,17 +122,13 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
     if choices.together and isinstance(surface, Points):
         raise ValueError("together=True draws contours, which scattered points do not have")
     sizes = {
-        dim: size
-        for dim, size in band["inner" if is_regions else "estimate"].sizes.items()
-        if dim not in surface.dims
+        dim: size for dim, size in band["inner" if is_regions else "estimate"].sizes.items() if dim not in surface.dims
     }
     if choices.together:
         views = ["outer", "estimated", "inner"]
         sizes.pop("threshold", None)
         if "threshold" in (choices.row, choices.col):
-            raise ValueError(
-                "together=True puts all thresholds in each panel, so they cannot have panels of their own"
-            )
+            raise ValueError("together=True puts all thresholds in each panel, so they cannot have panels of their own")
     elif not is_regions and "observed" in band:
         views = ["observed"]
     else:
@@ -169,9 +154,7 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
         else:
             field = surface.fill(ax, surface.values(part["estimate" if is_regions else view]), **colours)
             if is_regions:
-                handles = (
-                    _together(ax, part, surface, view) if choices.together else _outlines(ax, part, surface)
-                )
+                handles = _together(ax, part, surface, view) if choices.together else _outlines(ax, part, surface)
             elif view == "observed" or "truth" in part:
                 handles = _excursions(ax, part, surface, "observed" if view == "observed" else "truth")
         names = {"lower": "lower bound", "upper": "upper bound"}
@@ -180,15 +163,11 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
 
     if missing:
         cross = Line2D([], [], linestyle="", marker="x", color="0.5", label="no band")
-        handles.append(
-            cross if isinstance(surface, Points) else Patch(**_MISSING[choices.style], label="no band")
-        )
+        handles.append(cross if isinstance(surface, Points) else Patch(**_MISSING[choices.style], label="no band"))
     if field is not None and choices.add_colorbar:
         strip = surface.panel[0] > 3 * surface.panel[1]
         label = axis_label(band[coloured[len(coloured) // 2]], 70 if strip else 32)
-        place = (
-            {"location": "bottom", "shrink": 0.4, "aspect": 30} if strip else {"shrink": 0.85, "pad": 0.02}
-        )
+        place = {"location": "bottom", "shrink": 0.4, "aspect": 30} if strip else {"shrink": 0.85, "pad": 0.02}
         layout.panels.fig.colorbar(field, ax=layout.axes, label=label, **place)
     quantity = literal(band["estimate"].attrs.get("long_name", ""))
     title = f"{quantity}\n{headline(band)}" if field is None and quantity else headline(band)

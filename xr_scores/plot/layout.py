@@ -72,31 +72,20 @@ def literal(text: Any) -> str:
 
 
 def axis_label(array: xr.DataArray, width: int = 45) -> str:
-    name = (
-        array.attrs.get("long_name")
-        or str(array.attrs.get("standard_name", "")).replace("_", " ")
-        or array.name
-    )
-    return literal(
-        textwrap.fill(f"{name} [{array.attrs['units']}]" if array.attrs.get("units") else str(name), width)
-    )
+    name = array.attrs.get("long_name") or str(array.attrs.get("standard_name", "")).replace("_", " ") or array.name
+    return literal(textwrap.fill(f"{name} [{array.attrs['units']}]" if array.attrs.get("units") else str(name), width))
 
 
 def label_text(value: Any) -> str:
     value = np.asarray(value)
     if value.dtype.kind == "M":
         return str(np.datetime_as_string(value, "auto"))
-    return literal(
-        f"{value.item():g}" if value.dtype.kind == "f" else str(value.item()).removesuffix(" 00:00:00")
-    )
+    return literal(f"{value.item():g}" if value.dtype.kind == "f" else str(value.item()).removesuffix(" 00:00:00"))
 
 
 def set_text(regions: xr.Dataset, units: bool = True) -> str:
     """The set that one threshold's regions stand for, such as '≥ 2 K'."""
-    kind, unit = (
-        kind_of(regions, "plot"),
-        literal(regions["estimate"].attrs.get("units", "") if units else ""),
-    )
+    kind, unit = (kind_of(regions, "plot"), literal(regions["estimate"].attrs.get("units", "") if units else ""))
     if kind == "interval":
         return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {unit}".strip()
     side = regions["side"].item() if kind == "two-sided" else kind
@@ -129,9 +118,7 @@ class Layout:
         count = int(np.prod(self.shape))
         if others or count > _MOST_PANELS:
             many = {dim: size for dim, size in sizes.items() if size > 1 and dim != "_panel"}
-            raise ValueError(
-                f"too many panels for {many}; select along {listing(many)} first, as with .sel()"
-            )
+            raise ValueError(f"too many panels for {many}; select along {listing(many)} first, as with .sel()")
         if choices.ax is not None:
             axs = np.atleast_2d(np.array(choices.ax, object))
             if axs.size != count:
@@ -168,18 +155,11 @@ class Layout:
 
     def caption(self, part: xr.Dataset, *first: str) -> str:
         transect = [
-            name
-            for name in ("lat", "latitude", "lon", "longitude")
-            if name in part.coords and not part[name].ndim
+            name for name in ("lat", "latitude", "lon", "longitude") if name in part.coords and not part[name].ndim
         ]
-        labelled = [
-            dim
-            for dim in dict.fromkeys([*self.dims, *transect])
-            if dim not in ("_panel", "threshold", "side")
-        ]
-        return ", ".join(
-            [*filter(None, first), *(f"{literal(d)} = {label_text(part[d].values)}" for d in labelled)]
-        )
+        labelled = [dim for dim in dict.fromkeys([*self.dims, *transect]) if dim not in ("_panel", "threshold", "side")]
+        named = (f"{literal(dim)} = {label_text(part[dim].values)}".removeprefix("contrast = ") for dim in labelled)
+        return ", ".join([*filter(None, first), *named])
 
     def finish(self, title: str, handles: list[Any]) -> Panels:
         """Add the title and the legend: to the figure if it is ours, and otherwise to the first axes."""
@@ -190,9 +170,7 @@ class Layout:
             figure.suptitle(title)
             if handles:
                 columns = min(len(handles), max(2, int(figure.get_figwidth() / 1.8)))
-                figure.legend(
-                    handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9
-                )
+                figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
         else:
             first.set_title("\n".join(filter(None, [title, first.get_title()])), fontsize=10)
             if handles:
@@ -202,6 +180,4 @@ class Layout:
 
 def with_labels(band: xr.Dataset) -> xr.Dataset:
     """The band with positions as the labels of dimensions that have none, so that panels can name them."""
-    return band.assign_coords(
-        {dim: np.arange(size) for dim, size in band.sizes.items() if dim not in band.coords}
-    )
+    return band.assign_coords({dim: np.arange(size) for dim, size in band.sizes.items() if dim not in band.coords})

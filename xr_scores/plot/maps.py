@@ -39,9 +39,7 @@ def _default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Pr
     if span > 200 and (south > 15 or north < -15) and max(north, -south) > 70:
         return ccrs.NorthPolarStereo() if south > 0 else ccrs.SouthPolarStereo()
     if span > 300:
-        return (
-            ccrs.Robinson() if north - south > 100 else ccrs.PlateCarree(180 if np.nanmax(lon) > 300 else 0)
-        )
+        return ccrs.Robinson() if north - south > 100 else ccrs.PlateCarree(180 if np.nanmax(lon) > 300 else 0)
     if span < 130 and abs(south + north) > 50 and south * north > 0:
         parallels = (south + (north - south) / 6, north - (north - south) / 6)
         return ccrs.LambertConformal(
@@ -82,9 +80,7 @@ class _Projector:
         shown = np.isfinite(points[:, 0])
         return points[shown], starts[shown]
 
-    def cells(
-        self, lon: np.ndarray, lat: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
+    def cells(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """Projected corners, the cells to leave out of the mesh, and polygons for those on the map's edge."""
 
         def quads(c: np.ndarray) -> np.ndarray:
@@ -108,11 +104,7 @@ def _window(points: np.ndarray, projection: ccrs.Projection, margin: float) -> n
         return limits
     box = np.array([np.nanmin(points, axis=0), np.nanmax(points, axis=0)])
     box += margin * max(np.ptp(box, axis=0).max(), 0.01 * np.ptp(limits[:, 0])) * np.array([[-1], [1]])
-    return (
-        limits
-        if (np.ptp(box.clip(*limits), axis=0) > 0.9 * np.ptp(limits, axis=0)).all()
-        else box.clip(*limits)
-    )
+    return limits if (np.ptp(box.clip(*limits), axis=0) > 0.9 * np.ptp(limits, axis=0)).all() else box.clip(*limits)
 
 
 def _decorate(ax: Any, window: np.ndarray, coast: Lines | None, aspect: float, meridians: np.ndarray) -> None:
@@ -126,17 +118,10 @@ def _decorate(ax: Any, window: np.ndarray, coast: Lines | None, aspect: float, m
         ax.set_boundary(Path(0.5 + 0.5 * np.column_stack([rim.real, rim.imag])), transform=ax.transAxes)
     if coast is not None:
         shores = PathCollection(
-            [path_of(coast)],
-            facecolors="none",
-            edgecolors="0.2",
-            linewidths=0.45,
-            zorder=2,
-            label="_coastlines",
+            [path_of(coast)], facecolors="none", edgecolors="0.2", linewidths=0.45, zorder=2, label="_coastlines"
         )
         ax.add_collection(shores, autolim=False)
-    boxed = not polar and (
-        isinstance(projection, ccrs.PlateCarree) or width < 0.9 * np.ptp(projection.x_limits)
-    )
+    boxed = not polar and (isinstance(projection, ccrs.PlateCarree) or width < 0.9 * np.ptp(projection.x_limits))
     ax.gridlines(
         draw_labels={"bottom": "x", "left": "y"} if boxed else False, xlocs=meridians, x_inline=False, y_inline=False,
         rotate_labels=False, linewidth=0.3, color="0.4", alpha=0.5, xlabel_style={"size": 7}, ylabel_style={"size": 7},
@@ -148,9 +133,7 @@ def _meridians(lon: np.ndarray) -> np.ndarray:
     span = np.ptp(around_the_circle(np.unique(np.round(lon[np.isfinite(lon)], 1) % 360))[1])
     step = next((step for step in (0.5, 1, 2, 5, 10, 20, 30) if span < 6 * step), 60)
     every = np.arange(-180, 180, step)
-    return every[
-        abs((every[:, None] - lon.ravel()[:: lon.size // 500 + 1] + 180) % 360 - 180).min(axis=1) < 3 * step
-    ]
+    return every[abs((every[:, None] - lon.ravel()[:: lon.size // 500 + 1] + 180) % 360 - 180).min(axis=1) < 3 * step]
 
 
 def _is_cyclic(grid: Grid) -> bool:
@@ -166,9 +149,7 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
         if given[0] is None and grid.has_axes:
             return plain(grid.x, grid.y)
         if given[0] is None or any(other != given[0] for other in given):
-            raise ValueError(
-                "this grid needs map axes of one projection: plt.subplots(subplot_kw={'projection': ...})"
-            )
+            raise ValueError("this grid needs map axes of one projection: plt.subplots(subplot_kw={'projection': ...})")
         projection = given[0]
     project = _Projector(projection)
     if len(grid.dims) == 1:
@@ -180,13 +161,11 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
         near = binary_dilation(
             np.pad(used | ~used.any(), (0, 1)), np.ones((3, 3)), iterations=1 + max(used.shape) // 60
         )
-        window = _window(
-            np.concatenate([points[near], split[1][used.ravel()[split[0]]].reshape(-1, 2)]), projection, 0
-        )
+        window = _window(np.concatenate([points[near], split[1][used.ravel()[split[0]]].reshape(-1, 2)]), projection, 0)
     coast = None
     if choices.coastlines:
         shores, starts = coastlines(fine=np.nanmax(lat) - np.nanmin(lat) < 60)
-        coast = project.lines(*shores.T, starts)
+        coast = project.lines(shores[:, 0], shores[:, 1], starts)
     # A thin strip, such as the equatorial ocean, is stretched north and south.
     aspect = np.clip(np.ptp(window[:, 1]) / np.ptp(window[:, 0]), 0.13, 1.5)
     width = 8.0 if aspect < 1 / 3 else 3.3 / aspect**0.5
@@ -199,9 +178,7 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
     vectors = np.hstack([vectors, vectors[:, :1]]) if _is_cyclic(grid) else vectors
 
     def place(lines: Lines) -> Lines:
-        between = [
-            map_coordinates(vectors[..., i], lines[0].T[::-1], order=1, mode="nearest") for i in range(3)
-        ]
+        between = [map_coordinates(vectors[..., i], lines[0].T[::-1], order=1, mode="nearest") for i in range(3)]
         return project.lines(*to_degrees(np.stack(between, axis=-1)), lines[1])
 
     points = np.nan_to_num(points)

@@ -22,7 +22,7 @@ from .layout import axis_label
 Lines = tuple[np.ndarray, np.ndarray]  # vertices, and which of them start a new line
 
 
-def path_of(lines: Lines) -> Path:
+def path_of(lines: Lines) -> Any:
     return Path(lines[0], np.where(lines[1], Path.MOVETO, Path.LINETO).astype(np.uint8))
 
 
@@ -60,9 +60,7 @@ class Mesh(Surface):
     cyclic: bool = False
     hidden: np.ndarray | None = None  # cells that a projection tears or cannot show
     # Cells on a map's edge, as the flat index and the corners of a polygon for each side.
-    split: tuple[np.ndarray, np.ndarray] = field(
-        default_factory=lambda: (np.empty(0, int), np.empty((0, 4, 2)))
-    )
+    split: tuple[np.ndarray, np.ndarray] = field(default_factory=lambda: (np.empty(0, int), np.empty((0, 4, 2))))
 
     def fill(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
         shown = np.ma.masked_array(values, np.isnan(values) | (False if self.hidden is None else self.hidden))
@@ -70,12 +68,10 @@ class Mesh(Surface):
         mesh = Axes.pcolormesh(ax, *self.corners, shown, **{"rasterized": True, **colours})
         if len(self.split[0]):
             halves = PolyCollection(
-                self.split[1], cmap=mesh.cmap, norm=mesh.norm, linewidths=0, antialiased=False
+                list(self.split[1]), cmap=mesh.cmap, norm=mesh.norm, linewidths=0, antialiased=False
             )
             halves.set(
-                array=np.ma.masked_invalid(values.ravel()[self.split[0]]),
-                alpha=mesh.get_alpha(),
-                rasterized=True,
+                array=np.ma.masked_invalid(values.ravel()[self.split[0]]), alpha=mesh.get_alpha(), rasterized=True
             )
             ax.add_collection(halves, autolim=False)
         return mesh
@@ -85,13 +81,11 @@ class Mesh(Surface):
         size = finite.max(initial=0) or 1.0
         margin = np.where(margin == 0, 1e-9 * size, margin.clip(-size, size))  # the sets are closed
         margin = np.hstack([margin, margin[:, :1]]) if self.cyclic else margin
-        generator = contourpy.contour_generator(z=np.ma.masked_invalid(margin), line_type="ChunkCombinedCode")
+        generator: Any = contourpy.contour_generator(z=np.ma.masked_invalid(margin), line_type="ChunkCombinedCode")
         (vertices,), (codes,) = generator.lines(0.0)
-        if vertices is None or not len(
-            (path := path_of(self.place((vertices, codes == Path.MOVETO)))).vertices
-        ):
+        if vertices is None or not len((path := path_of(self.place((vertices, codes == Path.MOVETO)))).vertices):
             return
-        style = {
+        style: dict[str, Any] = {
             "colors": [look["color"]],
             "linestyles": [look["linestyle"]],
             "linewidths": 1.5 if max(margin.shape) < 400 else 0.9,
@@ -103,12 +97,10 @@ class Mesh(Surface):
         if label is not None:
             self._label(ax, path, label)
         if len(vertices) < 100_000:
-            contours.set_path_effects(
-                [patheffects.withStroke(linewidth=style["linewidths"] + 1.4, foreground="white")]
-            )
+            contours.set_path_effects([patheffects.withStroke(linewidth=style["linewidths"] + 1.4, foreground="white")])
 
     @staticmethod
-    def _label(ax: Any, path: Path, text: str) -> None:
+    def _label(ax: Any, path: Any, text: str) -> None:
         """Label the longest lines, each at the place that is farthest from the labels so far."""
         starts = np.flatnonzero(path.codes == Path.MOVETO)
         lengths = np.diff(starts, append=len(path.vertices))
@@ -118,35 +110,20 @@ class Mesh(Surface):
             places = to_axes.transform(line)
             room = 2 * np.minimum(places, 1 - places).min(axis=1)
             for other in (t for t in ax.texts if t.get_transform() == ax.transData):
-                room = np.minimum(
-                    room, np.linalg.norm(places - to_axes.transform(other.get_position()), axis=1)
-                )
+                room = np.minimum(room, np.linalg.norm(places - to_axes.transform(other.get_position()), axis=1))
             if room.max() < 0.08 and lengths[i] < lengths.max():
                 continue
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-            ax.text(
-                *line[room.argmax()],
-                text,
-                fontsize=8,
-                ha="center",
-                va="center",
-                bbox=box,
-                zorder=4,
-                clip_on=True,
-            )
+            ax.text(*line[room.argmax()], text, fontsize=8, ha="center", va="center", bbox=box, zorder=4, clip_on=True)
 
     def mark_specks(self, ax: Any, members: np.ndarray, colour: str) -> None:
         if max(members.shape) < 250:  # a cell is several pixels wide
             return
         parts, _ = ndimage.label(members)
-        rows, columns = np.nonzero(
-            members & (np.bincount(parts.ravel())[parts] <= (max(members.shape) / 300) ** 2 + 1)
-        )
+        rows, columns = np.nonzero(members & (np.bincount(parts.ravel())[parts] <= (max(members.shape) / 300) ** 2 + 1))
         if 0 < len(rows) <= 5000:  # beyond that, they show as a texture
-            centres, _ = self.place(
-                (np.column_stack([columns, rows]).astype(np.float64), np.ones(len(rows), bool))
-            )
-            Axes.scatter(ax, *centres.T, s=7, marker="s", color=colour, linewidths=0, zorder=2.2)
+            centres, _ = self.place((np.column_stack([columns, rows]).astype(np.float64), np.ones(len(rows), bool)))
+            Axes.scatter(ax, centres[:, 0], centres[:, 1], s=7, marker="s", color=colour, linewidths=0, zorder=2.2)
 
 
 @dataclass
@@ -160,21 +137,22 @@ class Points(Surface):
 
     def fill(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
         missing = np.isnan(values)
-        Axes.scatter(
-            ax, self.x[missing], self.y[missing], s=self._size / 2, marker="x", color="0.5", linewidths=0.7
-        )
-        style = {"s": self._size, "edgecolors": "0.3", "linewidths": 0.3 * (self._size > 10), "zorder": 2.5}
+        Axes.scatter(ax, self.x[missing], self.y[missing], s=self._size / 2, marker="x", color="0.5", linewidths=0.7)
+        style: dict[str, Any] = {
+            "s": self._size,
+            "edgecolors": "0.3",
+            "linewidths": 0.3 * (self._size > 10),
+            "zorder": 2.5,
+        }
         return Axes.scatter(ax, self.x[~missing], self.y[~missing], c=values[~missing], **style | colours)
 
     def _marker(self, look: dict[str, Any]) -> tuple[str, float]:
         """A frame's shape and size, which stand in for the line style."""
-        return {"solid": ("o", 1.45), "dashed": ("D", 1.25), "dotted": ("s", 1.3)}.get(
-            look["linestyle"], ("+", 1.0)
-        )
+        return {"solid": ("o", 1.45), "dashed": ("D", 1.25), "dotted": ("s", 1.3)}.get(look["linestyle"], ("+", 1.0))
 
     def outline(self, ax: Any, margin: np.ndarray, look: dict[str, Any], label: str | None = None) -> None:
         (marker, scale), inside = self._marker(look), margin >= 0
-        style = {
+        style: dict[str, Any] = {
             "markersize": scale * self._size**0.5,
             "markeredgewidth": min(1.4, self._size / 12),
             "fillstyle": "none",
@@ -194,7 +172,7 @@ class Points(Surface):
 
     def handle(self, look: dict[str, Any]) -> Line2D:
         return Line2D(
-            [], [], **look | {"linestyle": "", "marker": self._marker(look)[0], "fillstyle": "none"}
+            [], [], ls="", marker=self._marker(look)[0], fillstyle="none", c=look["color"], label=look["label"]
         )
 
 
@@ -207,9 +185,7 @@ def axis_numbers(coordinate: xr.DataArray) -> np.ndarray:
 
 
 def label_axis(axis: Any, coordinate: xr.DataArray) -> None:
-    axis.set_label_text(
-        "year" if coordinate.dtype == object and is_dates(coordinate) else axis_label(coordinate)
-    )
+    axis.set_label_text("year" if coordinate.dtype == object and is_dates(coordinate) else axis_label(coordinate))
     if coordinate.dtype.kind == "M":
         axis.axis_date()
         axis.set_major_formatter(dates.ConciseDateFormatter(axis.get_major_locator()))
@@ -226,9 +202,7 @@ def plain(x: xr.DataArray, y: xr.DataArray) -> Mesh:
     numbers = [np.sort(at) for at in numbers]
 
     def place(lines: Lines) -> Lines:
-        return np.column_stack(
-            [np.interp(i, np.arange(len(at)), at) for i, at in zip(lines[0].T, numbers)]
-        ), lines[1]
+        return np.column_stack([np.interp(i, np.arange(len(at)), at) for i, at in zip(lines[0].T, numbers)]), lines[1]
 
     def decorate(ax: Any) -> None:
         label_axis(ax.xaxis, x)
@@ -236,11 +210,5 @@ def plain(x: xr.DataArray, y: xr.DataArray) -> Mesh:
         ax.set(xlim=edges(numbers[0])[[0, -1]], ylim=edges(numbers[1])[[0, -1]])
 
     return Mesh(
-        (y.dims[0], x.dims[0]),
-        order,
-        (3.9, 3.2),
-        decorate,
-        None,
-        (edges(numbers[0]), edges(numbers[1])),
-        place,
+        (y.dims[0], x.dims[0]), order, (3.9, 3.2), decorate, None, (edges(numbers[0]), edges(numbers[1])), place
     )

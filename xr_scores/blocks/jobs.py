@@ -1,0 +1,88 @@
+"""What a job is, and how it is run on an array in memory, box by box."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+
+
+class Layer(NamedTuple):
+    """A result with ``size`` values at each location, and its value outside the mask."""
+
+    size: int = 1
+    dtype: Any = np.float64
+    fill: float = np.nan
+
+
+class Job(Protocol):
+    name: str
+    layers: dict[str, Layer]
+    block_size: int  # locations at a time
+
+    @property
+    def n_reduced(self) -> int:
+        """The length of what ``finish`` returns."""
+
+    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[Mapping[str, np.ndarray], Any]:
+        """Layers of (size, len(index)) for these columns of (samples, locations), and a summary that adds."""
+
+    def finish(self, summary: Any) -> np.ndarray:
+        """Reduce the sum of all summaries, which is None if no location was in the mask."""
+
+
+def is_lazy(array: Any) -> bool:
+    return hasattr(array, "__dask_graph__")
+
+
+def pieces(shape: Sequence[int], size: int) -> list[list[slice]]:
+    """For each axis, slices that cut the shape into even boxes of about ``size``, whole in the last axes."""
+    cuts = []
+    for length in reversed(shape):
+        count = max(1, min(length, round(length / size)))
+        edges = [length * i // count for i in range(count + 1)]
+        cuts.append([slice(*pair) for pair in itertools.pairwise(edges)])
+        size = max(1, size // max(length, 1))
+    return cuts[::-1]
+
+
+def add(summaries: Iterable[Any]) -> Any:
+    total = None
+    for summary in summaries:
+        total = summary if total is None else total if summary is None else total + summary
+    return total
+
+
+class Fitted(NamedTuple):
+    layers: dict[str, np.ndarray]
+    summary: Any
+
+
+def fit_in_memory(
+    job: Job, rows: np.ndarray | None, values: np.ndarray, inside: Any, extras: Sequence[np.ndarray], mapper: Any
+) -> Fitted:
+    shape = values.shape[1:]
+    out = {name: np.empty((layer.size, *shape), layer.dtype) for name, layer in job.layers.items()}
+
+    def fit_box(box: tuple[slice, ...]) -> Any:
+        where = (slice(None), *box)
+        box_shape = values[where].shape[1:]
+        size = math.prod(box_shape)
+        index = np.arange(size) if inside is None else np.flatnonzero(inside[box])
+        found: Mapping[str, np.ndarray] = {}
+        summary = None
+        if len(index):
+            block = values[where] if rows is None else values[where][rows]
+            flat = (x.reshape(len(x), size) for x in (block, *(extra[where] for extra in extras)))
+            found, summary = job.fit(next(flat), index, *flat)
+        for name, layer in job.layers.items():
+            if len(index) == size:
+                result = found[name]
+            else:
+                result = np.full((layer.size, size), layer.fill, layer.dtype)
+                result[:, index] = found.get(name, layer.fill)
+            out[name][where] = result.reshape(layer.size, *box_shape)
+        return summary
+
+    return Fitted(out, add(mapper(fit_box, list(itertools.product(*pieces(shape, job.block_size))))))
