@@ -1,0 +1,186 @@
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from helpers import assert_rate
+from scipy import stats
+
+import xr_scores as xs
+
+
+def walks(rng, count, size=20):
+    """Dependent and skewed."""
+    return xr.DataArray(rng.exponential(size=(count, size)).cumsum(axis=1), dims=("draw", "x"))
+
+
+def inside(band, values):
+    return ((values >= band.lower.values) & (values <= band.upper.values)).all(axis=-1)
+
+
+@pytest.mark.parametrize("family", ["quantile", "normal"])
+@pytest.mark.parametrize("side", ["both", "lower", "upper"])
+def test_fresh_draws_fall_inside_at_the_nominal_rate(rng, family, side):
+    rates = [
+        inside(walks(rng, 499).scores.envelope(family=family, side=side, alpha=0.1), walks(rng, 2000).values).mean()
+        for _ in range(60)
+    ]
+    assert np.mean(rates) == pytest.approx(0.9, abs=3.3 * np.std(rates) / 60**0.5)
+
+
+def test_too_few_draws_are_reported_and_the_level_still_holds(rng):
+    with pytest.warns(xs.ScoresWarning, match=r"too few for 300 locations.*family='normal'"):
+        bands = [
+            xr.DataArray(rng.standard_normal((199, 300)), dims=("draw", "x")).scores.envelope(alpha=0.1)
+            for _ in range(60)
+        ]
+    rates = [inside(band, rng.standard_normal((500, 300))).mean() for band in bands]
+    assert np.mean(rates) == pytest.approx(0.9, abs=3.3 * np.std(rates) / 60**0.5)
+
+
+@pytest.mark.parametrize("family", ["quantile", "normal"])
+def test_independent_locations_get_sidaks_pointwise_level(rng, family):
+    observed = np.array([0, 1, -2, 4, np.nan])
+    band = xr.DataArray(rng.standard_normal((49_999, 5)), dims=("draw", "x")).scores.envelope(
+        family=family, observed=observed
+    )
+    level = 1 - 0.95**0.2
+    assert float(band.pointwise_alpha) == pytest.approx(level, rel=0.06)
+    assert float(band.bonferroni_ratio) == pytest.approx(0.05 / level, rel=0.06)
+    np.testing.assert_allclose(band.upper, stats.norm.isf(level / 2), rtol=0.03)
+    pointwise = 2 * stats.norm.sf(abs(observed))
+    np.testing.assert_allclose([band.p_pointwise, band.p_adjusted], [pointwise, 1 - (1 - pointwise) ** 5], atol=0.015)
+    assert band.p_simultaneous == band.p_adjusted.min()
+
+
+@pytest.mark.parametrize("family", ["quantile", "normal"])
+@pytest.mark.parametrize(("size", "side"), [(20, "both"), (20, "upper"), (1500, "both")])
+def test_streaming_agrees_with_the_draws_in_memory(rng, family, size, side):
+    draws = walks(rng, 1999, size)
+    observed = draws[0] + 3 * draws.std("draw") * np.linspace(-1.5, 1.5, size)
+    keywords = {"family": family, "side": side, "observed": observed}
+    rows = iter(draws.values)
+    streamed = xs.simulate_envelope(lambda rng: next(rows), n_sim=1999, **keywords)
+    whole = draws.scores.envelope(**keywords)
+    xr.testing.assert_allclose(streamed.drop_vars("p_adjusted"), whole.drop_vars("p_adjusted"))
+    assert (streamed.p_adjusted >= whole.p_adjusted - 1e-12).all()
+    xr.testing.assert_allclose(
+        *(band.p_adjusted.where(whole.p_adjusted <= (1 if size == 20 else 0.05)) for band in (streamed, whole))
+    )
+    np.testing.assert_array_equal(whole.p_adjusted <= 0.05, (observed < whole.lower) | (observed > whole.upper))
+
+
+@pytest.mark.parametrize("family", ["quantile", "normal"])
+def test_constant_and_missing_locations_harm_no_other(rng, family):
+    draws = walks(rng, 999, 8)
+    draws[:, 0], draws[5, 1] = 0.1, np.nan
+    band = draws.scores.envelope(family=family, null=0.1, mask=np.arange(8) != 2)
+    xr.testing.assert_allclose(band.lower[3:], draws[:, 3:].scores.envelope(family=family).lower)
+    assert band.status.values[:4].tolist() == [0, 2, 1, 0]
+    assert band.lower[0] == band.upper[0] == 0.1
+    assert band.p_adjusted[0] == 1
+    assert band.lower[1:3].isnull().all()
+
+
+def test_ties_make_the_band_cautious(rng):
+    counts = xr.DataArray(rng.poisson(3, (1999, 10)), dims=("draw", "x"))
+    assert inside(counts.scores.envelope(), rng.poisson(3, (20_000, 10))).mean() > 0.94
+
+
+def test_bad_draws_are_refused(rng):
+    with pytest.raises(ValueError, match="the number of draws=10 is too few"):
+        walks(rng, 10).scores.envelope()
+    with pytest.raises(ValueError, match="one shape"):
+        xs.simulate_envelope(lambda rng: np.ones(rng.integers(1, 9)))
+
+
+def test_the_boston_values_have_the_papers_pointwise_level(reference):
+    band = xs.qq_band(pd.read_csv(reference / "boston_medv.csv").medv, alpha=0.1)
+    assert 0.0009 <= band.pointwise_alpha <= 0.0016
+    assert band.p_simultaneous < 0.001
+
+
+@pytest.mark.parametrize("family", ["quantile", "beta", "normal"])
+@pytest.mark.parametrize("fitted", [True, False])
+def test_fresh_samples_stay_inside_the_qq_band(rng, family, fitted):
+    law = stats.norm(5, 2) if fitted else stats.gamma(3)
+    x, fresh = law.rvs(40, random_state=rng), np.sort(law.rvs((4000, 40), random_state=rng))
+    band = xs.qq_band(x, dist="norm" if fitted else law, family=family, alpha=0.1, n_boot=19_999)
+    if fitted:
+        fresh = x.mean() + x.std(ddof=1) * stats.zscore(fresh, axis=1, ddof=1)
+    assert_rate(inside(band, fresh), 0.9)
+    np.testing.assert_array_equal(band.observed, np.sort(x))
+
+
+def test_two_samples_are_treated_alike_and_a_wider_one_is_found(rng):
+    x, y = rng.standard_normal(150), 2 * rng.standard_normal(200)
+    band, swapped = xs.qq_band(x, y), xs.qq_band(y, x)
+    np.testing.assert_allclose(
+        band.observed,
+        np.quantile(y, band.probability, method="hazen") - np.quantile(x, band.probability, method="hazen"),
+    )
+    np.testing.assert_allclose(band.upper[5:-5], -swapped.lower[5:-5], rtol=0.25)
+    assert band.p_simultaneous < 0.01
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("test", ["two samples", "quantile", "normal"])
+def test_permutation_p_values_are_uniform_under_the_null(rng, test):
+    def p_value():
+        data = walks(rng, 24, 8)
+        if test == "two samples":
+            return xs.qq_band(data[:10, 0], data[10:, 0], n_boot=99, seed=rng).p_simultaneous
+        return data.scores.permutation_band(
+            np.arange(24) % 5 % 3, dim="draw", family=test, n_boot=99, seed=rng
+        ).p_simultaneous
+
+    values = np.array([float(p_value()) for _ in range(400)])
+    for level in (0.05, 0.2, 0.5):
+        assert_rate(values <= level, level)
+
+
+def test_permutation_of_one_value_is_scipys_test(rng):
+    x, y = rng.normal(size=6), rng.normal(1, size=7)
+    data = xr.DataArray(np.r_[x, y], {"kind": ("s", ["x"] * 6 + ["y"] * 7)}, "s")
+    exact = stats.permutation_test(
+        (x, y), lambda a, b: b.mean() - a.mean(), alternative="greater", n_resamples=np.inf
+    ).pvalue
+    means = data.scores.permutation_band("kind", dim="s", side="upper", n_boot=49_999)
+    own = data.scores.permutation_band(
+        "kind", dim="s", side="upper", n_boot=2999, statistic=lambda d, g: d.values[g.values == "y"].mean()
+    )
+    np.testing.assert_allclose(means.observed, [x.mean(), y.mean()])
+    for p, count in ((means.p_pointwise.sel(group="y"), 49_999), (own.p_simultaneous, 2999)):
+        assert float(p) == pytest.approx(exact, abs=3.3 * (exact / count) ** 0.5 + 1 / count)
+
+
+def test_permutation_finds_a_patch_on_a_map(tas):
+    groups = np.arange(40) % 2
+    tas[groups == 1, 2, 3] += 4
+    tas[7, 0, 0] = np.nan
+    band = tas.scores.permutation_band(groups, dim="time", alpha=0.01, family="normal")
+    assert np.argwhere((band.p_adjusted <= 0.01).any("group").values).tolist() == [[2, 3]]
+    np.testing.assert_allclose(band.observed[1], tas[1::2].mean("time"))
+
+
+@pytest.mark.parametrize("family", ["quantile", "normal"])
+def test_the_bootstrap_of_means_matches_normal_theory(rng, family):
+    data = xr.DataArray(rng.standard_normal((400, 3)) + np.array([0, 0, 1]), {"v": list("abc")}, ("case", "v"))
+    band = data.scores.bootstrap_band(lambda d: d.mean("case"), dim="case", family=family, n_boot=2999)
+    xr.testing.assert_allclose(band.estimate, data.mean("case"))
+    np.testing.assert_allclose(band.upper - band.estimate, stats.norm.isf(0.05 / 6) * data.std("case") / 20, rtol=0.1)
+    assert band.p_adjusted.sel(v="c") < 0.001
+
+
+def test_the_ellipsoid_is_chi_squares_and_holds_fresh_draws(rng):
+    root = rng.standard_normal((3, 3)) * [1, 100, 0.01]
+    band = xr.DataArray(rng.standard_normal((19_999, 3)) @ root, dims=("draw", "v")).scores.ellipsoid(alpha=0.1)
+    assert float(band.critical_value) == pytest.approx(stats.chi2.ppf(0.9, 3) ** 0.5, rel=0.015)
+    fresh = rng.standard_normal((3000, 3)) @ root - band.estimate.values
+    assert_rate(np.linalg.norm(fresh @ np.linalg.inv(band.semi_axes.values), axis=1) <= 1, 0.9)
+
+
+def test_a_flat_ellipsoid_rejects_points_off_its_plane(rng):
+    draws = xr.DataArray(rng.standard_normal((999, 1)) * [1, 2], dims=("draw", "v"))
+    on, off = (float(draws.scores.ellipsoid(observed=point).p_simultaneous) for point in ([1, 2], [0.1, 0]))
+    assert on == pytest.approx(2 * stats.norm.sf(1), abs=0.05)
+    assert off == 0.001
