@@ -41,9 +41,7 @@ def ensemble(n: int, smoothing: float, small: int = 0, spread: float = 1.0, **ke
         data = xr.DataArray(
             fields.noise(rng, n, smoothing) * np.where(x, spread, 1)[:, None, None], dims=("member", "y", "x")
         )
-        return study.covers(
-            data.scores.functional_band(dim="member", n_boot=999, seed=rng, **model, **keywords)
-        )
+        return study.covers(data.scores.functional_band(dim="member", n_boot=999, seed=rng, **model, **keywords))
 
     return trial
 
@@ -51,10 +49,7 @@ def ensemble(n: int, smoothing: float, small: int = 0, spread: float = 1.0, **ke
 def pupil(covariance: str) -> Trial:
     """The pupil curves' own residuals, resampled, around a smoothed copy of their fitted curves."""
     table = pd.read_csv(fields.REFERENCE / "pupil.csv")
-    wide, use = (
-        table.pivot(index="id", columns="seconds", values="percent_change"),
-        table.groupby("id").use.first(),
-    )
+    wide, use = (table.pivot(index="id", columns="seconds", values="percent_change"), table.groupby("id").use.first())
     design, seconds = np.column_stack([np.ones(len(use)), use]), wide.columns.to_numpy()
     fitted = np.linalg.lstsq(design, wide.to_numpy(), rcond=None)[0]
     residuals = wide.to_numpy() - design @ fitted
@@ -63,14 +58,7 @@ def pupil(covariance: str) -> Trial:
     def trial(rng: np.random.Generator) -> bool:
         values = design @ truth + residuals[rng.integers(len(use), size=len(use))]
         band = xr.DataArray(values, {"seconds": seconds}, ("id", "seconds")).scores.functional_band(
-            design,
-            [0, 1],
-            dim="id",
-            smooth="seconds",
-            n_components=4,
-            covariance=covariance,
-            method="cma",
-            seed=rng,
+            design, [0, 1], dim="id", smooth="seconds", n_components=4, covariance=covariance, method="cma", seed=rng
         )
         return study.covers(band, truth[1])
 
@@ -86,9 +74,7 @@ def smooth(
     truth = height * (2 * u + 0.6 * np.pi * np.cos(3 * np.pi * u)) / (n - 1) if derivative else curve
 
     def trial(rng: np.random.Generator) -> bool:
-        data = fields.labelled(
-            curve[:, None, None] + fields.ar1(fields.noise(rng, n, 2, size), rho), np.arange(n)
-        )
+        data = fields.labelled(curve[:, None, None] + fields.ar1(fields.noise(rng, n, 2, size), rho), np.arange(n))
         band = data.scores.smooth_band(
             derivative=derivative, n_boot=999, seed=rng, **{"corr": "ar1" if rho else None} | keywords
         )
@@ -98,11 +84,7 @@ def smooth(
 
 
 ROWS: dict[str, Trial] = {
-    **{
-        f"curves, {n} subjects, {m}": paper(n, method=m)
-        for n in (50, 100, 200)
-        for m in ("multiplier", "cma")
-    },
+    **{f"curves, {n} subjects, {m}": paper(n, method=m) for n in (50, 100, 200) for m in ("multiplier", "cma")},
     "curves, 100 subjects, 20% missing": paper(100, missing=0.2),
     "curves, groups of 10 and 50, sd 3 and 1": paper(60, share=1 / 6, spread=3),
     "curves, 50 subjects, pointwise": paper(50, smooth=None),
@@ -112,11 +94,7 @@ ROWS: dict[str, Trial] = {
     "fields, groups of 10 and 30, sd 3 and 1": ensemble(40, 3, 10, 3),
     "fields, groups of 10 and 30, sd 1 and 3": ensemble(40, 3, 10, 1 / 3),
     "fields, groups of 5 and 30, sd 3 and 1": ensemble(35, 3, 5, 3),
-    **(
-        {f"pupil, covariance={c}": pupil(c) for c in ("sandwich", "model")}
-        if fields.REFERENCE.exists()
-        else {}
-    ),
+    **({f"pupil, covariance={c}": pupil(c) for c in ("sandwich", "model")} if fields.REFERENCE.exists() else {}),
     "smooth, one series": smooth(),
     "smooth, one series, derivative": smooth(derivative=1),
     "smooth, one series, AR(1) 0.5": smooth(rho=0.5),

@@ -37,13 +37,7 @@ def periods(smoothing: float, rho: Any, spoil: Any = None, law: str = "normal", 
 
 
 def trend(
-    n: int,
-    smoothing: float,
-    rho: Any,
-    spoil: Any = None,
-    law: str = "normal",
-    size: int = 40,
-    **keywords: Any,
+    n: int, smoothing: float, rho: Any, spoil: Any = None, law: str = "normal", size: int = 40, **keywords: Any
 ) -> Case:
     def errors(rng: np.random.Generator) -> np.ndarray:
         values = fields.ar1(fields.noise(rng, n, smoothing, size, law), rho)
@@ -64,9 +58,7 @@ def late_starts(rng: np.random.Generator, values: np.ndarray) -> np.ndarray:
 
 def summer() -> Case:
     modes, rho = fields.summer_pattern()
-    return Case(
-        PERIODS, lambda rng: fields.ar1(rng.standard_normal((58, len(modes))) @ modes, rho, restart=29)
-    )
+    return Case(PERIODS, lambda rng: fields.ar1(rng.standard_normal((58, len(modes))) @ modes, rho, restart=29))
 
 
 def continuous() -> Case:
@@ -84,9 +76,7 @@ def compound() -> Case:
 
 def arma(n: int, ar: list[float], ma: list[float]) -> Case:
     corr = xs.corr.ARMA(len(ar), len(ma))
-    return Case(
-        np.arange(n), lambda rng: fields.arma(fields.noise(rng, n + 30, 3), ar, ma, 30), {"corr": corr}
-    )
+    return Case(np.arange(n), lambda rng: fields.arma(fields.noise(rng, n + 30, 3), ar, ma, 30), {"corr": corr})
 
 
 def known() -> Case:
@@ -140,9 +130,7 @@ def measure(name: str, case: Case, simulations: int) -> list[Any]:
         data, keywords = fields.labelled(case.errors(rng), case.time), case.keywords | {"seed": rng}
         ours = data.scores.gls_band(**keywords)
         as_in_r = {"method": "multiplier", "multiplier": "gaussian", "studentize": False}
-        published = [
-            data.scores.gls_band(**keywords | other) for other in (as_in_r, {"method": "multiplier"})
-        ]
+        published = [data.scores.gls_band(**keywords | other) for other in (as_in_r, {"method": "multiplier"})]
         return [*map(study.covers, (*published, ours)), float(ours.critical_value), largest_error(ours)]
 
     *covered, critical, errors = study.repeat(name, trial, simulations).T
@@ -156,6 +144,4 @@ def measure(name: str, case: Case, simulations: int) -> list[Any]:
 
 
 if __name__ == "__main__":
-    study.main(
-        ROWS, ["nominal", "as SCoRES", "multiplier-t", "default", "critical value", "over oracle"], measure
-    )
+    study.main(ROWS, ["nominal", "as SCoRES", "multiplier-t", "default", "critical value", "over oracle"], measure)

@@ -8,14 +8,10 @@ import xarray as xr
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
-REFERENCE = Path(
-    os.environ.get("XR_SCORES_REFERENCE", Path(__file__).resolve().parents[2] / "shared" / "reference")
-)
+REFERENCE = Path(os.environ.get("XR_SCORES_REFERENCE", Path(__file__).resolve().parents[2] / "shared" / "reference"))
 
 
-def noise(
-    rng: np.random.Generator, n: int, smoothing: float, size: int = 40, law: str = "normal"
-) -> np.ndarray:
+def noise(rng: np.random.Generator, n: int, smoothing: float, size: int = 40, law: str = "normal") -> np.ndarray:
     """(n, size, size) with variance 1, independent in time, smoothed in space with a Gaussian kernel."""
     if smoothing:
         pad = int(4 * smoothing + 0.5)
@@ -55,11 +51,7 @@ def summer_pattern() -> tuple[np.ndarray, np.ndarray]:
     """Spatial modes (modes, cells) and rho (cells,) of the summer temperatures over land."""
     data = xr.load_dataset(REFERENCE / "summer_temperature.nc")
     land = data.land.values.astype(bool)
-    values, rho, design = (
-        data.tas.values[:, land].astype(float),
-        data.nlme_rho.values[land],
-        data.design.values,
-    )
+    values, rho, design = (data.tas.values[:, land].astype(float), data.nlme_rho.values[land], data.design.values)
     residuals = values - design @ np.linalg.lstsq(design, values, rcond=None)[0]
     white = residuals[1:] - rho * residuals[:-1]
     return white / np.linalg.norm(white, axis=0), rho

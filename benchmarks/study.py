@@ -25,8 +25,7 @@ def covers(band: Any, truth: Any = 0.0) -> bool:
 
 def print_row(cells: Iterable[Any]) -> None:
     print(
-        "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |",
-        flush=True,
+        "| " + " | ".join(f"{cell:.3f}" if isinstance(cell, float) else str(cell) for cell in cells) + " |", flush=True
     )
 
 
@@ -35,9 +34,7 @@ def print_header(*names: str) -> None:
     print("|" + "---|" * len(names))
 
 
-def main(
-    rows: Mapping[str, Any], columns: list[str], measure: Callable[[str, Any, int], Iterable[Any]]
-) -> None:
+def main(rows: Mapping[str, Any], columns: list[str], measure: Callable[[str, Any, int], Iterable[Any]]) -> None:
     parser = argparse.ArgumentParser(description="Print a coverage table.")
     parser.add_argument("only", nargs="*", help="run only the rows whose name holds one of these texts")
     parser.add_argument("--simulations", type=int, default=1000)

@@ -1,0 +1,52 @@
+"""All speed and memory benchmarks, as ratios from one run: python benchmarks/run.py [section ...]"""
+
+import argparse
+import warnings
+from pathlib import Path
+
+import fields
+import memory
+import speed
+from study import print_header, print_row
+
+import xr_scores as xs
+
+SECTIONS = ["globe", "scaling", "summer", "structures", "smooths", "pupil", "regression", "figure", "start"]
+NEED_REFERENCE = {"summer", "pupil", "regression"}
+
+
+def number(value: float) -> str:
+    return "R is absent" if value != value else f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}, memory; all by default")
+    parser.add_argument("--archive", type=Path, help="a folder with 25 GB free, to run the 10 GB cases too")
+    arguments = parser.parse_args()
+    chosen = arguments.sections or [*SECTIONS, "memory"]
+    if unknown := set(chosen) - {*SECTIONS, "memory"}:
+        parser.error(f"unknown sections: {', '.join(unknown)}")
+    warnings.simplefilter("ignore", xs.ScoresWarning)
+    print_header("case", "seconds", "compared with", "seconds", "ours over theirs", "theirs over ours")
+    for section in (name for name in SECTIONS if name in chosen):
+        if section in NEED_REFERENCE and not fields.REFERENCE.exists():
+            print_row([f"{section}: skipped, as the reference data is absent"])
+            continue
+        for name, ours, peer, theirs in getattr(speed, section)():
+            ratio = ours / theirs
+            print_row(
+                [
+                    name,
+                    number(ours),
+                    peer,
+                    number(theirs),
+                    number(ratio) if ratio > 0.1 else "",
+                    "" if ratio > 1 else number(1 / ratio),
+                ]
+            )
+    if "memory" in chosen:
+        print()
+        print_header("case", "peak GB", "seconds", "result")
+        for row in memory.rows(arguments.archive):
+            print_row(row)

@@ -1,0 +1,177 @@
+"""Time against peers. Each function yields rows of (what, our seconds, the peer, its seconds)."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import dask
+import fields
+import numpy as np
+import pandas as pd
+import statsmodels.api as sm
+import xarray as xr
+from timing import gls_loop_seconds, r_seconds, seconds
+
+import xr_scores as xs
+from xr_scores.kernels import tails
+
+Rows = Iterator[tuple[str, float, str, float]]
+
+
+def field(n: int, *shape: int) -> xr.DataArray:
+    shocks = np.random.default_rng(0).standard_normal((n, *shape), np.float32)
+    return fields.labelled(fields.ar1(shocks, np.float32(0.3)) + np.float32(285), np.arange(n))
+
+
+def band(data: xr.DataArray, corr: Any = "ar1", n_boot: int = 1000, cold: bool = False, **keywords: Any) -> xr.Dataset:
+    """``cold`` forgets the calibrations of earlier calls."""
+    if cold:
+        tails._simulate.cache_clear()
+    return data.scores.gls_band(xs.design.trend(data.time), "trend", corr, n_boot=n_boot, **keywords)
+
+
+def globe() -> Rows:
+    data = field(60, 721, 1440)
+    flat, rng = data.values.reshape(60, -1), np.random.default_rng(1)
+    gappy, tenth = data.where(rng.random(data.shape, np.float32) > 0.1), data.x < 144
+    signs, out = np.ones((1000, 60), np.float32), np.empty((1000, 1440), np.float32)
+
+    def product() -> None:
+        for start in range(0, flat.shape[1], 1440):
+            np.matmul(signs, flat[:, start : start + 1440], out=out)
+
+    def one_thread() -> None:
+        with dask.config.set(num_workers=1):
+            band(data)
+
+    def glsar(y: np.ndarray) -> float:
+        return sm.GLSAR(y, design, rho=1).iterative_fit().params[1]
+
+    design, sample = xs.design.trend(data.time).values, data[:, 0, :100]
+    calls = [partial(band, data), product, partial(data.polyfit, "time", 1), one_thread, partial(band, gappy)]
+    calls += [partial(band, data, mask=tenth), partial(band, data, cold=True)]
+    ours, bare, polyfit, alone, gaps, masked, cold = seconds(*calls)
+    (each,) = seconds(lambda: xr.apply_ufunc(glsar, sample, input_core_dims=[["time"]], vectorize=True), rounds=2) / 100
+    name = "721 x 1440 x 60, AR(1)"
+    yield name, ours, "bare float32 product", bare
+    yield name, ours, "polyfit", polyfit
+    yield name, ours, "GLSAR through apply_ufunc", each * flat.shape[1]
+    yield name, ours, "loop of nlme::gls", gls_loop_seconds(flat, design, "corAR1()") * flat.shape[1]
+    yield name, ours, "one thread", alone
+    yield "... with no cached calibration", cold, "with it", ours
+    yield "... with 10% missing", gaps, "complete", ours
+    yield "... with 90% masked", masked, "unmasked", ours
+
+
+def scaling() -> Rows:
+    small, wide, long = field(60, 100_000), field(60, 1_000_000), field(600, 100_000)
+    calls = [partial(band, data) for data in (small, wide, long)] + [partial(band, small, n_boot=10_000)]
+    base, *larger = seconds(*calls)
+    for what, took in zip(("locations", "samples", "replicates"), larger):
+        yield f"ten times the {what}", took, "100,000 x 60, 1,000 replicates", base
+    short, daily = seconds(*(partial(band, field(n, 2000), cold=True) for n in (2000, 20_000)), rounds=2)
+    yield "2,000 x 20,000 steps, no cached calibration", daily, "2,000 steps", short
+
+
+def summer() -> Rows:
+    data = xr.load_dataset(fields.REFERENCE / "summer_temperature.nc")
+    call = partial(data.tas.scores.gls_band, data.design, "change", "ar1", n_boot=1000)
+    published, ours = seconds(partial(call, method="multiplier"), lambda: (tails._simulate.cache_clear(), call()))
+    loop = gls_loop_seconds(data.tas.values.reshape(58, -1), data.design.values, "corAR1()") * data.land.size
+    yield "summer temperatures, multiplier", published, "loop of nlme::gls", loop
+    yield "summer temperatures, no cached calibration", ours, "loop of nlme::gls", loop
+
+
+def structures() -> Rows:
+    data, groups = field(60, 10_000), np.arange(60) // 5
+    cov = 0.3 ** abs(np.subtract.outer(np.arange(60), np.arange(60)))
+    cases = [
+        ("AR1", "ar1", None, "corAR1()"),
+        ("CAR1", "car1", None, "corCAR1(form = ~t)"),
+        ("Compound", "compound", groups, "corCompSymm(form = ~1 | g)"),
+        ("ARMA(2, 0)", xs.corr.ARMA(2, 0), None, "corARMA(p = 2)"),
+        ("ARMA(1, 1)", xs.corr.ARMA(1, 1), None, "corARMA(p = 1, q = 1)"),
+        ("Known", xs.corr.Known(cov), None, "corAR1(0.3, fixed = TRUE)"),
+    ]
+    for name, corr, own, in_r in cases:
+        (ours,) = seconds(partial(band, data, corr, groups=own, cold=True), rounds=3)
+        each = gls_loop_seconds(data.values, xs.design.trend(data.time).values, in_r, t=np.arange(60), g=groups)
+        yield f"10,000 x 60, {name}, no cached calibration", ours, "loop of nlme::gls", each * 10_000
+
+
+def smooths() -> Rows:
+    tas = xs.tutorial.open_dataset("a1b").air_temperature
+    table = pd.DataFrame(tas.values.reshape(240, -1)[:, ::45]).add_prefix("v").assign(year=np.arange(240))
+    each = r_seconds(table, "y <- d[[i]]; gam(y ~ s(year, k = 20, bs = 'cr'), data = d, method = 'REML')", 40)
+    yield ("smooth_band, 37 x 49 x 240", *seconds(tas.scores.smooth_band), "loop of mgcv::gam", each * tas[0].size)
+
+
+def pupil() -> Rows:
+    table = pd.read_csv(fields.REFERENCE / "pupil.csv")
+    curves = table.set_index(["id", "seconds"]).percent_change.to_xarray()
+    curves = curves.assign_coords(use=table.groupby("id").use.first().to_xarray())
+    call = partial(curves.scores.functional_band, "~ use", "use", dim="id", smooth="seconds", n_components=4)
+    components = np.linalg.svd((curves.groupby("use") - curves.groupby("use").mean()).values)[2][:4]
+    table = table.join(pd.DataFrame(components.T, curves.seconds.values).add_prefix("phi"), on="seconds")
+    terms = ["s(seconds, k = 30, bs = 'cr')", "s(seconds, by = use, k = 30, bs = 'cr')"]
+    terms += [f"s(id, by = phi{i}, bs = 're')" for i in range(4)]
+    body = f"bam(percent_change ~ {' + '.join(terms)}, data = d, method = 'fREML', discrete = TRUE)"
+    yield (
+        "functional_band, pupil data",
+        *seconds(call),
+        "mgcv::bam alone",
+        r_seconds(table, body, 2, "d$id <- factor(d$id)"),
+    )
+
+
+def regression() -> Rows:
+    table, grid = pd.read_csv(fields.REFERENCE / "cubic.csv"), np.linspace(-1, 1, 100)
+    setup, at = ("g <- data.frame(x1 = seq(-1, 1, len = 100)); g$x2 <- g$x1", pd.DataFrame({"x1": grid, "x2": grid}))
+    for outcome, family, fit in (("y", "gaussian", "lm({}, {})"), ("z", "binomial", "glm({}, binomial, {})")):
+        formula = f"{outcome} ~ x1 + I(x1^2) + I(x1^3) + x2 + I(x2^2) + I(x2^3)"
+        body = f"predict({fit.format(formula, 'd[sample(100, replace = TRUE), ]')}, g, se.fit = TRUE)"
+        (ours,) = seconds(partial(xs.regression_band, formula, table, at=at, family=family, n_boot=1999))
+        yield (
+            f"regression_band, cubic, {family}",
+            ours,
+            "R loop of 1,999 refits",
+            1999 * r_seconds(table, body, 300, setup),
+        )
+
+
+def figure() -> Rows:
+    import matplotlib.pyplot as plt
+
+    lat, lon = np.linspace(-90, 90, 721), np.arange(1440) / 4
+    smooth = 2 + 2 * np.outer(np.cos(np.radians(lat)), np.cos(np.radians(2 * lon)))
+    values = xr.DataArray(smooth + np.random.default_rng(0).normal(0, 0.1, smooth.shape), {"lat": lat, "lon": lon})
+    regions = xs.band_from_bounds(values - 0.4, values + 0.4).scores.excursion([1, 2, 3])
+    plt.switch_backend("agg")
+    ours, plain = seconds(
+        lambda: regions.scores.plot().fig.canvas.draw(),
+        lambda: values.plot(figsize=(8, 4)).figure.canvas.draw(),
+        rounds=1,
+    )
+    yield "721 x 1440 map, three thresholds", ours, "one unprojected DataArray.plot", plain
+
+
+def start() -> Rows:
+    call = "d = xr.DataArray(np.random.rand(60, 9), {'time': range(60)}, ('time', 'x')); d.scores.gls_band(corr='ar1')"
+
+    def process(code: str, cache: str) -> tuple[float, float]:
+        """The time of the code after importing xarray, and the time of the rest of the process."""
+        script = f"import time, numpy as np, xarray as xr; t = time.time(); {code}; print(time.time() - t)"
+        began, env = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
+        own = float(subprocess.run([sys.executable, "-c", script], env=env, check=True, capture_output=True).stdout)
+        return own, time.perf_counter() - began - own
+
+    with tempfile.TemporaryDirectory() as cache:
+        imported, xarray = process("import xr_scores", cache)
+        yield "import xr_scores", imported, "Python and xarray", xarray
+        for name in ("first call ever, compiling", "first call in a later process"):
+            yield name, process(f"import xr_scores; {call}", cache)[0], "Python and xarray", xarray
