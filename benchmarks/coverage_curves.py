@@ -13,10 +13,12 @@ Trial = Callable[[np.random.Generator], bool]
 T = np.linspace(0, 1, 50)
 
 
-def paper(n: int, missing: float = 0.0, share: float = 0.6, spread: float = 1.0, **keywords: Any) -> Trial:
+def paper(
+    n: int, missing: float = 0.0, share: float = 0.6, spread: float = 1.0, effect: float = 1.0, **keywords: Any
+) -> Trial:
     """The function-on-scalar model of Yu et al., who leave the components open: sines of variance 1, 1/2, ..."""
     components = np.array([2 ** ((1 - k) / 2) * np.sin((k + 1) * np.pi * T) for k in range(5)])
-    truth = np.sin(6 * np.pi * T)
+    truth = effect * np.sin(6 * np.pi * T)
 
     def trial(rng: np.random.Generator) -> bool:
         x = rng.random(n) < share if spread == 1 else np.arange(n) < share * n
@@ -87,6 +89,7 @@ ROWS: dict[str, Trial] = {
     **{f"curves, {n} subjects, {m}": paper(n, method=m) for n in (50, 100, 200) for m in ("multiplier", "cma")},
     "curves, 100 subjects, 20% missing": paper(100, missing=0.2),
     "curves, groups of 10 and 50, sd 3 and 1": paper(60, share=1 / 6, spread=3),
+    "curves, 50 subjects, a tenth of the effect": paper(50, effect=0.1),
     "curves, 50 subjects, pointwise": paper(50, smooth=None),
     **{f"mean of {n} members, smoothing {s}": ensemble(n, s) for n in (10, 30) for s in (0, 3)},
     **{f"mean of {n} members, smoothing 3": ensemble(n, 3) for n in (5, 8)},

@@ -13,7 +13,6 @@ from scipy.special import expit
 import xr_scores as xs
 
 GRID = np.linspace(-1, 1, 100)
-METHODS = ("bootstrap", "cma")
 
 
 def cubic(x: np.ndarray) -> np.ndarray:
@@ -40,10 +39,12 @@ def simulate(rng: np.random.Generator, n: int, family: str, target: str) -> tupl
 
 
 def measure(name: str, row: tuple[int, str, str], simulations: int) -> list[Any]:
+    differs = row[1:] == ("binomial", "coef")  # elsewhere the default is the bootstrap
+
     def trial(rng: np.random.Generator) -> list[float]:
         arguments, truth = simulate(rng, *row)
         covered = []
-        for method in METHODS:
+        for method in ("auto", "bootstrap", "cma") if differs else ("auto", "cma"):
             try:
                 covered.append(
                     study.covers(xs.regression_band(**arguments, method=method, n_boot=999, seed=rng), truth)
@@ -52,7 +53,7 @@ def measure(name: str, row: tuple[int, str, str], simulations: int) -> list[Any]
                 if "separat" not in str(error):
                     raise
                 covered.append(np.nan)
-        return covered
+        return covered if differs else [covered[0], *covered]
 
     covered = study.repeat(name, trial, simulations)
     return [*np.nanmean(covered, axis=0), int(np.isnan(covered).any(axis=1).sum())]
@@ -66,4 +67,4 @@ ROWS = {
 }
 
 if __name__ == "__main__":
-    study.main(ROWS, [*METHODS, "refused for separation"], measure)
+    study.main(ROWS, ["default", "bootstrap", "cma", "refused for separation"], measure)

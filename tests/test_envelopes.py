@@ -184,3 +184,31 @@ def test_a_flat_ellipsoid_rejects_points_off_its_plane(rng):
     on, off = (float(draws.scores.ellipsoid(observed=point).p_simultaneous) for point in ([1, 2], [0.1, 0]))
     assert on == pytest.approx(2 * stats.norm.sf(1), abs=0.05)
     assert off == 0.001
+
+
+def test_draws_align_by_their_labels(rng):
+    def shuffled(rng):
+        return pd.Series(rng.normal([0, 10, 20]), list("abc")).iloc[rng.permutation(3)]
+
+    band = xs.simulate_envelope(shuffled, n_sim=199, observed=pd.Series({"c": 20.0, "a": 0, "b": 10}))
+    np.testing.assert_allclose(band.estimate.to_series()[list("abc")], [0, 10, 20], atol=0.3)
+    assert band.p_simultaneous > 0.9
+
+
+def test_a_statistic_sees_permuted_labels_and_other_coordinates_as_they_are(rng):
+    data = xr.DataArray(rng.normal(size=30), {"age": ("s", np.arange(30)), "old": ("s", np.arange(30) > 9)}, "s")
+    keywords = {"dim": "s", "n_boot": 99, "family": "normal"}
+    derived = data.scores.permutation_band(data.age > 9, statistic=lambda d, g: d.age[g].mean(), **keywords)
+    named = data.scores.permutation_band("old", statistic=lambda d, g: d.age[d.old].mean(), **keywords)
+    assert derived.observed == 19.5
+    xr.testing.assert_equal(derived, named)
+
+
+def test_fill_values_are_gaps_when_resampling(tas):
+    tas[3, 0, 0], keywords = np.nan, {"dim": "time", "n_boot": 99, "family": "normal"}
+    for band in (
+        lambda d: d.scores.permutation_band(np.arange(40) % 2, **keywords),
+        lambda d: d.scores.bootstrap_band(lambda x: x.mean("time"), **keywords),
+    ):
+        with pytest.warns(xs.ScoresWarning, match="fill value"):
+            xr.testing.assert_allclose(band(tas.fillna(9.97e36)), band(tas))

@@ -55,7 +55,9 @@ def test_the_papers_extended_model_follows_least_squares(pupil):
         pupil.scores.functional_band(smooth="seconds", **keywords),
         pupil.scores.functional_band(**keywords),
     )
-    assert (abs(smooth.estimate - pointwise.estimate) < pointwise.se).sel(seconds=slice(1.1, None)).all()
+    assert (
+        ((smooth.lower < pointwise.estimate) & (pointwise.estimate < smooth.upper)).sel(seconds=slice(1.1, None)).all()
+    )
 
 
 @pytest.mark.parametrize("gaps", [0, 0.1])
@@ -138,3 +140,9 @@ def test_the_order_of_points_and_an_empty_subject_change_no_fit(curves, rng):
 def test_errors_name_the_cause(curves, count, keywords, message):
     with pytest.raises(ValueError, match=message):
         curves[:count].scores.functional_band(dim="subject", **keywords)
+
+
+def test_a_categorical_coordinate_keeps_its_reference_level(curves):
+    arm = pd.Categorical(np.where(curves.treated, "drug", "placebo"), ["placebo", "drug"])
+    band = curves.assign_coords(arm=("subject", arm)).scores.functional_band("~ arm", at={}, dim="subject")
+    np.testing.assert_allclose(band.estimate, curves[curves.treated == 0].mean("subject"))

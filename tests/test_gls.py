@@ -231,3 +231,15 @@ def test_twenty_thousand_daily_steps_need_no_square_matrix(rng):
     tracemalloc.stop()
     assert peak < 20_000**2 * 8 / 20
     np.testing.assert_allclose(band.rho, 0.7, atol=0.02)
+
+
+def test_a_labelled_covariance_aligns_whatever_its_dimensions_are_called(tas):
+    cov, time = np.diag(np.arange(1.0, 41)), tas.indexes["time"]
+    frame = pd.DataFrame(cov, time, time).iloc[:, ::-1]
+    for labelled in (frame, xr.DataArray(cov, {"a": time.values, "b": time.values})):
+        assert_same_band(trend_band(tas[::-1], xs.corr.Known(labelled)), trend_band(tas, xs.corr.Known(cov)))
+
+
+def test_left_over_row_numbers_are_reported(tas):
+    with pytest.warns(xs.ScoresWarning, match="left-over row numbers"):
+        tas.assign_coords(time=np.arange(1, 41)).scores.gls_band(pd.DataFrame({"x": np.arange(40.0)})[1:])

@@ -21,6 +21,8 @@ X = np.arange(40.0)
         ({"design": pd.DataFrame({"a": X, "b": X**2})}, "w is needed"),
         ({"design": pd.DataFrame({"a": X}, index=X + 0.5)}, "labels that the data lacks"),
         ({"design": pd.DataFrame({"a": ["x"] * 40})}, "numbers only"),
+        ({"design": pd.DataFrame({"t": pd.date_range("2000", periods=40)})}, "dates"),
+        ({"design": np.ma.masked_less(X, 3)}, "NaN"),
         ({"design": "~ enso"}, "'enso'"),
         ({"design": "y ~ time"}, "'y'"),
         ({"w": "maen"}, "unknown term 'maen'.*'mean'"),

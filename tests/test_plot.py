@@ -317,3 +317,32 @@ def test_an_ellipsoid_is_drawn_as_its_shadows(rng):
     band = xr.DataArray(rng.standard_normal((999, 3)) * [1, 2, 3], dims=("draw", "v")).scores.ellipsoid()
     rim = band.scores.plot().axs.flat[1].patches[0].get_xy()
     np.testing.assert_allclose(rim.max(axis=0), band.upper[[0, 2]], rtol=1e-3)
+
+
+def test_dropped_and_blanked_cells_stay_blank(northward):
+    outside = abs(northward.lat - 35) > 10
+    for regions in (
+        northward.where(outside, drop=True).scores.excursion(0),
+        northward.scores.excursion(0).where(outside),
+    ):
+        assert verdicts(regions.scores.plot(style="filled", coastlines=False), 263, [18, 32, 52]).tolist() == [
+            ABOVE,
+            -1,
+            ABOVE,
+        ]
+    bars = regions.isel(lon=0).scores.plot().ax.collections[-1].get_segments()
+    assert [bar[:, 0].tolist() for bar in bars] == [[9, 25], [45, 61]]
+
+
+def test_xarrays_colour_keywords(northward):
+    panels = northward.scores.excursion(30).scores.plot(levels=[10, 30, 60], cbar_kwargs={"label": "mine"})
+    assert panels.ax.collections[1].norm.boundaries.tolist() == [10, 30, 60]
+    assert "mine" in texts(panels)
+    assert northward.scores.excursion(30).scores.plot(center=50).ax.collections[1].norm.vmax == 90
+    with pytest.raises(TypeError, match="'colour'"):
+        northward.isel(lon=0).scores.plot(colour="red")
+
+
+def test_bins_are_labels(northward):
+    ax = northward.isel(lon=0).groupby_bins("lat", [0, 30, 60]).mean().scores.plot().ax
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["(0, 30]", "(30, 60]"]

@@ -183,3 +183,31 @@ def test_stations_need_areas():
     stations = xr.DataArray([1.0, 2], {"lat": ("s", [0, 1]), "lon": ("s", [0, 1])}, "s")
     with pytest.raises(ValueError, match="cell_area"):
         around(stations, 1).scores.excursion(0).scores.area()
+
+
+def test_pandas_objects_align_by_label():
+    series = xr.DataArray([1.0, 2, 3], {"name": list("abc")}).to_series().rename_axis(None)
+    band = xs.band_from_bounds(series, (series + 0.5)[::-1])
+    assert band.upper.values.tolist() == [1.5, 2.5, 3.5]
+    assert band.scores.excursion(2).scores.contains(series[::-1])
+
+
+@pytest.mark.parametrize("keep", [lambda g: abs(g.lat) > 60, lambda g: g.lat != 5, lambda g: g.lon % 180 < 40])
+def test_dropped_cells_have_no_area(keep):
+    globe = on_grid(lambda lat, lon: lat, np.arange(-85, 90, 10), np.arange(5, 360, 10))
+    masked, dropped = (around(globe.where(keep(globe), drop=drop), 1).scores.excursion(0) for drop in (False, True))
+    after = around(globe, 1).scores.excursion(0).where(keep(globe))
+    for regions in (dropped, after):
+        np.testing.assert_allclose(regions.scores.area().area, masked.scores.area().area)
+
+
+def test_zonal_means_are_weighted_by_area_and_members_are_kept():
+    zones = on_grid(lambda lat, lon: abs(lat), np.arange(-85, 90, 10), [0, 1]).rename(lon="member")
+    fraction = around(zones, 1).scores.excursion(60).scores.area().fraction
+    assert fraction.sizes["member"] == 2
+    np.testing.assert_allclose(fraction, 1 - np.sin(np.radians(60)))
+
+
+def test_concatenated_regions_are_judged_by_threshold(band):
+    joined = xr.concat([band.scores.excursion(level) for level in (1.5, 3.5)], "threshold", data_vars="all")
+    assert joined.scores.contains([2, 2, 3, 3, 0]).values.tolist() == [False, True]

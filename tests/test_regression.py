@@ -138,6 +138,11 @@ def test_coverage(row):
         ("y ~ x + I(2 * x)", {}, "collinear"),
         ("y ~ np.log(x)", {}, "NaN or infinite.*log"),
         ("y ~ x + np.log(u)", {"at": {"x": [0]}}, "set their covariates"),
+        ("y ~ np.exp(x)^2", {}, "outside I"),
+        ("y ~ (x)^2", {}, "outside I"),
+        ("y ~ x | g", {}, "random effects"),
+        ("y ~ I(x - x.mean())", {"at": {"x": [2]}}, "center"),
+        ("y ~ C(u // 2)", {"at": {"u": [20]}}, "categor"),
         ("~ x", {}, "needs an outcome"),
         ("g ~ x", {}, "one column of numbers"),
         ("y ~ (x", {}, "cannot be evaluated"),
@@ -147,3 +152,35 @@ def test_coverage(row):
 def test_errors_name_the_cause(table, formula, keywords, message):
     with pytest.raises(ValueError, match=message):
         xs.regression_band(formula, table, **keywords)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: t.astype({"u": "int8"}),
+        lambda t: t.astype({"u": "uint8", "g": "category"}),
+        lambda t: t.astype(object),
+        pd.DataFrame.convert_dtypes,
+    ],
+)
+def test_column_types_do_not_matter(table, change):
+    table, at = table.assign(u=25 * table.u), {"u": np.array([30, 90], np.int8), "g": "c"}
+    expected = smf.ols("y ~ u + I(u**2) + g", table).fit().predict(pd.DataFrame({"u": [30, 90], "g": "c"}))
+    np.testing.assert_allclose(xs.regression_band("y ~ u + I(u^2) + g", change(table), at=at).estimate, expected)
+
+
+def test_new_points_may_be_rows_of_the_data_and_the_band_can_be_saved(table, tmp_path):
+    table = table.assign(binned=pd.cut(table.x, 2))
+    formula = "y ~ (binned + u)^2 + center(x) + I(x.clip(0, 1))"
+    band = xs.regression_band(formula, table, at=table.head(), method="cma")
+    expected = smf.ols("y ~ binned * u + x + I(x.clip(0, 1))", table).fit().fittedvalues.head()
+    band.to_netcdf(tmp_path / "band.nc")
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "band.nc").estimate, expected)
+
+
+def test_logistic_coefficients_get_the_wider_band_by_default(table):
+    default, *others = (
+        xs.regression_band("z ~ x + u", table[:60], family="binomial", target="coef", **method).critical_value
+        for method in ({}, {"method": "bootstrap"}, {"method": "cma"})
+    )
+    assert default == max(others) > min(others)

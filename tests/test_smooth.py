@@ -164,3 +164,10 @@ def test_cma_matches_terms_by_label():
 def test_cma_refuses_what_is_no_covariance(cov, message):
     with pytest.raises(ValueError, match=message):
         xs.cma_band([0, 0], cov, np.eye(2))
+
+
+def test_an_empty_slice_stops_no_other(wave):
+    for keywords in ({"data": wave.where(wave.y > 0)}, {"data": wave, "mask": wave.y > 0}):
+        band = keywords.pop("data").scores.smooth_band(over=["time", "x"], **keywords)
+        assert band.lower.isel(y=0).isnull().all()
+        xr.testing.assert_allclose(band.lower.isel(y=1), wave.isel(y=1).scores.smooth_band().lower)

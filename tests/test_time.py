@@ -119,9 +119,22 @@ def test_harmonics_recover_a_seasonal_cycle(rng):
         (julys(), {"per": "fortnight"}, "'decade'"),
         (["2001", "2002"], {}, "dates, durations or year numbers"),
         ([20010101, 20020101], {}, "too large for years"),
+        ([197112, 197201], {}, "too large for years"),
+        (xr.DataArray([1, 2], dims="time", attrs={"units": "m"}), {}, "no known unit of time"),
         ([2001, np.nan], {}, "missing times"),
     ],
 )
 def test_times_that_cannot_be_read_are_refused(time, keywords, message):
     with pytest.raises(ValueError, match=message):
         xs.design.trend(time, **keywords)
+
+
+def test_a_year_that_lacks_months_is_named():
+    with pytest.warns(xs.ScoresWarning, match="first period.*lacks steps in 1971"):
+        xs.design.two_periods(xr.date_range("1971-12", "1990-12", freq="MS"), (1971, 1975), (1980, 1990))
+
+
+def test_plain_groups_as_long_as_a_selecting_design_follow_its_order(tas):
+    design = xs.design.two_periods(tas.time, (1981, 1990), (2001, 2020))
+    bands = (data.scores.gls_band(design, "change", "ar1", groups=design.period.values) for data in (tas[::-1], tas))
+    assert_same_band(*bands)

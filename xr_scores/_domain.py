@@ -28,6 +28,11 @@ def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
     return decoded
 
 
+def has_default_index(index: pd.Index) -> bool:
+    """Whether the index only counts rows, so that they align by position."""
+    return index.name is None and index.equals(pd.RangeIndex(len(index)))
+
+
 def _is_longitude(coordinate: xr.DataArray) -> bool:
     return str(coordinate.name).lower() in ("lon", "longitude") or "east" in str(coordinate.attrs.get("units"))
 
@@ -56,9 +61,9 @@ def _match(ours: xr.DataArray, theirs: xr.DataArray) -> np.ndarray | None:
         found = other.get_indexer(index)
     if (found < 0).any():
         return None
-    # A window of their grid is the same grid; every second point of it is not.
-    gaps = (np.diff(np.unique(found)) > 1).sum()
-    return found if ours.dtype.kind != "f" or gaps <= _is_longitude(ours) else None
+    # A selection from their grid lies on the same grid; one that skips evenly is a coarser grid.
+    skips = np.diff(np.unique(found))
+    return None if ours.dtype.kind == "f" and len(skips) > 1 and skips.min() == skips.max() > 1 else found
 
 
 @dataclass(frozen=True)
@@ -113,6 +118,8 @@ class Domain:
 
     def align(self, array: Any, name: str, extra: tuple[Hashable, ...] = ()) -> xr.Variable:
         """The array on this very grid, broadcast over the dimensions it lacks, behind any ``extra`` ones."""
+        if isinstance(array, pd.Series | pd.DataFrame):
+            array = self._from_pandas(array)
         if not isinstance(array, xr.DataArray):
             array = array if hasattr(array, "chunks") else np.ma.filled(np.ma.asarray(array, np.float64), np.nan)
             if array.ndim and array.shape != self.shape:
@@ -133,6 +140,17 @@ class Domain:
         for key, theirs in array.coords.items():
             self._check_auxiliary(name, key, theirs)
         return array.variable.set_dims({**{dim: array.sizes[dim] for dim in extra}, **self.sizes})
+
+    def _from_pandas(self, table: pd.Series | pd.DataFrame) -> Any:
+        """Axes stand for the dimensions that they name, or else for the domain's in their order."""
+        if table.ndim == 1 and table.index.nlevels > 1 and set(table.index.names) <= set(self.dims):
+            return table.to_xarray()
+        dims = [axis.name for axis in table.axes]
+        dims = dims if set(dims) <= set(self.dims) else list(self.dims)
+        if len(dims) != table.ndim or table.index.nlevels > 1:
+            return table.to_numpy()
+        coords = {dim: axis.to_numpy() for dim, axis in zip(dims, table.axes) if not has_default_index(axis)}
+        return xr.DataArray(table.to_numpy(np.float64), coords, dims)
 
     def _align_along(self, array: xr.DataArray, name: str, dim: Hashable) -> xr.DataArray:
         if dim in array.indexes and dim in self.coords.indexes:
@@ -171,7 +189,7 @@ class Domain:
             if mask not in self.coords:
                 raise ValueError(f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}")
             mask = self.coords[mask]
-        aligned = self.align(mask.to_xarray() if isinstance(mask, pd.Series) else mask, "mask")
+        aligned = self.align(mask, "mask")
         inside = (aligned if aligned.dtype == bool else aligned.notnull() & (aligned != 0)).data
         if isinstance(inside, np.ndarray | np.bool_) and not inside.any():
             raise ValueError("the domain is empty: mask is false, 0 or NaN at every location")

@@ -1,7 +1,9 @@
 """Model formulas, through formulaic, with R's spelling of powers read as R reads it."""
 
 import re
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -9,28 +11,46 @@ import pandas as pd
 
 from ._errors import listing, suggestion
 
-_TOKENS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[\w.]+\s*\(|.""", re.DOTALL)
+_TOKENS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[\w.]+\s*\(|\*\*|.""", re.DOTALL)
 
 
 def _python_powers(formula: str) -> str:
     """Rewrite ``^`` inside function calls, where Python would take it for exclusive or."""
     parts: list[str] = []
-    in_code = [False]
+    opened = [(False, 0)]  # for each open bracket: whether it is in code, and where it began
+    after_sum = False
     for token in _TOKENS.findall(formula):
+        in_code, closes_sum = opened[-1][0], False
         if token.endswith(("(", "{")) and token[0] not in "`\"'":
-            in_code.append(in_code[-1] or token != "(")
-            token = token if in_code[-2] else "".join(token.split())  # R allows "I (x)"
-        elif token in ")}" and len(in_code) > 1:
-            in_code.pop()
-        elif token == "^" and in_code[-1]:
+            opened.append((in_code or token != "(", len(parts)))
+            token = token if in_code else "".join(token.split())  # R allows "I (x)"
+        elif token in ")}" and len(opened) > 1:
+            closes_sum = not in_code and bool({"+", "."} & set(parts[opened[-1][1] :]))
+            opened.pop()
+        elif token in ("^", "**"):
+            if not (in_code or after_sum):  # of a sum, as in (a + b)^2, it means the interactions
+                raise ValueError(
+                    f"in the formula {formula!r}, a power of a term outside I() would be read as the term "
+                    "itself; write I(x**2) or I(x^2)"
+                )
             token = "**"
+        after_sum = closes_sum or (after_sum and token.isspace())
         parts.append(token)
-        if not in_code[-1] and re.search(r"[\w`]\s*(\^|\*\*)$", "".join(parts)):
-            raise ValueError(
-                f"in the formula {formula!r}, a power of a column outside I() would be read as the column "
-                "itself; write I(x**2) or I(x^2)"
-            )
     return "".join(parts)
+
+
+def _plain(column: pd.Series, categorical: bool) -> pd.Series:
+    """A column without NaN in a type that formulaic reads as meant, and in which powers cannot overflow."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.remove_unused_categories()
+    if column.dtype.kind in "Mm":
+        raise ValueError(f"the column {column.name!r} holds dates or durations; convert it to numbers, such as years")
+    column = column.infer_objects()
+    if column.dtype.kind == "b":
+        return column.astype(bool)
+    if column.dtype.kind in "iuf":
+        return column.astype(np.int64 if categorical and column.dtype.kind != "f" else np.float64)
+    return column.astype(object)
 
 
 class Formula:
@@ -41,57 +61,85 @@ class Formula:
 
         if not isinstance(formula, str):
             raise TypeError(f"the formula must be a string such as 'y ~ x', not {type(formula).__name__}")
-        self.text, text = formula, _python_powers(formula)
-        try:
-            context = {"__formulaic_variables_available__": list(table.columns)}
-            parsed = formulaic.Formula.from_spec(text, context=context)
-            sides = (parsed.lhs, parsed.rhs) if hasattr(parsed, "lhs") else (None, parsed)
-            used = [self._columns(side, table) for side in sides]
-            self.covariates = used[1]
-            self.complete = table[[*used[0], *used[1]]].notna().all(axis=1).to_numpy()
+        self.text, self.available = formula, list(table.columns)
+        with self._explaining():
+            context = {"__formulaic_variables_available__": self.available}
+            parsed = formulaic.Formula.from_spec(_python_powers(formula), context=context)
+            left, right = (parsed.lhs, parsed.rhs) if hasattr(parsed, "lhs") else (None, parsed)
+            if any(not isinstance(side, formulaic.SimpleFormula | None) for side in (left, right)):
+                raise ValueError(f"the formula {formula!r} has parts split by '|'; random effects are not supported")
+            self.covariates = self._columns(right)
+            used = list(dict.fromkeys([*self._columns(left), *self.covariates]))
+            self.complete = table[used].notna().all(axis=1).to_numpy()
             if not self.complete.any():
-                raise ValueError(f"no row has values for all of {listing([*used[0], *used[1]])}")
-            self.table = table.loc[self.complete, list(dict.fromkeys([*used[0], *used[1]]))].reset_index(drop=True)
-            for name in self.table.select_dtypes("category"):
-                self.table[name] = self.table[name].cat.remove_unused_categories()
-            with np.errstate(all="ignore"):
-                built: list[Any] = [
-                    side if side is None else side.get_model_matrix(self.table, na_action="ignore", context={})
-                    for side in sides
-                ]
-        except formulaic.errors.FormulaicError as error:
-            cause = str(error).partition("\n")[0]
-            raise ValueError(f"the formula {formula!r} cannot be evaluated: {cause}") from error
-        self.response: pd.DataFrame | None = None if built[0] is None else pd.DataFrame(built[0])
-        self._spec = built[1].model_spec
-        self.terms = [str(name) for name in built[1].columns]
-        self.matrix = np.asarray(built[1], np.float64)
+                raise ValueError(f"no row has values for all of {listing(used)}")
+            self.table = self._normalised(table.loc[self.complete, used])
+            built = right.get_model_matrix(self.table, na_action="ignore", context={}, output="numpy")
+            outcome = left and left.get_model_matrix(self.table, na_action="ignore", context={})
+        self.response: pd.DataFrame | None = None if left is None else pd.DataFrame(outcome)
+        self._spec = built.model_spec
+        self.terms = [str(name) for name in self._spec.column_names]
+        self.matrix = np.asarray(built, np.float64)
 
-    def _columns(self, side: Any, table: pd.DataFrame) -> list[str]:
+    @contextmanager
+    def _explaining(self) -> Iterator[None]:
+        from formulaic.errors import DataMismatchWarning, FormulaicError
+
+        try:
+            with np.errstate(all="ignore"), warnings.catch_warnings():
+                warnings.simplefilter("error", DataMismatchWarning)  # a category that was never seen
+                yield
+        except (FormulaicError, DataMismatchWarning) as error:
+            cause = str(error).partition("\n")[0]
+            raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}") from error
+
+    def _normalised(self, table: pd.DataFrame) -> pd.DataFrame:
+        table = table.reset_index(drop=True)
+        as_category = {name for name in table if re.search(rf"\bC\(\s*`?{re.escape(name)}(?!\w)", self.text)}
+        return pd.DataFrame({name: _plain(table[name], name in as_category) for name in table}, table.index)
+
+    def _columns(self, side: Any) -> list[str]:
         """The table's columns that one side of the formula uses."""
         names: set[str] = set()
         for factor in (factor for term in side or () for factor in term.factors):
             if factor.eval_method.value == "lookup":
                 names.add(factor.expr)
             elif factor.eval_method.value == "python":
-                code = re.sub(r"`[^`]*`|\"[^\"]*\"|'[^']*'", " ", factor.expr)
                 names.update(re.findall(r"`([^`]*)`", factor.expr), re.findall(r"\bQ\(['\"](.*?)['\"]\)", factor.expr))
                 # Other words may be functions or keywords; if not, evaluation names them.
-                names.update(set(re.findall(r"(?<![\w.])[^\W\d][\w.]*+(?!\s*[(=][^=])", code)) & set(table.columns))
-        for name in sorted(names - set(table.columns)):
+                code = re.sub(r"`[^`]*`|\"[^\"]*\"|'[^']*'", " ", factor.expr)
+                names.update(set(re.findall(r"(?<![\w.])[^\W\d]\w*+(?!\s*(?:\(|=[^=]))", code)) & set(self.available))
+        for name in sorted(names - set(self.available)):
             raise ValueError(
-                f"the formula {self.text!r} names {name!r}, which the data lacks{suggestion(name, table.columns)}; "
-                f"it has {listing(table.columns, 12)}. Put names with spaces in backticks"
+                f"the formula {self.text!r} names {name!r}, which the data lacks{suggestion(name, self.available)}; "
+                f"it has {listing(self.available, 12)}. Put names with spaces in backticks"
             )
-        return [name for name in table.columns if name in names]
+        return [name for name in self.available if name in names]
 
     def _levels(self, name: str) -> list[Any] | None:
         """The categories of a column, the reference first; None if the formula treats it as a number."""
         for factor, contrasts in self._spec.factor_contrasts.items():
-            if factor.expr == name or re.match(rf"C\(`?{re.escape(name)}`?[,)]", factor.expr):
+            if factor.expr == name or re.match(rf"[CQ]\([`'\"]?{re.escape(name)}[`'\"]?[,)]", factor.expr):
                 base = getattr(contrasts.contrasts, "base", None)
                 return sorted(contrasts.levels, key=lambda level: level != base)
-        return None
+        column = self.table[name]
+        return None if column.dtype.kind in "biuf" else list(pd.Categorical(column).categories)
+
+    def _column_at(self, name: str, points: pd.DataFrame) -> pd.Series:
+        levels, dtype = self._levels(name), self.table[name].dtype
+        if name not in points:
+            return pd.Series([levels[0] if levels else 0] * len(points), dtype=dtype)
+        column = points[name].infer_objects()
+        if column.isna().any():
+            raise ValueError(f"at has missing values for {name!r}")
+        if levels and len(unseen := column[~column.isin(levels)].unique()):
+            raise ValueError(
+                f"at has the category {listing(unseen)} for {name!r}, which the data does not have; "
+                f"it has {listing(levels)}"
+            )
+        if not levels and column.dtype.kind not in "biuf":
+            raise ValueError(f"at must give numbers for {name!r}, not {column.iloc[0]!r}")
+        return column.astype(dtype if levels or column.dtype.kind == dtype.kind else np.float64)
 
     def at(self, points: pd.DataFrame) -> np.ndarray:
         """The design at new points. Covariates that they lack are at 0 or the reference level."""
@@ -100,25 +148,25 @@ class Formula:
                 f"at names {name!r}, which is not a covariate of {self.text!r}"
                 f"{suggestion(name, self.covariates)}; choose from {listing(self.covariates)}"
             )
-        full = points.reset_index(drop=True)
-        for name in self.covariates:
-            levels = self._levels(name)
-            if name not in full:
-                full[name] = levels[0] if levels else 0
-            elif full[name].isna().any():
-                raise ValueError(f"at has missing values for {name!r}")
-            elif levels and len(unseen := full[name][~full[name].isin(levels)].unique()):
-                raise ValueError(
-                    f"at has the category {listing(unseen)} for {name!r}, which the data does not have; "
-                    f"it has {listing(levels)}"
-                )
-            elif not levels and not pd.api.types.is_numeric_dtype(full[name]):
-                raise ValueError(f"at must give numbers for {name!r}, not {full[name].iloc[0]!r}")
-        with np.errstate(all="ignore"):
-            matrix = np.asarray(self._spec.get_model_matrix(full, context={}), np.float64)
-        if bad := [term for term, column in zip(self.terms, matrix.T) if not np.isfinite(column).all()]:
+        # The data goes along, to show up a term such as I(x - x.mean()), which new points would change.
+        columns = {
+            name: pd.concat([self.table[name], self._column_at(name, points)], ignore_index=True)
+            for name in self.covariates
+        }
+        with self._explaining():
+            both = pd.DataFrame(columns, range(len(self.table) + len(points)))
+            old, new = np.split(
+                np.asarray(self._spec.get_model_matrix(both, context={}), np.float64), [len(self.table)]
+            )
+        if bad := [term for term, column in zip(self.terms, new.T) if not np.isfinite(column).all()]:
             raise ValueError(f"the terms {listing(bad)} are not finite at the given points; set their covariates in at")
-        return matrix
+        changed = (abs(old - self.matrix) > 1e-9 * abs(self.matrix).max(axis=0)).any(axis=0)
+        if changed.any():
+            raise ValueError(
+                f"the terms {listing(np.array(self.terms)[changed].tolist())} depend on all rows at once, so they "
+                "mean something else at new points; use center(x) or scale(x), or add them to the data as columns"
+            )
+        return new
 
 
 def points_table(at: Any) -> pd.DataFrame:

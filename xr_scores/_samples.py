@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ._domain import has_default_index
 from ._errors import listing, suggestion, warn
 from ._time import is_time, positions
 
@@ -15,7 +16,7 @@ from ._time import is_time, positions
 def _duplicates(name: Hashable, labels: pd.Index, within: str = "") -> ValueError:
     return ValueError(
         f"{name!r} has duplicate stamps{within}: {listing(labels)}. If files overlap, use "
-        f".drop_duplicates({name!r}); if these are separate runs, tell them apart with groups="
+        f".drop_duplicates({name!r}); in gls_band, separate runs can be told apart with groups="
     )
 
 
@@ -43,7 +44,15 @@ def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> pd.Index | Non
         return table.indexes.get(dim) if dim in data.indexes else None
     if not isinstance(table, pd.Series | pd.DataFrame) or dim not in data.indexes:
         return None
-    return None if table.index.name is None and table.index.equals(pd.RangeIndex(len(table))) else table.index
+    if has_default_index(table.index):
+        return None
+    row_numbers = table.index.name is None and table.index.dtype.kind == "i" and len(table) < data.sizes[dim]
+    if row_numbers and data.indexes[dim][0] != 0 and table.index.max() < data.sizes[dim]:
+        warn(
+            f"a table's index has no name, but its numbers are taken as labels along {dim!r}. If they are "
+            f"left-over row numbers, set the index to the labels; if not, name it {dim!r}"
+        )
+    return table.index
 
 
 def group_labels(data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarray, design: Any = None) -> np.ndarray:

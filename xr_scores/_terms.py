@@ -80,7 +80,7 @@ class Terms:
     def _from_formula(cls, design: str, data: xr.DataArray, dim: Hashable) -> "Terms":
         along = {str(name): c for name, c in data.coords.items() if c.dims == (dim,)}
         dated = {name for name, c in along.items() if is_dates(c) and name in design}
-        columns = {name: TimeAxis(c).years if name in dated else c.values for name, c in along.items()}
+        columns = {name: TimeAxis(c).years if name in dated else c.to_pandas().array for name, c in along.items()}
         formula = Formula(design, pd.DataFrame(columns, index=range(data.sizes[dim])))
         if formula.response is not None:
             raise ValueError(f"the design {design!r} must have no left side: the data is the response")
@@ -99,13 +99,18 @@ class Terms:
             if dim not in design.dims or design.ndim > 2:
                 raise ValueError(f"design must have the dimensions ({dim!r}, 'term'), not {design.dims}")
             design = design.transpose(dim, ...)
-            if design.ndim == 2 and design.dims[1] in design.coords:
+            if design.ndim == 1 and design.name is not None:
+                names = [str(design.name)]
+            elif design.ndim == 2 and design.dims[1] in design.coords:
                 names = [str(name) for name in design[design.dims[1]].values]
                 per = dict(zip(names, map(str, design["per"].values))) if "per" in design.coords else {}
         elif isinstance(design, pd.DataFrame):
             names = [str(name) for name in design.columns]
+        types = list(design.dtypes) if isinstance(design, pd.DataFrame) else [getattr(design, "dtype", np.dtype(float))]
+        if any(dtype.kind in "Mm" for dtype in types):
+            raise ValueError("design holds dates or durations, whose unit is unclear; use xs.design.trend(time)")
         try:
-            matrix = np.array(design, np.float64)
+            matrix = np.ma.filled(np.ma.array(design, np.float64), np.nan)
         except (TypeError, ValueError):
             raise ValueError("design must hold numbers only; for categories use a formula such as '~ group'") from None
         matrix = matrix[:, None] if matrix.ndim == 1 else matrix
@@ -120,11 +125,14 @@ class Terms:
                 f"design has {len(matrix)} rows but {dim!r} has {data.sizes[dim]} steps; "
                 f"pass a design with a {dim!r} coordinate to select steps"
             )
-        order = np.argsort(rows)
+        # A selection keeps its order, which is then also that of plain groups of its length.
+        order = np.argsort(rows) if len(rows) == data.sizes[dim] else np.arange(len(rows))
         return cls(matrix[order], names or [f"x{j}" for j in range(matrix.shape[1])], rows[order], per)
 
     def _position(self, name: Any, argument: str = "w") -> int:
         for j, term in enumerate(self.names):
+            if str(name).replace("^", "**").replace(" ", "") == term.replace(" ", "") and name not in self.names:
+                return j
             if str(name) == term or str(name).lower() == term.lower() == "intercept":
                 return j
         raise ValueError(

@@ -12,6 +12,16 @@ from ._errors import check_choice, listing
 _NAMES = {"time", "valid_time", "time_counter", "year", "date"}
 _YEARS = {"century": 100.0, "decade": 10.0, "year": 1.0, "month": 1 / 12}
 _DAYS = {"day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
+_SHORT = {
+    "a": "year",
+    "y": "year",
+    "d": "day",
+    "h": "hour",
+    "hr": "hour",
+    "min": "minute",
+    "s": "second",
+    "sec": "second",
+}
 _YEAR_LENGTHS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
 _MEAN_YEAR = 365.2425
 
@@ -62,7 +72,9 @@ class TimeAxis:
             time = xr.DataArray(coder.decode(time.variable.to_base_variable()))
         if time.size == 0 or pd.isna(time.values).any():
             raise ValueError(f"the coordinate {self.name!r} is empty or has missing times; drop those steps")
-        unit = str(time.attrs.get("units", "")).lower().removesuffix("s")
+        unit = str(time.attrs.get("units", "")).strip().lower()
+        unit = _SHORT.get(unit, unit.removesuffix("s"))
+        self._foreign_unit = None
         self.has_dates = is_dates(time)
         self.has_unit = self.has_dates or time.dtype.kind == "m"
         if self.has_dates:
@@ -72,6 +84,8 @@ class TimeAxis:
             self.years = self.days / _MEAN_YEAR
             self.calendar_year = np.floor(self.years)
         elif time.dtype.kind in "iuf":
+            if unit not in (*_YEARS, "", "1") and not unit.startswith(("year", "yr")):
+                self._foreign_unit = time.attrs["units"]
             self.years = time.values.astype(np.float64) * _YEARS.get(unit, 1.0)
             self.days, self.calendar_year = self.years * _MEAN_YEAR, np.floor(self.years)
         else:
@@ -105,6 +119,11 @@ class TimeAxis:
 
     def in_units(self, per: str) -> np.ndarray:
         check_choice("per", per, [*_YEARS, *_DAYS])
+        if self._foreign_unit is not None:
+            raise ValueError(
+                f"{self.name!r} has the units {self._foreign_unit!r}, which is no known unit of time; "
+                "convert it to dates, or to numbers with the units 'years' or 'days'"
+            )
         return self.years / _YEARS[per] if per in _YEARS else self.days / _DAYS[per]
 
 

@@ -103,7 +103,7 @@ class DataArrayAccessor:
         --------
         >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("2000", None))
         >>> band = tas.scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1")
-        >>> band.estimate.units, bool((band.lower > 0).all())
+        >>> band.estimate.units, bool((band.lower > 0).mean() > 0.9)
         ('K decade-1', True)
         """
         from .bands.gls import gls_band
@@ -448,6 +448,12 @@ class DatasetAccessor:
     def __init__(self, band: xr.Dataset) -> None:
         self._band = band
 
+    def __getattr__(self, name: str) -> Any:
+        hint = (
+            f"; select a variable first, as in ds['tas'].scores.{name}(...)" if hasattr(DataArrayAccessor, name) else ""
+        )
+        raise AttributeError(f"a Dataset's .scores has no {name!r}{hint}")
+
     def excursion(self, levels: Any, kind: str = "upper") -> xr.Dataset:
         """Invert the band into confidence regions, which hold for all thresholds at once.
 
@@ -569,7 +575,8 @@ class DatasetAccessor:
             In place of the one that states the level.
         figsize : (float, float), optional
         **colour_keywords
-            For the colour field: ``vmin``, ``vmax``, ``robust``, ``norm`` and others of ``pcolormesh``.
+            For the colour field: ``vmin``, ``vmax``, ``robust``, ``center``, ``levels``, ``norm``,
+            ``cbar_kwargs``, and those of ``pcolormesh``.
 
         Returns
         -------

@@ -17,7 +17,9 @@ __all__ = ["trend", "two_periods"]
 
 def _axis(time: xr.DataArray) -> TimeAxis:
     axis = TimeAxis(time)
-    if not axis.has_unit and abs(axis.years).max() >= 1e7:
+    year, month = np.divmod(axis.years, 100)
+    looks_like_months = ((year > 1500) & (year < 3000) & np.isin(month, range(1, 13))).all()  # such as 197112
+    if not axis.has_unit and (abs(axis.years).max() >= 1e7 or looks_like_months):
         raise ValueError(
             f"time holds numbers such as {time.values[0]}, which are too large for years; convert them to dates"
         )
@@ -94,6 +96,9 @@ def _steps_within(axis: TimeAxis, name: str, period: Any) -> np.ndarray:
     absent = np.setdiff1d(np.arange(start, end + 1), years).astype(int)
     if len(absent) and (step == 1 or years[inside].min() - start >= step or end - years[inside].max() >= step):
         warn(f"the data covers {label}, only partly: it has nothing for {listing(absent)}")
+    present, counts = np.unique(years[inside], return_counts=True)
+    if len(short := present[counts < 0.95 * np.median(counts)].astype(int)):
+        warn(f"the data covers {label}, only partly: it lacks steps in {listing(short)}")
     return inside
 
 

@@ -61,7 +61,12 @@ def limits(regions: xr.Dataset, kind: str) -> tuple[Any, Any]:
 
 
 def domain_dims(regions: xr.Dataset) -> list[Hashable]:
-    return list(regions["estimate"].dims)
+    return [dim for dim in regions["estimate"].dims if dim not in ("threshold", "side")]
+
+
+def members(regions: xr.Dataset, name: str) -> xr.Variable:
+    """One of the sets. After ``where`` or ``reindex`` it is stored as floats, with NaN outside."""
+    return regions[name].variable == 1
 
 
 def has_band(band: xr.Dataset) -> xr.Variable:
@@ -92,19 +97,19 @@ def excursion(band: xr.Dataset, levels: Any, kind: str) -> xr.Dataset:
         "estimated": (low <= estimate) & (high >= estimate) & has_band(band),
         "outer": (low <= upper) & (high >= lower),
     }
-    for name, members in sets.items():
+    for name, inside in sets.items():
         attrs = {"long_name": _MEANINGS[name], "kind": kind}
         attrs |= {key: value for key, value in estimate.attrs.items() if key == "grid_mapping"}
         encoding = {key: value for key, value in estimate.encoding.items() if key == "grid_mapping"}
-        regions[name] = xr.Variable(members.dims, members.data, attrs, encoding)
+        regions[name] = xr.Variable(inside.dims, inside.data, attrs, encoding)
     return regions
 
 
 def contains(regions: xr.Dataset, truth: Any) -> xr.DataArray:
     low, high = limits(regions, kind_of(regions, "contains"))
-    true = Domain.of(regions["estimate"]).align(truth, "truth")
+    true = Domain.of(regions["estimate"], without=("threshold", "side")).align(truth, "truth")
     true_set = (low <= true) & (high >= true)
-    inner, outer = regions["inner"].variable.astype(bool), regions["outer"].variable.astype(bool)
+    inner, outer = members(regions, "inner"), members(regions, "outer")
     broken = ((inner & ~true_set) | (true_set & ~outer)) & has_band(regions) & true.notnull()
     holds = regions["inner"].copy(deep=False, data=(~broken).transpose(*inner.dims).data).all(domain_dims(regions))
     return holds.rename("contains").drop_attrs(deep=False).drop_encoding()

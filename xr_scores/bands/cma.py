@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._domain import Domain
+from .._domain import Domain, has_default_index
 from .._errors import listing
 from .._options import Options
 from .._schema import assemble, option_attrs, studentised_layers
@@ -46,7 +46,7 @@ def _names(labelled: Any, axis: int = -1) -> pd.Index | None:
     if isinstance(labelled, xr.DataArray):
         return labelled.indexes.get(labelled.dims[axis])
     index = labelled.axes[axis] if isinstance(labelled, pd.Series | pd.DataFrame) else None
-    return None if isinstance(index, pd.RangeIndex) else index
+    return None if index is None or has_default_index(index) else index
 
 
 def _in_order(array: Any, names: pd.Index | None, axes: tuple[int, ...], what: str) -> np.ndarray:

@@ -62,6 +62,10 @@ class Summary:
     lengths: Counter[Any] = field(default_factory=Counter)  # of the records that were fitted
     census: Census = field(default_factory=Census)
 
+    @property
+    def has_fits(self) -> bool:
+        return bool(self.statuses[status.OK] or self.statuses[status.AT_BOUNDARY])
+
     def __add__(self, other: "Summary") -> "Summary":
         return Summary(
             np.maximum(self.maxima, other.maxima),
@@ -72,16 +76,20 @@ class Summary:
         )
 
 
+def warn_of_infinities(count: int) -> None:
+    warn(f"{count:,} values are infinite or beyond 9.9e36 (a fill value); they count as missing")
+
+
 def checked(summary: Summary | None) -> Summary:
     """Refuse a domain without a single fit, and report infinities."""
     if summary is None:
         raise ValueError("the domain is empty: mask is false, 0 or NaN at every location")
-    if not (summary.statuses[status.OK] or summary.statuses[status.AT_BOUNDARY]):
+    if not summary.has_fits:
         meanings = status.MEANINGS.split()
         causes = ", ".join(f"{count:,} {meanings[flag]}" for flag, count in sorted(summary.statuses.items()))
         raise ValueError(f"the domain is empty: no location has a fit ({causes}); is the data all NaN or constant?")
     if summary.infinite:
-        warn(f"{summary.infinite:,} values are infinite or beyond 9.9e36 (a fill value); they count as missing")
+        warn_of_infinities(summary.infinite)
     return summary
 
 

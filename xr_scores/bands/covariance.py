@@ -4,12 +4,13 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
-from .. import blocks, corr
-from .._domain import Domain
+from .. import corr
+from .._domain import Domain, has_default_index
 from .._options import check_memory
-from .._samples import Steps, index_along, locate
+from .._samples import Steps, locate
 from ..kernels.known import lower_factor
 
 
@@ -18,8 +19,12 @@ def known_covariance(
 ) -> tuple[np.ndarray | None, list[Any]]:
     """The covariance of the steps in use: one matrix, or an array of (n * n, *domain)."""
     cov, n = structure.cov, len(steps.rows)
+    if isinstance(cov, pd.DataFrame):
+        axes = dict(zip(("_row", "_column"), cov.axes))
+        coords = {name: axis.to_numpy() for name, axis in axes.items() if not has_default_index(axis)}
+        cov = xr.DataArray(cov.to_numpy(), coords, tuple(axes))
     if not isinstance(cov, xr.DataArray):
-        cov = cov if hasattr(cov, "shape") and not hasattr(cov, "iloc") else np.asarray(cov)
+        cov = cov if hasattr(cov, "shape") else np.asarray(cov)
         if cov.shape[:-2] not in ((), domain.shape):
             raise ValueError(
                 f"the covariance of corr=Known(...) has the shape {cov.shape}; it must be (n, n), "
@@ -31,13 +36,20 @@ def known_covariance(
         raise ValueError(
             f"the covariance of corr=Known(...) must be square in two dimensions, but it is {dict(cov.sizes)}"
         )
-    if not blocks.is_lazy(cov.variable._data):
+    if cov.chunks is None:
         check_memory(8.0 * cov.size, "the covariance of corr=Known(...)", "pass it as a dask array chunked by location")
     check_memory(
         64.0 * n * n, f"a covariance of {n:,} steps", "use a structure such as corr='ar1', which needs no matrix"
     )
-    if (labels := index_along(cov, data, dim)) is not None:
-        described = locate(data, dim, labels, "the covariance")
+    # Either dimension may carry the samples' labels, whatever it is called; the other may only count them.
+    labelled = [name for name in pair if name in cov.indexes and dim in data.indexes]
+    labelled = [
+        name for name in labelled if name == dim or not cov.indexes[name].equals(pd.RangeIndex(cov.sizes[name]))
+    ]
+    if labelled:
+        described = locate(data, dim, cov.indexes[labelled[0]], "the covariance")
+        if len(labelled) == 2:
+            cov = cov.sel({labelled[1]: cov[labelled[0]].values})
     else:
         described = np.sort(steps.rows) if cov.sizes[pair[0]] == n else np.arange(data.sizes[dim])
     if len(described) != cov.sizes[pair[0]] or not np.isin(steps.rows, described).all():

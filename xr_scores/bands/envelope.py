@@ -16,6 +16,7 @@ from .._schema import assemble, option_attrs, symmetric_bounds
 from ..blocks import Layer
 from ..kernels import envelope, status
 from ..kernels.envelope import Observed, Tail
+from ..kernels.tiles import LARGEST
 from .common import STATUS_LAYERS, Summary, checked, label_layers, open_samples, tally
 
 ENVELOPE_NAMES = ("observed", "p_pointwise", "p_simultaneous", "pointwise_alpha", "bonferroni_ratio")
@@ -176,7 +177,9 @@ class _Job(Envelope):
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         observed = extras[0][0, index].astype(np.float64) if extras else np.full(len(index), np.nan)
-        return self.reduce_draws(np.ascontiguousarray(values.T[index], np.float64), observed)
+        draws = np.ascontiguousarray(values.T[index], np.float64)
+        draws[abs(draws) >= LARGEST] = np.nan
+        return self.reduce_draws(draws, observed)
 
 
 def reference_value(observed: Any, null: float | None) -> Any:

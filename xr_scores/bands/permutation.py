@@ -14,9 +14,10 @@ from .._domain import Domain
 from .._options import Options
 from .._samples import group_labels
 from .._schema import assemble
+from ..kernels.tiles import LARGEST
 from .common import Summary, open_samples
 from .envelope import ENVELOPE_NAMES, Envelope
-from .simulated import as_labelled, stream
+from .simulated import as_labelled, in_memory, stream
 
 
 @lru_cache(maxsize=1)
@@ -44,7 +45,7 @@ class _GroupMeans(Envelope):
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         members = _memberships(self.codes, self.options.n_boot, self.options.seed)
         values = values.T[index].astype(np.float64)
-        seen = np.isfinite(values)
+        seen, infinite = abs(values) < LARGEST, int(np.sum(abs(values) >= LARGEST))
         values[~seen] = 0
         # On a common binary grid sums are exact in any order, so equal groups give ties and not rounding.
         grid = np.ldexp(1.0, np.frexp(abs(values).sum(axis=1, keepdims=True))[1] - 52)
@@ -58,6 +59,7 @@ class _GroupMeans(Envelope):
         )
         draws[np.isnan(draws[:, 0])] = np.nan
         layers, summary = self.reduce_draws(np.ascontiguousarray(draws[:, 1:]), draws[:, 0])
+        summary.infinite = infinite
         return {name: layer.reshape(-1, len(index)) for name, layer in layers.items()}, summary
 
 
@@ -90,12 +92,14 @@ def permutation_band(
     else:
         if not callable(statistic):
             raise TypeError(f"statistic must be a function of the data and the groups, not {statistic!r}")
-        data, rng = data.transpose(*dims).compute().copy(), np.random.default_rng(options.seed)
-        name = groups if isinstance(groups, str) and groups in data.coords else getattr(groups, "name", None)
+        data, rng = in_memory(data.transpose(*dims)), np.random.default_rng(options.seed)
+        name = groups if isinstance(groups, str) else getattr(groups, "name", None)
+        carried = name in data.coords and name != dim and np.array_equal(data[name], labels)
+        data = data.reset_index(dim) if carried and name in data.indexes else data
 
         def evaluate(values: np.ndarray) -> Any:
             # A statistic that reads the labels from the data's coordinate must see the permuted ones too.
-            shuffled = data.assign_coords({name: (dim, values)}) if name in data.coords and name != dim else data
+            shuffled = data.assign_coords({name: (dim, values)}) if carried else data
             return statistic(shuffled, xr.DataArray(values, dims=[dim], name=name or "group"))
 
         observed = as_labelled(evaluate(labels)).compute()

@@ -51,6 +51,12 @@ def _outcome(formula: Formula, logistic: bool) -> tuple[np.ndarray, str]:
     return y, name
 
 
+def _storable(values: Any) -> np.ndarray:
+    """Labels in a type that NetCDF holds."""
+    values = np.array(np.asarray(values).tolist())
+    return values.astype(str) if values.dtype == object else values
+
+
 def _grid(formula: Formula, at: Any) -> tuple[np.ndarray, Domain]:
     """The design at each point, and the points as a domain."""
     if isinstance(at, Mapping):
@@ -60,11 +66,15 @@ def _grid(formula: Formula, at: Any) -> tuple[np.ndarray, Domain]:
         size = np.prod([values.size for values in axes.values()], dtype=float)
         check_memory(64 * size * len(formula.terms), f"a grid of {size:,.0f} points", "use fewer values in at")
         mesh = np.meshgrid(*axes.values(), indexing="ij")
-        points, domain = points_table(dict(zip(axes, map(np.ravel, mesh)))), Domain.from_labels(dict(axes))
+        points, domain = (
+            points_table(dict(zip(axes, map(np.ravel, mesh)))),
+            Domain.from_labels({name: _storable(values) for name, values in axes.items()}),
+        )
     else:
         points = formula.table[formula.covariates] if at is None else points_table(at)
-        columns: dict[Any, Any] = {str(name): ("point", np.array(list(points[name]))) for name in points}
-        index = np.flatnonzero(formula.complete) if at is None else np.array(list(points.index.to_flat_index()))
+        points = points.drop(columns=[c for c in points if c in formula.available and c not in formula.covariates])
+        columns: dict[Any, Any] = {str(name): ("point", _storable(points[name])) for name in points}
+        index = np.flatnonzero(formula.complete) if at is None else _storable(points.index)
         domain = Domain.from_labels({"point": index if index.ndim == 1 else np.arange(len(points))} | columns)
     if not len(points):
         raise ValueError("the domain is empty: at has no points")
@@ -151,7 +161,7 @@ def regression_band(
     family: str = "gaussian",
     target: str = "mean",
     w: Any = None,
-    method: str = "bootstrap",
+    method: str = "auto",
     boot_at: Any = None,
     alpha: float = 0.05,
     side: str = "both",
@@ -177,8 +187,10 @@ def regression_band(
     target : {"mean", "coef"}
     w : str, mapping, vector or matrix, optional
         With ``target="coef"``: contrasts of the coefficients, in place of all of them.
-    method : {"bootstrap", "cma"}
-        Resampling of cases, or normal (for "gaussian", multivariate t) draws of the coefficients.
+    method : {"auto", "bootstrap", "cma"}
+        "bootstrap" resamples cases. "cma" takes normal (for "gaussian", multivariate t) draws of the
+        coefficients. "auto" is the bootstrap, but for logistic coefficients, where that covers too rarely
+        in small samples, the wider of the two.
     boot_at : DataFrame or mapping, optional
         Another grid to take the maximum over, in place of ``at``.
     alpha, side, n_boot, seed, null, progress
@@ -198,7 +210,7 @@ def regression_band(
     """
     check_choice("family", family, ("gaussian", "binomial"))
     check_choice("target", target, ("mean", "coef"))
-    check_choice("method", method, ("bootstrap", "cma"))
+    check_choice("method", method, ("auto", "bootstrap", "cma"))
     options = Options.checked(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
     parsed, logistic = Formula(formula, _table(data)), family == "binomial"
     y, name = _outcome(parsed, logistic)
@@ -217,6 +229,8 @@ def regression_band(
     else:
         maxima, (good, singular, separated) = model.bootstrap(grid, options)
         attrs |= {"n_singular": int(singular), "n_separated": int(separated)}
+        if method == "auto" and logistic and target == "coef":
+            maxima = np.maximum(maxima, normal_maxima(grid @ model.root, options, None))
         if singular + separated > 0.05 * good:
             warn(
                 f"{singular} singular and {separated} separated resamples were replaced to get {good} usable "

@@ -15,7 +15,8 @@ from .._options import Options, check_memory
 from .._schema import BAND_NAMES, assemble
 from ..kernels import envelope, status
 from ..kernels.envelope import Observed, Tail
-from .common import open_samples
+from ..kernels.tiles import LARGEST
+from .common import open_samples, warn_of_infinities
 from .envelope import ENVELOPE_NAMES, Envelope, reference_value
 
 
@@ -27,9 +28,22 @@ def as_labelled(value: Any) -> xr.DataArray:
     return xr.DataArray(value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else np.asarray(value))
 
 
+def in_memory(data: xr.DataArray) -> xr.DataArray:
+    """A copy for a user's statistic, with infinities and fill values as NaN."""
+    data = data.compute().copy()
+    if data.dtype.kind == "f" and (unreal := abs(data.values) >= LARGEST).any():
+        warn_of_infinities(int(unreal.sum()))
+        data.values[unreal] = np.nan
+    return data
+
+
 def _flat(value: Any, domain: Domain) -> np.ndarray:
-    if isinstance(value, xr.DataArray) and value.dims != domain.dims and set(value.dims) == set(domain.dims):
-        value = value.transpose(*domain.dims)
+    value = as_labelled(value) if isinstance(value, pd.Series | pd.DataFrame) else value
+    if isinstance(value, xr.DataArray) and set(value.dims) == set(domain.dims):
+        first = domain.coords.indexes
+        moved = {dim: first[dim] for dim, own in value.indexes.items() if dim in first and not own.equals(first[dim])}
+        value = value.reindex(moved) if moved else value
+        value = value if value.dims == domain.dims else value.transpose(*domain.dims)
     if np.shape(value) != domain.shape:
         raise ValueError(f"the draws must all have one shape, but they have {domain.shape} and {np.shape(value)}")
     return np.asarray(value, np.float64).ravel()
@@ -124,7 +138,9 @@ def simulate_envelope(
     envelopes, observed = Envelope(family, options), reference_value(observed, null)
     if not callable(simulate):
         raise TypeError("simulate must be a function of a numpy Generator; for draws at hand use .scores.envelope")
-    arguments = (np.random.default_rng(options.seed),) if inspect.signature(simulate).parameters else ()
+    first = next(iter(inspect.signature(simulate).parameters.values()), None)
+    takes_rng = first is not None and (first.default is first.empty or first.default is None)
+    arguments = (np.random.default_rng(options.seed),) if takes_rng else ()
     waiting = [simulate(*arguments)]
     borrow = (
         isinstance(observed, xr.DataArray)
@@ -156,7 +172,7 @@ def bootstrap_band(
     if not callable(statistic):
         raise TypeError(f"statistic must be a function of the DataArray, not {statistic!r}")
     data, dim, _ = open_samples(data, dim)
-    data, n = data.transpose(*dims).compute(), data.sizes[dim]
+    data, n = in_memory(data.transpose(*dims)), data.sizes[dim]
     original = as_labelled(statistic(data.copy())).compute()
     if dim in original.dims:
         raise ValueError(

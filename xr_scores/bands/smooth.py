@@ -39,6 +39,7 @@ class _Job:
     min_obs: int
     options: Options
     separately: bool  # each location has a critical value of its own
+    in_slices: bool  # the job runs on several parts of the domain, of which some may be empty
     name: str = "smooth_band"
 
     def __post_init__(self) -> None:
@@ -76,6 +77,8 @@ class _Job:
         return layers, Summary(overall, tally(flags), infinite)
 
     def finish(self, summary: Summary | None) -> np.ndarray:
+        if self.in_slices and not (summary and summary.has_fits):
+            return np.full(self.n_reduced, np.nan)
         return np.sort(checked(summary).maxima)
 
 
@@ -168,7 +171,7 @@ def smooth_band(
     data, dim, locations = open_samples(data, dim, ("n_obs", "edf"))
     kept, along = _kept_dims(over, data, dim)
     x, unit, k = spline_axis(data[dim], k, per)
-    steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=True)
+    steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=structure is not None)
     errors = corr._bind(structure, steps)
     options.check_multipliers(min(len(x), 256) * (k + 1))
     spline = cubic_regression_spline(x[steps.rows], k)
@@ -185,6 +188,7 @@ def smooth_band(
         least_observations(min_obs, len(x), 3 + errors.n_estimated),
         options,
         separately,
+        bool(kept) and not separately,
     )
     inside = None if mask is None else xr.Variable(locations.dims, locations.inside(mask))
     layers = _fit_slices(job, data.variable, inside, [] if separately else kept, steps.rows)

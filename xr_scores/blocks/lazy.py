@@ -53,7 +53,7 @@ def fit_lazily(job: Job, rows: np.ndarray | None, values: Any, inside: Any, extr
         return array.rechunk((-1, *grid)) if is_lazy(array) else da.from_array(array, (-1, *grid), name=False)
 
     plan = dask.delayed((job, rows), traverse=False)  # one key in the graph, however many chunks use it
-    token = plan.key[-32:].replace("-", "")
+    token = dask.base.tokenize(plan.key)
     fitted = da.map_blocks(
         _fit_chunk,
         values,

@@ -69,13 +69,15 @@ def whole_series(values: Any) -> Any:
     ]
     chunks = ((values.shape[0],), *(tuple(s.stop - s.start for _, s in axis) for axis in parts))
     column_bytes = values.shape[0] * math.prod(values.chunksize[1:]) * values.dtype.itemsize
-    if column_bytes <= parse_bytes(dask.config.get("xr-scores.rechunk-in-memory", "256MiB")):
+    if column_bytes <= parse_bytes(dask.config.get("xr-scores.rechunk-in-memory", "128MiB")):
         return values.rechunk(chunks, method="tasks")
     if _has_cluster():
         return values.rechunk(chunks, method="p2p")
     # A local scheduler would hold every chunk until the last is read, so they wait on disk instead.
     directory = dask.config.get("temporary-directory", None)
-    spill, gather, slab = (f"scores-{step}-{values.name[-32:]}" for step in ("spill", "gather", "slab"))
+    spill, gather, slab = (
+        f"scores-{step}-{dask.base.tokenize(values.name, chunks)}" for step in ("spill", "gather", "slab")
+    )
     graph: dict[Any, Any] = {
         (spill, *i): (SpilledChunk, (values.name, *i), directory) for i in np.ndindex(values.numblocks)
     }

@@ -8,10 +8,11 @@ import xarray as xr
 
 from .._domain import Domain
 from .._time import TimeAxis, is_dates, positions
-from ..regions import SETS, has_band, kind_of
-from .grid import Grid, edges, find_grid, to_vectors
+from ..regions import SETS, domain_dims, has_band, kind_of, members
+from .grid import Grid, edges, find_grid, to_vectors, with_holes_filled
 
 EARTH_RADIUS = 6371.0  # km
+_LABELS = ("member", "realization", "number", "level", "plev", "point", "group")  # whose numbers are no distances
 
 
 def _bounds(regions: xr.Dataset, coordinate: xr.DataArray) -> np.ndarray | None:
@@ -38,6 +39,8 @@ def _cell_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
         raise ValueError(
             "points have no area of their own: pass cell_area=, or add the coordinates' bounds to the regions"
         )
+    if any(axis.size == 1 and bounds is None for axis, bounds in ((grid.x, x_bounds), (grid.y, y_bounds))):
+        raise ValueError("a single row or column has no known width: pass cell_area=, or add the coordinates' bounds")
     back = {dim: np.argsort(order) for dim, order in grid.axes[0].items()} if grid.has_axes else {}
     if not (grid.has_axes and grid.in_degrees):
         quads = [np.stack([c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]], axis=-1) for c in grid.corners()]
@@ -52,27 +55,34 @@ def _cell_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     return xr.Variable(grid.dims, np.outer(heights, np.radians(widths)))
 
 
-def _plain_sizes(field: xr.DataArray) -> tuple[xr.Variable, str]:
+def _plain_sizes(regions: xr.Dataset) -> tuple[xr.Variable, str]:
     """Lengths, areas or volumes in the units of the numeric and time coordinates."""
-    sizes, units = xr.Variable((), 1.0), []
-    for dim in field.dims:
-        if dim != "contrast" and (at := positions(field[dim])) is not None:
-            at, order = TimeAxis(field[dim]).years if is_dates(field[dim]) else at, np.argsort(at)
-            sizes = sizes * xr.Variable(dim, np.diff(edges(at[order]))[np.argsort(order)])
-            units.append("year" if is_dates(field[dim]) else field[dim].attrs.get("units", ""))
-    if not sizes.ndim:
+    dims = [dim for dim in domain_dims(regions) if dim != "contrast" and positions(regions[dim]) is not None]
+    if not dims:
         raise ValueError("the domain has no grid or numeric coordinates to take areas from; pass cell_area=")
+    measured = [dim for dim in dims if dim in regions.coords and dim not in _LABELS]
+    if not measured:
+        return xr.Variable(dims, np.ones([regions.sizes[dim] for dim in dims])), ""
+    sizes = xr.Variable((), 1.0)
+    units: list[str] = []
+    for dim in measured:
+        axis = regions[dim]
+        at = TimeAxis(axis).years if is_dates(axis) else np.asarray(positions(axis))
+        sides, unit = edges(np.sort(at)), "year" if is_dates(axis) else axis.attrs.get("units", "")
+        if dim in ("lat", "latitude") or "north" in unit:  # zones, of which those near the poles are small
+            sides, unit = np.sin(np.radians(sides.clip(-90, 90))), ""
+        sizes, units = sizes * xr.Variable(dim, np.diff(sides)[np.argsort(np.argsort(at))]), [*units, unit]
     return sizes, " ".join(units) if all(units) else ""
 
 
-def _cell_areas(regions: xr.Dataset, cell_area: Any) -> tuple[xr.Variable, list[Hashable], str]:
+def _cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Any) -> tuple[xr.Variable, list[Hashable], str]:
     """The areas, the dimensions to sum them over, and their units."""
-    field, grid = regions["estimate"], find_grid(regions) if cell_area is None else None
+    field = regions["estimate"]
     if grid is not None:
         radius = (grid.mapping or {}).get("earth_radius", 1000 * EARTH_RADIUS) / 1000
         return _cell_angles(regions, grid) * radius**2, list(grid.dims), "km2"
     if cell_area is None:
-        sizes, units = _plain_sizes(field)
+        sizes, units = _plain_sizes(regions)
         return sizes, list(sizes.dims), units
     if isinstance(cell_area, str):
         if cell_area not in regions.variables:
@@ -81,16 +91,19 @@ def _cell_areas(regions: xr.Dataset, cell_area: Any) -> tuple[xr.Variable, list[
     sizes = Domain.of(field).align(cell_area, "cell_area").compute()
     if (sizes < 0).any():
         raise ValueError("cell_area has negative values")
-    dims = [dim for dim in field.dims if dim in (getattr(cell_area, "dims", ()) or field.dims)]
+    dims = [dim for dim in domain_dims(regions) if dim in (getattr(cell_area, "dims", ()) or field.dims)]
     return sizes, dims, getattr(cell_area, "attrs", {}).get("units", "")
 
 
 def area(regions: xr.Dataset, cell_area: Any) -> xr.Dataset:
     kind_of(regions, "area")
-    sizes, dims, units = _cell_areas(regions, cell_area)
+    Domain.of(regions["inner"]).reserve(["region"])
+    if grid := find_grid(regions) if cell_area is None else None:
+        regions, grid = with_holes_filled(regions, grid)
+    sizes, dims, units = _cell_areas(regions, grid, cell_area)
     weights = sizes.where(has_band(regions), 0)
     total = weights.sum(dims, skipna=False)
-    areas = xr.Variable.concat([(regions[name].variable * weights).sum(dims, skipna=False) for name in SETS], "region")
+    areas = xr.Variable.concat([(members(regions, name) * weights).sum(dims, skipna=False) for name in SETS], "region")
     described = {"units": units} if units else {}
     result = {
         "area": (areas.dims, areas.data, {"long_name": "area of the set", **described}),

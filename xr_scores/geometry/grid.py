@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -150,3 +150,21 @@ def find_grid(band: xr.Dataset) -> Grid | None:
             "unknown; open the file with decode_coords='all'"
         )
     return None
+
+
+def with_holes_filled(band: xr.Dataset, grid: Grid) -> tuple[xr.Dataset, Grid]:
+    """Line each stretch that was dropped from an even axis with missing cells, lest its neighbours grow into it."""
+    if not grid.has_axes:
+        return band, grid
+    order, *ascending = grid.axes
+    for axis, values in zip((grid.x, grid.y), ascending):
+        if axis.name not in band.indexes or len(gaps := np.diff(values)) < 3:
+            continue
+        even = np.pad(abs(gaps / np.median(gaps) - 1) < 0.02, 1, constant_values=True)
+        holes = np.flatnonzero((gaps > 1.5 * np.median(gaps)) & even[:-2] & even[2:])
+        if len(holes) and even.mean() > 0.6:
+            labels = axis.values[order[axis.dims[0]]]
+            step = np.median(np.diff(labels))
+            lining = np.r_[labels[holes] + step, (labels[holes + 1] - step)[gaps[holes] > 2.5 * np.median(gaps)]]
+            band = band.reindex({axis.name: np.r_[axis.values, lining]})
+    return band, replace(grid, x=band[grid.x.name], y=band[grid.y.name])

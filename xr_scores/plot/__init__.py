@@ -8,8 +8,8 @@ from .._domain import Domain
 from .._errors import check_choice, listing
 from .._schema import as_band
 from .._time import positions
-from ..geometry.grid import find_grid
-from ..regions import SETS, has_band, kind_of
+from ..geometry.grid import find_grid, with_holes_filled
+from ..regions import SETS, domain_dims, has_band, kind_of
 from . import curves, fields, surfaces
 from .layout import Choices, Panels
 
@@ -44,6 +44,8 @@ def plot(band: xr.Dataset, truth: Any, choices: Choices) -> Panels:
     if truth is not None:
         band["truth"] = Domain.of(band["estimate"]).align(truth, "truth")
     band = band.compute()
+    if grid:
+        band, grid = with_holes_filled(band, grid)
     if band.attrs.get("method") == "ellipsoid" and 2 <= band["estimate"].size <= 6 and choices.ax is None:
         return curves.draw_ellipses(band, choices)
     if grid:
@@ -53,7 +55,7 @@ def plot(band: xr.Dataset, truth: Any, choices: Choices) -> Panels:
         occupied = present.any([dim for dim in present.dims if dim not in grid.dims])
         return fields.draw(band, surface_of(grid, occupied, choices), choices)
 
-    dims = [dim for dim, size in band["estimate"].sizes.items() if dim not in facets and size > 1]
+    dims = [dim for dim in domain_dims(band) if dim not in facets and band.sizes[dim] > 1]
     continuous = [dim for dim in dims if dim not in ("contrast", "group") and positions(band[dim]) is not None]
     named = [name for name in (choices.y, choices.x) if name is not None]
     free = [dim for dim in continuous if dim not in [_named_axis(band, name) for name in named]]

@@ -9,9 +9,10 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from .._errors import listing
 from .._time import positions
 from ..geometry.grid import around_the_circle, edges
-from ..regions import SETS, kind_of, limits
+from ..regions import SETS, kind_of, limits, members
 from .layout import LINES, Choices, Layout, Panels, axis_label, headline, label_text, literal, set_text, with_labels
 from .surfaces import axis_numbers, label_axis
 
@@ -82,7 +83,7 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float)
         for end in ends:
             ax.axhline(end, color="0.5", linewidth=0.5, zorder=1)
         for name, width in _WIDTHS.items():
-            runs = np.flatnonzero(np.diff(one[name].values.astype(int), prepend=0, append=0)).reshape(-1, 2)
+            runs = np.flatnonzero(np.diff(members(one, name).values.astype(int), prepend=0, append=0)).reshape(-1, 2)
             ax.hlines(
                 [np.mean(ends)] * len(runs),
                 *sides[runs.T],
@@ -125,15 +126,15 @@ def _intervals(ax: Any, part: xr.Dataset, labels: list[str], low: float, high: f
             ax.axvline(end, color="0.5", linewidth=0.6, zorder=1)
         taken = np.zeros(len(rows), bool)
         for name in SETS:  # each label gets the mark of the smallest set that holds it
-            members = one[name].values.astype(bool) & ~taken
+            own = members(one, name).values & ~taken
             ax.plot(
-                np.full(members.sum(), np.mean(ends)),
-                rows[members] - 0.25,
+                np.full(own.sum(), np.mean(ends)),
+                rows[own] - 0.25,
                 markersize=5,
                 label=f"_{name}",
                 **marks[name],
             )
-            taken |= members
+            taken |= own
         ax.text(np.mean(ends), -0.6, set_text(one), ha="center", va="bottom", fontsize=8, backgroundcolor="white")
     if "inner" in part:
         handles += [Line2D([], [], label=LINES[name]["label"], **marks[name]) for name in SETS]
@@ -154,6 +155,8 @@ def _against_x(band: xr.Dataset) -> xr.Dataset:
 
 
 def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
+    if choices.colour_keywords:
+        raise TypeError(f"a figure of one dimension takes no keyword {listing(choices.colour_keywords)}")
     if band.attrs.get("method") == "qq" and x == "probability" and choices.x is None and "inner" not in band:
         band, x = _against_x(band), "x"
     if x == "point" and choices.x is None:  # of a regression: use a covariate that orders the points
@@ -168,21 +171,12 @@ def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
     if "threshold" not in (choices.row, choices.col):
         sizes.pop("threshold", None)
     layout = Layout(sizes, choices, (4.6, 2.8) if ribbon else (4.6, min(0.9 + 0.22 * axis.size, 12)))
+    labels = [] if ribbon else [""] if x == "_target" else [label_text(value) for value in axis.values]
     parts, handles = [band.isel(position) for _, position in layout], []
     ranges = np.array([_value_range(part) for part in parts])
     if "units" in band["estimate"].attrs or "contrast" not in sizes:  # otherwise panels may differ in their units
         ranges[:] = ranges.min(), ranges.max()
     for ax, part, limit in zip(layout.axes, parts, ranges):
-        labels = (
-            []
-            if ribbon
-            else [""]
-            if x == "_target"
-            else [
-                label_text(np.array(value, axis.dtype) if not isinstance(value, tuple) else str(value))
-                for value in axis.values
-            ]
-        )
         handles = _ribbon(ax, part, axis, *limit) if ribbon else _intervals(ax, part, labels, *limit)
         ax.set_title(layout.caption(part), fontsize=10)
     return layout.finish(headline(band), handles)

@@ -9,7 +9,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..regions import SETS, has_band, kind_of, limits
+from ..regions import SETS, has_band, kind_of, limits, members
 from .layout import LINES, Choices, Layout, Panels, axis_label, headline, literal, set_text, with_labels
 from .surfaces import Points, Surface
 
@@ -24,14 +24,20 @@ _MISSING: dict[str, Any] = {
 def _colours(values: np.ndarray, choices: Choices) -> dict[str, Any]:
     """One colour scale for all panels, pale enough for the outlines to stand out."""
     keywords, finite = dict(choices.colour_keywords), values[np.isfinite(values)]
-    ends = np.percentile(finite, [2, 98] if keywords.pop("robust", False) else [0, 100]) if finite.size else [0, 1]
-    diverging = min(-ends[0], ends[1]) > 0.2 * max(-ends[0], ends[1])
-    low, high = (-max(np.abs(ends)), max(np.abs(ends))) if diverging else ends
-    usual = mpl.colormaps["PuOr_r" if diverging else "YlOrBr"](
-        np.linspace(0.15 * diverging, 0.8 if diverging else 0.62, 256)
-    )
+    keywords.pop("cbar_kwargs", None)
+    low, high = np.percentile(finite, [2, 98] if keywords.pop("robust", False) else [0, 100]) if finite.size else [0, 1]
+    centre, levels = keywords.pop("center", None), keywords.pop("levels", None)
+    diverging = min(-low, high) > 0.2 * max(-low, high) if centre is None else centre is not False
+    if diverging:
+        low, high = (centre or 0) + max(high - (centre or 0), (centre or 0) - low) * np.array([-1, 1])
+    shades = np.linspace(0.15, 0.85, 256) if diverging else np.linspace(0, 0.62, 256)
+    usual = ListedColormap(mpl.colormaps["PuOr_r" if diverging else "YlOrBr"](shades))
+    cmap = usual if choices.cmap is None else mpl.colormaps.get_cmap(choices.cmap)
     norm = Normalize(keywords.pop("vmin", low), keywords.pop("vmax", high))
-    return {"cmap": ListedColormap(usual) if choices.cmap is None else choices.cmap, "norm": norm, **keywords}
+    if levels is not None:
+        steps = np.linspace(norm.vmin or 0, norm.vmax or 0, levels) if np.ndim(levels) == 0 else levels
+        norm = BoundaryNorm(steps, cmap.N, extend=keywords.pop("extend", "neither"))
+    return {"cmap": cmap, "norm": norm, **keywords}
 
 
 def _margins(part: xr.Dataset) -> dict[str, xr.Variable]:
@@ -89,7 +95,7 @@ def _together(ax: Any, part: xr.Dataset, surface: Surface, name: str) -> list[An
 
 def _filled(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
     kind = kind_of(part, "plot")
-    inner, outer = (surface.values(part[name]).astype(bool) for name in ("inner", "outer"))
+    inner, outer = (surface.values(members(part, name)) for name in ("inner", "outer"))
     verdict = np.where(surface.values(has_band(part)), outer * 1.0 + inner, np.nan)
     names = ["surely outside", "undecided", "surely inside"]
     if kind != "interval":
@@ -168,7 +174,8 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
         strip = surface.panel[0] > 3 * surface.panel[1]
         label = axis_label(band[coloured[len(coloured) // 2]], 70 if strip else 32)
         place = {"location": "bottom", "shrink": 0.4, "aspect": 30} if strip else {"shrink": 0.85, "pad": 0.02}
-        layout.panels.fig.colorbar(field, ax=layout.axes, label=label, **place)
+        keywords = {"label": label, **place, **choices.colour_keywords.get("cbar_kwargs", {})}
+        layout.panels.fig.colorbar(field, ax=layout.axes, **keywords)
     quantity = literal(band["estimate"].attrs.get("long_name", ""))
     title = f"{quantity}\n{headline(band)}" if field is None and quantity else headline(band)
     return layout.finish(title, handles)

@@ -77,7 +77,7 @@ def axis_label(array: xr.DataArray, width: int = 45) -> str:
 
 
 def label_text(value: Any) -> str:
-    value = np.asarray(value)
+    value = np.asarray(str(value) if isinstance(value, tuple) else value)
     if value.dtype.kind == "M":
         return str(np.datetime_as_string(value, "auto"))
     return literal(f"{value.item():g}" if value.dtype.kind == "f" else str(value.item()).removesuffix(" 00:00:00"))
@@ -118,7 +118,7 @@ class Layout:
         count = int(np.prod(self.shape))
         if others or count > _MOST_PANELS:
             many = {dim: size for dim, size in sizes.items() if size > 1 and dim != "_panel"}
-            raise ValueError(f"too many panels for {many}; select along {listing(many)} first, as with .sel()")
+            raise ValueError(f"too many panels for {many}; select along {listing(many)} first, or pass x=")
         if choices.ax is not None:
             axs = np.atleast_2d(np.array(choices.ax, object))
             if axs.size != count:
