@@ -1,5 +1,9 @@
 """What gls_band computes, against statsmodels, dense algebra and known laws."""
 
+import tracemalloc
+
+import dask
+import fields
 import numpy as np
 import pandas as pd
 import pytest
@@ -215,10 +219,6 @@ def test_a_field_of_random_walks_is_reported(rng):
 
 
 def test_twenty_thousand_daily_steps_need_no_square_matrix(rng):
-    import tracemalloc
-
-    import fields
-
     data = xr.DataArray(
         fields.ar1(rng.standard_normal((20_000, 3)), 0.7),
         {"time": xr.date_range("1950", periods=20_000)},
@@ -226,7 +226,8 @@ def test_twenty_thousand_daily_steps_need_no_square_matrix(rng):
     )
     trend_band(data[:50])
     tracemalloc.start()
-    band = trend_band(data, n_boot=199)
+    with dask.config.set(num_workers=1):  # each thread has scratch memory of its own
+        band = trend_band(data, n_boot=199)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000**2 * 8 / 20

@@ -11,6 +11,7 @@ import xarray as xr
 from helpers import around, counting_reads, on_grid, trend_band
 from matplotlib.colors import to_rgb
 from matplotlib.contour import ContourSet
+from scipy.ndimage import binary_erosion
 
 import xr_scores as xs
 from xr_scores.plot.fields import VERDICTS
@@ -161,8 +162,6 @@ def test_real_grids_put_each_cell_in_its_place(rng, name):
     field, lon, lat = true_position(name)
     pattern = np.sin(np.radians(3 * lon)) * np.cos(np.radians(4 * lat))
     panels = filled(around(field.copy(data=pattern).where(field.notnull()), 0.01), 0)
-    from scipy.ndimage import binary_erosion
-
     clear = binary_erosion(field.notnull().values, iterations=3) & (abs(pattern) > 0.3) & (abs(lat) < 75)
     chosen = rng.choice(np.flatnonzero(clear), 300)
     found = verdicts(panels, lon.ravel()[chosen], lat.ravel()[chosen])

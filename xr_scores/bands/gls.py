@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,7 +89,8 @@ class _Job:
         elif self.errors.n_estimated:
             _warn_of_long_memory(summary, self.errors)
             problem = Problem(self.model, self.errors.search, self.contrasts)
-            law = true_law(problem, summary.census, self.errors.persistence)
+            threads = partial(blocks.map_threads, name="calibration", progress=self.options.progress and None)
+            law = true_law(problem, summary.census, self.errors.persistence, threads)
         else:
             law = laws.student(dof)
         bootstrap_law = laws.student({n - 1: count for n, count in summary.lengths.items()})

@@ -109,11 +109,11 @@ def _search(errors: Errors, penalty: np.ndarray) -> Search:
 
 
 def _probes(x: np.ndarray, rows: np.ndarray, along: bool) -> np.ndarray:
-    """The steps over which maxima are taken: twelve between knots find a spline's maximum to 0.1%."""
+    """The steps over which maxima are taken: eight between knots find a spline's maximum to about 0.2%."""
     candidates = np.flatnonzero(rows.any(axis=1))
     candidates = candidates[np.argsort(x[candidates])]
     places = (
-        np.linspace(0, len(candidates) - 1, 12 * rows.shape[1]).round().astype(int) if along else len(candidates) // 2
+        np.linspace(0, len(candidates) - 1, 8 * rows.shape[1]).round().astype(int) if along else len(candidates) // 2
     )
     return np.isin(np.arange(len(rows)), candidates[places])
 
@@ -173,7 +173,7 @@ def smooth_band(
     x, unit, k = spline_axis(data[dim], k, per)
     steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=structure is not None)
     errors = corr._bind(structure, steps)
-    options.check_multipliers(min(len(x), 256) * (k + 1))
+    options.check_multipliers(2 * smooth.SKETCH)
     spline = cubic_regression_spline(x[steps.rows], k)
     rows = spline.curves(x, derivative)
     if derivative == 2:  # a natural spline is straight at its ends whatever the data, so they get no band

@@ -101,11 +101,11 @@ def _descend(
         length = spread(0.0)
         for i in range(d):
             length = maximum(abs(step[i]), length)
-        last = active & (length < _LAST_STEP)
+        last = active & ((length < _LAST_STEP) | ((length < 0.02) & (decrease < 1e-4)))
         for i in range(d):
             moved = maximum(minimum(theta[i] + step[i], search.upper[i]), search.lower[i])
             theta[i] = where(last, moved, theta[i])
-        active = active & ~last & (decrease > 1e-8)
+        active = active & ~last & (decrease > 1e-5)
         waiting, scale = active, minimum(0.75 / length, 1.0)
         for _ in range(10):
             if not some(waiting):

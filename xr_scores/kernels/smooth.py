@@ -14,7 +14,7 @@ from .multipliers import BATCH, Multipliers
 from .search import Search, make_scratch, minimise, newton_step
 from .workspace import Model, Work, make_work, view_work
 
-_SKETCH = 256
+SKETCH = 256
 
 
 class Smooth(NamedTuple):
@@ -150,20 +150,37 @@ def fit(
     return out
 
 
+@helper
+def _fill_pool(batches: np.ndarray, residuals: Lanes, pool: Lanes) -> None:
+    """Standard normals for each lane, scaled to a mean square of exactly 1."""
+    squares = spread(0.0)
+    for i in range(len(pool)):
+        products(batches[i], residuals, pool[i])
+        for b in range(BATCH):
+            squares += double(pool[i, b] * pool[i, b])
+    scale = single(sqrt(len(pool) * BATCH / squares))
+    for i in range(len(pool)):
+        for b in range(BATCH):
+            pool[i, b] *= scale
+
+
 @kernel
 def _maxima(
     residuals: np.ndarray, loadings: np.ndarray, dof: np.ndarray, mask: np.ndarray, batches: np.ndarray,
-    side: int, memory: np.ndarray, out: np.ndarray,
+    picks: np.ndarray, side: int, memory: np.ndarray, out: np.ndarray,
 ) -> None:  # fmt: skip
     size = loadings.shape[2]
     normals, values, best = view(memory)[: size + 1], view(memory)[size + 1], view(memory)[size + 2]
+    pool = view(memory)[size + 3 :]
     for i in range(len(residuals)):
         if not some(view(mask)[i] == status.OK):
             continue
         variance = 2.0 / (9.0 * view(dof)[i])
-        for batch in range(out.shape[1] // BATCH):
+        _fill_pool(batches, view(residuals)[i], pool)
+        for batch in range(len(picks)):
             for j in range(size + 1):
-                products(batches[batch * (size + 1) + j], view(residuals)[i], normals[j])
+                for b in range(BATCH):
+                    normals[j, b] = pool[picks[batch, j], b]
             for b in range(BATCH):
                 best[b] = np.float32(-np.inf)
             for t in range(loadings.shape[1]):
@@ -179,14 +196,14 @@ def _maxima(
 def _sketch(residuals: np.ndarray) -> np.ndarray:
     """Fold long residual series onto 256 sums, which keeps the correlations between locations."""
     count, n, _ = residuals.shape
-    if n <= _SKETCH:
+    if n <= SKETCH:
         return residuals
     signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), (n, 1))
-    folded = allocate(count, _SKETCH, dtype=np.float32)
+    folded = allocate(count, SKETCH, dtype=np.float32)
     folded[...] = 0
     with np.errstate(all="ignore"):  # lanes without a fit hold anything
-        for first in range(0, n, _SKETCH):
-            folded[:, : n - first] += residuals[:, first : first + _SKETCH] * signs[first : first + _SKETCH]
+        for first in range(0, n, SKETCH):
+            folded[:, : n - first] += residuals[:, first : first + SKETCH] * signs[first : first + SKETCH]
         folded /= np.linalg.norm(folded, axis=1, keepdims=True)
     return folded
 
@@ -196,10 +213,15 @@ def maxima(found: Smooth, n_boot: int, seed: int, side: int) -> np.ndarray:
 
     Gaussian multipliers times a residual series of norm 1 are exactly standard normal. Each location
     thus draws from its own posterior, and locations are correlated as their residuals are.
+    Replicates take their normals from a pool, in different combinations, which spares most products.
     """
-    residuals, size = _sketch(found.residuals), found.loadings.shape[2]
-    padded = -(-n_boot // BATCH) * BATCH
-    batches = Multipliers("gaussian", residuals.shape[1], padded * (size + 1), seed).batches()
-    out, memory = (allocate(len(residuals), padded, dtype=np.float32), allocate(size + 3, BATCH, dtype=np.float32))
-    _maxima(residuals, found.loadings, found.dof, found.status, batches, side, memory, out)
+    residuals, size, count = _sketch(found.residuals), found.loadings.shape[2], -(-n_boot // BATCH)
+    pooled = max(2 * count, 4 * size)
+    batches = Multipliers("gaussian", residuals.shape[1], pooled * BATCH, seed).batches()
+    # Each coefficient walks through the pool from a start of its own, so no replicate uses a value twice.
+    rng = np.random.default_rng([seed, 1])
+    picks = (np.arange(count)[:, None] + rng.choice(pooled, size + 1, replace=False)) % pooled
+    out = allocate(len(residuals), count * BATCH, dtype=np.float32)
+    memory = allocate(size + 3 + pooled, BATCH, dtype=np.float32)
+    _maxima(residuals, found.loadings, found.dof, found.status, batches, picks, side, memory, out)
     return out[:, :n_boot]

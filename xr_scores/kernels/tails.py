@@ -28,7 +28,7 @@ from .workspace import Model
 
 _POINTS = np.geomspace(0.3, 3000, 56)
 _TABLE = 2048
-_DRAWS = 40_000  # over all cells, for series of up to 100 steps
+_DRAWS = 40_000  # over all cells, for one parameter and series of up to 100 steps
 _MOST_CELLS = 160
 _NODES = 128  # on either side of zero; beyond any parameter's bounds
 
@@ -95,7 +95,7 @@ def _fit(problem: Problem, tiles: np.ndarray, theta: np.ndarray | None = None) -
 
 def _proposals(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
     """The true parameters, and two steps toward where a pilot run's smallest standard errors were fitted."""
-    pilot = allocate(8 if len(gaps) < 1000 else 2, len(gaps))
+    pilot = allocate(8 if len(gaps) < 1000 and len(theta) == 1 else 2, len(gaps))
     _draw(problem, theta, gaps, rng, pilot)
     free, true = _fit(problem, pilot), _fit(problem, pilot, theta)
     smallest = np.argsort((free.se / true.se).min(axis=0))[: 2 * len(pilot)]
@@ -167,7 +167,9 @@ def unit_root_edge(n_obs: Any) -> Any:
     return np.maximum(0.87, 1 - 8 / n_obs)
 
 
-def true_law(problem: Problem, census: Census, persistence: Callable[[np.ndarray], np.ndarray]) -> Law:
+def true_law(
+    problem: Problem, census: Census, persistence: Callable[[np.ndarray], np.ndarray], mapper: Any = map
+) -> Law:
     """The law of the statistic at a location drawn at random from the census.
 
     Series fitted near a unit root are left out, as long as they are under 30% of the domain. Their standard
@@ -184,12 +186,13 @@ def true_law(problem: Problem, census: Census, persistence: Callable[[np.ndarray
     cells, weights = list(shares), np.array(list(shares.values()))
     # Long series estimate their parameters closely, so few of them settle the tail.
     draws = _DRAWS * min(1, 100 / problem.model.basis.shape[1]) * np.sqrt(weights) / np.sqrt(weights).sum()
+    cheap = problem.model.basis.shape[1] < 1000 and len(problem.search.lower) == 1
+    draws /= min(len(problem.search.lower) ** 2, 4)  # a fit of several parameters takes twenty times as long
     # Powers of two let similar fields meet in the cache.
-    sizes = 2 ** np.clip(np.round(np.log2(draws / (3 * WIDTH))), problem.model.basis.shape[1] < 1000, 8).astype(int)
-    simulated = [
-        _simulate(problem, cell[1:], tuple(census.patterns.get(cell[0], {}).values()), int(size))
-        for cell, size in zip(cells, sizes)
-    ]
+    sizes = 2 ** np.clip(np.round(np.log2(draws / (3 * WIDTH))), cheap, 8).astype(int)
+    patterns = [tuple(census.patterns.get(cell[0], {}).values()) for cell in cells]
+    tasks = [(problem, cell[1:], own, int(size)) for cell, own, size in zip(cells, patterns, sizes)]
+    simulated = list(mapper(lambda task: _simulate(*task), tasks))
     if len(problem.search.lower) == 1:
         landing = np.array([s.landing for s in simulated])
         visible = np.maximum(landing @ (memory(np.arange(-_NODES, _NODES)[None]) <= edge), 0.1)
