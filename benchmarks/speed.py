@@ -31,7 +31,7 @@ def field(n: int, *shape: int) -> xr.DataArray:
 def band(data: xr.DataArray, corr: Any = "ar1", n_boot: int = 1000, cold: bool = False, **keywords: Any) -> xr.Dataset:
     """``cold`` forgets the calibrations of earlier calls."""
     if cold:
-        tails._simulate.cache_clear()
+        tails.simulator.cache_clear()
     return data.scores.gls_band(xs.design.trend(data.time), "trend", corr, n_boot=n_boot, **keywords)
 
 
@@ -81,7 +81,7 @@ def scaling() -> Rows:
 def summer() -> Rows:
     data = xr.load_dataset(fields.REFERENCE / "summer_temperature.nc")
     call = partial(data.tas.scores.gls_band, data.design, "change", "ar1", n_boot=1000)
-    published, ours = seconds(partial(call, method="multiplier"), lambda: (tails._simulate.cache_clear(), call()))
+    published, ours = seconds(partial(call, method="multiplier"), lambda: (tails.simulator.cache_clear(), call()))
     loop = gls_loop_seconds(data.tas.values.reshape(58, -1), data.design.values, "corAR1()") * data.land.size
     yield "summer temperatures, multiplier", published, "loop of nlme::gls", loop
     yield "summer temperatures, no cached calibration", ours, "loop of nlme::gls", loop

@@ -23,6 +23,14 @@ class Target:
     name: str
     per: str | None  # the unit it is a rate in; "" if it has the data's units; None if that is unknown
 
+    @property
+    def coords(self) -> dict[Hashable, Any]:
+        return {} if self.labels is None else {"contrast": self.labels}
+
+    @property
+    def sizes(self) -> dict[Hashable, int]:
+        return {name: len(labels) for name, labels in self.coords.items()}
+
     def units(self, data_units: str | None) -> str | None:
         return rate_units(data_units, self.per)
 

@@ -225,9 +225,8 @@ def functional_band(
     options.check_multipliers(n + 100)
     shared = (terms.matrix, target.weights, max(least_observations(min_obs, n, p), p + 2), options, method == "cma")
     inside = domain.inside(mask)
-    coords: dict[Hashable, Any] = {} if target.labels is None else {"contrast": target.labels}
+    coords, contrast = target.coords, target.sizes
     domain.reserve(coords)
-    contrast = {name: len(labels) for name, labels in coords.items()}
     attrs = option_attrs(options, method) | {"null": options.null, "multiplier": options.multiplier}
     attrs |= {"studentize": options.studentize, "sample_dim": str(dim)}
 

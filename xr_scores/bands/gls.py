@@ -75,9 +75,8 @@ class _Job:
             if self.calibrated:
                 hashes = from_tiles(found.pattern, len(index))[good]
                 census = take_census(tiles, np.flatnonzero(fitted), theta, lengths, hashes, len(self.model.basis))
-        return {**layers, "status": flags, "n_obs": n_obs}, Summary(
-            maxima, tally(flags), infinite, tally(lengths), census
-        )
+        summary = Summary(maxima, tally(flags), infinite, tally(lengths), census)
+        return {**layers, "status": flags, "n_obs": n_obs}, summary
 
     def finish(self, summary: Summary | None) -> np.ndarray:
         summary = checked(summary)
@@ -153,8 +152,7 @@ def gls_band(
         isinstance(structure, corr.Known),
         cov,
     )
-    coords: dict[Hashable, Any] = {} if target.labels is None else {"contrast": target.labels}
-    leading: dict[str, Any] = {name: {key: len(v) for key, v in coords.items()} for name in ("estimate", "se")}
+    coords, leading = target.coords, {"estimate": target.sizes, "se": target.sizes}
     if isinstance(structure, corr.ARMA):
         coords["corr_param"], leading["corr_params"] = list(errors.names), {"corr_param": len(errors.names)}
     parameters = "corr_params" if "corr_param" in coords else "rho"

@@ -11,7 +11,7 @@ import hashlib
 import pickle
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -103,7 +103,6 @@ def _proposals(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.ra
     return [np.clip(theta + k * step, problem.search.lower, problem.search.upper) for k in (0, 1, 1.8)]
 
 
-@lru_cache(maxsize=8192)
 def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tiles: int) -> _Simulated:
     p, n = problem.model.basis.shape
     theta = np.clip(np.array(nodes) * spacing(len(nodes)), problem.search.lower, problem.search.upper)
@@ -118,7 +117,8 @@ def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tile
         _draw(problem, proposal, gaps, rng, part)
     free = _fit(problem, tiles)
     true, *others = (_fit(problem, tiles, proposal) for proposal in proposals)
-    kept = np.flatnonzero((true.status == status.OK) & np.isfinite(free.se).all(axis=0))
+    finite = np.isfinite(np.vstack([free.se, true.se, *(other.deviance for other in others)])).all(axis=0)
+    kept = np.flatnonzero((true.status == status.OK) & finite)
     weight = 1 / (1 + sum(np.exp(np.minimum(true.deviance - other.deviance, 600)[kept] / 2) for other in others))
     weight = weight / np.sum(weight)
 
@@ -134,6 +134,12 @@ def _simulate(problem: Problem, nodes: Cell, patterns: tuple[bytes, ...], n_tile
     below, share = share_between_nodes(free.theta[0, kept])
     landing = np.bincount(np.r_[below, below + 1] + _NODES, np.r_[weight * (1 - share), weight * share], 2 * _NODES)
     return _Simulated(np.asarray(tail), landing)
+
+
+@lru_cache(maxsize=8)
+def simulator(problem: Problem) -> Callable[[Cell, tuple[bytes, ...], int], _Simulated]:
+    """``_simulate`` with a memory, for each of the last few problems."""
+    return lru_cache(maxsize=2048)(partial(_simulate, problem))
 
 
 def _thin(cells: dict[Cell, float]) -> dict[Cell, float]:
@@ -191,8 +197,9 @@ def true_law(
     # Powers of two let similar fields meet in the cache.
     sizes = 2 ** np.clip(np.round(np.log2(draws / (3 * WIDTH))), cheap, 8).astype(int)
     patterns = [tuple(census.patterns.get(cell[0], {}).values()) for cell in cells]
-    tasks = [(problem, cell[1:], own, int(size)) for cell, own, size in zip(cells, patterns, sizes)]
-    simulated = list(mapper(lambda task: _simulate(*task), tasks))
+    tasks = [(cell[1:], own, int(size)) for cell, own, size in zip(cells, patterns, sizes)]
+    simulate = simulator(problem)
+    simulated = list(mapper(lambda task: simulate(*task), tasks))
     if len(problem.search.lower) == 1:
         landing = np.array([s.landing for s in simulated])
         visible = np.maximum(landing @ (memory(np.arange(-_NODES, _NODES)[None]) <= edge), 0.1)
