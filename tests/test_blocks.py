@@ -75,7 +75,7 @@ def test_the_graph_is_linear_in_the_chunks_with_readable_names():
     small, large = graph(20), graph(200)
     assert len(large) < 12 * len(small)
     assert len(pickle.dumps(large)) < 12 * len(pickle.dumps(small))
-    assert {"gls_band-fit", "gls_band-critical"} <= {dask.utils.key_split(key) for key in small}
+    assert {"gls_band-fit", "gls_band-calibrate"} <= {dask.utils.key_split(key) for key in small}
 
 
 def test_threads_may_call_at_once(tas):

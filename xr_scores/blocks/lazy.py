@@ -71,11 +71,11 @@ def fit_lazily(job: Job, rows: np.ndarray | None, values: Any, inside: Any, extr
             name,
             chunks=((layer.size,), *grid),
             meta=np.empty((0,) * values.ndim, layer.dtype),
-            token=f"{job.name}-{name}",
+            token=f"{job.name}_{name}",
         )
         for name, layer in job.layers.items()
     }
-    summary, merge, finish = (f"{job.name}-{step}-{token}" for step in ("summary", "merge", "critical"))
+    summary, merge, finish = (f"{job.name}-{step}-{token}" for step in ("summary", "merge", "calibrate"))
     graph: dict[Any, Any] = {
         (summary, i): (_take_summary, (fitted.name, *index)) for i, index in enumerate(np.ndindex(fitted.numblocks))
     }
