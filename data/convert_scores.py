@@ -24,7 +24,7 @@ def climate(data: dict[str, Any]) -> xr.Dataset:
     return xr.Dataset(
         {
             "tas": (("time", "lat", "lon"), np.asarray(grid["obs"]).T, described),
-            "land": (("lat", "lon"), np.ma.filled(np.ma.masked_invalid(np.asanyarray(data["mask"]) * 1.0), 0).T != 0),
+            "land": (("lat", "lon"), np.nan_to_num(np.ma.asarray(data["mask"], float).filled(0)).T != 0),
             "design": design.copy(data=np.asarray(data["X"], float)),
         },
         {

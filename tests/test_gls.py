@@ -184,7 +184,7 @@ def test_hopeless_series_get_a_status_and_harm_no_other(tas):
         band[["estimate", "lower", "upper", "se", "p_adjusted", "rho"]]
         .isel(lat=0, lon=slice(5))
         .count()
-        .to_array()
+        .to_dataarray()
         .sum()
         == 0
     )

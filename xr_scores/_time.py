@@ -108,7 +108,7 @@ class TimeAxis:
             months = dates.astype("datetime64[M]")
             year, month = np.divmod(months.astype(np.int64) + 1970 * 12, 12)
             into = (dates - months) / day
-            month_length = ((months + 1).astype("datetime64[D]") - months) / day
+            month_length = ((months + np.timedelta64(1, "M")).astype("datetime64[D]") - months) / day
             self.days, year_length = (dates - dates.min().astype("datetime64[Y]")) / day, _MEAN_YEAR
         self.calendar_year = year
         steps = np.diff(np.unique(self.days))

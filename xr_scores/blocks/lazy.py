@@ -62,7 +62,7 @@ def fit_lazily(job: Job, rows: np.ndarray | None, values: Any, inside: Any, extr
         *map(on_grid, extras),
         chunks=(1,) * values.ndim,
         meta=np.empty((0,) * values.ndim, object),
-        token=f"{job.name}-fit",
+        name=f"{job.name}-fit-{token}",
     )
     layers = {
         name: da.map_blocks(
@@ -71,7 +71,7 @@ def fit_lazily(job: Job, rows: np.ndarray | None, values: Any, inside: Any, extr
             name,
             chunks=((layer.size,), *grid),
             meta=np.empty((0,) * values.ndim, layer.dtype),
-            token=f"{job.name}_{name}",
+            name=f"{job.name}_{name}-{token}",
         )
         for name, layer in job.layers.items()
     }
