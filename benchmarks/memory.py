@@ -24,6 +24,8 @@ def write_archive(folder: Path) -> None:
 
 
 def archive_band(folder: str, **opening: object) -> float:
+    if opening:  # each file is visited for every chunk, so all should stay open
+        xr.set_options(file_cache_maxsize=YEARS + 1)
     tas = xr.open_mfdataset(f"{folder}/tas_*.nc", **opening).tas
     band = tas.scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1", n_boot=1000).compute()
     assert abs(band.estimate.mean() - 0.1) < 1e-4

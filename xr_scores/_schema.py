@@ -9,6 +9,7 @@ import xarray as xr
 from ._domain import Domain
 from ._errors import listing
 from ._version import __version__
+from .blocks import map_threads
 from .kernels import status
 
 if TYPE_CHECKING:
@@ -94,20 +95,26 @@ def studentised_layers(
     maxima = xr.Variable("_replicate", maxima)
     critical = maxima[options.n_boot - options.rank]
     null = link[0](options.null) if link else options.null
-    p_adjusted = xr.apply_ufunc(
-        adjusted_p,
-        estimate,
-        se,
-        maxima,
-        input_core_dims=[[], [], ["_replicate"]],
-        kwargs={"null": null, "side": options.sign, "alpha": options.alpha},
-        dask="parallelized",
-        output_dtypes=[np.float64],
-    )
-    layers = symmetric_bounds(estimate, se, critical, options.sign)
+
+    def p_values() -> dict[str, xr.Variable]:
+        p_adjusted = xr.apply_ufunc(
+            adjusted_p,
+            estimate,
+            se,
+            maxima,
+            input_core_dims=[[], [], ["_replicate"]],
+            kwargs={"null": null, "side": options.sign, "alpha": options.alpha},
+            dask="parallelized",
+            output_dtypes=[np.float64],
+        )
+        return {"p_adjusted": p_adjusted}
+
+    # On a global grid these two would be most of the time that runs on one core.
+    steps = [lambda: symmetric_bounds(estimate, se, critical, options.sign), p_values]
+    layers, tested = map_threads(lambda step: step(), steps, "bounds", False)
     if link:
         layers = {name: link[1](layer) for name, layer in layers.items()}
-    return {**layers, "se": se, "critical_value": critical, "p_adjusted": p_adjusted}
+    return {**layers, "se": se, "critical_value": critical, **tested}
 
 
 def symmetric_bounds(estimate: xr.Variable, se: xr.Variable, critical: Any, sign: int) -> dict[str, xr.Variable]:

@@ -46,7 +46,7 @@ class _Job:
         if self.errors.names:
             self.layers["corr_params"] = Layer(len(self.errors.names))
         per_location = n * n if self.known and self.cov is None else max(n, 32)
-        self.block_size = max(16, 2**19 // per_location)
+        self.block_size = max(16, 2**20 // per_location)
         self.n_reduced = self.options.n_boot
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:

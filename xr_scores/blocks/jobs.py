@@ -85,4 +85,6 @@ def fit_in_memory(
             out[name][where] = result.reshape(layer.size, *box_shape)
         return summary
 
-    return Fitted(out, add(mapper(fit_box, list(itertools.product(*pieces(shape, job.block_size))))))
+    # Masked locations cost nothing in a box, so boxes grow to hold as many of the others as they would without.
+    size = job.block_size if inside is None else int(job.block_size / max(np.mean(inside), 1 / 8))
+    return Fitted(out, add(mapper(fit_box, list(itertools.product(*pieces(shape, size))))))
