@@ -28,6 +28,14 @@ def helper(function: Callable[..., Any]) -> Any:
     return numba.njit(function, **HELPER_OPTIONS)
 
 
+def merged(function: Callable[..., Any]) -> Any:
+    """Paste a helper into its one caller before compiling.
+
+    Numba optimises a function anew with all that it calls, so each level of calls adds to the first call's wait.
+    """
+    return numba.njit(function, inline="always", **HELPER_OPTIONS)
+
+
 def intrinsic(function: Callable[..., Any]) -> Any:
     """Define an operation by its LLVM code. Kernels call it without the first, typing, argument."""
     return numba.extending.intrinsic(function)

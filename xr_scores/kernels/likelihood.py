@@ -1,7 +1,7 @@
 """The restricted likelihood of a linear model with correlated errors and, optionally, a ridge penalty."""
 
 from . import status
-from .jit import helper
+from .jit import helper, merged
 from .lanes import Lanes, double, exp, log, maximum, single, some, spread, sqrt, tanh, where
 from .linalg import backward, dot, factor, forward
 from .tridiagonal import gram_from_sums, sum_complete, sum_with_gaps
@@ -22,7 +22,7 @@ def _weighted_gram(columns: Lanes, weight: Lanes, size: int, work: Work) -> None
             work.gram[i, j] = dot(weighted, columns[j])
 
 
-@helper
+@merged
 def _remove_least_squares(model: Model, work: Work, gaps: bool) -> Lanes:
     """Subtract the fit of the unpenalised terms; return the smallest pivot of their Gram matrix."""
     free, series = model.unpenalised, work.columns[len(model.basis)]
@@ -76,7 +76,7 @@ def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lane
     return where(enough, flag, status.TOO_FEW_OBSERVATIONS), count, route
 
 
-@helper
+@merged
 def _gram_from_filter(model: Model, theta: Lanes, work: Work) -> Lanes:
     whiten(model.structure, theta, work, False)
     weight = work.weighted[0]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import helper
+from .jit import helper, merged
 from .lanes import Lanes, allocate, log, maximum, minimum, some, spread, where
 from .likelihood import deviance
 from .linalg import backward, factor, forward
@@ -35,7 +35,7 @@ def make_scratch(search: Search) -> np.ndarray:
     return allocate(len(search.lower) + 5, len(search.lower))
 
 
-@helper
+@merged
 def _lag_one(model: Model, count: Lanes, work: Work) -> Lanes:
     series = work.columns[len(model.basis)]
     cross, square, pairs = spread(0.0), series[0] * series[0], spread(1e-9)
@@ -88,7 +88,7 @@ def newton_step(
     return decrease
 
 
-@helper
+@merged
 def _descend(
     model: Model, search: Search, value: Lanes, active: Lanes, count: Lanes, route: int, work: Work,
     scratch: Lanes,

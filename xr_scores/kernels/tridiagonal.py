@@ -4,7 +4,7 @@ Between neighbours the whitened Gram matrix is quadratic in u = 1 - rho. Only th
 gap need more, so they are packed into a short list. The variance of the innovations is taken as 1.
 """
 
-from .jit import helper, inlined
+from .jit import helper, merged
 from .lanes import WIDTH, Lanes, exp, lane, log, maximum, set_lane, some, spread, where
 from .linalg import dot
 from .workspace import Model, Work
@@ -31,7 +31,7 @@ def sum_complete(model: Model, work: Work) -> None:
     work.sums[0, p, p], work.sums[1, p, p], work.sums[2, p, p] = steps, 2.0 * (cross + first), lagged - first
 
 
-@helper
+@merged
 def _list_crossings(model: Model, work: Work) -> int:
     size, n = work.columns.shape
     distance, last, longest = work.variance, spread(-1.0), 0
@@ -101,7 +101,7 @@ def _add_crossings(u: Lanes, count: int, work: Work) -> Lanes:
     return logdet - log(product)
 
 
-@inlined
+@merged
 def gram_from_sums(model: Model, theta: Lanes, crossings: int, work: Work) -> Lanes:
     """Write the Gram matrix; return the logarithm of the determinant of the covariance."""
     u = 2.0 / (exp(2.0 * theta[0]) + 1.0)
