@@ -81,6 +81,7 @@ def permutation_band(
         raise ValueError(
             f"groups has {len(names)} different labels for {len(codes)} samples; it needs at least two groups"
         )
+    envelopes = Envelope(family, options)
     coords: dict[Hashable, Any] = {}
     if statistic is None:
         domain.reserve(["group"])
@@ -105,12 +106,12 @@ def permutation_band(
         observed = as_labelled(evaluate(labels)).compute()
         domain, quantity = Domain.of(observed), "the statistic"
         layers = stream(
-            Envelope(family, options),
+            envelopes,
             lambda: evaluate(rng.permutation(labels)),
             domain,
             observed,
             mask,
             "permutation_band",
         )
-    attrs = Envelope(family, options).attrs("permutation") | {"sample_dim": str(dim)}
+    attrs = envelopes.attrs("permutation") | {"sample_dim": str(dim)}
     return assemble(domain, layers, quantity=quantity, units=domain.units, attrs=attrs, coords=coords)

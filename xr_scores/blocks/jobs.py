@@ -50,7 +50,8 @@ def pieces(shape: Sequence[int], size: int) -> list[list[slice]]:
 def add(summaries: Iterable[Any]) -> Any:
     total = None
     for summary in summaries:
-        total = summary if total is None else total if summary is None else total + summary
+        if summary is not None:
+            total = summary if total is None else total + summary
     return total
 
 
