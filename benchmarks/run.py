@@ -4,12 +4,12 @@ import argparse
 import warnings
 from pathlib import Path
 
-import fields
 import memory
 import speed
 from study import print_header, print_row
 
 import xr_scores as xs
+from simulations import fields
 
 SECTIONS = ["globe", "scaling", "summer", "structures", "smooths", "pupil", "regression", "figure", "start"]
 NEED_REFERENCE = {"summer", "pupil", "regression"}

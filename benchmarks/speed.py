@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any
 
 import dask
-import fields
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -18,7 +17,8 @@ import xarray as xr
 from timing import gls_loop_seconds, r_seconds, seconds
 
 import xr_scores as xs
-from xr_scores.kernels import tails
+from simulations import fields
+from xr_scores.kernels.calibration import tails
 
 Rows = Iterator[tuple[str, float, str, float]]
 

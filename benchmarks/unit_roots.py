@@ -2,11 +2,11 @@
 
 from typing import Any
 
-import fields
 import numpy as np
 import study
 
 import xr_scores as xs
+from simulations import fields, trials
 
 
 def measure(name: str, row: tuple[int, int], simulations: int) -> list[Any]:
@@ -30,7 +30,7 @@ def measure(name: str, row: tuple[int, int], simulations: int) -> list[Any]:
             (~held & flagged & walks).sum() / count,
         ]
 
-    return list(study.repeat(name, trial, simulations).mean(axis=0))
+    return list(trials.repeat(name, trial, simulations).mean(axis=0))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,6 @@
 import json
 import os
 
-import fields
 import matplotlib
 import numpy as np
 import pytest
@@ -9,6 +8,7 @@ import xarray as xr
 from hypothesis import HealthCheck, settings
 
 import xr_scores  # noqa: F401
+from simulations import fields
 
 matplotlib.use("agg")
 settings.register_profile(

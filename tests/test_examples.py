@@ -42,6 +42,8 @@ def test_the_code_of_a_page_runs_and_its_links_lead_somewhere(page, tmp_path, mo
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
         if language == "sh" and page == ROOT / "README.md":
             continue  # .ci/run runs these, of which this suite is one
+        if language == "text":
+            continue
         assert language == "python"
         if "summer_temperature.nc" in code:
             (tmp_path / "summer_temperature.nc").symlink_to(

@@ -6,17 +6,17 @@ Importing the package registers the accessor ``.scores`` on DataArray and Datase
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import accessor  # noqa: F401
-from ._errors import ScoresWarning
-from ._version import __version__
+from xr_scores import accessor  # noqa: F401
+from xr_scores._errors import ScoresWarning
+from xr_scores._version import __version__
 
 if TYPE_CHECKING:
-    from . import corr, design, tutorial
-    from .bands.bounds import band_from_bounds
-    from .bands.cma import cma_band
-    from .bands.qq import qq_band
-    from .bands.regression import regression_band
-    from .bands.simulated import simulate_envelope
+    from xr_scores import corr, design, tutorial
+    from xr_scores.bands.bounds import band_from_bounds
+    from xr_scores.bands.cma import cma_band
+    from xr_scores.bands.qq import qq_band
+    from xr_scores.bands.regression import regression_band
+    from xr_scores.bands.simulated import simulate_envelope
 
 __all__ = [
     "ScoresWarning",

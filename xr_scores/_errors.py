@@ -1,10 +1,12 @@
-"""The package's warning, and the wording that its messages share."""
+"""The package's warning, and the checks and wording that its messages share."""
 
 import difflib
+import math
 import os
 import sys
 import warnings
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 
@@ -35,3 +37,12 @@ def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
     choices = list(choices)
     if not (isinstance(value, str | int | None) and value in choices):
         raise ValueError(f"{name}={value!r} is not valid; choose from {listing(choices, 20)}")
+
+
+def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, not {value!r}")
+    if not least <= float(value) <= most:
+        limits = f"at least {least}" if float(value) < least else f"at most {most:,.0f}"
+        raise ValueError(f"{name}={value} is out of range; it must be {limits}")
+    return int(value)  # type: ignore[call-overload]

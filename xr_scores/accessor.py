@@ -6,20 +6,40 @@ Methods import their work when called, which keeps ``import xr_scores`` quick.
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
+from xr_scores._types import (
+    Contrasts,
+    Correlation,
+    Covariates,
+    Design,
+    Family,
+    Field,
+    Kind,
+    Labels,
+    Levels,
+    Mask,
+    Multiplier,
+    Seed,
+    Side,
+    TimeUnit,
+)
+from xr_scores.corr import AR1
+
 if TYPE_CHECKING:
     import numpy as np
+    from cartopy.crs import Projection
+    from matplotlib.axes import Axes
+    from matplotlib.colors import Colormap
 
-    from ._options import Options
-
-    Seed = int | np.random.Generator | None
+    from xr_scores.inputs.options import Options
+    from xr_scores.plot.layout import Panels
 
 
 def _options(**keywords: Any) -> Options:
-    from ._options import Options
+    from xr_scores.inputs.options import Options
 
     return Options.checked(**keywords)
 
@@ -33,20 +53,20 @@ class DataArrayAccessor:
 
     def gls_band(
         self,
-        design: Any = None,
-        w: Any = None,
-        corr: Any = None,
+        design: Design | None = None,
+        w: Contrasts | None = None,
+        corr: Correlation | None = None,
         *,
         dim: Hashable = "time",
-        groups: Any = None,
-        method: str = "calibrated",
+        groups: Labels | None = None,
+        method: Literal["calibrated", "multiplier"] = "calibrated",
         alpha: float = 0.05,
-        side: str = "both",
+        side: Side = "both",
         n_boot: int = 1999,
         seed: Seed = 0,
-        mask: Any = None,
+        mask: Mask | None = None,
         null: float = 0.0,
-        multiplier: str = "rademacher",
+        multiplier: Multiplier = "rademacher",
         studentize: bool = True,
         min_obs: int | None = None,
         progress: bool | None = None,
@@ -106,7 +126,7 @@ class DataArrayAccessor:
         >>> band.estimate.units, bool((band.lower > 0).mean() > 0.9)
         ('K decade-1', True)
         """
-        from .bands.gls import gls_band
+        from xr_scores.bands.gls import gls_band
 
         options = _options(
             alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null,
@@ -127,23 +147,23 @@ class DataArrayAccessor:
 
     def functional_band(
         self,
-        design: Any = None,
-        w: Any = None,
+        design: Design | None = None,
+        w: Contrasts | None = None,
         *,
         dim: Hashable,
-        at: Any = None,
+        at: Covariates | None = None,
         smooth: Hashable | None = None,
         k: int = 30,
         n_components: int | None = None,
-        method: str = "multiplier",
-        covariance: str = "sandwich",
+        method: Literal["multiplier", "cma"] = "multiplier",
+        covariance: Literal["sandwich", "model"] = "sandwich",
         alpha: float = 0.05,
-        side: str = "both",
+        side: Side = "both",
         n_boot: int = 1999,
         seed: Seed = 0,
-        mask: Any = None,
+        mask: Mask | None = None,
         null: float = 0.0,
-        multiplier: str = "rademacher",
+        multiplier: Multiplier = "rademacher",
         studentize: bool = True,
         min_obs: int | None = None,
         progress: bool | None = None,
@@ -189,7 +209,7 @@ class DataArrayAccessor:
         >>> band.estimate.dims
         ('hour',)
         """
-        from .bands.functional import functional_band
+        from xr_scores.bands.functional import functional_band
 
         options = _options(
             alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null,
@@ -206,15 +226,15 @@ class DataArrayAccessor:
         *,
         k: int = 20,
         derivative: int = 0,
-        corr: Any = None,
+        corr: Literal["ar1"] | AR1 | None = None,
         unconditional: bool = True,
         over: Hashable | Sequence[Hashable] | None = None,
-        per: str | None = None,
+        per: TimeUnit | None = None,
         alpha: float = 0.05,
-        side: str = "both",
+        side: Side = "both",
         n_boot: int = 1999,
         seed: Seed = 0,
-        mask: Any = None,
+        mask: Mask | None = None,
         null: float = 0.0,
         min_obs: int | None = None,
         progress: bool | None = None,
@@ -254,7 +274,7 @@ class DataArrayAccessor:
         >>> bool(rate.lower.sel(time="2050").item() > 0)
         True
         """
-        from .bands.smooth import smooth_band
+        from xr_scores.bands.smooth import smooth_band
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
         return smooth_band(
@@ -262,7 +282,7 @@ class DataArrayAccessor:
             per=per, mask=mask, min_obs=min_obs, options=options,
         )  # fmt: skip
 
-    def excursion(self, levels: Any, kind: str = "upper", **gls_band_keywords: Any) -> xr.Dataset:
+    def excursion(self, levels: Levels, kind: Kind = "upper", **gls_band_keywords: Any) -> xr.Dataset:
         """``gls_band`` with these keywords, then the band's ``excursion``.
 
         Examples
@@ -271,7 +291,7 @@ class DataArrayAccessor:
         >>> tas.scores.excursion(273.15, kind="lower", corr="ar1").inner.dims
         ('threshold', 'latitude', 'longitude')
         """
-        from .regions import check_levels, excursion
+        from xr_scores.regions.excursion import check_levels, excursion
 
         return excursion(self.gls_band(**gls_band_keywords), check_levels(levels, kind), kind)
 
@@ -279,11 +299,11 @@ class DataArrayAccessor:
         self,
         dim: Hashable = "draw",
         *,
-        observed: Any = None,
-        family: str = "quantile",
+        observed: Field | None = None,
+        family: Family = "quantile",
         alpha: float = 0.05,
-        side: str = "both",
-        mask: Any = None,
+        side: Side = "both",
+        mask: Mask | None = None,
         null: float | None = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
@@ -314,14 +334,15 @@ class DataArrayAccessor:
         >>> bool(8 < draws.scores.envelope().bonferroni_ratio < 12)
         True
         """
-        from .bands.envelope import envelope_band, reference_value
+        from xr_scores.assembly.envelopes import reference_value
+        from xr_scores.bands.envelope import envelope_band
 
         observed = reference_value(observed, null)
         return envelope_band(
             self._data, dim, observed=observed, family=family, mask=mask, alpha=alpha, side=side, progress=progress
         )
 
-    def ellipsoid(self, dim: Hashable = "draw", *, observed: Any = None, alpha: float = 0.05) -> xr.Dataset:
+    def ellipsoid(self, dim: Hashable = "draw", *, observed: Field | None = None, alpha: float = 0.05) -> xr.Dataset:
         """The ellipsoid that holds a fresh draw of a few values with probability ``1 - alpha``.
 
         Parameters
@@ -344,22 +365,22 @@ class DataArrayAccessor:
         >>> draws.scores.ellipsoid().semi_axes.shape
         (2, 2)
         """
-        from .bands.ellipsoid import ellipsoid
+        from xr_scores.bands.ellipsoid import ellipsoid
 
         return ellipsoid(self._data, dim, observed=observed, alpha=alpha)
 
     def permutation_band(
         self,
-        groups: Any,
+        groups: Labels,
         *,
         dim: Hashable,
-        statistic: Callable[[xr.DataArray, xr.DataArray], Any] | None = None,
-        family: str = "quantile",
+        statistic: Callable[[xr.DataArray, xr.DataArray], Field] | None = None,
+        family: Family = "quantile",
         alpha: float = 0.05,
-        side: str = "both",
+        side: Side = "both",
         n_boot: int = 9999,
         seed: Seed = 0,
-        mask: Any = None,
+        mask: Mask | None = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
         """A null band for the hypothesis that groups do not differ, from permuting their labels.
@@ -389,7 +410,7 @@ class DataArrayAccessor:
         >>> bool(curves.scores.permutation_band("treated", dim="subject").p_simultaneous < 0.05)
         True
         """
-        from .bands.permutation import permutation_band
+        from xr_scores.bands.permutation import permutation_band
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, progress=progress)
         return permutation_band(
@@ -398,15 +419,15 @@ class DataArrayAccessor:
 
     def bootstrap_band(
         self,
-        statistic: Callable[[xr.DataArray], Any],
+        statistic: Callable[[xr.DataArray], Field],
         *,
         dim: Hashable,
-        family: str = "quantile",
+        family: Family = "quantile",
         alpha: float = 0.05,
-        side: str = "both",
+        side: Side = "both",
         n_boot: int = 1999,
         seed: Seed = 0,
-        mask: Any = None,
+        mask: Mask | None = None,
         null: float = 0.0,
         progress: bool | None = None,
     ) -> xr.Dataset:
@@ -435,7 +456,7 @@ class DataArrayAccessor:
         >>> bool((band.lower > 0).all())
         True
         """
-        from .bands.simulated import bootstrap_band
+        from xr_scores.bands.bootstrap import bootstrap_band
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
         return bootstrap_band(self._data, statistic, dim=dim, family=family, mask=mask, options=options)
@@ -454,7 +475,7 @@ class DatasetAccessor:
         )
         raise AttributeError(f"a Dataset's .scores has no {name!r}{hint}")
 
-    def excursion(self, levels: Any, kind: str = "upper") -> xr.Dataset:
+    def excursion(self, levels: Levels, kind: Kind = "upper") -> xr.Dataset:
         """Invert the band into confidence regions, which hold for all thresholds at once.
 
         Parameters
@@ -477,11 +498,11 @@ class DatasetAccessor:
         >>> regions.inner.values, regions.outer.values
         (array([[False, False,  True]]), array([[False,  True,  True]]))
         """
-        from .regions import excursion
+        from xr_scores.regions.excursion import excursion
 
         return excursion(self._band, levels, kind)
 
-    def contains(self, truth: Any) -> xr.DataArray:
+    def contains(self, truth: Field) -> xr.DataArray:
         """For each threshold, whether inner is within the true set and that within outer.
 
         Parameters
@@ -495,11 +516,11 @@ class DatasetAccessor:
         >>> regions.scores.contains([3, 4]).values
         array([False,  True])
         """
-        from .regions import contains
+        from xr_scores.regions.contains import contains
 
         return contains(self._band, truth)
 
-    def area(self, cell_area: Any = None) -> xr.Dataset:
+    def area(self, cell_area: Field | str | None = None) -> xr.Dataset:
         """The area of the inner, estimated and outer sets: simultaneous bounds on the true set's area.
 
         Parameters
@@ -523,22 +544,22 @@ class DatasetAccessor:
                [0.75],
                [0.75]])
         """
-        from .geometry.areas import area
+        from xr_scores.regions.area import area
 
         return area(self._band, cell_area)
 
     def plot(
         self,
         *,
-        ax: Any = None,
-        projection: Any = None,
-        cmap: Any = None,
+        ax: Axes | Sequence[Axes] | np.ndarray | None = None,
+        projection: Projection | None = None,
+        cmap: str | Colormap | None = None,
         col: Hashable | None = None,
         row: Hashable | None = None,
         col_wrap: int | None = None,
-        style: str = "contour",
+        style: Literal["contour", "filled"] = "contour",
         together: bool = False,
-        truth: Any = None,
+        truth: Field | None = None,
         x: Hashable | None = None,
         y: Hashable | None = None,
         coastlines: bool = True,
@@ -547,7 +568,7 @@ class DatasetAccessor:
         title: str | None = None,
         figsize: tuple[float, float] | None = None,
         **colour_keywords: Any,
-    ) -> Any:
+    ) -> Panels:
         """Draw the band or the regions: a map, plain 2-D axes, a ribbon, or intervals per label.
 
         Parameters
@@ -588,7 +609,7 @@ class DatasetAccessor:
         >>> xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2).scores.plot().axs.shape
         (1, 1)
         """
-        from .plot import Choices, plot
+        from xr_scores.plot import Choices, plot
 
         choices = Choices(
             ax, projection, cmap, col, row, col_wrap, style, together, x, y, coastlines, add_colorbar, add_legend,

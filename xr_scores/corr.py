@@ -6,15 +6,14 @@ Errors in different ``groups`` are independent, and a NaN is a gap.
 
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
 
-from ._errors import check_choice
-from ._options import whole_number
-from ._samples import Steps
-from ._time import TimeAxis, positions
-from .kernels import parameters
+from xr_scores._errors import whole_number
 
 __all__ = ["AR1", "ARMA", "CAR1", "Compound", "Known"]
 
@@ -35,14 +34,9 @@ class AR1:
     """
 
     rho: float | None = None
-    _serial: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         _check_rho(self.rho, -1)
-
-    def _bind(self, steps: Steps) -> parameters.Errors:
-        steps.warn_if_uneven("AR(1)")
-        return parameters.Autoregressive(steps.linked, self.rho)
 
 
 @dataclass(frozen=True)
@@ -61,22 +55,9 @@ class CAR1:
 
     rho: float | None = None
     per: str | None = field(default=None, kw_only=True)
-    _serial: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         _check_rho(self.rho, 0, closed=True)
-
-    def _bind(self, steps: Steps) -> parameters.Errors:
-        at = None if steps.coordinate is None else positions(steps.coordinate)
-        if steps.coordinate is None or at is None:
-            raise ValueError("corr='car1' takes distances from dim's coordinate, which must hold times or numbers")
-        axis, unit = TimeAxis(steps.coordinate), f"unit of {steps.coordinate.name}"
-        if axis.has_unit and self.rho is not None and self.per is None:
-            raise ValueError("on dates, rho needs a unit of time: pass CAR1(rho, per='day') or per='year'")
-        if axis.has_unit or self.per:
-            unit = self.per or "day"
-            at = axis.in_units(unit)
-        return parameters.Continuous(steps.linked, at, unit, self.rho)
 
 
 @dataclass(frozen=True)
@@ -90,17 +71,9 @@ class Compound:
     """
 
     rho: float | None = None
-    _serial: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         _check_rho(self.rho, -1)
-
-    def _bind(self, steps: Steps) -> parameters.Errors:
-        lowest = -1 / (steps.largest_group - 1)
-        _check_rho(self.rho, lowest)
-        if self.rho is None and steps.linked[1:].all():
-            raise ValueError("corr='compound' needs groups=: within a single group its rho cannot be estimated")
-        return parameters.Symmetric(steps.linked, lowest, self.rho)
 
 
 @dataclass(frozen=True)
@@ -118,19 +91,12 @@ class ARMA:
 
     p: int = 1
     q: int = 0
-    _serial: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         for name in "pq":
             object.__setattr__(self, name, whole_number(f"the ARMA order {name}", getattr(self, name), 0))
         if not 1 <= self.p + self.q <= 8:
             raise ValueError(f"the ARMA orders p={self.p} and q={self.q} must add up to between 1 and 8")
-
-    def _bind(self, steps: Steps) -> parameters.Errors:
-        steps.warn_if_uneven("ARMA")
-        if steps.largest_group <= self.p + self.q:
-            raise ValueError(f"{self} needs groups of more than {self.p + self.q} steps; lower the orders")
-        return parameters.Mixed(steps.linked, self.p, self.q)
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,30 +111,8 @@ class Known:
         unless a DataArray or DataFrame labels them.
     """
 
-    cov: Any = field(repr=False)
-    _serial: ClassVar[bool] = False
+    cov: xr.DataArray | pd.DataFrame | ArrayLike = field(repr=False)
 
     def __post_init__(self) -> None:
         if np.ndim(self.cov) < 2:
             raise ValueError(f"Known needs a covariance matrix, but cov has the shape {np.shape(self.cov)}")
-
-
-_Structure = AR1 | CAR1 | Compound | ARMA | Known
-_BY_NAME: dict[str, _Structure] = {"ar1": AR1(), "car1": CAR1(), "compound": Compound()}
-
-
-def _resolve(corr: Any) -> _Structure | None:
-    if isinstance(corr, _Structure):
-        return corr
-    if corr is not None and not isinstance(corr, str):
-        raise TypeError(f"corr must be None, a name or an object of xs.corr such as AR1(0.4), not {corr!r}")
-    check_choice("corr", corr, [None, *_BY_NAME])
-    return _BY_NAME[corr] if corr else None
-
-
-def _bind(structure: _Structure | None, steps: Steps) -> parameters.Errors:
-    if structure is None or isinstance(structure, Known):
-        return parameters.Errors(steps.linked)
-    if not steps.linked.any():
-        raise ValueError("every group has a single step, so there is no correlation to model; use corr=None")
-    return structure._bind(steps)

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ._errors import listing, warn
-from ._time import TimeAxis, as_coordinate
+from xr_scores._errors import listing, warn
+from xr_scores._types import Times, TimeUnit
+from xr_scores.inputs.time import TimeAxis, as_coordinate
 
 __all__ = ["trend", "two_periods"]
 
@@ -37,7 +38,7 @@ def _labelled(time: xr.DataArray, columns: dict[str, np.ndarray], per: str) -> x
     )
 
 
-def trend(time: Any, per: str = "decade", harmonics: int = 0) -> xr.DataArray:
+def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0) -> xr.DataArray:
     """A linear trend, with or without a seasonal cycle.
 
     Parameters
@@ -102,7 +103,9 @@ def _steps_within(axis: TimeAxis, name: str, period: Any) -> np.ndarray:
     return inside
 
 
-def two_periods(time: Any, first: tuple[int, int], second: tuple[int, int], *, per: str = "year") -> xr.DataArray:
+def two_periods(
+    time: Times, first: tuple[int, int], second: tuple[int, int], *, per: TimeUnit = "year"
+) -> xr.DataArray:
     """The change in the mean from one period to another, allowing for a trend within each.
 
     Parameters

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ._errors import check_choice
-from .design import two_periods
+from xr_scores._errors import check_choice
+from xr_scores.design import two_periods
 
 __all__ = ["open_dataset"]
 

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._domain import Domain, numeric
-from .._schema import assemble
-from ..kernels import status
+from xr_scores._types import Field
+from xr_scores.inputs.domain import Domain, numeric
+from xr_scores.kernels import status
+from xr_scores.result.schema import assemble
 
 
 def _labelled(values: Any) -> xr.DataArray:
@@ -26,7 +27,9 @@ def _ordered(lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray) -> np.n
     return np.where(np.isnan(lower) | np.isnan(upper), status.MASKED, status.OK).astype(np.int8)
 
 
-def band_from_bounds(lower: Any, upper: Any, estimate: Any = None, *, alpha: float | None = None) -> xr.Dataset:
+def band_from_bounds(
+    lower: Field, upper: Field, estimate: Field | None = None, *, alpha: float | None = None
+) -> xr.Dataset:
     """Wrap simultaneous bounds from any source as a band, for ``excursion`` and ``plot``.
 
     Parameters
@@ -50,7 +53,7 @@ def band_from_bounds(lower: Any, upper: Any, estimate: Any = None, *, alpha: flo
     """
     if alpha is not None and not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}")
-    given = {"estimate": estimate, "lower": lower, "upper": upper}
+    given: dict[str, Any] = {"estimate": estimate, "lower": lower, "upper": upper}
     given = {name: value for name, value in given.items() if value is not None}
     source = max(given.values(), key=lambda value: (np.ndim(value), isinstance(value, xr.DataArray | pd.Series)))
     domain = Domain.of(numeric(_labelled(source), "a bound"))
@@ -62,4 +65,6 @@ def band_from_bounds(lower: Any, upper: Any, estimate: Any = None, *, alpha: flo
     layers = {name: layers[name].where(flags == status.OK) for name in ("estimate", "lower", "upper")}
     quantity = domain.quantity if estimate is not None or domain.name not in ("lower", "upper") else "estimate"
     attrs = {"method": "bounds", "alpha": alpha}
-    return assemble(domain, {**layers, "status": flags}, quantity=quantity, units=domain.units, attrs=attrs)
+    return assemble(
+        "band_from_bounds", domain, {**layers, "status": flags}, quantity=quantity, units=domain.units, attrs=attrs
+    )

@@ -6,16 +6,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .._domain import Domain, has_default_index
-from .._errors import listing
-from .._options import Options
-from .._schema import assemble, option_attrs, studentised_layers
-from ..kernels import bootstrap, status
-from ..kernels.multipliers import Multipliers
-from ..kernels.tiles import to_tiles
+from xr_scores._errors import listing
+from xr_scores._types import Field, Mask, Seed, Side
+from xr_scores.assembly.bounds import normal_maxima, studentised_layers
+from xr_scores.inputs.domain import Domain, has_default_index
+from xr_scores.inputs.options import Options
+from xr_scores.kernels import status
+from xr_scores.result.schema import assemble, option_attrs
 
 
-def covariance_root(cov: np.ndarray) -> np.ndarray:
+def _covariance_root(cov: np.ndarray) -> np.ndarray:
     """R with R R' = cov, which may be singular. Coefficients on very different scales lose nothing."""
     scale = np.sqrt(abs(np.diag(cov)))
     scale[scale <= 1e-14 * scale.max()] = scale.max() or 1.0
@@ -28,18 +28,6 @@ def covariance_root(cov: np.ndarray) -> np.ndarray:
             f"cov is not positive semidefinite: as a correlation matrix it has the eigenvalue {values[0]:.3g}"
         )
     return scale[:, None] * (vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0)) @ vectors.T)
-
-
-def normal_maxima(loadings: np.ndarray, options: Options, dof: float | None) -> np.ndarray:
-    """Sorted maxima of the standardised errors ``loadings @ z``, over a chi factor if ``dof`` is given."""
-    options.check_multipliers(loadings.shape[1])
-    se = np.linalg.norm(loadings, axis=1)
-    tiles = to_tiles((loadings / np.where(se > 0, se, 1)[:, None]).T, np.float32)
-    multipliers = Multipliers("gaussian", loadings.shape[1], options.n_boot, options.seed)
-    maxima = bootstrap.maxima(tiles, to_tiles(se), multipliers, options.sign, False)
-    if dof is not None:
-        maxima /= np.sqrt(np.random.default_rng([options.seed, 1]).chisquare(dof, len(maxima)) / dof)
-    return np.sort(maxima)
 
 
 def _names(labelled: Any, axis: int = -1) -> pd.Index | None:
@@ -76,16 +64,16 @@ def _labelled_basis(basis: Any, coef: Any) -> xr.DataArray:
 
 
 def cma_band(
-    coef: Any,
-    cov: Any,
-    basis: Any,
+    coef: Field,
+    cov: Field,
+    basis: Field,
     *,
     dof: float | None = None,
     alpha: float = 0.05,
-    side: str = "both",
+    side: Side = "both",
     n_boot: int = 9999,
-    seed: int | np.random.Generator | None = 0,
-    mask: Any = None,
+    seed: Seed = 0,
+    mask: Mask | None = None,
     null: float = 0.0,
 ) -> xr.Dataset:
     """A simultaneous band for ``basis @ coef``, from normal draws of the coefficients.
@@ -132,7 +120,7 @@ def cma_band(
     rows = _in_order(basis, names, (-1,), "basis").reshape(-1, p)
     inside = np.isfinite(rows).all(axis=1) & (True if mask is None else np.ravel(domain.inside(mask)))
     rows[~inside] = 0
-    loadings = rows @ covariance_root(cov)
+    loadings = rows @ _covariance_root(cov)
     # What is left of a direction without variance is rounding.
     loadings[np.linalg.norm(loadings, axis=1) <= 1e-14 * abs(rows) @ np.sqrt(abs(np.diag(cov)))] = 0
     if not loadings.any():
@@ -145,5 +133,5 @@ def cma_band(
     layers = studentised_layers(estimate, se, normal_maxima(loadings, options, dof), options) | {"status": flags}
     attrs = option_attrs(options, "cma") | {"null": options.null, "dof": dof}
     return assemble(
-        domain, layers, quantity=str(domain.attrs.get("long_name", "fitted value")), units=None, attrs=attrs
+        "cma_band", domain, layers, quantity=str(domain.attrs.get("long_name", "fitted value")), units=None, attrs=attrs
     )

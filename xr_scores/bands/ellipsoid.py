@@ -6,14 +6,15 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .._options import Options
-from .._schema import assemble, option_attrs, symmetric_bounds
-from ..kernels.envelope import left_out
-from .common import open_samples
+from xr_scores.assembly.bounds import symmetric_bounds
+from xr_scores.inputs.options import Options
+from xr_scores.inputs.samples import open_samples
+from xr_scores.kernels.calibration.envelope import left_out
+from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
 
 
 def ellipsoid(data: xr.DataArray, dim: Hashable, *, observed: Any, alpha: float) -> xr.Dataset:
-    data, dim, domain = open_samples(data, dim)
+    data, dim, domain = open_samples(data, dim, BAND_NAMES)
     n, size = data.sizes[dim], int(np.prod(domain.shape))
     options = Options.checked(alpha=alpha, n_boot=n, count_name="the number of draws")
     if n < size + 3:
@@ -53,6 +54,6 @@ def ellipsoid(data: xr.DataArray, dim: Hashable, *, observed: Any, alpha: float)
         distance = np.linalg.norm(along / singular) if flat else np.inf
         layers["p_simultaneous"] = xr.Variable((), (1 + np.sum(distances >= distance)) / (n + 1))
     attrs = option_attrs(options, "ellipsoid") | {"seed": None, "sample_dim": str(dim)}
-    band = assemble(domain, layers, quantity=domain.quantity, units=domain.units, attrs=attrs)
+    band = assemble("ellipsoid", domain, layers, quantity=domain.quantity, units=domain.units, attrs=attrs)
     band["semi_axes"].attrs["long_name"] = "vectors from the centre to the ends of the principal axes"
     return band

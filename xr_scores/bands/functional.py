@@ -8,24 +8,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import blocks
-from .._domain import Domain
-from .._errors import check_choice, listing
-from .._options import Options, whole_number
-from .._schema import assemble, option_attrs, studentised_layers
-from .._terms import Target, Terms
-from ..blocks import Layer
-from ..kernels import bootstrap, curves, gls, influence, laws, status
-from ..kernels.critical import bonferroni, too_few, transfer
-from ..kernels.influence import Weights
-from ..kernels.multipliers import Multipliers
-from ..kernels.search import fixed_at
-from ..kernels.splines import cubic_regression_spline
-from ..kernels.tiles import LARGEST, from_tiles, gather, to_tiles
-from ..kernels.whitening import Markov
-from ..kernels.workspace import make_model
-from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
-from .smooth import spline_axis
+from xr_scores import blocks
+from xr_scores._errors import check_choice, listing, whole_number
+from xr_scores.assembly.bounds import studentised_layers
+from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
+from xr_scores.blocks import Layer
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.options import Options, least_observations
+from xr_scores.inputs.samples import open_samples, spline_axis
+from xr_scores.inputs.terms import Target, Terms
+from xr_scores.kernels import status
+from xr_scores.kernels.calibration import bootstrap, distributions, wild
+from xr_scores.kernels.calibration.critical import bonferroni, map_quantiles, too_few
+from xr_scores.kernels.calibration.multipliers import Multipliers
+from xr_scores.kernels.fits import curves, gls, influence
+from xr_scores.kernels.fits.influence import Weights
+from xr_scores.kernels.fits.splines import cubic_regression_spline
+from xr_scores.kernels.reml.search import fixed_at
+from xr_scores.kernels.reml.whitening import Markov
+from xr_scores.kernels.reml.workspace import make_model
+from xr_scores.kernels.simd.tiles import LARGEST, from_tiles, gather, to_tiles
+from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
 
 _Result = tuple[dict[str, np.ndarray], Summary]
 
@@ -51,25 +54,25 @@ class _Subjects:
     def screen(self, tiles: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The status and the number of subjects at each point."""
         model = make_model(Markov(np.zeros(len(self.design))), np.linalg.qr(self.design)[0].T)
-        found = gls.fit(model, fixed_at(np.zeros(1)), self.contrasts, self.min_obs, tiles)
-        return from_tiles(found.status, count), from_tiles(found.n_obs, count)
+        fit = gls.fit(model, fixed_at(np.zeros(1)), self.contrasts, self.min_obs, tiles)
+        return from_tiles(fit.status, count), from_tiles(fit.n_obs, count)
 
     @property
     def n_reduced(self) -> int:
         return self.options.n_boot
 
-    def bootstrap_law(self, dof: Counter[float]) -> laws.Law | None:
-        """The pointwise law of the replicates, if it is not already that of the statistic."""
-        return laws.normal() if self.cma else None
+    def replicate_distribution(self, dof: Counter[float]) -> distributions.Distribution | None:
+        """The pointwise distribution of the replicates, if it is not already that of the statistic."""
+        return distributions.normal() if self.cma else None
 
     def finish(self, summary: Summary | None) -> np.ndarray:
         summary = checked(summary)
-        law, n_tests, tails = laws.student(summary.lengths), summary.lengths.total(), self.options.tails
-        if too_few(summary.lengths):
-            return bonferroni(self.n_reduced, law, n_tests, tails)
-        if (source := self.bootstrap_law(summary.lengths)) is None:
+        target, n_tests, tails = distributions.student(summary.dof), summary.dof.total(), self.options.tails
+        if too_few(summary.dof):
+            return bonferroni(self.n_reduced, target, n_tests, tails)
+        if (source := self.replicate_distribution(summary.dof)) is None:
             return np.sort(summary.maxima)
-        return transfer(summary.maxima, source, law, n_tests, tails)
+        return map_quantiles(summary.maxima, source, target, n_tests, tails)
 
 
 def _count_dof(dof: np.ndarray, times: int = 1) -> Counter[float]:
@@ -100,16 +103,11 @@ class _Pointwise(_Subjects):
                 flags[chosen[lone]] = status.TOO_FEW_OBSERVATIONS
                 chosen, weights = chosen[~lone], Weights(*(part[~lone] for part in weights))
             if len(chosen):
-                estimate[chosen], se[chosen], found = influence.fit(
-                    weights,
-                    np.nan_to_num(values[chosen]),
-                    n_obs[chosen],
-                    self.multipliers(n),
-                    options.sign,
-                    options.studentize,
-                )
-                maxima = np.maximum(maxima, found)
-                dof += _count_dof(weights.dof(), len(chosen) if whole else 1)
+                fit = influence.fit(weights, np.nan_to_num(values[chosen]))
+                estimate[chosen], se[chosen] = fit.estimate, fit.se
+                own = wild.maxima(weights, fit, n_obs[chosen], self.multipliers(n), options.sign, options.studentize)
+                maxima = np.maximum(maxima, own)
+                dof += _count_dof(wild.degrees_of_freedom(weights), len(chosen) if whole else 1)
         layers = {"estimate": estimate.T, "se": se.T, "status": flags, "n_obs": n_obs}
         return layers, Summary(maxima, tally(flags), infinite, dof)
 
@@ -130,8 +128,8 @@ class _Smooth(_Subjects):
         # The bias is spread evenly over further multipliers, so that its replicates are normal too.
         self.mixing = np.linalg.qr(np.random.default_rng(0).standard_normal((self.k + 60, self.k)))[0]
 
-    def bootstrap_law(self, dof: Counter[float]) -> laws.Law | None:
-        return laws.student(dof) if self.options.studentize else super().bootstrap_law(dof)
+    def replicate_distribution(self, dof: Counter[float]) -> distributions.Distribution | None:
+        return distributions.student(dof) if self.options.studentize else super().replicate_distribution(dof)
 
     def _fit_location(
         self, values: np.ndarray, inside: np.ndarray, out: dict[str, np.ndarray]
@@ -154,14 +152,14 @@ class _Smooth(_Subjects):
         if weights.alone.any():
             return nothing
         spline = cubic_regression_spline(self.x[points], self.k)
-        found = curves.fit(values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components)
+        fit = curves.fit(values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components)
 
         parts = np.zeros((len(self.contrasts), len(self.design) + len(self.mixing), points.sum()))
-        parts[:, np.flatnonzero(subjects)], parts[:, len(self.design) :] = (found.influence, self.mixing @ found.bias)
+        parts[:, np.flatnonzero(subjects)], parts[:, len(self.design) :] = (fit.influence, self.mixing @ fit.bias)
         se = np.linalg.norm(parts, axis=1)
-        out["estimate"].reshape(len(se), -1)[:, points] = found.estimate
-        out["se"].reshape(len(se), -1)[:, points] = found.model_se if self.model_based else se
-        out["status"][points], out["n_components"][0] = status.OK, found.n_components
+        out["estimate"].reshape(len(se), -1)[:, points] = fit.estimate
+        out["se"].reshape(len(se), -1)[:, points] = fit.model_se if self.model_based else se
+        out["status"][points], out["n_components"][0] = status.OK, fit.n_components
         parts /= se[:, None]
         # Unequal parts studentise like fewer equal ones: as many as give a random unit vector their kurtosis.
         dof = np.maximum(3 / np.sum(parts**4, axis=1).mean(axis=1) - 3, 1)
@@ -212,7 +210,7 @@ def functional_band(
 ) -> xr.Dataset:
     check_choice("method", method, ("multiplier", "cma"))
     check_choice("covariance", covariance, ("sandwich", "model"))
-    data, dim, domain = open_samples(data, dim, ("n_obs",))
+    data, dim, domain = open_samples(data, dim, (*BAND_NAMES, "n_obs"))
     if data.sizes[dim] < 3:
         raise ValueError(f"too few subjects: {dim!r} has {data.sizes[dim]}, and a band takes at least 3")
     terms = Terms.of(design, data, dim)
@@ -233,10 +231,10 @@ def functional_band(
     if smooth is None:
         if n_components is not None or covariance != "sandwich":
             raise ValueError("n_components and covariance belong to the smooth model; name its dimension with smooth=")
-        found, maxima = blocks.run(
+        arrays, maxima = blocks.run(
             _Pointwise(*shared), data.data, rows=terms.rows, inside=inside, progress=options.progress
         )
-        layers = label_layers(found, domain, {"estimate": contrast, "se": contrast})
+        layers = label_layers(arrays, domain, {"estimate": contrast, "se": contrast})
     else:
         if smooth not in domain.dims:
             raise ValueError(f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}")
@@ -247,15 +245,16 @@ def functional_band(
         locations = Domain.of(data, without=[dim, smooth])
         values = (data.isel({dim: terms.rows}) if n < data.sizes[dim] else data).transpose(dim, smooth, ...).data
         extras = [] if inside is None else [np.moveaxis(inside, domain.dims.index(smooth), 0)]
-        found, maxima = blocks.run(
+        arrays, maxima = blocks.run(
             job, values.reshape(n * len(x), *locations.shape), extras=extras, progress=options.progress
         )
         curve = {smooth: len(x)}
         leading = {"estimate": contrast | curve, "se": contrast | curve, "status": curve, "n_obs": curve}
-        layers = label_layers(found, locations, leading)
+        layers = label_layers(arrays, locations, leading)
         layers = {name: v.transpose(*contrast, *domain.dims, missing_dims="ignore") for name, v in layers.items()}
         attrs |= {"smooth": str(smooth), "k": k, "covariance": covariance}
     return assemble(
+        "functional_band",
         domain,
         studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers,
         quantity=target.describe(domain.quantity),

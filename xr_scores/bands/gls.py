@@ -8,23 +8,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import blocks, corr
-from .._errors import check_choice, warn
-from .._options import Options
-from .._samples import Steps, group_labels
-from .._schema import assemble, option_attrs, studentised_layers
-from .._terms import Terms
-from ..blocks import Layer
-from ..kernels import bootstrap, gls, known, laws, status
-from ..kernels.census import Census, take_census
-from ..kernels.critical import bonferroni, too_few, transfer
-from ..kernels.multipliers import Multipliers
-from ..kernels.parameters import Errors
-from ..kernels.tails import Problem, true_law, unit_root_edge
-from ..kernels.tiles import from_tiles, gather
-from ..kernels.workspace import Model, make_model
-from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
-from .covariance import known_covariance
+from xr_scores import blocks, corr
+from xr_scores._errors import check_choice, warn
+from xr_scores.assembly.bounds import studentised_layers
+from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
+from xr_scores.blocks import Layer
+from xr_scores.inputs.correlation import error_model, is_serial, read_corr
+from xr_scores.inputs.covariance import known_covariance
+from xr_scores.inputs.options import Options, least_observations
+from xr_scores.inputs.samples import Steps, group_labels, open_samples
+from xr_scores.inputs.terms import Terms
+from xr_scores.kernels import status
+from xr_scores.kernels.calibration import bootstrap, distributions, unit_roots
+from xr_scores.kernels.calibration.critical import bonferroni, map_quantiles, too_few
+from xr_scores.kernels.calibration.histogram import Histogram, count_parameters
+from xr_scores.kernels.calibration.multipliers import Multipliers
+from xr_scores.kernels.calibration.tails import Problem, error_distribution
+from xr_scores.kernels.fits import gls, known
+from xr_scores.kernels.reml.parameters import Errors
+from xr_scores.kernels.reml.workspace import Model, make_model
+from xr_scores.kernels.simd.tiles import from_tiles, gather
+from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
 
 
 @dataclass
@@ -51,57 +55,59 @@ class _Job:
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         tiles, infinite = gather(values, index)
-        found = gls.fit(self.model, self.errors.search, self.contrasts, self.min_obs, tiles)
+        fit = gls.fit(self.model, self.errors.search, self.contrasts, self.min_obs, tiles)
         if self.known:
             cov = self.cov if self.cov is not None else extras[0][:, index].reshape(len(values), len(values), -1)
-            found = known.fit(self.model.basis, self.contrasts, np.asarray(cov, np.float64), tiles, found)
-        counts = found.n_obs * (found.status == status.OK)
+            fit = known.fit(self.model.basis, self.contrasts, np.asarray(cov, np.float64), tiles, fit)
+        counts = fit.n_obs * (fit.status == status.OK)
         studentize = self.options.studentize or self.calibrated
-        maxima = bootstrap.maxima(found.residuals, counts, self.multipliers, self.options.sign, studentize)
+        maxima = bootstrap.maxima(fit.residuals, counts, self.multipliers, self.options.sign, studentize)
 
-        flags, n_obs = from_tiles(found.status, len(index)), from_tiles(found.n_obs, len(index))
+        flags, n_obs = from_tiles(fit.status, len(index)), from_tiles(fit.n_obs, len(index))
         fitted = flags == status.OK
         good = slice(None) if fitted.all() else fitted
-        layers = {"estimate": found.estimate, "se": found.se, "corr_params": found.theta}
+        layers = {"estimate": fit.estimate, "se": fit.se, "corr_params": fit.theta}
         layers = {name: from_tiles(layer, len(index)) for name, layer in layers.items()}
         for layer in layers.values():
             layer[:, ~fitted] = np.nan
-        theta, lengths = layers["corr_params"][:, good], n_obs[good]
+        theta, n_used = layers["corr_params"][:, good], n_obs[good]
         layers["corr_params"] = self.errors.natural(layers["corr_params"])
-        census = Census()
-        if self.errors.n_estimated and len(lengths):
-            edge = self.errors.at_limit(theta) | (self.errors.persistence(theta) > unit_root_edge(lengths))
+        histogram = Histogram()
+        if self.errors.n_estimated and len(n_used):
+            edge = self.errors.at_limit(theta) | (self.errors.persistence(theta) > unit_roots.edge(n_used))
             flags[good] = edge * status.AT_BOUNDARY
             if self.calibrated:
-                hashes = from_tiles(found.pattern, len(index))[good]
-                census = take_census(tiles, np.flatnonzero(fitted), theta, lengths, hashes, len(self.model.basis))
-        summary = Summary(maxima, tally(flags), infinite, tally(lengths), census)
+                hashes = from_tiles(fit.pattern, len(index))[good]
+                histogram = count_parameters(
+                    tiles, np.flatnonzero(fitted), theta, n_used, hashes, len(self.model.basis)
+                )
+        summary = Summary(maxima, tally(flags), infinite, tally(n_used - len(self.model.basis)), histogram)
         return {**layers, "status": flags, "n_obs": n_obs}, summary
 
     def finish(self, summary: Summary | None) -> np.ndarray:
         summary = checked(summary)
         if not self.calibrated:
             return np.sort(summary.maxima)
-        dof = {n - len(self.model.basis): count for n, count in summary.lengths.items()}
+        dof, p = summary.dof, len(self.model.basis)
         if self.known:
-            law = laws.normal()
+            target = distributions.normal()
         elif self.errors.n_estimated:
             _warn_of_long_memory(summary, self.errors)
             problem = Problem(self.model, self.errors.search, self.contrasts)
             threads = partial(blocks.map_threads, name="calibration", progress=self.options.progress and None)
-            law = true_law(problem, summary.census, self.errors.persistence, threads)
+            target = error_distribution(problem, summary.histogram, self.errors.persistence, threads)
         else:
-            law = laws.student(dof)
-        bootstrap_law = laws.student({n - 1: count for n, count in summary.lengths.items()})
-        n_tests = summary.lengths.total() * len(self.contrasts)
+            target = distributions.student(dof)
+        source = distributions.student({own + p - 1: count for own, count in dof.items()})
+        n_tests = summary.dof.total() * len(self.contrasts)
         if too_few(dof):
-            return bonferroni(self.n_reduced, law, n_tests, self.options.tails)
-        return transfer(summary.maxima, bootstrap_law, law, n_tests, self.options.tails)
+            return bonferroni(self.n_reduced, target, n_tests, self.options.tails)
+        return map_quantiles(summary.maxima, source, target, n_tests, self.options.tails)
 
 
 def _warn_of_long_memory(summary: Summary, errors: Errors) -> None:
-    share = summary.statuses[status.AT_BOUNDARY] / summary.lengths.total()
-    if share > 0.3 and len(errors.names) == 1:
+    share = summary.statuses[status.AT_BOUNDARY] / summary.dof.total()
+    if share > unit_roots.MANY and len(errors.names) == 1:
         warn(
             f"{share:.0%} of the series are at_boundary: their errors are correlated over much of the record, so "
             "the band is wide and its level uncertain. Does the design lack a trend or a seasonal cycle?"
@@ -122,13 +128,13 @@ def gls_band(
     options: Options,
 ) -> xr.Dataset:
     check_choice("method", method, ("calibrated", "multiplier"))
-    structure = corr._resolve(correlation)
-    data, dim, domain = open_samples(data, dim)
+    structure = read_corr(correlation)
+    data, dim, domain = open_samples(data, dim, BAND_NAMES)
     terms = Terms.of(design, data, dim)
     target = terms.target(w)
     labels = None if groups is None else group_labels(data, dim, groups, terms.rows, design)
-    steps = Steps.arrange(data, dim, terms.rows, labels, serial=structure is not None and structure._serial)
-    errors = corr._bind(structure, steps)
+    steps = Steps.arrange(data, dim, terms.rows, labels, serial=is_serial(structure))
+    errors = error_model(structure, steps)
     inside = domain.inside(mask)
 
     # An orthonormal basis keeps the normal equations well conditioned, whatever the design's scaling.
@@ -158,8 +164,10 @@ def gls_band(
     parameters = "corr_params" if "corr_param" in coords else "rho"
     domain.reserve([*coords, "n_obs", *([parameters] if errors.names else [])])
 
-    found, maxima = blocks.run(job, data.data, rows=steps.rows, inside=inside, extras=extras, progress=options.progress)
-    layers = label_layers(found, domain, leading)
+    arrays, maxima = blocks.run(
+        job, data.data, rows=steps.rows, inside=inside, extras=extras, progress=options.progress
+    )
+    layers = label_layers(arrays, domain, leading)
     if errors.names:
         layers[parameters] = layers.pop("corr_params")
     attrs = option_attrs(options, method) | {
@@ -170,6 +178,7 @@ def gls_band(
         "sample_dim": str(dim),
     }
     band = assemble(
+        "gls_band",
         domain,
         studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers,
         quantity=target.describe(domain.quantity),

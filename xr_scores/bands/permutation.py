@@ -9,15 +9,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .. import blocks
-from .._domain import Domain
-from .._options import Options
-from .._samples import group_labels
-from .._schema import assemble
-from ..kernels.tiles import LARGEST
-from .common import Summary, open_samples
-from .envelope import ENVELOPE_NAMES, Envelope
-from .simulated import as_labelled, in_memory, stream
+from xr_scores import blocks
+from xr_scores.assembly.envelopes import ENVELOPE_NAMES, Envelope
+from xr_scores.assembly.streams import as_labelled, in_memory, stream
+from xr_scores.assembly.summary import Summary
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.options import Options
+from xr_scores.inputs.samples import group_labels, open_samples
+from xr_scores.kernels.simd.tiles import LARGEST
+from xr_scores.result.schema import assemble
 
 
 @lru_cache(maxsize=1)
@@ -87,8 +87,8 @@ def permutation_band(
         domain.reserve(["group"])
         options.check_multipliers(len(codes) * len(names))
         job = _GroupMeans(family, options, tuple(codes.tolist()))
-        found, maxima = blocks.run(job, data.data, inside=domain.inside(mask), progress=options.progress)
-        layers = job.band_layers(job.label(found, domain, {"group": len(names)}), maxima, tested=True)
+        arrays, maxima = blocks.run(job, data.data, inside=domain.inside(mask), progress=options.progress)
+        layers = job.band_layers(job.label(arrays, domain, {"group": len(names)}), maxima, tested=True)
         coords, quantity = {"group": np.array(names.tolist())}, f"group mean of {domain.quantity}"
     else:
         if not callable(statistic):
@@ -114,4 +114,6 @@ def permutation_band(
             "permutation_band",
         )
     attrs = envelopes.attrs("permutation") | {"sample_dim": str(dim)}
-    return assemble(domain, layers, quantity=quantity, units=domain.units, attrs=attrs, coords=coords)
+    return assemble(
+        "permutation_band", domain, layers, quantity=quantity, units=domain.units, attrs=attrs, coords=coords
+    )

@@ -1,18 +1,20 @@
 """Null bands for quantile-quantile plots."""
 
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 from scipy import special, stats
+from scipy.stats.distributions import rv_frozen
 
-from .. import blocks
-from .._domain import Domain, numeric
-from .._errors import check_choice, suggestion
-from .._options import Options
-from .._schema import assemble, option_attrs
-from .envelope import Envelope, levels, verdict
-from .simulated import stream
+from xr_scores import blocks
+from xr_scores._errors import check_choice, suggestion
+from xr_scores._types import Field, Seed, Side
+from xr_scores.assembly.envelopes import Envelope, levels, verdict
+from xr_scores.assembly.streams import stream
+from xr_scores.inputs.domain import Domain, numeric
+from xr_scores.inputs.options import Options
+from xr_scores.result.schema import assemble, option_attrs
 
 
 def _sample(values: Any, name: str) -> np.ndarray:
@@ -124,15 +126,15 @@ def _two_samples(x: np.ndarray, y: np.ndarray, family: str, options: Options) ->
 
 
 def qq_band(
-    x: Any,
-    y: Any = None,
+    x: Field,
+    y: Field | None = None,
     *,
-    dist: Any = "norm",
-    family: str = "quantile",
+    dist: str | stats.rv_continuous | rv_frozen = "norm",
+    family: Literal["quantile", "beta", "normal"] = "quantile",
     alpha: float = 0.05,
-    side: str = "both",
+    side: Side = "both",
     n_boot: int = 9999,
-    seed: int | np.random.Generator | None = 0,
+    seed: Seed = 0,
     progress: bool | None = None,
 ) -> xr.Dataset:
     """A null band for a Q-Q plot: the whole curve stays inside with probability ``1 - alpha``.
@@ -174,5 +176,10 @@ def qq_band(
             "quantile of y less x",
         )
     return assemble(
-        domain, layers, quantity=quantity, units=units, attrs=option_attrs(options, "qq") | {"family": family}
+        "qq_band",
+        domain,
+        layers,
+        quantity=quantity,
+        units=units,
+        attrs=option_attrs(options, "qq") | {"family": family},
     )

@@ -2,22 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.special import expit, logit
 
-from .. import blocks
-from .._domain import Domain
-from .._errors import check_choice, listing, warn
-from .._formula import Formula, points_table
-from .._options import Options, check_memory
-from .._schema import assemble, option_attrs, studentised_layers
-from .._terms import Terms, check_rank
-from ..kernels import regression, status
-from .cma import normal_maxima
+from xr_scores import blocks
+from xr_scores._errors import check_choice, listing, warn
+from xr_scores._types import Contrasts, Covariates, Seed, Side, Table
+from xr_scores.assembly.bounds import normal_maxima, studentised_layers
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.formula import Formula, points_table
+from xr_scores.inputs.options import Options, check_memory
+from xr_scores.inputs.terms import Terms, check_rank
+from xr_scores.kernels import status
+from xr_scores.kernels.fits import regression
+from xr_scores.result.schema import assemble, option_attrs
 
 
 def _table(data: Any) -> pd.DataFrame:
@@ -92,8 +94,8 @@ class _Model:
     def __post_init__(self) -> None:
         (n, p), (self.basis, self.triangle) = self.matrix.shape, np.linalg.qr(self.matrix)
         if self.logistic:
-            found = regression.refit(self.basis, self.y, np.ones((n, 1)), True, np.empty((0, p)), np.empty(0), 0)
-            if found.outcome[0] != regression.GOOD:
+            whole_sample = regression.refit(self.basis, self.y, np.ones((n, 1)), True, np.empty((0, p)), np.empty(0), 0)
+            if whole_sample.outcome[0] != regression.GOOD:
                 raise ValueError(
                     "the outcome is perfectly predicted in all or part of the data (complete or quasi-complete "
                     "separation), so the coefficients are infinite; drop terms or merge rare categories"
@@ -155,18 +157,18 @@ def _targets(model: Formula, target: str, at: Any, w: Any) -> tuple[np.ndarray, 
 
 def regression_band(
     formula: str,
-    data: Any,
+    data: Table,
     *,
-    at: Any = None,
-    family: str = "gaussian",
-    target: str = "mean",
-    w: Any = None,
-    method: str = "auto",
-    boot_at: Any = None,
+    at: Covariates | None = None,
+    family: Literal["gaussian", "binomial"] = "gaussian",
+    target: Literal["mean", "coef"] = "mean",
+    w: Contrasts | None = None,
+    method: Literal["auto", "bootstrap", "cma"] = "auto",
+    boot_at: Covariates | None = None,
     alpha: float = 0.05,
-    side: str = "both",
+    side: Side = "both",
     n_boot: int = 1999,
-    seed: int | np.random.Generator | None = 0,
+    seed: Seed = 0,
     null: float = 0.0,
     progress: bool | None = None,
 ) -> xr.Dataset:
@@ -245,7 +247,7 @@ def regression_band(
     layers = studentised_layers(estimate, se, maxima, options, link)
     layers |= {"status": xr.full_like(se, status.OK, np.int8), "n_obs": xr.Variable((), np.int32(len(y)))}
     quantity = f"probability of {name}" if probability else f"mean of {name}" if target == "mean" else "coefficient"
-    band = assemble(domain, layers, quantity=quantity, units=None, attrs=attrs)
+    band = assemble("regression_band", domain, layers, quantity=quantity, units=None, attrs=attrs)
     if logistic:
         band["se"].attrs.update(long_name=f"standard error of {quantity}, on the logit (link) scale", scale="logit")
     return band

@@ -7,26 +7,26 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .. import blocks, corr
-from .._domain import Domain
-from .._errors import check_choice, listing
-from .._options import Options, whole_number
-from .._samples import Steps
-from .._schema import assemble, option_attrs, studentised_layers, symmetric_bounds
-from .._terms import rate_units
-from .._time import TimeAxis, is_time, positions
-from ..blocks import Layer
-from ..kernels import smooth, status
-from ..kernels.critical import adjusted_p
-from ..kernels.parameters import Errors
-from ..kernels.search import Search
-from ..kernels.splines import cubic_regression_spline
-from ..kernels.tails import unit_root_edge
-from ..kernels.tiles import from_tiles, gather
-from ..kernels.workspace import Model, make_model
-from .common import STATUS_LAYERS, Summary, checked, label_layers, least_observations, open_samples, tally
-
-MOST_KNOTS = 200
+from xr_scores import blocks, corr
+from xr_scores._errors import check_choice, listing
+from xr_scores.assembly.bounds import statistic, studentised_layers, symmetric_bounds
+from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
+from xr_scores.blocks import Layer
+from xr_scores.inputs.correlation import error_model, read_corr
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.options import Options, least_observations
+from xr_scores.inputs.samples import Steps, open_samples, spline_axis
+from xr_scores.inputs.terms import rate_units
+from xr_scores.kernels import status
+from xr_scores.kernels.calibration import posterior, unit_roots
+from xr_scores.kernels.calibration.critical import adjusted_p
+from xr_scores.kernels.fits import smooth
+from xr_scores.kernels.fits.splines import cubic_regression_spline
+from xr_scores.kernels.reml.parameters import Errors
+from xr_scores.kernels.reml.search import Search
+from xr_scores.kernels.reml.workspace import Model, make_model
+from xr_scores.kernels.simd.tiles import from_tiles, gather
+from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
 
 
 @dataclass
@@ -53,50 +53,34 @@ class _Job:
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         options = self.options
         tiles, infinite = gather(values, index)
-        found = smooth.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
-        maxima = from_tiles(smooth.maxima(found, options.n_boot, options.seed, options.sign), len(index))
-        flags = from_tiles(found.status, len(index))
+        fit = smooth.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
+        maxima = from_tiles(posterior.maxima(fit, options.n_boot, options.seed, options.sign), len(index))
+        flags = from_tiles(fit.status, len(index))
         fitted = flags == status.OK
-        layers = {"estimate": found.estimate, "se": found.se, "edf": found.edf[:, None], "rho": found.theta[:, :1]}
+        layers = {"estimate": fit.estimate, "se": fit.se, "edf": fit.edf[:, None], "rho": fit.theta[:, [smooth.RHO]]}
         layers = {name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()}
-        if self.search.lower[0] < self.search.upper[0]:
-            flags[np.tanh(layers["rho"][0]) > unit_root_edge(len(values))] = status.AT_BOUNDARY
+        if self.search.lower[smooth.RHO] < self.search.upper[smooth.RHO]:
+            flags[np.tanh(layers["rho"][0]) > unit_roots.edge(len(values))] = status.AT_BOUNDARY
         layers["rho"] = np.tanh(layers["rho"])
         for name in ("estimate", "se"):
             layers[name][~self.rows.any(axis=1)] = np.nan
         if self.separately:
             layers["critical_value"], layers["p_adjusted"] = layers["edf"] * np.nan, layers["se"] * np.nan
             for j in np.flatnonzero(fitted):
-                own, target = np.sort(maxima[:, j]), (layers["estimate"][:, j], layers["se"][:, j])
+                own, estimate, se = np.sort(maxima[:, j]), layers["estimate"][:, j], layers["se"][:, j]
                 layers["critical_value"][0, j] = own[-options.rank]
-                layers["p_adjusted"][:, j] = adjusted_p(
-                    *target, own, null=options.null, side=options.sign, alpha=options.alpha
-                )
+                bounds = symmetric_bounds(estimate, se, float(own[-options.rank]), options.sign)
+                excluded = (bounds["lower"] > options.null) | (bounds["upper"] < options.null)
+                score = statistic(estimate, se, options.null, options.sign)
+                layers["p_adjusted"][:, j] = adjusted_p(score, excluded, own, options.rank)
         overall = maxima[:, fitted].max(axis=1, initial=-np.inf).astype(np.float64)
-        layers |= {"status": flags, "n_obs": from_tiles(found.n_obs, len(index))}
+        layers |= {"status": flags, "n_obs": from_tiles(fit.n_obs, len(index))}
         return layers, Summary(overall, tally(flags), infinite)
 
     def finish(self, summary: Summary | None) -> np.ndarray:
         if self.in_slices and not (summary and summary.has_fits):
             return np.full(self.n_reduced, np.nan)
         return np.sort(checked(summary).maxima)
-
-
-def spline_axis(coordinate: xr.DataArray, k: Any, per: str | None = None) -> tuple[np.ndarray, str | None, int]:
-    """The positions to smooth over, their unit, and the number of knots, checked against each other."""
-    if (x := positions(coordinate)) is None:
-        raise ValueError(
-            f"smoothing along {coordinate.name!r} needs numbers or times there, not {coordinate.dtype} labels"
-        )
-    k = whole_number("k", k, 3)
-    if k > (points := len(np.unique(x))):
-        raise ValueError(f"k={k} is more knots than the {points} points along {coordinate.name!r}; lower k")
-    whole_number("k", k, 3, MOST_KNOTS)
-    unit = coordinate.attrs.get("units")
-    if per or (is_time(coordinate) and (not unit or " since " in str(unit))):
-        unit = per or "year"
-        x = TimeAxis(coordinate).in_units(unit)
-    return x, unit or str(coordinate.name), k
 
 
 def _search(errors: Errors, penalty: np.ndarray) -> Search:
@@ -139,11 +123,11 @@ def _fit_slices(
         ]
         return {key: xr.Variable.concat([part[key] for part in parts], name) for key in parts[0]}
     options, (dim, *others) = job.options, data.dims
-    found, maxima = blocks.run(
+    arrays, maxima = blocks.run(
         job, data.data, rows=rows, inside=None if inside is None else inside.data, progress=options.progress
     )
     domain = Domain({name: data.sizes[name] for name in others}, xr.Coordinates(), {})
-    layers = label_layers(found, domain, {name: {dim: data.shape[0]} for name in ("estimate", "se", "p_adjusted")})
+    layers = label_layers(arrays, domain, {name: {dim: data.shape[0]} for name in ("estimate", "se", "p_adjusted")})
     if job.separately:
         return symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign) | layers
     return studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers
@@ -164,16 +148,16 @@ def smooth_band(
     options: Options,
 ) -> xr.Dataset:
     check_choice("derivative", derivative, (0, 1, 2))
-    structure = corr._resolve(correlation)
+    structure = read_corr(correlation)
     if not isinstance(structure, corr.AR1 | None):
         raise ValueError(f"smooth_band takes corr=None, 'ar1' or AR1(rho), not {correlation!r}")
     original = data
-    data, dim, locations = open_samples(data, dim, ("n_obs", "edf"))
+    data, dim, locations = open_samples(data, dim, (*BAND_NAMES, "n_obs", "edf"))
     kept, along = _kept_dims(over, data, dim)
     x, unit, k = spline_axis(data[dim], k, per)
     steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=structure is not None)
-    errors = corr._bind(structure, steps)
-    options.check_multipliers(2 * smooth.SKETCH)
+    errors = error_model(structure, steps)
+    options.check_multipliers(2 * posterior.SKETCH)
     spline = cubic_regression_spline(x[steps.rows], k)
     rows = spline.curves(x, derivative)
     if derivative == 2:  # a natural spline is straight at its ends whatever the data, so they get no band
@@ -203,6 +187,7 @@ def smooth_band(
         "over": " ".join(str(name) for name in original.dims if name not in kept and (along or name != dim)),
     }
     return assemble(
+        "smooth_band",
         Domain.of(data),
         {name: layer.transpose(*original.dims, missing_dims="ignore") for name, layer in layers.items()},
         quantity=["smoothed {}", "rate of change of {}", "second derivative of {}"][derivative].format(

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from .jobs import Job, Layer, fit_in_memory, is_lazy
-from .threads import map_threads, serial_blas, with_progress
+from xr_scores.blocks.jobs import Job, Layer, fit_in_memory, is_lazy
+from xr_scores.blocks.threads import map_threads, serial_blas, with_progress
 
 __all__ = ["Layer", "is_lazy", "map_threads", "run", "with_progress"]
 
@@ -29,7 +29,7 @@ def run(
     if rows is not None and np.array_equal(rows, np.arange(len(values))):
         rows = None
     if any(map(is_lazy, (values, *extras))):
-        from .lazy import fit_lazily
+        from xr_scores.blocks.lazy import fit_lazily
 
         return fit_lazily(job, rows, values, inside, extras)
     mapper = partial(map_threads, name=job.name, progress=progress)

@@ -71,18 +71,18 @@ def fit_in_memory(
         box_shape = values[where].shape[1:]
         size = math.prod(box_shape)
         index = np.arange(size) if inside is None else np.flatnonzero(inside[box])
-        found: Mapping[str, np.ndarray] = {}
+        layers: Mapping[str, np.ndarray] = {}
         summary = None
         if len(index):
             block = values[where] if rows is None else values[where][rows]
             flat = (x.reshape(len(x), size) for x in (block, *(extra[where] for extra in extras)))
-            found, summary = job.fit(next(flat), index, *flat)
+            layers, summary = job.fit(next(flat), index, *flat)
         for name, layer in job.layers.items():
             if len(index) == size:
-                result = found[name]
+                result = layers[name]
             else:
                 result = np.full((layer.size, size), layer.fill, layer.dtype)
-                result[:, index] = found.get(name, layer.fill)
+                result[:, index] = layers.get(name, layer.fill)
             out[name][where] = result.reshape(layer.size, *box_shape)
         return summary
 

@@ -8,9 +8,9 @@ import dask.array as da
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 
-from .jobs import Job, add, fit_in_memory, is_lazy, pieces
-from .rechunk import whole_series
-from .threads import serial_blas
+from xr_scores.blocks.jobs import Job, add, fit_in_memory, is_lazy, pieces
+from xr_scores.blocks.rechunk import whole_series
+from xr_scores.blocks.threads import serial_blas
 
 
 def _fit_chunk(values: np.ndarray, plan: tuple[Job, np.ndarray | None], inside: Any, *extras: np.ndarray) -> np.ndarray:

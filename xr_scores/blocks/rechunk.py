@@ -14,7 +14,7 @@ import numpy as np
 from dask.highlevelgraph import HighLevelGraph
 from dask.utils import parse_bytes
 
-from .jobs import pieces
+from xr_scores.blocks.jobs import pieces
 
 
 class SpilledChunk:

@@ -11,7 +11,7 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-from .._errors import warn
+from xr_scores._errors import warn
 
 _USUAL_NAMES = {
     "longitude": ("lon", "longitude", "nav_lon", "lons", "long", "xlong", "tlong", "geolon"),
@@ -117,10 +117,10 @@ def _coordinate(band: xr.Dataset, key: str) -> xr.DataArray | None:
         marked = (field.cf.axes if key in "XY" else field.cf.coordinates).get(key, [])
     named = [name for name in field.coords if str(name).lower() in _USUAL_NAMES[key]]
     for name in (*named, *marked):
-        found = field.coords.get(name)
-        rotated = found is not None and key not in "XY" and "grid_" in str(found.attrs.get("standard_name"))
-        if found is not None and found.ndim and found.dtype.kind in "iuf" and not rotated:
-            return found.compute()
+        candidate = field.coords.get(name)
+        rotated = candidate is not None and key not in "XY" and "grid_" in str(candidate.attrs.get("standard_name"))
+        if candidate is not None and candidate.ndim and candidate.dtype.kind in "iuf" and not rotated:
+            return candidate.compute()
     return None
 
 

@@ -1,1 +1,1 @@
-"""The statistics on plain arrays. Private: nothing here knows labels, threads or dask."""
+"""The statistics, on plain arrays. All compiled code is here."""

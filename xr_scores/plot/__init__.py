@@ -4,14 +4,14 @@ from typing import Any
 
 import xarray as xr
 
-from .._domain import Domain
-from .._errors import check_choice, listing
-from .._schema import as_band
-from .._time import positions
-from ..geometry.grid import find_grid, with_holes_filled
-from ..regions import SETS, domain_dims, has_band, kind_of
-from . import curves, fields, surfaces
-from .layout import Choices, Panels
+from xr_scores._errors import check_choice, listing
+from xr_scores.geometry.grid import find_grid, with_holes_filled
+from xr_scores.inputs.domain import Domain
+from xr_scores.plot import curves, fields, surfaces
+from xr_scores.plot.layout import Choices, Panels
+from xr_scores.result.reading import as_band, as_regions
+from xr_scores.result.roles import is_ordered
+from xr_scores.result.sets import SETS, domain_dims, has_band
 
 __all__ = ["Choices", "plot"]
 
@@ -26,10 +26,10 @@ def _named_axis(band: xr.Dataset, name: Any) -> Any:
 
 def plot(band: xr.Dataset, truth: Any, choices: Choices) -> Panels:
     """Pick the kind of figure by the domain, compute what it needs once, and draw it."""
-    as_band(band, "plot")
+    band = as_band(band, "plot")
     check_choice("style", choices.style, ("contour", "filled"))
     if choices.together or choices.style == "filled" or any(name in band.data_vars for name in SETS):
-        kind_of(band, "this plot")
+        as_regions(band, "this plot")
     if choices.together and choices.style == "filled":
         raise ValueError("together=True draws contours, so it cannot be combined with style='filled'")
     facets = [name for name in (choices.row, choices.col) if name is not None]
@@ -46,17 +46,17 @@ def plot(band: xr.Dataset, truth: Any, choices: Choices) -> Panels:
     band = band.compute()
     if grid:
         band, grid = with_holes_filled(band, grid)
-    if band.attrs.get("method") == "ellipsoid" and 2 <= band["estimate"].size <= 6 and choices.ax is None:
+    if band.attrs["function"] == "ellipsoid" and 2 <= band["estimate"].size <= 6 and choices.ax is None:
         return curves.draw_ellipses(band, choices)
     if grid:
-        from .maps import surface_of
+        from xr_scores.plot.maps import surface_of
 
         present = has_band(band)
         occupied = present.any([dim for dim in present.dims if dim not in grid.dims])
         return fields.draw(band, surface_of(grid, occupied, choices), choices)
 
     dims = [dim for dim in domain_dims(band) if dim not in facets and band.sizes[dim] > 1]
-    continuous = [dim for dim in dims if dim not in ("contrast", "group") and positions(band[dim]) is not None]
+    continuous = [dim for dim in dims if is_ordered(band, dim)]
     named = [name for name in (choices.y, choices.x) if name is not None]
     free = [dim for dim in continuous if dim not in [_named_axis(band, name) for name in named]]
     if len(named) == 2 or (not named and len(free) >= 2) or (choices.y and free):

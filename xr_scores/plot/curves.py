@@ -9,12 +9,24 @@ import xarray as xr
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from .._errors import listing
-from .._time import positions
-from ..geometry.grid import around_the_circle, edges
-from ..regions import SETS, kind_of, limits, members
-from .layout import LINES, Choices, Layout, Panels, axis_label, headline, label_text, literal, set_text, with_labels
-from .surfaces import axis_numbers, label_axis
+from xr_scores._errors import listing
+from xr_scores.geometry.grid import around_the_circle, edges
+from xr_scores.plot.layout import (
+    LINES,
+    Choices,
+    Layout,
+    Panels,
+    axis_label,
+    headline,
+    label_text,
+    literal,
+    look_of,
+    set_text,
+    with_labels,
+)
+from xr_scores.plot.surfaces import axis_numbers, label_axis
+from xr_scores.result.roles import is_ordered, roles_of
+from xr_scores.result.sets import SETS, kind_of, limits, members
 
 _BAND = "0.82"
 _WIDTHS = {"outer": 2.0, "estimated": 4.5, "inner": 7.5}  # so that they nest visibly, in grey too
@@ -33,7 +45,7 @@ def _thresholds(part: xr.Dataset) -> Iterator[tuple[xr.Dataset, list[float]]]:
         for one in (
             [part.isel(threshold=i) for i in range(part.sizes["threshold"])] if "threshold" in part.dims else [part]
         ):
-            if ends := [float(end) for end in limits(one, kind_of(one, "plot")) if np.isfinite(end)]:
+            if ends := [float(end) for end in limits(one, kind_of(one)) if np.isfinite(end)]:
                 yield one, ends
 
 
@@ -99,7 +111,7 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float)
                 [],
                 [],
                 color=LINES[name]["color"],
-                label=LINES[name]["label"],
+                label=look_of(part, name)["label"],
                 linewidth=_WIDTHS[name],
                 solid_capstyle="butt",
             )
@@ -137,7 +149,7 @@ def _intervals(ax: Any, part: xr.Dataset, labels: list[str], low: float, high: f
             taken |= own
         ax.text(np.mean(ends), -0.6, set_text(one), ha="center", va="bottom", fontsize=8, backgroundcolor="white")
     if "inner" in part:
-        handles += [Line2D([], [], label=LINES[name]["label"], **marks[name]) for name in SETS]
+        handles += [Line2D([], [], label=look_of(part, name)["label"], **marks[name]) for name in SETS]
     ax.set(
         xlim=(low, high),
         ylim=(len(rows) - 0.5, -0.6 - ("inner" in part) * (0.2 + 0.07 * len(rows))),
@@ -157,14 +169,16 @@ def _against_x(band: xr.Dataset) -> xr.Dataset:
 def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
     if choices.colour_keywords:
         raise TypeError(f"a figure of one dimension takes no keyword {listing(choices.colour_keywords)}")
-    if band.attrs.get("method") == "qq" and x == "probability" and choices.x is None and "inner" not in band:
+    if band.attrs["function"] == "qq_band" and x == "probability" and choices.x is None and "inner" not in band:
         band, x = _against_x(band), "x"
-    if x == "point" and choices.x is None:  # of a regression: use a covariate that orders the points
+    if (
+        roles_of(band).get(x) == "point" and choices.x is None
+    ):  # of a regression: use a covariate that orders the points
         steady = (c for name, c in band.coords.items() if name != x and c.dims == (x,) and c.dtype.kind in "iuf")
         x = next((c.name for c in steady if c.to_index().is_unique), x)
     band = with_labels(band if x is not None else band.expand_dims(x := "_target"))
     axis = band[x]
-    ribbon = axis.size > 1 and x not in ("contrast", "group") and positions(axis) is not None
+    ribbon = axis.size > 1 and is_ordered(band, x)
     sizes = {
         dim: size for dim, size in band["inner" if "inner" in band else "estimate"].sizes.items() if dim != axis.dims[0]
     }
@@ -174,7 +188,9 @@ def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
     labels = [] if ribbon else [""] if x == "_target" else [label_text(value) for value in axis.values]
     parts, handles = [band.isel(position) for _, position in layout], []
     ranges = np.array([_value_range(part) for part in parts])
-    if "units" in band["estimate"].attrs or "contrast" not in sizes:  # otherwise panels may differ in their units
+    if "units" in band["estimate"].attrs or "contrast" not in map(
+        roles_of(band).get, sizes
+    ):  # otherwise panels may differ in their units
         ranges[:] = ranges.min(), ranges.max()
     for ax, part, limit in zip(layout.axes, parts, ranges):
         handles = _ribbon(ax, part, axis, *limit) if ribbon else _intervals(ax, part, labels, *limit)

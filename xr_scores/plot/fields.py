@@ -9,9 +9,21 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..regions import SETS, has_band, kind_of, limits, members
-from .layout import LINES, Choices, Layout, Panels, axis_label, headline, literal, set_text, with_labels
-from .surfaces import Points, Surface
+from xr_scores.plot.layout import (
+    LINES,
+    Choices,
+    Layout,
+    Panels,
+    axis_label,
+    headline,
+    literal,
+    look_of,
+    set_text,
+    with_labels,
+)
+from xr_scores.plot.surfaces import Points, Surface
+from xr_scores.result.guarantees import guarantee_of
+from xr_scores.result.sets import SETS, has_band, kind_of, limits, members
 
 # Outside, undecided, inside. Their lightness differs enough to read in grey.
 VERDICTS = ("#6fa8d2", "#f7ecc0", "#a50f26")
@@ -42,7 +54,7 @@ def _colours(values: np.ndarray, choices: Choices) -> dict[str, Any]:
 
 def _margins(part: xr.Dataset) -> dict[str, xr.Variable]:
     """For each set of one threshold, a field that is at least 0 exactly on it, and NaN without a band."""
-    low, high = (float(end) for end in limits(part, kind_of(part, "plot")))
+    low, high = (float(end) for end in limits(part, kind_of(part)))
     layers = {"outer": ("upper", "lower"), "estimated": ("estimate",) * 2, "inner": ("lower", "upper")}
     layers |= {"truth": ("truth",) * 2} if "truth" in part else {}
     margins = {}
@@ -76,7 +88,7 @@ def _outlines(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
         own = np.where(margins[smaller[name]] >= 0, -1, margin) if name in smaller else margin
         surface.outline(ax, own, LINES[name])
     _note_trivial(ax, margins)
-    return [surface.handle(LINES[name]) for name in (*SETS, "truth") if name in margins]
+    return [surface.handle(look_of(part, name)) for name in (*SETS, "truth") if name in margins]
 
 
 def _together(ax: Any, part: xr.Dataset, surface: Surface, name: str) -> list[Any]:
@@ -84,22 +96,22 @@ def _together(ax: Any, part: xr.Dataset, surface: Surface, name: str) -> list[An
     part = part if "threshold" in part.dims else part.expand_dims("threshold")
     margins = {}
     for i in range(part.sizes["threshold"]):
-        found, text = _margins(one := part.isel(threshold=i)), set_text(one)
-        margins[text] = surface.values(found[name])
+        by_set, text = _margins(one := part.isel(threshold=i)), set_text(one)
+        margins[text] = surface.values(by_set[name])
         surface.outline(ax, margins[text], LINES[name], set_text(one, units=False).lstrip("≥≤ "))
-        if "truth" in found:
-            surface.outline(ax, surface.values(found["truth"]), LINES["truth"])
+        if "truth" in by_set:
+            surface.outline(ax, surface.values(by_set["truth"]), LINES["truth"])
     _note_trivial(ax, margins)
-    return [surface.handle(LINES[key]) for key in (*SETS, *(["truth"] if "truth" in part else []))]
+    return [surface.handle(look_of(part, key)) for key in (*SETS, *(["truth"] if "truth" in part else []))]
 
 
 def _filled(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
-    kind = kind_of(part, "plot")
+    kind = kind_of(part)
     inner, outer = (surface.values(members(part, name)) for name in ("inner", "outer"))
     verdict = np.where(surface.values(has_band(part)), outer * 1.0 + inner, np.nan)
-    names = ["surely outside", "undecided", "surely inside"]
+    lowest, highest = ("outside", "inside") if kind == "interval" else ("below", "above")
+    names = [guarantee_of(part).inside.format(lowest), "undecided", guarantee_of(part).inside.format(highest)]
     if kind != "interval":
-        names = ["surely below", "undecided", "surely above"]
         verdict = 2 - verdict if (part["side"].item() if kind == "two-sided" else kind) == "lower" else verdict
     surface.fill(ax, verdict, cmap=ListedColormap(VERDICTS), norm=BoundaryNorm([-0.5, 0.5, 1.5, 2.5], 3))
     for value in (1, 0, 2):
@@ -124,29 +136,29 @@ def _excursions(ax: Any, part: xr.Dataset, surface: Surface, name: str) -> list[
 
 
 def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
-    band, is_regions = with_labels(band), "inner" in band
+    band, has_sets = with_labels(band), "inner" in band
     if choices.together and isinstance(surface, Points):
         raise ValueError("together=True draws contours, which scattered points do not have")
     sizes = {
-        dim: size for dim, size in band["inner" if is_regions else "estimate"].sizes.items() if dim not in surface.dims
+        dim: size for dim, size in band["inner" if has_sets else "estimate"].sizes.items() if dim not in surface.dims
     }
     if choices.together:
         views = ["outer", "estimated", "inner"]
         sizes.pop("threshold", None)
         if "threshold" in (choices.row, choices.col):
             raise ValueError("together=True puts all thresholds in each panel, so they cannot have panels of their own")
-    elif not is_regions and "observed" in band:
+    elif not has_sets and "observed" in band:
         views = ["observed"]
     else:
         alone = choices.ax is not None and np.size(choices.ax) == np.prod(list(sizes.values()))
-        bounds = [] if is_regions or alone or choices.col else ["lower", "upper"]
+        bounds = [] if has_sets or alone or choices.col else ["lower", "upper"]
         views = [
             name
             for name in ("lower", "estimate", "upper")
             if name == "estimate" or (name in bounds and np.isfinite(band[name]).any())
         ]
     layout = Layout({"_panel": len(views), **sizes}, choices, surface.panel, surface.projection)
-    coloured = ["estimate"] if is_regions else views
+    coloured = ["estimate"] if has_sets else views
     colours = _colours(np.concatenate([band[name].values.ravel() for name in coloured]), choices)
     missing, field, handles = not has_band(band).all(), None, []
 
@@ -158,13 +170,13 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
         if choices.style == "filled":
             handles = _filled(ax, part, surface)
         else:
-            field = surface.fill(ax, surface.values(part["estimate" if is_regions else view]), **colours)
-            if is_regions:
+            field = surface.fill(ax, surface.values(part["estimate" if has_sets else view]), **colours)
+            if has_sets:
                 handles = _together(ax, part, surface, view) if choices.together else _outlines(ax, part, surface)
             elif view == "observed" or "truth" in part:
                 handles = _excursions(ax, part, surface, "observed" if view == "observed" else "truth")
         names = {"lower": "lower bound", "upper": "upper bound"}
-        first = set_text(part) if is_regions and not choices.together else names.get(view, view)
+        first = set_text(part) if has_sets and not choices.together else names.get(view, view)
         ax.set_title(layout.caption(part, first), fontsize=10)
 
     if missing:

@@ -9,14 +9,15 @@ import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 
-from .._errors import listing
-from ..regions import kind_of
+from xr_scores._errors import listing
+from xr_scores.result.guarantees import guarantee_of
+from xr_scores.result.sets import is_regions, kind_of
 
 # The line styles differ too, for print in grey and for readers who cannot tell red from green.
 LINES: dict[str, dict[str, Any]] = {
-    "outer": {"color": "#1050e0", "linestyle": "dotted", "label": "outer: not ruled out"},
+    "outer": {"color": "#1050e0", "linestyle": "dotted", "label": "outer"},
     "estimated": {"color": "#008a20", "linestyle": "dashed", "label": "estimated"},
-    "inner": {"color": "#e01010", "linestyle": "solid", "label": "inner: surely inside"},
+    "inner": {"color": "#e01010", "linestyle": "solid", "label": "inner"},
     "truth": {"color": "black", "linestyle": "dashdot", "label": "truth"},
 }
 _MOST_PANELS = 36
@@ -85,21 +86,28 @@ def label_text(value: Any) -> str:
 
 def set_text(regions: xr.Dataset, units: bool = True) -> str:
     """The set that one threshold's regions stand for, such as '≥ 2 K'."""
-    kind, unit = (kind_of(regions, "plot"), literal(regions["estimate"].attrs.get("units", "") if units else ""))
+    kind, unit = (kind_of(regions), literal(regions["estimate"].attrs.get("units", "") if units else ""))
     if kind == "interval":
         return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {unit}".strip()
     side = regions["side"].item() if kind == "two-sided" else kind
     return f"{'≥' if side == 'upper' else '≤'} {float(regions.threshold):g} {unit}".strip()
 
 
+def look_of(regions: xr.Dataset, name: str) -> dict[str, Any]:
+    """The line style of a set, with a label that claims no more than the regions do."""
+    guarantee = guarantee_of(regions)
+    labels = {"inner": f"inner: {guarantee.inside.format('inside')}", "outer": f"outer: {guarantee.outer}"}
+    return LINES[name] | {"label": labels.get(name, name)}
+
+
 def headline(band: xr.Dataset) -> str:
     level = f"{100 * (1 - band.attrs['alpha']):g}% " if "alpha" in band.attrs else ""
-    if band.attrs.get("method") == "ellipsoid":
+    if is_regions(band):
+        return guarantee_of(band).title.format(level=level)
+    if band.attrs["function"] == "ellipsoid":
         return f"{level}ellipsoid"
-    if "inner" in band.data_vars:
-        return f"{level}simultaneous confidence regions"
-    envelope = band.attrs.get("method") in ("envelope", "simulation", "permutation", "qq")
-    return f"{level}simultaneous {'envelope' if envelope else 'confidence band'}"
+    names = {"confidence": "confidence band", "null": "null band", "prediction": "envelope"}
+    return f"{level}simultaneous {names[band.attrs['band_type']]}"
 
 
 class Layout:

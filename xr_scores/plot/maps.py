@@ -14,10 +14,10 @@ from matplotlib.collections import PathCollection
 from matplotlib.path import Path
 from scipy.ndimage import binary_dilation, map_coordinates
 
-from ..geometry.grid import Grid, around_the_circle, to_degrees, to_vectors
-from .coastlines import coastlines
-from .layout import Choices
-from .surfaces import Lines, Mesh, Points, Surface, path_of, plain
+from xr_scores.geometry.grid import Grid, around_the_circle, to_degrees, to_vectors
+from xr_scores.plot.coastlines import coastlines
+from xr_scores.plot.layout import Choices
+from xr_scores.plot.surfaces import Lines, Mesh, Points, Surface, path_of, plain
 
 
 def _default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Projection:

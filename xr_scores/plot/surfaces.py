@@ -15,9 +15,9 @@ from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from scipy import ndimage
 
-from .._time import TimeAxis, is_dates, positions
-from ..geometry.grid import edges
-from .layout import axis_label
+from xr_scores.geometry.grid import edges
+from xr_scores.inputs.time import TimeAxis, is_dates, positions
+from xr_scores.plot.layout import axis_label
 
 Lines = tuple[np.ndarray, np.ndarray]  # vertices, and which of them start a new line
 

@@ -1,0 +1,75 @@
+"""What was released keeps working: its signatures, its results and its files."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+from saved import make
+
+import xr_scores as xs
+
+SAVED = Path(make.__file__).parent
+FILES = sorted(SAVED.glob("format_*/*.nc"))
+BANDS = [path for path in FILES if not path.stem.endswith("regions")]
+
+
+def name_of(path):
+    return f"{path.parent.name}/{path.stem}"
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("format_*/signatures.json")), ids=name_of)
+def test_released_arguments_keep_their_names_order_and_defaults(path):
+    today = make.signatures()
+    for name, released in json.loads(path.read_text()).items():
+        positional = [argument for argument in released if argument[1] == "POSITIONAL_OR_KEYWORD"]
+        assert today[name][: len(positional)] == positional, name
+        assert [argument for argument in today[name] if argument in released] == released, name
+        assert all("_empty" not in new[2] for new in today[name] if new not in released), name
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("path", BANDS, ids=name_of)
+def test_released_calls_keep_their_variables_attributes_and_numbers(path):
+    released, today = xr.load_dataset(path), make.calls()[path.stem]()
+    for name, variable in released.variables.items():
+        assert today[name].dims == variable.dims
+        if variable.dtype.kind == "f":
+            np.testing.assert_allclose(today[name], variable, rtol=1e-4, atol=1e-3 * name.startswith("p_") + 1e-9)
+        else:
+            np.testing.assert_array_equal(today[name], variable)
+        np.testing.assert_equal({key: today[name].attrs[key] for key in variable.attrs}, variable.attrs)
+    stable = {key: value for key, value in released.attrs.items() if not key.startswith("xr_scores")}
+    assert {key: today.attrs[key] for key in stable} == stable
+
+
+@pytest.mark.parametrize("path", FILES, ids=name_of)
+def test_a_saved_result_opens_whole_inverts_and_plots(path):
+    saved, function = xr.load_dataset(path), path.stem.partition("-")[0]
+    before, level = saved.copy(deep=True), float(saved.estimate.median())
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", xs.ScoresWarning)
+        regions = saved.scores.excursion(level)
+    is_null = function in ("permutation_band", "qq_band")
+    assert len(caught) == is_null
+    assert regions.attrs["function"] == function
+    xr.testing.assert_equal(regions.inner.squeeze("threshold", drop=True), saved.lower >= level)
+    for name in set(saved.data_vars) - {"inner", "estimated", "outer"}:
+        xr.testing.assert_identical(regions[name].variable, saved[name].variable)
+    is_confidence = not is_null and function not in ("envelope", "simulate_envelope", "ellipsoid")
+    for result in (saved, regions):
+        figure = result.scores.plot().fig
+        figure.canvas.draw()
+        assert ("confidence" in figure.get_suptitle()) == is_confidence
+    xr.testing.assert_identical(saved, before)
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("path", BANDS, ids=name_of)
+def test_a_migrated_result_says_what_a_new_one_says(path):
+    old, new = (band.scores.excursion(0).attrs for band in (xr.load_dataset(path), make.calls()[path.stem]()))
+    for key in ("function", "band_type", "guarantee", "xr_scores_format"):
+        assert old[key] == new[key]
+    assert json.loads(old["dimension_roles"]).items() <= json.loads(new["dimension_roles"]).items()

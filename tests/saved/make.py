@@ -1,0 +1,70 @@
+"""Save a small result of every function, and the public signatures: python tests/saved/make.py
+
+Run it once for each released format, with that release installed. The tests then hold later releases to its files.
+"""
+
+import inspect
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import xr_scores as xs
+
+
+def calls():
+    rng = np.random.default_rng(1)
+    coords = {"time": np.arange(1981, 2011), "lat": [10.0, 20, 30], "lon": [0.0, 10, 20, 30]}
+    values = 0.03 * np.arange(30)[:, None, None] + rng.standard_normal((30, 3, 4))
+    tas = xr.DataArray(values, coords, ("time", "lat", "lon"), "tas", {"units": "K"})
+    draws = xr.DataArray(rng.standard_normal((400, 3)), {"x": [1.0, 2, 3]}, ("draw", "x"))
+    table = pd.DataFrame({"x": rng.standard_normal(80)})
+    table = table.assign(y=table.x + rng.standard_normal(80), z=(rng.logistic(size=80) < table.x) * 1)
+    trend, curves = xs.design.trend(tas.time), xs.tutorial.open_dataset("curves").response[:, ::4]
+    return {
+        "gls_band": lambda: tas.scores.gls_band(trend, "trend", "ar1"),
+        "gls_band-multiplier": lambda: tas.scores.gls_band(trend, ["intercept", "trend"], method="multiplier"),
+        "gls_band-arma": lambda: tas.scores.gls_band(trend, "trend", xs.corr.ARMA(2, 0)),
+        "functional_band": lambda: tas.scores.functional_band("~ time", "time", dim="time"),
+        "functional_band-cma": lambda: curves.scores.functional_band(dim="subject", smooth="hour", k=6, method="cma"),
+        "smooth_band": lambda: tas[:, 0, :2].scores.smooth_band(k=6, corr="ar1"),
+        "regression_band": lambda: xs.regression_band("y ~ x", table, at={"x": [-1, 0, 1]}, method="bootstrap"),
+        "regression_band-cma": lambda: xs.regression_band(
+            "z ~ x", table, family="binomial", target="coef", method="cma"
+        ),
+        "cma_band": lambda: xs.cma_band([1, 2], np.eye(2) / 100, [[1, 0], [1, 1], [1, 2]]),
+        "bootstrap_band": lambda: draws.scores.bootstrap_band(lambda x: x.std("draw"), dim="draw", n_boot=299),
+        "band_from_bounds": lambda: xs.band_from_bounds(tas[0] - 1, tas[0] + 1, alpha=0.1),
+        "permutation_band": lambda: curves.scores.permutation_band("treated", dim="subject", n_boot=1999),
+        "qq_band": lambda: xs.qq_band(table.y[:20], n_boot=1999),
+        "envelope": lambda: draws.scores.envelope(observed=[0, 1, 4]),
+        "simulate_envelope": lambda: xs.simulate_envelope(lambda rng: rng.normal(size=3), n_sim=999),
+        "ellipsoid": lambda: draws.scores.ellipsoid(observed=[0, 1, 1]),
+    }
+
+
+def signatures():
+    """For each public callable, the name, kind and default of each argument, in order."""
+    owners = {"xs": xs, "xs.design": xs.design, "xs.corr": xs.corr, "xs.tutorial": xs.tutorial}
+    public = {f"{prefix}.{name}": getattr(owner, name) for prefix, owner in owners.items() for name in owner.__all__}
+    band = xs.band_from_bounds([0], [1])
+    for prefix, accessor in (("da.scores", band.estimate.scores), ("ds.scores", band.scores)):
+        public |= {f"{prefix}.{name}": getattr(accessor, name) for name in dir(accessor) if not name.startswith("_")}
+    return {
+        name: [[p.name, p.kind.name, repr(p.default)] for p in inspect.signature(value).parameters.values()]
+        for name, value in public.items()
+        if callable(value) and value is not xs.ScoresWarning
+    }
+
+
+if __name__ == "__main__":
+    results = {name: call() for name, call in calls().items()}
+    folder = Path(__file__).parent / f"format_{results['gls_band'].attrs['xr_scores_format']}"
+    folder.mkdir(exist_ok=True)
+    for name, band in results.items():
+        band.to_netcdf(folder / f"{name}.nc")
+    results["permutation_band"].scores.excursion(0).to_netcdf(folder / "permutation_band-regions.nc")
+    lines = (f" {json.dumps(name)}: {json.dumps(arguments)}" for name, arguments in signatures().items())
+    (folder / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

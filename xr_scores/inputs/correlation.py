@@ -1,0 +1,73 @@
+"""The argument ``corr``, checked against the steps that it is to describe."""
+
+from typing import Any
+
+from xr_scores._errors import check_choice
+from xr_scores.corr import AR1, ARMA, CAR1, Compound, Known
+from xr_scores.inputs.samples import Steps
+from xr_scores.inputs.time import TimeAxis, positions
+from xr_scores.kernels.reml import parameters
+
+Structure = AR1 | CAR1 | Compound | ARMA | Known
+_BY_NAME: dict[str, Structure] = {"ar1": AR1(), "car1": CAR1(), "compound": Compound()}
+
+
+def read_corr(corr: Any) -> Structure | None:
+    if isinstance(corr, Structure):
+        return corr
+    if corr is not None and not isinstance(corr, str):
+        raise TypeError(f"corr must be None, a name or an object of xs.corr such as AR1(0.4), not {corr!r}")
+    check_choice("corr", corr, [None, *_BY_NAME])
+    return _BY_NAME[corr] if corr else None
+
+
+def is_serial(structure: Structure | None) -> bool:
+    """Whether the order of the steps matters."""
+    return isinstance(structure, AR1 | CAR1 | ARMA)
+
+
+def _continuous(structure: CAR1, steps: Steps) -> parameters.Errors:
+    at = None if steps.coordinate is None else positions(steps.coordinate)
+    if steps.coordinate is None or at is None:
+        raise ValueError("corr='car1' takes distances from dim's coordinate, which must hold times or numbers")
+    axis, unit = TimeAxis(steps.coordinate), f"unit of {steps.coordinate.name}"
+    if axis.has_unit and structure.rho is not None and structure.per is None:
+        raise ValueError("on dates, rho needs a unit of time: pass CAR1(rho, per='day') or per='year'")
+    if axis.has_unit or structure.per:
+        unit = structure.per or "day"
+        at = axis.in_units(unit)
+    return parameters.Continuous(steps.linked, at, unit, structure.rho)
+
+
+def _compound(structure: Compound, steps: Steps) -> parameters.Errors:
+    lowest = -1 / (steps.largest_group - 1)
+    if structure.rho is not None and structure.rho <= lowest:
+        raise ValueError(
+            f"in groups of {steps.largest_group}, rho must lie between {lowest:g} and 1, not {structure.rho!r}"
+        )
+    if structure.rho is None and steps.linked[1:].all():
+        raise ValueError("corr='compound' needs groups=: within a single group its rho cannot be estimated")
+    return parameters.Symmetric(steps.linked, lowest, structure.rho)
+
+
+def _arma(structure: ARMA, steps: Steps) -> parameters.Errors:
+    steps.warn_if_uneven("ARMA")
+    if steps.largest_group <= (order := structure.p + structure.q):
+        raise ValueError(f"{structure} needs groups of more than {order} steps; lower the orders")
+    return parameters.Mixed(steps.linked, structure.p, structure.q)
+
+
+def error_model(structure: Structure | None, steps: Steps) -> parameters.Errors:
+    """The structure on these steps, as the kernels take it."""
+    if structure is None or isinstance(structure, Known):
+        return parameters.Errors(steps.linked)
+    if not steps.linked.any():
+        raise ValueError("every group has a single step, so there is no correlation to model; use corr=None")
+    if isinstance(structure, CAR1):
+        return _continuous(structure, steps)
+    if isinstance(structure, Compound):
+        return _compound(structure, steps)
+    if isinstance(structure, ARMA):
+        return _arma(structure, steps)
+    steps.warn_if_uneven("AR(1)")
+    return parameters.Autoregressive(steps.linked, structure.rho)

@@ -1,0 +1,111 @@
+"""The keywords that all methods share, checked once."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import psutil
+
+from xr_scores._errors import check_choice, whole_number
+from xr_scores.kernels.calibration.critical import exceedances
+from xr_scores.kernels.calibration.multipliers import KINDS
+
+MOST_REPLICATES = 10_000_000
+
+
+def check_memory(n_bytes: float, what: str, remedy: str) -> None:
+    """Refuse work that would take more than half of this machine's memory."""
+    total = psutil.virtual_memory().total
+    if n_bytes > total / 2:
+        raise ValueError(
+            f"{what} would need {n_bytes / 1e9:,.1f} GB, and this machine has {total / 1e9:.0f} GB of memory; {remedy}"
+        )
+
+
+def _resolve_seed(seed: Any) -> int:
+    """An integer that repeats the run, whatever form the seed came in."""
+    if seed is None or isinstance(seed, np.random.Generator):
+        return int(np.random.default_rng(seed).integers(2**31))
+    if isinstance(seed, Integral) and int(seed) >= 0:
+        return int(seed)
+    raise ValueError(f"seed must be a non-negative integer, a numpy Generator or None, not {seed!r}")
+
+
+@dataclass(frozen=True)
+class Options:
+    """Build with ``Options.checked``."""
+
+    alpha: float
+    side: str
+    n_boot: int
+    seed: int
+    null: float
+    multiplier: str
+    studentize: bool
+    progress: bool | None
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        alpha: float,
+        n_boot: int,
+        side: str = "both",
+        seed: Any = 0,
+        null: float = 0.0,
+        multiplier: str = "rademacher",
+        studentize: bool = True,
+        progress: bool | None = None,
+        count_name: str = "n_boot",
+    ) -> "Options":
+        if not isinstance(alpha, Real) or not 0 < alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, such as 0.05 for a 95% band, not {alpha!r}")
+        check_choice("side", side, ("both", "lower", "upper"))
+        check_choice("multiplier", multiplier, KINDS)
+        if not isinstance(studentize, bool | np.bool_):
+            raise ValueError(f"studentize must be True or False, not {studentize!r}")
+        if not isinstance(null, Real) or math.isnan(null):
+            raise ValueError(f"null must be a number, not {null!r}")
+        n_boot = whole_number(count_name, n_boot, 1, MOST_REPLICATES)
+        if exceedances(float(alpha), n_boot) < 1:
+            raise ValueError(
+                f"{count_name}={n_boot} is too few replicates for alpha={alpha}: it takes at least "
+                f"{math.ceil(1 / alpha) - 1:,}, and {math.ceil(50 / alpha):,} for a steady band"
+            )
+        return cls(float(alpha), side, n_boot, _resolve_seed(seed), float(null), multiplier, bool(studentize), progress)
+
+    @property
+    def sign(self) -> int:
+        """+1 if only too high an estimate breaks the band, -1 if only too low a one, 0 if either."""
+        return {"both": 0, "lower": 1, "upper": -1}[self.side]
+
+    @property
+    def tails(self) -> int:
+        return 1 if self.sign else 2
+
+    @property
+    def rank(self) -> int:
+        """The rank from the top of the replicate that is the critical value."""
+        return exceedances(self.alpha, self.n_boot)
+
+    def check_multipliers(self, per_replicate: int) -> None:
+        check_memory(
+            12.0 * self.n_boot * per_replicate,
+            f"n_boot={self.n_boot:,} replicates of {per_replicate:,} values",
+            "lower n_boot (a few thousand are enough at alpha=0.05)",
+        )
+
+
+def least_observations(min_obs: int | None, n: int, n_parameters: int) -> int:
+    """How many observations a location needs.
+
+    A few very short records would widen the band everywhere, so the default asks for 8 degrees of
+    freedom, or a third of those of a whole record if that is fewer.
+    """
+    if n <= n_parameters:
+        raise ValueError(f"there are {n} samples, too few for a model with {n_parameters} parameters")
+    if min_obs is None:
+        return n_parameters + max(1, min(8, (n - n_parameters) // 3))
+    return whole_number("min_obs", min_obs, n_parameters + 1, n)

@@ -1,0 +1,164 @@
+"""The sample dimension: which steps take part, in which order, and in which groups."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_scores._errors import listing, suggestion, warn, whole_number
+from xr_scores.inputs.domain import Domain, has_default_index, numeric
+from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions
+
+MOST_KNOTS = 200
+
+
+def _duplicates(name: Hashable, labels: pd.Index, within: str = "") -> ValueError:
+    return ValueError(
+        f"{name!r} has duplicate stamps{within}: {listing(labels)}. If files overlap, use "
+        f".drop_duplicates({name!r}); in gls_band, separate runs can be told apart with groups="
+    )
+
+
+def locate(data: xr.DataArray, dim: Hashable, labels: pd.Index, name: str) -> np.ndarray:
+    """The positions along ``dim`` of the labels of a design or of groups."""
+    index = data.indexes[dim]
+    if index.equals(labels):
+        return np.arange(len(index))
+    repeated = index[index.duplicated() & index.isin(labels)].append(labels[labels.duplicated()])
+    if len(repeated):
+        raise _duplicates(dim, repeated.unique())
+    unique = np.flatnonzero(~index.duplicated())
+    try:
+        matches = index[unique].get_indexer(labels)
+    except (TypeError, ValueError):  # dates of another calendar
+        matches = np.full(len(labels), -1)
+    if (matches < 0).any():
+        raise ValueError(f"{name} has labels that the data lacks along {dim!r}: {listing(labels[matches < 0], 4)}")
+    return unique[matches]
+
+
+def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> pd.Index | None:
+    """The labels by which a DataArray or a pandas object aligns with the data; None if by position."""
+    if isinstance(table, xr.DataArray):
+        return table.indexes.get(dim) if dim in data.indexes else None
+    if not isinstance(table, pd.Series | pd.DataFrame) or dim not in data.indexes:
+        return None
+    if has_default_index(table.index):
+        return None
+    row_numbers = table.index.name is None and table.index.dtype.kind == "i" and len(table) < data.sizes[dim]
+    if row_numbers and data.indexes[dim][0] != 0 and table.index.max() < data.sizes[dim]:
+        warn(
+            f"a table's index has no name, but its numbers are taken as labels along {dim!r}. If they are "
+            f"left-over row numbers, set the index to the labels; if not, name it {dim!r}"
+        )
+    return table.index
+
+
+def group_labels(data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarray, design: Any = None) -> np.ndarray:
+    """The group of each of the rows. A name is looked up in the data, then in the design."""
+    if isinstance(groups, str):
+        sources = [source for source in (data, design) if isinstance(source, xr.DataArray)]
+        names = [key for source in sources for key, c in source.coords.items() if c.ndim == 1 and dim in c.dims]
+        if groups not in names and groups.partition(".")[0] not in names:
+            raise ValueError(
+                f"groups={groups!r} is not a coordinate along {dim!r}{suggestion(groups, names)}; "
+                f"there are {listing(dict.fromkeys(names))}"
+            )
+        groups = next(source for source in sources if groups.partition(".")[0] in source.coords)[groups]
+    if isinstance(groups, xr.DataArray) and groups.ndim == 1 and groups.dims[0] not in data.dims:
+        groups = groups.rename({groups.dims[0]: dim})
+    values = np.asarray(groups)
+    if values.ndim != 1 or (isinstance(groups, xr.DataArray) and groups.dims != (dim,)):
+        raise ValueError(f"groups must be a coordinate's name or an array along {dim!r} alone")
+    if (labels := index_along(groups, data, dim)) is not None:
+        if labels.equals(data.indexes[dim]):
+            values = values[rows]
+        elif not labels.equals(wanted := data.indexes[dim][rows]):
+            if not labels.is_unique or ((matches := labels.get_indexer(wanted)) < 0).any():
+                raise ValueError(f"groups must label every step that is used along {dim!r} exactly once")
+            values = values[matches]
+    elif len(values) != len(rows):
+        if len(values) != data.sizes[dim]:
+            raise ValueError(f"groups has {len(values)} entries but {dim!r} has {data.sizes[dim]} steps")
+        values = values[rows]
+    if pd.isna(values).any():
+        raise ValueError(f"groups has {pd.isna(values).sum()} missing values; give every step a group")
+    return values
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The steps in use, ordered by group and then by time."""
+
+    order: np.ndarray  # of the rows that were given
+    rows: np.ndarray  # positions in the data
+    linked: np.ndarray  # 1 where a step is in the group of the one before
+    coordinate: xr.DataArray | None
+
+    @classmethod
+    def arrange(
+        cls, data: xr.DataArray, dim: Hashable, rows: np.ndarray, groups: np.ndarray | None, serial: bool
+    ) -> "Steps":
+        """``serial`` says that order matters, so that any numeric coordinate counts as time."""
+        coordinate = data[dim][rows] if dim in data.indexes else None
+        at = positions(coordinate) if coordinate is not None and (serial or is_time(coordinate)) else None
+        order = np.argsort(rows if at is None else at, kind="stable")
+        codes = np.zeros(len(rows), int) if groups is None else pd.factorize(groups[order])[0]
+        order, codes = order[np.argsort(codes, kind="stable")], np.sort(codes)
+        linked = np.r_[False, np.diff(codes) == 0]
+        if at is not None and (repeated := linked & np.r_[False, np.diff(at[order]) == 0]).any():
+            within = "" if groups is None else " within a group"
+            raise _duplicates(dim, data.indexes[dim][rows[order][repeated]].unique(), within)
+        return cls(order, rows[order], linked.astype(np.float64), None if at is None else data[dim][rows[order]])
+
+    @property
+    def largest_group(self) -> int:
+        return int(np.bincount(np.cumsum(self.linked == 0)).max())
+
+    def warn_if_uneven(self, structure: str) -> None:
+        at = None if self.coordinate is None else positions(self.coordinate)
+        if self.coordinate is None or at is None or not self.linked.any():
+            return
+        ends = np.flatnonzero(self.linked)
+        ratio = (at[ends] - at[ends - 1]) / np.median(at[ends] - at[ends - 1])
+        if len(uneven := ends[abs(ratio - 1) > 0.2]):
+            before, after = self.coordinate.to_index()[uneven[0] - 1 : uneven[0] + 1]
+            warn(
+                f"the steps along {self.coordinate.name!r} are uneven in {len(uneven)} place(s), first from "
+                f"{before} to {after}, but {structure} counts each as one lag. Pass groups= to separate the "
+                "stretches, or corr='car1' to use the distances"
+            )
+
+
+def spline_axis(coordinate: xr.DataArray, k: Any, per: str | None = None) -> tuple[np.ndarray, str | None, int]:
+    """The positions to smooth over, their unit, and the number of knots, checked against each other."""
+    if (x := positions(coordinate)) is None:
+        raise ValueError(
+            f"smoothing along {coordinate.name!r} needs numbers or times there, not {coordinate.dtype} labels"
+        )
+    k = whole_number("k", k, 3)
+    if k > (points := len(np.unique(x))):
+        raise ValueError(f"k={k} is more knots than the {points} points along {coordinate.name!r}; lower k")
+    whole_number("k", k, 3, MOST_KNOTS)
+    unit = coordinate.attrs.get("units")
+    if per or (is_time(coordinate) and (not unit or " since " in str(unit))):
+        unit = per or "year"
+        x = TimeAxis(coordinate).in_units(unit)
+    return x, unit or str(coordinate.name), k
+
+
+def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> tuple[xr.DataArray, Hashable, Domain]:
+    """The decoded data with its sample dimension first, that dimension's name, and the domain.
+
+    ``reserved`` are the names that the result will need.
+    """
+    dim = find_dim(data, dim)
+    data = numeric(data)
+    if not data.sizes[dim]:
+        raise ValueError(f"the data is empty: {dim!r} has length 0")
+    domain = Domain.of(data, without=[dim])
+    domain.reserve(reserved)
+    return data.transpose(dim, ...), dim, domain

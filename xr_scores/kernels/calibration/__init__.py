@@ -1,0 +1,1 @@
+"""From residuals and fitted noise to critical values and p-values."""

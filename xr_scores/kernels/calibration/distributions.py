@@ -1,0 +1,43 @@
+"""Symmetric distributions held as tables of their upper tail."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri, stdtr
+
+_GRID = np.sinh(np.linspace(0, 12, 769))
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """Points and their normal scores, both through asinh: on those scales any t-like distribution is nearly a line."""
+
+    points: np.ndarray
+    scores: np.ndarray
+
+    @classmethod
+    def from_tail(cls, points: np.ndarray, tail: np.ndarray) -> "Distribution":
+        """From P(T > point) at ascending points."""
+        keep = (points > 0) & (tail > 1e-200) & (tail < 0.5)
+        x, z = np.arcsinh(points[keep]), np.maximum.accumulate(np.arcsinh(-ndtri(tail[keep])))
+        return cls(np.r_[-x[::-1], 0, x], np.r_[-z[::-1], 0, z])
+
+    def tail(self, points: np.ndarray) -> np.ndarray:
+        return ndtr(-np.sinh(np.interp(np.arcsinh(points), self.points, self.scores)))
+
+    def inverse_tail(self, tail: np.ndarray) -> np.ndarray:
+        return np.sinh(np.interp(np.arcsinh(-ndtri(tail)), self.scores, self.points))
+
+
+def normal() -> Distribution:
+    return Distribution.from_tail(_GRID, ndtr(-_GRID))
+
+
+def student(weights: Mapping[float, float]) -> Distribution:
+    """The mixture of Student's t distributions with these weights on the degrees of freedom."""
+    dof, weight = np.array(sorted(weights.items()), np.float64).T
+    if len(dof) > 24:  # pool neighbours, whose distributions are all but equal
+        _, pool = np.unique(np.round(np.log(dof) / 0.08), return_inverse=True)
+        dof, weight = np.bincount(pool, dof * weight) / np.bincount(pool, weight), np.bincount(pool, weight)
+    return Distribution.from_tail(_GRID, weight @ stdtr(dof[:, None], -_GRID) / weight.sum())

@@ -1,0 +1,107 @@
+"""Generalised least squares at every location of a set of tiles, and simulation from the same model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_scores.kernels import status
+from xr_scores.kernels.reml.likelihood import COMPLETE, prepare, solve, unit_residuals
+from xr_scores.kernels.reml.search import Newton, Search, make_newton, minimise, view_newton
+from xr_scores.kernels.reml.whitening import whiten
+from xr_scores.kernels.reml.workspace import Model, Work, make_work, view_work
+from xr_scores.kernels.simd.jit import helper, kernel
+from xr_scores.kernels.simd.lanes import Lanes, allocate, some, spread, sqrt, view, where
+from xr_scores.kernels.simd.linalg import forward
+
+
+class Fit(NamedTuple):
+    """Results as tiles. Where the status is not OK, only ``n_obs`` and the zero residuals mean anything."""
+
+    status: np.ndarray
+    n_obs: np.ndarray
+    estimate: np.ndarray  # (tiles, contrasts)
+    se: np.ndarray
+    theta: np.ndarray  # (tiles, parameters)
+    deviance: np.ndarray
+    pattern: np.ndarray  # a hash of where the gaps are
+    residuals: np.ndarray  # (tiles, n), whitened, of norm 1, float32
+
+
+@helper
+def _hash(seen: Lanes) -> Lanes:
+    total, weight = spread(0.0), 1
+    for t in range(len(seen)):
+        weight = weight * 1103515245 % 2147483647
+        total += seen[t] * weight
+    return total
+
+
+@kernel
+def _fit(
+    model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray, memory: Work,
+    search_memory: Newton, out: Fit,
+) -> None:  # fmt: skip
+    work, newton, p = view_work(memory), view_newton(search_memory), len(model.basis)
+    estimate, se = view(out.estimate), view(out.se)
+    for i in range(len(tiles)):
+        flag, count, restarts = prepare(model, view(tiles)[i], min_obs, work)
+        view(out.n_obs)[i] = count
+        view(out.status)[i] = flag
+        usable = flag == status.OK
+        if not some(usable):
+            continue
+        if restarts != COMPLETE:
+            view(out.pattern)[i] = _hash(work.seen)
+        theta = view(out.theta)[i]
+        value, good = minimise(model, search, usable, count, restarts, work, newton, theta)
+        view(out.deviance)[i] = value
+        view(out.status)[i] = where(usable & ~good, status.NOT_CONVERGED, flag)
+        solve(work, work.vector)
+        unit_residuals(model, theta, work.vector, restarts, usable & good, work, view(out.residuals)[i])
+        for c in range(len(contrasts)):
+            total = spread(0.0)
+            for j in range(p):
+                total += contrasts[c, j] * (work.removed[j] + work.vector[j])
+            estimate[i, c] = total
+        for c in range(len(contrasts)):
+            for j in range(p):
+                work.vector[j] = contrasts[c, j]
+            se[i, c] = sqrt(forward(work.gram, p, work.vector) * work.gram[p, p] / (count - p))
+
+
+def fit(model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray) -> Fit:
+    """Fit by REML. ``contrasts`` has one row of weights on the model's basis for each target."""
+    count = len(tiles)
+    out = Fit(
+        status=allocate(count),
+        n_obs=allocate(count),
+        estimate=allocate(count, len(contrasts)),
+        se=allocate(count, len(contrasts)),
+        theta=allocate(count, len(search.lower)),
+        deviance=allocate(count),
+        pattern=allocate(count),
+        residuals=allocate(count, tiles.shape[1], dtype=np.float32),
+    )
+    _fit(model, search, contrasts, min_obs, tiles, make_work(model), make_newton(search), out)
+    return out
+
+
+@kernel
+def _colour(model: Model, theta: np.ndarray, tiles: np.ndarray, memory: Work) -> None:
+    work = view_work(memory)
+    series = work.columns[len(model.basis)]
+    for i in range(len(tiles)):
+        values = view(tiles)[i]
+        for t in range(len(values)):
+            work.seen[t] = where(values[t] == values[t], 1.0, 0.0)
+            series[t] = where(values[t] == values[t], values[t], 0.0)
+        whiten(model.structure, view(theta), work, True)
+        for t in range(len(values)):
+            values[t] = where(work.seen[t] > 0.0, series[t], np.nan)
+
+
+def colour(model: Model, theta: np.ndarray, tiles: np.ndarray) -> None:
+    """Turn tiles of standard normal noise into errors with the model's structure; NaN stays a gap."""
+    lanes = allocate(len(theta))
+    lanes[:] = theta[:, None]
+    _colour(model, lanes, tiles, make_work(model))

@@ -1,0 +1,1 @@
+"""Restricted maximum likelihood (REML) for linear models with correlated errors."""

@@ -1,0 +1,57 @@
+"""Moving data between (rows, locations) and tiles of (rows, 16 locations), the kernels' layout."""
+
+import numpy as np
+
+from xr_scores.kernels.simd.jit import kernel
+from xr_scores.kernels.simd.lanes import WIDTH, allocate, view
+
+# NetCDF's default fill value is 9.97e36, and files often hold it without saying so.
+LARGEST = 9.9e36
+
+
+@kernel
+def _gather(values: np.ndarray, index: np.ndarray, buffer: np.ndarray, tiles: np.ndarray) -> int:
+    # Sixteen tiles at a time: long enough runs for the prefetcher whichever axis is contiguous.
+    infinite, row, source = 0, buffer.reshape(-1), view(buffer)
+    for first in range(0, len(tiles), 16):
+        part, columns = view(tiles)[first : first + 16], index[first * WIDTH : (first + 16) * WIDTH]
+        row[len(columns) :] = np.nan
+        for t in range(values.shape[0]):
+            if columns[-1] - columns[0] == len(columns) - 1:
+                run = values[t, columns[0] : columns[-1] + 1]
+                for j in range(len(run)):
+                    row[j] = run[j]
+            else:
+                for j in range(len(columns)):
+                    row[j] = values[t, columns[j]]
+            for j in range(len(row)):
+                infinite += abs(row[j]) >= LARGEST
+            for i in range(len(part)):
+                part[i, t] = source[i]
+    return infinite
+
+
+def gather(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
+    """The columns ``index`` (ascending) as float64 tiles, and how many infinities became NaN."""
+    values = values.view() if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
+    values.flags.writeable = False  # one compiled version serves read-only and writable input
+    tiles = allocate(-(-len(index) // WIDTH), len(values))
+    infinite = _gather(values, index, allocate(16), tiles)
+    if infinite:
+        tiles[abs(tiles) >= LARGEST] = np.nan
+    return tiles, infinite
+
+
+def to_tiles(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
+    """(..., locations) as (tiles, ..., 16), padded with zeros."""
+    *lead, count = values.shape
+    padded = np.zeros((*lead, -(-count // WIDTH) * WIDTH), dtype)
+    padded[..., :count] = values
+    tiles = allocate(padded.shape[-1] // WIDTH, *lead, dtype=dtype)
+    tiles[...] = np.moveaxis(padded.reshape(*lead, len(tiles), WIDTH), -2, 0)
+    return tiles
+
+
+def from_tiles(tiles: np.ndarray, count: int) -> np.ndarray:
+    """(tiles, ..., 16) as (..., locations)."""
+    return np.moveaxis(tiles, 0, -2).reshape(*tiles.shape[1:-1], len(tiles) * WIDTH)[..., :count]

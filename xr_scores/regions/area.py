@@ -1,0 +1,34 @@
+"""The areas of regions."""
+
+from typing import Any
+
+import xarray as xr
+
+from xr_scores.geometry.cells import cell_areas
+from xr_scores.geometry.grid import find_grid, with_holes_filled
+from xr_scores.inputs.domain import Domain
+from xr_scores.result.reading import as_regions
+from xr_scores.result.sets import SETS, has_band, members
+
+
+def area(regions: xr.Dataset, cell_area: Any) -> xr.Dataset:
+    regions = as_regions(regions, "area")
+    Domain.of(regions["inner"]).reserve(["region"])
+    if grid := find_grid(regions) if cell_area is None else None:
+        regions, grid = with_holes_filled(regions, grid)
+    sizes, dims, units = cell_areas(regions, grid, cell_area)
+    weights = sizes.where(has_band(regions), 0)
+    total = weights.sum(dims, skipna=False)
+    areas = xr.Variable.concat([(members(regions, name) * weights).sum(dims, skipna=False) for name in SETS], "region")
+    described = {"units": units} if units else {}
+    result = {
+        "area": (areas.dims, areas.data, {"long_name": "area of the set", **described}),
+        "fraction": (
+            areas.dims,
+            (areas / total).data,
+            {"long_name": "share of the area that has a band", "units": "1"},
+        ),
+        "total_area": (total.dims, total.data, {"long_name": "area that has a band", **described}),
+    }
+    coords = regions["inner"].coords.to_dataset().drop_dims(dims, errors="ignore").coords
+    return xr.Dataset(result, coords, regions.attrs).assign_coords(region=list(SETS))

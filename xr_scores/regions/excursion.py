@@ -1,0 +1,69 @@
+"""Inverting a band into regions."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._errors import check_choice, warn
+from xr_scores.inputs.domain import Domain
+from xr_scores.result.guarantees import with_guarantee
+from xr_scores.result.reading import as_band
+from xr_scores.result.sets import SETS, has_band, is_regions, limits
+
+KINDS = ("upper", "lower", "two-sided", "interval")
+
+
+def check_levels(levels: Any, kind: str) -> np.ndarray:
+    """Thresholds as (m,), or as (m, 2) for intervals."""
+    check_choice("kind", kind, KINDS)
+    try:
+        values = np.array(levels, np.float64, ndmin=2 if kind == "interval" else 1)
+    except (TypeError, ValueError):
+        raise ValueError(f"levels must be numbers, not {levels!r}") from None
+    if not values.size or np.isnan(values).any():
+        raise ValueError("levels must hold at least one threshold, and no NaN")
+    if kind != "interval" and values.ndim != 1:
+        raise ValueError(f"levels must be a number or a list of numbers for kind={kind!r}; pairs need kind='interval'")
+    if kind == "interval" and (values.shape[1:] != (2,) or (values[:, 0] > values[:, 1]).any()):
+        raise ValueError(f"kind='interval' takes levels as pairs (low, high) with low <= high, not {levels!r}")
+    if len(np.unique(values, axis=0)) < len(values):
+        raise ValueError(f"levels repeats a threshold: {values.tolist()}")
+    return values
+
+
+def excursion(band: xr.Dataset, levels: Any, kind: str) -> xr.Dataset:
+    values = check_levels(levels, kind)
+    regions = as_band(band, "excursion").copy()
+    if regions.attrs["band_type"] == "null":
+        warn(
+            f"this is a null band from {regions.attrs['function']}: it shows what chance would give, so its regions "
+            "are no confidence regions. Use p_adjusted for where the observed values leave it"
+        )
+    if is_regions(regions):  # regions may be inverted anew
+        old = ["side"] if regions["inner"].attrs.get("kind") == "two-sided" else []
+        regions = regions.drop_vars([*SETS, "threshold", "threshold_low", "threshold_high", *old], errors="ignore")
+    units = {key: value for key, value in band["estimate"].attrs.items() if key == "units"}
+    if kind == "interval":
+        coords: dict[str, Any] = {"threshold": np.arange(len(values))}
+        coords |= {f"threshold_{end}": ("threshold", values[:, i], units) for i, end in enumerate(("low", "high"))}
+    else:
+        coords = {"threshold": ("threshold", values, units)} | (
+            {"side": ["upper", "lower"]} if kind == "two-sided" else {}
+        )
+    Domain(dict(regions.sizes), regions.coords, {}).reserve([*coords, *SETS])
+    regions = regions.assign_coords(coords).assign_attrs(kind=kind)
+
+    low, high = limits(regions, kind)
+    estimate, lower, upper = (regions[name].variable for name in ("estimate", "lower", "upper"))
+    sets = {
+        "inner": (low <= lower) & (high >= upper),
+        "estimated": (low <= estimate) & (high >= estimate) & has_band(band),
+        "outer": (low <= upper) & (high >= lower),
+    }
+    for name, inside in sets.items():
+        attrs = {"kind": kind}
+        attrs |= {key: value for key, value in estimate.attrs.items() if key == "grid_mapping"}
+        encoding = {key: value for key, value in estimate.encoding.items() if key == "grid_mapping"}
+        regions[name] = xr.Variable(inside.dims, inside.data, attrs, encoding)
+    return with_guarantee(regions, kind)

@@ -1,0 +1,65 @@
+"""Recognising a band, and bringing one of an earlier format up to date."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import xarray as xr
+
+from xr_scores._errors import listing
+from xr_scores.result.guarantees import with_guarantee
+from xr_scores.result.schema import FORMAT, with_origin
+from xr_scores.result.sets import is_regions, kind_of
+
+_FUNCTIONS_OF_FORMAT_1 = {
+    "smooth": "smooth_band",
+    "cma": "cma_band",
+    "bootstrap": "bootstrap_band",
+    "permutation": "permutation_band",
+    "qq": "qq_band",
+    "envelope": "envelope",
+    "simulation": "simulate_envelope",
+    "ellipsoid": "ellipsoid",
+}
+
+
+def _function_of_format_1(attrs: Mapping[Hashable, Any]) -> str:
+    """In format 1, ``method`` names either the function or its algorithm; other attributes settle which."""
+    if "formula" in attrs:
+        return "regression_band"
+    if "multiplier" in attrs:
+        return "gls_band" if "corr" in attrs else "functional_band"
+    return _FUNCTIONS_OF_FORMAT_1.get(attrs.get("method", ""), "band_from_bounds")
+
+
+def _from_format_1(band: xr.Dataset) -> xr.Dataset:
+    """Format 2 adds the attributes by which a result says what it is."""
+    function = _function_of_format_1(band.attrs)
+    if "method" not in band.attrs and "observed" in band.data_vars:  # it lost its attributes, but it is a test
+        function = "permutation_band"
+    band = with_origin(band, function)
+    return with_guarantee(band, kind_of(band)) if is_regions(band) else band
+
+
+def as_band(band: xr.Dataset, action: str) -> xr.Dataset:
+    """A Dataset, perhaps read from a file, as a band of the present format."""
+    if missing := [name for name in ("estimate", "lower", "upper") if name not in band.data_vars]:
+        raise ValueError(
+            f"{action} needs a band, but this Dataset lacks {listing(missing)}; it has {listing(band.data_vars)}. "
+            "Make a band from one variable, as in ds['tas'].scores.gls_band(...), or with xs.band_from_bounds"
+        )
+    saved = band.attrs.get("xr_scores_format", 1)
+    if saved > FORMAT:
+        raise ValueError(
+            f"this band was saved in format {saved} by xr-scores "
+            f"{band.attrs.get('xr_scores_version')}; upgrade xr-scores to use it"
+        )
+    return _from_format_1(band) if saved == 1 else band
+
+
+def as_regions(regions: xr.Dataset, action: str) -> xr.Dataset:
+    regions = as_band(regions, action)
+    if not is_regions(regions):
+        raise ValueError(f"{action} needs regions; make them from this band with .scores.excursion(levels)")
+    if "threshold" not in regions.coords:
+        raise ValueError(f"{action} needs the coordinate 'threshold', which was dropped from these regions")
+    return regions

@@ -1,0 +1,86 @@
+"""The one result: how a band is laid out as a Dataset."""
+
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._version import __version__
+from xr_scores.inputs.domain import Domain
+from xr_scores.kernels import status
+from xr_scores.result.origins import ORIGINS
+from xr_scores.result.roles import with_roles
+
+if TYPE_CHECKING:
+    from xr_scores.inputs.options import Options
+
+# Raise this only together with a migration in reading.py and a saved sample in tests/saved.
+FORMAT = 2
+
+BAND_NAMES = ("estimate", "lower", "upper", "se", "critical_value", "p_adjusted", "status")
+_IN_DATA_UNITS = {
+    "estimate": "{}",
+    "observed": "observed {}",
+    "lower": "lower simultaneous bound for {}",
+    "upper": "upper simultaneous bound for {}",
+    "se": "standard error of {}",
+}
+_UNITLESS = {
+    "critical_value": "half-width of the band in standard errors",
+    "p_adjusted": "p-value adjusted for all locations",
+    "p_pointwise": "p-value of each location on its own",
+    "p_simultaneous": "p-value of the whole",
+    "pointwise_alpha": "level of each location's interval on its own",
+    "bonferroni_ratio": "simultaneous level over pointwise level",
+    "n_obs": "number of observations used",
+    "rho": "correlation parameter of the errors",
+    "corr_params": "parameters of the errors' correlation",
+    "edf": "effective degrees of freedom of the smooth",
+    "n_components": "number of principal components",
+}
+
+
+def with_origin(band: xr.Dataset, function: str) -> xr.Dataset:
+    origin = ORIGINS[function]
+    band = band.assign_attrs(function=function, band_type=origin.band_type, xr_scores_format=FORMAT)
+    return with_roles(band, origin.roles)
+
+
+def assemble(
+    function: str,
+    domain: Domain,
+    layers: Mapping[str, xr.Variable],
+    *,
+    quantity: str,
+    units: str | None,
+    attrs: Mapping[str, Any],
+    coords: Mapping[Hashable, Any] | None = None,
+) -> xr.Dataset:
+    """Label the layers and put them on the domain's coordinates."""
+    domain.reserve([*layers, *(coords or {})])
+    band = xr.Dataset({name: (v.dims, v.data) for name, v in layers.items()}, coords=domain.coords)
+    band = band.assign_coords(coords or {})
+    for name in layers:
+        variable = band.variables[name]
+        if name in _IN_DATA_UNITS:
+            variable.attrs = {"long_name": _IN_DATA_UNITS[name].format(quantity)} | ({"units": units} if units else {})
+        elif name == "status":
+            flags = np.arange(len(status.MEANINGS.split()), dtype=np.int8)
+            variable.attrs = {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": status.MEANINGS}
+        elif name in _UNITLESS:
+            variable.attrs = {"long_name": _UNITLESS[name], "units": "1"}
+        if variable.ndim and domain.grid_mapping:
+            variable.encoding["grid_mapping"] = domain.grid_mapping
+        elif variable.ndim and "grid_mapping" in domain.attrs:
+            variable.attrs["grid_mapping"] = domain.attrs["grid_mapping"]
+    stored = {
+        key: int(value) if isinstance(value, bool) else value for key, value in attrs.items() if value is not None
+    }
+    band.attrs = {**stored, "xr_scores_version": __version__}
+    return with_origin(band, function)
+
+
+def option_attrs(options: "Options", method: str) -> dict[str, Any]:
+    seed = options.seed if options.seed < 2**63 else str(options.seed)
+    return {"method": method, "alpha": options.alpha, "side": options.side, "n_boot": options.n_boot, "seed": seed}

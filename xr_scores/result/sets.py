@@ -1,0 +1,44 @@
+"""Reading the sets that regions hold."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+SETS = ("inner", "estimated", "outer")
+
+
+def is_regions(result: xr.Dataset) -> bool:
+    return all(name in result.data_vars for name in SETS)
+
+
+def kind_of(regions: xr.Dataset) -> str:
+    return regions["inner"].attrs.get("kind") or regions.attrs.get("kind", "upper")
+
+
+def limits(regions: xr.Dataset, kind: str) -> tuple[Any, Any]:
+    """The ends of the closed interval of values that each set stands for."""
+    if kind == "interval":
+        return regions["threshold_low"].variable, regions["threshold_high"].variable
+    threshold = regions["threshold"].variable.to_base_variable()
+    above = (
+        regions["side"].variable.to_base_variable() == "upper"
+        if kind == "two-sided"
+        else xr.Variable((), kind == "upper")
+    )
+    threshold = threshold + xr.zeros_like(above, np.float64)
+    return threshold.where(above, -np.inf), threshold.where(~above, np.inf)
+
+
+def domain_dims(regions: xr.Dataset) -> list[Hashable]:
+    return [dim for dim in regions["estimate"].dims if dim not in ("threshold", "side")]
+
+
+def members(regions: xr.Dataset, name: str) -> xr.Variable:
+    """One of the sets. After ``where`` or ``reindex`` it is stored as floats, with NaN outside."""
+    return regions[name].variable == 1
+
+
+def has_band(band: xr.Dataset) -> xr.Variable:
+    return band["lower"].variable.notnull() & band["upper"].variable.notnull()
