@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
+from unittest.mock import patch
 
 import dask
 import numpy as np
@@ -18,7 +19,10 @@ from timing import gls_loop_seconds, r_seconds, seconds
 
 import xr_scores as xs
 from simulations import fields
+from xr_scores.bands.gls import local
 from xr_scores.kernels.calibration import tails
+from xr_scores.kernels.noise.check import Check
+from xr_scores.kernels.noise.sample import Sample
 
 Rows = Iterator[tuple[str, float, str, float]]
 
@@ -76,6 +80,28 @@ def scaling() -> Rows:
         yield f"ten times the {what}", took, "100,000 x 60, 1,000 replicates", base
     short, daily = seconds(*(partial(band, field(n, 2000), cold=True) for n in (2000, 20_000)), rounds=2)
     yield "2,000 x 20,000 steps, no cached calibration", daily, "2,000 steps", short
+
+
+def noise() -> Rows:
+    data = field(60, 721, 1440)
+    auto, ar1 = seconds(*(partial(band, data, corr, n_boot=1999) for corr in ("auto", "ar1")), rounds=2)
+    yield "721 x 1440 x 60, auto", auto, "AR(1)", ar1
+    sizes = [(60, 30_000), (60, 300_000), (600, 30_000)]
+    base, *larger = seconds(*(partial(band, field(*size), "auto", n_boot=1999) for size in sizes), rounds=2)
+    for what, took in zip(("locations", "samples"), larger):
+        yield f"auto, ten times the {what}", took, "30,000 x 60", base
+    empty = Sample(1, [(np.zeros(1), np.zeros((2, 1)))])
+    for name, part in (("721 x 1440", data), ("64 x 128", data[:, :64, :128].copy())):
+
+        def unchecked(part: xr.DataArray = part) -> None:
+            with (
+                patch.object(Check, "findings", return_value=(0, None)),
+                patch.object(local, "_sample", return_value=empty),
+            ):
+                band(part, n_boot=1999)
+
+        checked, without = seconds(partial(band, part, n_boot=1999), unchecked, rounds=3 if part is data else 30)
+        yield f"{name} x 60, AR(1)", checked, "without the check of the residuals", without
 
 
 def summer() -> Rows:

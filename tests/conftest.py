@@ -8,7 +8,7 @@ import xarray as xr
 from hypothesis import HealthCheck, settings
 
 import xr_scores  # noqa: F401
-from simulations import fields
+from simulations import climate, fields
 
 matplotlib.use("agg")
 settings.register_profile(
@@ -24,6 +24,15 @@ def reference():
         stop = pytest.fail if os.environ.get("XR_SCORES_REQUIRE_REFERENCE") else pytest.skip
         stop("the reference data with R's answers is absent; XR_SCORES_REFERENCE names its directory")
     return fields.REFERENCE
+
+
+@pytest.fixture(scope="session")
+def climate_data(reference):
+    """Real ensembles and observations, in the folder beside R's answers."""
+    if not climate.CLIMATE.is_dir():
+        stop = pytest.fail if os.environ.get("XR_SCORES_REQUIRE_REFERENCE") else pytest.skip
+        stop("the real climate data is absent; it lies in the folder 'climate' beside XR_SCORES_REFERENCE")
+    return climate.CLIMATE
 
 
 @pytest.fixture(scope="session")

@@ -22,7 +22,7 @@ Table: TypeAlias = pd.DataFrame | xr.Dataset | Mapping[Hashable, ArrayLike]
 Levels: TypeAlias = float | Sequence[float] | Sequence[tuple[float, float]] | ArrayLike
 Seed: TypeAlias = int | np.random.Generator | None
 
-Correlation: TypeAlias = Literal["ar1", "car1", "compound"] | AR1 | CAR1 | Compound | ARMA | Known
+Correlation: TypeAlias = Literal["auto", "ar1", "car1", "compound"] | AR1 | CAR1 | Compound | ARMA | Known
 Side: TypeAlias = Literal["both", "lower", "upper"]
 Kind: TypeAlias = Literal["upper", "lower", "two-sided", "interval"]
 Multiplier: TypeAlias = Literal["rademacher", "gaussian", "mammen"]

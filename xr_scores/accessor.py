@@ -59,6 +59,10 @@ class DataArrayAccessor:
         *,
         dim: Hashable = "time",
         groups: Labels | None = None,
+        noise: xr.DataArray | None = None,
+        members: Hashable | None = None,
+        variance: Labels | None = None,
+        skew: bool = False,
         method: Literal["calibrated", "multiplier"] = "calibrated",
         alpha: float = 0.05,
         side: Side = "both",
@@ -83,12 +87,26 @@ class DataArrayAccessor:
             The target: a term's name, ``{term: weight}`` or a vector of weights. A matrix, a list of names or
             a DataFrame gives several contrasts, along a dimension ``contrast`` that the band also holds
             over. Needed unless there is one term.
-        corr : None, "ar1", "car1", "compound" or an object of ``xs.corr``
-            The correlation of the errors along ``dim``.
+        corr : None, "auto", "ar1", "car1", "compound" or an object of ``xs.corr``
+            The correlation of the errors along ``dim``. Use "auto" for climate data: it learns the noise model,
+            slow variability included, from the whole field. None means independent errors, except with
+            ``noise`` or ``members``, where it means "auto".
         dim : str
             The sample dimension. If there is no ``time``, the single time axis is used.
         groups : str or array, optional
             A coordinate's name or labels along ``dim``. Errors in different groups are independent.
+        noise : DataArray, optional
+            Unforced samples on the same grid, such as a control run without drift, from which the noise model then
+            comes. It may have any length; dimensions that the data lacks hold independent runs. Each run's mean
+            and seasonal cycle are removed.
+        members : str, optional
+            A dimension of runs that share one signal. The band is for that signal, and the noise model comes
+            from the differences between the runs.
+        variance : str or array, optional
+            Labels along ``dim``, or a name such as ``"period"`` or ``"time.month"``, with a variance for each.
+            ``corr="auto"`` does this for groups and calendar months unasked.
+        skew : bool
+            Whether the band is asymmetric, to allow for skewed errors such as those of rainfall.
         method : {"calibrated", "multiplier"}
             "calibrated" allows for the error in the estimated variance and correlation. "multiplier" is the
             published procedure, which does not, and covers too rarely.
@@ -119,10 +137,15 @@ class DataArrayAccessor:
         Dataset
             The band over all other dimensions; lazy if the data is a dask array.
 
+        Warns
+        -----
+        ScoresWarning
+            If the residuals show something that would break the level. ``residual_check`` records it.
+
         Examples
         --------
         >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("2000", None))
-        >>> band = tas.scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1")
+        >>> band = tas.scores.gls_band(xs.design.trend(tas.time, curvature=1), "trend", corr="auto")
         >>> band.estimate.units, bool((band.lower > 0).mean() > 0.9)
         ('K decade-1', True)
         """
@@ -140,6 +163,10 @@ class DataArrayAccessor:
             dim=dim,
             groups=groups,
             method=method,
+            noise=noise,
+            members=members,
+            variance=variance,
+            skew=skew,
             mask=mask,
             min_obs=min_obs,
             options=options,

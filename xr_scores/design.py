@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import listing, warn
+from xr_scores._errors import listing, warn, whole_number
 from xr_scores._types import Times, TimeUnit
 from xr_scores.inputs.time import TimeAxis, as_coordinate
 
@@ -38,7 +38,7 @@ def _labelled(time: xr.DataArray, columns: dict[str, np.ndarray], per: str) -> x
     )
 
 
-def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0) -> xr.DataArray:
+def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: int = 0) -> xr.DataArray:
     """A linear trend, with or without a seasonal cycle.
 
     Parameters
@@ -49,11 +49,15 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0) -> xr.DataA
         The unit of time of the slope.
     harmonics : int
         How many harmonics of the annual cycle to fit.
+    curvature : int
+        How many further polynomial terms to fit, so that a bend in the signal is not taken for slow noise. They
+        are orthogonal to the trend, which stays the mean rate.
 
     Returns
     -------
     DataArray
-        The terms ``intercept`` (the level at the mean time), ``trend``, then ``sin1``, ``cos1``, and so on.
+        The terms ``intercept`` (the level at the mean time), ``trend``, then ``curvature1`` and so on,
+        then ``sin1``, ``cos1``, and so on.
 
     Examples
     --------
@@ -74,6 +78,12 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0) -> xr.DataA
         )
     elapsed = axis.in_units(per)
     columns = {"intercept": np.ones(time.size), "trend": elapsed - np.sort(elapsed).mean()}
+    curvature = whole_number("curvature", curvature, 0, min(10, max(len(np.unique(elapsed)) - 3, 0)))
+    if curvature:
+        scaled = columns["trend"] / abs(columns["trend"]).max()
+        polynomials, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scaled, curvature + 1))
+        for k in range(1, curvature + 1):  # with a mean square of 1, and rising at the end
+            columns[f"curvature{k}"] = polynomials[:, k + 1] * np.sign(triangle[k + 1, k + 1]) * np.sqrt(time.size)
     for k in range(1, harmonics + 1):
         columns[f"sin{k}"], columns[f"cos{k}"] = np.sin(2 * np.pi * k * phase), np.cos(2 * np.pi * k * phase)
     return _labelled(time, columns, per)

@@ -1,13 +1,13 @@
 """From standard errors and the maxima of replicates to bounds and adjusted p-values."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.options import Options
-from xr_scores.kernels.calibration import bootstrap
+from xr_scores.kernels.calibration import bootstrap, student
 from xr_scores.kernels.calibration.critical import adjusted_p
 from xr_scores.kernels.calibration.multipliers import Multipliers
 from xr_scores.kernels.simd.tiles import to_tiles
@@ -74,4 +74,24 @@ def studentised_layers(
     p_adjusted = adjusted_layer(score, (layers["lower"] > null) | (layers["upper"] < null), maxima, options)
     if link:
         layers = {name: link[1](layer) for name, layer in layers.items()}
+    return {**layers, "se": se, "critical_value": critical, "p_adjusted": p_adjusted}
+
+
+def student_layers(fitted: Mapping[str, xr.Variable], levels: Any, options: Options) -> dict[str, xr.Variable]:
+    """The band in which each location has Student's t with its own ``dof``, and perhaps an ``asymmetry``.
+
+    ``levels`` holds each replicate's smallest pointwise p-value, descending.
+    """
+
+    def apply(function: Callable[..., Any], *arguments: Any) -> xr.Variable:
+        return xr.apply_ufunc(function, *arguments, dask="parallelized", output_dtypes=[np.float64])
+
+    estimate, se = fitted["estimate"], fitted["se"]
+    critical = apply(student.critical, critical_value(levels, options) / options.tails, fitted["dof"])
+    layers = symmetric_bounds(estimate, se, critical, options.sign)
+    for name, direction in (("lower", 1), ("upper", -1)) if "asymmetry" in fitted else ():
+        if options.sign != -direction:
+            layers[name] = estimate - se * apply(student.from_student, direction * critical, fitted["asymmetry"])
+    excluded = (layers["lower"] > options.null) | (layers["upper"] < options.null)
+    p_adjusted = adjusted_layer(-fitted["p_pointwise"], excluded, -levels, options)
     return {**layers, "se": se, "critical_value": critical, "p_adjusted": p_adjusted}

@@ -50,7 +50,7 @@ class Envelope:
         # Each finite bound, with the sign that makes its tail the lower one.
         self.signs = {name: sign for name, sign in (("lower", 1), ("upper", -1)) if self.options.sign != -sign}
         self.kept = envelope.needed(self.options.rank, self.options.tails, self.options.n_boot)
-        self.n_reduced = self.options.n_boot
+        self.reduced = {"maxima": self.options.n_boot}
 
     def layers_of(self, size: int) -> dict[str, Layer]:
         """What ``reduce`` gives for a location with ``size`` values."""
@@ -101,7 +101,7 @@ class Envelope:
         with np.errstate(invalid="ignore"):
             return self.reduce(tails, seen, draws.mean(axis=1), draws.std(axis=1, ddof=1))
 
-    def finish(self, summary: Summary | None) -> np.ndarray:
+    def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
         maxima, options = np.sort(checked(summary).maxima), self.options
         if self.family == "quantile" and summary and maxima[-options.rank] > -1:
             count = summary.statuses[status.OK]
@@ -110,15 +110,18 @@ class Envelope:
                 "do not hold the level, so the band is extrapolated beyond them. Use more draws (at most "
                 f"{count * options.tails / options.alpha:,.0f} are needed), fewer locations, or family='normal'"
             )
-        return maxima
+        return {"maxima": maxima}
 
-    def band_layers(self, reduced: dict[str, xr.Variable], maxima: Any, tested: bool) -> dict[str, xr.Variable]:
+    def band_layers(
+        self, fitted: dict[str, xr.Variable], reduced: Mapping[str, Any], tested: bool
+    ) -> dict[str, xr.Variable]:
         """From the labelled layers of ``reduce``, whose tails have a dimension ``_kept``."""
-        options, mean = self.options, reduced["estimate"]
+        options, mean = self.options, fitted["estimate"]
+        maxima = reduced["maxima"]
         critical = critical_value(maxima, options)
         if self.family == "normal":
-            layers = symmetric_bounds(mean, reduced["se"], critical, options.sign) | {
-                "se": reduced["se"],
+            layers = symmetric_bounds(mean, fitted["se"], critical, options.sign) | {
+                "se": fitted["se"],
                 "critical_value": critical,
             }
             pointwise = options.tails * ndtr(-critical)
@@ -127,7 +130,7 @@ class Envelope:
             for name, sign in self.signs.items():
                 layers[name] = sign * xr.apply_ufunc(
                     envelope.value_at_depth,
-                    reduced[name],
+                    fitted[name],
                     -critical,
                     input_core_dims=[["_kept"], []],
                     dask="parallelized",
@@ -135,10 +138,10 @@ class Envelope:
                 )
             layers["estimate"] = np.minimum(np.maximum(mean, layers["lower"]), layers["upper"])  # type: ignore[assignment]
             pointwise = options.tails * -critical / (options.n_boot + 1)
-        layers |= levels(pointwise.data, options) | {"status": reduced["status"]}
+        layers |= levels(pointwise.data, options) | {"status": fitted["status"]}
         if tested:
-            layers |= {"observed": reduced["observed"], "p_pointwise": reduced["p_pointwise"]}
-            layers |= verdict(layers, reduced["score"], maxima, options)
+            layers |= {"observed": fitted["observed"], "p_pointwise": fitted["p_pointwise"]}
+            layers |= verdict(layers, fitted["score"], maxima, options)
         return layers
 
     def label(

@@ -13,6 +13,7 @@ from xr_scores.blocks import Layer
 from xr_scores.inputs.domain import Domain
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration.histogram import Histogram
+from xr_scores.kernels.noise.sample import Sample
 
 STATUS_LAYERS = {"status": Layer(1, np.int8, status.MASKED), "n_obs": Layer(1, np.int32, 0)}
 
@@ -32,6 +33,7 @@ class Summary:
     infinite: int = 0
     dof: Counter[Any] = field(default_factory=Counter)  # how many fits have each number of degrees of freedom
     histogram: Histogram = field(default_factory=Histogram)
+    sample: Sample | None = None
 
     @property
     def has_fits(self) -> bool:
@@ -44,6 +46,7 @@ class Summary:
             self.infinite + other.infinite,
             self.dof + other.dof,
             self.histogram + other.histogram,
+            self.sample + other.sample if self.sample and other.sample else self.sample or other.sample,
         )
 
 

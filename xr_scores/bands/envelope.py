@@ -48,7 +48,7 @@ def envelope_band(
     )
     job = _Job(family, options)
     extras = [] if observed is None else [domain.align(observed, "observed").data[None]]
-    arrays, maxima = blocks.run(job, data.data, inside=domain.inside(mask), extras=extras, progress=progress)
-    layers = job.band_layers(job.label(arrays, domain, {}), maxima, tested=observed is not None)
+    arrays, reduced = blocks.run(job, data.data, inside=domain.inside(mask), extras=extras, progress=progress)
+    layers = job.band_layers(job.label(arrays, domain, {}), reduced, tested=observed is not None)
     attrs = job.attrs("envelope") | {"seed": None, "sample_dim": str(dim)}
     return assemble("envelope", domain, layers, quantity=domain.quantity, units=domain.units, attrs=attrs)

@@ -21,12 +21,9 @@ from xr_scores.kernels import status
 from xr_scores.kernels.calibration import bootstrap, distributions, wild
 from xr_scores.kernels.calibration.critical import bonferroni, map_quantiles, too_few
 from xr_scores.kernels.calibration.multipliers import Multipliers
-from xr_scores.kernels.fits import curves, gls, influence
+from xr_scores.kernels.fits import curves, influence, ordinary
 from xr_scores.kernels.fits.influence import Weights
 from xr_scores.kernels.fits.splines import cubic_regression_spline
-from xr_scores.kernels.reml.search import fixed_at
-from xr_scores.kernels.reml.whitening import Markov
-from xr_scores.kernels.reml.workspace import make_model
 from xr_scores.kernels.simd.tiles import LARGEST, from_tiles, gather, to_tiles
 from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
 
@@ -53,23 +50,24 @@ class _Subjects:
 
     def screen(self, tiles: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The status and the number of subjects at each point."""
-        model = make_model(Markov(np.zeros(len(self.design))), np.linalg.qr(self.design)[0].T)
-        fit = gls.fit(model, fixed_at(np.zeros(1)), self.contrasts, self.min_obs, tiles)
-        return from_tiles(fit.status, count), from_tiles(fit.n_obs, count)
+        fit = ordinary.fit(np.linalg.qr(self.design)[0].T, self.min_obs, tiles, count)
+        return fit.status, fit.n_obs
 
     @property
-    def n_reduced(self) -> int:
-        return self.options.n_boot
+    def reduced(self) -> dict[str, int]:
+        return {"maxima": self.options.n_boot}
 
     def replicate_distribution(self, dof: Counter[float]) -> distributions.Distribution | None:
         """The pointwise distribution of the replicates, if it is not already that of the statistic."""
         return distributions.normal() if self.cma else None
 
-    def finish(self, summary: Summary | None) -> np.ndarray:
-        summary = checked(summary)
+    def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
+        return {"maxima": self._calibrated(checked(summary))}
+
+    def _calibrated(self, summary: Summary) -> np.ndarray:
         target, n_tests, tails = distributions.student(summary.dof), summary.dof.total(), self.options.tails
         if too_few(summary.dof):
-            return bonferroni(self.n_reduced, target, n_tests, tails)
+            return bonferroni(self.options.n_boot, target, n_tests, tails)
         if (source := self.replicate_distribution(summary.dof)) is None:
             return np.sort(summary.maxima)
         return map_quantiles(summary.maxima, source, target, n_tests, tails)
@@ -231,7 +229,7 @@ def functional_band(
     if smooth is None:
         if n_components is not None or covariance != "sandwich":
             raise ValueError("n_components and covariance belong to the smooth model; name its dimension with smooth=")
-        arrays, maxima = blocks.run(
+        arrays, reduced = blocks.run(
             _Pointwise(*shared), data.data, rows=terms.rows, inside=inside, progress=options.progress
         )
         layers = label_layers(arrays, domain, {"estimate": contrast, "se": contrast})
@@ -245,7 +243,7 @@ def functional_band(
         locations = Domain.of(data, without=[dim, smooth])
         values = (data.isel({dim: terms.rows}) if n < data.sizes[dim] else data).transpose(dim, smooth, ...).data
         extras = [] if inside is None else [np.moveaxis(inside, domain.dims.index(smooth), 0)]
-        arrays, maxima = blocks.run(
+        arrays, reduced = blocks.run(
             job, values.reshape(n * len(x), *locations.shape), extras=extras, progress=options.progress
         )
         curve = {smooth: len(x)}
@@ -256,7 +254,7 @@ def functional_band(
     return assemble(
         "functional_band",
         domain,
-        studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers,
+        studentised_layers(layers.pop("estimate"), layers.pop("se"), reduced["maxima"], options) | layers,
         quantity=target.describe(domain.quantity),
         units=target.units(domain.units),
         attrs=attrs,

@@ -87,8 +87,8 @@ def permutation_band(
         domain.reserve(["group"])
         options.check_multipliers(len(codes) * len(names))
         job = _GroupMeans(family, options, tuple(codes.tolist()))
-        arrays, maxima = blocks.run(job, data.data, inside=domain.inside(mask), progress=options.progress)
-        layers = job.band_layers(job.label(arrays, domain, {"group": len(names)}), maxima, tested=True)
+        arrays, reduced = blocks.run(job, data.data, inside=domain.inside(mask), progress=options.progress)
+        layers = job.band_layers(job.label(arrays, domain, {"group": len(names)}), reduced, tested=True)
         coords, quantity = {"group": np.array(names.tolist())}, f"group mean of {domain.quantity}"
     else:
         if not callable(statistic):

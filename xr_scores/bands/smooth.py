@@ -48,7 +48,7 @@ class _Job:
         if self.separately:
             self.layers |= {"critical_value": Layer(), "p_adjusted": Layer(n)}
         self.block_size = max(16, min(128, 2**21 // max(n, self.options.n_boot)))
-        self.n_reduced = self.options.n_boot
+        self.reduced = {"maxima": self.options.n_boot}
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         options = self.options
@@ -77,10 +77,10 @@ class _Job:
         layers |= {"status": flags, "n_obs": from_tiles(fit.n_obs, len(index))}
         return layers, Summary(overall, tally(flags), infinite)
 
-    def finish(self, summary: Summary | None) -> np.ndarray:
+    def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
         if self.in_slices and not (summary and summary.has_fits):
-            return np.full(self.n_reduced, np.nan)
-        return np.sort(checked(summary).maxima)
+            return {"maxima": np.full(self.options.n_boot, np.nan)}
+        return {"maxima": np.sort(checked(summary).maxima)}
 
 
 def _search(errors: Errors, penalty: np.ndarray) -> Search:
@@ -123,14 +123,14 @@ def _fit_slices(
         ]
         return {key: xr.Variable.concat([part[key] for part in parts], name) for key in parts[0]}
     options, (dim, *others) = job.options, data.dims
-    arrays, maxima = blocks.run(
+    arrays, reduced = blocks.run(
         job, data.data, rows=rows, inside=None if inside is None else inside.data, progress=options.progress
     )
     domain = Domain({name: data.sizes[name] for name in others}, xr.Coordinates(), {})
     layers = label_layers(arrays, domain, {name: {dim: data.shape[0]} for name in ("estimate", "se", "p_adjusted")})
     if job.separately:
         return symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign) | layers
-    return studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers
+    return studentised_layers(layers.pop("estimate"), layers.pop("se"), reduced["maxima"], options) | layers
 
 
 def smooth_band(

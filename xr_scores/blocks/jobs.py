@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,14 +23,19 @@ class Job(Protocol):
     block_size: int  # locations at a time
 
     @property
-    def n_reduced(self) -> int:
-        """The length of what ``finish`` returns."""
+    def reduced(self) -> Mapping[str, int]:
+        """The length of each array that ``finish`` returns."""
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[Mapping[str, np.ndarray], Any]:
         """Layers of (size, len(index)) for these columns of (samples, locations), and a summary that adds."""
 
-    def finish(self, summary: Any) -> np.ndarray:
+    def finish(self, summary: Any) -> Mapping[str, Any]:
         """Reduce the sum of all summaries, which is None if no location was in the mask."""
+
+
+def informed(job: Any, survey: Mapping[str, Any]) -> Job:
+    """The job, a dataclass, with the fields that its survey found."""
+    return replace(job, **survey)
 
 
 def is_lazy(array: Any) -> bool:

@@ -1,5 +1,6 @@
 """The argument ``corr``, checked against the steps that it is to describe."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from xr_scores._errors import check_choice
@@ -8,8 +9,17 @@ from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.time import TimeAxis, positions
 from xr_scores.kernels.reml import parameters
 
-Structure = AR1 | CAR1 | Compound | ARMA | Known
-_BY_NAME: dict[str, Structure] = {"ar1": AR1(), "car1": CAR1(), "compound": Compound()}
+
+@dataclass(frozen=True)
+class Auto:
+    """``corr="auto"``."""
+
+    def __repr__(self) -> str:
+        return "auto"
+
+
+Structure = Auto | AR1 | CAR1 | Compound | ARMA | Known
+_BY_NAME: dict[str, Structure] = {"auto": Auto(), "ar1": AR1(), "car1": CAR1(), "compound": Compound()}
 
 
 def read_corr(corr: Any) -> Structure | None:
@@ -23,7 +33,7 @@ def read_corr(corr: Any) -> Structure | None:
 
 def is_serial(structure: Structure | None) -> bool:
     """Whether the order of the steps matters."""
-    return isinstance(structure, AR1 | CAR1 | ARMA)
+    return isinstance(structure, Auto | AR1 | CAR1 | ARMA)
 
 
 def _continuous(structure: CAR1, steps: Steps) -> parameters.Errors:
@@ -69,5 +79,5 @@ def error_model(structure: Structure | None, steps: Steps) -> parameters.Errors:
         return _compound(structure, steps)
     if isinstance(structure, ARMA):
         return _arma(structure, steps)
-    steps.warn_if_uneven("AR(1)")
-    return parameters.Autoregressive(steps.linked, structure.rho)
+    steps.warn_if_uneven("AR(1)" if isinstance(structure, AR1) else "corr='auto'")
+    return parameters.Autoregressive(steps.linked, structure.rho if isinstance(structure, AR1) else None)

@@ -90,10 +90,10 @@ class Options:
         """The rank from the top of the replicate that is the critical value."""
         return exceedances(self.alpha, self.n_boot)
 
-    def check_multipliers(self, per_replicate: int) -> None:
+    def check_multipliers(self, per_replicate: float) -> None:
         check_memory(
             12.0 * self.n_boot * per_replicate,
-            f"n_boot={self.n_boot:,} replicates of {per_replicate:,} values",
+            f"n_boot={self.n_boot:,} replicates of {per_replicate:,.0f} values",
             "lower n_boot (a few thousand are enough at alpha=0.05)",
         )
 

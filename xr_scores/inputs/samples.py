@@ -57,14 +57,16 @@ def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> pd.Index | Non
     return table.index
 
 
-def group_labels(data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarray, design: Any = None) -> np.ndarray:
+def group_labels(
+    data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarray, design: Any = None, name: str = "groups"
+) -> np.ndarray:
     """The group of each of the rows. A name is looked up in the data, then in the design."""
     if isinstance(groups, str):
         sources = [source for source in (data, design) if isinstance(source, xr.DataArray)]
         names = [key for source in sources for key, c in source.coords.items() if c.ndim == 1 and dim in c.dims]
         if groups not in names and groups.partition(".")[0] not in names:
             raise ValueError(
-                f"groups={groups!r} is not a coordinate along {dim!r}{suggestion(groups, names)}; "
+                f"{name}={groups!r} is not a coordinate along {dim!r}{suggestion(groups, names)}; "
                 f"there are {listing(dict.fromkeys(names))}"
             )
         groups = next(source for source in sources if groups.partition(".")[0] in source.coords)[groups]
@@ -72,20 +74,20 @@ def group_labels(data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarra
         groups = groups.rename({groups.dims[0]: dim})
     values = np.asarray(groups)
     if values.ndim != 1 or (isinstance(groups, xr.DataArray) and groups.dims != (dim,)):
-        raise ValueError(f"groups must be a coordinate's name or an array along {dim!r} alone")
+        raise ValueError(f"{name} must be a coordinate's name or an array along {dim!r} alone")
     if (labels := index_along(groups, data, dim)) is not None:
         if labels.equals(data.indexes[dim]):
             values = values[rows]
         elif not labels.equals(wanted := data.indexes[dim][rows]):
             if not labels.is_unique or ((matches := labels.get_indexer(wanted)) < 0).any():
-                raise ValueError(f"groups must label every step that is used along {dim!r} exactly once")
+                raise ValueError(f"{name} must label every step that is used along {dim!r} exactly once")
             values = values[matches]
     elif len(values) != len(rows):
         if len(values) != data.sizes[dim]:
-            raise ValueError(f"groups has {len(values)} entries but {dim!r} has {data.sizes[dim]} steps")
+            raise ValueError(f"{name} has {len(values)} entries but {dim!r} has {data.sizes[dim]} steps")
         values = values[rows]
     if pd.isna(values).any():
-        raise ValueError(f"groups has {pd.isna(values).sum()} missing values; give every step a group")
+        raise ValueError(f"{name} has {pd.isna(values).sum()} missing values; give every step a label")
     return values
 
 

@@ -136,3 +136,17 @@ def positions(coordinate: xr.DataArray) -> np.ndarray | None:
     if not np.isfinite(coordinate.values).all():
         raise ValueError(f"the coordinate {coordinate.name!r} has missing values; drop those steps")
     return coordinate.values.astype(np.float64)
+
+
+def season_of(time: xr.DataArray | None) -> np.ndarray | None:
+    """Each step's phase in the year, if the steps are dates that fall in several seasons of at least two years."""
+    if time is None or not is_time(time) or time.dtype.kind not in "MOiuf":
+        return None
+    try:
+        axis = TimeAxis(time)
+    except ValueError:  # only hints hang on this, and whatever needs the times will refuse them
+        return None
+    phase = axis.years % 1
+    is_calendar = axis.has_dates or (not axis.has_unit and axis.years.min() > 1500 and axis.years.max() < 3000)
+    several = abs(np.exp(2j * np.pi * phase).mean()) < 0.99
+    return phase if is_calendar and several and np.ptp(axis.years) > 1.9 else None

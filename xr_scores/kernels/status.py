@@ -1,4 +1,6 @@
-"""What happened at a location. The numbers are part of the saved format."""
+"""What happened at a location, and over the field. The numbers are part of the saved format."""
+
+import enum
 
 OK = 0
 MASKED = 1
@@ -9,3 +11,15 @@ NOT_CONVERGED = 5
 AT_BOUNDARY = 6
 
 MEANINGS = "ok masked too_few_observations rank_deficient constant not_converged at_boundary"
+
+
+class Finding(enum.IntFlag):
+    """What the residuals of a whole field show."""
+
+    SLOW_VARIABILITY = 1
+    UNEQUAL_VARIANCE = 2
+    SKEWNESS = 4
+    MISSING_SEASONAL_CYCLE = 8
+    MISSING_TREND = 16
+    MISSING_CURVATURE = 32
+    UNLIKE_CONTROL = 64

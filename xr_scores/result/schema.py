@@ -9,6 +9,7 @@ import xarray as xr
 from xr_scores._version import __version__
 from xr_scores.inputs.domain import Domain
 from xr_scores.kernels import status
+from xr_scores.kernels.status import Finding
 from xr_scores.result.origins import ORIGINS
 from xr_scores.result.roles import with_roles
 
@@ -37,6 +38,10 @@ _UNITLESS = {
     "rho": "correlation parameter of the errors",
     "corr_params": "parameters of the errors' correlation",
     "edf": "effective degrees of freedom of the smooth",
+    "dof": "degrees of freedom of the standard error",
+    "n_effective": "number of independent steps that would give the same standard error",
+    "slow_share": "share of the noise's variance that is slow",
+    "asymmetry": "coefficient of the correction for skewness",
     "n_components": "number of principal components",
 }
 
@@ -68,8 +73,15 @@ def assemble(
         elif name == "status":
             flags = np.arange(len(status.MEANINGS.split()), dtype=np.int8)
             variable.attrs = {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": status.MEANINGS}
+        elif name == "residual_check":
+            variable.attrs = {
+                "long_name": "what the residuals show that the model does not allow for",
+                "flag_masks": np.array(list(Finding), np.int8),
+                "flag_meanings": " ".join(str(finding.name).lower() for finding in Finding),
+            }
         elif name in _UNITLESS:
             variable.attrs = {"long_name": _UNITLESS[name], "units": "1"}
+        variable.attrs |= layers[name].attrs if name in ("rho", "corr_params") else {}
         if variable.ndim and domain.grid_mapping:
             variable.encoding["grid_mapping"] = domain.grid_mapping
         elif variable.ndim and "grid_mapping" in domain.attrs:

@@ -73,3 +73,13 @@ def adjusted_p(score: np.ndarray, excluded: np.ndarray, maxima: np.ndarray, rank
     searched = score > maxima[0]
     reaching[searched] -= np.searchsorted(maxima, score[searched])
     return (1 + np.where(excluded, np.minimum(reaching, rank - 1), np.maximum(reaching, rank))) / (n + 1)
+
+
+def pointwise_levels(
+    maxima: np.ndarray | None, source: Distribution, n_replicates: int, n_tests: int, tails: int
+) -> np.ndarray:
+    """The smallest pointwise p-value of each replicate, descending; without ``maxima``, by Bonferroni's rule."""
+    chance = np.arange(n_replicates, 0, -1) / (n_replicates + 1)
+    if maxima is None:
+        return chance / n_tests
+    return np.clip(tails * source.tail(np.sort(maxima)), chance / n_tests, chance)

@@ -34,10 +34,25 @@ def normal() -> Distribution:
     return Distribution.from_tail(_GRID, ndtr(-_GRID))
 
 
-def student(weights: Mapping[float, float]) -> Distribution:
-    """The mixture of Student's t distributions with these weights on the degrees of freedom."""
+def _pooled(weights: Mapping[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """Degrees of freedom as a column and their shares; if there are many, all but equal ones are joined."""
     dof, weight = np.array(sorted(weights.items()), np.float64).T
-    if len(dof) > 24:  # pool neighbours, whose distributions are all but equal
+    if len(dof) > 24:
         _, pool = np.unique(np.round(np.log(dof) / 0.08), return_inverse=True)
         dof, weight = np.bincount(pool, dof * weight) / np.bincount(pool, weight), np.bincount(pool, weight)
-    return Distribution.from_tail(_GRID, weight @ stdtr(dof[:, None], -_GRID) / weight.sum())
+    return dof[:, None], weight / weight.sum()
+
+
+def student(weights: Mapping[float, float]) -> Distribution:
+    """The mixture of Student's t distributions with these weights on the degrees of freedom."""
+    dof, share = _pooled(weights)
+    return Distribution.from_tail(_GRID, share @ stdtr(dof, -_GRID))
+
+
+def unstudentised(weights: Mapping[float, float]) -> Distribution:
+    """The same for sums of multipliers times dof + 1 residuals of norm 1, whose tails are the lighter the fewer."""
+    dof, share = _pooled(weights)
+    points = np.linspace(0, min(np.sqrt(dof.max() + 1), 12), 769)
+    return Distribution.from_tail(
+        points, share @ stdtr(dof, -points * np.sqrt(dof / np.maximum(dof + 1 - points**2, 1e-12)))
+    )

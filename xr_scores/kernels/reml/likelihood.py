@@ -43,11 +43,11 @@ def _remove_least_squares(model: Model, work: Work, gaps: bool) -> Lanes:
     return smallest
 
 
-@helper
-def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lanes, Lanes, int]:
+@merged
+def remove_fit(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lanes, Lanes, bool]:
     """Load a tile, less its least-squares fit, so that data near 300 K loses no digits.
 
-    Returns each lane's status and count of observations, and the number of restarts.
+    Returns each lane's status and count of observations, and whether any usable lane has gaps.
     """
     series = work.columns[len(model.basis)]
     count, largest, beyond_single = spread(0.0), spread(0.0), spread(0.0)
@@ -60,21 +60,26 @@ def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lane
         largest = maximum(largest, abs(value))
         beyond_single = maximum(beyond_single, abs(value - double(single(value))))
     enough = count >= min_obs
-    if not some(enough):
-        return spread(status.TOO_FEW_OBSERVATIONS), count, FILTERED
     gaps = some(enough & (count < len(series)))
     pivot = _remove_least_squares(model, work, gaps)
     # Values that were ever stored in single precision have its rounding, whatever their type is now.
     rounding = largest * where(beyond_single > 0.0, 1e-12, 1.8e-7)
     flag = where(dot(series, series) > count * rounding * rounding, status.OK, status.CONSTANT)
     flag = where(pivot > 1e-10, flag, status.RANK_DEFICIENT)
+    return where(enough, flag, status.TOO_FEW_OBSERVATIONS), count, gaps
+
+
+@helper
+def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lanes, Lanes, int]:
+    """``remove_fit``, then what all deviances of the tile share. Returns the status, the count and the restarts."""
+    flag, count, gaps = remove_fit(model, values, min_obs, work)
     restarts = FILTERED
     if model.tridiagonal and gaps:
         restarts = sum_with_gaps(model, work)
     elif model.tridiagonal:
         restarts = COMPLETE
         sum_complete(model, work)
-    return where(enough, flag, status.TOO_FEW_OBSERVATIONS), count, restarts
+    return flag, count, restarts
 
 
 @merged

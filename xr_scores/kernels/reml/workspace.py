@@ -92,3 +92,11 @@ def view_work(w: Work) -> Work:
         view(w.restart_columns), view(w.restart_previous), view(w.restart_lag), view(w.restart_odd),
         view(w.removed), view(w.vector),
     )  # fmt: skip
+
+
+def plain_model(basis: np.ndarray) -> Model:
+    """For least squares alone, which needs none of the sums of AR(1)."""
+    (p, n), nothing = basis.shape, np.empty((0, 0, 0))
+    return Model(
+        Markov(np.zeros(n)), np.require(basis, np.float64, ["C", "W"]), np.zeros(p), p, False, nothing, nothing, n
+    )

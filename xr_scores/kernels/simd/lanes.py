@@ -235,7 +235,7 @@ def allocate(*shape: int, dtype: Any = np.float64) -> np.ndarray:
     """Uninitialised memory for an array of lanes, starting on a cache line."""
     size = math.prod(shape) * WIDTH
     memory = np.empty(size + WIDTH, dtype)
-    start = -memory.__array_interface__["data"][0] % 64 // memory.itemsize
+    start = -memory.ctypes.data % 64 // memory.itemsize
     return memory[start : start + size].reshape(*shape, WIDTH)
 
 

@@ -45,10 +45,12 @@ def gather(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
 def to_tiles(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
     """(..., locations) as (tiles, ..., 16), padded with zeros."""
     *lead, count = values.shape
-    padded = np.zeros((*lead, -(-count // WIDTH) * WIDTH), dtype)
-    padded[..., :count] = values
-    tiles = allocate(padded.shape[-1] // WIDTH, *lead, dtype=dtype)
-    tiles[...] = np.moveaxis(padded.reshape(*lead, len(tiles), WIDTH), -2, 0)
+    whole, rest = divmod(count, WIDTH)
+    tiles = allocate(whole + (rest > 0), *lead, dtype=dtype)
+    tiles[:whole] = np.moveaxis(values[..., : whole * WIDTH].reshape(*lead, whole, WIDTH), -2, 0)
+    if rest:
+        tiles[whole] = 0
+        tiles[whole, ..., :rest] = values[..., whole * WIDTH :]
     return tiles
 
 

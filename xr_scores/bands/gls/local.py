@@ -1,4 +1,4 @@
-"""A linear model with correlated errors at every location, and a band over all of them."""
+"""Each location estimates its own correlation parameters, and all share one critical value."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
@@ -6,18 +6,17 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
 from xr_scores import blocks, corr
-from xr_scores._errors import check_choice, warn
+from xr_scores._errors import warn
 from xr_scores.assembly.bounds import studentised_layers
 from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
+from xr_scores.bands.gls.advice import findings_layer, report
+from xr_scores.bands.gls.problem import Regression, Result
 from xr_scores.blocks import Layer
-from xr_scores.inputs.correlation import error_model, is_serial, read_corr
+from xr_scores.inputs.correlation import error_model
 from xr_scores.inputs.covariance import known_covariance
 from xr_scores.inputs.options import Options, least_observations
-from xr_scores.inputs.samples import Steps, group_labels, open_samples
-from xr_scores.inputs.terms import Terms
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import bootstrap, distributions, unit_roots
 from xr_scores.kernels.calibration.critical import bonferroni, map_quantiles, too_few
@@ -25,10 +24,12 @@ from xr_scores.kernels.calibration.histogram import Histogram, count_parameters
 from xr_scores.kernels.calibration.multipliers import Multipliers
 from xr_scores.kernels.calibration.tails import Problem, error_distribution
 from xr_scores.kernels.fits import gls, known
+from xr_scores.kernels.noise.check import Check, sample_size
+from xr_scores.kernels.noise.sample import Sample, choose, combination
 from xr_scores.kernels.reml.parameters import Errors
 from xr_scores.kernels.reml.workspace import Model, make_model
 from xr_scores.kernels.simd.tiles import from_tiles, gather
-from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
+from xr_scores.kernels.status import Finding
 
 
 @dataclass
@@ -40,6 +41,7 @@ class _Job:
     multipliers: Multipliers
     options: Options
     calibrated: bool
+    check: Check
     known: bool = False
     cov: np.ndarray | None = None  # if it is known and the same everywhere
     name: str = "gls_band"
@@ -51,7 +53,7 @@ class _Job:
             self.layers["corr_params"] = Layer(len(self.errors.names))
         per_location = n * n if self.known and self.cov is None else max(n, 32)
         self.block_size = max(16, 2**20 // per_location)
-        self.n_reduced = self.options.n_boot
+        self.reduced = {"maxima": self.options.n_boot, "findings": 1}
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         tiles, infinite = gather(values, index)
@@ -72,20 +74,33 @@ class _Job:
             layer[:, ~fitted] = np.nan
         theta, n_used = layers["corr_params"][:, good], n_obs[good]
         layers["corr_params"] = self.errors.natural(layers["corr_params"])
-        histogram = Histogram()
+        histogram, rho = Histogram(), self.errors.persistence(theta)
         if self.errors.n_estimated and len(n_used):
-            edge = self.errors.at_limit(theta) | (self.errors.persistence(theta) > unit_roots.edge(n_used))
+            edge = self.errors.at_limit(theta) | (rho > unit_roots.edge(n_used))
             flags[good] = edge * status.AT_BOUNDARY
             if self.calibrated:
                 hashes = from_tiles(fit.pattern, len(index))[good]
                 histogram = count_parameters(
                     tiles, np.flatnonzero(fitted), theta, n_used, hashes, len(self.model.basis)
                 )
-        summary = Summary(maxima, tally(flags), infinite, tally(n_used - len(self.model.basis)), histogram)
+        summary = Summary(
+            maxima,
+            tally(flags),
+            infinite,
+            tally(n_used - len(self.model.basis)),
+            histogram,
+            _sample(fit.residuals, fitted, rho),
+        )
         return {**layers, "status": flags, "n_obs": n_obs}, summary
 
-    def finish(self, summary: Summary | None) -> np.ndarray:
+    def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
         summary = checked(summary)
+        assert summary.sample is not None
+        columns = summary.sample.columns()
+        findings = self.check.findings(columns[:-1], columns[-1] if self.errors.n_estimated else None)
+        return {"maxima": self._calibrated(summary), "findings": report(*findings)}
+
+    def _calibrated(self, summary: Summary) -> np.ndarray:
         if not self.calibrated:
             return np.sort(summary.maxima)
         dof, p = summary.dof, len(self.model.basis)
@@ -101,8 +116,17 @@ class _Job:
         source = distributions.student({own + p - 1: count for own, count in dof.items()})
         n_tests = summary.dof.total() * len(self.contrasts)
         if too_few(dof):
-            return bonferroni(self.n_reduced, target, n_tests, self.options.tails)
+            return bonferroni(self.options.n_boot, target, n_tests, self.options.tails)
         return map_quantiles(summary.maxima, source, target, n_tests, self.options.tails)
+
+
+def _sample(residuals: np.ndarray, fitted: np.ndarray, rho: np.ndarray) -> Sample:
+    """From tiles of whitened residuals, with the fitted locations' rho as a last row."""
+    n, places = residuals.shape[1], np.flatnonzero(fitted)
+    with np.errstate(all="ignore"):  # tiles without a fit hold anything
+        chosen, keys = choose((combination(n) @ residuals).ravel()[places], sample_size(n))
+    tile, lane = np.divmod(places[chosen], residuals.shape[2])
+    return Sample(sample_size(n), [(keys, np.vstack([residuals[tile, :, lane].T, rho[chosen]]))])
 
 
 def _warn_of_long_memory(summary: Summary, errors: Errors) -> None:
@@ -114,78 +138,38 @@ def _warn_of_long_memory(summary: Summary, errors: Errors) -> None:
         )
 
 
-def gls_band(
-    data: xr.DataArray,
-    design: Any,
-    w: Any,
-    correlation: Any,
-    *,
-    dim: Hashable,
-    groups: Any,
-    method: str,
-    mask: Any,
-    min_obs: int | None,
-    options: Options,
-) -> xr.Dataset:
-    check_choice("method", method, ("calibrated", "multiplier"))
-    structure = read_corr(correlation)
-    data, dim, domain = open_samples(data, dim, BAND_NAMES)
-    terms = Terms.of(design, data, dim)
-    target = terms.target(w)
-    labels = None if groups is None else group_labels(data, dim, groups, terms.rows, design)
-    steps = Steps.arrange(data, dim, terms.rows, labels, serial=is_serial(structure))
-    errors = error_model(structure, steps)
-    inside = domain.inside(mask)
-
-    # An orthonormal basis keeps the normal equations well conditioned, whatever the design's scaling.
-    basis, triangle = np.linalg.qr(terms.matrix[steps.order])
-    contrasts = np.ascontiguousarray(np.linalg.solve(triangle.T, target.weights.T).T)
-    unit = contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)
-    correlation_of_contrasts = tuple(map(tuple, np.round(unit @ unit.T, 10).tolist()))
-    n, calibrated = len(basis), method == "calibrated"
-    options.check_multipliers(n * len(contrasts))
-    cov, extras = (
-        known_covariance(structure, data, dim, domain, steps) if isinstance(structure, corr.Known) else (None, [])
-    )
+def fit_locally(regression: Regression, calibrated: bool) -> Result:
+    structure, steps, options, domain = regression.structure, regression.steps, regression.options, regression.domain
+    errors, (p, n) = error_model(structure, steps), regression.basis.shape
+    is_known, cov, extras = isinstance(structure, corr.Known), None, list[Any]()
+    if isinstance(structure, corr.Known):
+        cov, extras = known_covariance(structure, regression.data, regression.dim, domain, steps)
     job = _Job(
-        make_model(errors.structure, basis.T),
+        make_model(errors.structure, regression.basis),
         errors,
-        contrasts,
-        least_observations(min_obs, n, len(terms.names) + errors.n_estimated),
-        Multipliers(options.multiplier, n, options.n_boot, options.seed, correlation_of_contrasts, calibrated),
+        regression.contrasts,
+        least_observations(regression.min_obs, n, p + errors.n_estimated),
+        regression.multipliers(n, calibrated),
         options,
         calibrated,
-        isinstance(structure, corr.Known),
+        regression.check(Finding(0)),
+        is_known,
         cov,
     )
-    coords, leading = target.coords, {"estimate": target.sizes, "se": target.sizes}
+    coords: dict[Hashable, Any] = {}
+    leading = dict.fromkeys(("estimate", "se"), regression.target.sizes)
     if isinstance(structure, corr.ARMA):
         coords["corr_param"], leading["corr_params"] = list(errors.names), {"corr_param": len(errors.names)}
-    parameters = "corr_params" if "corr_param" in coords else "rho"
-    domain.reserve([*coords, "n_obs", *([parameters] if errors.names else [])])
+    parameters = "corr_params" if coords else "rho"
+    domain.reserve([*coords, *([parameters] if errors.names else [])])
 
-    arrays, maxima = blocks.run(
-        job, data.data, rows=steps.rows, inside=inside, extras=extras, progress=options.progress
+    arrays, reduced = blocks.run(
+        job, regression.data.data, rows=steps.rows, inside=regression.inside, extras=extras, progress=options.progress
     )
     layers = label_layers(arrays, domain, leading)
     if errors.names:
         layers[parameters] = layers.pop("corr_params")
-    attrs = option_attrs(options, method) | {
-        "null": options.null,
-        "multiplier": options.multiplier,
-        "studentize": options.studentize or calibrated,
-        "corr": "none" if structure is None else repr(structure),
-        "sample_dim": str(dim),
-    }
-    band = assemble(
-        "gls_band",
-        domain,
-        studentised_layers(layers.pop("estimate"), layers.pop("se"), maxima, options) | layers,
-        quantity=target.describe(domain.quantity),
-        units=target.units(domain.units),
-        attrs=attrs,
-        coords=coords,
-    )
-    if errors.comment:
-        band[parameters].attrs["comment"] = errors.comment
-    return band
+        layers[parameters].attrs = {"comment": errors.comment} if errors.comment else {}
+    layers = studentised_layers(layers.pop("estimate"), layers.pop("se"), reduced["maxima"], options) | layers
+    attrs = {"studentize": options.studentize or calibrated}
+    return Result(layers | {"residual_check": findings_layer(reduced["findings"])}, attrs, coords)

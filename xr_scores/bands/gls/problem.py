@@ -1,0 +1,55 @@
+"""The regression that ``gls_band`` is asked for, on checked arrays."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xr_scores.inputs.correlation import Structure, is_serial
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.noise import natural_groupings
+from xr_scores.inputs.options import Options
+from xr_scores.inputs.samples import Steps
+from xr_scores.inputs.terms import Target
+from xr_scores.inputs.time import is_time, season_of
+from xr_scores.kernels.calibration.multipliers import Multipliers
+from xr_scores.kernels.noise.check import Check
+from xr_scores.kernels.status import Finding
+
+
+@dataclass(frozen=True)
+class Regression:
+    data: xr.DataArray  # with the members, if any, and then the sample dimension first
+    dim: Hashable
+    domain: Domain
+    inside: Any
+    steps: Steps
+    basis: np.ndarray  # (p, n): the design in the steps' order, as orthonormal rows
+    contrasts: np.ndarray  # on that basis
+    target: Target
+    structure: Structure | None
+    min_obs: int | None
+    options: Options
+
+    def multipliers(self, n: int, normalised: bool) -> Multipliers:
+        """For n residuals at each location, with a set for each contrast, correlated as the estimates are."""
+        self.options.check_multipliers((n + len(self.contrasts) / self.options.n_boot) * len(self.contrasts))
+        unit = self.contrasts / np.linalg.norm(self.contrasts, axis=1, keepdims=True)
+        correlation = tuple(map(tuple, np.round(unit @ unit.T, 10).tolist()))
+        return Multipliers(self.options.multiplier, n, self.options.n_boot, self.options.seed, correlation, normalised)
+
+    def check(self, handled: Finding) -> Check:
+        in_time = (is_time(self.data[self.dim]) or is_serial(self.structure)) and bool(self.steps.linked.any())
+        groupings, n = natural_groupings(self.steps), len(self.steps.rows)
+        if in_time and n >= 20:
+            groupings["eras"] = np.arange(n) * 4 // n
+        season = season_of(self.steps.coordinate)
+        return Check(self.basis, self.contrasts, self.steps.linked, in_time, season, groupings, handled)
+
+
+class Result(NamedTuple):
+    layers: dict[str, xr.Variable]
+    attrs: dict[str, Any]
+    coords: dict[Hashable, Any]
