@@ -11,7 +11,19 @@ from study import print_header, print_row
 import xr_scores as xs
 from simulations import fields
 
-SECTIONS = ["globe", "scaling", "noise", "summer", "structures", "smooths", "pupil", "regression", "figure", "start"]
+SECTIONS = [
+    "globe",
+    "scaling",
+    "noise",
+    "discoveries",
+    "summer",
+    "structures",
+    "smooths",
+    "pupil",
+    "regression",
+    "figure",
+    "start",
+]
 NEED_REFERENCE = {"summer", "pupil", "regression"}
 
 

@@ -104,6 +104,20 @@ def noise() -> Rows:
         yield f"{name} x 60, AR(1)", checked, "without the check of the residuals", without
 
 
+def discoveries() -> Rows:
+    data = (
+        field(60, 721, 1440)
+        .rename(y="lat", x="lon")
+        .assign_coords(lat=np.linspace(-90, 90, 721), lon=np.arange(1440) / 4)
+    )
+    data += (data.time * data.lon / 9000).astype(np.float32)
+    fitted = band(data, n_boot=1999)
+    ours, whole = seconds(
+        partial(fitted.scores.excursion, [0, 0.1, 0.2], control="fdr"), partial(band, data, n_boot=1999), rounds=2
+    )
+    yield "721 x 1440, fdr for three thresholds", ours, "its AR(1) band", whole
+
+
 def summer() -> Rows:
     data = xr.load_dataset(fields.REFERENCE / "summer_temperature.nc")
     call = partial(data.tas.scores.gls_band, data.design, "change", "ar1", n_boot=1000)

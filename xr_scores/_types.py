@@ -25,6 +25,7 @@ Seed: TypeAlias = int | np.random.Generator | None
 Correlation: TypeAlias = Literal["auto", "ar1", "car1", "compound"] | AR1 | CAR1 | Compound | ARMA | Known
 Side: TypeAlias = Literal["both", "lower", "upper"]
 Kind: TypeAlias = Literal["upper", "lower", "two-sided", "interval"]
+Control: TypeAlias = Literal["band", "fdr", "pointwise"]
 Multiplier: TypeAlias = Literal["rademacher", "gaussian", "mammen"]
 Family: TypeAlias = Literal["quantile", "normal"]
 TimeUnit: TypeAlias = Literal["century", "decade", "year", "month", "day", "hour", "minute", "second"]

@@ -5,13 +5,17 @@ Methods import their work when called, which keeps ``import xr_scores`` quick.
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
+from xr_scores._errors import check_choice
 from xr_scores._types import (
     Contrasts,
+    Control,
     Correlation,
     Covariates,
     Design,
@@ -42,6 +46,14 @@ def _options(**keywords: Any) -> Options:
     from xr_scores.inputs.options import Options
 
     return Options.checked(**keywords)
+
+
+def _gls_band(data: xr.DataArray, thresholds: tuple[float, ...], **arguments: Any) -> xr.Dataset:
+    from xr_scores.bands.gls import gls_band
+
+    shared = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize", "progress")
+    options = _options(**{name: arguments.pop(name) for name in shared})
+    return gls_band(data, options=replace(options, thresholds=thresholds), **arguments)
 
 
 @xr.register_dataarray_accessor("scores")
@@ -149,28 +161,9 @@ class DataArrayAccessor:
         >>> band.estimate.units, bool((band.lower > 0).mean() > 0.9)
         ('K decade-1', True)
         """
-        from xr_scores.bands.gls import gls_band
-
-        options = _options(
-            alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null,
-            multiplier=multiplier, studentize=studentize, progress=progress,
-        )  # fmt: skip
-        return gls_band(
-            self._data,
-            design,
-            w,
-            corr,
-            dim=dim,
-            groups=groups,
-            method=method,
-            noise=noise,
-            members=members,
-            variance=variance,
-            skew=skew,
-            mask=mask,
-            min_obs=min_obs,
-            options=options,
-        )
+        arguments = dict(locals())
+        del arguments["self"]
+        return _gls_band(self._data, (), **arguments)
 
     def functional_band(
         self,
@@ -309,18 +302,39 @@ class DataArrayAccessor:
             per=per, mask=mask, min_obs=min_obs, options=options,
         )  # fmt: skip
 
-    def excursion(self, levels: Levels, kind: Kind = "upper", **gls_band_keywords: Any) -> xr.Dataset:
+    def excursion(
+        self,
+        levels: Levels,
+        kind: Kind = "upper",
+        *,
+        control: Control | Literal["threshold"] = "band",
+        cell_area: Field | None = None,
+        **gls_band_keywords: Any,
+    ) -> xr.Dataset:
         """``gls_band`` with these keywords, then the band's ``excursion``.
+
+        Parameters
+        ----------
+        levels, kind, cell_area
+            As in a band's ``excursion``.
+        control : {"band", "fdr", "pointwise", "threshold"}
+            As there. "threshold" gives no error anywhere, as "band" does, but for these thresholds only, which
+            leaves less undecided. Choose them before you look at the data.
 
         Examples
         --------
-        >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("1961", "1990"))
-        >>> tas.scores.excursion(273.15, kind="lower", corr="ar1").inner.dims
+        >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("1901", "1930"))
+        >>> tas.scores.excursion(273.15, kind="lower", control="threshold", corr="auto").inner.dims
         ('threshold', 'latitude', 'longitude')
         """
         from xr_scores.regions.excursion import check_levels, excursion
 
-        return excursion(self.gls_band(**gls_band_keywords), check_levels(levels, kind), kind)
+        check_choice("control", control, ("band", "fdr", "pointwise", "threshold"))
+        values = check_levels(levels, kind)
+        arguments = inspect.signature(self.gls_band).bind(**gls_band_keywords)
+        arguments.apply_defaults()
+        thresholds = tuple(set(values.flat)) if control == "threshold" else ()
+        return excursion(_gls_band(self._data, thresholds, **arguments.arguments), values, kind, control, cell_area)
 
     def envelope(
         self,
@@ -502,8 +516,10 @@ class DatasetAccessor:
         )
         raise AttributeError(f"a Dataset's .scores has no {name!r}{hint}")
 
-    def excursion(self, levels: Levels, kind: Kind = "upper") -> xr.Dataset:
-        """Invert the band into confidence regions, which hold for all thresholds at once.
+    def excursion(
+        self, levels: Levels, kind: Kind = "upper", *, control: Control = "band", cell_area: Field | None = None
+    ) -> xr.Dataset:
+        """Invert the band into regions: where the target is beyond each threshold, where not, and where unknown.
 
         Parameters
         ----------
@@ -512,6 +528,12 @@ class DatasetAccessor:
         kind : {"upper", "lower", "two-sided", "interval"}
             The set where the target is at least the threshold, at most it, both of these (along a dimension
             ``side``), or within the pair.
+        control : {"band", "fdr", "pointwise"}
+            What the band's ``alpha`` limits. "band": the chance of any error, anywhere and for any threshold.
+            "fdr": for each threshold, the expected share of wrong locations among the decided ones.
+            "pointwise": the chance of an error at each location on its own.
+        cell_area : DataArray, array or float, optional
+            What each location counts for under "fdr". By default its area, if the grid gives one; 1 counts all alike.
 
         Returns
         -------
@@ -527,7 +549,10 @@ class DatasetAccessor:
         """
         from xr_scores.regions.excursion import excursion
 
-        return excursion(self._band, levels, kind)
+        if control == "threshold":  # type: ignore[comparison-overlap]
+            raise ValueError("control='threshold' needs the samples: call .scores.excursion on the DataArray")
+        check_choice("control", control, ("band", "fdr", "pointwise"))
+        return excursion(self._band, levels, kind, control, cell_area)
 
     def contains(self, truth: Field) -> xr.DataArray:
         """For each threshold, whether inner is within the true set and that within outer.
@@ -548,7 +573,10 @@ class DatasetAccessor:
         return contains(self._band, truth)
 
     def area(self, cell_area: Field | str | None = None) -> xr.Dataset:
-        """The area of the inner, estimated and outer sets: simultaneous bounds on the true set's area.
+        """The area of the inner, estimated and outer sets.
+
+        Under familywise control, the first and the last are simultaneous bounds on the true set's area. Under "fdr"
+        and "pointwise" they only describe the map, and the result's attributes say so.
 
         Parameters
         ----------

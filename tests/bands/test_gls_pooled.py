@@ -11,7 +11,6 @@ from scipy import linalg, stats
 import xr_scores as xs
 from simulations import climate, fields, trials
 
-pytestmark = pytest.mark.filterwarnings("ignore:the band may not have its stated level")
 SLOW = climate.decays(60, (0.7, 0), (0.3, 0.8))
 slow_field = climate.correlated(SLOW, size=12, smoothing=1)
 

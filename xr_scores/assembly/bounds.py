@@ -1,11 +1,13 @@
 """From standard errors and the maxima of replicates to bounds and adjusted p-values."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xr_scores.blocks import is_lazy, map_elements
 from xr_scores.inputs.options import Options
 from xr_scores.kernels.calibration import bootstrap, student
 from xr_scores.kernels.calibration.critical import adjusted_p
@@ -31,23 +33,33 @@ def critical_value(maxima: Any, options: Options) -> xr.Variable:
     return xr.Variable("_replicate", maxima)[options.n_boot - options.rank]
 
 
-def symmetric_bounds(estimate: Any, se: Any, critical: Any, sign: int) -> dict[str, Any]:
-    margin = se * critical
+def elementwise(function: Callable[..., np.ndarray], *arguments: Any) -> xr.Variable:
+    """``function`` of variables and numbers, lazily if any is lazy."""
+    if not any(is_lazy(getattr(argument, "data", None)) for argument in arguments):
+        function = partial(map_elements, function)
+    return xr.apply_ufunc(function, *arguments, dask="parallelized", output_dtypes=[np.float64])
+
+
+def _bound(estimate: np.ndarray, se: np.ndarray, critical: Any) -> np.ndarray:
+    return estimate - se * critical
+
+
+def symmetric_bounds(estimate: xr.Variable, se: xr.Variable, critical: Any, sign: int) -> dict[str, xr.Variable]:
     # Adding to the estimate keeps NaN where there is no band.
-    lower = estimate - (margin if sign >= 0 else np.inf)
-    upper = estimate + (margin if sign <= 0 else np.inf)
+    lower = elementwise(_bound, estimate, se, critical) if sign >= 0 else estimate - np.inf
+    upper = elementwise(_bound, estimate, se, -critical) if sign <= 0 else estimate + np.inf
     return {"estimate": estimate, "lower": lower, "upper": upper}
 
 
-def statistic(estimate: Any, se: Any, null: float, sign: int) -> Any:
-    """How many standard errors the estimate lies from ``null``, in the direction that breaks the band."""
-    with np.errstate(all="ignore"):
-        t = np.where(estimate == null, 0.0 * se, (estimate - null) / se)
+def directed(t: np.ndarray, sign: int) -> np.ndarray:
+    """The statistic in the direction that breaks the band."""
     return abs(t) if sign == 0 else sign * t
 
 
 def adjusted_layer(score: xr.Variable, excluded: xr.Variable, maxima: Any, options: Options) -> xr.Variable:
     """``adjusted_p`` of labelled, and perhaps lazy, arrays."""
+    if not is_lazy(maxima):
+        return elementwise(partial(adjusted_p, maxima=maxima, rank=options.rank), score, excluded)
     return xr.apply_ufunc(
         adjusted_p,
         score,
@@ -60,38 +72,54 @@ def adjusted_layer(score: xr.Variable, excluded: xr.Variable, maxima: Any, optio
     )
 
 
+def _p_pointwise(estimate: Any, se: Any, dof: Any, *shape: Any, null: float, sign: int) -> np.ndarray:
+    return student.p_value(student.statistic(estimate, se, null, *shape), dof, sign)
+
+
+def _score(estimate: Any, se: Any, null: float, sign: int) -> np.ndarray:
+    return directed(student.statistic(estimate, se, null), sign)
+
+
+def pointwise_layer(fitted: Mapping[str, xr.Variable], null: float, sign: int) -> xr.Variable:
+    distribution = fitted["dof"], *(fitted.get(name, usual) for name, usual in student.SHAPE.items())
+    return elementwise(partial(_p_pointwise, null=null, sign=sign), fitted["estimate"], fitted["se"], *distribution)
+
+
 def studentised_layers(
-    estimate: xr.Variable, se: xr.Variable, maxima: Any, options: Options, link: Link | None = None
+    fitted: Mapping[str, xr.Variable], maxima: Any, options: Options, link: Link | None = None
 ) -> dict[str, xr.Variable]:
-    """The band estimate -+ critical_value * se, from the sorted maxima of the replicates.
+    """The fitted layers with the band estimate -+ critical_value * se, from the sorted maxima of the replicates.
 
     With a ``link``, the estimate and se are on the link's scale and the result is not.
     """
-    critical = critical_value(maxima, options)
+    estimate, se, critical = fitted["estimate"], fitted["se"], critical_value(maxima, options)
     null = link[0](options.null) if link else options.null
-    layers = symmetric_bounds(estimate, se, critical, options.sign)
-    score = xr.apply_ufunc(statistic, estimate, se, null, options.sign, dask="parallelized", output_dtypes=[np.float64])
-    p_adjusted = adjusted_layer(score, (layers["lower"] > null) | (layers["upper"] < null), maxima, options)
+    band = symmetric_bounds(estimate, se, critical, options.sign)
+    score = elementwise(partial(_score, null=null, sign=options.sign), estimate, se)
+    p_adjusted = adjusted_layer(score, (band["lower"] > null) | (band["upper"] < null), maxima, options)
     if link:
-        layers = {name: link[1](layer) for name, layer in layers.items()}
-    return {**layers, "se": se, "critical_value": critical, "p_adjusted": p_adjusted}
+        band = {name: link[1](layer) for name, layer in band.items()}
+    band |= {"se": se, "critical_value": critical, "p_adjusted": p_adjusted}
+    band["p_pointwise"] = pointwise_layer(fitted, null, options.sign)
+    return band | {name: layer for name, layer in fitted.items() if name not in band}
 
 
 def student_layers(fitted: Mapping[str, xr.Variable], levels: Any, options: Options) -> dict[str, xr.Variable]:
-    """The band in which each location has Student's t with its own ``dof``, and perhaps an ``asymmetry``.
+    """The same where each location has a critical value for its own ``dof``, and perhaps an ``asymmetry``.
 
     ``levels`` holds each replicate's smallest pointwise p-value, descending.
     """
-
-    def apply(function: Callable[..., Any], *arguments: Any) -> xr.Variable:
-        return xr.apply_ufunc(function, *arguments, dask="parallelized", output_dtypes=[np.float64])
-
     estimate, se = fitted["estimate"], fitted["se"]
-    critical = apply(student.critical, critical_value(levels, options) / options.tails, fitted["dof"])
-    layers = symmetric_bounds(estimate, se, critical, options.sign)
+    critical = elementwise(student.critical, critical_value(levels, options) / options.tails, fitted["dof"])
+    band = symmetric_bounds(estimate, se, critical, options.sign)
     for name, direction in (("lower", 1), ("upper", -1)) if "asymmetry" in fitted else ():
         if options.sign != -direction:
-            layers[name] = estimate - se * apply(student.from_student, direction * critical, fitted["asymmetry"])
-    excluded = (layers["lower"] > options.null) | (layers["upper"] < options.null)
-    p_adjusted = adjusted_layer(-fitted["p_pointwise"], excluded, -levels, options)
-    return {**layers, "se": se, "critical_value": critical, "p_adjusted": p_adjusted}
+            band[name] = estimate - se * elementwise(student.from_student, direction * critical, fitted["asymmetry"])
+    excluded = (band["lower"] > options.null) | (band["upper"] < options.null)
+    p_pointwise = pointwise_layer(fitted, options.null, options.sign)
+    p_adjusted = adjusted_layer(-p_pointwise, excluded, -levels, options)
+    return (
+        band
+        | {"se": se, "critical_value": critical, "p_adjusted": p_adjusted, "p_pointwise": p_pointwise}
+        | dict(fitted)
+    )

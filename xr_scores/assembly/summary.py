@@ -10,8 +10,10 @@ import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores.blocks import Layer
+from xr_scores.blocks.jobs import add
 from xr_scores.inputs.domain import Domain
 from xr_scores.kernels import status
+from xr_scores.kernels.calibration.contours import Contours
 from xr_scores.kernels.calibration.histogram import Histogram
 from xr_scores.kernels.noise.sample import Sample
 
@@ -34,6 +36,7 @@ class Summary:
     dof: Counter[Any] = field(default_factory=Counter)  # how many fits have each number of degrees of freedom
     histogram: Histogram = field(default_factory=Histogram)
     sample: Sample | None = None
+    contours: Contours | None = None
 
     @property
     def has_fits(self) -> bool:
@@ -46,7 +49,8 @@ class Summary:
             self.infinite + other.infinite,
             self.dof + other.dof,
             self.histogram + other.histogram,
-            self.sample + other.sample if self.sample and other.sample else self.sample or other.sample,
+            add([self.sample, other.sample]),
+            add([self.contours, other.contours]),
         )
 
 

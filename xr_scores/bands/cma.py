@@ -130,7 +130,8 @@ def cma_band(
         for values in (rows @ coef, np.linalg.norm(loadings, axis=1))
     )
     flags = (se.isnull() * status.MASKED).astype(np.int8)
-    layers = studentised_layers(estimate, se, normal_maxima(loadings, options, dof), options) | {"status": flags}
+    fitted = {"estimate": estimate, "se": se, "dof": xr.Variable((), float(dof or np.inf))}
+    layers = studentised_layers(fitted, normal_maxima(loadings, options, dof), options) | {"status": flags}
     attrs = option_attrs(options, "cma") | {"null": options.null, "dof": dof}
     return assemble(
         "cma_band", domain, layers, quantity=str(domain.attrs.get("long_name", "fitted value")), units=None, attrs=attrs

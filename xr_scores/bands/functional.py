@@ -25,8 +25,9 @@ from xr_scores.kernels.fits import curves, influence, ordinary
 from xr_scores.kernels.fits.influence import Weights
 from xr_scores.kernels.fits.splines import cubic_regression_spline
 from xr_scores.kernels.simd.tiles import LARGEST, from_tiles, gather, to_tiles
-from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
+from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
+_BY_CONTRAST = ("estimate", "se", "dof")
 _Result = tuple[dict[str, np.ndarray], Summary]
 
 
@@ -82,7 +83,7 @@ def _count_dof(dof: np.ndarray, times: int = 1) -> Counter[float]:
 class _Pointwise(_Subjects):
     def __post_init__(self) -> None:
         (n, p), c = self.design.shape, len(self.contrasts)
-        self.layers = {"estimate": Layer(c), "se": Layer(c), **STATUS_LAYERS}
+        self.layers = {"estimate": Layer(c), "se": Layer(c), "dof": Layer(c), **STATUS_LAYERS}
         self.block_size = max(16, 2**18 // (n * p * c))
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> _Result:
@@ -90,7 +91,7 @@ class _Pointwise(_Subjects):
         tiles, infinite = gather(values, index)
         flags, n_obs = self.screen(tiles, len(index))
         values = from_tiles(tiles, len(index)).T
-        estimate, se = np.full((2, len(index), len(self.contrasts)), np.nan)
+        estimate, se, own_dof = np.full((3, len(index), len(self.contrasts)), np.nan)
         maxima, dof = np.full(options.n_boot, -np.inf), Counter[float]()
         for whole in (True, False):
             chosen = np.flatnonzero((flags == status.OK) & ((n_obs == n) == whole))
@@ -105,8 +106,9 @@ class _Pointwise(_Subjects):
                 estimate[chosen], se[chosen] = fit.estimate, fit.se
                 own = wild.maxima(weights, fit, n_obs[chosen], self.multipliers(n), options.sign, options.studentize)
                 maxima = np.maximum(maxima, own)
-                dof += _count_dof(wild.degrees_of_freedom(weights), len(chosen) if whole else 1)
-        layers = {"estimate": estimate.T, "se": se.T, "status": flags, "n_obs": n_obs}
+                own_dof[chosen] = by_pattern = wild.degrees_of_freedom(weights)
+                dof += _count_dof(by_pattern, len(chosen) if whole else 1)
+        layers = {"estimate": estimate.T, "se": se.T, "dof": own_dof.T, "status": flags, "n_obs": n_obs}
         return layers, Summary(maxima, tally(flags), infinite, dof)
 
 
@@ -121,7 +123,12 @@ class _Smooth(_Subjects):
 
     def __post_init__(self) -> None:
         points, size = len(self.x), len(self.x) * len(self.contrasts)
-        self.layers = {"estimate": Layer(size), "se": Layer(size), "n_components": Layer(1, np.int32, 0)}
+        self.layers = {
+            "estimate": Layer(size),
+            "se": Layer(size),
+            "dof": Layer(size),
+            "n_components": Layer(1, np.int32, 0),
+        }
         self.layers |= {name: layer._replace(size=points) for name, layer in STATUS_LAYERS.items()}
         # The bias is spread evenly over further multipliers, so that its replicates are normal too.
         self.mixing = np.linalg.qr(np.random.default_rng(0).standard_normal((self.k + 60, self.k)))[0]
@@ -161,6 +168,7 @@ class _Smooth(_Subjects):
         parts /= se[:, None]
         # Unequal parts studentise like fewer equal ones: as many as give a random unit vector their kurtosis.
         dof = np.maximum(3 / np.sum(parts**4, axis=1).mean(axis=1) - 3, 1)
+        out["dof"].reshape(len(se), -1)[:, points] = dof[:, None]
         tiles, counts = (to_tiles(np.hstack(list(parts)), np.float32), to_tiles(np.repeat(dof + 1, points.sum())))
         maxima = bootstrap.maxima(tiles, counts, self.multipliers(parts.shape[1]), options.sign, options.studentize)
         return maxima, _count_dof(dof, int(points.sum()))
@@ -208,7 +216,7 @@ def functional_band(
 ) -> xr.Dataset:
     check_choice("method", method, ("multiplier", "cma"))
     check_choice("covariance", covariance, ("sandwich", "model"))
-    data, dim, domain = open_samples(data, dim, (*BAND_NAMES, "n_obs"))
+    data, dim, domain = open_samples(data, dim, FITTED_NAMES)
     if data.sizes[dim] < 3:
         raise ValueError(f"too few subjects: {dim!r} has {data.sizes[dim]}, and a band takes at least 3")
     terms = Terms.of(design, data, dim)
@@ -232,7 +240,7 @@ def functional_band(
         arrays, reduced = blocks.run(
             _Pointwise(*shared), data.data, rows=terms.rows, inside=inside, progress=options.progress
         )
-        layers = label_layers(arrays, domain, {"estimate": contrast, "se": contrast})
+        layers = label_layers(arrays, domain, dict.fromkeys(_BY_CONTRAST, contrast))
     else:
         if smooth not in domain.dims:
             raise ValueError(f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}")
@@ -247,14 +255,14 @@ def functional_band(
             job, values.reshape(n * len(x), *locations.shape), extras=extras, progress=options.progress
         )
         curve = {smooth: len(x)}
-        leading = {"estimate": contrast | curve, "se": contrast | curve, "status": curve, "n_obs": curve}
+        leading = dict.fromkeys(_BY_CONTRAST, contrast | curve) | dict.fromkeys(STATUS_LAYERS, curve)
         layers = label_layers(arrays, locations, leading)
         layers = {name: v.transpose(*contrast, *domain.dims, missing_dims="ignore") for name, v in layers.items()}
         attrs |= {"smooth": str(smooth), "k": k, "covariance": covariance}
     return assemble(
         "functional_band",
         domain,
-        studentised_layers(layers.pop("estimate"), layers.pop("se"), reduced["maxima"], options) | layers,
+        studentised_layers(layers, reduced["maxima"], options),
         quantity=target.describe(domain.quantity),
         units=target.units(domain.units),
         attrs=attrs,

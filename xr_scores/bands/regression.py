@@ -242,9 +242,10 @@ def regression_band(
         xr.Variable(domain.dims, values.reshape(domain.shape))
         for values in (rows @ model.beta, np.linalg.norm(rows @ model.root, axis=1))
     )
+    dof = xr.Variable((), np.inf if logistic else float(len(y) - len(parsed.terms)))
     probability = logistic and target == "mean"
     link = (lambda value: logit(np.clip(value, 0, 1)), expit) if probability else None
-    layers = studentised_layers(estimate, se, maxima, options, link)
+    layers = studentised_layers({"estimate": estimate, "se": se, "dof": dof}, maxima, options, link)
     layers |= {"status": xr.full_like(se, status.OK, np.int8), "n_obs": xr.Variable((), np.int32(len(y)))}
     quantity = f"probability of {name}" if probability else f"mean of {name}" if target == "mean" else "coefficient"
     band = assemble("regression_band", domain, layers, quantity=quantity, units=None, attrs=attrs)

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_scores import blocks, corr
 from xr_scores._errors import check_choice, listing
-from xr_scores.assembly.bounds import statistic, studentised_layers, symmetric_bounds
+from xr_scores.assembly.bounds import directed, pointwise_layer, studentised_layers, symmetric_bounds
 from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.blocks import Layer
 from xr_scores.inputs.correlation import error_model, read_corr
@@ -18,7 +18,7 @@ from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.samples import Steps, open_samples, spline_axis
 from xr_scores.inputs.terms import rate_units
 from xr_scores.kernels import status
-from xr_scores.kernels.calibration import posterior, unit_roots
+from xr_scores.kernels.calibration import posterior, student, unit_roots
 from xr_scores.kernels.calibration.critical import adjusted_p
 from xr_scores.kernels.fits import smooth
 from xr_scores.kernels.fits.splines import cubic_regression_spline
@@ -26,7 +26,7 @@ from xr_scores.kernels.reml.parameters import Errors
 from xr_scores.kernels.reml.search import Search
 from xr_scores.kernels.reml.workspace import Model, make_model
 from xr_scores.kernels.simd.tiles import from_tiles, gather
-from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
+from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 
 @dataclass
@@ -44,7 +44,14 @@ class _Job:
 
     def __post_init__(self) -> None:
         n = len(self.rows)
-        self.layers = {"estimate": Layer(n), "se": Layer(n), "edf": Layer(), "rho": Layer(), **STATUS_LAYERS}
+        self.layers = {
+            "estimate": Layer(n),
+            "se": Layer(n),
+            "edf": Layer(),
+            "dof": Layer(),
+            "rho": Layer(),
+            **STATUS_LAYERS,
+        }
         if self.separately:
             self.layers |= {"critical_value": Layer(), "p_adjusted": Layer(n)}
         self.block_size = max(16, min(128, 2**21 // max(n, self.options.n_boot)))
@@ -57,7 +64,13 @@ class _Job:
         maxima = from_tiles(posterior.maxima(fit, options.n_boot, options.seed, options.sign), len(index))
         flags = from_tiles(fit.status, len(index))
         fitted = flags == status.OK
-        layers = {"estimate": fit.estimate, "se": fit.se, "edf": fit.edf[:, None], "rho": fit.theta[:, [smooth.RHO]]}
+        layers = {
+            "estimate": fit.estimate,
+            "se": fit.se,
+            "edf": fit.edf[:, None],
+            "dof": fit.dof[:, None],
+            "rho": fit.theta[:, [smooth.RHO]],
+        }
         layers = {name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()}
         if self.search.lower[smooth.RHO] < self.search.upper[smooth.RHO]:
             flags[np.tanh(layers["rho"][0]) > unit_roots.edge(len(values))] = status.AT_BOUNDARY
@@ -69,9 +82,10 @@ class _Job:
             for j in np.flatnonzero(fitted):
                 own, estimate, se = np.sort(maxima[:, j]), layers["estimate"][:, j], layers["se"][:, j]
                 layers["critical_value"][0, j] = own[-options.rank]
-                bounds = symmetric_bounds(estimate, se, float(own[-options.rank]), options.sign)
-                excluded = (bounds["lower"] > options.null) | (bounds["upper"] < options.null)
-                score = statistic(estimate, se, options.null, options.sign)
+                margin = se * float(own[-options.rank])
+                too_high, too_low = estimate - margin > options.null, estimate + margin < options.null
+                excluded = (too_high & (options.sign >= 0)) | (too_low & (options.sign <= 0))
+                score = directed(student.statistic(estimate, se, options.null), options.sign)
                 layers["p_adjusted"][:, j] = adjusted_p(score, excluded, own, options.rank)
         overall = maxima[:, fitted].max(axis=1, initial=-np.inf).astype(np.float64)
         layers |= {"status": flags, "n_obs": from_tiles(fit.n_obs, len(index))}
@@ -129,8 +143,9 @@ def _fit_slices(
     domain = Domain({name: data.sizes[name] for name in others}, xr.Coordinates(), {})
     layers = label_layers(arrays, domain, {name: {dim: data.shape[0]} for name in ("estimate", "se", "p_adjusted")})
     if job.separately:
+        layers["p_pointwise"] = pointwise_layer(layers, options.null, options.sign)
         return symmetric_bounds(layers["estimate"], layers["se"], layers["critical_value"], options.sign) | layers
-    return studentised_layers(layers.pop("estimate"), layers.pop("se"), reduced["maxima"], options) | layers
+    return studentised_layers(layers, reduced["maxima"], options)
 
 
 def smooth_band(
@@ -152,7 +167,7 @@ def smooth_band(
     if not isinstance(structure, corr.AR1 | None):
         raise ValueError(f"smooth_band takes corr=None, 'ar1' or AR1(rho), not {correlation!r}")
     original = data
-    data, dim, locations = open_samples(data, dim, (*BAND_NAMES, "n_obs", "edf"))
+    data, dim, locations = open_samples(data, dim, (*FITTED_NAMES, "edf"))
     kept, along = _kept_dims(over, data, dim)
     x, unit, k = spline_axis(data[dim], k, per)
     steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=structure is not None)

@@ -78,21 +78,20 @@ def _shared(value: Any) -> Delayed:
 
 
 def fit_lazily(
-    job: Job, survey: Job | None, rows: np.ndarray | None, values: Any, inside: Any, extras: Sequence[Any]
+    jobs: Sequence[Job], rows: np.ndarray | None, values: Any, inside: Any, extras: Sequence[Any]
 ) -> tuple[dict[str, Any], dict[str, Any]]:
     if not is_lazy(values):
         values = da.from_array(values, chunks=(-1, *["auto"] * (values.ndim - 1)), name=False)
     values, rows = _only_used(values, rows)
-    series = WholeSeries([values, *extras], twice=survey is not None)
+    series = WholeSeries([values, *extras], twice=len(jobs) > 1)
     if inside is not None:
         chunks = (1, *series.grid)
         inside = inside[None].rechunk(chunks) if is_lazy(inside) else da.from_array(np.asarray(inside)[None], chunks)
-    plan, shared_rows, arrays = _shared(job), _shared(rows), series.read()
-    if survey is not None:
-        surveyed = _map_reduce(survey.name, _shared(survey), shared_rows, inside, arrays)[1]
-        plan = dask.delayed(informed)(plan, surveyed)
-        arrays = series.read(after=surveyed)
-    fitted, finished = _map_reduce(job.name, plan, shared_rows, inside, arrays)
+    shared_rows, finished = _shared(rows), None
+    for job in jobs:
+        plan = _shared(job) if finished is None else dask.delayed(informed)(_shared(job), finished)
+        fitted, finished = _map_reduce(job.name, plan, shared_rows, inside, series.read(after=finished))
+    assert finished is not None
     layers = {
         name: da.map_blocks(
             _take_layer,

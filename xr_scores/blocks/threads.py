@@ -1,5 +1,6 @@
 """Running work on all cores of this process, with a progress bar and without oversubscription."""
 
+import itertools
 import sys
 import threading
 from collections import deque
@@ -10,8 +11,11 @@ from functools import cache
 from typing import Any
 
 import dask.config
+import numpy as np
 from dask.system import CPU_COUNT
 from threadpoolctl import ThreadpoolController
+
+from xr_scores.blocks.jobs import pieces
 
 
 class _SerialBlas:
@@ -86,3 +90,18 @@ def map_threads(
     threads = min(_n_threads(), len(items))
     with serial_blas():
         yield from with_progress(results(threads) if threads > 1 else map(function, items), len(items), name, progress)
+
+
+def map_elements(function: Callable[..., np.ndarray], *arrays: Any) -> np.ndarray:
+    """An element-wise ``function`` of arrays that broadcast, in pieces that fit the cache and on all cores."""
+    shape = np.broadcast_shapes(*map(np.shape, arrays))
+    boxes = list(itertools.product(*pieces(shape, 2**16)))
+    if len(boxes) < 2:
+        return function(*arrays)
+    out, whole = np.empty(shape), [np.broadcast_to(array, shape) if np.ndim(array) else array for array in arrays]
+
+    def fill(box: tuple[slice, ...]) -> None:
+        out[box] = function(*(array[box] if np.ndim(array) else array for array in whole))
+
+    list(map_threads(fill, boxes, "elements", False))
+    return out

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores.geometry.grid import Grid, edges, to_vectors
+from xr_scores.geometry.grid import Grid, edges, find_grid, to_vectors, with_holes_filled
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.time import TimeAxis, is_dates, positions
 from xr_scores.result.roles import roles_of
@@ -55,6 +55,10 @@ def _cell_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     return xr.Variable(grid.dims, np.outer(heights, np.radians(widths)))
 
 
+def _is_latitude(axis: xr.DataArray) -> bool:
+    return axis.name in ("lat", "latitude") or "north" in str(axis.attrs.get("units"))
+
+
 def _plain_sizes(regions: xr.Dataset) -> tuple[xr.Variable, str]:
     """Lengths, areas or volumes in the units of the numeric and time coordinates."""
     roles = roles_of(regions)
@@ -70,7 +74,7 @@ def _plain_sizes(regions: xr.Dataset) -> tuple[xr.Variable, str]:
         axis = regions[dim]
         at = TimeAxis(axis).years if is_dates(axis) else np.asarray(positions(axis))
         sides, unit = edges(np.sort(at)), "year" if is_dates(axis) else axis.attrs.get("units", "")
-        if dim in ("lat", "latitude") or "north" in unit:  # zones, of which those near the poles are small
+        if _is_latitude(axis):  # zones, of which those near the poles are small
             sides, unit = np.sin(np.radians(sides.clip(-90, 90))), ""
         sizes, units = sizes * xr.Variable(dim, np.diff(sides)[np.argsort(np.argsort(at))]), [*units, unit]
     return sizes, " ".join(units) if all(units) else ""
@@ -94,3 +98,20 @@ def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Any) -> tuple[
         raise ValueError("cell_area has negative values")
     dims = [dim for dim in domain_dims(regions) if dim in (getattr(cell_area, "dims", ()) or field.dims)]
     return sizes, dims, getattr(cell_area, "attrs", {}).get("units", "")
+
+
+def known_areas(band: xr.Dataset, cell_area: Any) -> xr.Variable | None:
+    """The cells' areas, up to a factor, where they are given or the domain lies on the Earth; otherwise None."""
+    if cell_area is not None:
+        return cell_areas(band, None, cell_area)[0].fillna(0)
+    if (grid := find_grid(band)) is None:
+        zonal = [dim for dim in domain_dims(band) if dim in band.coords and _is_latitude(band[dim])]
+        return _plain_sizes(band.isel({dim: 0 for dim in domain_dims(band) if dim not in zonal}))[0] if zonal else None
+    if len(grid.dims) == 1 and _bounds(band, grid.x) is None:  # stations
+        return None
+    if grid.has_axes and 1 in grid.sizes.values():  # a transect
+        return xr.Variable(grid.dims, np.cos(np.radians(grid.centres()[1]))).isel(
+            {dim: np.argsort(order) for dim, order in grid.axes[0].items()}
+        )
+    lined, grid = with_holes_filled(band[["estimate"]].merge(band.coords), grid)
+    return _cell_angles(lined, grid).isel({dim: slice(band.sizes[dim]) for dim in grid.dims}).fillna(0)

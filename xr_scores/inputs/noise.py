@@ -71,7 +71,7 @@ def stacked(array: Any, count: int) -> Any:
     return array
 
 
-class Control(NamedTuple):
+class ControlRuns(NamedTuple):
     values: Any  # (runs * steps, *domain)
     n_runs: int
     record: Record
@@ -91,7 +91,7 @@ def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:
     return basis[size > 0.1 * size[0]]
 
 
-def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> Control:
+def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> ControlRuns:
     def is_place(name: Hashable) -> bool:
         """Unlike members or scenarios, which may share one control."""
         axis = domain.coords[name] if name in domain.coords else xr.DataArray([0], dims=[name], name=name)
@@ -122,4 +122,4 @@ def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> Con
     runs = [name for name in noise.dims if name not in (own_dim, *domain.dims)]
     values = stacked(domain.align(noise, "noise", extra=(*runs, own_dim)).data, len(runs) + 1)
     record = Record(_seasonal_basis(n, season_of(own.coordinate)), own.linked)
-    return Control(values, len(values) // n, record, months_of(own.coordinate))
+    return ControlRuns(values, len(values) // n, record, months_of(own.coordinate))

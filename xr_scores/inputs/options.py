@@ -45,6 +45,7 @@ class Options:
     multiplier: str
     studentize: bool
     progress: bool | None
+    thresholds: tuple[float, ...] = ()  # for which regions get a level of their own
 
     @classmethod
     def checked(

@@ -65,6 +65,8 @@ def _margins(part: xr.Dataset) -> dict[str, xr.Variable]:
             if np.isfinite(end)
         ]
         margin: Any = np.minimum(sides[0], sides[-1]) if sides else xr.ones_like(part[above].variable)
+        if name in ("inner", "outer") and part.attrs["control"] != "band":  # no bound crosses the threshold there
+            margin = 2.0 * members(part, name) - 1
         margins[name] = margin.where(has_band(part))
     return margins
 
@@ -110,7 +112,7 @@ def _filled(ax: Any, part: xr.Dataset, surface: Surface) -> list[Any]:
     inner, outer = (surface.values(members(part, name)) for name in ("inner", "outer"))
     verdict = np.where(surface.values(has_band(part)), outer * 1.0 + inner, np.nan)
     lowest, highest = ("outside", "inside") if kind == "interval" else ("below", "above")
-    names = [guarantee_of(part).inside.format(lowest), "undecided", guarantee_of(part).inside.format(highest)]
+    names = [guarantee_of(part).decided.format(lowest), "undecided", guarantee_of(part).decided.format(highest)]
     if kind != "interval":
         verdict = 2 - verdict if (part["side"].item() if kind == "two-sided" else kind) == "lower" else verdict
     surface.fill(ax, verdict, cmap=ListedColormap(VERDICTS), norm=BoundaryNorm([-0.5, 0.5, 1.5, 2.5], 3))

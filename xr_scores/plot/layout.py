@@ -96,14 +96,16 @@ def set_text(regions: xr.Dataset, units: bool = True) -> str:
 def look_of(regions: xr.Dataset, name: str) -> dict[str, Any]:
     """The line style of a set, with a label that claims no more than the regions do."""
     guarantee = guarantee_of(regions)
-    labels = {"inner": f"inner: {guarantee.inside.format('inside')}", "outer": f"outer: {guarantee.outer}"}
+    labels = {"inner": f"inner: {guarantee.decided.format('inside')}", "outer": f"outer: {guarantee.outer}"}
     return LINES[name] | {"label": labels.get(name, name)}
 
 
 def headline(band: xr.Dataset) -> str:
     level = f"{100 * (1 - band.attrs['alpha']):g}% " if "alpha" in band.attrs else ""
     if is_regions(band):
-        return guarantee_of(band).title.format(level=level)
+        return guarantee_of(band).title.format(
+            level=level, alpha=f"{100 * band.attrs['alpha']:g}%" if level else "alpha"
+        )
     if band.attrs["function"] == "ellipsoid":
         return f"{level}ellipsoid"
     names = {"confidence": "confidence band", "null": "null band", "prediction": "envelope"}

@@ -7,6 +7,7 @@ import xarray as xr
 from xr_scores.geometry.cells import cell_areas
 from xr_scores.geometry.grid import find_grid, with_holes_filled
 from xr_scores.inputs.domain import Domain
+from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_regions
 from xr_scores.result.sets import SETS, has_band, members
 
@@ -21,12 +22,14 @@ def area(regions: xr.Dataset, cell_area: Any) -> xr.Dataset:
     total = weights.sum(dims, skipna=False)
     areas = xr.Variable.concat([(members(regions, name) * weights).sum(dims, skipna=False) for name in SETS], "region")
     described = {"units": units} if units else {}
+    bounds = "are bounds with probability 1 - alpha" if guarantee_of(regions).encloses else "are no confidence bounds"
+    comment = {"comment": f"those of inner and outer {bounds} on that of the true set"}
     result = {
-        "area": (areas.dims, areas.data, {"long_name": "area of the set", **described}),
+        "area": (areas.dims, areas.data, {"long_name": "area of the set", **described, **comment}),
         "fraction": (
             areas.dims,
             (areas / total).data,
-            {"long_name": "share of the area that has a band", "units": "1"},
+            {"long_name": "share of the area that has a band", "units": "1", **comment},
         ),
         "total_area": (total.dims, total.data, {"long_name": "area that has a band", **described}),
     }

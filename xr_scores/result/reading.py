@@ -37,7 +37,7 @@ def _from_format_1(band: xr.Dataset) -> xr.Dataset:
     if "method" not in band.attrs and "observed" in band.data_vars:  # it lost its attributes, but it is a test
         function = "permutation_band"
     band = with_origin(band, function)
-    return with_guarantee(band, kind_of(band)) if is_regions(band) else band
+    return with_guarantee(band, kind_of(band), band["inner"].attrs.get("control", "band")) if is_regions(band) else band
 
 
 def as_band(band: xr.Dataset, action: str) -> xr.Dataset:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 FORMAT = 2
 
 BAND_NAMES = ("estimate", "lower", "upper", "se", "critical_value", "p_adjusted", "status")
+FITTED_NAMES = (*BAND_NAMES, "p_pointwise", "dof", "n_obs")
 _IN_DATA_UNITS = {
     "estimate": "{}",
     "observed": "observed {}",
@@ -39,6 +40,8 @@ _UNITLESS = {
     "corr_params": "parameters of the errors' correlation",
     "edf": "effective degrees of freedom of the smooth",
     "dof": "degrees of freedom of the standard error",
+    "t_scale": "scale of the t distribution of the error in standard errors",
+    "t_power": "power of the t distribution of the error in standard errors",
     "n_effective": "number of independent steps that would give the same standard error",
     "slow_share": "share of the noise's variance that is slow",
     "asymmetry": "coefficient of the correction for skewness",

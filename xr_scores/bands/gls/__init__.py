@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores import corr
 from xr_scores._errors import check_choice
 from xr_scores.bands.gls.local import fit_locally
 from xr_scores.bands.gls.pooled import NoiseArguments, fit_pooled
 from xr_scores.bands.gls.problem import Regression
+from xr_scores.corr import AR1
 from xr_scores.inputs.correlation import Auto, Structure, is_serial, read_corr
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.noise import check_members
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import Steps, group_labels, open_samples
 from xr_scores.inputs.terms import Terms
-from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
+from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 
 def _check_pooled(asked: list[str], structure: Structure | None, method: str) -> None:
@@ -27,7 +27,7 @@ def _check_pooled(asked: list[str], structure: Structure | None, method: str) ->
         raise ValueError(
             f"method={method!r} is the published procedure, which has no {asked[0]}; use the default method"
         )
-    if not isinstance(structure, Auto | corr.AR1 | None):
+    if not isinstance(structure, Auto | AR1 | None):
         raise ValueError(
             f"{asked[0]} needs a noise model that is pooled over the field, which {structure} is not; "
             "use corr='auto', 'ar1' or None"
@@ -42,7 +42,7 @@ def gls_band(
     data: xr.DataArray,
     design: Any,
     w: Any,
-    correlation: Any,
+    corr: Any,
     *,
     dim: Hashable,
     groups: Any,
@@ -60,7 +60,9 @@ def gls_band(
         raise ValueError(f"skew must be True or False, not {skew!r}")
     if skew:  # signs would inherit the light tails that skewed residuals give them; normal multipliers do not
         options = replace(options, multiplier="gaussian")
-    structure = read_corr(correlation)
+    if options.thresholds and method != "calibrated":
+        raise ValueError(f"control='threshold' needs the default method; method={method!r} does not hold its level")
+    structure = read_corr(corr)
     if structure is None and (noise is not None or members is not None):
         structure = Auto()
     given = {"noise=": noise, "members=": members, "variance=": variance, "skew=True": skew or None}
@@ -68,7 +70,7 @@ def gls_band(
     if asked:
         _check_pooled(asked, structure, method)
 
-    data, dim, domain = open_samples(data, dim, (*BAND_NAMES, "n_obs", "residual_check"))
+    data, dim, domain = open_samples(data, dim, (*FITTED_NAMES, "residual_check"))
     if members is not None:
         check_members(data, dim, members)
         data, domain = data.transpose(members, dim, ...), Domain.of(data, without=[dim, members])

@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from xr_scores import blocks, corr
 from xr_scores._errors import warn
@@ -18,8 +19,10 @@ from xr_scores.inputs.correlation import error_model
 from xr_scores.inputs.covariance import known_covariance
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.kernels import status
-from xr_scores.kernels.calibration import bootstrap, distributions, unit_roots
+from xr_scores.kernels.calibration import bootstrap, distributions, student, unit_roots
+from xr_scores.kernels.calibration.contours import Contours
 from xr_scores.kernels.calibration.critical import bonferroni, map_quantiles, too_few
+from xr_scores.kernels.calibration.distributions import Distribution
 from xr_scores.kernels.calibration.histogram import Histogram, count_parameters
 from xr_scores.kernels.calibration.multipliers import Multipliers
 from xr_scores.kernels.calibration.tails import Problem, error_distribution
@@ -30,6 +33,8 @@ from xr_scores.kernels.reml.parameters import Errors
 from xr_scores.kernels.reml.workspace import Model, make_model
 from xr_scores.kernels.simd.tiles import from_tiles, gather
 from xr_scores.kernels.status import Finding
+
+_SHAPE = ("dof", "t_scale", "t_power")  # of the one distribution that all locations share
 
 
 @dataclass
@@ -53,7 +58,7 @@ class _Job:
             self.layers["corr_params"] = Layer(len(self.errors.names))
         per_location = n * n if self.known and self.cov is None else max(n, 32)
         self.block_size = max(16, 2**20 // per_location)
-        self.reduced = {"maxima": self.options.n_boot, "findings": 1}
+        self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *_SHAPE), 1)
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         tiles, infinite = gather(values, index)
@@ -91,33 +96,54 @@ class _Job:
             histogram,
             _sample(fit.residuals, fitted, rho),
         )
+        if thresholds := self.options.thresholds:
+            summary.contours = Contours.of(
+                thresholds, fit.estimate, fit.se, fit.residuals, counts, self.multipliers, True
+            )
         return {**layers, "status": flags, "n_obs": n_obs}, summary
 
+    def _distribution(self, summary: Summary) -> Distribution:
+        """Of the error over its standard error, at a location drawn at random."""
+        if self.known:
+            return distributions.normal()
+        if not self.errors.n_estimated:
+            return distributions.student(summary.dof)
+        _warn_of_long_memory(summary, self.errors)
+        problem = Problem(self.model, self.errors.search, self.contrasts)
+        threads = partial(blocks.map_threads, name="calibration", progress=self.options.progress and None)
+        return error_distribution(problem, summary.histogram, self.errors.persistence, threads)
+
     def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
-        summary = checked(summary)
+        summary, options = checked(summary), self.options
         assert summary.sample is not None
         columns = summary.sample.columns()
-        findings = self.check.findings(columns[:-1], columns[-1] if self.errors.n_estimated else None)
-        return {"maxima": self._calibrated(summary), "findings": report(*findings)}
-
-    def _calibrated(self, summary: Summary) -> np.ndarray:
+        reduced = dict.fromkeys(self.reduced, np.full(1, np.nan))
+        reduced["findings"] = report(
+            *self.check.findings(columns[:-1], columns[-1] if self.errors.n_estimated else None)
+        )
         if not self.calibrated:
-            return np.sort(summary.maxima)
-        dof, p = summary.dof, len(self.model.basis)
-        if self.known:
-            target = distributions.normal()
-        elif self.errors.n_estimated:
-            _warn_of_long_memory(summary, self.errors)
-            problem = Problem(self.model, self.errors.search, self.contrasts)
-            threads = partial(blocks.map_threads, name="calibration", progress=self.options.progress and None)
-            target = error_distribution(problem, summary.histogram, self.errors.persistence, threads)
-        else:
-            target = distributions.student(dof)
-        source = distributions.student({own + p - 1: count for own, count in dof.items()})
-        n_tests = summary.dof.total() * len(self.contrasts)
-        if too_few(dof):
-            return bonferroni(self.options.n_boot, target, n_tests, self.options.tails)
-        return map_quantiles(summary.maxima, source, target, n_tests, self.options.tails)
+            return reduced | {"maxima": np.sort(summary.maxima)}
+        target, p = self._distribution(summary), len(self.model.basis)
+        source = distributions.student({dof + p - 1: count for dof, count in summary.dof.items()})
+
+        def calibrate(maxima: np.ndarray, n_tests: int, tails: int) -> np.ndarray:
+            if too_few(summary.dof):
+                return bonferroni(options.n_boot, target, n_tests, tails)
+            return map_quantiles(maxima, source, target, n_tests, tails)
+
+        reduced["maxima"] = calibrate(summary.maxima, summary.dof.total() * len(self.contrasts), options.tails)
+        if self.errors.n_estimated:
+            shape = student.matching(target, min(options.alpha / options.tails, 0.1))
+            reduced |= {name: np.array([value]) for name, value in shape.items()}
+        if near := summary.contours:
+            critical = near.at_level(calibrate(near.maxima, near.n_tests, 1), options.alpha)
+            point = np.array([min(critical, reduced["maxima"][-options.rank])])
+            if self.errors.n_estimated:
+                tail = student.upper_tail(
+                    student.statistic(point, 1, 0, shape["t_scale"], shape["t_power"]), shape["dof"]
+                )
+            reduced["p_cutoff"] = options.tails * (tail if self.errors.n_estimated else target.tail(point))
+        return reduced
 
 
 def _sample(residuals: np.ndarray, fitted: np.ndarray, rho: np.ndarray) -> Sample:
@@ -161,7 +187,7 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
     if isinstance(structure, corr.ARMA):
         coords["corr_param"], leading["corr_params"] = list(errors.names), {"corr_param": len(errors.names)}
     parameters = "corr_params" if coords else "rho"
-    domain.reserve([*coords, *([parameters] if errors.names else [])])
+    domain.reserve([*coords, *([parameters, *_SHAPE] if errors.names else [])])
 
     arrays, reduced = blocks.run(
         job, regression.data.data, rows=steps.rows, inside=regression.inside, extras=extras, progress=options.progress
@@ -170,6 +196,10 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
     if errors.names:
         layers[parameters] = layers.pop("corr_params")
         layers[parameters].attrs = {"comment": errors.comment} if errors.comment else {}
-    layers = studentised_layers(layers.pop("estimate"), layers.pop("se"), reduced["maxima"], options) | layers
+    if calibrated and errors.n_estimated:
+        layers |= {name: xr.Variable((), reduced[name][0]) for name in _SHAPE}
+    else:
+        layers["dof"] = xr.Variable((), np.inf) if is_known else (layers["n_obs"] - p).where(layers["n_obs"] > p)
+    layers = studentised_layers(layers, reduced["maxima"], options) | regression.cutoff_layer(reduced)
     attrs = {"studentize": options.studentize or calibrated}
     return Result(layers | {"residual_check": findings_layer(reduced["findings"])}, attrs, coords)

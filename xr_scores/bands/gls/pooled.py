@@ -13,12 +13,12 @@ from xr_scores.bands.gls.advice import findings_layer, report
 from xr_scores.bands.gls.problem import Regression, Result
 from xr_scores.blocks import Layer
 from xr_scores.inputs.correlation import Auto, Structure, error_model
-from xr_scores.inputs.noise import Control, months_of, natural_groupings, read_control, stacked, variance_codes
+from xr_scores.inputs.noise import ControlRuns, months_of, natural_groupings, read_control, stacked, variance_codes
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.kernels.calibration import bootstrap, distributions
+from xr_scores.kernels.calibration.contours import Contours
 from xr_scores.kernels.calibration.critical import pointwise_levels, too_few
 from xr_scores.kernels.calibration.multipliers import Multipliers
-from xr_scores.kernels.calibration.student import pointwise_p
 from xr_scores.kernels.noise import family
 from xr_scores.kernels.noise.check import Check, sample_size
 from xr_scores.kernels.noise.model import Learnt, NoiseModel
@@ -94,7 +94,7 @@ class _Job:
     def __post_init__(self) -> None:
         c, candidates = len(self.model.contrasts), len(self.model.family.prior)
         self.layers = dict.fromkeys(_BY_CONTRAST, Layer(c)) | {"rho": Layer(), "slow_share": Layer(), **STATUS_LAYERS}
-        self.reduced = {"levels": self.options.n_boot, "findings": 1}
+        self.reduced = {"levels": self.options.n_boot, "findings": 1, "p_cutoff": 1}
         per_location = self.sources.n_rows * (2 + len(self.sources.target.slow_terms)) + candidates * (3 + 2 * c)
         # The fit likes parts that stay in the processor's cache, and the bootstrap gains from many locations at once.
         self.part_size = max(1, 2**16 // per_location) * 16
@@ -102,7 +102,7 @@ class _Job:
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         assert self.learnt is not None
-        options, infinite, tiles = self.options, 0, []
+        options, infinite, tiles, targets = self.options, 0, [], []
         layers = {name: np.full((size, len(index)), fill, dtype) for name, (size, dtype, fill) in self.layers.items()}
         for start in range(0, len(index), self.part_size):
             part = slice(start, start + self.part_size)
@@ -112,10 +112,9 @@ class _Job:
             if len(screened.fitted):
                 fit = self.model.fit(screened.series, self.learnt)._asdict()
                 tiles.append(to_tiles(fit.pop("residuals"), np.float32))
+                targets.append(to_tiles(np.array([fit["estimate"], fit["se"]])))
                 for name, layer in fit.items():
                     layers[name][:, start + screened.fitted] = layer
-        estimate, se, dof, asymmetry = (layers[name] for name in ("estimate", "se", "dof", "asymmetry"))
-        layers["p_pointwise"] = pointwise_p(estimate, se, dof, asymmetry, options.null, options.sign)
         summary = Summary(np.full(options.n_boot, -np.inf), tally(layers["status"][0]), infinite)
         if tiles:
             residuals = np.concatenate(tiles, out=allocate(sum(map(len, tiles)), self.multipliers.n, dtype=np.float32))
@@ -123,6 +122,11 @@ class _Job:
             # Studentised, the heavy tails of a few short series would set the maxima for all.
             summary.maxima = bootstrap.maxima(residuals, counts, self.multipliers, options.sign, False)
             summary.dof = tally(counts[counts > 1] - 1)
+            if options.thresholds:
+                estimate, se = np.concatenate(targets).swapaxes(0, 1)
+                summary.contours = Contours.of(
+                    options.thresholds, estimate, se, residuals, counts, self.multipliers, False
+                )
         return layers, summary
 
     def finish(self, summary: Summary | None) -> dict[str, Any]:
@@ -130,14 +134,19 @@ class _Job:
         n_terms = sum(len(record.slow_terms) for record in self.sources.run_records)
         is_short = too_few({dof + 1 - n_terms: count for dof, count in summary.dof.items()})
         n_tests = summary.dof.total() * len(self.model.contrasts)
-        maxima, source = None if is_short else summary.maxima, distributions.unstudentised(summary.dof)
-        return {
-            "levels": pointwise_levels(maxima, source, options.n_boot, n_tests, options.tails),
-            "findings": self.findings,
-        }
+        source = distributions.unstudentised(summary.dof)
+
+        def levels(maxima: np.ndarray, n_tests: int, tails: int) -> np.ndarray:
+            return pointwise_levels(None if is_short else maxima, source, options.n_boot, n_tests, tails)
+
+        everywhere, cutoff = levels(summary.maxima, n_tests, options.tails), np.nan
+        if near := summary.contours:
+            cutoff = options.tails * near.at_level(levels(near.maxima, near.n_tests, 1), options.alpha)
+            cutoff = max(cutoff, everywhere[-options.rank])
+        return {"levels": everywhere, "findings": self.findings, "p_cutoff": np.array([cutoff])}
 
 
-_BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry", "p_pointwise")
+_BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry")
 
 
 def _family(structure: Structure | None, record: Record) -> family.Family:
@@ -157,7 +166,7 @@ def _differences_basis(regression: Regression) -> np.ndarray:
 
 
 def _labelled_records(
-    regression: Regression, arguments: NoiseArguments, control: Control | None
+    regression: Regression, arguments: NoiseArguments, control: ControlRuns | None
 ) -> tuple[Record, Record | None, list[str]]:
     """The records of the data and of the control, with the labels that get variances, and the names of these."""
     steps, is_auto = regression.steps, isinstance(regression.structure, Auto)
@@ -219,7 +228,7 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
         *(["asymmetry"] * arguments.skew),
         *(["slow_share"] if is_auto else ["rho"] * bool(structure)),
     ]
-    domain.reserve([*reported, "p_pointwise"])
+    domain.reserve(reported)
 
     arrays, reduced = blocks.run(
         _Job(sources, model, multipliers, options),
@@ -227,12 +236,12 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
         rows=rows,
         inside=regression.inside,
         extras=[control.values] if control else [],
-        survey=_Survey(sources, model, regression.check(handled)),
+        surveys=[_Survey(sources, model, regression.check(handled))],
         progress=options.progress,
     )
     fitted = label_layers(arrays, domain, dict.fromkeys(_BY_CONTRAST, regression.target.sizes))
-    layers = {name: fitted[name] for name in ("estimate", "se", "p_pointwise", *STATUS_LAYERS, *reported)}
-    layers = student_layers(layers, reduced["levels"], options) | layers
+    layers = {name: fitted[name] for name in ("estimate", "se", *STATUS_LAYERS, *reported)}
+    layers = student_layers(layers, reduced["levels"], options)
     attrs = {
         "studentize": True,
         "noise_from": " and ".join(["members"] * (n_members > 1) + ["control"] * bool(control)) or "residuals",
@@ -241,4 +250,6 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
         "skew": arguments.skew,
         "steps_averaged": record.block,
     }
-    return Result(layers | {"residual_check": findings_layer(reduced["findings"])}, attrs, {})
+    return Result(
+        layers | {"residual_check": findings_layer(reduced["findings"])} | regression.cutoff_layer(reduced), attrs, {}
+    )

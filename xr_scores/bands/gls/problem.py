@@ -1,6 +1,6 @@
 """The regression that ``gls_band`` is asked for, on checked arrays."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -39,6 +39,10 @@ class Regression:
         unit = self.contrasts / np.linalg.norm(self.contrasts, axis=1, keepdims=True)
         correlation = tuple(map(tuple, np.round(unit @ unit.T, 10).tolist()))
         return Multipliers(self.options.multiplier, n, self.options.n_boot, self.options.seed, correlation, normalised)
+
+    def cutoff_layer(self, reduced: Mapping[str, Any]) -> dict[str, xr.Variable]:
+        """The pointwise level at which regions hold for the named thresholds, if any were named."""
+        return {"p_cutoff": xr.Variable((), reduced["p_cutoff"][0])} if self.options.thresholds else {}
 
     def check(self, handled: Finding) -> Check:
         in_time = (is_time(self.data[self.dim]) or is_serial(self.structure)) and bool(self.steps.linked.any())

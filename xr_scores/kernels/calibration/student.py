@@ -1,16 +1,21 @@
-"""Errors that follow a scaled Student's t of their own at each location, perhaps bent by skewness.
+"""Each location's own distribution: a scaled Student's t, perhaps bent by skewness.
 
 With an ``asymmetry`` A above 0, estimates that are too low come with standard errors that are too small, so the lower
 tail of t = (estimate - truth) / se is the longer one. Hall's (1992) cubic t + A t^2 + A^2 t^3 / 3 restores the short
 tail. In the long one it turns flat and gives wild bounds, so there its mirror image is inverted instead.
 """
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from xr_scores.kernels.calibration.distributions import Distribution
+
 _DOF = np.geomspace(0.5, 1e7, 600)
+_TAILS = np.geomspace(0.25, 1e-8, 16)
+_TABLE_SIZE, _TABLE_STEP = 2**14, 10 / 2**14
 _LONG_TAIL = 1.35  # makes up for the higher orders; from simulated means of lognormal, gamma and exponential samples
 
 
@@ -35,16 +40,70 @@ def from_student(t: np.ndarray, asymmetry: np.ndarray) -> np.ndarray:
     return np.where(asymmetry * t > 0, _unstretched(t, asymmetry), _stretched(t, _LONG_TAIL * asymmetry))
 
 
+@lru_cache(maxsize=4)
+def _critical_table(tail: float) -> np.ndarray:
+    return np.arcsinh(-stdtrit(_DOF, tail))
+
+
 def critical(tail: float, dof: np.ndarray) -> np.ndarray:
     """The point with this upper tail, from a table over the degrees of freedom."""
-    table = np.arcsinh(-stdtrit(_DOF, float(np.reshape(tail, ()))))
-    return np.sinh(np.interp(-1 / dof, -1 / _DOF, table))
+    return np.sinh(np.interp(-1 / dof, -1 / _DOF, _critical_table(float(np.reshape(tail, ())))))
 
 
-def pointwise_p(
-    estimate: np.ndarray, se: np.ndarray, dof: np.ndarray, asymmetry: Any, null: Any, sign: int
+@lru_cache(maxsize=8)
+def _tail_table(dof: float) -> np.ndarray:
+    """The logarithm of the tail over the density's shape, which is nearly a line in asinh(t)."""
+    t = np.sinh(np.arange(_TABLE_SIZE) * _TABLE_STEP)
+    return np.log(np.maximum(stdtr(dof, -t), 1e-320)) + (dof + 1) / 2 * np.log1p(t * t / dof)
+
+
+def upper_tail(t: np.ndarray, dof: Any) -> np.ndarray:
+    """Of Student's t. Many values with one ``dof`` come from a table, ten times as fast and within 1e-7."""
+    size, common = abs(t), np.nanmax(dof, initial=0) if np.size(t) >= _TABLE_SIZE else np.nan
+    if not (0 < common < 1e5 and common == np.nanmin(dof) and np.nanmax(size, initial=0) < 1e4):
+        return stdtr(dof, -t)
+    table, position = _tail_table(float(common)), np.arcsinh(np.fmax(size, 0)) / _TABLE_STEP
+    below = position.astype(np.intp)
+    correction = table[below] + (position - below) * (table[below + 1] - table[below])
+    tail = np.exp(correction - (common + 1) / 2 * np.log1p(size * size / common))
+    tail *= tail > 1e-300
+    return np.where(t < 0, 1 - tail, tail)
+
+
+# The layers that, with ``dof``, give a location's distribution, and their values where a band lacks them.
+SHAPE = {"t_scale": 1.0, "t_power": 1.0, "asymmetry": 0.0}
+
+
+def statistic(
+    estimate: Any, se: Any, null: Any, t_scale: Any = 1.0, t_power: Any = 1.0, asymmetry: Any = 0.0
 ) -> np.ndarray:
-    """``sign`` is +1 against targets above ``null``, -1 against those below, and 0 against both."""
-    t = (estimate - null) / se
-    t = to_student(t, asymmetry) if np.any(abs(asymmetry) > 0) else t
-    return stdtr(dof, -sign * t) if sign else 2 * stdtr(dof, -abs(t))
+    """How many standard errors the estimate lies above ``null``, on the scale of Student's t."""
+    with np.errstate(all="ignore"):
+        t = np.where(estimate == null, 0.0 * se, (estimate - null) / (se * t_scale))
+        if np.any(t_power != 1):
+            t = np.sinh(t_power * np.arcsinh(t)) / t_power
+    return to_student(t, asymmetry) if np.any(abs(asymmetry) > 0) else t
+
+
+def p_value(t: np.ndarray, dof: Any, sign: int) -> np.ndarray:
+    """``sign`` is +1 to find targets above the tested value, -1 for those below, and 0 for both."""
+    return upper_tail(sign * t, dof) if sign else 2 * upper_tail(abs(t), dof)
+
+
+@lru_cache(maxsize=2)
+def _shapes(exact_at: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A grid of degrees of freedom and powers, with the logarithms of each one's quantiles at the tails."""
+    dof, power = np.geomspace(1, 3000, 100)[:, None, None], np.linspace(0.3, 1.5, 49)[:, None]
+    quantiles = np.sinh(np.arcsinh(-stdtrit(dof, np.r_[exact_at, _TAILS]) * power) / power)
+    dof, power = np.broadcast_arrays(dof, power)
+    return dof.ravel(), power.ravel(), np.log(quantiles).reshape(dof.size, -1)
+
+
+def matching(distribution: Distribution, exact_at: float) -> dict[str, float]:
+    """The shape that is nearest to a distribution from a tail of 0.25 to one of 1e-8, and equal at one tail."""
+    dof, power, logs = _shapes(exact_at)
+    wanted = np.log(distribution.inverse_tail(np.r_[exact_at, _TAILS]))
+    steepness = np.gradient(np.log(_TAILS)) / np.minimum(-np.gradient(wanted[1:]), -1e-3)
+    shift = wanted[0] - logs[:, 0]
+    best = np.argmin((logs[:, 1:] + shift[:, None] - wanted[1:]) ** 2 @ steepness**2)
+    return {"dof": dof[best], "t_scale": np.exp(shift[best]), "t_power": power[best]}

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xr_scores._errors import check_choice, warn
 from xr_scores.inputs.domain import Domain
+from xr_scores.regions.excursion.decisions import INSIDE, OUTSIDE, check_distribution, decide
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.sets import SETS, has_band, is_regions, limits
@@ -32,9 +33,14 @@ def check_levels(levels: Any, kind: str) -> np.ndarray:
     return values
 
 
-def excursion(band: xr.Dataset, levels: Any, kind: str) -> xr.Dataset:
+def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", cell_area: Any = None) -> xr.Dataset:
+    """``control="threshold"`` takes a band that was fitted for these levels."""
+    if cell_area is not None and control != "fdr":
+        raise ValueError(f"cell_area weighs the false discovery rate, and control={control!r} has none")
     values = check_levels(levels, kind)
     regions = as_band(band, "excursion").copy()
+    if control != "band":
+        check_distribution(regions, control)
     if regions.attrs["band_type"] == "null":
         warn(
             f"this is a null band from {regions.attrs['function']}: it shows what chance would give, so its regions "
@@ -42,7 +48,9 @@ def excursion(band: xr.Dataset, levels: Any, kind: str) -> xr.Dataset:
         )
     if is_regions(regions):  # regions may be inverted anew
         old = ["side"] if regions["inner"].attrs.get("kind") == "two-sided" else []
-        regions = regions.drop_vars([*SETS, "threshold", "threshold_low", "threshold_high", *old], errors="ignore")
+        regions = regions.drop_vars(
+            [*SETS, "p_cutoff", "threshold", "threshold_low", "threshold_high", *old], errors="ignore"
+        )
     units = {key: value for key, value in band["estimate"].attrs.items() if key == "units"}
     if kind == "interval":
         coords: dict[str, Any] = {"threshold": np.arange(len(values))}
@@ -61,9 +69,21 @@ def excursion(band: xr.Dataset, levels: Any, kind: str) -> xr.Dataset:
         "estimated": (low <= estimate) & (high >= estimate) & has_band(band),
         "outer": (low <= upper) & (high >= lower),
     }
+    if control != "band":
+        from xr_scores.geometry.cells import known_areas  # which loads cf-xarray and PROJ
+
+        weights = known_areas(regions, cell_area) if control == "fdr" else None
+        fixed = {"pointwise": xr.Variable((), regions.attrs["alpha"]), "threshold": regions.variables.get("p_cutoff")}
+        verdict, cutoff = decide(regions, low, high.transpose(*low.dims), weights, fixed.get(control))
+        sets |= {"inner": verdict == INSIDE, "outer": (verdict != OUTSIDE) & has_band(band)}
+        regions["p_cutoff"] = (
+            cutoff.dims,
+            cutoff.data,
+            {"long_name": "largest pointwise p-value that decides a location", "units": "1"},
+        )
     for name, inside in sets.items():
         attrs = {"kind": kind}
         attrs |= {key: value for key, value in estimate.attrs.items() if key == "grid_mapping"}
         encoding = {key: value for key, value in estimate.encoding.items() if key == "grid_mapping"}
         regions[name] = xr.Variable(inside.dims, inside.data, attrs, encoding)
-    return with_guarantee(regions, kind)
+    return with_guarantee(regions, kind, control)
