@@ -94,7 +94,8 @@ class DataArrayAccessor:
         design : array, DataFrame, DataArray or str, optional
             The terms along ``dim``: a matrix of (samples, terms), one from ``xs.design``, or a formula over
             the coordinates along ``dim`` (evaluated as code). A labelled design aligns by label and selects
-            the samples that it covers. By default the mean.
+            the samples that it covers; times also match by their year, month or day. An index alone gets an
+            intercept. By default the mean.
         w : str, mapping, vector or matrix, optional
             The target: a term's name, ``{term: weight}`` or a vector of weights. A matrix, a list of names or
             a DataFrame gives several contrasts, along a dimension ``contrast`` that the band also holds
@@ -200,7 +201,8 @@ class DataArrayAccessor:
             The dimension of the subjects.
         at : mapping or DataFrame, optional
             In place of ``w``: the mean at these covariates. Those not named are at 0 or the reference level.
-            Several rows give a dimension ``contrast``.
+            Sequences are paired, row by row, and give a dimension ``contrast``; ``xs.regression_band`` makes a
+            grid of them instead.
         smooth : str, optional
             The dimension along which coefficients are penalised splines, with subject effects on the
             residuals' principal components; gaps are imputed from these. Other dimensions are locations.

@@ -18,12 +18,9 @@ __all__ = ["trend", "two_periods"]
 
 def _axis(time: xr.DataArray) -> TimeAxis:
     axis = TimeAxis(time)
-    year, month = np.divmod(axis.years, 100)
-    looks_like_months = ((year > 1500) & (year < 3000) & np.isin(month, range(1, 13))).all()  # such as 197112
-    if not axis.has_unit and (abs(axis.years).max() >= 1e7 or looks_like_months):
-        raise ValueError(
-            f"time holds numbers such as {time.values[0]}, which are too large for years; convert them to dates"
-        )
+    axis.in_units("year")
+    if axis.counts_steps and time.name == time.dims[0] and time.name not in time.coords:
+        warn(f"{time.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
     return axis
 
 
@@ -86,7 +83,7 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: 
             columns[f"curvature{k}"] = polynomials[:, k + 1] * np.sign(triangle[k + 1, k + 1]) * np.sqrt(time.size)
     for k in range(1, harmonics + 1):
         columns[f"sin{k}"], columns[f"cos{k}"] = np.sin(2 * np.pi * k * phase), np.cos(2 * np.pi * k * phase)
-    return _labelled(time, columns, per)
+    return _labelled(time, columns, axis.rate_unit(per))
 
 
 def _steps_within(axis: TimeAxis, name: str, period: Any) -> np.ndarray:
@@ -140,6 +137,7 @@ def two_periods(
     """
     time = as_coordinate(time)
     axis = _axis(time)
+    axis.warn_if_shifted()
     early, late = _steps_within(axis, "first", first), _steps_within(axis, "second", second)
     if (early & late).any():
         raise ValueError(f"the periods {first} and {second} overlap; each step can belong to one only")
@@ -150,7 +148,7 @@ def two_periods(
         "trend_first": early * (elapsed - np.sort(elapsed[early]).mean()),
         "trend_second": late * (elapsed - np.sort(elapsed[late]).mean()),
     }
-    design = _labelled(time, columns, per).assign_coords(period=(time.dims[0], late.astype(np.int8)))
+    design = _labelled(time, columns, axis.rate_unit(per)).assign_coords(period=(time.dims[0], late.astype(np.int8)))
     if time.dims[0] not in design.coords and not used.all():
         design = design.assign_coords({time.name or "time": time.variable})
     return design[used]

@@ -34,7 +34,9 @@ def table(rng):
 
 
 def test_a_grid_is_the_outer_product_and_the_rest_is_at_the_reference(table):
+    table = table.assign(u=table.u - 2)
     band = xs.regression_band("y ~ x * g + u", table, at={"x": [-1, 0, 2], "g": ["c", "a"]})
+    assert band.attrs["held_fixed"] == "u=0"
     fit = smf.ols("y ~ x * g + u", table).fit()
     expected = fit.get_prediction(band.estimate.to_dataframe().reset_index().assign(u=0))
     assert band.estimate.dims == ("x", "g")

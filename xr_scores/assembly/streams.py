@@ -12,10 +12,11 @@ from xr_scores.assembly.envelopes import ENVELOPE_NAMES, Envelope
 from xr_scores.assembly.summary import warn_of_infinities
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import check_memory
+from xr_scores.inputs.values import as_floats, numeric
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import envelope
 from xr_scores.kernels.calibration.envelope import Observed, Tail
-from xr_scores.kernels.simd.tiles import LARGEST
+from xr_scores.kernels.simd.tiles import is_unreal
 
 
 def as_labelled(value: Any) -> xr.DataArray:
@@ -23,13 +24,16 @@ def as_labelled(value: Any) -> xr.DataArray:
         raise TypeError(
             "a draw must be an array or a DataArray, not a Dataset; select a variable or use .to_dataarray()"
         )
-    return xr.DataArray(value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else np.asarray(value))
+    return numeric(
+        xr.DataArray(value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else as_floats(value)),
+        "a draw",
+    )
 
 
 def in_memory(data: xr.DataArray) -> xr.DataArray:
     """A copy for a user's statistic, with infinities and fill values as NaN."""
     data = data.compute().copy()
-    if data.dtype.kind == "f" and (unreal := abs(data.values) >= LARGEST).any():
+    if data.dtype.kind == "f" and (unreal := is_unreal(data.values)).any():
         warn_of_infinities(int(unreal.sum()))
         data.values[unreal] = np.nan
     return data
@@ -44,7 +48,7 @@ def flat_draw(value: Any, domain: Domain) -> np.ndarray:
         value = value if value.dims == domain.dims else value.transpose(*domain.dims)
     if np.shape(value) != domain.shape:
         raise ValueError(f"the draws must all have one shape, but they have {domain.shape} and {np.shape(value)}")
-    return np.asarray(value, np.float64).ravel()
+    return as_floats(value.data if isinstance(value, xr.DataArray) else value).ravel()
 
 
 def stream(

@@ -55,7 +55,7 @@ class Summary:
 
 
 def warn_of_infinities(count: int) -> None:
-    warn(f"{count:,} values are infinite or beyond 9.9e36 (a fill value); they count as missing")
+    warn(f"{count:,} values are infinite or a usual fill value, such as 1e20 or 9.97e36; they count as missing")
 
 
 def checked(summary: Summary | None) -> Summary:

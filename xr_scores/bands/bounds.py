@@ -7,15 +7,18 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._types import Field
-from xr_scores.inputs.domain import Domain, numeric
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.values import as_floats, numeric
 from xr_scores.kernels import status
 from xr_scores.result.schema import assemble
 
 
 def _labelled(values: Any) -> xr.DataArray:
     if isinstance(values, xr.DataArray | pd.Series | pd.DataFrame):
-        return values if isinstance(values, xr.DataArray) else xr.DataArray(values)
-    return xr.DataArray(np.ma.filled(np.ma.asarray(values, np.float64), np.nan))
+        return (
+            values if isinstance(values, xr.DataArray) else xr.DataArray(as_floats(values), xr.DataArray(values).coords)
+        )
+    return xr.DataArray(as_floats(values))
 
 
 def _ordered(lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray) -> np.ndarray:

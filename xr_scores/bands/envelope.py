@@ -12,7 +12,7 @@ from xr_scores.assembly.envelopes import ENVELOPE_NAMES, Envelope
 from xr_scores.assembly.summary import Summary
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import open_samples
-from xr_scores.kernels.simd.tiles import LARGEST
+from xr_scores.kernels.simd.tiles import is_unreal
 from xr_scores.result.schema import assemble
 
 
@@ -27,7 +27,7 @@ class _Job(Envelope):
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         observed = extras[0][0, index].astype(np.float64) if extras else np.full(len(index), np.nan)
         draws = np.ascontiguousarray(values.T[index], np.float64)
-        draws[abs(draws) >= LARGEST] = np.nan
+        draws[is_unreal(draws)] = np.nan
         return self.reduce_draws(draws, observed)
 
 

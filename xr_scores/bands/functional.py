@@ -24,7 +24,7 @@ from xr_scores.kernels.calibration.multipliers import Multipliers
 from xr_scores.kernels.fits import curves, influence, ordinary
 from xr_scores.kernels.fits.influence import Weights
 from xr_scores.kernels.fits.splines import cubic_regression_spline
-from xr_scores.kernels.simd.tiles import LARGEST, from_tiles, gather, to_tiles
+from xr_scores.kernels.simd.tiles import from_tiles, gather, is_unreal, to_tiles
 from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 _BY_CONTRAST = ("estimate", "se", "dof")
@@ -178,7 +178,7 @@ class _Smooth(_Subjects):
         total = Summary(np.full(self.options.n_boot, -np.inf), Counter())
         for i, j in enumerate(index):
             own = values[:, j].reshape(len(self.design), len(self.x)).astype(np.float64)
-            inside, infinite = extras[0][:, j] if extras else np.ones(len(self.x), bool), abs(own) >= LARGEST
+            inside, infinite = extras[0][:, j] if extras else np.ones(len(self.x), bool), is_unreal(own)
             out = {name: layer[i] for name, layer in layers.items()}
             maxima, dof = self._fit_location(np.where(infinite, np.nan, own), inside, out)
             total += Summary(maxima, tally(out["status"]), int(infinite.sum()), dof)
@@ -189,6 +189,7 @@ def _target(terms: Terms, w: Any, at: Any, data: xr.DataArray, dim: Hashable) ->
     if w is not None and at is not None:
         raise ValueError("give w (a coefficient or contrast) or at (the mean at given covariates), not both")
     target = terms.target(w) if at is None else terms.mean_at(at)
+    terms.warn_without_intercept()
     weights = Weights.of(terms.matrix, target.weights, np.ones((1, len(terms.rows))))
     if len(lone := np.flatnonzero(weights.alone)):
         raise ValueError(
@@ -232,7 +233,7 @@ def functional_band(
     coords, contrast = target.coords, target.sizes
     domain.reserve(coords)
     attrs = option_attrs(options, method) | {"null": options.null, "multiplier": options.multiplier}
-    attrs |= {"studentize": options.studentize, "sample_dim": str(dim)}
+    attrs |= {"studentize": options.studentize, "sample_dim": str(dim), "held_fixed": target.held_fixed}
 
     if smooth is None:
         if n_components is not None or covariance != "sandwich":

@@ -16,7 +16,7 @@ from xr_scores.assembly.summary import Summary
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import group_labels, open_samples
-from xr_scores.kernels.simd.tiles import LARGEST
+from xr_scores.kernels.simd.tiles import is_unreal
 from xr_scores.result.schema import assemble
 
 
@@ -45,7 +45,8 @@ class _GroupMeans(Envelope):
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         members = _memberships(self.codes, self.options.n_boot, self.options.seed)
         values = values.T[index].astype(np.float64)
-        seen, infinite = abs(values) < LARGEST, int(np.sum(abs(values) >= LARGEST))
+        unreal = is_unreal(values)
+        seen, infinite = ~(unreal | np.isnan(values)), int(unreal.sum())
         values[~seen] = 0
         # On a common binary grid sums are exact in any order, so equal groups give ties and not rounding.
         grid = np.ldexp(1.0, np.frexp(abs(values).sum(axis=1, keepdims=True))[1] - 52)

@@ -8,19 +8,22 @@ from scipy import special, stats
 from scipy.stats.distributions import rv_frozen
 
 from xr_scores import blocks
-from xr_scores._errors import check_choice, suggestion
+from xr_scores._errors import check_choice, listing, suggestion
 from xr_scores._types import Field, Seed, Side
 from xr_scores.assembly.envelopes import Envelope, levels, verdict
 from xr_scores.assembly.streams import stream
-from xr_scores.inputs.domain import Domain, numeric
+from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
+from xr_scores.inputs.values import as_floats, numeric
 from xr_scores.result.schema import assemble, option_attrs
 
 
 def _sample(values: Any, name: str) -> np.ndarray:
     """The sorted values that are not NaN."""
     values = numeric(values, name) if isinstance(values, xr.DataArray) else values
-    values = np.ma.filled(np.ma.asarray(values, np.float64), np.nan).ravel()
+    if len(columns := getattr(values, "columns", ())) > 1:
+        raise ValueError(f"{name} is a table of {listing(columns)}; select one column, or pool them with .stack()")
+    values = as_floats(values).ravel()
     values = np.sort(values[~np.isnan(values)])
     if len(values) < 3 or np.isinf(values).any() or values[0] == values[-1]:
         raise ValueError(
@@ -167,7 +170,7 @@ def qq_band(
     True
     """
     options = Options.checked(alpha=alpha, side=side, n_boot=n_boot, seed=seed, progress=progress)
-    units = x.attrs.get("units") if isinstance(x, xr.DataArray) else None
+    units = Domain.of(numeric(x, "x")).units if isinstance(x, xr.DataArray) else None
     if y is None:
         (domain, layers), quantity = _one_sample(_sample(x, "x"), dist, family, options), "sample quantile"
     else:

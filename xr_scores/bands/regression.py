@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from scipy.special import expit, logit
 
@@ -16,21 +15,11 @@ from xr_scores.assembly.bounds import normal_maxima, studentised_layers
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.formula import Formula, points_table
 from xr_scores.inputs.options import Options, check_memory
+from xr_scores.inputs.tables import as_table
 from xr_scores.inputs.terms import Terms, check_rank
 from xr_scores.kernels import status
 from xr_scores.kernels.fits import regression
-from xr_scores.result.schema import assemble, option_attrs
-
-
-def _table(data: Any) -> pd.DataFrame:
-    if isinstance(data, xr.Dataset):
-        data = data.to_dataframe().reset_index()
-    if not isinstance(data, pd.DataFrame | Mapping):
-        raise TypeError(f"data must be a DataFrame, a Dataset or a mapping of columns, not {type(data).__name__}")
-    table = pd.DataFrame(data).rename(columns=str)
-    if table.columns.has_duplicates:
-        raise ValueError(f"data has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
-    return table
+from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 
 def _outcome(formula: Formula, logistic: bool) -> tuple[np.ndarray, str]:
@@ -59,6 +48,10 @@ def _storable(values: Any) -> np.ndarray:
     return values.astype(str) if values.dtype == object else values
 
 
+def _coordinate_name(covariate: Any) -> str:
+    return f"{covariate}_in" if covariate in (*FITTED_NAMES, "point") else str(covariate)
+
+
 def _grid(formula: Formula, at: Any) -> tuple[np.ndarray, Domain]:
     """The design at each point, and the points as a domain."""
     if isinstance(at, Mapping):
@@ -67,20 +60,19 @@ def _grid(formula: Formula, at: Any) -> tuple[np.ndarray, Domain]:
             raise ValueError(f"at must map each covariate to a value or a 1-D array of values, unlike {listing(wrong)}")
         size = np.prod([values.size for values in axes.values()], dtype=float)
         check_memory(64 * size * len(formula.terms), f"a grid of {size:,.0f} points", "use fewer values in at")
-        mesh = np.meshgrid(*axes.values(), indexing="ij")
-        points, domain = (
-            points_table(dict(zip(axes, map(np.ravel, mesh)))),
-            Domain.from_labels({name: _storable(values) for name, values in axes.items()}),
-        )
+        points = points_table(dict(zip(axes, map(np.ravel, np.meshgrid(*axes.values(), indexing="ij")))))
+        labels: dict[Any, Any] = {_coordinate_name(name): _storable(values) for name, values in axes.items()}
     else:
         points = formula.table[formula.covariates] if at is None else points_table(at)
         points = points.drop(columns=[c for c in points if c in formula.available and c not in formula.covariates])
-        columns: dict[Any, Any] = {str(name): ("point", _storable(points[name])) for name in points}
         index = np.flatnonzero(formula.complete) if at is None else _storable(points.index)
-        domain = Domain.from_labels({"point": index if index.ndim == 1 else np.arange(len(points))} | columns)
+        labels = {"point": index if index.ndim == 1 else np.arange(len(points))}
+        labels |= {_coordinate_name(name): ("point", _storable(points[name])) for name in points}
     if not len(points):
         raise ValueError("the domain is empty: at has no points")
-    return formula.at(points.rename(columns=str)), domain
+    points = points.rename(columns=str)
+    rows = formula.matrix if at is None else formula.at(points)
+    return rows, Domain.from_labels(labels, {"held_fixed": formula.held_fixed(points)})
 
 
 @dataclass
@@ -180,12 +172,15 @@ def regression_band(
         Such as ``"y ~ x + I(x^2) + group"`` or ``"y ~ ."``; put names with spaces in backticks.
         It is evaluated as Python code, so never take one from a source that you do not trust.
     data : DataFrame, Dataset or mapping of columns
+        Data frames of polars, pyarrow and the other libraries that narwhals reads are accepted too.
         Rows with NaN in a column that the formula uses are dropped, and counted in ``n_dropped``.
     at : DataFrame or mapping, optional
-        For the mean: one point a row (dimension ``point``), or 1-D arrays whose outer product is the grid.
-        Covariates not named are at 0 or the reference level. The data's own rows by default.
+        For the mean: one point a row (dimension ``point``), or 1-D arrays whose outer product is the grid;
+        ``functional_band`` pairs such arrays instead. Covariates not named are at 0 or the reference level, as the
+        attribute ``held_fixed`` records. The data's own rows by default.
     family : {"gaussian", "binomial"}
-        For "binomial" the mean is a probability, and ``se`` and coefficients are on the logit scale.
+        For "binomial" the mean is a probability, and ``se`` and coefficients are on the logit scale. Of
+        two categories the later is the event, as the attribute ``event`` records.
     target : {"mean", "coef"}
     w : str, mapping, vector or matrix, optional
         With ``target="coef"``: contrasts of the coefficients, in place of all of them.
@@ -214,7 +209,7 @@ def regression_band(
     check_choice("target", target, ("mean", "coef"))
     check_choice("method", method, ("auto", "bootstrap", "cma"))
     options = Options.checked(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
-    parsed, logistic = Formula(formula, _table(data)), family == "binomial"
+    parsed, logistic = Formula(formula, as_table(data)), family == "binomial"
     y, name = _outcome(parsed, logistic)
     check_rank(parsed.matrix, parsed.terms, "the model")
     rows, domain = _targets(parsed, target, at, w)
@@ -226,6 +221,10 @@ def regression_band(
 
     attrs = option_attrs(options, method) | {"null": options.null, "formula": formula, "family": family}
     attrs |= {"target": target, "n_obs": len(y), "n_dropped": int((~parsed.complete).sum())}
+    attrs |= {
+        "held_fixed": domain.attrs.get("held_fixed"),
+        "event": (name if name.endswith("]") else f"{name}[1]") if logistic else None,
+    }
     if method == "cma":
         maxima = normal_maxima(grid @ model.root, options, None if logistic else len(y) - len(parsed.terms))
     else:

@@ -16,7 +16,7 @@ from xr_scores.inputs.correlation import error_model, read_corr
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.samples import Steps, open_samples, spline_axis
-from xr_scores.inputs.terms import rate_units
+from xr_scores.inputs.units import rate_name, rate_units
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import posterior, student, unit_roots
 from xr_scores.kernels.calibration.critical import adjusted_p
@@ -27,6 +27,8 @@ from xr_scores.kernels.reml.search import Search
 from xr_scores.kernels.reml.workspace import Model, make_model
 from xr_scores.kernels.simd.tiles import from_tiles, gather
 from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
+
+_QUANTITIES = ("smoothed {}", "rate of change of {}", "second derivative of {}")
 
 
 @dataclass
@@ -205,9 +207,7 @@ def smooth_band(
         "smooth_band",
         Domain.of(data),
         {name: layer.transpose(*original.dims, missing_dims="ignore") for name, layer in layers.items()},
-        quantity=["smoothed {}", "rate of change of {}", "second derivative of {}"][derivative].format(
-            locations.quantity
-        ),
+        quantity=rate_name(_QUANTITIES[derivative].format(locations.quantity), unit if derivative else ""),
         units=rate_units(locations.units, unit if derivative else "", derivative),
         attrs=attrs,
     )

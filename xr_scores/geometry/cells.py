@@ -1,14 +1,19 @@
 """The sizes of cells."""
 
 from collections.abc import Hashable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xr_scores.geometry.grid import Grid, edges, find_grid, to_vectors, with_holes_filled
+from xr_scores._errors import warn
+from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
+from xr_scores.geometry.grid import Grid, cell_ends, to_vectors
+from xr_scores.inputs.coordinates import is_geographic
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.time import TimeAxis, is_dates, positions
+from xr_scores.inputs.stamps import decoded, is_dates
+from xr_scores.inputs.time import TimeAxis, positions
 from xr_scores.result.roles import roles_of
 from xr_scores.result.sets import domain_dims
 
@@ -17,10 +22,12 @@ EARTH_RADIUS = 6371.0  # km
 
 def _bounds(regions: xr.Dataset, coordinate: xr.DataArray) -> np.ndarray | None:
     """A coordinate's cell bounds, with the vertices last, if the Dataset holds them."""
-    name = coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds")
+    name = (
+        coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds") or coordinate.attrs.get("original_bounds")
+    )
     if name not in regions.variables:
         return None
-    return regions[name].transpose(*coordinate.dims, ...).values.astype(np.float64)
+    return regions[name].transpose(*coordinate.dims, ...).values.astype(np.float64) * coordinate.attrs.get("factor", 1)
 
 
 def _solid_angles(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
@@ -56,7 +63,7 @@ def _cell_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
 
 
 def _is_latitude(axis: xr.DataArray) -> bool:
-    return axis.name in ("lat", "latitude") or "north" in str(axis.attrs.get("units"))
+    return is_geographic(axis, "latitude") or axis.name in ("rlat", "grid_latitude")
 
 
 def _plain_sizes(regions: xr.Dataset) -> tuple[xr.Variable, str]:
@@ -71,12 +78,12 @@ def _plain_sizes(regions: xr.Dataset) -> tuple[xr.Variable, str]:
     sizes = xr.Variable((), 1.0)
     units: list[str] = []
     for dim in measured:
-        axis = regions[dim]
+        axis = decoded(regions[dim]) if roles[dim] == "time" else regions[dim]
         at = TimeAxis(axis).years if is_dates(axis) else np.asarray(positions(axis))
-        sides, unit = edges(np.sort(at)), "year" if is_dates(axis) else axis.attrs.get("units", "")
+        sides, unit = np.array(cell_ends(np.sort(at))), "year" if is_dates(axis) else axis.attrs.get("units", "")
         if _is_latitude(axis):  # zones, of which those near the poles are small
             sides, unit = np.sin(np.radians(sides.clip(-90, 90))), ""
-        sizes, units = sizes * xr.Variable(dim, np.diff(sides)[np.argsort(np.argsort(at))]), [*units, unit]
+        sizes, units = sizes * xr.Variable(dim, np.diff(sides, axis=0)[0, np.argsort(np.argsort(at))]), [*units, unit]
     return sizes, " ".join(units) if all(units) else ""
 
 
@@ -96,7 +103,11 @@ def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Any) -> tuple[
     sizes = Domain.of(field).align(cell_area, "cell_area").compute()
     if (sizes < 0).any():
         raise ValueError("cell_area has negative values")
-    dims = [dim for dim in domain_dims(regions) if dim in (getattr(cell_area, "dims", ()) or field.dims)]
+    given = set(getattr(cell_area, "dims", ()) or field.dims)
+    with suppress(UnreadableGridError):  # weights by latitude stand for every longitude
+        if (grid := find_grid(regions)) and given & set(grid.dims):
+            given |= set(grid.dims)
+    dims = [dim for dim in domain_dims(regions) if dim in given]
     return sizes, dims, getattr(cell_area, "attrs", {}).get("units", "")
 
 
@@ -104,7 +115,12 @@ def known_areas(band: xr.Dataset, cell_area: Any) -> xr.Variable | None:
     """The cells' areas, up to a factor, where they are given or the domain lies on the Earth; otherwise None."""
     if cell_area is not None:
         return cell_areas(band, None, cell_area)[0].fillna(0)
-    if (grid := find_grid(band)) is None:
+    try:
+        grid = find_grid(band)
+    except UnreadableGridError as error:
+        warn(f"all locations count alike, since their areas are unknown: {error}. Or pass cell_area=")
+        return None
+    if grid is None:
         zonal = [dim for dim in domain_dims(band) if dim in band.coords and _is_latitude(band[dim])]
         return _plain_sizes(band.isel({dim: 0 for dim in domain_dims(band) if dim not in zonal}))[0] if zonal else None
     if len(grid.dims) == 1 and _bounds(band, grid.x) is None:  # stations

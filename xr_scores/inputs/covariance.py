@@ -9,8 +9,9 @@ import xarray as xr
 
 from xr_scores import corr
 from xr_scores.inputs.domain import Domain, has_default_index
+from xr_scores.inputs.matching import match
 from xr_scores.inputs.options import check_memory
-from xr_scores.inputs.samples import Steps, locate
+from xr_scores.inputs.samples import Steps
 from xr_scores.kernels.fits.known import lower_factor
 
 
@@ -48,9 +49,10 @@ def known_covariance(
         name for name in labelled if name == dim or not cov.indexes[name].equals(pd.RangeIndex(cov.sizes[name]))
     ]
     if labelled:
-        described = locate(data, dim, cov.indexes[labelled[0]], "the covariance")
+        described, rows = match(data[dim], cov.indexes[labelled[0]], "the covariance")
         if len(labelled) == 2:
             cov = cov.sel({labelled[1]: cov[labelled[0]].values})
+        cov = cov if len(rows) == cov.sizes[pair[0]] else cov.isel(dict.fromkeys(pair, rows))
     else:
         described = np.sort(steps.rows) if cov.sizes[pair[0]] == n else np.arange(data.sizes[dim])
     if len(described) != cov.sizes[pair[0]] or not np.isin(steps.rows, described).all():

@@ -8,33 +8,14 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing
-
-_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset", "_Unsigned")
-
-
-def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
-    """The array with CF fill values and packing decoded, if it was opened without that."""
-    if not isinstance(data, xr.DataArray):
-        raise TypeError(f"{name} must be a DataArray, not {type(data).__name__}")
-    if data.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, but its type is {data.dtype}")
-    packing = {key: data.attrs[key] for key in _PACKING if key in data.attrs}
-    if not packing:
-        return data
-    raw = xr.Variable(data.dims, data.data, packing)
-    decoded = data.copy(deep=False, data=xr.decode_cf(xr.Dataset({"raw": raw}))["raw"].data)
-    decoded.attrs = {key: value for key, value in data.attrs.items() if key not in packing}
-    return decoded
+from xr_scores._errors import listing, warn
+from xr_scores.inputs.coordinates import is_geographic
+from xr_scores.inputs.values import as_floats, numeric
 
 
 def has_default_index(index: pd.Index) -> bool:
     """Whether the index only counts rows, so that they align by position."""
     return index.name is None and index.equals(pd.RangeIndex(len(index)))
-
-
-def _is_longitude(coordinate: xr.DataArray) -> bool:
-    return str(coordinate.name).lower() in ("lon", "longitude") or "east" in str(coordinate.attrs.get("units"))
 
 
 def _distance(ours: np.ndarray, theirs: np.ndarray, circular: bool) -> np.ndarray:
@@ -48,7 +29,7 @@ def _match(ours: xr.DataArray, theirs: xr.DataArray) -> np.ndarray | None:
     if not other.is_unique:
         return None
     if ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf" and "f" in ours.dtype.kind + theirs.dtype.kind:
-        circular = _is_longitude(ours)
+        circular = is_geographic(ours, "longitude")
         tolerance = 3e-7 * max(abs(ours.values).max(), abs(theirs.values).max())
         if ours.size == theirs.size and (_distance(ours.values, theirs.values, circular) <= tolerance).all():
             return np.arange(ours.size)
@@ -105,7 +86,7 @@ class Domain:
 
     @property
     def units(self) -> str | None:
-        return str(self.attrs["units"]) if self.attrs.get("units") is not None else None
+        return str(self.attrs.get("units") or "").strip() or None
 
     def reserve(self, names: Iterable[Hashable]) -> None:
         """Refuse coordinates that a result's own names would overwrite."""
@@ -121,7 +102,7 @@ class Domain:
         if isinstance(array, pd.Series | pd.DataFrame):
             array = self._from_pandas(array)
         if not isinstance(array, xr.DataArray):
-            array = array if hasattr(array, "chunks") else np.ma.filled(np.ma.asarray(array, np.float64), np.nan)
+            array = array if hasattr(array, "chunks") else as_floats(array)
             if array.ndim and array.shape != self.shape:
                 raise ValueError(
                     f"{name} has the shape {array.shape} but the grid is {self.sizes}; "
@@ -148,9 +129,9 @@ class Domain:
         dims = [axis.name for axis in table.axes]
         dims = dims if set(dims) <= set(self.dims) else list(self.dims)
         if len(dims) != table.ndim or table.index.nlevels > 1:
-            return table.to_numpy()
+            return as_floats(table)
         coords = {dim: axis.to_numpy() for dim, axis in zip(dims, table.axes) if not has_default_index(axis)}
-        return xr.DataArray(table.to_numpy(np.float64), coords, dims)
+        return xr.DataArray(as_floats(table), coords, dims)
 
     def _align_along(self, array: xr.DataArray, name: str, dim: Hashable) -> xr.DataArray:
         if dim in array.indexes and dim in self.coords.indexes:
@@ -177,8 +158,8 @@ class Domain:
             return
         ours = self.coords[key]
         if set(ours.dims) == set(theirs.dims) and ours.dtype.kind == "f" and not (ours.chunks or theirs.chunks):
-            distance = _distance(ours.values, theirs.transpose(*ours.dims).values, _is_longitude(ours))
-            if (distance > 1e-6 * np.nanmax(abs(ours.values)) + 1e-4 * _is_longitude(ours)).any():
+            distance = _distance(ours.values, theirs.transpose(*ours.dims).values, is_geographic(ours, "longitude"))
+            if (distance > 1e-6 * np.nanmax(abs(ours.values)) + 1e-4 * is_geographic(ours, "longitude")).any():
                 raise ValueError(f"{name} is on another grid: its coordinate {key!r} differs from the data's")
 
     def inside(self, mask: Any) -> Any:
@@ -190,7 +171,14 @@ class Domain:
                 raise ValueError(f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}")
             mask = self.coords[mask]
         aligned = self.align(mask, "mask")
-        inside = (aligned if aligned.dtype == bool else aligned.notnull() & (aligned != 0)).data
+        is_numbered = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask
+        inside = (aligned if aligned.dtype == bool else aligned.notnull() & ((aligned != 0) | is_numbered)).data
+        if not is_numbered and aligned.dtype.kind == "f" and not aligned.chunks:
+            values = np.unique(aligned.values)
+            if np.isnan(values[-1]) and values[0] == 0 and len(values) > 3 and (values[:-1] % 1 == 0).all():
+                warn("mask holds NaN and numbers from 0 on; 0 is outside, so if it is a region, pass mask.notnull()")
         if isinstance(inside, np.ndarray | np.bool_) and not inside.any():
-            raise ValueError("the domain is empty: mask is false, 0 or NaN at every location")
+            raise ValueError(
+                "the domain is empty: mask is false, 0 or NaN everywhere; if 0 is a region, pass mask.notnull()"
+            )
         return inside

@@ -10,8 +10,14 @@ import numpy as np
 import pandas as pd
 
 from xr_scores._errors import listing, suggestion
+from xr_scores.inputs.tables import as_pandas, held_at_zero, how_it_was_misread, read_text, with_tidy_names
 
 _TOKENS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[\w.]+\s*\(|\*\*|.""", re.DOTALL)
+
+_FUNCTIONS = {
+    name: getattr(np, name)
+    for name in ["sqrt", "sin", "cos", "tan", "tanh", "log2", "log1p", "floor", "ceil", "sign", "pi"]
+}
 
 
 def _python_powers(formula: str) -> str:
@@ -24,6 +30,7 @@ def _python_powers(formula: str) -> str:
         if token.endswith(("(", "{")) and token[0] not in "`\"'":
             opened.append((in_code or token != "(", len(parts)))
             token = token if in_code else "".join(token.split())  # R allows "I (x)"
+            token = "C(" if token in ("factor(", "as.factor(") else token
         elif token in ")}" and len(opened) > 1:
             closes_sum = not in_code and bool({"+", "."} & set(parts[opened[-1][1] :]))
             opened.pop()
@@ -61,7 +68,8 @@ class Formula:
 
         if not isinstance(formula, str):
             raise TypeError(f"the formula must be a string such as 'y ~ x', not {type(formula).__name__}")
-        self.text, self.available = formula, list(table.columns)
+        table = with_tidy_names(table, formula).reset_index(drop=True)
+        self.text, self.available, self._hint = formula, list(table.columns), how_it_was_misread(table)
         with self._explaining():
             context = {"__formulaic_variables_available__": self.available}
             parsed = formulaic.Formula.from_spec(_python_powers(formula), context=context)
@@ -70,12 +78,19 @@ class Formula:
                 raise ValueError(f"the formula {formula!r} has parts split by '|'; random effects are not supported")
             self.covariates = self._columns(right)
             used = list(dict.fromkeys([*self._columns(left), *self.covariates]))
+            table = table.assign(
+                **{
+                    name: read_text(table[name], self._is_category(name))
+                    for name in used
+                    if table[name].dtype.kind in "OUT"
+                }
+            )
             self.complete = table[used].notna().all(axis=1).to_numpy()
             if not self.complete.any():
                 raise ValueError(f"no row has values for all of {listing(used)}")
             self.table = self._normalised(table.loc[self.complete, used])
-            built = right.get_model_matrix(self.table, na_action="ignore", context={}, output="numpy")
-            outcome = left and left.get_model_matrix(self.table, na_action="ignore", context={})
+            built = right.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS, output="numpy")
+            outcome = left and left.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS)
         self.response: pd.DataFrame | None = None if left is None else pd.DataFrame(outcome)
         self._spec = built.model_spec
         self.terms = [str(name) for name in self._spec.column_names]
@@ -91,12 +106,14 @@ class Formula:
                 yield
         except (FormulaicError, DataMismatchWarning) as error:
             cause = str(error).partition("\n")[0]
-            raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}") from error
+            raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}{self._hint}") from error
+
+    def _is_category(self, name: str) -> bool:
+        return bool(re.search(rf"\b(C|factor)\s*\(\s*`?{re.escape(name)}(?!\w)", self.text))
 
     def _normalised(self, table: pd.DataFrame) -> pd.DataFrame:
         table = table.reset_index(drop=True)
-        as_category = {name for name in table if re.search(rf"\bC\(\s*`?{re.escape(name)}(?!\w)", self.text)}
-        return pd.DataFrame({name: _plain(table[name], name in as_category) for name in table}, table.index)
+        return pd.DataFrame({name: _plain(table[name], self._is_category(name)) for name in table}, table.index)
 
     def _columns(self, side: Any) -> list[str]:
         """The table's columns that one side of the formula uses."""
@@ -112,7 +129,7 @@ class Formula:
         for name in sorted(names - set(self.available)):
             raise ValueError(
                 f"the formula {self.text!r} names {name!r}, which the data lacks{suggestion(name, self.available)}; "
-                f"it has {listing(self.available, 12)}. Put names with spaces in backticks"
+                f"it has {listing(self.available, 12)}{self._hint or '. Put names with spaces in backticks'}"
             )
         return [name for name in self.available if name in names]
 
@@ -141,6 +158,23 @@ class Formula:
             raise ValueError(f"at must give numbers for {name!r}, not {column.iloc[0]!r}")
         return column.astype(dtype if levels or column.dtype.kind == dtype.kind else np.float64)
 
+    def held_fixed(self, points: pd.DataFrame) -> str | None:
+        levels = {name: self._levels(name) for name in self.covariates if name not in points}
+        numbers = {name: self.table[name] for name, own in levels.items() if not own}
+        return held_at_zero(numbers, {name: own[0] for name, own in levels.items() if own})
+
+    def _with_data(self, points: pd.DataFrame, first: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The design of the data and of the points, built together with the points first or last."""
+        order, count = -1 if first else 1, len(points) if first else len(self.table)
+        columns = {
+            name: pd.concat([self.table[name], self._column_at(name, points)][::order], ignore_index=True)
+            for name in self.covariates
+        }
+        with self._explaining():
+            both = pd.DataFrame(columns, range(len(self.table) + len(points)))
+            matrix = np.asarray(self._spec.get_model_matrix(both, context=_FUNCTIONS), np.float64)
+        return (matrix[count:], matrix[:count]) if first else (matrix[:count], matrix[count:])
+
     def at(self, points: pd.DataFrame) -> np.ndarray:
         """The design at new points. Covariates that they lack are at 0 or the reference level."""
         for name in points.columns.difference(self.covariates):
@@ -148,22 +182,14 @@ class Formula:
                 f"at names {name!r}, which is not a covariate of {self.text!r}"
                 f"{suggestion(name, self.covariates)}; choose from {listing(self.covariates)}"
             )
-        # The data goes along, to show up a term such as I(x - x.mean()), which new points would change.
-        columns = {
-            name: pd.concat([self.table[name], self._column_at(name, points)], ignore_index=True)
-            for name in self.covariates
-        }
-        with self._explaining():
-            both = pd.DataFrame(columns, range(len(self.table) + len(points)))
-            old, new = np.split(
-                np.asarray(self._spec.get_model_matrix(both, context={}), np.float64), [len(self.table)]
-            )
+        # The data goes along, to show up terms such as I(x - x.mean()) or np.cumsum(x), which other rows change.
+        (old, new), (after, _) = self._with_data(points, False), self._with_data(points, True)
         if bad := [term for term, column in zip(self.terms, new.T) if not np.isfinite(column).all()]:
             raise ValueError(f"the terms {listing(bad)} are not finite at the given points; set their covariates in at")
-        changed = (abs(old - self.matrix) > 1e-9 * abs(self.matrix).max(axis=0)).any(axis=0)
+        changed = ~(abs(np.array([old, after]) - self.matrix) <= 1e-9 * abs(self.matrix).max(axis=0)).all(axis=(0, 1))
         if changed.any():
             raise ValueError(
-                f"the terms {listing(np.array(self.terms)[changed].tolist())} depend on all rows at once, so they "
+                f"the terms {listing(np.array(self.terms)[changed].tolist())} depend on other rows, so they "
                 "mean something else at new points; use center(x) or scale(x), or add them to the data as columns"
             )
         return new
@@ -171,12 +197,14 @@ class Formula:
 
 def points_table(at: Any) -> pd.DataFrame:
     """Covariate values, given as a table or as a mapping of scalars and equally long sequences."""
-    if isinstance(at, pd.DataFrame):
+    if isinstance(at := as_pandas(at), pd.DataFrame):
         return at
     if not isinstance(at, Mapping):
         raise TypeError(f"at must be a mapping of covariates to values or a DataFrame, not {type(at).__name__}")
     lengths = {np.size(value) for value in at.values()} - {1}
     if len(lengths) > 1:
-        raise ValueError(f"the sequences in at must be equally long, but they have the lengths {listing(lengths)}")
+        raise ValueError(
+            f"the sequences in at are paired, so must be equally long, but have the lengths {listing(lengths)}"
+        )
     size = lengths.pop() if lengths else 1
     return pd.DataFrame({name: np.resize(value, size) for name, value in at.items()}, index=range(size))

@@ -8,10 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing, suggestion
-from xr_scores.inputs.domain import Domain, numeric
+from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.samples import Steps
-from xr_scores.inputs.time import TimeAxis, find_dim, is_dates, season_of
+from xr_scores.inputs.time import TimeAxis, find_dim, season_of
+from xr_scores.inputs.values import numeric
 from xr_scores.kernels.noise.records import Record
 
 _FEWEST_STEPS = 5  # of a label that gets a variance unasked
@@ -24,7 +25,8 @@ def months_of(time: xr.DataArray | None) -> np.ndarray | None:
     phase = season_of(time)
     if phase is None or time is None:
         return None
-    return time.dt.month.values - 1 if is_dates(time) else np.floor(12 * phase + 1e-6).astype(int) % 12
+    month = TimeAxis(time).month
+    return np.floor(12 * phase + 1e-6).astype(int) % 12 if month is None else month
 
 
 def natural_groupings(steps: Steps) -> dict[str, np.ndarray]:

@@ -9,41 +9,21 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing, suggestion, warn, whole_number
-from xr_scores.inputs.domain import Domain, has_default_index, numeric
-from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions
+from xr_scores.inputs.coordinates import without_repeats
+from xr_scores.inputs.domain import Domain, has_default_index
+from xr_scores.inputs.matching import duplicates_error, match
+from xr_scores.inputs.stamps import decoded, is_dates
+from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions, time_unit, with_dates
+from xr_scores.inputs.values import numeric
 
 MOST_KNOTS = 200
 
 
-def _duplicates(name: Hashable, labels: pd.Index, within: str = "") -> ValueError:
-    return ValueError(
-        f"{name!r} has duplicate stamps{within}: {listing(labels)}. If files overlap, use "
-        f".drop_duplicates({name!r}); in gls_band, separate runs can be told apart with groups="
-    )
-
-
-def locate(data: xr.DataArray, dim: Hashable, labels: pd.Index, name: str) -> np.ndarray:
-    """The positions along ``dim`` of the labels of a design or of groups."""
-    index = data.indexes[dim]
-    if index.equals(labels):
-        return np.arange(len(index))
-    repeated = index[index.duplicated() & index.isin(labels)].append(labels[labels.duplicated()])
-    if len(repeated):
-        raise _duplicates(dim, repeated.unique())
-    unique = np.flatnonzero(~index.duplicated())
-    try:
-        matches = index[unique].get_indexer(labels)
-    except (TypeError, ValueError):  # dates of another calendar
-        matches = np.full(len(labels), -1)
-    if (matches < 0).any():
-        raise ValueError(f"{name} has labels that the data lacks along {dim!r}: {listing(labels[matches < 0], 4)}")
-    return unique[matches]
-
-
-def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> pd.Index | None:
+def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> xr.DataArray | pd.Index | None:
     """The labels by which a DataArray or a pandas object aligns with the data; None if by position."""
     if isinstance(table, xr.DataArray):
-        return table.indexes.get(dim) if dim in data.indexes else None
+        table = with_dates(table, dim)
+        return table[dim] if dim in table.indexes and dim in data.indexes else None
     if not isinstance(table, pd.Series | pd.DataFrame) or dim not in data.indexes:
         return None
     if has_default_index(table.index):
@@ -76,12 +56,14 @@ def group_labels(
     if values.ndim != 1 or (isinstance(groups, xr.DataArray) and groups.dims != (dim,)):
         raise ValueError(f"{name} must be a coordinate's name or an array along {dim!r} alone")
     if (labels := index_along(groups, data, dim)) is not None:
-        if labels.equals(data.indexes[dim]):
-            values = values[rows]
-        elif not labels.equals(wanted := data.indexes[dim][rows]):
-            if not labels.is_unique or ((matches := labels.get_indexer(wanted)) < 0).any():
+        own = labels.to_index() if isinstance(labels, xr.DataArray) else labels
+        if not own.equals(data.indexes[dim][rows]):
+            matched = match(data[dim], labels, name)
+            position = np.full(data.sizes[dim], -1)
+            position[matched.steps] = matched.rows
+            if (position[rows] < 0).any():
                 raise ValueError(f"{name} must label every step that is used along {dim!r} exactly once")
-            values = values[matches]
+            values = values[position[rows]]
     elif len(values) != len(rows):
         if len(values) != data.sizes[dim]:
             raise ValueError(f"{name} has {len(values)} entries but {dim!r} has {data.sizes[dim]} steps")
@@ -113,7 +95,7 @@ class Steps:
         linked = np.r_[False, np.diff(codes) == 0]
         if at is not None and (repeated := linked & np.r_[False, np.diff(at[order]) == 0]).any():
             within = "" if groups is None else " within a group"
-            raise _duplicates(dim, data.indexes[dim][rows[order][repeated]].unique(), within)
+            raise duplicates_error(dim, data.indexes[dim][rows[order][repeated]].unique(), within)
         return cls(order, rows[order], linked.astype(np.float64), None if at is None else data[dim][rows[order]])
 
     @property
@@ -145,11 +127,17 @@ def spline_axis(coordinate: xr.DataArray, k: Any, per: str | None = None) -> tup
     if k > (points := len(np.unique(x))):
         raise ValueError(f"k={k} is more knots than the {points} points along {coordinate.name!r}; lower k")
     whole_number("k", k, 3, MOST_KNOTS)
-    unit = coordinate.attrs.get("units")
-    if per or (is_time(coordinate) and (not unit or " since " in str(unit))):
-        unit = per or "year"
-        x = TimeAxis(coordinate).in_units(unit)
-    return x, unit or str(coordinate.name), k
+    unit = str(coordinate.attrs.get("units", "")).strip() or None
+    if per or (
+        is_time(coordinate) and (unit is None or time_unit(unit) in (None, "year") or is_dates(decoded(coordinate)))
+    ):
+        axis = TimeAxis(coordinate)
+        if per and axis.counts_steps and coordinate.name not in coordinate.coords:
+            warn(f"{coordinate.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
+        x, unit = axis.in_units(per or "year"), axis.rate_unit(per or "year")
+    elif coordinate.dtype.kind == "m":
+        unit = "day"
+    return x, unit or time_unit(str(coordinate.name)) or f"unit of {coordinate.name}", k
 
 
 def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> tuple[xr.DataArray, Hashable, Domain]:
@@ -158,7 +146,7 @@ def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> 
     ``reserved`` are the names that the result will need.
     """
     dim = find_dim(data, dim)
-    data = numeric(data)
+    data = without_repeats(with_dates(numeric(data), dim), dim)
     if not data.sizes[dim]:
         raise ValueError(f"the data is empty: {dim!r} has length 0")
     domain = Domain.of(data, without=[dim])

@@ -1,17 +1,23 @@
 """A design in any of its forms as a checked matrix, and the target as weights on its terms."""
 
+import re
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing, suggestion
+from xr_scores._errors import listing, suggestion, warn
 from xr_scores.inputs.formula import Formula, points_table
-from xr_scores.inputs.samples import index_along, locate
-from xr_scores.inputs.time import TimeAxis, is_dates
+from xr_scores.inputs.matching import match
+from xr_scores.inputs.samples import index_along
+from xr_scores.inputs.stamps import decoded, is_dates
+from xr_scores.inputs.tables import as_pandas, held_at_zero
+from xr_scores.inputs.time import TimeAxis, is_time, time_unit
+from xr_scores.inputs.units import rate_name, rate_units
+from xr_scores.inputs.values import as_floats, numeric
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Target:
     labels: np.ndarray | None  # of the dimension "contrast"; None if there is none
     name: str
     per: str | None  # the unit it is a rate in; "" if it has the data's units; None if that is unknown
+    held_fixed: str | None = None  # the covariates that `at` leaves out
 
     @property
     def coords(self) -> dict[Hashable, Any]:
@@ -36,14 +43,13 @@ class Target:
 
     def describe(self, quantity: str) -> str:
         if self.name in ("change", "trend"):
-            return f"{self.name} in {quantity}"
-        return f"mean of {quantity}" if self.name == "mean" else f"{quantity}: {self.name}"
+            return rate_name(f"{self.name} in {quantity}", self.per)
+        return rate_name(f"mean of {quantity}" if self.name == "mean" else f"{quantity}: {self.name}", self.per)
 
 
-def rate_units(units: str | None, per: str | None, power: int = 1) -> str | None:
-    if not per:
-        return units if per == "" else None
-    return f"{per}-{power}" if units in (None, "", "1") else f"{units} {per}-{power}"
+def _units_of(array: xr.DataArray) -> str | None:
+    units = str(array.attrs.get("units") or "").strip()
+    return time_unit(units) if units.endswith("s") and time_unit(units) else units or None
 
 
 def check_rank(matrix: np.ndarray, terms: list[str], name: str = "design") -> None:
@@ -69,6 +75,7 @@ class Terms:
     rows: np.ndarray
     per: Mapping[str, str] = field(default_factory=dict)
     formula: Formula | None = None
+    added_intercept: bool = False  # as the last term, to an index that came alone
 
     @classmethod
     def of(cls, design: Any, data: xr.DataArray, dim: Hashable) -> "Terms":
@@ -82,12 +89,36 @@ class Terms:
         if len(set(terms.names)) < len(terms.names):
             raise ValueError(f"design has repeated term names: {listing(terms.names)}")
         check_rank(terms.matrix, terms.names)
+        is_index = (
+            design is not None
+            and len(terms.names) == 1
+            and not isinstance(design, str)
+            and (np.ndim(design) == 1 or hasattr(design, "columns"))
+        )
+        if is_index and len(np.unique(terms.matrix)) > 2:
+            matrix, names = np.c_[terms.matrix, np.ones(len(terms.rows))], [*terms.names, "intercept"]
+            terms = replace(terms, matrix=matrix, names=names, added_intercept=True)
+            check_rank(terms.matrix, terms.names)
         return terms
+
+    def warn_without_intercept(self) -> None:
+        ones, scaled = np.ones(len(self.matrix)), self.matrix / np.linalg.norm(self.matrix, axis=0)
+        if self.formula is None and abs(scaled @ np.linalg.lstsq(scaled, ones, rcond=None)[0] - 1).max() > 1e-6:
+            warn(
+                f"the design ({listing(self.names)}) has no intercept, so the fit is forced through the origin. Add a "
+                "column of ones or use xs.design.covariates; if you mean it, use a formula such as '~ 0 + x'"
+            )
 
     @classmethod
     def _from_formula(cls, design: str, data: xr.DataArray, dim: Hashable) -> "Terms":
         along = {str(name): c for name, c in data.coords.items() if c.dims == (dim,)}
-        dated = {name for name, c in along.items() if is_dates(c) and name in design}
+        dated = {name for name, c in along.items() if name in design and is_time(c) and is_dates(decoded(c))}
+        for name, c in data.coords.items():
+            if dim in c.dims and c.ndim > 1 and re.search(rf"(?<!\w){re.escape(str(name))}(?!\w)", design):
+                raise ValueError(
+                    f"the coordinate {name!r} varies along {listing(c.dims)}, and a formula takes those along {dim!r} "
+                    "alone; for a covariate that varies by location, use xs.design.covariates"
+                )
         columns = {name: TimeAxis(c).years if name in dated else c.to_pandas().array for name, c in along.items()}
         formula = Formula(design, pd.DataFrame(columns, index=range(data.sizes[dim])))
         if formula.response is not None:
@@ -95,37 +126,48 @@ class Terms:
         if not formula.complete.all():
             bad = [name for name in formula.covariates if pd.isna(columns[name]).any()]
             raise ValueError(f"design has NaN in the coordinates {listing(bad)}; drop those samples")
-        per = dict.fromkeys(dated | {"year"}, "year")
+        per = {name: own for name, c in along.items() if (own := _units_of(c))} | dict.fromkeys(
+            dated | {"year"}, "year"
+        )
         return cls(formula.matrix, formula.terms, np.arange(data.sizes[dim]), per, formula)
 
     @classmethod
     def _from_table(cls, design: Any, data: xr.DataArray, dim: Hashable) -> "Terms":
-        names, per = None, {}
+        names, per, design = None, {}, as_pandas(design)
         if isinstance(design, xr.DataArray):
-            if dim not in design.dims and "time" in design.dims:
-                design = design.rename(time=dim)
+            if dim not in design.dims and len(own_dims := [d for d in design.dims if is_time(design[d])]) == 1:
+                design = (
+                    design.rename({own_dims[0]: dim})
+                    if dim not in design.coords
+                    else design.swap_dims({own_dims[0]: dim})
+                )
             if dim not in design.dims or design.ndim > 2:
                 raise ValueError(f"design must have the dimensions ({dim!r}, 'term'), not {design.dims}")
             design = design.transpose(dim, ...)
+            design = design if design.dtype.kind in "MmOUS" else numeric(design, "design")
             if design.ndim == 1 and design.name is not None:
                 names = [str(design.name)]
+                per = {names[0]: own} if (own := _units_of(design)) else {}
             elif design.ndim == 2 and design.dims[1] in design.coords:
                 names = [str(name) for name in design[design.dims[1]].values]
                 per = dict(zip(names, map(str, design["per"].values))) if "per" in design.coords else {}
         elif isinstance(design, pd.DataFrame):
             names = [str(name) for name in design.columns]
+        elif isinstance(design, pd.Series) and design.name is not None:
+            names = [str(design.name)]
         types = list(design.dtypes) if isinstance(design, pd.DataFrame) else [getattr(design, "dtype", np.dtype(float))]
         if any(dtype.kind in "Mm" for dtype in types):
             raise ValueError("design holds dates or durations, whose unit is unclear; use xs.design.trend(time)")
         try:
-            matrix = np.ma.filled(np.ma.array(design, np.float64), np.nan)
+            matrix = as_floats(design)
         except (TypeError, ValueError):
             raise ValueError("design must hold numbers only; for categories use a formula such as '~ group'") from None
         matrix = matrix[:, None] if matrix.ndim == 1 else matrix
         if matrix.ndim != 2:
             raise ValueError(f"design must be a matrix of (samples, terms), but it has the shape {matrix.shape}")
         if (labels := index_along(design, data, dim)) is not None:
-            rows = locate(data, dim, labels, "design")
+            rows, used = match(data[dim], labels, "design")
+            matrix = matrix[used]
         elif len(matrix) == data.sizes[dim]:
             rows = np.arange(len(matrix))
         else:
@@ -138,6 +180,8 @@ class Terms:
         return cls(matrix[order], names or [f"x{j}" for j in range(matrix.shape[1])], rows[order], per)
 
     def _position(self, name: Any, argument: str = "w") -> int:
+        if name == "x0" and self.added_intercept:  # the name that an index without one gets
+            return 0
         for j, term in enumerate(self.names):
             if str(name).replace("^", "**").replace(" ", "") == term.replace(" ", "") and name not in self.names:
                 return j
@@ -157,6 +201,7 @@ class Terms:
                 row[self._position(name)] += weight
             return row
         row = np.array(w, np.float64)
+        row = np.r_[row, 0] if self.added_intercept and row.size == 1 else row
         if row.shape != (len(self.names),):
             raise ValueError(
                 f"w has {row.size} weights but the design has {len(self.names)} terms: {listing(self.names)}"
@@ -172,7 +217,7 @@ class Terms:
     def target(self, w: Any) -> Target:
         """Read ``w``: a name, a mapping, a vector, or several of these as rows of contrasts."""
         if w is None:
-            if len(self.names) > 1:
+            if len(self.names) > 1 + self.added_intercept:
                 raise ValueError(f"w is needed to say which of the terms {listing(self.names)} the band is for")
             w = self.names[0]
         if isinstance(w, xr.DataArray):
@@ -202,14 +247,17 @@ class Terms:
         """The mean at given covariate values; sequences of values give a contrast for each."""
         points = points_table(at)
         if self.formula:
-            weights = self.formula.at(points)
+            weights, fixed = self.formula.at(points), self.formula.held_fixed(points)
         else:
             weights = np.tile((self.matrix == 1).all(axis=0).astype(np.float64), (len(points), 1))
             for name in points:
                 weights[:, self._position(name, "at")] = points[name]
+            named = {self._position(name, "at") for name in points}
+            left_out = [j for j in range(len(self.names)) if j not in named and np.ptp(self.matrix[:, j])]
+            fixed = held_at_zero({self.names[j]: self.matrix[:, j] for j in left_out})
         labels = [", ".join(f"{k}={v}" for k, v in row.items()) for row in points.to_dict("records")] or [""]
         if not np.isfinite(weights).all() or not weights.any(axis=1).all():
             raise ValueError("at must be finite, and must not put every term of the design at zero")
         if len(points) == 1:
-            return Target(weights, None, f"mean at {labels[0] or 'the reference level'}", "")
-        return Target(weights, np.array(labels), "mean", "")
+            return Target(weights, None, f"mean at {labels[0] or 'the reference level'}", "", fixed)
+        return Target(weights, np.array(labels), "mean", "", fixed)

@@ -4,8 +4,8 @@ from typing import Any
 
 import xarray as xr
 
-from xr_scores._errors import check_choice, listing
-from xr_scores.geometry.grid import find_grid, with_holes_filled
+from xr_scores._errors import check_choice, listing, warn
+from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
 from xr_scores.inputs.domain import Domain
 from xr_scores.plot import curves, fields, surfaces
 from xr_scores.plot.layout import Choices, Panels
@@ -35,7 +35,11 @@ def plot(band: xr.Dataset, truth: Any, choices: Choices) -> Panels:
     facets = [name for name in (choices.row, choices.col) if name is not None]
     if unknown := [name for name in facets if name not in band.dims]:
         raise ValueError(f"cannot make panels of {listing(unknown)}: the dimensions are {listing(band.dims)}")
-    grid = None if choices.x or choices.y else find_grid(band)
+    try:
+        grid = None if choices.x or choices.y else find_grid(band)
+    except UnreadableGridError as error:
+        warn(f"there is no map, since {error}")
+        grid = None
     if grid and (set(grid.dims) & set(facets) or (len(grid.dims) == 2 and 1 in grid.sizes.values())):
         grid = None
     if choices.projection is not None and grid is None:

@@ -16,7 +16,8 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 from xr_scores.geometry.grid import edges
-from xr_scores.inputs.time import TimeAxis, is_dates, positions
+from xr_scores.inputs.stamps import decoded, is_dates
+from xr_scores.inputs.time import TimeAxis, is_time, positions
 from xr_scores.plot.layout import axis_label
 
 Lines = tuple[np.ndarray, np.ndarray]  # vertices, and which of them start a new line
@@ -178,6 +179,7 @@ class Points(Surface):
 
 def axis_numbers(coordinate: xr.DataArray) -> np.ndarray:
     """Positions along an axis. Dates that matplotlib does not know are drawn as years."""
+    coordinate = decoded(coordinate) if is_time(coordinate) else coordinate
     if coordinate.dtype.kind == "M":
         return dates.date2num(coordinate.values)
     at = TimeAxis(coordinate).years if is_dates(coordinate) else positions(coordinate)
@@ -185,6 +187,7 @@ def axis_numbers(coordinate: xr.DataArray) -> np.ndarray:
 
 
 def label_axis(axis: Any, coordinate: xr.DataArray) -> None:
+    coordinate = decoded(coordinate) if is_time(coordinate) else coordinate
     axis.set_label_text("year" if coordinate.dtype == object and is_dates(coordinate) else axis_label(coordinate))
     if coordinate.dtype.kind == "M":
         axis.axis_date()

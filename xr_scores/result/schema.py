@@ -1,5 +1,6 @@
 """The one result: how a band is laid out as a Dataset."""
 
+import itertools
 from collections.abc import Hashable, Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -21,6 +22,8 @@ FORMAT = 2
 
 BAND_NAMES = ("estimate", "lower", "upper", "se", "critical_value", "p_adjusted", "status")
 FITTED_NAMES = (*BAND_NAMES, "p_pointwise", "dof", "n_obs")
+CRS_ATTRS = ("crs", "pyproj_srs", "proj4", "esri_pe_string")  # in which rasters keep their coordinate system
+_REFERENCES = ("bounds", "climatology", "formula_terms", "ancillary_variables", "edges")
 _IN_DATA_UNITS = {
     "estimate": "{}",
     "observed": "observed {}",
@@ -55,6 +58,36 @@ def with_origin(band: xr.Dataset, function: str) -> xr.Dataset:
     return with_roles(band, origin.roles)
 
 
+def _refer_to_grid(variable: xr.Variable, domain: Domain) -> None:
+    variable.attrs |= {key: str(domain.attrs[key]) for key in CRS_ATTRS if key in domain.attrs}
+    if mapping := str(domain.grid_mapping or domain.attrs.get("grid_mapping") or ""):
+        if all(name in domain.coords for name in mapping.replace(":", " ").split()):
+            (variable.encoding if domain.grid_mapping else variable.attrs)["grid_mapping"] = mapping
+        else:
+            variable.attrs["original_grid_mapping"] = mapping
+
+
+def ready_for_files(result: xr.Dataset) -> xr.Dataset:
+    """With coordinates that CF allows: no fill value, and no reference to a variable that did not come along.
+
+    Such a reference is kept with the prefix "original_", so that the variable is found if it is added later.
+    """
+    result = result.copy()
+    for name, coordinate in result.coords.variables.items():
+        for source, key in itertools.product((coordinate.attrs, coordinate.encoding), _REFERENCES):
+            named = [word for word in str(source.get(key, "")).split() if not word.endswith(":")]
+            if not all(word in result.variables for word in named):
+                coordinate.attrs[f"original_{key}"] = source.pop(key)
+        if name in result.dims:
+            for source, key in itertools.product(
+                (coordinate.attrs, coordinate.encoding), ("_FillValue", "missing_value")
+            ):
+                source.pop(key, None)
+            if coordinate.dtype.kind in "fMO":
+                coordinate.encoding["_FillValue"] = None
+    return result
+
+
 def assemble(
     function: str,
     domain: Domain,
@@ -85,15 +118,13 @@ def assemble(
         elif name in _UNITLESS:
             variable.attrs = {"long_name": _UNITLESS[name], "units": "1"}
         variable.attrs |= layers[name].attrs if name in ("rho", "corr_params") else {}
-        if variable.ndim and domain.grid_mapping:
-            variable.encoding["grid_mapping"] = domain.grid_mapping
-        elif variable.ndim and "grid_mapping" in domain.attrs:
-            variable.attrs["grid_mapping"] = domain.attrs["grid_mapping"]
+        if variable.ndim:
+            _refer_to_grid(variable, domain)
     stored = {
         key: int(value) if isinstance(value, bool) else value for key, value in attrs.items() if value is not None
     }
-    band.attrs = {**stored, "xr_scores_version": __version__}
-    return with_origin(band, function)
+    band.attrs = {**stored, "Conventions": "CF-1.11", "xr_scores_version": __version__}
+    return with_origin(ready_for_files(band), function)
 
 
 def option_attrs(options: "Options", method: str) -> dict[str, Any]:

@@ -76,6 +76,7 @@ def gls_band(
         data, domain = data.transpose(members, dim, ...), Domain.of(data, without=[dim, members])
     terms = Terms.of(design, data, dim)
     target = terms.target(w)
+    terms.warn_without_intercept()
     domain.reserve(target.coords)
     labels = None if groups is None else group_labels(data, dim, groups, terms.rows, design)
     steps = Steps.arrange(data, dim, terms.rows, labels, serial=is_serial(structure))

@@ -5,14 +5,22 @@ import numpy as np
 from xr_scores.kernels.simd.jit import kernel
 from xr_scores.kernels.simd.lanes import WIDTH, allocate, view
 
-# NetCDF's default fill value is 9.97e36, and files often hold it without saying so.
-LARGEST = 9.9e36
+# Files often hold fill values without saying so: NetCDF's 9.97e36 and all beyond it, and those of CMIP, CDO and others.
+_LARGEST, _FILL_VALUES = 9.9e36, (1e20, 1e30, 9e33, 9.99e33, 1e34, 1e35, 1e36)
+_SUSPECT = 0.99 * min(_FILL_VALUES)
+
+
+def is_unreal(values: np.ndarray) -> np.ndarray:
+    unreal = np.array(abs(values) >= _SUSPECT)
+    size = abs(values[unreal]).astype(np.float64)
+    unreal[unreal] = (size >= _LARGEST) | (abs(size[:, None] / _FILL_VALUES - 1) < 1e-7).any(axis=1)
+    return unreal
 
 
 @kernel
 def _gather(values: np.ndarray, index: np.ndarray, buffer: np.ndarray, tiles: np.ndarray) -> int:
     # Sixteen tiles at a time: long enough runs for the prefetcher whichever axis is contiguous.
-    infinite, row, source = 0, buffer.reshape(-1), view(buffer)
+    suspects, row, source = 0, buffer.reshape(-1), view(buffer)
     for first in range(0, len(tiles), 16):
         part, columns = view(tiles)[first : first + 16], index[first * WIDTH : (first + 16) * WIDTH]
         row[len(columns) :] = np.nan
@@ -25,21 +33,22 @@ def _gather(values: np.ndarray, index: np.ndarray, buffer: np.ndarray, tiles: np
                 for j in range(len(columns)):
                     row[j] = values[t, columns[j]]
             for j in range(len(row)):
-                infinite += abs(row[j]) >= LARGEST
+                suspects += abs(row[j]) >= _SUSPECT
             for i in range(len(part)):
                 part[i, t] = source[i]
-    return infinite
+    return suspects
 
 
 def gather(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
-    """The columns ``index`` (ascending) as float64 tiles, and how many infinities became NaN."""
+    """The columns ``index`` (ascending) as float64 tiles, and how many infinities and fill values became NaN."""
     values = values.view() if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
     values.flags.writeable = False  # one compiled version serves read-only and writable input
     tiles = allocate(-(-len(index) // WIDTH), len(values))
-    infinite = _gather(values, index, allocate(16), tiles)
-    if infinite:
-        tiles[abs(tiles) >= LARGEST] = np.nan
-    return tiles, infinite
+    if not _gather(values, index, allocate(16), tiles):
+        return tiles, 0
+    unreal = is_unreal(tiles)
+    tiles[unreal] = np.nan
+    return tiles, int(unreal.sum())
 
 
 def to_tiles(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Inverting a band into regions."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.regions.excursion.decisions import INSIDE, OUTSIDE, check_distribution, decide
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
+from xr_scores.result.schema import CRS_ATTRS, ready_for_files
 from xr_scores.result.sets import SETS, has_band, is_regions, limits
 
 KINDS = ("upper", "lower", "two-sided", "interval")
@@ -37,6 +39,8 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
     """``control="threshold"`` takes a band that was fitted for these levels."""
     if cell_area is not None and control != "fdr":
         raise ValueError(f"cell_area weighs the false discovery rate, and control={control!r} has none")
+    if hasattr(levels, "magnitude") and "units" in band.get("estimate", band).attrs:  # a quantity of Pint
+        levels = levels.m_as(re.sub(r"(?<=[a-zA-Z)])(-?\d+)", r"**\1", band["estimate"].attrs["units"]))
     values = check_levels(levels, kind)
     regions = as_band(band, "excursion").copy()
     if control != "band":
@@ -53,10 +57,13 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
         )
     units = {key: value for key, value in band["estimate"].attrs.items() if key == "units"}
     if kind == "interval":
-        coords: dict[str, Any] = {"threshold": np.arange(len(values))}
-        coords |= {f"threshold_{end}": ("threshold", values[:, i], units) for i, end in enumerate(("low", "high"))}
+        coords: dict[str, Any] = {"threshold": ("threshold", np.arange(len(values)), {"long_name": "interval"})}
+        coords |= {
+            f"threshold_{end}": ("threshold", values[:, i], units | {"long_name": f"{end} end of the interval"})
+            for i, end in enumerate(("low", "high"))
+        }
     else:
-        coords = {"threshold": ("threshold", values, units)} | (
+        coords = {"threshold": ("threshold", values, units | {"long_name": "threshold"})} | (
             {"side": ["upper", "lower"]} if kind == "two-sided" else {}
         )
     Domain(dict(regions.sizes), regions.coords, {}).reserve([*coords, *SETS])
@@ -70,7 +77,7 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
         "outer": (low <= upper) & (high >= lower),
     }
     if control != "band":
-        from xr_scores.geometry.cells import known_areas  # which loads cf-xarray and PROJ
+        from xr_scores.geometry.cells import known_areas  # which loads PROJ
 
         weights = known_areas(regions, cell_area) if control == "fdr" else None
         fixed = {"pointwise": xr.Variable((), regions.attrs["alpha"]), "threshold": regions.variables.get("p_cutoff")}
@@ -83,7 +90,7 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
         )
     for name, inside in sets.items():
         attrs = {"kind": kind}
-        attrs |= {key: value for key, value in estimate.attrs.items() if key == "grid_mapping"}
+        attrs |= {key: value for key, value in estimate.attrs.items() if key in ("grid_mapping", *CRS_ATTRS)}
         encoding = {key: value for key, value in estimate.encoding.items() if key == "grid_mapping"}
         regions[name] = xr.Variable(inside.dims, inside.data, attrs, encoding)
-    return with_guarantee(regions, kind, control)
+    return with_guarantee(ready_for_files(regions), kind, control)

@@ -1,0 +1,101 @@
+"""Grids as models and rasters describe them."""
+
+import numpy as np
+import pyproj
+import pytest
+import xarray as xr
+from helpers import around, on_grid
+
+import xr_scores as xs
+
+LAMBERT = {
+    "grid_mapping_name": "lambert_conformal_conic",
+    "standard_parallel": 50.0,
+    "latitude_of_projection_origin": 50.0,
+    "longitude_of_central_meridian": 10.0,
+}
+WKT = pyproj.CRS.from_cf(LAMBERT | {"false_easting": 3e6, "false_northing": 3e6, "prime_meridian_name": "Greenwich"})
+
+
+def area(field, **keywords):
+    return around(field, 0.1).scores.excursion(0.5).scores.area(**keywords)
+
+
+def projected(units="m", metres=1, mapping=None, **attrs):
+    origin = dict.fromkeys(("false_easting", "false_northing"), 3e6 / metres)
+    coords = {name: (name, np.arange(0, 2e6, 1e5) / metres, {"units": units}) for name in "yx"}
+    field = xr.DataArray(np.tri(20), coords, ("y", "x"), attrs=attrs or {"grid_mapping": "crs"})
+    return field if "crs" in attrs else field.assign_coords(crs=((), 0, mapping or LAMBERT | origin))
+
+
+FORMS = {
+    "km": lambda: projected("km", 1000),
+    "100 km": lambda: projected("100 km", 1e5),
+    "feet": lambda: projected("US_survey_foot", 1200 / 3937),
+    "parameters as text": lambda: projected(mapping=LAMBERT | {"false_easting": "3000000", "false_northing": "3e6"}),
+    "GDAL": lambda: projected("km", 1000, {"spatial_ref": WKT.to_wkt()}),
+    "in the data's attributes": lambda: projected(crs=WKT.to_wkt()),
+    "two mappings": lambda: projected(grid_mapping="wgs: lat lon crs: x y").assign_coords(
+        wgs=((), 0, {"grid_mapping_name": "latitude_longitude"})
+    ),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_a_projected_grid_is_the_same_in_any_form(name):
+    np.testing.assert_allclose(area(FORMS[name]()).area, area(projected()).area, rtol=1e-6)
+
+
+@pytest.mark.parametrize("fill", [np.nan, 9.96921e36, -999, 0, -1])
+def test_coordinates_that_are_missing_over_land_leave_the_coast_whole(fill):
+    lon, lat = np.meshgrid(np.linspace(100, 160, 31), np.linspace(5, 75, 26))
+    land = (abs(lon - 130) < 11) & (abs(lat - 40) < 12) | (lon < 103)
+
+    def ocean(x, y):
+        return xr.DataArray(
+            np.where(land, np.nan, lat > 45), {"nav_lon": (("j", "i"), x), "nav_lat": (("j", "i"), y)}, ("j", "i")
+        )
+
+    holed = ocean(*(np.where(land, fill, c) for c in (lon + 0.1 * lat, lat)))
+    np.testing.assert_allclose(area(holed).area, area(ocean(lon + 0.1 * lat, lat)).area, rtol=2e-3)
+    around(holed, 0.1).scores.plot(coastlines=False).fig.canvas.draw()
+
+
+@pytest.mark.parametrize(
+    ("field", "cause"),
+    [
+        (xr.DataArray(np.eye(3), dims=("south_north", "west_east")), "no longitude or latitude"),
+        (on_grid(1.0, [100, 200, 300], [1, 2, 3]), "no latitudes"),
+        (projected().drop_vars("crs"), "decode_coords"),
+        (projected("furlong"), "no known length"),
+        (projected(mapping={"grid_mapping_name": "mercatr"}), "cannot be read"),
+    ],
+)
+def test_a_grid_that_cannot_be_read_is_never_counted_in_cells(field, cause):
+    with pytest.raises(ValueError, match=cause):
+        area(field)
+    with pytest.warns(xs.ScoresWarning, match=cause):
+        around(field, 0.1).scores.plot()
+    assert area(field, cell_area=1).total_area == field.size
+
+
+def test_weights_by_latitude_stand_for_every_longitude():
+    field = on_grid(lambda lat, lon: 1.0 * (lat + lon > 50), np.arange(5, 80, 10), np.arange(0, 50, 10))
+    xr.testing.assert_allclose(area(field, cell_area=np.cos(np.radians(field.lat))).fraction, area(field).fraction)
+
+
+@pytest.mark.parametrize("name", ["station", "wmo_id", "nr"])
+def test_station_numbers_are_labels(name):
+    np.testing.assert_allclose(area(xr.DataArray([0.0, 0, 0, 1], {name: [1001, 1002, 1003, 94767]})).fraction, 0.25)
+
+
+def test_a_gap_in_an_axis_has_no_length():
+    years = np.r_[1971:1981, 2041:2046]
+    np.testing.assert_allclose(area(xr.DataArray(1.0 * (years > 2000), {"year": years})).area, 5)
+
+
+def test_a_region_numbered_zero_is_inside(tas):
+    mask = xr.DataArray([0, 0, 1, 2, 2, np.nan, np.nan], {"lon": tas.lon})
+    assert tas.scores.gls_band(mask=mask.assign_attrs(standard_name="region")).estimate.count() == 25
+    with pytest.warns(xs.ScoresWarning, match=r"mask.notnull\(\)"):
+        tas.scores.gls_band(mask=mask)
