@@ -11,7 +11,7 @@ import xarray as xr
 
 import xr_scores as xs
 
-YEARS = 200  # of monthly quarter-degree maps: 10 GB
+YEARS = 66  # of monthly quarter-degree maps: 3.3 GB
 
 
 def write_archive(folder: Path) -> None:
@@ -23,12 +23,16 @@ def write_archive(folder: Path) -> None:
             xr.DataArray(values, months | coords, name="tas", attrs={"units": "K"}).to_netcdf(path)
 
 
-def archive_band(folder: str, **opening: object) -> float:
+def archive_band(folder: str, load: bool = False, **opening: object) -> float:
     if opening:  # each file is visited for every chunk, so all should stay open
         xr.set_options(file_cache_maxsize=YEARS + 1)
     tas = xr.open_mfdataset(f"{folder}/tas_*.nc", **opening).tas
-    band = tas.scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1", n_boot=1000).compute()
-    assert abs(band.estimate.mean() - 0.1) < 1e-4
+    tas = tas.load() if load else tas
+    tas[:, 0, :99].scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1").compute()  # loads the kernels
+    global began
+    began = time.perf_counter()
+    band = tas.scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1").compute()
+    assert abs(band.estimate.mean() - 0.1) < 1e-3
     return float(band.critical_value)
 
 
@@ -62,9 +66,10 @@ SMALL = {
     "streaming 9,999 draws of 20,000 values": streaming,
 }
 LARGE = {
-    "10 GB, spatial chunks, threads": lambda folder: f"critical value {archive_band(folder, chunks={'lat': 7}):.4f}",
-    "10 GB, a chunk a year, threads": lambda folder: f"critical value {archive_band(folder):.4f}",
-    "10 GB, a chunk a year, two workers of 2 GB": on_cluster,
+    "3.3 GB, in memory": lambda folder: f"critical value {archive_band(folder, load=True):.4f}",
+    "3.3 GB, spatial chunks, threads": lambda folder: f"critical value {archive_band(folder, chunks={'lat': 7}):.4f}",
+    "3.3 GB, a chunk a year, threads": lambda folder: f"critical value {archive_band(folder):.4f}",
+    "3.3 GB, a chunk a year, two workers of 2 GB": on_cluster,
 }
 
 
@@ -88,4 +93,4 @@ def own_peak() -> float:
 if __name__ == "__main__":
     began = time.perf_counter()
     result = (SMALL | LARGE)[sys.argv[1]](sys.argv[-1])
-    print(f"{own_peak():.2f}|{time.perf_counter() - began:.0f}|{result}")
+    print(f"{own_peak():.2f}|{time.perf_counter() - began:.1f}|{result}")

@@ -1,6 +1,7 @@
 """All speed and memory benchmarks, as ratios from one run: python benchmarks/run.py [section ...]"""
 
 import argparse
+import os
 import warnings
 from pathlib import Path
 
@@ -16,6 +17,8 @@ SECTIONS = [
     "scaling",
     "noise",
     "discoveries",
+    "methods",
+    "chunks",
     "summer",
     "structures",
     "smooths",
@@ -34,11 +37,12 @@ def number(value: float) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}, memory; all by default")
-    parser.add_argument("--archive", type=Path, help="a folder with 25 GB free, to run the 10 GB cases too")
+    parser.add_argument("--archive", type=Path, help="a folder with 8 GB free, to run the cases of 3.3 GB too")
     arguments = parser.parse_args()
     chosen = arguments.sections or [*SECTIONS, "memory"]
     if unknown := set(chosen) - {*SECTIONS, "memory"}:
         parser.error(f"unknown sections: {', '.join(unknown)}")
+    os.environ["XR_SCORES_COMPILE"] = "always"  # but for the first calls
     warnings.simplefilter("ignore", xs.ScoresWarning)
     print_header("case", "seconds", "compared with", "seconds", "ours over theirs", "theirs over ours")
     for section in (name for name in SECTIONS if name in chosen):

@@ -4,7 +4,6 @@ import os
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -32,10 +31,10 @@ def field(n: int, *shape: int) -> xr.DataArray:
     return fields.labelled(fields.ar1(shocks, np.float32(0.3)) + np.float32(285), np.arange(n))
 
 
-def band(data: xr.DataArray, corr: Any = "ar1", n_boot: int = 1000, cold: bool = False, **keywords: Any) -> xr.Dataset:
+def band(data: xr.DataArray, corr: Any = "ar1", n_boot: int = 1999, cold: bool = False, **keywords: Any) -> xr.Dataset:
     """``cold`` forgets the calibrations of earlier calls."""
     if cold:
-        tails.simulator.cache_clear()
+        tails.simulations.cache_clear()
     return data.scores.gls_band(xs.design.trend(data.time), "trend", corr, n_boot=n_boot, **keywords)
 
 
@@ -43,7 +42,7 @@ def globe() -> Rows:
     data = field(60, 721, 1440)
     flat, rng = data.values.reshape(60, -1), np.random.default_rng(1)
     gappy, tenth = data.where(rng.random(data.shape, np.float32) > 0.1), data.x < 144
-    signs, out = np.ones((1000, 60), np.float32), np.empty((1000, 1440), np.float32)
+    signs, out = np.ones((1999, 60), np.float32), np.empty((1999, 1440), np.float32)
 
     def product() -> None:
         for start in range(0, flat.shape[1], 1440):
@@ -74,7 +73,7 @@ def globe() -> Rows:
 
 def scaling() -> Rows:
     small, wide, long = field(60, 100_000), field(60, 1_000_000), field(600, 100_000)
-    calls = [partial(band, data) for data in (small, wide, long)] + [partial(band, small, n_boot=10_000)]
+    calls = [partial(band, data, n_boot=1000) for data in (small, wide, long)] + [partial(band, small, n_boot=10_000)]
     base, *larger = seconds(*calls)
     for what, took in zip(("locations", "samples", "replicates"), larger):
         yield f"ten times the {what}", took, "100,000 x 60, 1,000 replicates", base
@@ -84,10 +83,10 @@ def scaling() -> Rows:
 
 def noise() -> Rows:
     data = field(60, 721, 1440)
-    auto, ar1 = seconds(*(partial(band, data, corr, n_boot=1999) for corr in ("auto", "ar1")), rounds=2)
+    auto, ar1 = seconds(*(partial(band, data, corr) for corr in ("auto", "ar1")), rounds=2)
     yield "721 x 1440 x 60, auto", auto, "AR(1)", ar1
     sizes = [(60, 30_000), (60, 300_000), (600, 30_000)]
-    base, *larger = seconds(*(partial(band, field(*size), "auto", n_boot=1999) for size in sizes), rounds=2)
+    base, *larger = seconds(*(partial(band, field(*size), "auto") for size in sizes), rounds=2)
     for what, took in zip(("locations", "samples"), larger):
         yield f"auto, ten times the {what}", took, "30,000 x 60", base
     empty = Sample(1, [(np.zeros(1), np.zeros((2, 1)))])
@@ -98,9 +97,9 @@ def noise() -> Rows:
                 patch.object(Check, "findings", return_value=(0, None)),
                 patch.object(local, "_sample", return_value=empty),
             ):
-                band(part, n_boot=1999)
+                band(part)
 
-        checked, without = seconds(partial(band, part, n_boot=1999), unchecked, rounds=3 if part is data else 30)
+        checked, without = seconds(partial(band, part), unchecked, rounds=3 if part is data else 30)
         yield f"{name} x 60, AR(1)", checked, "without the check of the residuals", without
 
 
@@ -111,17 +110,15 @@ def discoveries() -> Rows:
         .assign_coords(lat=np.linspace(-90, 90, 721), lon=np.arange(1440) / 4)
     )
     data += (data.time * data.lon / 9000).astype(np.float32)
-    fitted = band(data, n_boot=1999)
-    ours, whole = seconds(
-        partial(fitted.scores.excursion, [0, 0.1, 0.2], control="fdr"), partial(band, data, n_boot=1999), rounds=2
-    )
+    fitted = band(data)
+    ours, whole = seconds(partial(fitted.scores.excursion, [0, 0.1, 0.2], control="fdr"), partial(band, data), rounds=2)
     yield "721 x 1440, fdr for three thresholds", ours, "its AR(1) band", whole
 
 
 def summer() -> Rows:
     data = xr.load_dataset(fields.REFERENCE / "summer_temperature.nc")
     call = partial(data.tas.scores.gls_band, data.design, "change", "ar1", n_boot=1000)
-    published, ours = seconds(partial(call, method="multiplier"), lambda: (tails.simulator.cache_clear(), call()))
+    published, ours = seconds(partial(call, method="multiplier"), lambda: (tails.simulations.cache_clear(), call()))
     loop = gls_loop_seconds(data.tas.values.reshape(58, -1), data.design.values, "corAR1()") * data.land.size
     yield "summer temperatures, multiplier", published, "loop of nlme::gls", loop
     yield "summer temperatures, no cached calibration", ours, "loop of nlme::gls", loop
@@ -175,7 +172,7 @@ def regression() -> Rows:
     for outcome, family, fit in (("y", "gaussian", "lm({}, {})"), ("z", "binomial", "glm({}, binomial, {})")):
         formula = f"{outcome} ~ x1 + I(x1^2) + I(x1^3) + x2 + I(x2^2) + I(x2^3)"
         body = f"predict({fit.format(formula, 'd[sample(100, replace = TRUE), ]')}, g, se.fit = TRUE)"
-        (ours,) = seconds(partial(xs.regression_band, formula, table, at=at, family=family, n_boot=1999))
+        (ours,) = seconds(partial(xs.regression_band, formula, table, at=at, family=family))
         yield (
             f"regression_band, cubic, {family}",
             ours,
@@ -200,18 +197,56 @@ def figure() -> Rows:
     yield "721 x 1440 map, three thresholds", ours, "one unprojected DataArray.plot", plain
 
 
+def methods() -> Rows:
+    data = field(60, 181, 720)
+    calls = {
+        "functional_band with a design": partial(
+            data.scores.functional_band, xs.design.trend(data.time), "trend", dim="time"
+        ),
+        "smooth_band, k = 8": partial(data.scores.smooth_band, k=8),
+        "permutation_band": partial(data.scores.permutation_band, np.arange(60) % 2, dim="time"),
+    }
+    ar1, *others = seconds(partial(band, data), *calls.values(), rounds=1)
+    for name, took in zip(calls, others):
+        yield f"181 x 720 x 60, {name}", took, "AR(1) band", ar1
+
+
+def chunks() -> Rows:
+    data = field(60, 721, 1440)
+    lazy = data.chunk(y=91)
+    ours, eager = seconds(lambda: band(lazy).compute(), partial(band, data), rounds=3)
+    yield "721 x 1440 x 60 in memory, through dask", ours, "without dask", eager
+
+
+FIRST_CALLS = {
+    **{f"corr={corr}": f"gls({corr})" for corr in ("None", "'auto'", "'ar1'", "'car1'")},
+    "corr='compound'": "gls('compound', groups=np.arange(58) // 5)",
+    "ARMA(2, 0)": "gls(xs.corr.ARMA(2, 0))",
+    "ARMA(1, 1)": "gls(xs.corr.ARMA(1, 1))",
+    "Known": "gls(xs.corr.Known(np.eye(58)))",
+    "smooth_band": "tas.scores.smooth_band()",
+    "functional_band": "curves.scores.functional_band('~ treated', 'treated', dim='subject', smooth='hour')",
+    "permutation_band": "curves.scores.permutation_band('treated', dim='subject')",
+    "bootstrap_band": "curves.scores.bootstrap_band(lambda x: x.values.mean(axis=0), dim='subject')",
+    "regression_band": "xs.regression_band('treated ~ response', curves[:, 20].to_dataframe(), family='binomial')",
+}
+SETUP = """
+import time, warnings, numpy as np, xarray as xr, xr_scores as xs
+warnings.simplefilter("ignore")
+tas, curves = xs.tutorial.open_dataset("a1b").air_temperature, xs.tutorial.open_dataset("curves").response
+def gls(corr, groups="period"):
+    tas.scores.gls_band(xs.design.two_periods(tas.time, (1971, 1999), (2041, 2069)), "change", corr, groups=groups)
+"""
+
+
 def start() -> Rows:
-    call = "d = xr.DataArray(np.random.rand(60, 9), {'time': range(60)}, ('time', 'x')); d.scores.gls_band(corr='ar1')"
+    def process(setup: str, code: str) -> float:
+        """The time of the code in a new process with an empty cache."""
+        script = f"{setup}\nstart = time.perf_counter(); {code}; print(time.perf_counter() - start)"
+        with tempfile.TemporaryDirectory() as cache:
+            env = os.environ | {"NUMBA_CACHE_DIR": cache, "XR_SCORES_COMPILE": ""}
+            return float(subprocess.check_output([sys.executable, "-c", script], env=env))
 
-    def process(code: str, cache: str) -> tuple[float, float]:
-        """The time of the code after importing xarray, and the time of the rest of the process."""
-        script = f"import time, numpy as np, xarray as xr; t = time.time(); {code}; print(time.time() - t)"
-        began, env = time.perf_counter(), os.environ | {"NUMBA_CACHE_DIR": cache}
-        own = float(subprocess.run([sys.executable, "-c", script], env=env, check=True, capture_output=True).stdout)
-        return own, time.perf_counter() - began - own
-
-    with tempfile.TemporaryDirectory() as cache:
-        imported, xarray = process("import xr_scores", cache)
-        yield "import xr_scores", imported, "Python and xarray", xarray
-        for name in ("first call ever, compiling", "first call in a later process"):
-            yield name, process(f"import xr_scores; {call}", cache)[0], "Python and xarray", xarray
+    imports = np.median([process("import time", "import xarray, dask.array, numba, scipy.stats") for _ in range(3)])
+    for name, code in FIRST_CALLS.items():
+        yield f"first call, {name}", process(SETUP, code), "importing xarray, dask, Numba and SciPy", imports

@@ -1,6 +1,7 @@
 """What the coverage studies share: a Markdown table."""
 
 import argparse
+import os
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -21,6 +22,7 @@ def main(rows: Mapping[str, Any], columns: list[str], measure: Callable[[str, An
     parser.add_argument("only", nargs="*", help="run only the rows whose name holds one of these texts")
     parser.add_argument("--simulations", type=int, default=1000)
     arguments = parser.parse_args()
+    os.environ.setdefault("XR_SCORES_COMPILE", "always")
     print_header("case", *columns)
     for name, row in rows.items():
         if not arguments.only or any(text in name for text in arguments.only):

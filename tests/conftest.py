@@ -11,6 +11,7 @@ import xr_scores  # noqa: F401
 from simulations import climate, fields
 
 matplotlib.use("agg")
+os.environ.setdefault("XR_SCORES_COMPILE", "always")  # interpreted kernels have tests of their own
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
 )

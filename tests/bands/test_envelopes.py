@@ -212,3 +212,18 @@ def test_fill_values_are_gaps_when_resampling(tas):
     ):
         with pytest.warns(xs.ScoresWarning, match="fill value"):
             xr.testing.assert_allclose(band(tas.fillna(9.97e36)), band(tas))
+
+
+def test_a_large_permutation_band_equals_the_envelope_of_all_its_group_means(rng):
+    data = xr.DataArray(rng.standard_normal((14, 4200)) + 3 * rng.standard_normal((14, 1)), dims=("member", "x"))
+    labels = np.arange(14) < 6
+    shuffled = np.random.default_rng(0).permuted(np.tile(labels, (999, 1)), axis=1)
+    weights = np.stack([~shuffled / 8, shuffled / 6], axis=1)
+    draws = weights @ data.values
+    band = data.scores.permutation_band(labels, dim="member", n_boot=999, alpha=0.3)
+    inside = ((draws >= band.lower.values - 1e-12) & (draws <= band.upper.values + 1e-12)).all(axis=(1, 2))
+    assert 0.69 < inside.mean() < 0.8
+    np.testing.assert_allclose(band.estimate, draws.mean(axis=0), atol=1e-12)
+    xr.testing.assert_allclose(
+        band, data.chunk(x=1000).scores.permutation_band(labels, dim="member", n_boot=999, alpha=0.3)
+    )

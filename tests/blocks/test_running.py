@@ -5,6 +5,7 @@ import os
 import pickle
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import threading
@@ -16,11 +17,16 @@ import dask
 import numpy as np
 import pytest
 import xarray as xr
+from dask.callbacks import Callback
+from dask.sizeof import sizeof
 from distributed import Client, LocalCluster
 from helpers import assert_same_band, counting_reads, nothing_computed, trend_band
 
 import xr_scores as xs
 from xr_scores import blocks
+from xr_scores.blocks.scratch import SpilledChunk
+from xr_scores.inputs import memory
+from xr_scores.kernels.calibration.multipliers import Multipliers
 
 ON_DISK = {"xr-scores.rechunk-in-memory": "1kB"}
 METHODS = {
@@ -197,3 +203,81 @@ def test_ctrl_c_drops_the_remaining_work():
     with dask.config.set(num_workers=2), pytest.raises(KeyboardInterrupt):
         list(blocks.map_threads(work, range(1000), "work", False))
     assert len(done) < 30
+
+
+def test_files_go_through_a_cluster_to_zarr_though_a_worker_is_killed(tas, tmp_path):
+    for decade in range(4):
+        tas[10 * decade : 10 * decade + 10].to_netcdf(tmp_path / f"tas_{decade}.nc")
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50)
+    with dask.config.set(ON_DISK), cluster, Client(cluster), xr.open_mfdataset(str(tmp_path / "tas_*.nc")) as files:
+        data = files.tas.copy(
+            data=files.tas.data.map_blocks(die_once, str(tmp_path / "died"), meta=files.tas.data._meta)
+        )
+        regions = trend_band(data, "auto").scores.excursion([0, 0.3], control="fdr")
+        regions.to_zarr(tmp_path / "regions.zarr", consolidated=False)
+        with pytest.warns(xs.ScoresWarning, match="1 values are infinite"):
+            trend_band(data.where((data.time != data.time[0]) | (data.lat + data.lon > 131), np.inf), None).compute()
+            time.sleep(0.5)  # the warning travels by itself
+    assert (tmp_path / "died").exists()
+    expected = trend_band(tas, "auto").scores.excursion([0, 0.3], control="fdr")
+    xr.testing.assert_allclose(xr.open_zarr(tmp_path / "regions.zarr", consolidated=False).compute(), expected)
+
+
+@pytest.mark.filterwarnings("ignore:this is a null band", "ignore:The data type")
+@pytest.mark.parametrize("method", [*METHODS, "bounds"])
+def test_any_lazy_result_can_be_written_whatever_its_chunks(tas, tmp_path, method):
+    data = tas.assign_coords(area=(tas.lat * tas.lon).chunk(lat=(1, 4))).chunk(
+        time=(3, 30, 7), lat=(1, 3, 1), lon=(2, 5)
+    )
+    make = METHODS.get(method, lambda d: xs.band_from_bounds(d[0] - 1, d[0].chunk(lon=3)))
+    regions = make(data).scores.excursion([0.3, 280.5])
+    regions.to_zarr(tmp_path / "regions.zarr", consolidated=False)
+    xr.testing.assert_allclose(xr.open_zarr(tmp_path / "regions.zarr", consolidated=False).compute(), regions.compute())
+
+
+def test_bands_of_different_data_have_different_keys(tas):
+    with dask.config.set(delayed_pure=True):
+        first, second = dask.compute(*((tas.chunk(lat=2) + shift).scores.gls_band(corr="auto") for shift in (0, 5)))
+    np.testing.assert_allclose(second.estimate - first.estimate, 5)
+
+
+def test_dask_sees_the_size_of_a_fitted_chunk():
+    data, sizes = xr.DataArray(np.random.default_rng(0).normal(size=(20, 20_000)), dims=("time", "x")).chunk(), {}
+    with Callback(posttask=lambda key, result, *_: sizes.update({str(key): sizeof(result)})):
+        band = data.scores.gls_band().compute(scheduler="sync", optimize_graph=False)
+    assert sum(size for key, size in sizes.items() if "gls_band-fit" in key) > band.estimate.nbytes + band.se.nbytes
+
+
+def test_scratch_files_travel_by_name_between_local_processes_and_those_of_dead_runs_are_swept(tas, tmp_path):
+    dead = python("pass")
+    dead.communicate()
+    (tmp_path / f"xr-scores-{socket.gethostname()}-{dead.pid}-left.chunk").touch()
+    assert len(pickle.dumps(SpilledChunk(np.zeros(10_000), str(tmp_path), os.getpid()))) < 1000
+    with dask.config.set({**ON_DISK, "temporary-directory": str(tmp_path)}, scheduler="processes", num_workers=2):
+        assert_same_band(trend_band(tas.chunk(time=15), None).compute(), trend_band(tas, None))
+    gc.collect()
+    assert not list(tmp_path.iterdir())
+
+
+def test_threads_share_one_drawing_of_the_multipliers(monkeypatch):
+    draws, draw = [], Multipliers.draw
+    monkeypatch.setattr(Multipliers, "draw", lambda self: (draws.append(1), time.sleep(0.1), draw(self))[-1])
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(Multipliers.offsets, [Multipliers("rademacher", 31, 77, 123)] * 4))
+    assert len(draws) == 1
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda d: d.scores.gls_band(n_boot=10**7),
+        lambda d: d.scores.gls_band(xs.design.trend(d.time), np.c_[np.ones(9000), np.arange(9000)]),
+        lambda d: xs.band_from_bounds(np.zeros(10**6), 1).scores.excursion(np.arange(1000)),
+        lambda d: xs.regression_band("y ~ C(id)", {"y": np.arange(20_000.0), "id": np.arange(20_000) // 2}),
+    ],
+    ids=["replicates", "contrasts", "levels", "categories"],
+)
+def test_oversize_input_is_refused_against_the_limit_of_a_container(tas, monkeypatch, call):
+    monkeypatch.setattr(memory, "_cgroup_limits", lambda: [4 * 10**9])
+    with pytest.raises(ValueError, match=r"would need.*may use 4\.0 GB"):
+        call(tas)

@@ -14,9 +14,9 @@ print(read(), sum(read.stats.cache_hits.values()))
 """
 PROBE = """
 from xr_scores.kernels import status
-from xr_scores.kernels.simd.jit import kernel
+from xr_scores.kernels.simd.jit import scalar_kernel
 
-@kernel
+@scalar_kernel
 def read():
     return status.CONSTANT
 """

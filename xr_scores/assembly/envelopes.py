@@ -1,6 +1,6 @@
 """A family of nested bands, from the tails of draws to the finished layers of an envelope."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,7 +16,7 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import envelope
-from xr_scores.kernels.calibration.envelope import Observed, Tail
+from xr_scores.kernels.calibration.envelope import Extremes, Observed, Tail
 from xr_scores.result.schema import BAND_NAMES, option_attrs
 
 ENVELOPE_NAMES = (*BAND_NAMES, "observed", "p_pointwise", "p_simultaneous", "pointwise_alpha", "bonferroni_ratio")
@@ -89,17 +89,36 @@ class Envelope:
         flags = np.where(present, status.OK, status.TOO_FEW_OBSERVATIONS).astype(np.int8)
         return layers | {"status": flags}, Summary(maxima, tally(np.where(present & ~varies, status.CONSTANT, flags)))
 
-    def reduce_draws(self, draws: np.ndarray, observed: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
-        """The same from all draws, (locations, draws)."""
-        order = np.argsort(draws, axis=1)
-        ordered = np.take_along_axis(draws, order, axis=1)
-        tails = [
-            Tail(ordered, order) if sign > 0 else Tail(-ordered[:, ::-1], order[:, ::-1].copy())
-            for sign in self.signs.values()
-        ]
-        seen = [Observed.start(sign * observed).update(tail.values) for sign, tail in zip(self.signs.values(), tails)]
-        with np.errstate(invalid="ignore"):
-            return self.reduce(tails, seen, draws.mean(axis=1), draws.std(axis=1, ddof=1))
+    def extremes(
+        self, draws: np.ndarray, observed: np.ndarray, so_far: Summary | None, moments: Any = None
+    ) -> Extremes:
+        """Of draws of (locations, draws), as far as they can change the maxima ``so_far``."""
+        if self.family == "normal":
+            return envelope.extremes(draws, observed, None, moments)
+        return envelope.extremes(
+            draws, observed, self.options.n_boot if so_far is None else envelope.still_needed(-so_far.maxima), moments
+        )
+
+    def in_parts(
+        self, count: int, extremes_of: Callable[[slice, Summary | None], list[Extremes]]
+    ) -> tuple[dict[str, np.ndarray], Summary]:
+        """``reduce`` for a few locations at a time. ``extremes_of`` gives those of each value that a location has."""
+        summary, layers = None, dict[str, np.ndarray]()
+        start, wanted = 0, [0 if sign > 0 else 1 for sign in self.signs.values()]
+        while start < count:  # the more locations have been seen, the less of a tail is needed of the next
+            part = slice(start, start := start + min(start + 2, max(1, 2**20 // self.options.n_boot)))
+            each = extremes_of(part, summary)
+            for i, own in enumerate(each):
+                reduced, more = self.reduce(
+                    [own.tails[j] for j in wanted], [own.seen[j] for j in wanted], own.mean, own.sd
+                )
+                summary = more if summary is None else summary + more
+                for name, layer in reduced.items():
+                    if name not in layers:
+                        layers[name] = np.zeros((self.kept if name in self.signs else 1, len(each), count), layer.dtype)
+                    layers[name][: len(np.atleast_2d(layer)), i, part] = layer
+        assert summary is not None
+        return {name: layer.reshape(-1, count) for name, layer in layers.items()}, summary
 
     def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
         maxima, options = np.sort(checked(summary).maxima), self.options

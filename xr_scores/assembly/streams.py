@@ -11,7 +11,7 @@ from xr_scores import blocks
 from xr_scores.assembly.envelopes import ENVELOPE_NAMES, Envelope
 from xr_scores.assembly.summary import warn_of_infinities
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.options import check_memory
+from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.values import as_floats, numeric
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import envelope

@@ -42,6 +42,10 @@ class Summary:
     def has_fits(self) -> bool:
         return bool(self.statuses[status.OK] or self.statuses[status.AT_BOUNDARY])
 
+    def __sizeof__(self) -> int:
+        """For dask, which spills and places tasks by it."""
+        return self.maxima.nbytes + sum(columns.nbytes for _, columns in (self.sample.parts if self.sample else ()))
+
     def __add__(self, other: "Summary") -> "Summary":
         return Summary(
             np.maximum(self.maxima, other.maxima),

@@ -12,6 +12,7 @@ from xr_scores.assembly.envelopes import ENVELOPE_NAMES, Envelope
 from xr_scores.assembly.summary import Summary
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import open_samples
+from xr_scores.kernels.calibration.envelope import Extremes
 from xr_scores.kernels.simd.tiles import is_unreal
 from xr_scores.result.schema import assemble
 
@@ -22,13 +23,17 @@ class _Job(Envelope):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self.layers, self.block_size = self.layers_of(1), max(1, 2**19 // self.options.n_boot)
+        self.layers, self.block_size = self.layers_of(1), max(1, 2**24 // self.options.n_boot)
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         observed = extras[0][0, index].astype(np.float64) if extras else np.full(len(index), np.nan)
-        draws = np.ascontiguousarray(values.T[index], np.float64)
-        draws[is_unreal(draws)] = np.nan
-        return self.reduce_draws(draws, observed)
+
+        def extremes_of(part: slice, so_far: Summary | None) -> list[Extremes]:
+            draws = np.ascontiguousarray(values.T[index[part]], np.float64)
+            draws[is_unreal(draws)] = np.nan
+            return [self.extremes(draws, observed[part], so_far)]
+
+        return self.in_parts(len(index), extremes_of)
 
 
 def envelope_band(

@@ -1,5 +1,6 @@
 """Bands from repeated curves or fields: ensemble members, subjects."""
 
+import math
 from collections import Counter
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
@@ -84,7 +85,7 @@ class _Pointwise(_Subjects):
     def __post_init__(self) -> None:
         (n, p), c = self.design.shape, len(self.contrasts)
         self.layers = {"estimate": Layer(c), "se": Layer(c), "dof": Layer(c), **STATUS_LAYERS}
-        self.block_size = max(16, 2**18 // (n * p * c))
+        self.block_size = max(16, 2**19 // (n * p * c))
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> _Result:
         options, n = self.options, len(self.design)
@@ -102,7 +103,9 @@ class _Pointwise(_Subjects):
                 flags[chosen[lone]] = status.TOO_FEW_OBSERVATIONS
                 chosen, weights = chosen[~lone], Weights(*(part[~lone] for part in weights))
             if len(chosen):
-                fit = influence.fit(weights, np.nan_to_num(values[chosen]))
+                fit = influence.fit(
+                    weights, values if whole and len(chosen) == len(values) else np.nan_to_num(values[chosen])
+                )
                 estimate[chosen], se[chosen] = fit.estimate, fit.se
                 own = wild.maxima(weights, fit, n_obs[chosen], self.multipliers(n), options.sign, options.studentize)
                 maxima = np.maximum(maxima, own)
@@ -228,6 +231,8 @@ def functional_band(
     if method == "cma":  # normal draws with the estimate's covariance are what Gaussian multipliers give
         options = replace(options, multiplier="gaussian", studentize=False)
     options.check_multipliers(n + 100)
+    if len(target.weights) > 1:
+        options.check_contrasts(len(target.weights), 0 if data.chunks else math.prod(domain.shape))
     shared = (terms.matrix, target.weights, max(least_observations(min_obs, n, p), p + 2), options, method == "cma")
     inside = domain.inside(mask)
     coords, contrast = target.coords, target.sizes

@@ -14,7 +14,8 @@ from xr_scores._types import Contrasts, Covariates, Seed, Side, Table
 from xr_scores.assembly.bounds import normal_maxima, studentised_layers
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.formula import Formula, points_table
-from xr_scores.inputs.options import Options, check_memory
+from xr_scores.inputs.memory import check_memory
+from xr_scores.inputs.options import Options
 from xr_scores.inputs.tables import as_table
 from xr_scores.inputs.terms import Terms, check_rank
 from xr_scores.kernels import status

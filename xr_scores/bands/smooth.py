@@ -56,21 +56,23 @@ class _Job:
         }
         if self.separately:
             self.layers |= {"critical_value": Layer(), "p_adjusted": Layer(n)}
-        self.block_size = max(16, min(128, 2**21 // max(n, self.options.n_boot)))
+        self.block_size = int(np.clip(2**23 // max(int(self.probes.sum()) * self.rows.shape[1], 8 * n), 16, 8192))
         self.reduced = {"maxima": self.options.n_boot}
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         options = self.options
         tiles, infinite = gather(values, index)
         fit = smooth.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
-        maxima = from_tiles(posterior.maxima(fit, options.n_boot, options.seed, options.sign), len(index))
         flags = from_tiles(fit.status, len(index))
         fitted = flags == status.OK
+        tile, lane = np.divmod(np.flatnonzero(fitted), tiles.shape[-1])
+        own_parts = fit.residuals[tile, :, lane], fit.loadings[tile, :, :, lane], fit.dof[tile, lane]
+        draws = posterior.Draws(*own_parts, options.n_boot, options.seed, options.sign)
         layers = {
             "estimate": fit.estimate,
             "se": fit.se,
             "edf": fit.edf[:, None],
-            "dof": fit.dof[:, None],
+            "dof": fit.dof[:, None].round(),
             "rho": fit.theta[:, [smooth.RHO]],
         }
         layers = {name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()}
@@ -81,15 +83,19 @@ class _Job:
             layers[name][~self.rows.any(axis=1)] = np.nan
         if self.separately:
             layers["critical_value"], layers["p_adjusted"] = layers["edf"] * np.nan, layers["se"] * np.nan
-            for j in np.flatnonzero(fitted):
-                own, estimate, se = np.sort(maxima[:, j]), layers["estimate"][:, j], layers["se"][:, j]
+            for location, j in enumerate(np.flatnonzero(fitted)):
+                own, estimate, se = (
+                    np.sort(draws.maxima(slice(location, location + 1))),
+                    layers["estimate"][:, j],
+                    layers["se"][:, j],
+                )
                 layers["critical_value"][0, j] = own[-options.rank]
                 margin = se * float(own[-options.rank])
                 too_high, too_low = estimate - margin > options.null, estimate + margin < options.null
                 excluded = (too_high & (options.sign >= 0)) | (too_low & (options.sign <= 0))
                 score = directed(student.statistic(estimate, se, options.null), options.sign)
                 layers["p_adjusted"][:, j] = adjusted_p(score, excluded, own, options.rank)
-        overall = maxima[:, fitted].max(axis=1, initial=-np.inf).astype(np.float64)
+        overall = np.zeros(options.n_boot) if self.separately else draws.maxima(slice(None))
         layers |= {"status": flags, "n_obs": from_tiles(fit.n_obs, len(index))}
         return layers, Summary(overall, tally(flags), infinite)
 

@@ -8,6 +8,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from xr_scores.kernels.simd.jit import expect_large_work
+
+_LARGE = 2**21  # values, from which on compiled kernels are worth the wait
+
 
 class Layer(NamedTuple):
     """A result with ``size`` values at each location, and its value outside the mask."""
@@ -70,6 +74,8 @@ def fit_in_memory(
     job: Job, rows: np.ndarray | None, values: np.ndarray, inside: Any, extras: Sequence[np.ndarray], mapper: Any
 ) -> Fitted:
     shape = values.shape[1:]
+    if values.size > _LARGE:
+        expect_large_work()
     out = {name: np.empty((layer.size, *shape), layer.dtype) for name, layer in job.layers.items()}
 
     def fit_box(box: tuple[slice, ...]) -> Any:

@@ -9,25 +9,22 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from xr_scores.blocks.jobs import Job, add, fit_in_memory, informed, is_lazy
+from xr_scores.blocks.jobs import Fitted, Job, add, fit_in_memory, informed, is_lazy
 from xr_scores.blocks.rechunk import WholeSeries
 from xr_scores.blocks.threads import serial_blas
 
 
-def _fit_chunk(values: np.ndarray, job: Job, rows: np.ndarray | None, inside: Any, *extras: np.ndarray) -> np.ndarray:
-    """A dask block must be an array, so the result travels as the one element of an array of objects."""
-    box = np.empty((1,) * values.ndim, object)
+def _fit_chunk(values: np.ndarray, job: Job, rows: np.ndarray | None, inside: Any, *extras: np.ndarray) -> Fitted:
     with serial_blas():
-        box[(0,) * values.ndim] = fit_in_memory(job, rows, values, None if inside is None else inside[0], extras, map)
-    return box
+        return fit_in_memory(job, rows, values, None if inside is None else inside[0], extras, map)
 
 
-def _take_layer(box: np.ndarray, name: str) -> np.ndarray:
-    return box.item().layers[name]
+def _take_layer(fitted: Fitted, name: str) -> np.ndarray:
+    return fitted.layers[name]
 
 
-def _take_summary(box: np.ndarray) -> Any:
-    return box.item().summary
+def _take_summary(fitted: Fitted) -> Any:
+    return fitted.summary
 
 
 def _finish(job: Job, summaries: list[Any]) -> Mapping[str, Any]:
@@ -89,7 +86,7 @@ def fit_lazily(
         inside = inside[None].rechunk(chunks) if is_lazy(inside) else da.from_array(np.asarray(inside)[None], chunks)
     shared_rows, finished = _shared(rows), None
     for job in jobs:
-        plan = _shared(job) if finished is None else dask.delayed(informed)(_shared(job), finished)
+        plan = _shared(job) if finished is None else dask.delayed(informed, pure=False)(_shared(job), finished)
         fitted, finished = _map_reduce(job.name, plan, shared_rows, inside, series.read(after=finished))
     assert finished is not None
     layers = {

@@ -4,8 +4,6 @@ import bisect
 import itertools
 import math
 import os
-import tempfile
-import weakref
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -18,41 +16,9 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.utils import parse_bytes
 
 from xr_scores.blocks.jobs import is_lazy
+from xr_scores.blocks.scratch import SpilledChunk, read_slab
 
-
-class SpilledChunk:
-    """An array in a temporary file, which is removed when the object is."""
-
-    def __init__(self, chunk: np.ndarray, directory: str | None) -> None:
-        self.shape, self.dtype, self.directory = chunk.shape, chunk.dtype, directory
-        handle, self.path = tempfile.mkstemp(".chunk", "xr-scores-", directory)
-        weakref.finalize(self, os.remove, self.path)
-        try:
-            with os.fdopen(handle, "wb") as file:
-                file.write(np.ascontiguousarray(chunk).data)
-        except OSError as error:
-            raise OSError(
-                f"data chunked along the sample dimension is rearranged on disk, and writing {self.path} failed; "
-                "choose a larger disk with dask.config.set({'temporary-directory': ...})"
-            ) from error
-
-    def open(self) -> np.ndarray:
-        return np.memmap(self.path, self.dtype, "r", shape=self.shape)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Another process may not see this disk, so it gets the values and makes a file of its own."""
-        return SpilledChunk, (np.array(self.open()), self.directory)
-
-
-def read_slab(chunks: Sequence[SpilledChunk], after: Any, box: tuple[slice, ...]) -> np.ndarray:
-    """The same box of the domain from each chunk, joined along the samples. ``after`` only makes the task wait."""
-    chunks = [chunk for chunk in chunks if chunk.shape[0]]
-    slab = np.empty((sum(chunk.shape[0] for chunk in chunks), *(s.stop - s.start for s in box)), chunks[0].dtype)
-    start = 0
-    for chunk in chunks:  # one mapping at a time, or their pages would all count as resident
-        slab[start : start + chunk.shape[0]] = chunk.open()[(slice(None), *box)]
-        start += chunk.shape[0]
-    return slab
+_CHUNK = 2**26  # bytes
 
 
 def _has_cluster() -> bool:
@@ -71,7 +37,7 @@ def _grid(arrays: Sequence[Any]) -> tuple[tuple[int, ...], ...]:
     if is_lazy(longest) and longest.numblocks[0] == 1:
         sizes = list(longest.chunksize[1:])
     else:
-        room, sizes = max(1, 2**26 // sum(len(a) * a.dtype.itemsize for a in arrays)), []
+        room, sizes = max(1, _CHUNK // sum(len(a) * a.dtype.itemsize for a in arrays)), []
         for size in reversed(first.chunksize[1:]):
             sizes.insert(0, _even(size, room)[0])
             room = max(1, room // size)
@@ -95,10 +61,12 @@ def _through_disk(array: Any, grid: tuple[tuple[int, ...], ...], after: Delayed 
     parts = [list(itertools.chain(*_overlaps(old, new))) for old, new in zip(array.chunks[1:], grid)]
     chunks = ((len(array),), *(tuple(s.stop - s.start for _, s in axis) for axis in parts))
     directory, waits_for = dask.config.get("temporary-directory", None), None if after is None else after.key
-    spill, gather = (f"scores-{step}-{dask.base.tokenize(array.name, directory)}" for step in ("spill", "gather"))
+    spill, gather = (
+        f"scores-{step}-{dask.base.tokenize(array.name, directory, os.getpid())}" for step in ("spill", "gather")
+    )
     slab = f"scores-slab-{dask.base.tokenize(spill, chunks, waits_for)}"
     graph: dict[Any, Any] = {
-        (spill, *i): (SpilledChunk, (array.name, *i), directory) for i in np.ndindex(array.numblocks)
+        (spill, *i): (SpilledChunk, (array.name, *i), directory, os.getpid()) for i in np.ndindex(array.numblocks)
     }
     for column in np.ndindex(array.numblocks[1:]):
         graph[(gather, 0, *column)] = (list, [(spill, t, *column) for t in range(array.numblocks[0])])

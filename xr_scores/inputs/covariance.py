@@ -10,7 +10,7 @@ import xarray as xr
 from xr_scores import corr
 from xr_scores.inputs.domain import Domain, has_default_index
 from xr_scores.inputs.matching import match
-from xr_scores.inputs.options import check_memory
+from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.samples import Steps
 from xr_scores.kernels.fits.known import lower_factor
 

@@ -1,5 +1,6 @@
 """Model formulas, through formulaic, with R's spelling of powers read as R reads it."""
 
+import math
 import re
 import warnings
 from collections.abc import Iterator, Mapping
@@ -10,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from xr_scores._errors import listing, suggestion
+from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.tables import as_pandas, held_at_zero, how_it_was_misread, read_text, with_tidy_names
 
 _TOKENS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[\w.]+\s*\(|\*\*|.""", re.DOTALL)
@@ -89,6 +91,7 @@ class Formula:
             if not self.complete.any():
                 raise ValueError(f"no row has values for all of {listing(used)}")
             self.table = self._normalised(table.loc[self.complete, used])
+            self._check_size(right)
             built = right.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS, output="numpy")
             outcome = left and left.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS)
         self.response: pd.DataFrame | None = None if left is None else pd.DataFrame(outcome)
@@ -107,6 +110,15 @@ class Formula:
         except (FormulaicError, DataMismatchWarning) as error:
             cause = str(error).partition("\n")[0]
             raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}{self._hint}") from error
+
+    def _check_size(self, right: Any) -> None:
+        """Each category is a column, and an interaction has the product of its factors' columns."""
+        counts = {
+            name: c.nunique() for name, c in self.table.items() if c.dtype.kind not in "biuf" or self._is_category(name)
+        }
+        columns = sum(math.prod(counts.get(name, 1) for name in self._columns([term])) for term in right)
+        what = f"{columns:,} terms from the categories of {listing(counts)}"
+        check_memory(48.0 * columns * (len(self.table) + columns), what, "merge categories")
 
     def _is_category(self, name: str) -> bool:
         return bool(re.search(rf"\b(C|factor)\s*\(\s*`?{re.escape(name)}(?!\w)", self.text))

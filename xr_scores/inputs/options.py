@@ -6,22 +6,13 @@ from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import psutil
 
 from xr_scores._errors import check_choice, whole_number
+from xr_scores.inputs.memory import check_memory
 from xr_scores.kernels.calibration.critical import exceedances
 from xr_scores.kernels.calibration.multipliers import KINDS
 
 MOST_REPLICATES = 10_000_000
-
-
-def check_memory(n_bytes: float, what: str, remedy: str) -> None:
-    """Refuse work that would take more than half of this machine's memory."""
-    total = psutil.virtual_memory().total
-    if n_bytes > total / 2:
-        raise ValueError(
-            f"{what} would need {n_bytes / 1e9:,.1f} GB, and this machine has {total / 1e9:.0f} GB of memory; {remedy}"
-        )
 
 
 def _resolve_seed(seed: Any) -> int:
@@ -91,9 +82,15 @@ class Options:
         """The rank from the top of the replicate that is the critical value."""
         return exceedances(self.alpha, self.n_boot)
 
+    def check_contrasts(self, count: int, n_locations: float) -> None:
+        """``n_locations`` are those whose results must be in memory at once."""
+        check_memory(
+            count * (100.0 * count + 80.0 * n_locations), f"{count:,} contrasts", "use fewer, or chunk the data"
+        )
+
     def check_multipliers(self, per_replicate: float) -> None:
         check_memory(
-            12.0 * self.n_boot * per_replicate,
+            12.0 * self.n_boot * per_replicate + 150.0 * self.n_boot,
             f"n_boot={self.n_boot:,} replicates of {per_replicate:,.0f} values",
             "lower n_boot (a few thousand are enough at alpha=0.05)",
         )

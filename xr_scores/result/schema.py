@@ -67,13 +67,28 @@ def _refer_to_grid(variable: xr.Variable, domain: Domain) -> None:
             variable.attrs["original_grid_mapping"] = mapping
 
 
+def _evenly_chunked(result: xr.Dataset) -> xr.Dataset:
+    """With the same chunks in all lazy variables, equal but for a smaller last one, as Zarr needs them."""
+    lazy = [variable for variable in result.variables.values() if variable.chunks]
+    sizes: dict[Hashable, int] = {}
+    for variable in lazy:
+        sizes = {dim: max(chunks) for dim, chunks in variable.chunksizes.items()} | sizes
+    for variable in lazy:
+        even = variable.data.rechunk(tuple(sizes[dim] for dim in variable.dims))
+        # dask.compute of a Dataset loses a variable that another is made from, so each ends in a step of its own.
+        variable.data = even.map_blocks(np.asarray, meta=even._meta, token="result")
+    return result
+
+
 def ready_for_files(result: xr.Dataset) -> xr.Dataset:
-    """With coordinates that CF allows: no fill value, and no reference to a variable that did not come along.
+    """With even chunks, and coordinates without fill values or references to variables that did not come along.
 
     Such a reference is kept with the prefix "original_", so that the variable is found if it is added later.
     """
-    result = result.copy()
+    result = _evenly_chunked(result.copy())
     for name, coordinate in result.coords.variables.items():
+        for key in ("chunks", "preferred_chunks", "shards", "chunksizes"):  # of the file that the data came from
+            coordinate.encoding.pop(key, None)
         for source, key in itertools.product((coordinate.attrs, coordinate.encoding), _REFERENCES):
             named = [word for word in str(source.get(key, "")).split() if not word.endswith(":")]
             if not all(word in result.variables for word in named):

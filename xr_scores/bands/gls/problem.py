@@ -1,5 +1,6 @@
 """The regression that ``gls_band`` is asked for, on checked arrays."""
 
+import math
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -35,7 +36,9 @@ class Regression:
 
     def multipliers(self, n: int, normalised: bool) -> Multipliers:
         """For n residuals at each location, with a set for each contrast, correlated as the estimates are."""
-        self.options.check_multipliers((n + len(self.contrasts) / self.options.n_boot) * len(self.contrasts))
+        if len(self.contrasts) > 1:
+            self.options.check_contrasts(len(self.contrasts), 0 if self.data.chunks else math.prod(self.domain.shape))
+        self.options.check_multipliers(n * len(self.contrasts))
         unit = self.contrasts / np.linalg.norm(self.contrasts, axis=1, keepdims=True)
         correlation = tuple(map(tuple, np.round(unit @ unit.T, 10).tolist()))
         return Multipliers(self.options.multiplier, n, self.options.n_boot, self.options.seed, correlation, normalised)

@@ -5,22 +5,32 @@ statistic; with q the sum of their squares, t = s sqrt((n - 1) / (n q - s^2)) is
 Maxima are kept as signed squares, which needs no root and, until a maximum is beaten, no division.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xr_scores.kernels.calibration.multipliers import BATCH, BITS, GROUPS, Multipliers
 from xr_scores.kernels.simd.jit import helper, inlined, kernel
-from xr_scores.kernels.simd.lanes import WIDTH, Lanes, allocate, at_byte, lane, single, some, spread, view, where
+from xr_scores.kernels.simd.lanes import (
+    WIDTH,
+    Lanes,
+    allocate,
+    at_byte,
+    largest,
+    single,
+    some,
+    spread,
+    view,
+    where,
+)
 
 _ZERO, _ONE, _TINY = np.float32(0), np.float32(1), np.float32(1e-12)
 
 
 @helper
-def _raise_maximum(maxima: np.ndarray, b: int, values: Lanes) -> None:
-    for j in range(WIDTH):
-        if lane(values, j) > maxima[b]:
-            maxima[b] = lane(values, j)
+def _raise_maximum(maxima: np.ndarray, b: int, numerator: Lanes, denominator: Lanes, valid: Lanes) -> None:
+    ratio = numerator / where(denominator > _TINY, denominator, _TINY)
+    maxima[b] = max(maxima[b], largest(where(valid & (ratio == ratio), ratio, -np.inf)))
 
 
 @inlined
@@ -33,7 +43,7 @@ def signed_square(value: Lanes, side: int) -> Lanes:
 def record(maxima: np.ndarray, b: int, numerator: Lanes, denominator: Lanes, valid: Lanes) -> None:
     """Raise the maximum of replicate ``b`` to the largest ratio among the valid lanes."""
     if some(valid & (numerator > maxima[b] * denominator)):
-        _raise_maximum(maxima, b, where(valid, numerator / where(denominator > _TINY, denominator, _TINY), -np.inf))
+        _raise_maximum(maxima, b, numerator, denominator, valid)
 
 
 @inlined
@@ -66,7 +76,7 @@ def _tabulate(residuals: Lanes, first: int, table: Lanes) -> None:
                 table[base + code] -= value
 
 
-@kernel
+@kernel("tiles counts", memory="memory partial", operations=lambda offsets, **_: 3 * offsets.size)
 def _sign_maxima(
     tiles: np.ndarray, counts: np.ndarray, offsets: np.ndarray, side: int, studentize: bool,
     memory: np.ndarray, partial: np.ndarray, maxima: np.ndarray,
@@ -124,7 +134,11 @@ def _make_sums() -> _Sums:
     return _Sums(*(allocate(BATCH, dtype=np.float32) for _ in _Sums._fields))
 
 
-@kernel
+def _dense_operations(batches: np.ndarray, pairs: np.ndarray, squares: np.ndarray, **_: Any) -> float:
+    return 2 * batches.size * (1 + bool(len(squares)) + 2 * pairs.shape[1])
+
+
+@kernel("tiles counts energy pairs", memory="sums", operations=_dense_operations)
 def _dense_maxima(
     tiles: np.ndarray, counts: np.ndarray, batches: np.ndarray, squares: np.ndarray, energy: np.ndarray,
     pairs: np.ndarray, side: int, studentize: bool, sums: _Sums, maxima: np.ndarray,
@@ -163,17 +177,17 @@ def roots(squares: np.ndarray) -> np.ndarray:
 
 def maxima(tiles: np.ndarray, counts: np.ndarray, multipliers: Multipliers, side: int, studentize: bool) -> np.ndarray:
     """The largest statistic of each replicate. ``counts`` holds n for each lane, and 0 to leave it out."""
-    largest = no_maxima(multipliers.size)
+    squared = no_maxima(multipliers.size)
     if multipliers.kind == "rademacher":
-        table, partial = allocate(GROUPS << BITS, dtype=np.float32), allocate(len(largest), dtype=np.float32)
-        _sign_maxima(tiles, counts, multipliers.offsets(), side, studentize, table, partial, largest)
+        table, partial = allocate(GROUPS << BITS, dtype=np.float32), allocate(len(squared), dtype=np.float32)
+        _sign_maxima(tiles, counts, multipliers.offsets(), side, studentize, table, partial, squared)
     else:
         batches = multipliers.batches()
         recompute = studentize and not multipliers.normalised
         squares, energy = (multipliers.batches(power=2), tiles**2) if recompute else (batches[:0], tiles)
         no_pairs = np.empty((len(tiles), 0, 2, 0, WIDTH), np.float32)
-        _dense_maxima(tiles, counts, batches, squares, energy, no_pairs, side, studentize, _make_sums(), largest)
-    return roots(largest).reshape(multipliers.n_boot, -1).max(axis=1)
+        _dense_maxima(tiles, counts, batches, squares, energy, no_pairs, side, studentize, _make_sums(), squared)
+    return roots(squared).reshape(multipliers.n_boot, -1).max(axis=1)
 
 
 def refitted_maxima(
@@ -184,7 +198,68 @@ def refitted_maxima(
 
     The squared standard error of any least-squares refit has the form under the root.
     """
-    largest = no_maxima(multipliers.size)
+    squared = no_maxima(multipliers.size)
     batches, squares = multipliers.batches(), multipliers.batches(power=2)
-    _dense_maxima(tiles, counts, batches, squares, energy, pairs, side, False, _make_sums(), largest)
-    return roots(largest)
+    _dense_maxima(tiles, counts, batches, squares, energy, pairs, side, False, _make_sums(), squared)
+    return roots(squared)
+
+
+class _Refit(NamedTuple):
+    """Memory for one tile."""
+
+    table: Lanes
+    weighted: Lanes  # (n,): the residuals times one of the vectors
+    left: Lanes  # (replicates,), as are the others
+    right: Lanes
+    s: Lanes
+    q: Lanes
+
+
+@helper
+def _signed_sums(
+    residuals: Lanes, vector: np.ndarray, offsets: np.ndarray, table: Lanes, weighted: Lanes, sums: Lanes
+) -> None:
+    for t in range(len(residuals)):
+        weighted[t] = residuals[t] * vector[t]
+    for block in range(len(offsets)):
+        _tabulate(weighted, block * BITS * GROUPS, table)
+        own = offsets[block]
+        for b in range(len(sums)):
+            total = _look_up(table, own, b)
+            sums[b] = total + sums[b] if block else total
+
+
+@kernel("tiles energy", memory="memory", operations=lambda offsets, pairs, **_: 6 * offsets.size * len(pairs))
+def _refitted_sign_maxima(
+    tiles: np.ndarray, energy: np.ndarray, pairs: np.ndarray, contrast: np.ndarray, offsets: np.ndarray, side: int,
+    memory: _Refit, maxima: np.ndarray,
+) -> None:  # fmt: skip
+    table, weighted, left, right = view(memory.table), view(memory.weighted), view(memory.left), view(memory.right)
+    s, q = view(memory.s), view(memory.q)
+    for i in range(len(tiles)):
+        valid, own_energy = view(energy)[i] > 0.0, single(view(energy)[i])
+        for j in range(len(pairs)):
+            _signed_sums(view(tiles)[i], pairs[j, 0], offsets, table, weighted, left)
+            _signed_sums(view(tiles)[i], pairs[j, 1], offsets, table, weighted, right)
+            for b in range(len(maxima)):
+                total, rest = contrast[j] * left[b], own_energy - left[b] * right[b]
+                if j:
+                    total, rest = total + s[b], q[b] - left[b] * right[b]
+                if j + 1 < len(pairs):
+                    s[b], q[b] = total, rest
+                else:
+                    record(maxima, b, signed_square(total, side), rest, valid)
+
+
+def refitted_sign_maxima(
+    tiles: np.ndarray, energy: np.ndarray, pairs: np.ndarray, contrast: np.ndarray, multipliers: Multipliers, side: int
+) -> np.ndarray:
+    """The same for signs, with ``pairs`` of (p, 2, n) that all locations share, and the energy summed.
+
+    The numerator is ``contrast`` times the first sum of each pair.
+    """
+    squared, sizes = no_maxima(multipliers.size), [GROUPS << BITS, multipliers.n, *[multipliers.size] * 4]
+    memory = _Refit(*(allocate(size, dtype=np.float32) for size in sizes))
+    pairs, contrast = (np.array(part, np.float32, order="C") for part in (pairs, contrast))
+    _refitted_sign_maxima(tiles, energy, pairs, contrast, multipliers.offsets(), side, memory, squared)
+    return roots(squared)

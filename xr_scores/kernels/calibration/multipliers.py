@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from threading import Lock
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,6 +13,7 @@ KINDS = ("rademacher", "gaussian", "mammen")
 
 BITS, GROUPS = 5, 12  # a block of signs is 12 groups of 5 samples
 BATCH = 8
+_DRAWING = Lock()  # without it, every thread would draw all multipliers before the first had cached them
 
 
 @dataclass(frozen=True)
@@ -54,11 +56,13 @@ class Multipliers:
 
     def offsets(self) -> np.ndarray:
         """The signs as (blocks, sets, groups) of byte offsets into a table of float32 lanes."""
-        return _offsets(self)
+        with _DRAWING:
+            return _offsets(self)
 
     def batches(self, power: int = 1) -> np.ndarray:
         """The multipliers' powers as (batches, n, 8 sets)."""
-        return _batches(self, power)
+        with _DRAWING:
+            return _batches(self, power)
 
 
 @lru_cache(maxsize=4)

@@ -1,99 +1,96 @@
-"""Draws from the posterior of a smooth at every location, reduced to the largest error of each replicate."""
+"""Draws from the posterior of a smooth at every location, reduced to the largest error of each replicate.
 
-from typing import NamedTuple
+Gaussian multipliers times a residual series of norm 1 are exactly standard normal. Each location thus draws from its
+own posterior, and locations are correlated as their residuals are. Replicates take their normals from a pool, in
+different combinations, which spares most products.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from xr_scores.kernels import status
-from xr_scores.kernels.calibration.bootstrap import products
 from xr_scores.kernels.calibration.multipliers import BATCH, Multipliers
-from xr_scores.kernels.fits.smooth import Smooth
-from xr_scores.kernels.simd.jit import helper, kernel
-from xr_scores.kernels.simd.lanes import Lanes, allocate, double, maximum, single, some, spread, sqrt, view
+from xr_scores.kernels.simd.jit import scalar_kernel
 
 SKETCH = 256
-
-
-class _Batch(NamedTuple):
-    """Memory for a batch of replicates in one tile."""
-
-    pool: Lanes  # of standard normals, for all batches
-    normals: Lanes  # one for each coefficient, and one for the variance
-    errors: Lanes  # at one probe
-    largest: Lanes  # over the probes so far
-
-
-@helper
-def _fill_pool(batches: np.ndarray, residuals: Lanes, pool: Lanes) -> None:
-    """Standard normals for each lane, scaled to a mean square of exactly 1."""
-    squares = spread(0.0)
-    for i in range(len(pool)):
-        products(batches[i], residuals, pool[i])
-        for b in range(BATCH):
-            squares += double(pool[i, b] * pool[i, b])
-    scale = single(sqrt(len(pool) * BATCH / squares))
-    for i in range(len(pool)):
-        for b in range(BATCH):
-            pool[i, b] *= scale
-
-
-@kernel
-def _maxima(
-    residuals: np.ndarray, loadings: np.ndarray, dof: np.ndarray, mask: np.ndarray, batches: np.ndarray,
-    picks: np.ndarray, side: int, memory: _Batch, out: np.ndarray,
-) -> None:  # fmt: skip
-    size = loadings.shape[2]
-    pool, normals, errors, largest = view(memory.pool), view(memory.normals), view(memory.errors), view(memory.largest)
-    for i in range(len(residuals)):
-        if not some(view(mask)[i] == status.OK):
-            continue
-        variance = 2.0 / (9.0 * view(dof)[i])
-        _fill_pool(batches, view(residuals)[i], pool)
-        for batch in range(len(picks)):
-            for j in range(size + 1):
-                for b in range(BATCH):
-                    normals[j, b] = pool[picks[batch, j], b]
-            for b in range(BATCH):
-                largest[b] = np.float32(-np.inf)
-            for t in range(loadings.shape[1]):
-                products(normals, view(loadings)[i, t], errors)
-                for b in range(BATCH):
-                    largest[b] = maximum(abs(errors[b]) if side == 0 else errors[b] * np.float32(side), largest[b])
-            for b in range(BATCH):
-                # The last normal becomes the cube root of chi-square over dof (Wilson and Hilferty).
-                root = maximum(1.0 - variance + double(normals[size, b]) * sqrt(variance), 0.05)
-                view(out)[i, batch * BATCH + b] = single(double(largest[b]) / (root * sqrt(root)))
+_AT_ONCE = 2**17  # normals, which then stay in the processor's cache
 
 
 def _sketch(residuals: np.ndarray) -> np.ndarray:
-    """Fold long residual series onto 256 sums, which keeps the correlations between locations."""
-    count, n, _ = residuals.shape
+    """Fold long series of (locations, n) onto 256 sums, which keeps the correlations between locations."""
+    count, n = residuals.shape
     if n <= SKETCH:
         return residuals
-    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), (n, 1))
-    folded = allocate(count, SKETCH, dtype=np.float32)
-    folded[...] = 0
-    with np.errstate(all="ignore"):  # lanes without a fit hold anything
-        for first in range(0, n, SKETCH):
-            folded[:, : n - first] += residuals[:, first : first + SKETCH] * signs[first : first + SKETCH]
-        folded /= np.linalg.norm(folded, axis=1, keepdims=True)
-    return folded
+    signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), n)
+    folded = np.zeros((count, SKETCH), np.float32)
+    for first in range(0, n, SKETCH):
+        folded[:, : n - first] += residuals[:, first : first + SKETCH] * signs[first : first + SKETCH]
+    return folded / np.linalg.norm(folded, axis=1, keepdims=True)
 
 
-def maxima(fit: Smooth, n_boot: int, seed: int, side: int) -> np.ndarray:
-    """The largest standardised error over the probes, as (tiles, replicates, 16).
+@scalar_kernel
+def _raise_maxima(
+    pools: np.ndarray, scales: np.ndarray, loadings: np.ndarray, variances: np.ndarray, starts: np.ndarray, side: int,
+    pool: np.ndarray, lengths: np.ndarray, errors: np.ndarray, maxima: np.ndarray,
+) -> None:  # fmt: skip
+    """No error exceeds the length of its replicate's normals, so most replicates cannot beat their maximum so far."""
+    size, (_, k, n_probes), zero = pools.shape[1], loadings.shape, np.float32(0)
+    for i in range(len(pools)):
+        own, again = pools[i], pool[size:]
+        for j in range(size):
+            pool[j] = own[j] * scales[i]
+        for b in range(len(maxima)):
+            again[b], lengths[b] = pool[b], zero
+        for j in range(k):
+            normals = pool[starts[j] :]
+            for b in range(len(maxima)):
+                lengths[b] += normals[b] * normals[b]
+        normals, centre, spread = pool[starts[k] :], np.float32(1) - variances[i], np.sqrt(variances[i])
+        for b in range(len(maxima)):
+            # The last normal becomes the cube root of chi-square over dof (Wilson and Hilferty).
+            root = max(centre + spread * normals[b], np.float32(0.05))
+            if lengths[b] < root * root * root * maxima[b] * abs(maxima[b]):
+                continue
+            for t in range(n_probes):
+                errors[t] = zero
+            for j in range(k):
+                normal, weights = pool[starts[j] + b], loadings[i, j]
+                for t in range(n_probes):
+                    errors[t] += normal * weights[t]
+            chi = root * np.sqrt(root)
+            best = maxima[b] * chi
+            for t in range(n_probes):
+                if (error := abs(errors[t]) if side == 0 else errors[t] * np.float32(side)) > best:
+                    best, maxima[b] = error, error / chi
 
-    Gaussian multipliers times a residual series of norm 1 are exactly standard normal. Each location
-    thus draws from its own posterior, and locations are correlated as their residuals are.
-    Replicates take their normals from a pool, in different combinations, which spares most products.
-    """
-    residuals, size, count = _sketch(fit.residuals), fit.loadings.shape[2], -(-n_boot // BATCH)
-    pooled = max(2 * count, 4 * size)
-    batches = Multipliers("gaussian", residuals.shape[1], pooled * BATCH, seed).batches()
-    # Each coefficient walks through the pool from a start of its own, so no replicate uses a value twice.
-    rng = np.random.default_rng([seed, 1])
-    picks = (np.arange(count)[:, None] + rng.choice(pooled, size + 1, replace=False)) % pooled
-    out = allocate(len(residuals), count * BATCH, dtype=np.float32)
-    memory = _Batch(*(allocate(*rows, BATCH, dtype=np.float32) for rows in ([pooled], [size + 1], [], [])))
-    _maxima(residuals, fit.loadings, fit.dof, fit.status, batches, picks, side, memory, out)
-    return out[:, :n_boot]
+
+@dataclass
+class Draws:
+    residuals: np.ndarray  # (locations, n), float32
+    loadings: np.ndarray  # (locations, probes, k), of norm 1
+    dof: np.ndarray
+    n_boot: int
+    seed: int
+    side: int
+
+    def __post_init__(self) -> None:
+        self.residuals, k = _sketch(self.residuals), self.loadings.shape[2]
+        pooled = max(2 * -(-self.n_boot // BATCH), 4 * k)
+        batches = Multipliers("gaussian", self.residuals.shape[1], pooled * BATCH, self.seed).batches()
+        self.multipliers = batches.transpose(1, 0, 2).reshape(batches.shape[1], -1)
+        # Each coefficient walks through the pool from a start of its own, so no replicate uses a value twice.
+        self.starts = BATCH * np.random.default_rng([self.seed, 1]).choice(pooled, k + 1, replace=False)
+
+    def maxima(self, locations: slice) -> np.ndarray:
+        """The largest error over these locations in each replicate."""
+        maxima, size = np.full(self.n_boot, -np.inf, np.float32), self.multipliers.shape[1]
+        first, last, _ = locations.indices(len(self.dof))
+        for start in range(first, last, count := max(16, _AT_ONCE // size)):
+            part = slice(start, min(start + count, last))
+            pools = self.residuals[part] @ self.multipliers
+            scales = size / np.einsum("lb,lb->l", pools, pools)  # so that each pool has a mean square of exactly 1
+            loadings = np.ascontiguousarray(self.loadings[part].mT)
+            memory = np.empty((3, size + self.n_boot + loadings.shape[2]), np.float32)
+            variance = (2 / (9 * self.dof[part])).astype(np.float32)
+            _raise_maxima(pools, np.sqrt(scales), loadings, variance, self.starts, self.side, *memory, maxima)
+        return maxima.astype(np.float64)

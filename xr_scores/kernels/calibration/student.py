@@ -15,7 +15,7 @@ from xr_scores.kernels.calibration.distributions import Distribution
 
 _DOF = np.geomspace(0.5, 1e7, 600)
 _TAILS = np.geomspace(0.25, 1e-8, 16)
-_TABLE_SIZE, _TABLE_STEP = 2**14, 10 / 2**14
+_TABLE_SIZE, _TABLE_STEP, _MOST_TABLES = 2**14, 10 / 2**14, 48
 _LONG_TAIL = 1.35  # makes up for the higher orders; from simulated means of lognormal, gamma and exponential samples
 
 
@@ -50,22 +50,42 @@ def critical(tail: float, dof: np.ndarray) -> np.ndarray:
     return np.sinh(np.interp(-1 / dof, -1 / _DOF, _critical_table(float(np.reshape(tail, ())))))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=2 * _MOST_TABLES)
 def _tail_table(dof: float) -> np.ndarray:
     """The logarithm of the tail over the density's shape, which is nearly a line in asinh(t)."""
     t = np.sinh(np.arange(_TABLE_SIZE) * _TABLE_STEP)
     return np.log(np.maximum(stdtr(dof, -t), 1e-320)) + (dof + 1) / 2 * np.log1p(t * t / dof)
 
 
+def _tables(dof: Any) -> tuple[np.ndarray, Any] | None:
+    """The tables for these degrees of freedom end to end, and where each begins; None if too many are needed."""
+    if np.ndim(dof):  # without what was only broadcast
+        dof = dof[tuple(slice(None) if stride else slice(1) for stride in dof.strides)]
+    low, high = np.fmin.reduce(dof, axis=None), np.fmax.reduce(dof, axis=None)
+    if not 0 < low <= high < 1e5:
+        return None
+    if low == high:
+        return _tail_table(float(low)), 0
+    offsets = np.nan_to_num(dof - low)
+    if high - low >= _MOST_TABLES or (offsets % 1).any():
+        return None
+    return np.concatenate([_tail_table(own) for own in np.arange(low, high + 1).tolist()]), offsets.astype(
+        np.intp
+    ) * _TABLE_SIZE
+
+
 def upper_tail(t: np.ndarray, dof: Any) -> np.ndarray:
-    """Of Student's t. Many values with one ``dof`` come from a table, ten times as fast and within 1e-7."""
-    size, common = abs(t), np.nanmax(dof, initial=0) if np.size(t) >= _TABLE_SIZE else np.nan
-    if not (0 < common < 1e5 and common == np.nanmin(dof) and np.nanmax(size, initial=0) < 1e4):
+    """Of Student's t. Many values with few different ``dof`` come from tables, ten times as fast and within 1e-7."""
+    size = abs(t)
+    if np.size(t) < _TABLE_SIZE or np.fmax.reduce(size, axis=None) >= 1e4 or (tables := _tables(dof)) is None:
         return stdtr(dof, -t)
-    table, position = _tail_table(float(common)), np.arcsinh(np.fmax(size, 0)) / _TABLE_STEP
+    (table, first), position = tables, np.arcsinh(np.fmax(size, 0)) / _TABLE_STEP
     below = position.astype(np.intp)
-    correction = table[below] + (position - below) * (table[below + 1] - table[below])
-    tail = np.exp(correction - (common + 1) / 2 * np.log1p(size * size / common))
+    position -= below
+    below += first
+    correction = table[below]
+    correction += position * (table[below + 1] - correction)
+    tail = np.exp(correction - (dof + 1) / 2 * np.log1p(size * size / dof))
     tail *= tail > 1e-300
     return np.where(t < 0, 1 - tail, tail)
 

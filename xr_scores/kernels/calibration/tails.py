@@ -22,15 +22,15 @@ from xr_scores.kernels.calibration import unit_roots
 from xr_scores.kernels.calibration.distributions import Distribution
 from xr_scores.kernels.calibration.histogram import Bin, Histogram, share_between_bins, spacing
 from xr_scores.kernels.fits import gls
-from xr_scores.kernels.reml.search import Search, fixed_at
+from xr_scores.kernels.reml.search import Search
 from xr_scores.kernels.reml.workspace import Model
-from xr_scores.kernels.simd.jit import kernel
 from xr_scores.kernels.simd.lanes import WIDTH, allocate
 from xr_scores.kernels.simd.tiles import from_tiles
 
 _POINTS = np.geomspace(0.3, 3000, 56)
 _TABLE = 2048
 _DRAWS = 40_000  # over all bins, for one parameter and series of up to 100 steps
+_BATCH = 2**19  # values
 _MOST_BINS = 160
 _ZERO_BIN = 128  # bins on either side of zero; beyond any parameter's bounds
 
@@ -62,76 +62,76 @@ def _student_table(dof: int) -> np.ndarray:
     return np.r_[1, stdtr(dof, -8 * w / (1 - abs(w))), 0, 0]
 
 
-@kernel
-def _sum_tails(
-    points: np.ndarray, table: np.ndarray, ratio: np.ndarray, shift: np.ndarray, weight: np.ndarray
-) -> np.ndarray:
-    total = np.zeros(len(points))
-    for i in range(len(ratio)):
-        for k in range(len(points)):
-            both = 0.0
-            for sign in (-1.0, 1.0):  # a direction and its opposite are equally likely
-                x = points[k] * ratio[i] + sign * shift[i]
-                position = (x / (8.0 + abs(x)) + 1.0) * _TABLE
-                j = int(position)
-                both += table[j] + (position - j) * (table[j + 1] - table[j])
-            total[k] += 0.5 * both * weight[i]
-            if both < 1e-18:
-                break
-    return total
+def _sum_tails(table: np.ndarray, ratio: np.ndarray, shift: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    x = (
+        _POINTS[:, None, None] * ratio + np.array([[-1], [1]]) * shift
+    )  # a direction and its opposite are equally likely
+    position = (x / (8 + abs(x)) + 1) * _TABLE
+    below = position.astype(np.intp)
+    return (table[below] + (position - below) * np.diff(table)[below]).mean(axis=1) @ weight
 
 
-def _draw(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator, out: np.ndarray) -> None:
-    out[...] = rng.standard_normal(out.shape, np.float32)
-    if gaps.any():
-        out[:, gaps] = np.nan
-    gls.colour(problem.model, theta, out)
+class _Task(NamedTuple):
+    indices: Bin
+    patterns: tuple[bytes, ...]
+    n_tiles: int  # for each proposal
 
 
-def _fit(problem: Problem, tiles: np.ndarray, theta: np.ndarray | None = None) -> gls.Fit:
-    """Results by location, at ``theta`` or at the estimated parameters."""
-    search = problem.search if theta is None else fixed_at(theta)
-    fit = gls.fit(problem.model, search, problem.contrasts, 1, tiles)
-    return gls.Fit(*(from_tiles(x, len(tiles) * WIDTH) for x in fit[:-1]), fit.residuals)  # type: ignore[call-arg]
+class _Source:
+    """The true parameters of a task, its gaps, and random numbers of its own."""
+
+    def __init__(self, problem: Problem, task: _Task) -> None:
+        n, search = problem.model.basis.shape[1], problem.search
+        self.theta = np.clip(np.array(task.indices) * spacing(len(task.indices)), search.lower, search.upper)
+        self.gaps = np.zeros((n, WIDTH), bool)
+        for j in range(WIDTH if task.patterns else 0):
+            self.gaps[:, j] = np.unpackbits(np.frombuffer(task.patterns[j % len(task.patterns)], np.uint8), count=n)
+        self.rng = np.random.default_rng([index % 2**16 for index in task.indices] + [int(self.gaps.sum())])
 
 
-def _proposals(problem: Problem, theta: np.ndarray, gaps: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+def _draw(problem: Problem, sources: list[_Source], counts: Any, thetas: np.ndarray) -> np.ndarray:
+    """So many tiles from each source, one after the other, with these parameters for each tile."""
+    tiles = allocate(len(thetas), problem.model.basis.shape[1])
+    for source, part in zip(sources, np.split(tiles, np.cumsum(counts)[:-1])):
+        part[...] = source.rng.standard_normal(part.shape, np.float32)
+        part[:, source.gaps] = np.nan
+    gls.colour(problem.model, thetas, tiles)
+    return tiles
+
+
+def _fit(problem: Problem, tiles: np.ndarray, counts: Any, thetas: np.ndarray | None = None) -> list[gls.Fit]:
+    """Results by location for each source, at ``thetas`` or at the estimated parameters."""
+    fit = gls.fit(problem.model, problem.search, problem.contrasts, 1, tiles, thetas)
+    parts = [np.split(from_tiles(x, len(tiles) * WIDTH), WIDTH * np.cumsum(counts)[:-1], axis=-1) for x in fit[:-1]]
+    return [gls.Fit(*own, residuals=np.empty(0)) for own in zip(*parts)]  # type: ignore[misc]
+
+
+def _proposals(problem: Problem, sources: list[_Source]) -> np.ndarray:
     """The true parameters, and two steps toward where a pilot run's smallest standard errors were fitted."""
-    pilot = allocate(8 if len(gaps) < 1000 and len(theta) == 1 else 2, len(gaps))
-    _draw(problem, theta, gaps, rng, pilot)
-    free, true = _fit(problem, pilot), _fit(problem, pilot, theta)
-    smallest = np.argsort((free.se / true.se).min(axis=0))[: 2 * len(pilot)]
-    step = np.median(free.theta[:, smallest], axis=1) - theta
-    return [np.clip(theta + k * step, problem.search.lower, problem.search.upper) for k in (0, 1, 1.8)]
+    thetas = np.array([source.theta for source in sources])
+    count = 8 if len(sources[0].gaps) < 1000 and thetas.shape[1] == 1 else 2
+    counts, by_tile = [count] * len(sources), np.repeat(thetas, count, axis=0)
+    pilot, fitted = _draw(problem, sources, counts, by_tile), []
+    for free, true in zip(_fit(problem, pilot, counts), _fit(problem, pilot, counts, by_tile)):
+        smallest = np.argsort((free.se / true.se).min(axis=0))[: 2 * count]
+        fitted.append(np.median(free.theta[:, smallest], axis=1))
+    steps = np.array([0, 1, 1.8])[:, None] * (fitted - thetas)[:, None]
+    return np.clip(thetas[:, None] + steps, problem.search.lower, problem.search.upper)
 
 
-def _simulate(problem: Problem, indices: Bin, patterns: tuple[bytes, ...], n_tiles: int) -> _Simulated:
-    p, n = problem.model.basis.shape
-    theta = np.clip(np.array(indices) * spacing(len(indices)), problem.search.lower, problem.search.upper)
-    gaps = np.zeros((n, WIDTH), bool)
-    for j in range(WIDTH if patterns else 0):
-        gaps[:, j] = np.unpackbits(np.frombuffer(patterns[j % len(patterns)], np.uint8), count=n)
-    rng = np.random.default_rng([index % 2**16 for index in indices] + [int(gaps.sum())])
-
-    proposals = _proposals(problem, theta, gaps, rng)
-    tiles = allocate(len(proposals) * n_tiles, n)
-    for proposal, part in zip(proposals, np.split(tiles, len(proposals))):
-        _draw(problem, proposal, gaps, rng, part)
-    free = _fit(problem, tiles)
-    true, *others = (_fit(problem, tiles, proposal) for proposal in proposals)
+def _weigh(task: _Task, rng: np.random.Generator, p: int, free: gls.Fit, true: gls.Fit, *others: gls.Fit) -> _Simulated:
     finite = np.isfinite(np.vstack([free.se, true.se, *(other.deviance for other in others)])).all(axis=0)
     kept = np.flatnonzero((true.status == status.OK) & finite)
     weight = 1 / (1 + sum(np.exp(np.minimum(true.deviance - other.deviance, 600)[kept] / 2) for other in others))
     weight = weight / np.sum(weight)
 
-    c = kept // WIDTH % len(true.se) if len(true.se) <= n_tiles else rng.integers(len(true.se), size=len(kept))
+    c = kept // WIDTH % len(true.se) if len(true.se) <= task.n_tiles else rng.integers(len(true.se), size=len(kept))
     ratio = free.se[c, kept] / true.se[c, kept]
     shift = (free.estimate - true.estimate)[c, kept] / true.se[c, kept]
     dof = true.n_obs[kept].astype(int) - p
-    dof = np.where(dof > 60, np.round(np.exp(np.round(np.log(dof) * 10) / 10)), dof) if patterns else dof
+    dof = np.where(dof > 60, np.round(np.exp(np.round(np.log(dof) * 10) / 10)), dof) if task.patterns else dof
     tail = sum(
-        _sum_tails(_POINTS, _student_table(int(v)), ratio[dof == v], shift[dof == v], weight[dof == v])
-        for v in np.unique(dof)
+        _sum_tails(_student_table(int(v)), ratio[dof == v], shift[dof == v], weight[dof == v]) for v in np.unique(dof)
     )
     below, share = share_between_bins(free.theta[0, kept])
     fitted_bins = np.bincount(
@@ -140,10 +140,40 @@ def _simulate(problem: Problem, indices: Bin, patterns: tuple[bytes, ...], n_til
     return _Simulated(np.asarray(tail), fitted_bins)
 
 
+def _simulate(problem: Problem, tasks: list[_Task]) -> list[_Simulated]:
+    """Each task's result depends on it alone; they are fitted together so that few calls do much."""
+    sources, sizes = [_Source(problem, task) for task in tasks], np.array([task.n_tiles for task in tasks])
+    proposals = _proposals(problem, sources)
+    counts = proposals.shape[1] * sizes
+    drawn_at = np.repeat(proposals.reshape(-1, proposals.shape[2]), np.repeat(sizes, proposals.shape[1]), axis=0)
+    tiles = _draw(problem, sources, counts, drawn_at)
+    fits = [_fit(problem, tiles, counts)]
+    fits += [_fit(problem, tiles, counts, np.repeat(own, counts, axis=0)) for own in proposals.swapaxes(0, 1)]
+    return [
+        _weigh(task, source.rng, len(problem.model.basis), *own) for task, source, *own in zip(tasks, sources, *fits)
+    ]
+
+
 @lru_cache(maxsize=8)
-def simulator(problem: Problem) -> Callable[[Bin, tuple[bytes, ...], int], _Simulated]:
-    """``_simulate`` with a memory, for each of the last few problems."""
-    return lru_cache(maxsize=2048)(partial(_simulate, problem))
+def simulations(problem: Problem) -> dict[_Task, _Simulated]:
+    """What has been simulated for each of the last few problems."""
+    return {}
+
+
+def _simulated(problem: Problem, tasks: list[_Task], mapper: Any) -> list[_Simulated]:
+    memory = simulations(problem)
+    known = {task: done for task in tasks if (done := memory.get(task))}
+    missing = [task for task in dict.fromkeys(tasks) if task not in known]
+    values = np.cumsum([(3 * task.n_tiles + 8) * WIDTH * problem.model.basis.shape[1] for task in missing])
+    batches = [
+        [task for task, n in zip(missing, values // _BATCH) if n == number] for number in np.unique(values // _BATCH)
+    ]
+    for batch, results in zip(batches, mapper(partial(_simulate, problem), batches)):
+        known.update(zip(batch, results))
+    if len(memory) > 2048:
+        memory.clear()
+    memory.update(known)
+    return [known[task] for task in tasks]
 
 
 def _thin(bins: dict[Bin, float]) -> dict[Bin, float]:
@@ -192,9 +222,9 @@ def error_distribution(
     # Powers of two let similar fields meet in the cache.
     sizes = 2 ** np.clip(np.round(np.log2(draws / (3 * WIDTH))), cheap, 8).astype(int)
     patterns = [tuple(histogram.patterns.get(key[0], {}).values()) for key in bins]
-    tasks = [(key[1:], own, int(size)) for key, own, size in zip(bins, patterns, sizes)]
-    simulate = simulator(problem)
-    simulated = list(mapper(lambda task: simulate(*task), tasks))
+    simulated = _simulated(
+        problem, [_Task(key[1:], own, int(size)) for key, own, size in zip(bins, patterns, sizes)], mapper
+    )
     if len(problem.search.lower) == 1:
         fitted_bins = np.array([s.fitted_bins for s in simulated])
         visible = np.maximum(fitted_bins @ (persistence_at(np.arange(-_ZERO_BIN, _ZERO_BIN)[None]) <= edge), 0.1)

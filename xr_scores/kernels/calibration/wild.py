@@ -45,12 +45,25 @@ def maxima(
     Studentising refits the model to every replicate, which is what keeps the level when a group is small;
     for a mean it is the multiplier-t.
     """
-    tiles = _tiles(fit.residuals * weights.influence, 1)
     counts = to_tiles((n_obs[:, None] * fit.varies).ravel())
     is_mean = weights.basis.shape[2] == 1 and np.ptp(weights.basis[0][abs(weights.basis[0]) > 1e-12]) < 1e-12
     if is_mean or not studentize:
-        return bootstrap.maxima(tiles, counts, multipliers, side, studentize)
+        return bootstrap.maxima(_tiles(fit.residuals * weights.influence, 1), counts, multipliers, side, studentize)
     share, pairs = _refit_vectors(weights)
-    energy = _tiles(share * fit.residuals**2, 1)
+    if len(share) == 1 and multipliers.kind == "rademacher":
+        sizes = np.linalg.norm(weights.influence[0], axis=1)  # which keep single precision in range
+        each = [
+            bootstrap.refitted_sign_maxima(
+                to_tiles(fit.residuals[:, c].T * size, np.float32),
+                to_tiles(np.einsum("lt,lt,t->l", fit.residuals[:, c], fit.residuals[:, c], share[0, c])),
+                pairs[0, c] / np.array([[1], [size**2]]),
+                weights.influence[0, c] @ weights.basis[0] / size,
+                multipliers,
+                side,
+            )
+            for c, size in enumerate(sizes)
+        ]
+        return np.max(each, axis=0)
+    tiles, energy = _tiles(fit.residuals * weights.influence, 1), _tiles(share * fit.residuals**2, 1)
     pairs = _tiles(pairs * fit.residuals[:, :, None, None], 3)
     return bootstrap.refitted_maxima(tiles, counts, energy, pairs, multipliers, side)

@@ -6,7 +6,7 @@ import numpy as np
 
 from xr_scores.kernels import status
 from xr_scores.kernels.reml.likelihood import COMPLETE, prepare, solve, unit_residuals
-from xr_scores.kernels.reml.search import Newton, Search, make_newton, minimise, view_newton
+from xr_scores.kernels.reml.search import Newton, Search, fixed_at, make_newton, minimise, operations, view_newton
 from xr_scores.kernels.reml.whitening import whiten
 from xr_scores.kernels.reml.workspace import Model, Work, make_work, view_work
 from xr_scores.kernels.simd.jit import helper, kernel
@@ -36,7 +36,7 @@ def _hash(seen: Lanes) -> Lanes:
     return total
 
 
-@kernel
+@kernel("tiles", "out", "memory search_memory", lambda model, search, **_: operations(model, search))
 def _fit(
     model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray, memory: Work,
     search_memory: Newton, out: Fit,
@@ -69,8 +69,19 @@ def _fit(
             se[i, c] = sqrt(forward(work.gram, p, work.vector) * work.gram[p, p] / (count - p))
 
 
-def fit(model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray) -> Fit:
-    """Fit by REML. ``contrasts`` has one row of weights on the model's basis for each target."""
+def fit(
+    model: Model,
+    search: Search,
+    contrasts: np.ndarray,
+    min_obs: int,
+    tiles: np.ndarray,
+    theta: np.ndarray | None = None,
+) -> Fit:
+    """Fit by REML. ``contrasts`` has one row of weights on the model's basis for each target.
+
+    ``theta`` of (tiles, parameters) fixes the parameters for each tile.
+    """
+    search = search if theta is None else fixed_at(theta[0])
     count = len(tiles)
     out = Fit(
         status=allocate(count),
@@ -82,11 +93,12 @@ def fit(model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles
         pattern=allocate(count),
         residuals=allocate(count, tiles.shape[1], dtype=np.float32),
     )
+    out.theta[...] = (search.starts[0, 0] if theta is None else theta)[..., None]
     _fit(model, search, contrasts, min_obs, tiles, make_work(model), make_newton(search), out)
     return out
 
 
-@kernel
+@kernel("tiles theta", "tiles", "memory")
 def _colour(model: Model, theta: np.ndarray, tiles: np.ndarray, memory: Work) -> None:
     work = view_work(memory)
     series = work.columns[len(model.basis)]
@@ -95,13 +107,16 @@ def _colour(model: Model, theta: np.ndarray, tiles: np.ndarray, memory: Work) ->
         for t in range(len(values)):
             work.seen[t] = where(values[t] == values[t], 1.0, 0.0)
             series[t] = where(values[t] == values[t], values[t], 0.0)
-        whiten(model.structure, view(theta), work, True)
+        whiten(model.structure, view(theta)[i], work, True)
         for t in range(len(values)):
             values[t] = where(work.seen[t] > 0.0, series[t], np.nan)
 
 
 def colour(model: Model, theta: np.ndarray, tiles: np.ndarray) -> None:
-    """Turn tiles of standard normal noise into errors with the model's structure; NaN stays a gap."""
-    lanes = allocate(len(theta))
-    lanes[:] = theta[:, None]
+    """Turn tiles of standard normal noise into errors with the model's structure; NaN stays a gap.
+
+    ``theta`` is (tiles, parameters).
+    """
+    lanes = allocate(*theta.shape)
+    lanes[:] = theta[..., None]
     _colour(model, lanes, tiles, make_work(model))

@@ -40,14 +40,20 @@ class Fit(NamedTuple):
 
 def fit(weights: Weights, values: np.ndarray) -> Fit:
     """``values`` is (locations, subjects), zero at the gaps."""
-    if len(weights.basis) == 1:
-        estimate = values @ weights.influence[0].T
-        residuals = values - values @ weights.basis[0] @ weights.basis[0].T
+    if len(weights.basis) == 1:  # in the memory order of ``values``, which is by subject
+        basis, influence, inflation = weights.basis[0], weights.influence[0], weights.inflation[0].T
+        estimate, inflated = (influence @ values.T).T, values.T - basis @ (basis.T @ values.T)
+        inflated *= inflation
+        squares = inflated * inflated
+        se, norm, residuals = (
+            np.sqrt(influence**2 @ squares).T,
+            np.sqrt(squares.sum(axis=0))[:, None],
+            inflated.T[:, None],
+        )
     else:
         estimate = (weights.influence @ values[:, :, None])[..., 0]
         residuals = values - (weights.basis @ (weights.basis.mT @ values[:, :, None]))[..., 0]
-    residuals = residuals[:, None] * weights.inflation
-    se = np.linalg.norm(residuals * weights.influence, axis=2)
-    scale = np.linalg.norm(residuals, axis=2) * abs(weights.influence).max(axis=2)
-    varies = se > 1e-10 * scale
+        residuals = residuals[:, None] * weights.inflation
+        se, norm = np.linalg.norm(residuals * weights.influence, axis=2), np.linalg.norm(residuals, axis=2)
+    varies = se > 1e-10 * norm * abs(weights.influence).max(axis=2)
     return Fit(estimate, se, residuals / np.where(varies, se, np.inf)[..., None], varies)

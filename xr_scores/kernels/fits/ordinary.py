@@ -22,8 +22,15 @@ class Fit(NamedTuple):
     residuals: np.ndarray  # (n, locations), NaN in the gaps
 
 
-@kernel
-def _fit(model: Model, min_obs: int, tiles: np.ndarray, memory: Work, out: Fit) -> None:
+class _Tiles(NamedTuple):
+    status: np.ndarray
+    n_obs: np.ndarray
+    squares: np.ndarray
+    coefficients: np.ndarray
+
+
+@kernel("tiles", "out residuals", "memory", residuals=1)
+def _fit(model: Model, min_obs: int, tiles: np.ndarray, memory: Work, out: _Tiles, residuals: np.ndarray) -> None:
     work, p = view_work(memory), len(model.basis)
     for i in range(len(tiles)):
         view(out.status)[i], view(out.n_obs)[i], _ = remove_fit(model, view(tiles)[i], min_obs, work)
@@ -31,14 +38,13 @@ def _fit(model: Model, min_obs: int, tiles: np.ndarray, memory: Work, out: Fit) 
         for j in range(p):
             view(out.coefficients)[i, j] = work.removed[j]
         for t in range(len(work.seen)):
-            view(out.residuals)[t, i] = where(work.seen[t] > 0.0, work.columns[p, t], np.nan)
+            view(residuals)[t, i] = where(work.seen[t] > 0.0, work.columns[p, t], np.nan)
 
 
 def fit(basis: np.ndarray, min_obs: int, tiles: np.ndarray, count: int) -> Fit:
     """Fit the first ``count`` locations of the tiles on a basis of (p, n) with orthonormal rows."""
-    (p, n), size = basis.shape, len(tiles)
-    model = plain_model(basis)
-    out = Fit(allocate(size), allocate(size), allocate(size), allocate(size, p), allocate(n, size))
-    _fit(model, min_obs, tiles, make_work(model), out)
-    flags, n_obs, squares, coefficients = (from_tiles(part, count) for part in out[:-1])
-    return Fit(flags.astype(np.int8), n_obs, squares, coefficients, out.residuals.reshape(n, -1)[:, :count])
+    (p, n), size, model = basis.shape, len(tiles), plain_model(basis)
+    out, residuals = _Tiles(allocate(size), allocate(size), allocate(size), allocate(size, p)), allocate(n, size)
+    _fit(model, min_obs, tiles, make_work(model), out, residuals)
+    flags, n_obs, squares, coefficients = (from_tiles(part, count) for part in out)
+    return Fit(flags.astype(np.int8), n_obs, squares, coefficients, residuals.reshape(n, -1)[:, :count])

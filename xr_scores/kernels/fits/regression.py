@@ -52,7 +52,12 @@ def _newton(
     return smallest, squares
 
 
-@kernel
+@kernel(
+    "counts",
+    "out",
+    "gram_memory step_memory",
+    lambda basis, grid, **_: (8 * len(basis) + len(grid)) * (basis.shape[1] + 3) ** 2,
+)
 def _refit(
     basis: np.ndarray, y: np.ndarray, counts: np.ndarray, logistic: bool, grid: np.ndarray, centre: np.ndarray,
     side: int, gram_memory: np.ndarray, step_memory: np.ndarray, out: Refits,

@@ -1,12 +1,12 @@
 """A penalised spline at every location, and the covariance of its posterior."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xr_scores.kernels import status
 from xr_scores.kernels.reml.likelihood import deviance, prepare, solve, unit_residuals
-from xr_scores.kernels.reml.search import Newton, Search, make_newton, minimise, newton_step, view_newton
+from xr_scores.kernels.reml.search import Newton, Search, make_newton, minimise, newton_step, operations, view_newton
 from xr_scores.kernels.reml.workspace import Model, Work, make_work, view_work
 from xr_scores.kernels.simd.jit import helper, kernel, merged
 from xr_scores.kernels.simd.lanes import (
@@ -121,7 +121,12 @@ class _Posterior(NamedTuple):
     roots: Lanes  # of the pivots of the covariance
 
 
-@kernel
+def _operations(model: Model, search: Search, nodes: Quadrature, **_: Any) -> float:
+    k, n = model.basis.shape
+    return operations(model, search) + n * k * k + len(nodes.offsets) * len(nodes.penalties) * 1.5 * k**3
+
+
+@kernel("tiles", "out", "memory search_memory posterior", _operations)
 def _fit(
     model: Model, search: Search, nodes: Quadrature, rows: np.ndarray, probes: np.ndarray, min_obs: int,
     tiles: np.ndarray, memory: Work, search_memory: Newton, posterior: _Posterior, out: Smooth,

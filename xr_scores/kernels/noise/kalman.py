@@ -1,12 +1,12 @@
 """Generalised least squares under every candidate of a family, exactly and in linear time, by Kalman's filter."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xr_scores.kernels.noise.family import Family
 from xr_scores.kernels.simd.jit import helper, kernel, merged
-from xr_scores.kernels.simd.lanes import Lanes, allocate, lane, log, spread, view, where
+from xr_scores.kernels.simd.lanes import Lanes, allocate, lane, log, some, spread, view, where
 from xr_scores.kernels.simd.linalg import backward, dot, factor, forward
 from xr_scores.kernels.simd.tiles import to_tiles
 
@@ -114,16 +114,33 @@ def _copy_first_lane(gains: _Filter, plain: _Filter) -> None:
             plain.weighted[j, t] = lane(gains.weighted[j, t], 0)
 
 
-@kernel
+@merged
+def _compare_gaps(seen: Lanes, new_gaps: np.ndarray, alike: np.ndarray) -> None:
+    """Whether each tile's gaps differ from those of the one before, and whether its lanes all have the same."""
+    for i in range(len(seen)):
+        new_gaps[i], alike[i] = i == 0, True
+        for t in range(seen.shape[1]):
+            new_gaps[i] |= some(abs(seen[i, t] - seen[max(i - 1, 0), t]) > 0.0)
+            alike[i] &= not some(abs(seen[i, t] - lane(seen[i, t], 0)) > 0.0)
+
+
+def _operations(family: Family, designs: np.ndarray, shared: bool, **others: Any) -> float:
+    p, n = designs.shape[1:3]
+    return len(family.prior) * n * (15 + (2 * p if shared else p * (p + 15)))
+
+
+@kernel("tiles seen designs", "out", "memory by_lane", _operations)
 def _fit(
-    family: Family, linked: np.ndarray, tiles: np.ndarray, seen: np.ndarray, new_gaps: np.ndarray, alike: np.ndarray,
-    designs: np.ndarray, contrasts: np.ndarray, memory: _Work, by_lane: _Filter, plain: _Filter, out: Fits,
+    family: Family, linked: np.ndarray, tiles: np.ndarray, seen: np.ndarray, designs: np.ndarray, shared: bool,
+    contrasts: np.ndarray, new_gaps: np.ndarray, alike: np.ndarray, memory: _Work, by_lane: _Filter, plain: _Filter,
+    out: Fits,
 ) -> None:  # fmt: skip
     work = _Work(
         view(memory.innovations), view(memory.gram), view(memory.solved), view(memory.variance), view(memory.cross)
     )
     gains = _Filter(view(by_lane.precision), view(by_lane.gain1), view(by_lane.gain2), view(by_lane.weighted))
-    p, shared = designs.shape[1], len(designs) == 1
+    p = designs.shape[1]
+    _compare_gaps(view(seen), new_gaps, alike)
     for k in range(len(family.phi1)):
         phi1, phi2 = family.phi1[k], family.phi2[k]
         of_errors, of_design = spread(0.0), spread(0.0)
@@ -133,9 +150,9 @@ def _fit(
                 of_errors = _find_gains(family, k, linked, view(seen)[i], gains)
             if new_gaps[i] or not shared:
                 of_design = _solve_design(phi1, phi2, linked, view(designs)[0 if shared else i], contrasts, gains, work)
-            if new_gaps[i] and alike[i]:
+            if shared and new_gaps[i] and alike[i]:
                 _copy_first_lane(gains, plain)
-            if alike[i]:
+            if shared and alike[i]:
                 squares = _project(phi1, phi2, linked, view(tiles)[i], plain, work)
             else:
                 squares = _project(phi1, phi2, linked, view(tiles)[i], gains, work)
@@ -150,15 +167,14 @@ def fit(family: Family, linked: np.ndarray, values: np.ndarray, design: np.ndarr
     """``values`` is (n, locations) with NaN in the gaps, and ``design`` is (p, n, 1) or (p, n, locations)."""
     tiles = to_tiles(values)
     gaps = np.isnan(tiles)
-    new_gaps = np.r_[True, (gaps[1:] != gaps[:-1]).any(axis=(1, 2))]
+    new_gaps, alike = np.empty((2, len(tiles)), bool)
     seen = allocate(*tiles.shape[:-1])
-    seen[new_gaps] = ~gaps[new_gaps]
+    np.logical_not(gaps, out=seen, casting="unsafe")
     np.copyto(tiles, 0, where=gaps)
     designs = to_tiles(design)
-    if design.shape[-1] == 1:
+    if shared := design.shape[-1] == 1:
         designs[...] = design
     (p, n), c, size = design.shape[:2], len(contrasts), (len(tiles), len(family.prior))
-    alike = (gaps == gaps[..., :1]).all(axis=(1, 2)) & (design.shape[-1] == 1)
     work = _Work(
         innovations=allocate(n), gram=allocate(p, p), solved=allocate(c, p), variance=allocate(c), cross=allocate(p)
     )
@@ -166,5 +182,5 @@ def fit(family: Family, linked: np.ndarray, values: np.ndarray, design: np.ndarr
     by_lane, plain = _Filter(*(allocate(*shape) for shape in shapes)), _Filter(*map(np.empty, shapes))
     out = Fits(allocate(*size), allocate(*size), allocate(*size, c), allocate(*size, c))
     contrasts = np.require(contrasts, np.float64, ["C", "W"])
-    _fit(family, linked, tiles, seen, new_gaps, alike, designs, contrasts, work, by_lane, plain, out)
+    _fit(family, linked, tiles, seen, designs, shared, contrasts, new_gaps, alike, work, by_lane, plain, out)
     return out

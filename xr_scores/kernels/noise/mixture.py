@@ -45,7 +45,7 @@ def learn_prior(
     return prior
 
 
-@kernel
+@kernel("squares log_determinant oddness dof", "out")
 def _weigh(
     usual: np.ndarray,
     odd: np.ndarray,
@@ -102,7 +102,7 @@ class _Tails(NamedTuple):
     far: np.ndarray
 
 
-@kernel
+@kernel("weights squares dof fits", "out", "memory")
 def _mix(
     weights: np.ndarray, squares: np.ndarray, dof: np.ndarray, fits: Fits, memory: np.ndarray, out: _Tails
 ) -> None:

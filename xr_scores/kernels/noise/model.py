@@ -120,8 +120,8 @@ class NoiseModel:
         target, scales, uncertainty = _times(series.scale, drift), [drift] * len(series.runs), []
         for grouping in range(len(self.label_counts)):
             measured = self._measure(series.runs, scales, grouping)
-            if np.ptp(measured.logs, axis=0).max() > 3:
-                rough = np.exp(measured.logs / 2)
+            if (uneven := np.ptp(measured.logs, axis=0) > 3).any():
+                rough = np.exp(measured.logs / 2 * uneven)
                 runs = [_refitted(run, rough[run.record.labels[grouping]]) for run in series.runs]
                 measured = self._measure(runs, scales, grouping)
             if learning:

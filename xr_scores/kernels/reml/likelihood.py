@@ -5,7 +5,20 @@ from xr_scores.kernels.reml.tridiagonal import gram_from_sums, sum_complete, sum
 from xr_scores.kernels.reml.whitening import whiten
 from xr_scores.kernels.reml.workspace import Model, Work
 from xr_scores.kernels.simd.jit import helper, merged
-from xr_scores.kernels.simd.lanes import Lanes, double, exp, log, maximum, single, some, spread, sqrt, tanh, where
+from xr_scores.kernels.simd.lanes import (
+    Lanes,
+    double,
+    exp,
+    is_compiled,
+    log,
+    maximum,
+    single,
+    some,
+    spread,
+    sqrt,
+    tanh,
+    where,
+)
 from xr_scores.kernels.simd.linalg import backward, dot, factor, forward
 
 # AR(1) gets its Gram matrices from sums and, if a tile has gaps, a list of ``restarts`` entries. These two values of
@@ -74,9 +87,9 @@ def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> tuple[Lane
     """``remove_fit``, then what all deviances of the tile share. Returns the status, the count and the restarts."""
     flag, count, gaps = remove_fit(model, values, min_obs, work)
     restarts = FILTERED
-    if model.tridiagonal and gaps:
+    if model.tridiagonal and gaps and is_compiled():
         restarts = sum_with_gaps(model, work)
-    elif model.tridiagonal:
+    elif model.tridiagonal and not gaps:
         restarts = COMPLETE
         sum_complete(model, work)
     return flag, count, restarts
@@ -87,8 +100,10 @@ def _gram_from_filter(model: Model, theta: Lanes, work: Work) -> Lanes:
     whiten(model.structure, theta, work, False)
     weight = work.weight
     logdet, product = spread(0.0), spread(1.0)
+    # The sums of AR(1) give the innovations the variance 1, and a penalty must mean the same here.
+    scale = 1.0 / (1.0 - tanh(theta[0]) * tanh(theta[0])) if model.tridiagonal else spread(1.0)
     for t in range(len(weight)):
-        variance = where(work.seen[t] > 0.0, work.variance[t], 1.0)
+        variance = where(work.seen[t] > 0.0, scale * work.variance[t], 1.0)
         weight[t] = work.seen[t] / variance
         product *= variance
         if t % 32 == 31:  # few logarithms, yet no underflow

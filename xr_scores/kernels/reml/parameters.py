@@ -9,6 +9,7 @@ import numpy as np
 
 from xr_scores.kernels.reml import whitening
 from xr_scores.kernels.reml.search import Search, fixed_at
+from xr_scores.kernels.simd.interpreter import uncompiled
 
 
 def _one_parameter(low: float, high: float, candidates: Any, from_lag_one: bool = False) -> Search:
@@ -121,7 +122,7 @@ class Mixed(Errors):
     def natural(self, theta: np.ndarray) -> np.ndarray:
         ar, ma = np.tanh(theta[: self.structure.p]), -np.tanh(theta[self.structure.p :])
         for part in (ar, ma):
-            whitening.from_partials.py_func(part, len(part))
+            uncompiled(whitening.from_partials)(part, len(part))
         return np.vstack([ar, -ma])
 
     def persistence(self, theta: np.ndarray) -> np.ndarray:

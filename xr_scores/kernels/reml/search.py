@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.kernels.reml.likelihood import deviance
+from xr_scores.kernels.reml.whitening import state_size
 from xr_scores.kernels.reml.workspace import Model, Work
 from xr_scores.kernels.simd.jit import helper, merged
 from xr_scores.kernels.simd.lanes import Lanes, allocate, log, maximum, minimum, some, spread, view, where
@@ -146,14 +147,15 @@ def minimise(
 ) -> tuple[Lanes, Lanes]:  # fmt: skip
     """Write the best parameters to ``best``, and leave ``work`` as ``deviance`` does there.
 
-    Returns the deviance and the lanes that converged.
+    If all parameters are fixed, ``best`` must hold them already. Returns the deviance and the lanes that converged.
     """
     d = len(search.lower)
     theta, trial = newton.theta, newton.trial
     searching = False
     for i in range(d):
-        best[i] = search.starts[0, 0, i]
         searching |= search.lower[i] < search.upper[i]
+    for i in range(d if searching else 0):
+        best[i] = search.starts[0, 0, i]
     lowest, converged = spread(np.inf), usable
     for run in range(len(search.starts) if searching else 0):
         offset = _lag_one(model, count, work) if search.from_lag_one else spread(0.0)
@@ -175,3 +177,13 @@ def minimise(
         converged = (better & ~unfinished) | (~better & converged)
     value = deviance(model, best, count, restarts, work)
     return value, converged & (abs(value) < np.inf)
+
+
+def operations(model: Model, search: Search) -> float:
+    """Roughly, of a search in one tile."""
+    (p, n), free = model.basis.shape, int(np.sum(search.lower < search.upper))
+    by_filter = n * (p + 1) * (p + 8) * state_size(model.structure)
+    # Several runs of a filter mean a ridge in the likelihood, along which a search is slow.
+    runs = len(search.starts) ** (1 if model.tridiagonal else 3)
+    per_run = search.starts.shape[1] + 5 * free * (1 + free) ** 2 if free else 0
+    return by_filter + (1 + runs * per_run) * ((p + 3) ** 3 / 2 + (0 if model.tridiagonal else by_filter))

@@ -15,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import overload
 
-from xr_scores.kernels.simd.jit import HELPER_OPTIONS, helper, inlined
+from xr_scores.kernels.simd.interpreter import uncompiled
+from xr_scores.kernels.simd.jit import HELPER_OPTIONS, helper, inlined, stand_in
 from xr_scores.kernels.simd.lanes import Lanes, exp, some, spread, sqrt, tanh, where
 
 
@@ -62,6 +63,9 @@ def whiten(structure: Any, theta: Lanes, work: Any, simulate: bool) -> None:
 @overload(whiten, jit_options=HELPER_OPTIONS, strict=False)
 def _choose_filter(structure: Any, theta: Any, work: Any, simulate: Any) -> Any:
     return _FILTERS[structure.instance_class]
+
+
+stand_in(whiten, lambda structure, *rest: uncompiled(_FILTERS[type(structure)])(structure, *rest))
 
 
 @inlined

@@ -18,7 +18,7 @@ from numba.core import cgutils
 from numba.core.typeconv import Conversion
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-from xr_scores.kernels.simd.jit import inlined, intrinsic
+from xr_scores.kernels.simd.jit import inlined, intrinsic, stand_in
 
 WIDTH = 16
 
@@ -286,3 +286,40 @@ def exp(value: Lanes) -> Lanes:
 @inlined
 def tanh(value: Lanes) -> Lanes:
     return 1.0 - 2.0 / (exp(2.0 * value) + 1.0)
+
+
+@inlined
+def largest(value: Lanes) -> float:
+    """Of all lanes."""
+    result = lane(value, 0)
+    for j in range(1, WIDTH):
+        result = max(result, lane(value, j))
+    return result
+
+
+@inlined
+def is_compiled() -> bool:
+    """For a shortcut that goes lane by lane, which pays only in machine code."""
+    return True
+
+
+def _where(condition: Any, yes: Any, no: Any) -> Any:
+    if isinstance(condition, np.ndarray):
+        return np.where(condition, yes, no)
+    chosen = yes if condition else no
+    return np.float64(chosen) if type(chosen) in (int, float) else chosen
+
+
+stand_in(where, _where)
+stand_in(some, lambda condition: condition.any() if isinstance(condition, np.ndarray) else bool(condition))
+stand_in(spread, np.float64)
+stand_in(lane, lambda value, j: value[j] if isinstance(value, np.ndarray) else value)
+stand_in(largest, np.max)
+stand_in(is_compiled, lambda: False)
+stand_in(sqrt, np.sqrt)
+stand_in(single, np.float32)
+stand_in(double, np.float64)
+stand_in(view, lambda array: array)
+stand_in(at_byte, lambda array, offset: array[offset // (4 * WIDTH)])
+stand_in(log, lambda value: np.log(_where((value > 2.3e-308) & (value < np.inf), value, np.nan)))
+stand_in(exp, lambda value: np.exp(np.fmax(np.fmin(value, 300.0), -300.0)))

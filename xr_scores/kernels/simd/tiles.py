@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xr_scores.kernels.simd.jit import kernel
+from xr_scores.kernels.simd.jit import compiles_everything, scalar_kernel
 from xr_scores.kernels.simd.lanes import WIDTH, allocate, view
 
 # Files often hold fill values without saying so: NetCDF's 9.97e36 and all beyond it, and those of CMIP, CDO and others.
@@ -17,7 +17,7 @@ def is_unreal(values: np.ndarray) -> np.ndarray:
     return unreal
 
 
-@kernel
+@scalar_kernel
 def _gather(values: np.ndarray, index: np.ndarray, buffer: np.ndarray, tiles: np.ndarray) -> int:
     # Sixteen tiles at a time: long enough runs for the prefetcher whichever axis is contiguous.
     suspects, row, source = 0, buffer.reshape(-1), view(buffer)
@@ -43,22 +43,25 @@ def gather(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
     """The columns ``index`` (ascending) as float64 tiles, and how many infinities and fill values became NaN."""
     values = values.view() if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
     values.flags.writeable = False  # one compiled version serves read-only and writable input
-    tiles = allocate(-(-len(index) // WIDTH), len(values))
-    if not _gather(values, index, allocate(16), tiles):
-        return tiles, 0
+    if compiles_everything():
+        tiles = allocate(-(-len(index) // WIDTH), len(values))
+        if not _gather(values, index, allocate(16), tiles):
+            return tiles, 0
+    else:
+        tiles = to_tiles(values[:, index], fill=np.nan)
     unreal = is_unreal(tiles)
     tiles[unreal] = np.nan
     return tiles, int(unreal.sum())
 
 
-def to_tiles(values: np.ndarray, dtype: type = np.float64) -> np.ndarray:
-    """(..., locations) as (tiles, ..., 16), padded with zeros."""
+def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float = 0) -> np.ndarray:
+    """(..., locations) as (tiles, ..., 16), padded with ``fill``."""
     *lead, count = values.shape
     whole, rest = divmod(count, WIDTH)
     tiles = allocate(whole + (rest > 0), *lead, dtype=dtype)
     tiles[:whole] = np.moveaxis(values[..., : whole * WIDTH].reshape(*lead, whole, WIDTH), -2, 0)
     if rest:
-        tiles[whole] = 0
+        tiles[whole] = fill
         tiles[whole, ..., :rest] = values[..., whole * WIDTH :]
     return tiles
 

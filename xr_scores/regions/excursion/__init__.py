@@ -8,6 +8,7 @@ import xarray as xr
 
 from xr_scores._errors import check_choice, warn
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.memory import check_memory
 from xr_scores.regions.excursion.decisions import INSIDE, OUTSIDE, check_distribution, decide
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
@@ -55,6 +56,9 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
         regions = regions.drop_vars(
             [*SETS, "p_cutoff", "threshold", "threshold_low", "threshold_high", *old], errors="ignore"
         )
+    if not regions["estimate"].chunks:
+        size = 5.0 * len(values) * regions["estimate"].size * (2 if kind == "two-sided" else 1)
+        check_memory(size, f"regions for {len(values):,} thresholds", "use fewer, or chunk the band")
     units = {key: value for key, value in band["estimate"].attrs.items() if key == "units"}
     if kind == "interval":
         coords: dict[str, Any] = {"threshold": ("threshold", np.arange(len(values)), {"long_name": "interval"})}
