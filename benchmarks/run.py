@@ -18,6 +18,7 @@ SECTIONS = [
     "noise",
     "discoveries",
     "methods",
+    "covariates",
     "chunks",
     "summer",
     "structures",

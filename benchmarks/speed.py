@@ -211,6 +211,24 @@ def methods() -> Rows:
         yield f"181 x 720 x 60, {name}", took, "AR(1) band", ar1
 
 
+def covariates() -> Rows:
+    data = field(60, 181, 720)
+    soil = data.copy(data=data.values[::-1, ::-1])
+
+    def glsar(y: np.ndarray, x: np.ndarray) -> float:
+        return sm.GLSAR(y, sm.add_constant(x), rho=1).iterative_fit().params[1]
+
+    def on_soil() -> None:
+        data.scores.gls_band(xs.design.covariates(data.time, {"soil": soil}), "soil", "ar1")
+
+    loop = partial(
+        xr.apply_ufunc, glsar, data[:, 0, :100], soil[:, 0, :100], input_core_dims=[["time"]] * 2, vectorize=True
+    )
+    ours, ar1, hundred = seconds(on_soil, partial(band, data), loop, rounds=3)
+    yield "181 x 720 x 60, on a field", ours, "AR(1) band", ar1
+    yield "181 x 720 x 60, on a field", ours, "GLSAR through apply_ufunc", hundred / 100 * data[0].size
+
+
 def chunks() -> Rows:
     data = field(60, 721, 1440)
     lazy = data.chunk(y=91)

@@ -75,6 +75,7 @@ class DataArrayAccessor:
         members: Hashable | None = None,
         variance: Labels | None = None,
         skew: bool = False,
+        relative_to: Contrasts | None = None,
         method: Literal["calibrated", "multiplier"] = "calibrated",
         alpha: float = 0.05,
         side: Side = "both",
@@ -120,6 +121,9 @@ class DataArrayAccessor:
             ``corr="auto"`` does this for groups and calendar months unasked.
         skew : bool
             Whether the band is asymmetric, to allow for skewed errors such as those of rainfall.
+        relative_to : str, mapping or vector, optional
+            A second target, written as ``w`` is. The band is then for ``100 * w / relative_to``, in percent. Where
+            the denominator may be zero, the band is infinite and ``status`` is 7.
         method : {"calibrated", "multiplier"}
             "calibrated" allows for the error in the estimated variance and correlation. "multiplier" is the
             published procedure, which does not, and covers too rarely.
@@ -248,7 +252,8 @@ class DataArrayAccessor:
         *,
         k: int = 20,
         derivative: int = 0,
-        corr: Literal["ar1"] | AR1 | None = None,
+        baseline: tuple[int, int] | None = None,
+        corr: Literal["ar1", "auto"] | AR1 | None = None,
         unconditional: bool = True,
         over: Hashable | Sequence[Hashable] | None = None,
         per: TimeUnit | None = None,
@@ -271,8 +276,11 @@ class DataArrayAccessor:
             The number of knots of the cubic regression spline. REML chooses the smoothness.
         derivative : {0, 1, 2}
             The second derivative has no band at the two ends, where the spline is straight by construction.
-        corr : None, "ar1" or ``xs.corr.AR1``
-            The correlation of the errors.
+        baseline : (int, int), optional
+            The first and last year of a period. The band is then for the smooth less its mean over these.
+        corr : None, "ar1", "auto" or ``xs.corr.AR1``
+            The correlation of the errors. With "auto" the spline has no penalty, so ``k`` alone sets its
+            smoothness: take about one knot for every 30 years, and at least 4.
         unconditional : bool
             Whether standard errors allow for the uncertainty of the smoothing parameter.
         over : str or list of str, optional
@@ -300,8 +308,8 @@ class DataArrayAccessor:
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
         return smooth_band(
-            self._data, dim, k=k, derivative=derivative, correlation=corr, unconditional=unconditional, over=over,
-            per=per, mask=mask, min_obs=min_obs, options=options,
+            self._data, dim, k=k, derivative=derivative, baseline=baseline, correlation=corr,
+            unconditional=unconditional, over=over, per=per, mask=mask, min_obs=min_obs, options=options,
         )  # fmt: skip
 
     def excursion(
@@ -556,6 +564,55 @@ class DatasetAccessor:
         check_choice("control", control, ("band", "fdr", "pointwise"))
         return excursion(self._band, levels, kind, control, cell_area)
 
+    def emergence(
+        self,
+        levels: Levels | Field,
+        dim: Hashable = "time",
+        kind: Literal["upper", "lower"] = "upper",
+        *,
+        control: Control = "band",
+    ) -> xr.Dataset:
+        """From when on the target stays beyond each level, until the end of the record.
+
+        Parameters
+        ----------
+        levels : float, DataArray, or a list of these
+            A DataArray gives each location a level of its own, such as twice its noise.
+        dim : str
+            The time dimension of the band.
+        kind : {"upper", "lower"}
+            Whether the target must stay at least at the level, or at most.
+        control : {"band", "fdr", "pointwise"}
+            As in ``excursion``, over locations and times. Only under "band" does the true time lie between
+            ``earliest`` and ``latest`` everywhere, with the band's confidence.
+
+        Returns
+        -------
+        Dataset
+            ``earliest``, ``estimated`` and ``latest`` along ``threshold``; dates become decimal years. They are
+            infinite if not within the record, and NaN without a band. The same values stand as ``lower``,
+            ``estimate`` and ``upper``, so ``excursion(2050, kind="lower")`` tells where it has emerged by 2050.
+
+        See Also
+        --------
+        DataArrayAccessor.smooth_band : With ``baseline``, gives the change since a period.
+
+        References
+        ----------
+        Hawkins and Sutton (2012), Time of emergence of climate signals, Geophysical Research Letters 39.
+
+        Examples
+        --------
+        >>> change = xr.DataArray([0.0, 2, 1, 3], {"time": [2000, 2010, 2020, 2030]})
+        >>> when = xs.band_from_bounds(change - 1, change + 1).scores.emergence(2.5)
+        >>> when.earliest.item(), when.estimated.item(), when.latest.item()
+        (2030.0, 2030.0, inf)
+        """
+        from xr_scores.regions.excursion.emergence import emergence
+
+        check_choice("control", control, ("band", "fdr", "pointwise"))
+        return emergence(self._band, levels, dim, kind, control)
+
     def contains(self, truth: Field) -> xr.DataArray:
         """For each threshold, whether inner is within the true set and that within outer.
 
@@ -578,7 +635,8 @@ class DatasetAccessor:
         """The area of the inner, estimated and outer sets.
 
         Under familywise control, the first and the last are simultaneous bounds on the true set's area. Under "fdr"
-        and "pointwise" they only describe the map, and the result's attributes say so.
+        and "pointwise" they only describe the map, and the result's attributes say so. For times of
+        emergence, the set is where it has emerged by the end of the record.
 
         Parameters
         ----------
@@ -603,7 +661,11 @@ class DatasetAccessor:
         """
         from xr_scores.regions.area import area
 
-        return area(self._band, cell_area)
+        regions = self._band
+        if regions.attrs.get("function") == "emergence" and "inner" not in regions:
+            regions = self.excursion(regions.attrs["record_end"], "lower").isel(threshold=0, drop=False)
+            return area(regions, cell_area).rename(threshold="by", emergence_level="threshold")
+        return area(regions, cell_area)
 
     def plot(
         self,

@@ -4,6 +4,7 @@ Each function returns a DataArray with the time dimension and a dimension ``term
 ``gls_band``. Times may be datetime64 of any unit, cftime dates of any calendar, or year numbers.
 """
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn, whole_number
 from xr_scores._types import Times, TimeUnit
+from xr_scores.inputs.covariates import at_lags, on_one_grid
+from xr_scores.inputs.periods import steps_within
 from xr_scores.inputs.time import TimeAxis, as_coordinate
 
-__all__ = ["trend", "two_periods"]
+__all__ = ["covariates", "trend", "two_periods"]
 
 
 def _axis(time: xr.DataArray) -> TimeAxis:
@@ -86,30 +89,6 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: 
     return _labelled(time, columns, axis.rate_unit(per))
 
 
-def _steps_within(axis: TimeAxis, name: str, period: Any) -> np.ndarray:
-    try:
-        start, end = (float(year) for year in ((period.start, period.stop) if isinstance(period, slice) else period))
-        if not (start.is_integer() and end.is_integer() and start <= end):
-            raise ValueError
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a pair of years in order, such as (1971, 1999), not {period!r}") from None
-    years, label = axis.calendar_year, f"the {name} period, {start:.0f}-{end:.0f}"
-    inside = (years >= start) & (years <= end)
-    if inside.sum() < 2:
-        raise ValueError(
-            f"the data has {'only one step' if inside.any() else 'no steps'} in {label}; "
-            f"it runs from {years.min():.0f} to {years.max():.0f}"
-        )
-    step = max(1.0, np.median(np.diff(np.unique(years))) if np.ptp(years) else 1.0)
-    absent = np.setdiff1d(np.arange(start, end + 1), years).astype(int)
-    if len(absent) and (step == 1 or years[inside].min() - start >= step or end - years[inside].max() >= step):
-        warn(f"the data covers {label}, only partly: it has nothing for {listing(absent)}")
-    present, counts = np.unique(years[inside], return_counts=True)
-    if len(short := present[counts < 0.95 * np.median(counts)].astype(int)):
-        warn(f"the data covers {label}, only partly: it lacks steps in {listing(short)}")
-    return inside
-
-
 def two_periods(
     time: Times, first: tuple[int, int], second: tuple[int, int], *, per: TimeUnit = "year"
 ) -> xr.DataArray:
@@ -138,7 +117,7 @@ def two_periods(
     time = as_coordinate(time)
     axis = _axis(time)
     axis.warn_if_shifted()
-    early, late = _steps_within(axis, "first", first), _steps_within(axis, "second", second)
+    early, late = steps_within(axis, "first", first), steps_within(axis, "second", second)
     if (early & late).any():
         raise ValueError(f"the periods {first} and {second} overlap; each step can belong to one only")
     elapsed, used = axis.in_units(per), early | late
@@ -152,3 +131,74 @@ def two_periods(
     if time.dims[0] not in design.coords and not used.all():
         design = design.assign_coords({time.name or "time": time.variable})
     return design[used]
+
+
+_trend = trend
+
+
+def covariates(
+    time: Times, named: Mapping[str, Any], lag: int | Sequence[int] = 0, trend: bool = False
+) -> xr.DataArray:
+    """An intercept and indices or fields to regress on.
+
+    Parameters
+    ----------
+    time : DataArray or array-like
+        The time coordinate of the data.
+    named : mapping
+        Each covariate by its name: an index along time, or a DataArray on the data's grid, perhaps lazy. Labelled
+        ones match ``time`` by their year, month or day. Steps at which a covariate is missing are left out.
+    lag : int or list of int
+        By how many of their own steps the covariates lead the data. A list adds a dimension ``lag``, with a separate
+        fit for each and one band over all.
+    trend : bool
+        Whether to fit a trend per decade too, so that a trend which both share does not pass for a link.
+
+    Returns
+    -------
+    DataArray
+        The terms ``intercept``, perhaps ``trend``, and the covariates; also along the dimensions of any fields.
+
+    See Also
+    --------
+    trend, two_periods
+
+    Examples
+    --------
+    >>> xs.design.covariates([2000, 2001, 2002], {"nino": [5, 7, 6]}, lag=1).sel(term="nino").values
+    array([5., 7.])
+    """
+    time = as_coordinate(time)
+    dim, lags = time.dims[0], np.atleast_1d(lag)
+    if lags.ndim != 1 or lags.dtype.kind not in "iu" or not 0 < len(np.unique(lags)) == len(lags):
+        raise ValueError(f"lag must be a whole number of steps or a list of different ones, not {lag!r}")
+    if not hasattr(named, "items") or not len(named := {str(name): values for name, values in named.items()}):
+        raise ValueError("the covariates need names, as in covariates(time, {'nino': index})")
+    fixed = _trend(time) if trend else _labelled(time, {"intercept": np.ones(time.size)}, "")
+    if taken := set(named) & set(fixed["term"].values):
+        raise ValueError(f"the design has a term {listing(taken)} of its own; give the covariate another name")
+    lagged = {name: at_lags(time, values, name, lags) for name, values in named.items()}
+    reached = np.all([own.reached for own in lagged.values()], axis=0).any(axis=1)
+    if not reached.any():
+        raise ValueError(f"at lag {lag}, no step of the data has a value of all of {listing(named)}")
+    steps = np.flatnonzero(reached)
+    used = slice(steps[0], steps[-1] + 1)
+    grid, fields = on_one_grid({name: own.values[used] for name, own in lagged.items()}, dim)
+    fixed, sizes = fixed[used], {dim: len(reached[used]), "lag": len(lags), **grid.sizes}
+    columns = [*fixed.variable.T, *fields]
+    stacked = xr.Variable.concat([column.set_dims(sizes) for column in columns], "term").transpose(dim, ...)
+    # Terms that are the same everywhere are kept apart too, so that they are known without computing a lazy field.
+    alike = [own.values.ndim == 2 and len(lags) == 1 and not own.values.chunks for own in lagged.values()]
+    shared = [
+        own.values.values[used, 0] if same else np.full(sizes[dim], np.nan) for own, same in zip(lagged.values(), alike)
+    ]
+    coords = {
+        **grid.coords,
+        **({dim: fixed[dim].variable} if dim in fixed.coords else {}),
+        "term": [*fixed["term"].values, *named],
+        "per": ("term", [*fixed["per"].values, *(own.per for own in lagged.values())]),
+        "lag": ("lag", lags, {"long_name": "steps by which the covariates lead"}),
+        "shared": ((dim, "term"), np.column_stack([fixed.values, *shared])),
+    }
+    design = xr.DataArray(stacked, coords, name="design")
+    return design if np.ndim(lag) else design.isel(lag=0, drop=True)

@@ -224,6 +224,8 @@ def functional_band(
     if data.sizes[dim] < 3:
         raise ValueError(f"too few subjects: {dim!r} has {data.sizes[dim]}, and a band takes at least 3")
     terms = Terms.of(design, data, dim)
+    if terms.varying is not None:
+        raise ValueError("only gls_band takes covariates that vary by location or lag, or have gaps")
     n, p = terms.matrix.shape
     if n < p + 2:
         raise ValueError(f"too few subjects: {dim!r} has {n}, and a design of {p} terms takes at least {p + 2}")

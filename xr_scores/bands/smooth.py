@@ -1,7 +1,7 @@
 """A penalised spline along the sample dimension at every location, and a band for it or its derivatives."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,17 @@ import xarray as xr
 from xr_scores import blocks, corr
 from xr_scores._errors import check_choice, listing
 from xr_scores.assembly.bounds import directed, pointwise_layer, studentised_layers, symmetric_bounds
+from xr_scores.assembly.linear.pooled import NoiseArguments, fit_pooled
+from xr_scores.assembly.linear.problem import Regression
 from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.blocks import Layer
-from xr_scores.inputs.correlation import error_model, read_corr
+from xr_scores.inputs.correlation import Auto, error_model, read_corr
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options, least_observations
+from xr_scores.inputs.periods import steps_within
 from xr_scores.inputs.samples import Steps, open_samples, spline_axis
+from xr_scores.inputs.terms import Target
+from xr_scores.inputs.time import TimeAxis
 from xr_scores.inputs.units import rate_name, rate_units
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import posterior, student, unit_roots
@@ -114,12 +119,14 @@ def _search(errors: Errors, penalty: np.ndarray) -> Search:
     return Search(np.r_[errors.search.lower, low], np.r_[errors.search.upper, high], starts, False)
 
 
-def _probes(x: np.ndarray, rows: np.ndarray, along: bool) -> np.ndarray:
+def _probes(x: np.ndarray, rows: np.ndarray, along: bool, per_knot: int = 8) -> np.ndarray:
     """The steps over which maxima are taken: eight between knots find a spline's maximum to about 0.2%."""
     candidates = np.flatnonzero(rows.any(axis=1))
     candidates = candidates[np.argsort(x[candidates])]
     places = (
-        np.linspace(0, len(candidates) - 1, 8 * rows.shape[1]).round().astype(int) if along else len(candidates) // 2
+        np.linspace(0, len(candidates) - 1, per_knot * rows.shape[1]).round().astype(int)
+        if along
+        else len(candidates) // 2
     )
     return np.isin(np.arange(len(rows)), candidates[places])
 
@@ -156,12 +163,30 @@ def _fit_slices(
     return studentised_layers(layers, reduced["maxima"], options)
 
 
+def _fit_pooled(regression: Regression, x: np.ndarray) -> dict[str, xr.Variable]:
+    """The spline without a penalty is a linear model, with a contrast for each step."""
+    rows = regression.contrasts
+    used = np.count_nonzero(rows, axis=1) > 0
+    probes = np.flatnonzero(_probes(x, rows, True, per_knot=4))
+    filled = np.where(used[:, None], rows, rows[probes[0]])
+    result = fit_pooled(
+        replace(regression, contrasts=filled, calibrated_on=probes), NoiseArguments(None, None, None, False)
+    )
+    layers = result.layers
+    for name, layer in layers.items():
+        if "contrast" in layer.dims:
+            own = layer if used.all() else layer.where(xr.Variable("contrast", used))
+            layers[name] = xr.Variable([regression.dim if d == "contrast" else d for d in own.dims], own.data)
+    return layers
+
+
 def smooth_band(
     data: xr.DataArray,
     dim: Hashable,
     *,
     k: int,
     derivative: int,
+    baseline: Any,
     correlation: Any,
     unconditional: bool,
     over: Any,
@@ -172,33 +197,60 @@ def smooth_band(
 ) -> xr.Dataset:
     check_choice("derivative", derivative, (0, 1, 2))
     structure = read_corr(correlation)
-    if not isinstance(structure, corr.AR1 | None):
-        raise ValueError(f"smooth_band takes corr=None, 'ar1' or AR1(rho), not {correlation!r}")
+    if not isinstance(structure, corr.AR1 | Auto | None):
+        raise ValueError(f"smooth_band takes corr=None, 'ar1', AR1(rho) or 'auto', not {correlation!r}")
+    if baseline is not None and derivative:
+        raise ValueError("a baseline shifts the smooth and leaves its derivatives as they are; drop one of the two")
     original = data
     data, dim, locations = open_samples(data, dim, (*FITTED_NAMES, "edf"))
     kept, along = _kept_dims(over, data, dim)
     x, unit, k = spline_axis(data[dim], k, per)
     steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=structure is not None)
-    errors = error_model(structure, steps)
     options.check_multipliers(2 * posterior.SKETCH)
     spline = cubic_regression_spline(x[steps.rows], k)
     rows = spline.curves(x, derivative)
     if derivative == 2:  # a natural spline is straight at its ends whatever the data, so they get no band
         rows[[x.argmin(), x.argmax()]] = 0
-    separately = bool(kept) and len(kept) == len(locations.dims)
-    job = _Job(
-        make_model(errors.structure, spline.basis.T, spline.penalty),
-        _search(errors, spline.penalty),
-        smooth.quadrature(spline.penalty, bool(unconditional), bool(errors.n_estimated)),
-        np.ascontiguousarray(rows),
-        _probes(x, rows, along),
-        least_observations(min_obs, len(x), 3 + errors.n_estimated),
-        options,
-        separately,
-        bool(kept) and not separately,
-    )
-    inside = None if mask is None else xr.Variable(locations.dims, locations.inside(mask))
-    layers = _fit_slices(job, data.variable, inside, [] if separately else kept, steps.rows)
+    quantity = rate_name(_QUANTITIES[derivative].format(locations.quantity), unit if derivative else "")
+    if baseline is not None:
+        axis = TimeAxis(data[dim])
+        inside_baseline = steps_within(axis, "baseline", baseline)
+        rows -= rows[inside_baseline].mean(axis=0)
+        years = axis.calendar_year[inside_baseline]
+        quantity += f", less its mean of {years.min():.0f}-{years.max():.0f}"
+    if isinstance(structure, Auto):
+        if kept or not along:
+            raise ValueError("corr='auto' pools over the whole field, so its band holds over all of it; drop over=")
+        target = Target(rows, np.arange(len(rows)), "smooth", "")
+        regression = Regression(
+            data,
+            dim,
+            locations,
+            locations.inside(mask),
+            steps,
+            spline.basis.T,
+            rows,
+            target,
+            structure,
+            min_obs,
+            options,
+        )
+        layers = _fit_pooled(regression, x)
+    else:
+        errors, separately = error_model(structure, steps), bool(kept) and len(kept) == len(locations.dims)
+        job = _Job(
+            make_model(errors.structure, spline.basis.T, spline.penalty),
+            _search(errors, spline.penalty),
+            smooth.quadrature(spline.penalty, bool(unconditional), bool(errors.n_estimated)),
+            np.ascontiguousarray(rows),
+            _probes(x, rows, along),
+            least_observations(min_obs, len(x), 3 + errors.n_estimated),
+            options,
+            separately,
+            bool(kept) and not separately,
+        )
+        inside = None if mask is None else xr.Variable(locations.dims, locations.inside(mask))
+        layers = _fit_slices(job, data.variable, inside, [] if separately else kept, steps.rows)
     if structure is None:
         del layers["rho"]
     attrs = option_attrs(options, "smooth") | {
@@ -213,7 +265,7 @@ def smooth_band(
         "smooth_band",
         Domain.of(data),
         {name: layer.transpose(*original.dims, missing_dims="ignore") for name, layer in layers.items()},
-        quantity=rate_name(_QUANTITIES[derivative].format(locations.quantity), unit if derivative else ""),
+        quantity=quantity,
         units=rate_units(locations.units, unit if derivative else "", derivative),
         attrs=attrs,
     )

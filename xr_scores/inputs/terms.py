@@ -47,7 +47,7 @@ class Target:
         return rate_name(f"mean of {quantity}" if self.name == "mean" else f"{quantity}: {self.name}", self.per)
 
 
-def _units_of(array: xr.DataArray) -> str | None:
+def units_of_term(array: xr.DataArray) -> str | None:
     units = str(array.attrs.get("units") or "").strip()
     return time_unit(units) if units.endswith("s") and time_unit(units) else units or None
 
@@ -76,6 +76,9 @@ class Terms:
     per: Mapping[str, str] = field(default_factory=dict)
     formula: Formula | None = None
     added_intercept: bool = False  # as the last term, to an index that came alone
+    # The last terms, along (term, row, ...), if they vary by location or lag or have gaps. The matrix then holds
+    # random numbers for them, which stand in wherever only the size of the design matters.
+    varying: xr.DataArray | None = None
 
     @classmethod
     def of(cls, design: Any, data: xr.DataArray, dim: Hashable) -> "Terms":
@@ -84,6 +87,8 @@ class Terms:
             terms = cls(np.ones((n, 1)), ["mean"], np.arange(n))
         elif isinstance(design, str):
             terms = cls._from_formula(design, data, dim)
+        elif isinstance(design, xr.DataArray) and "shared" in design.coords and "term" in design.dims:
+            terms = cls._from_covariates(design, data, dim)
         else:
             terms = cls._from_table(design, data, dim)
         if len(set(terms.names)) < len(terms.names):
@@ -126,10 +131,26 @@ class Terms:
         if not formula.complete.all():
             bad = [name for name in formula.covariates if pd.isna(columns[name]).any()]
             raise ValueError(f"design has NaN in the coordinates {listing(bad)}; drop those samples")
-        per = {name: own for name, c in along.items() if (own := _units_of(c))} | dict.fromkeys(
+        per = {name: own for name, c in along.items() if (own := units_of_term(c))} | dict.fromkeys(
             dated | {"year"}, "year"
         )
         return cls(formula.matrix, formula.terms, np.arange(data.sizes[dim]), per, formula)
+
+    @classmethod
+    def _from_covariates(cls, design: xr.DataArray, data: xr.DataArray, dim: Hashable) -> "Terms":
+        design = design.transpose("term", next(d for d in design["shared"].dims if d != "term"), ...)
+        table = design["shared"].reset_coords("shared", drop=True).transpose(..., "term")
+        varies, (_, along, *others) = table.isnull().any(table.dims[:1]).values, design.dims
+        matrix = (table.T if design.chunks else design.isel(dict.fromkeys(others, 0))).values.T.astype(np.float64)
+        matrix[:, varies] = np.random.default_rng(0).standard_normal((len(matrix), varies.sum()))
+        table = table.copy(data=matrix).isel(term=np.argsort(varies, kind="stable"))
+        terms = cls._from_table(table, data, dim)
+        if not varies.any():
+            return terms
+        rows = cls._from_table(table[:, 0].copy(data=np.arange(len(table))), data, dim).matrix[:, 0].astype(int)
+        labels = [name for name, c in design.coords.items() if not c.ndim or {"term", along} & set(c.dims)]
+        varying = design.drop_vars(labels).isel({"term": np.flatnonzero(varies), along: rows})
+        return replace(terms, varying=varying.rename({along: "_row"}))
 
     @classmethod
     def _from_table(cls, design: Any, data: xr.DataArray, dim: Hashable) -> "Terms":
@@ -147,7 +168,7 @@ class Terms:
             design = design if design.dtype.kind in "MmOUS" else numeric(design, "design")
             if design.ndim == 1 and design.name is not None:
                 names = [str(design.name)]
-                per = {names[0]: own} if (own := _units_of(design)) else {}
+                per = {names[0]: own} if (own := units_of_term(design)) else {}
             elif design.ndim == 2 and design.dims[1] in design.coords:
                 names = [str(name) for name in design[design.dims[1]].values]
                 per = dict(zip(names, map(str, design["per"].values))) if "per" in design.coords else {}

@@ -9,6 +9,7 @@ RANK_DEFICIENT = 3
 CONSTANT = 4
 NOT_CONVERGED = 5
 AT_BOUNDARY = 6
+UNBOUNDED = 7  # of a relative change, whose denominator may be zero
 
 MEANINGS = "ok masked too_few_observations rank_deficient constant not_converged at_boundary"
 

@@ -23,6 +23,7 @@ ORIGINS = {
     "cma_band": Origin("confidence", {"point": "point"}),
     "bootstrap_band": Origin("confidence"),
     "band_from_bounds": Origin("confidence"),
+    "emergence": Origin("confidence", {"threshold": "label", "emergence_level": "label"}),
     "permutation_band": Origin("null", {"group": "label"}),
     "qq_band": Origin("null"),
     "envelope": Origin("prediction"),

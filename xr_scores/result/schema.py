@@ -48,6 +48,8 @@ _UNITLESS = {
     "n_effective": "number of independent steps that would give the same standard error",
     "slow_share": "share of the noise's variance that is slow",
     "asymmetry": "coefficient of the correction for skewness",
+    "denominator_cv": "standard error of the denominator over its size",
+    "denominator_corr": "correlation of the denominator's error with that of the ratio",
     "n_components": "number of principal components",
 }
 
@@ -122,8 +124,9 @@ def assemble(
         if name in _IN_DATA_UNITS:
             variable.attrs = {"long_name": _IN_DATA_UNITS[name].format(quantity)} | ({"units": units} if units else {})
         elif name == "status":
-            flags = np.arange(len(status.MEANINGS.split()), dtype=np.int8)
-            variable.attrs = {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": status.MEANINGS}
+            meanings = status.MEANINGS + " unbounded" * ("denominator_cv" in layers)
+            flags = np.arange(len(meanings.split()), dtype=np.int8)
+            variable.attrs = {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": meanings}
         elif name == "residual_check":
             variable.attrs = {
                 "long_name": "what the residuals show that the model does not allow for",

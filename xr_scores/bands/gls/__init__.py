@@ -2,19 +2,21 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice
+from xr_scores.assembly.linear.pooled import NoiseArguments, fit_pooled
+from xr_scores.assembly.linear.problem import Regression
+from xr_scores.bands.gls import relative
 from xr_scores.bands.gls.local import fit_locally
-from xr_scores.bands.gls.pooled import NoiseArguments, fit_pooled
-from xr_scores.bands.gls.problem import Regression
-from xr_scores.corr import AR1
+from xr_scores.corr import AR1, Known
 from xr_scores.inputs.correlation import Auto, Structure, is_serial, read_corr
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.noise import check_members
+from xr_scores.inputs.noise import check_members, stacked
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import Steps, group_labels, open_samples
 from xr_scores.inputs.terms import Terms
@@ -38,6 +40,23 @@ def _check_pooled(asked: list[str], structure: Structure | None, method: str) ->
         )
 
 
+def _refuse(what: str, others: dict[str, Any]) -> None:
+    """``others`` names what cannot go with it and why, and is true where that was asked for."""
+    for other, is_asked in others.items():
+        if is_asked:
+            raise ValueError(f"{what} cannot be combined with {other}")
+
+
+def _along_lags(data: xr.DataArray, domain: Domain, dim: Hashable, terms: Terms) -> tuple[xr.DataArray, Domain]:
+    """Each lag is fitted as a location of its own."""
+    if terms.varying is None or "lag" not in terms.varying.dims:
+        return data, domain
+    domain.reserve(["lag"])
+    lags = terms.varying["lag"].variable
+    data = data.expand_dims(lag=lags.size, axis=1).assign_coords(lag=lags)
+    return data, Domain.of(data, without=[dim])
+
+
 def gls_band(
     data: xr.DataArray,
     design: Any,
@@ -51,6 +70,7 @@ def gls_band(
     members: Hashable | None,
     variance: Any,
     skew: bool,
+    relative_to: Any,
     mask: Any,
     min_obs: int | None,
     options: Options,
@@ -75,31 +95,61 @@ def gls_band(
         check_members(data, dim, members)
         data, domain = data.transpose(members, dim, ...), Domain.of(data, without=[dim, members])
     terms = Terms.of(design, data, dim)
-    target = terms.target(w)
+    target, denominator = terms.target(w), None if relative_to is None else terms.target(relative_to)
+    named = {"control='threshold', which needs errors that are the band's own; use 'band' or 'fdr'": options.thresholds}
+    if terms.varying is not None:
+        others: dict[str, Any] = {
+            "noise= or members=, whose runs have no such covariate; fit each run": noise is not None
+            or members is not None,
+            "corr=Known; use an estimated structure": isinstance(structure, Known),
+            "relative_to=, whose denominator must be the same everywhere": denominator,
+        }
+        _refuse("a covariate that varies by location or lag, or has gaps,", named | others)
+    if denominator:
+        others = {
+            "skew=True, since Fieller's bounds need symmetric errors": skew,
+            "a one-sided band, since the denominator's sign needs both sides": options.sign,
+            "several denominators; give one": len(denominator.weights) > 1,
+        }
+        _refuse("relative_to=", named | others)
+    data, domain = _along_lags(data, domain, dim, terms)
     terms.warn_without_intercept()
     domain.reserve(target.coords)
     labels = None if groups is None else group_labels(data, dim, groups, terms.rows, design)
     steps = Steps.arrange(data, dim, terms.rows, labels, serial=is_serial(structure))
     # An orthonormal basis keeps the normal equations well conditioned, whatever the design's scaling.
     basis, triangle = np.linalg.qr(terms.matrix[steps.order])
+    varying = None
+    if terms.varying is not None:  # these terms stay as they are
+        count = terms.varying.sizes["term"]
+        triangle[:, -count:] = np.eye(len(triangle))[:, -count:]
+        fields = terms.varying.isel(_row=steps.order)
+        varying = stacked(domain.align(fields, "the design", ("term", "_row")).data, 2)
     contrasts = np.ascontiguousarray(np.linalg.solve(triangle.T, target.weights.T).T)
     regression = Regression(
-        data, dim, domain, domain.inside(mask), steps, basis.T, contrasts, target, structure, min_obs, options
+        data, dim, domain, domain.inside(mask), steps, basis.T, contrasts, target, structure, min_obs, options, varying
     )
     if asked:
         if variance is not None:
             variance = group_labels(data, dim, variance, terms.rows, design, "variance")[steps.order]
-        result = fit_pooled(regression, NoiseArguments(noise, members, variance, bool(skew)))
+        fit = partial(fit_pooled, arguments=NoiseArguments(noise, members, variance, bool(skew)))
     else:
-        result = fit_locally(regression, calibrated=method == "calibrated")
+        fit = partial(fit_locally, calibrated=method == "calibrated")
+    quantity, units = target.describe(domain.quantity), target.units(domain.units)
+    if denominator:
+        result = relative.fit_relative(regression, np.linalg.solve(triangle.T, denominator.weights[0]), fit)
+        quantity = relative.describe(target, denominator, domain.quantity)
+        units = "%" if target.per == denominator.per else target.units("%") if denominator.per == "" else None
+    else:
+        result = fit(regression)
     attrs = option_attrs(options, method) | {"null": options.null, "multiplier": options.multiplier}
     attrs |= result.attrs | {"corr": "none" if structure is None else repr(structure), "sample_dim": str(dim)}
     return assemble(
         "gls_band",
         domain,
         result.layers,
-        quantity=target.describe(domain.quantity),
-        units=target.units(domain.units),
+        quantity=quantity,
+        units=units,
         attrs=attrs,
         coords=target.coords | result.coords,
     )

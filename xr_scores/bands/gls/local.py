@@ -11,9 +11,9 @@ import xarray as xr
 from xr_scores import blocks, corr
 from xr_scores._errors import warn
 from xr_scores.assembly.bounds import studentised_layers
+from xr_scores.assembly.linear.advice import findings_layer, report
+from xr_scores.assembly.linear.problem import Regression, Result
 from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
-from xr_scores.bands.gls.advice import findings_layer, report
-from xr_scores.bands.gls.problem import Regression, Result
 from xr_scores.blocks import Layer
 from xr_scores.inputs.correlation import error_model
 from xr_scores.inputs.covariance import known_covariance
@@ -26,12 +26,13 @@ from xr_scores.kernels.calibration.distributions import Distribution
 from xr_scores.kernels.calibration.histogram import Histogram, count_parameters
 from xr_scores.kernels.calibration.multipliers import Multipliers
 from xr_scores.kernels.calibration.tails import Problem, error_distribution
-from xr_scores.kernels.fits import gls, known
+from xr_scores.kernels.fits import gls, known, varying
 from xr_scores.kernels.noise.check import Check, sample_size
+from xr_scores.kernels.noise.residuals import lag_one
 from xr_scores.kernels.noise.sample import Sample, choose, combination
 from xr_scores.kernels.reml.parameters import Errors
 from xr_scores.kernels.reml.workspace import Model, make_model
-from xr_scores.kernels.simd.tiles import from_tiles, gather
+from xr_scores.kernels.simd.tiles import from_tiles, gather, to_tiles
 from xr_scores.kernels.status import Finding
 
 _SHAPE = ("dof", "t_scale", "t_power")  # of the one distribution that all locations share
@@ -42,6 +43,8 @@ class _Job:
     model: Model
     errors: Errors
     contrasts: np.ndarray
+    tested: np.ndarray  # those that set the level
+    n_varying: int
     min_obs: int
     multipliers: Multipliers
     options: Options
@@ -60,15 +63,43 @@ class _Job:
         self.block_size = max(16, 2**20 // per_location)
         self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *_SHAPE), 1)
 
+    def _fit_varying(self, values: np.ndarray, terms: np.ndarray) -> tuple[gls.Fit, np.ndarray, varying.Design]:
+        """Also returns the tiles that were fitted, with the covariates' gaps."""
+        shared, terms = self.model.basis[: -self.n_varying], terms.reshape(self.n_varying, *values.shape)
+        plain, design = varying.fit(shared, terms, self.contrasts, self.min_obs, values)
+        tiles, own = to_tiles(plain.residuals, fill=np.nan), to_tiles(design.columns[len(shared) :])
+        fit = gls.fit(self.model, self.errors.search, design.contrasts, self.min_obs, tiles, own=own)
+        fit.estimate[...] += to_tiles(design.contrasts @ plain.coefficients)
+        np.copyto(fit.status, flags := to_tiles(plain.status), where=flags != status.OK)
+        return fit._replace(n_obs=to_tiles(plain.n_obs)), tiles, design
+
+    def _problem(self, sampled: np.ndarray) -> Problem:
+        """With varying terms, that of a location whose covariates are more persistent than three quarters."""
+        if not self.n_varying:
+            return Problem(self.model, self.errors.search, self.tested)
+        shared, linked = self.model.basis[: -self.n_varying], self.model.structure.linked
+        terms = sampled[len(linked) + 1 :].reshape(self.n_varying, len(linked), -1)
+        memory = np.mean([lag_one(term, linked) for term in terms], axis=0)
+        basis, triangle = np.linalg.qr(np.vstack([shared, terms[..., np.argsort(memory)[len(memory) * 3 // 4]]]).T)
+        contrasts = np.ascontiguousarray(np.linalg.solve(triangle.T, self.tested.T).T)
+        return Problem(make_model(self.model.structure, basis.T), self.errors.search, contrasts)
+
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         tiles, infinite = gather(values, index)
-        fit = gls.fit(self.model, self.errors.search, self.contrasts, self.min_obs, tiles)
+        design = None
+        if self.n_varying:
+            fit, tiles, design = self._fit_varying(from_tiles(tiles, len(index)), extras[0][:, index])
+        else:
+            fit = gls.fit(self.model, self.errors.search, self.contrasts, self.min_obs, tiles)
         if self.known:
             cov = self.cov if self.cov is not None else extras[0][:, index].reshape(len(values), len(values), -1)
             fit = known.fit(self.model.basis, self.contrasts, np.asarray(cov, np.float64), tiles, fit)
         counts = fit.n_obs * (fit.status == status.OK)
         studentize = self.options.studentize or self.calibrated
-        maxima = bootstrap.maxima(fit.residuals, counts, self.multipliers, self.options.sign, studentize)
+        signed = [fit.residuals] if design is None else [fit.residuals * to_tiles(s, np.float32) for s in design.signs]
+        maxima = np.max(
+            [bootstrap.maxima(own, counts, self.multipliers, self.options.sign, studentize) for own in signed], axis=0
+        )
 
         flags, n_obs = from_tiles(fit.status, len(index)), from_tiles(fit.n_obs, len(index))
         fitted = flags == status.OK
@@ -94,7 +125,7 @@ class _Job:
             infinite,
             tally(n_used - len(self.model.basis)),
             histogram,
-            _sample(fit.residuals, fitted, rho),
+            _sample(fit.residuals, fitted, rho, design, self.n_varying),
         )
         if thresholds := self.options.thresholds:
             summary.contours = Contours.of(
@@ -102,28 +133,25 @@ class _Job:
             )
         return {**layers, "status": flags, "n_obs": n_obs}, summary
 
-    def _distribution(self, summary: Summary) -> Distribution:
+    def _distribution(self, summary: Summary, sampled: np.ndarray) -> Distribution:
         """Of the error over its standard error, at a location drawn at random."""
         if self.known:
             return distributions.normal()
         if not self.errors.n_estimated:
             return distributions.student(summary.dof)
         _warn_of_long_memory(summary, self.errors)
-        problem = Problem(self.model, self.errors.search, self.contrasts)
         threads = partial(blocks.map_threads, name="calibration", progress=self.options.progress and None)
-        return error_distribution(problem, summary.histogram, self.errors.persistence, threads)
+        return error_distribution(self._problem(sampled), summary.histogram, self.errors.persistence, threads)
 
     def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
         summary, options = checked(summary), self.options
         assert summary.sample is not None
-        columns = summary.sample.columns()
+        columns, n = summary.sample.columns(), self.model.basis.shape[1]
         reduced = dict.fromkeys(self.reduced, np.full(1, np.nan))
-        reduced["findings"] = report(
-            *self.check.findings(columns[:-1], columns[-1] if self.errors.n_estimated else None)
-        )
+        reduced["findings"] = report(*self.check.findings(columns[:n], columns[n] if self.errors.n_estimated else None))
         if not self.calibrated:
             return reduced | {"maxima": np.sort(summary.maxima)}
-        target, p = self._distribution(summary), len(self.model.basis)
+        target, p = self._distribution(summary, columns), len(self.model.basis)
         source = distributions.student({dof + p - 1: count for dof, count in summary.dof.items()})
 
         def calibrate(maxima: np.ndarray, n_tests: int, tails: int) -> np.ndarray:
@@ -131,7 +159,7 @@ class _Job:
                 return bonferroni(options.n_boot, target, n_tests, tails)
             return map_quantiles(maxima, source, target, n_tests, tails)
 
-        reduced["maxima"] = calibrate(summary.maxima, summary.dof.total() * len(self.contrasts), options.tails)
+        reduced["maxima"] = calibrate(summary.maxima, summary.dof.total() * len(self.tested), options.tails)
         if self.errors.n_estimated:
             shape = student.matching(target, min(options.alpha / options.tails, 0.1))
             reduced |= {name: np.array([value]) for name, value in shape.items()}
@@ -146,13 +174,19 @@ class _Job:
         return reduced
 
 
-def _sample(residuals: np.ndarray, fitted: np.ndarray, rho: np.ndarray) -> Sample:
-    """From tiles of whitened residuals, with the fitted locations' rho as a last row."""
+def _sample(
+    residuals: np.ndarray, fitted: np.ndarray, rho: np.ndarray, design: varying.Design | None, n_varying: int
+) -> Sample:
+    """From tiles of whitened residuals, followed by the fitted locations' rho and any varying terms."""
     n, places = residuals.shape[1], np.flatnonzero(fitted)
     with np.errstate(all="ignore"):  # tiles without a fit hold anything
         chosen, keys = choose((combination(n) @ residuals).ravel()[places], sample_size(n))
     tile, lane = np.divmod(places[chosen], residuals.shape[2])
-    return Sample(sample_size(n), [(keys, np.vstack([residuals[tile, :, lane].T, rho[chosen]]))])
+    rows = [residuals[tile, :, lane].T, rho[chosen]]
+    if design is not None:  # back in the units of the covariates
+        scales = design.scale[-n_varying:, None, None]
+        rows += list(design.columns[-n_varying:, :, places[chosen]] / scales)
+    return Sample(sample_size(n), [(keys, np.vstack(rows))])
 
 
 def _warn_of_long_memory(summary: Summary, errors: Errors) -> None:
@@ -167,13 +201,15 @@ def _warn_of_long_memory(summary: Summary, errors: Errors) -> None:
 def fit_locally(regression: Regression, calibrated: bool) -> Result:
     structure, steps, options, domain = regression.structure, regression.steps, regression.options, regression.domain
     errors, (p, n) = error_model(structure, steps), regression.basis.shape
-    is_known, cov, extras = isinstance(structure, corr.Known), None, list[Any]()
+    is_known, cov, extras = isinstance(structure, corr.Known), None, [regression.varying] * bool(regression.n_varying)
     if isinstance(structure, corr.Known):
         cov, extras = known_covariance(structure, regression.data, regression.dim, domain, steps)
     job = _Job(
         make_model(errors.structure, regression.basis),
         errors,
         regression.contrasts,
+        regression.tested,
+        regression.n_varying,
         least_observations(regression.min_obs, n, p + errors.n_estimated),
         regression.multipliers(n, calibrated),
         options,

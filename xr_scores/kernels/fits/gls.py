@@ -36,14 +36,17 @@ def _hash(seen: Lanes) -> Lanes:
     return total
 
 
-@kernel("tiles", "out", "memory search_memory", lambda model, search, **_: operations(model, search))
+@kernel("tiles own", "out", "memory search_memory", lambda model, search, **_: operations(model, search))
 def _fit(
-    model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray, memory: Work,
-    search_memory: Newton, out: Fit,
+    model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray, own: np.ndarray,
+    memory: Work, search_memory: Newton, out: Fit,
 ) -> None:  # fmt: skip
     work, newton, p = view_work(memory), view_newton(search_memory), len(model.basis)
     estimate, se = view(out.estimate), view(out.se)
     for i in range(len(tiles)):
+        for j in range(own.shape[1]):
+            for t in range(own.shape[2]):
+                work.columns[p - own.shape[1] + j, t] = view(own)[i, j, t]
         flag, count, restarts = prepare(model, view(tiles)[i], min_obs, work)
         view(out.n_obs)[i] = count
         view(out.status)[i] = flag
@@ -76,11 +79,19 @@ def fit(
     min_obs: int,
     tiles: np.ndarray,
     theta: np.ndarray | None = None,
+    own: np.ndarray | None = None,
 ) -> Fit:
     """Fit by REML. ``contrasts`` has one row of weights on the model's basis for each target.
 
-    ``theta`` of (tiles, parameters) fixes the parameters for each tile.
+    ``theta`` of (tiles, parameters) fixes the parameters for each tile. ``own`` of (tiles, terms, n) replaces the
+    last terms of the basis; the tiles must then hold the residuals of least squares.
     """
+    if own is None:
+        own = allocate(len(tiles), 0, tiles.shape[1])
+    else:
+        basis = model.basis.copy()
+        basis[-own.shape[1] :] = 0
+        model = model._replace(basis=basis, tridiagonal=False)
     search = search if theta is None else fixed_at(theta[0])
     count = len(tiles)
     out = Fit(
@@ -94,7 +105,7 @@ def fit(
         residuals=allocate(count, tiles.shape[1], dtype=np.float32),
     )
     out.theta[...] = (search.starts[0, 0] if theta is None else theta)[..., None]
-    _fit(model, search, contrasts, min_obs, tiles, make_work(model), make_newton(search), out)
+    _fit(model, search, contrasts, min_obs, tiles, own, make_work(model), make_newton(search), out)
     return out
 
 

@@ -75,11 +75,18 @@ def _indicators(codes: np.ndarray, size: int) -> np.ndarray:
     return (codes == np.arange(size)[:, None]).astype(np.float64)
 
 
-def _weighted_solve(basis: np.ndarray, weights: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """Solve each location's weighted normal equations for ``right`` of (locations, p, anything)."""
-    p = len(basis)
-    gram = (weights.T @ (basis[:, None] * basis).reshape(p * p, -1).T).reshape(-1, p, p)
-    return np.linalg.solve(gram + 1e-12 * np.eye(p), right)
+def _weighted_solve(run: Run, weights: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """The design times the solution of each location's weighted normal equations.
+
+    ``right`` is (locations, p, anything), and the result (anything, n, locations).
+    """
+    basis, own, p = run.record.basis, run.columns, len(run.record.basis)
+    if own is None:
+        gram = (weights.T @ (basis[:, None] * basis).reshape(p * p, -1).T).reshape(-1, p, p)
+    else:
+        gram = np.einsum("itl,jtl->lij", own * weights, own)
+    solved = np.linalg.solve(gram + 1e-12 * np.eye(p), right)
+    return basis.T @ solved.T if own is None else np.einsum("jtl,ljc->ctl", own, solved)
 
 
 def _refitted(run: Run, scale: np.ndarray) -> Run:
@@ -87,8 +94,9 @@ def _refitted(run: Run, scale: np.ndarray) -> Run:
     basis, weights = run.record.basis, ~np.isnan(run.residuals) / scale**2
     if not len(basis):
         return run
-    shift = _weighted_solve(basis, weights, (basis @ (weights * zero_filled(run.residuals))).T[..., None])
-    return run._replace(residuals=run.residuals - basis.T @ shift[..., 0].T)
+    weighted = weights * zero_filled(run.residuals)
+    cross = basis @ weighted if run.columns is None else np.einsum("jtl,tl->jl", run.columns, weighted)
+    return run._replace(residuals=run.residuals - _weighted_solve(run, weights, cross.T[..., None])[0])
 
 
 @dataclass(frozen=True)
@@ -99,6 +107,9 @@ class NoiseModel:
     drifts: bool  # whether the field's variance may change slowly
     skewed: bool
     has_control: bool
+
+    def _contrasts(self, run: Run) -> np.ndarray:
+        return self.contrasts if run.design is None else run.design.contrasts
 
     def _measure(self, runs: list[Run], scales: list[np.ndarray | None], grouping: int) -> variances.Measured:
         squares, dof, rho, together = 0.0, 0.0, [], []
@@ -141,8 +152,8 @@ class NoiseModel:
         dof, blocks = np.zeros(series.size), []
         for run, scale in zip(series.runs, scales.runs):
             record = run.record
-            values, design = record.standardise(run.residuals, scale)
-            contrasts = self.contrasts @ record.slow_terms.T if series.is_own else np.empty((0, len(design)))
+            values, design = record.standardise(run.residuals, scale, run.columns)
+            contrasts = self._contrasts(run) @ record.slow_terms.T if series.is_own else np.empty((0, len(design)))
             fits = kalman.fit(family, record.linked[record.starts], values, design, contrasts)
             own = np.sum(~np.isnan(values), axis=0) - len(design)
             for part in fits[:2] if (own <= 0).any() else ():
@@ -211,8 +222,8 @@ class NoiseModel:
     def _influence(self, target: Run, scale: np.ndarray | None) -> np.ndarray:
         """Of each standardised error on each estimate under weighted least squares: (contrasts, n, locations)."""
         root = _over(~np.isnan(target.residuals) * 1.0, scale)
-        right = np.broadcast_to(self.contrasts.T, (root.shape[1], *self.contrasts.T.shape))
-        return (target.record.basis.T @ _weighted_solve(target.record.basis, root**2, right).T) * root
+        right = np.broadcast_to(self._contrasts(target).T, (root.shape[1], *self.contrasts.T.shape))
+        return _weighted_solve(target, root**2, right) * root
 
     def _cost_of_variances(
         self, record: Record, influence: np.ndarray, scales: _Scales
@@ -270,6 +281,10 @@ class NoiseModel:
         if record.block > 1:  # averaging took fast variance away, and left the slow
             block_variance = sum(sum_of_squares(zero_filled(own)) for own in blocks) / residual_dof / record.block
             slow_share = slow_share * np.minimum(block_variance / step_variance, 1)
-        n_effective = len(record.linked) * step_variance * np.sum(self.contrasts**2, axis=1)[:, None] / se**2
-        estimate = self.contrasts @ series.coefficients + shift
+        independent = np.sum(self.contrasts**2, axis=1)[:, None] * len(record.linked)
+        if series.target.design is not None:
+            n_obs = series.target.dof + len(record.basis)
+            independent = np.sum(self._influence(series.target, None) ** 2, axis=1) * n_obs
+        n_effective = independent * step_variance / se**2
+        estimate = self._contrasts(series.target) @ series.coefficients + shift
         return Fit(estimate, se, dof, n_effective, asymmetry, rho, slow_share, whitened)

@@ -62,12 +62,15 @@ class Record:
             block = block * 2 // 3
         return self
 
-    def standardise(self, residuals: np.ndarray, scale: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    def standardise(
+        self, residuals: np.ndarray, scale: np.ndarray | None, own: np.ndarray | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Residuals and slow terms over each step's scale, then summed in blocks so that white noise stays the same.
 
         ``scale`` is (n, 1) or (n, locations). Returns (blocks, locations) and (terms, blocks, 1 or locations).
+        ``own`` of (terms, n, locations) takes the place of the basis, in a record that is not averaged.
         """
-        design = (self.slow_terms @ self.basis)[..., None]
+        design = (self.slow_terms @ self.basis)[..., None] if own is None else own
         if scale is not None:
             residuals, design = residuals / scale, design / scale
         if self.block == 1:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.kernels import status
-from xr_scores.kernels.fits import ordinary
+from xr_scores.kernels.fits import ordinary, varying
 from xr_scores.kernels.noise.records import Record
 from xr_scores.kernels.noise.residuals import sum_of_squares, zero_filled
 from xr_scores.kernels.simd.tiles import from_tiles, gather, to_tiles
@@ -19,6 +19,11 @@ class Run(NamedTuple):
     residuals: np.ndarray  # (n, locations), of least squares, NaN in the gaps
     squares: np.ndarray  # their sum
     dof: np.ndarray
+    design: varying.Design | None = None  # if it differs between locations
+
+    @property
+    def columns(self) -> np.ndarray | None:
+        return None if self.design is None else self.design.columns
 
 
 class Series(NamedTuple):
@@ -84,6 +89,8 @@ class Sources:
     differences: Record | None = None
     control: Record | None = None
     n_controls: int = 0
+    n_varying: int = 0  # the last terms, which come beside the block in place of a control
+    contrasts: np.ndarray | None = None  # needed with those
 
     @property
     def run_records(self) -> list[Record]:
@@ -99,6 +106,7 @@ class Sources:
     def screen(self, values: np.ndarray, index: np.ndarray, control: np.ndarray | None = None) -> Screened:
         count, scale, others = len(index), None, []
         tiles, infinite = gather(values, index)
+        beside, control, design = control, None if self.n_varying else control, None
         if self.n_members > 1:
             mean, present, differences = _mean_and_differences(
                 from_tiles(tiles, count).reshape(self.n_members, -1, count)
@@ -109,7 +117,12 @@ class Sources:
             own, more = gather(run, index)
             others, infinite = [*others, own], infinite + more
 
-        fit = ordinary.fit(self.target.basis, self.min_obs, tiles, count)
+        if self.n_varying:
+            assert beside is not None and self.contrasts is not None
+            shared, terms = self.target.basis[: -self.n_varying], beside[:, index].reshape(self.n_varying, -1, count)
+            fit, design = varying.fit(shared, terms, self.contrasts, self.min_obs, from_tiles(tiles, count))
+        else:
+            fit = ordinary.fit(self.target.basis, self.min_obs, tiles, count)
         flags, spare = fit.status, _blocks_to_spare(self.target, fit)
         flags[(flags == status.OK) & (spare < (1 if self.target.block == 1 else _FEWEST_DOF))] = (
             status.TOO_FEW_OBSERVATIONS
@@ -125,7 +138,7 @@ class Sources:
         fitted = np.flatnonzero(flags == status.OK)
         fitted = fitted[np.argsort(-fit.n_obs[fitted], kind="stable")]
         kept = slice(None) if np.array_equal(fitted, np.arange(count)) else fitted
-        target = _run(self.target, fit, kept)
+        target = _run(self.target, fit, kept)._replace(design=design and design.at(kept))
         runs = [_run(record, own, kept) for record, own in zip(self.run_records, run_fits)]
         scale = scale if scale is None or scale.shape[1] == 1 else scale[:, kept]
         series = Series(target, fit.coefficients[:, kept], scale, runs or [target], not runs)

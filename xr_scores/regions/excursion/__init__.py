@@ -44,6 +44,9 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
         levels = levels.m_as(re.sub(r"(?<=[a-zA-Z)])(-?\d+)", r"**\1", band["estimate"].attrs["units"]))
     values = check_levels(levels, kind)
     regions = as_band(band, "excursion").copy()
+    if regions.attrs["function"] == "emergence" and not is_regions(regions):  # its thresholds are now times
+        regions = regions.drop_vars("estimated", errors="ignore").rename(threshold="emergence_level")
+        band = regions
     if control != "band":
         check_distribution(regions, control)
     if regions.attrs["band_type"] == "null":
@@ -97,4 +100,4 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
         attrs |= {key: value for key, value in estimate.attrs.items() if key in ("grid_mapping", *CRS_ATTRS)}
         encoding = {key: value for key, value in estimate.encoding.items() if key == "grid_mapping"}
         regions[name] = xr.Variable(inside.dims, inside.data, attrs, encoding)
-    return with_guarantee(ready_for_files(regions), kind, control)
+    return with_guarantee(ready_for_files(regions), kind, regions.attrs.get("emergence_control", control))

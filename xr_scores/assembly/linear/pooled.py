@@ -8,9 +8,9 @@ import numpy as np
 
 from xr_scores import blocks, corr
 from xr_scores.assembly.bounds import student_layers
+from xr_scores.assembly.linear.advice import findings_layer, report
+from xr_scores.assembly.linear.problem import Regression, Result
 from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
-from xr_scores.bands.gls.advice import findings_layer, report
-from xr_scores.bands.gls.problem import Regression, Result
 from xr_scores.blocks import Layer
 from xr_scores.inputs.correlation import Auto, Structure, error_model
 from xr_scores.inputs.noise import ControlRuns, months_of, natural_groupings, read_control, stacked, variance_codes
@@ -111,7 +111,8 @@ class _Job:
             infinite += screened.infinite
             if len(screened.fitted):
                 fit = self.model.fit(screened.series, self.learnt)._asdict()
-                tiles.append(to_tiles(fit.pop("residuals"), np.float32))
+                unit, design = fit.pop("residuals"), screened.series.target.design
+                tiles += [to_tiles(own, np.float32) for own in ([unit] if design is None else design.signs * unit)]
                 targets.append(to_tiles(np.array([fit["estimate"], fit["se"]])))
                 for name, layer in fit.items():
                     layers[name][:, start + screened.fitted] = layer
@@ -133,7 +134,7 @@ class _Job:
         summary, options = checked(summary), self.options
         n_terms = sum(len(record.slow_terms) for record in self.sources.run_records)
         is_short = too_few({dof + 1 - n_terms: count for dof, count in summary.dof.items()})
-        n_tests = summary.dof.total() * len(self.model.contrasts)
+        n_tests = summary.dof.total() * len(self.multipliers.correlation)
         source = distributions.unstudentised(summary.dof)
 
         def levels(maxima: np.ndarray, n_tests: int, tails: int) -> np.ndarray:
@@ -192,7 +193,7 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
     n_estimated = error_model(structure, steps).n_estimated
     control = None if arguments.noise is None else read_control(arguments.noise, regression.dim, domain, steps)
     record, control_record, groupings = _labelled_records(regression, arguments, control)
-    record = record.averaged_for(regression.contrasts) if is_auto else record
+    record = record.averaged_for(regression.contrasts) if is_auto and not regression.n_varying else record
     if control_record and len(control_record.linked) * (control.n_runs if control else 0) < 16 * record.block:
         record = replace(record, block=1)  # too few blocks would be left of the control
     values, rows, n_members = regression.data.data, steps.rows, 1
@@ -207,6 +208,8 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
         replace(record, basis=_differences_basis(regression)),
         control_record and replace(control_record, block=record.block),
         control.n_runs if control else 0,
+        regression.n_varying,
+        regression.contrasts,
     )
     label_counts = tuple(12 if control else int(codes.max()) + 1 for codes in record.labels)
     model = NoiseModel(
@@ -235,7 +238,7 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
         values,
         rows=rows,
         inside=regression.inside,
-        extras=[control.values] if control else [],
+        extras=[control.values] if control else [regression.varying] * bool(regression.n_varying),
         surveys=[_Survey(sources, model, regression.check(handled))],
         progress=options.progress,
     )

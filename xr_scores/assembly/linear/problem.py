@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,13 +33,24 @@ class Regression:
     structure: Structure | None
     min_obs: int | None
     options: Options
+    varying: Any = None  # (terms * n, *domain): the true values of the last terms, if they differ between locations
+    calibrated_on: np.ndarray | slice = field(default_factory=lambda: slice(None))  # the contrasts that set the level
+
+    @property
+    def n_varying(self) -> int:
+        return 0 if self.varying is None else len(self.varying) // len(self.steps.rows)
+
+    @property
+    def tested(self) -> np.ndarray:
+        return np.ascontiguousarray(self.contrasts[self.calibrated_on])
 
     def multipliers(self, n: int, normalised: bool) -> Multipliers:
         """For n residuals at each location, with a set for each contrast, correlated as the estimates are."""
-        if len(self.contrasts) > 1:
-            self.options.check_contrasts(len(self.contrasts), 0 if self.data.chunks else math.prod(self.domain.shape))
-        self.options.check_multipliers(n * len(self.contrasts))
-        unit = self.contrasts / np.linalg.norm(self.contrasts, axis=1, keepdims=True)
+        tested = self.tested[: 1 if self.n_varying else None]  # then signs on the residuals tell contrasts apart
+        if len(tested) > 1:
+            self.options.check_contrasts(len(tested), 0 if self.data.chunks else math.prod(self.domain.shape))
+        self.options.check_multipliers(n * len(tested))
+        unit = tested / np.linalg.norm(tested, axis=1, keepdims=True)
         correlation = tuple(map(tuple, np.round(unit @ unit.T, 10).tolist()))
         return Multipliers(self.options.multiplier, n, self.options.n_boot, self.options.seed, correlation, normalised)
 
@@ -53,7 +64,7 @@ class Regression:
         if in_time and n >= 20:
             groupings["eras"] = np.arange(n) * 4 // n
         season = season_of(self.steps.coordinate)
-        return Check(self.basis, self.contrasts, self.steps.linked, in_time, season, groupings, handled)
+        return Check(self.basis, self.tested, self.steps.linked, in_time, season, groupings, handled)
 
 
 class Result(NamedTuple):
