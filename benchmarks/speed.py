@@ -192,7 +192,7 @@ def figure() -> Rows:
     ours, plain = seconds(
         lambda: regions.scores.plot().fig.canvas.draw(),
         lambda: values.plot(figsize=(8, 4)).figure.canvas.draw(),
-        rounds=1,
+        rounds=3,
     )
     yield "721 x 1440 map, three thresholds", ours, "one unprojected DataArray.plot", plain
 

@@ -17,6 +17,7 @@ import xarray as xr
 from helpers import trend_band
 
 import xr_scores as xs
+from xr_scores.plotting import PlotMethods
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([ROOT / "README.md", *ROOT.glob("*/*.md")])
@@ -28,7 +29,12 @@ PUBLIC = {
         f"{owner}.scores.{name}": method
         for owner, accessor in (("da", xr.DataArray.scores), ("ds", xr.Dataset.scores))
         for name, method in vars(accessor).items()
-        if not name.startswith("_")
+        if not name.startswith("_") and name != "plot"
+    },
+    **{
+        f"ds.scores.plot.{name}".removesuffix(".__call__"): method
+        for name, method in vars(PlotMethods).items()
+        if name == "__call__" or not name.startswith("_")
     },
 }
 

@@ -31,15 +31,10 @@ from xr_scores._types import (
     TimeUnit,
 )
 from xr_scores.corr import AR1
+from xr_scores.plotting import PlotMethods
 
 if TYPE_CHECKING:
-    import numpy as np
-    from cartopy.crs import Projection
-    from matplotlib.axes import Axes
-    from matplotlib.colors import Colormap
-
     from xr_scores.inputs.options import Options
-    from xr_scores.plot.layout import Panels
 
 
 def _options(**keywords: Any) -> Options:
@@ -667,71 +662,7 @@ class DatasetAccessor:
             return area(regions, cell_area).rename(threshold="by", emergence_level="threshold")
         return area(regions, cell_area)
 
-    def plot(
-        self,
-        *,
-        ax: Axes | Sequence[Axes] | np.ndarray | None = None,
-        projection: Projection | None = None,
-        cmap: str | Colormap | None = None,
-        col: Hashable | None = None,
-        row: Hashable | None = None,
-        col_wrap: int | None = None,
-        style: Literal["contour", "filled"] = "contour",
-        together: bool = False,
-        truth: Field | None = None,
-        x: Hashable | None = None,
-        y: Hashable | None = None,
-        coastlines: bool = True,
-        add_colorbar: bool = True,
-        add_legend: bool = True,
-        title: str | None = None,
-        figsize: tuple[float, float] | None = None,
-        **colour_keywords: Any,
-    ) -> Panels:
-        """Draw the band or the regions: a map, plain 2-D axes, a ribbon, or intervals per label.
-
-        Parameters
-        ----------
-        ax : Axes or array of Axes, optional
-            Where to draw, one for each panel. Maps need axes with a cartopy projection.
-        projection : cartopy.crs.Projection, optional
-            By default one that suits the grid.
-        cmap : str or Colormap, optional
-            For the estimate.
-        col, row : str, optional
-            Dimensions to make panels of. Maps get a panel for each threshold without being asked.
-        col_wrap : int, optional
-            The most panels in a row.
-        style : {"contour", "filled"}
-            For regions in two dimensions: outlines over the estimate, or each cell by its verdict.
-        together : bool
-            All thresholds as labelled contours, in panels for the outer, estimated and inner sets.
-        truth : DataArray or array, optional
-            A known target, to draw over the rest.
-        x, y : str, optional
-            The coordinates of the axes; naming both gives plain axes in place of a map.
-        coastlines, add_colorbar, add_legend : bool
-        title : str, optional
-            In place of the one that states the level.
-        figsize : (float, float), optional
-        **colour_keywords
-            For the colour field: ``vmin``, ``vmax``, ``robust``, ``center``, ``levels``, ``norm``,
-            ``cbar_kwargs``, and those of ``pcolormesh``.
-
-        Returns
-        -------
-        Panels
-            With ``fig``, the 2-D array ``axs``, its first entry ``ax``, and ``savefig``.
-
-        Examples
-        --------
-        >>> xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2).scores.plot().axs.shape
-        (1, 1)
-        """
-        from xr_scores.plot import Choices, plot
-
-        choices = Choices(
-            ax, projection, cmap, col, row, col_wrap, style, together, x, y, coastlines, add_colorbar, add_legend,
-            title, figsize, colour_keywords,
-        )  # fmt: skip
-        return plot(self._band, truth, choices)
+    @property
+    def plot(self) -> PlotMethods:
+        """Call it for a whole figure, or use its methods for one layer on your own axes."""
+        return PlotMethods(self._band)

@@ -6,6 +6,7 @@ import cartopy
 import cartopy.crs as ccrs
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from helpers import around, counting_reads, on_grid, trend_band
@@ -14,7 +15,7 @@ from matplotlib.contour import ContourSet
 from scipy.ndimage import binary_erosion
 
 import xr_scores as xs
-from xr_scores.plot.fields import VERDICTS
+from xr_scores.plot.marks import VERDICTS
 
 BELOW, UNDECIDED, ABOVE = range(3)
 LONLAT = ccrs.PlateCarree()
@@ -98,7 +99,7 @@ def test_every_kind_fills_its_verdicts(northward, levels, kind, expected):
     panels = filled(northward, levels, kind)
     for panel in range(panels.axs.size):
         assert verdicts(panels, 263, [22, 34, 44, 58.5], panel).tolist() == expected
-    assert panels.axs.size == 1 + (kind == "two-sided")
+    assert panels.axs.size == 1
 
 
 def test_verdicts_differ_in_grey():
@@ -225,7 +226,7 @@ def test_extra_dimensions_become_panels_or_are_refused(northward):
     assert panels.axs[1, 2].get_title() == "≥ 50 K, level = 500"
     assert [verdicts(panels, 263, 49, panel)[0] for panel in (2, 5)] == [UNDECIDED, ABOVE]
     with pytest.raises(ValueError, match="select along"):
-        filled(levels, [30, 40], "two-sided")
+        levels.scores.excursion([30, 40], "two-sided").scores.plot()
 
 
 def test_given_axes_are_used(northward):
@@ -307,9 +308,8 @@ def test_envelopes_mark_where_the_observed_values_leave(rng):
     band = draws.scores.envelope(observed=observed, family="normal")
     (marks,) = (line for line in band.isel(b=3).scores.plot().ax.lines if line.get_label() == "outside the band")
     assert np.flatnonzero(np.isfinite(marks.get_ydata())).tolist() == [2]
-    np.testing.assert_allclose(
-        outlines(band.scores.plot().ax)["observed outside the band"][0].mean(axis=0), [3, 2], atol=0.2
-    )
+    marked = {line.get_label(): line.get_xydata().tolist() for line in band.scores.plot().ax.lines}
+    assert marked == {"observed above the band": [[3, 2]], "observed below the band": []}
 
 
 def test_an_ellipsoid_is_drawn_as_its_shadows(rng):
@@ -345,3 +345,75 @@ def test_xarrays_colour_keywords(northward):
 def test_bins_are_labels(northward):
     ax = northward.isel(lon=0).groupby_bins("lat", [0, 30, 60]).mean().scores.plot().ax
     assert [label.get_text() for label in ax.get_yticklabels()] == ["(0, 30]", "(30, 60]"]
+
+
+def test_a_permutation_map_shows_the_difference_and_its_sides(rng):
+    shift = np.zeros((4, 5))
+    shift[1, 2], shift[3, 0] = 6, -6
+    groups = np.arange(30) % 2
+    data = xr.DataArray(rng.normal(size=(30, 4, 5)) + groups[:, None, None] * shift, dims=("run", "a", "b"))
+    panels = data.scores.permutation_band(groups, dim="run", alpha=0.01).scores.plot()
+    assert panels.axs.size == 1
+    np.testing.assert_allclose(panels.ax.collections[0].get_array(), data[1::2].mean("run") - data[::2].mean("run"))
+    assert [line.get_xydata().tolist() for line in panels.ax.lines] == [[[2, 1]], [[0, 3]]]
+
+
+def test_an_intercept_does_not_swamp_the_slopes():
+    panels = around(xr.DataArray([300, 2.0, 3], {"term": ["Intercept", "a", "b"]}), 1).scores.plot()
+    assert -1 < panels.ax.get_xlim()[0] < 0 and panels.ax.get_xlim()[1] < 5
+    assert "300 (299 to 301) →" in texts(panels)
+    assert "_zero" in [line.get_label() for line in panels.ax.lines]
+
+
+def test_tied_points_of_a_regression_lie_along_their_covariate(rng):
+    table = {"dose": np.arange(40) % 8, "y": rng.normal(size=40)}
+    assert xs.regression_band("y ~ dose", pd.DataFrame(table), method="cma").scores.plot().ax.get_xlabel() == "dose"
+
+
+def test_a_wide_band_leaves_the_estimate_its_own_scale(northward):
+    norm = around(northward.estimate, 500).scores.plot().axs.flat[1].collections[1].norm
+    assert (norm.vmin, norm.vmax) == (10, 60)
+
+
+@pytest.mark.parametrize(
+    ("units", "shown"), [("degC decade-1", "°C decade⁻¹"), ("kg m**-2 s^-1", "kg m⁻² s⁻¹"), ("1e-3", "1e-3")]
+)
+def test_units_are_typeset_and_fonts_follow_the_settings(northward, units, shown):
+    northward.estimate.attrs["units"] = units
+    with plt.rc_context({"font.size": 20}):
+        panels = northward.scores.excursion(30).scores.plot()
+        assert f"value [{shown}]" in texts(panels)
+        assert min(text.get_fontsize() for text in panels.fig.findobj(plt.Text) if text.get_text()) > 13
+
+
+@pytest.mark.parametrize("attrs", [{"positive": "down"}, {"units": "hPa"}])
+def test_pressure_falls_upward(attrs):
+    section = xr.DataArray(np.ones((4, 3)), {"lat": [0.0, 10, 20, 30], "plev": ("plev", [900.0, 500, 100], attrs)})
+    ax = around(section, 1).scores.plot().ax
+    assert ax.get_ylabel().startswith("plev") and ax.yaxis_inverted()
+
+
+def test_a_coarse_grid_shows_in_a_national_projection():
+    band = around(on_grid(lambda lat, lon: lat, np.arange(-85, 90, 10), np.arange(5, 360, 10)), 1)
+    assert verdicts(filled(band, 0, projection=ccrs.OSGB()), [-2.3, -3.3], [52.3, 56.3]).tolist() == [ABOVE, ABOVE]
+
+
+def test_never_unbounded_and_no_band_each_have_their_own_look(northward):
+    change = (northward.estimate * xr.DataArray([0, 0.5, 1], {"time": [2000, 2010, 2020]})).where(northward.lon > 240)
+    when = around(change, 1).scores.emergence(30)
+    assert {"not within the record", "no band", "earliest, 30 K"} <= set(texts(when.scores.plot()))
+    wide = northward.assign(lower=northward.lower.where(northward.lat > 20, -np.inf))
+    wide["upper"] = northward.upper.where(northward.lat > 20, np.inf)
+    assert "unbounded" in texts(wide.scores.plot()) and "unbounded" in texts(filled(wide, 0))
+
+
+def test_a_fine_globe_keeps_its_pattern_and_its_cells_on_zooming():
+    stripes = on_grid(
+        lambda lat, lon: np.where(lat > 0, 5 * np.cos(4 * np.pi * lon), -5),
+        np.linspace(-90, 90, 361),
+        np.arange(1440) / 4,
+    )
+    panels = filled(around(stripes, 1), 0, projection=LONLAT)
+    assert (verdicts(panels, np.arange(-170, 170, 7), -20) == BELOW).all()
+    panels.ax.set(xlim=(9.1, 11.9), ylim=(20.1, 21.9))
+    assert verdicts(panels, [10.05, 10.3, 10.55, 10.8], 21.1).tolist() == [ABOVE, BELOW, ABOVE, BELOW]

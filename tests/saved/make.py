@@ -27,6 +27,8 @@ def calls():
         "gls_band": lambda: tas.scores.gls_band(trend, "trend", "ar1"),
         "gls_band-multiplier": lambda: tas.scores.gls_band(trend, ["intercept", "trend"], method="multiplier"),
         "gls_band-arma": lambda: tas.scores.gls_band(trend, "trend", xs.corr.ARMA(2, 0)),
+        "gls_band-auto": lambda: tas.scores.gls_band(trend, "trend", "auto"),
+        "gls_band-relative": lambda: tas.scores.gls_band(trend, "trend", relative_to="intercept"),
         "functional_band": lambda: tas.scores.functional_band("~ time", "time", dim="time"),
         "functional_band-cma": lambda: curves.scores.functional_band(dim="subject", smooth="hour", k=6, method="cma"),
         "smooth_band": lambda: tas[:, 0, :2].scores.smooth_band(k=6, corr="ar1"),
@@ -52,6 +54,8 @@ def signatures():
     band = xs.band_from_bounds([0], [1])
     for prefix, accessor in (("da.scores", band.estimate.scores), ("ds.scores", band.scores)):
         public |= {f"{prefix}.{name}": getattr(accessor, name) for name in dir(accessor) if not name.startswith("_")}
+    layers = (name for name in dir(band.scores.plot) if not name.startswith("_"))
+    public |= {f"ds.scores.plot.{name}": getattr(band.scores.plot, name) for name in layers}
     return {
         name: [[p.name, p.kind.name, repr(p.default)] for p in inspect.signature(value).parameters.values()]
         for name, value in public.items()

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_scores.inputs.domain import Domain, has_default_index
 from xr_scores.inputs.matching import match
+from xr_scores.inputs.samples import as_slice
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.terms import units_of_term
@@ -81,7 +82,7 @@ def at_lags(time: xr.DataArray, values: Any, name: str, lags: np.ndarray) -> Lag
     reached = rows >= 0
     if array.ndim == 1 and not array.chunks:
         reached &= np.isfinite(array.values[rows])
-    taken = array.variable[rows.clip(0).ravel()]
+    taken = array.variable[as_slice(rows.clip(0).ravel())]
     taken = xr.Variable((dim, "lag", *grid.dims), taken.data.reshape(*rows.shape, *grid.shape))
     taken = taken if reached.all() else taken.where(xr.Variable((dim, "lag"), reached))
     return Lagged(xr.DataArray(taken, array.coords), reached, units_of_term(array) or f"unit of {name}")

@@ -152,3 +152,8 @@ def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> 
     domain = Domain.of(data, without=[dim])
     domain.reserve(reserved)
     return data.transpose(dim, ...), dim, domain
+
+
+def as_slice(indices: np.ndarray) -> np.ndarray | slice:
+    """Consecutive indices as a slice, which spares a copy."""
+    return slice(indices[0], indices[-1] + 1) if len(indices) and (np.diff(indices) == 1).all() else indices

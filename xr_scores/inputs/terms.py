@@ -12,7 +12,7 @@ import xarray as xr
 from xr_scores._errors import listing, suggestion, warn
 from xr_scores.inputs.formula import Formula, points_table
 from xr_scores.inputs.matching import match
-from xr_scores.inputs.samples import index_along
+from xr_scores.inputs.samples import as_slice, index_along
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.tables import as_pandas, held_at_zero
 from xr_scores.inputs.time import TimeAxis, is_time, time_unit
@@ -149,7 +149,7 @@ class Terms:
             return terms
         rows = cls._from_table(table[:, 0].copy(data=np.arange(len(table))), data, dim).matrix[:, 0].astype(int)
         labels = [name for name, c in design.coords.items() if not c.ndim or {"term", along} & set(c.dims)]
-        varying = design.drop_vars(labels).isel({"term": np.flatnonzero(varies), along: rows})
+        varying = design.drop_vars(labels).isel({"term": as_slice(np.flatnonzero(varies)), along: as_slice(rows)})
         return replace(terms, varying=varying.rename({along: "_row"}))
 
     @classmethod

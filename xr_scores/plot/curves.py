@@ -6,25 +6,16 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.cbook import normalize_kwargs
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from xr_scores._errors import listing
-from xr_scores.geometry.grid import around_the_circle, edges
-from xr_scores.plot.layout import (
-    LINES,
-    Choices,
-    Layout,
-    Panels,
-    axis_label,
-    headline,
-    label_text,
-    literal,
-    look_of,
-    set_text,
-    with_labels,
-)
-from xr_scores.plot.surfaces import axis_numbers, label_axis
+from xr_scores.geometry.grid import edges
+from xr_scores.plot import marks
+from xr_scores.plot.labels import axis_label, headline, label_text, literal, set_text
+from xr_scores.plot.layout import LINES, Choices, Layout, Panels, look_of, with_labels
+from xr_scores.plot.surfaces import label_axis
 from xr_scores.result.roles import is_ordered, roles_of
 from xr_scores.result.sets import SETS, kind_of, limits, members
 
@@ -49,9 +40,9 @@ def _thresholds(part: xr.Dataset) -> Iterator[tuple[xr.Dataset, list[float]]]:
                 yield one, ends
 
 
-def _value_range(part: xr.Dataset) -> tuple[float, float]:
+def _value_range(part: xr.Dataset, *also: float) -> tuple[float, float]:
     layers = [part[name].values.ravel() for name in ("estimate", "lower", "upper", "observed", "truth") if name in part]
-    values = np.concatenate([*layers, *(ends for _, ends in _thresholds(part))])
+    values = np.concatenate([*layers, also, *(ends for _, ends in _thresholds(part))])
     low, high = (
         (extreme(values[np.isfinite(values)]) for extreme in (np.min, np.max)) if np.isfinite(values).any() else (0, 1)
     )
@@ -78,18 +69,20 @@ def _observed(ax: Any, part: xr.Dataset, along: np.ndarray, upright: bool) -> li
     return handles
 
 
-def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float) -> list[Any]:
-    at = axis_numbers(x)
-    order, at = around_the_circle(at) if "east" in str(x.attrs.get("units")) else (np.argsort(at), np.sort(at))
-    part, sides = part.isel({x.dims[0]: order}), edges(at)
-    lower, upper = (part[name].values.clip(low, high) for name in ("lower", "upper"))
-    ax.fill_between(at, lower, upper, color=_BAND, linewidth=0.8, label="_band")
+def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float, style: dict[str, Any]) -> list[Any]:
+    part, at = marks.in_order(ax, part, x)
+    sides = edges(at) if np.diff(at).all() else np.r_[at[0], (at[1:] + at[:-1]) / 2, at[-1]]
+    shade: dict[str, Any] = {"color": style.get("color", "0.3"), "alpha": style.get("alpha", 0.25), "linewidth": 0.8}
     centre = (
         {"color": "0.45", "linestyle": "dashed", "label": "expected"}
         if "observed" in part
         else {"color": "black", "label": "estimate"}
     )
-    handles = [Patch(color=_BAND, label="band"), *ax.plot(at, part["estimate"].values, linewidth=1.3, **centre)]
+    line = {"linewidth": 1.3} | centre | style | {"alpha": None}
+    handles = [
+        Patch(**shade, label="band"),
+        marks.ribbon(ax, part, at, (low, high), shade | {"label": "_band"}, line)[1],
+    ]
     handles += _observed(ax, part, at, upright=True)
     for one, ends in _thresholds(part):
         for end in ends:
@@ -104,7 +97,7 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float)
                 label=f"_{name}",
                 zorder=1.8,
             )
-        ax.text(1.01, np.mean(ends), set_text(one), transform=ax.get_yaxis_transform(), va="center", fontsize=9)
+        ax.text(1.01, np.mean(ends), set_text(one), transform=ax.get_yaxis_transform(), va="center", fontsize="small")
     if "inner" in part:
         handles += [
             Line2D(
@@ -122,15 +115,24 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float)
     return handles
 
 
-def _intervals(ax: Any, part: xr.Dataset, labels: list[str], low: float, high: float) -> list[Any]:
+def _intervals(
+    ax: Any, part: xr.Dataset, labels: list[str], low: float, high: float, style: dict[str, Any]
+) -> list[Any]:
     rows = np.arange(len(labels))
-    lower, upper = (part[name].values.clip(low, high) for name in ("lower", "upper"))
-    handles = [ax.hlines(rows, lower, upper, color="0.7", linewidth=4, label="band")]
-    handles += ax.plot(
-        part["estimate"].values, rows, linestyle="", marker="o", markersize=4, color="black", label="estimate"
+    bars = {"color": style.get("color", "black"), "alpha": style.get("alpha", 0.3), "linewidth": 4, "label": "band"}
+    handles = marks.intervals(
+        ax, part, rows, (low, high), bars, {"color": "black", "label": "estimate"} | style | {"alpha": None}
     )
+    for row, value in zip(rows, part["estimate"].values):
+        if value < low or value > high:  # an intercept far from the other terms, or a time beyond the record
+            span = " to ".join(f"{part[name].values[row]:.3g}" for name in ("lower", "upper"))
+            text = "not within the record" if np.isinf(value) else f"{value:.3g} ({span})"
+            place = (0.99, f"{text} →", "right") if value > high else (0.01, f"← {text}", "left")
+            ax.text(
+                place[0], row, place[1], ha=place[2], va="center", fontsize="small", transform=ax.get_yaxis_transform()
+            )
     handles += _observed(ax, part, rows, upright=False)
-    marks = {
+    symbols = {
         name: {"linestyle": "", "marker": marker, "color": LINES[name]["color"]} for name, marker in zip(SETS, "^Ds")
     }
     for one, ends in _thresholds(part):
@@ -144,12 +146,12 @@ def _intervals(ax: Any, part: xr.Dataset, labels: list[str], low: float, high: f
                 rows[own] - 0.25,
                 markersize=5,
                 label=f"_{name}",
-                **marks[name],
+                **symbols[name],
             )
             taken |= own
-        ax.text(np.mean(ends), -0.6, set_text(one), ha="center", va="bottom", fontsize=8, backgroundcolor="white")
+        ax.text(np.mean(ends), -0.6, set_text(one), ha="center", va="bottom", fontsize="small", backgroundcolor="white")
     if "inner" in part:
-        handles += [Line2D([], [], label=look_of(part, name)["label"], **marks[name]) for name in SETS]
+        handles += [Line2D([], [], label=look_of(part, name)["label"], **symbols[name]) for name in SETS]
     ax.set(
         xlim=(low, high),
         ylim=(len(rows) - 0.5, -0.6 - ("inner" in part) * (0.2 + 0.07 * len(rows))),
@@ -167,15 +169,11 @@ def _against_x(band: xr.Dataset) -> xr.Dataset:
 
 
 def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
-    if choices.colour_keywords:
-        raise TypeError(f"a figure of one dimension takes no keyword {listing(choices.colour_keywords)}")
+    style = normalize_kwargs(choices.colour_keywords, Line2D)
+    if unknown := [key for key in style if not hasattr(Line2D, f"set_{key}")]:
+        raise TypeError(f"a figure of one dimension takes the keywords of a line, and not {listing(unknown)}")
     if band.attrs["function"] == "qq_band" and x == "probability" and choices.x is None and "inner" not in band:
         band, x = _against_x(band), "x"
-    if (
-        roles_of(band).get(x) == "point" and choices.x is None
-    ):  # of a regression: use a covariate that orders the points
-        steady = (c for name, c in band.coords.items() if name != x and c.dims == (x,) and c.dtype.kind in "iuf")
-        x = next((c.name for c in steady if c.to_index().is_unique), x)
     band = with_labels(band if x is not None else band.expand_dims(x := "_target"))
     axis = band[x]
     ribbon = axis.size > 1 and is_ordered(band, x)
@@ -187,14 +185,28 @@ def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
     layout = Layout(sizes, choices, (4.6, 2.8) if ribbon else (4.6, min(0.9 + 0.22 * axis.size, 12)))
     labels = [] if ribbon else [""] if x == "_target" else [label_text(value) for value in axis.values]
     parts, handles = [band.isel(position) for _, position in layout], []
-    ranges = np.array([_value_range(part) for part in parts])
+    are_terms = not ribbon and roles_of(band).get(x) == "contrast" and band.attrs.get("target") == "coef"
+    slopes = [i for i, label in enumerate(labels) if label.lower() != "intercept"]
+    are_terms |= 0 < len(slopes) < len(labels)
+    ranges = np.array(
+        [
+            _value_range(part.isel({axis.dims[0]: slopes}), 0) if are_terms and slopes else _value_range(part)
+            for part in parts
+        ]
+    )
     if "units" in band["estimate"].attrs or "contrast" not in map(
         roles_of(band).get, sizes
     ):  # otherwise panels may differ in their units
         ranges[:] = ranges.min(), ranges.max()
     for ax, part, limit in zip(layout.axes, parts, ranges):
-        handles = _ribbon(ax, part, axis, *limit) if ribbon else _intervals(ax, part, labels, *limit)
-        ax.set_title(layout.caption(part), fontsize=10)
+        handles = (
+            _ribbon(ax, part, axis, limit[0], limit[1], style)
+            if ribbon
+            else _intervals(ax, part, labels, limit[0], limit[1], style)
+        )
+        if are_terms:
+            ax.axvline(0, color="0.3", linewidth=0.8, zorder=0.5, label="_zero")
+        ax.set_title(layout.caption(part), fontsize="medium")
     return layout.finish(headline(band), handles)
 
 

@@ -1,8 +1,7 @@
 """Panels, their titles, and the look that all figures share."""
 
-import textwrap
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -10,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._errors import listing
+from xr_scores.plot.held import OURS, Held
+from xr_scores.plot.labels import label_text, literal
 from xr_scores.result.guarantees import guarantee_of
-from xr_scores.result.sets import is_regions, kind_of
 
 # The line styles differ too, for print in grey and for readers who cannot tell red from green.
 LINES: dict[str, dict[str, Any]] = {
@@ -27,22 +27,22 @@ _MOST_PANELS = 36
 class Choices:
     """The keywords of ``plot``."""
 
-    ax: Any
-    projection: Any
-    cmap: Any
-    col: Hashable | None
-    row: Hashable | None
-    col_wrap: int | None
-    style: str
-    together: bool
-    x: Hashable | None
-    y: Hashable | None
-    coastlines: bool
-    add_colorbar: bool
-    add_legend: bool
-    title: str | None
-    figsize: tuple[float, float] | None
-    colour_keywords: dict[str, Any]
+    ax: Any = None
+    projection: Any = None
+    cmap: Any = None
+    col: Hashable | None = None
+    row: Hashable | None = None
+    col_wrap: int | None = None
+    style: str = "contour"
+    together: bool = False
+    x: Hashable | None = None
+    y: Hashable | None = None
+    coastlines: bool = False
+    add_colorbar: bool = False
+    add_legend: bool = False
+    title: str | None = None
+    figsize: tuple[float, float] | None = None
+    colour_keywords: dict[str, Any] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -67,49 +67,11 @@ class Panels:
         return f"<Panels {self.axs.shape[0]} x {self.axs.shape[1]}>"
 
 
-def literal(text: Any) -> str:
-    """Text from a file, which matplotlib must not read as mathematics."""
-    return "".join(c if c.isprintable() or c == "\n" else " " for c in str(text)).replace("$", r"\$")
-
-
-def axis_label(array: xr.DataArray, width: int = 45) -> str:
-    name = array.attrs.get("long_name") or str(array.attrs.get("standard_name", "")).replace("_", " ") or array.name
-    return literal(textwrap.fill(f"{name} [{array.attrs['units']}]" if array.attrs.get("units") else str(name), width))
-
-
-def label_text(value: Any) -> str:
-    value = np.asarray(str(value) if isinstance(value, tuple) else value)
-    if value.dtype.kind == "M":
-        return str(np.datetime_as_string(value, "auto"))
-    return literal(f"{value.item():g}" if value.dtype.kind == "f" else str(value.item()).removesuffix(" 00:00:00"))
-
-
-def set_text(regions: xr.Dataset, units: bool = True) -> str:
-    """The set that one threshold's regions stand for, such as '≥ 2 K'."""
-    kind, unit = (kind_of(regions), literal(regions["estimate"].attrs.get("units", "") if units else ""))
-    if kind == "interval":
-        return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {unit}".strip()
-    side = regions["side"].item() if kind == "two-sided" else kind
-    return f"{'≥' if side == 'upper' else '≤'} {float(regions.threshold):g} {unit}".strip()
-
-
 def look_of(regions: xr.Dataset, name: str) -> dict[str, Any]:
     """The line style of a set, with a label that claims no more than the regions do."""
     guarantee = guarantee_of(regions)
     labels = {"inner": f"inner: {guarantee.decided.format('inside')}", "outer": f"outer: {guarantee.outer}"}
     return LINES[name] | {"label": labels.get(name, name)}
-
-
-def headline(band: xr.Dataset) -> str:
-    level = f"{100 * (1 - band.attrs['alpha']):g}% " if "alpha" in band.attrs else ""
-    if is_regions(band):
-        return guarantee_of(band).title.format(
-            level=level, alpha=f"{100 * band.attrs['alpha']:g}%" if level else "alpha"
-        )
-    if band.attrs["function"] == "ellipsoid":
-        return f"{level}ellipsoid"
-    names = {"confidence": "confidence band", "null": "null band", "prediction": "envelope"}
-    return f"{level}simultaneous {names[band.attrs['band_type']]}"
 
 
 class Layout:
@@ -118,7 +80,7 @@ class Layout:
     def __init__(
         self, sizes: dict[Hashable, int], choices: Choices, panel: tuple[float, float], projection: Any = None
     ) -> None:
-        self.choices = choices
+        self.choices, self._held = choices, list[Held]()
         others = [dim for dim, size in sizes.items() if size > 1 and dim not in (choices.row, choices.col)]
         col = choices.col or (others.pop(0) if others else None)
         row = choices.row or (others.pop(0) if others else None)
@@ -136,7 +98,7 @@ class Layout:
                     f"this figure has {count} panels but ax has {axs.size}; pass as many axes, or select one "
                     f"panel along {listing(dim for dim in self.dims if dim != '_panel')}"
                 )
-            self.panels = Panels(axs.flat[0].figure, axs)
+            self.panels, self._held = Panels(axs.flat[0].figure, axs), [Held(ax) for ax in axs.flat]
             return
         wrap = choices.col_wrap or (1 if panel[0] > 3 * panel[1] else 2 if count == 4 else 3)
         columns = sizes[col] if row and col else 1 if row else min(count, wrap)
@@ -180,11 +142,18 @@ class Layout:
             figure.suptitle(title)
             if handles:
                 columns = min(len(handles), max(2, int(figure.get_figwidth() / 1.8)))
-                figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize=9)
+                figure.legend(
+                    handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
+                )
         else:
-            first.set_title("\n".join(filter(None, [title, first.get_title()])), fontsize=10)
-            if handles:
-                first.legend(handles=handles, fontsize=7, loc="lower left")
+            first.set_title("\n".join(filter(None, [title, first.get_title()])), fontsize="medium")
+            for held in self._held:
+                held.restore()
+            if self.choices.title is not None and self._held[0].title:
+                first.set_title(title)
+            if handles and (first.get_legend() is None or first.get_legend() in OURS):
+                theirs = [handle for handle in first.get_legend_handles_labels()[0] if handle in self._held[0].artists]
+                OURS.add(first.legend(handles=[*theirs, *handles], fontsize="x-small", loc="lower left"))
         return self.panels
 
 

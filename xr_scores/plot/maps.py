@@ -4,15 +4,16 @@ Cell corners and contour vertices are projected here, once and in bulk. That is 
 projecting each panel's artists, and treats the map's edge alike on every kind of grid.
 """
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import cartopy.crs as ccrs
 import numpy as np
 import xarray as xr
 from matplotlib.collections import PathCollection
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from scipy.ndimage import binary_dilation, map_coordinates
+from scipy.ndimage import map_coordinates, maximum_filter
 
 from xr_scores.geometry.grid import Grid, around_the_circle, to_degrees, to_vectors
 from xr_scores.plot.coastlines import coastlines
@@ -33,7 +34,7 @@ def _default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Pr
         projection.threshold = pad / 50  # of the lines that cartopy draws; the default suits degrees
         return projection
     known = np.isfinite(lon) & np.isfinite(lat)
-    _, around = around_the_circle(np.unique(np.round(lon[known]) % 360))
+    _, around = around_the_circle(np.unique(np.round(lon[known])) % 360)
     span, middle = np.ptp(around), float((around[0] + around[-1]) / 2 + 180) % 360 - 180
     south, north = lat[known].min(), lat[known].max()
     if span > 200 and (south > 15 or north < -15) and max(north, -south) > 70:
@@ -54,6 +55,7 @@ class _Projector:
         if isinstance(projection, ccrs.RotatedPole):
             self.source = ccrs.Geodetic(globe=projection.globe)
         self.width = np.ptp(projection.x_limits)
+        self.longest = 0.6 * self.width  # a longer step is a jump across the map
         self.meridian = self.source.transform_point(
             np.mean(projection.x_limits), np.mean(projection.y_limits), projection
         )[0]
@@ -75,7 +77,7 @@ class _Projector:
         """Project lines, breaking them where they leave the map on one side and return on the other."""
         east = self.eastward(lon)
         points, starts = self(self.meridian + east, lat), starts.copy()
-        starts[1:] |= ~(np.linalg.norm(np.diff(points, axis=0), axis=1) < self.width / 2)
+        starts[1:] |= ~(np.linalg.norm(np.diff(points, axis=0), axis=1) < self.longest / 1.2)
         starts[1:] |= self.has_edge & (abs(np.diff(east)) > 180)
         shown = np.isfinite(points[:, 0])
         return points[shown], starts[shown]
@@ -83,14 +85,19 @@ class _Projector:
     def cells(self, lon: np.ndarray, lat: np.ndarray) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """Projected corners, the cells to leave out of the mesh, and polygons for those on the map's edge."""
 
-        def quads(c: np.ndarray) -> np.ndarray:
-            return np.stack([c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]])
+        def quads(c: np.ndarray) -> list[np.ndarray]:
+            return [c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]]
+
+        def spans(c: np.ndarray) -> np.ndarray:
+            return reduce(np.maximum, quads(c)) - reduce(np.minimum, quads(c))
 
         east = self.eastward(lon)
         corners = self(self.meridian + east, lat)
-        hidden = ~(np.ptp(quads(corners.astype(np.float32)), axis=0).max(axis=-1) < 0.6 * self.width)
-        torn = self.has_edge & (np.ptp(quads(east), axis=0) > 180)
-        x, y = quads(east)[:, torn].T, quads(lat)[:, torn].T
+        if 1e3 < self.width < 5e6:  # a national grid in metres, which a coarse cell may overhang
+            self.longest = max(self.longest, 4 * 111e3 * np.nanmedian(spans(lat)))
+        hidden = ~(np.maximum(spans(corners[..., 0]), spans(corners[..., 1])) < self.longest)
+        torn = self.has_edge & (spans(east) > 180)
+        x, y = (np.column_stack([corner[torn] for corner in quads(angle)]) for angle in (east, lat))
         halves = np.concatenate([np.where(x < 0, 179.9999, x), np.where(x > 0, -179.9999, x)])
         polygons = self(self.meridian + halves, np.concatenate([y, y])) if torn.any() else np.empty((0, 4, 2))
         whole = np.isfinite(polygons).all(axis=(1, 2))
@@ -107,7 +114,9 @@ def _window(points: np.ndarray, projection: ccrs.Projection, margin: float) -> n
     return limits if (np.ptp(box.clip(*limits), axis=0) > 0.9 * np.ptp(limits, axis=0)).all() else box.clip(*limits)
 
 
-def _decorate(ax: Any, window: np.ndarray, coast: Lines | None, aspect: float, meridians: np.ndarray) -> None:
+def _decorate(
+    ax: Any, window: np.ndarray, coast: Lines | None, aspect: float, meridians: np.ndarray, graticule: Lines
+) -> None:
     projection, (width, height) = ax.projection, np.ptp(window, axis=0)
     ax.set(xlim=window[:, 0], ylim=window[:, 1], aspect=max(1, aspect * width / height))
     polar = isinstance(projection, ccrs.NorthPolarStereo | ccrs.SouthPolarStereo) and np.allclose(
@@ -122,18 +131,32 @@ def _decorate(ax: Any, window: np.ndarray, coast: Lines | None, aspect: float, m
         )
         ax.add_collection(shores, autolim=False)
     boxed = not polar and (isinstance(projection, ccrs.PlateCarree) or width < 0.9 * np.ptp(projection.x_limits))
+    if not boxed:  # it needs no labels, and cartopy would project it anew for each panel
+        ax.add_artist(
+            PathPatch(path_of(graticule), fill=False, color="0.4", lw=0.3, alpha=0.5, zorder=2, in_layout=False)
+        )
+        return
     ax.gridlines(
-        draw_labels={"bottom": "x", "left": "y"} if boxed else False, xlocs=meridians, x_inline=False, y_inline=False,
-        rotate_labels=False, linewidth=0.3, color="0.4", alpha=0.5, xlabel_style={"size": 7}, ylabel_style={"size": 7},
+        draw_labels={"bottom": "x", "left": "y"}, xlocs=meridians, x_inline=False, y_inline=False,
+        rotate_labels=False, linewidth=0.3, color="0.4", alpha=0.5, xlabel_style={"size": "x-small"},
+        ylabel_style={"size": "x-small"},
     )  # fmt: skip
 
 
 def _meridians(lon: np.ndarray) -> np.ndarray:
     """About five across the data. Cartopy would space them for the whole frame, and draw too few."""
-    span = np.ptp(around_the_circle(np.unique(np.round(lon[np.isfinite(lon)], 1) % 360))[1])
+    span = np.ptp(around_the_circle(np.unique(np.round(lon[np.isfinite(lon)], 1)) % 360)[1])
     step = next((step for step in (0.5, 1, 2, 5, 10, 20, 30) if span < 6 * step), 60)
     every = np.arange(-180, 180, step)
     return every[abs((every[:, None] - lon.ravel()[:: lon.size // 500 + 1] + 180) % 360 - 180).min(axis=1) < 3 * step]
+
+
+def _graticule(project: _Projector, lat: np.ndarray) -> Lines:
+    along, step = np.linspace(-0.999, 0.999, 360), 30 if np.nanmax(lat) - np.nanmin(lat) > 80 else 10
+    lines = [(0 * along + lon, 90 * along) for lon in range(-180, 180, 60)]
+    lines += [(project.meridian + 180 * along, 0 * along + parallel) for parallel in range(step - 90, 90, step)]
+    lon, lat = np.hstack(lines)
+    return project.lines(lon, lat, np.arange(len(lon)) % len(along) == 0)
 
 
 def _is_cyclic(grid: Grid) -> bool:
@@ -158,10 +181,9 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
     else:
         points, hidden, split = project.cells(*grid.corners())
         used = occupied.isel(grid.axes[0] if grid.has_axes else {}).transpose(*grid.dims).values
-        near = binary_dilation(
-            np.pad(used | ~used.any(), (0, 1)), np.ones((3, 3)), iterations=1 + max(used.shape) // 60
-        )
-        window = _window(np.concatenate([points[near], split[1][used.ravel()[split[0]]].reshape(-1, 2)]), projection, 0)
+        near = maximum_filter(np.pad(used | ~used.any(), (0, 1)), 3 + 2 * (max(used.shape) // 60))
+        shown = [np.r_[points[..., i][near], split[1][used.ravel()[split[0]], :, i].ravel()] for i in range(2)]
+        window = _window(np.array(shown).T, projection, 0)
     coast = None
     if choices.coastlines:
         shores, starts = coastlines(fine=np.nanmax(lat) - np.nanmin(lat) < 60)
@@ -169,7 +191,14 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
     # A thin strip, such as the equatorial ocean, is stretched north and south.
     aspect = np.clip(np.ptp(window[:, 1]) / np.ptp(window[:, 0]), 0.13, 1.5)
     width = 8.0 if aspect < 1 / 3 else 3.3 / aspect**0.5
-    decorate = partial(_decorate, window=window, coast=coast, aspect=aspect, meridians=_meridians(lon))
+    decorate = partial(
+        _decorate,
+        window=window,
+        coast=coast,
+        aspect=aspect,
+        meridians=_meridians(lon),
+        graticule=_graticule(project, lat),
+    )
     shared = (grid.dims, grid.axes[0] if grid.has_axes else {}, (width, width * aspect), decorate, projection)
     if len(grid.dims) == 1:
         return Points(*shared, *points.T)

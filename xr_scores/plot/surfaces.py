@@ -16,9 +16,12 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 from xr_scores.geometry.grid import edges
+from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, is_time, positions
-from xr_scores.plot.layout import axis_label
+from xr_scores.plot.labels import axis_label
+from xr_scores.plot.meshes import FineMesh
+from xr_scores.plot.stipples import Hatching, Stipples
 
 Lines = tuple[np.ndarray, np.ndarray]  # vertices, and which of them start a new line
 
@@ -47,6 +50,14 @@ class Surface:
         """Mark the set where ``margin >= 0``."""
         raise NotImplementedError
 
+    def line(self, ax: Any, margin: np.ndarray, **style: Any) -> Any:
+        """The same as one plain artist."""
+        raise NotImplementedError
+
+    def stipple(self, ax: Any, members: np.ndarray, spacing: float, **style: Any) -> Any:
+        """With a ``spacing`` of 0, each cell gets one mark."""
+        raise NotImplementedError
+
     def handle(self, look: dict[str, Any]) -> Line2D:
         return Line2D([], [], **look)
 
@@ -66,7 +77,15 @@ class Mesh(Surface):
     def fill(self, ax: Any, values: np.ndarray, **colours: Any) -> Any:
         shown = np.ma.masked_array(values, np.isnan(values) | (False if self.hidden is None else self.hidden))
         # The corners are projected already, which cartopy's own pcolormesh would do again for every panel.
-        mesh = Axes.pcolormesh(ax, *self.corners, shown, **{"rasterized": True, **colours})
+        mesh: Any
+        if self.hidden is not None and values.size > 200_000:
+            mesh = FineMesh(
+                np.stack(self.corners, axis=-1), self.hidden, array=shown, **{"rasterized": True, **colours}
+            )
+            ax.add_collection(mesh, autolim=False)
+        else:
+            mesh = Axes.pcolormesh(ax, *self.corners, shown, **{"rasterized": True, **colours})
+        mesh.set_in_layout(False)
         if len(self.split[0]):
             halves = PolyCollection(
                 list(self.split[1]), cmap=mesh.cmap, norm=mesh.norm, linewidths=0, antialiased=False
@@ -77,14 +96,40 @@ class Mesh(Surface):
             ax.add_collection(halves, autolim=False)
         return mesh
 
-    def outline(self, ax: Any, margin: np.ndarray, look: dict[str, Any], label: str | None = None) -> None:
+    def _trace(self, margin: np.ndarray) -> Lines:
         finite = abs(margin[np.isfinite(margin)])
         size = finite.max(initial=0) or 1.0
         margin = np.where(margin == 0, 1e-9 * size, margin.clip(-size, size))  # the sets are closed
         margin = np.hstack([margin, margin[:, :1]]) if self.cyclic else margin
         generator: Any = contourpy.contour_generator(z=np.ma.masked_invalid(margin), line_type="ChunkCombinedCode")
         (vertices,), (codes,) = generator.lines(0.0)
-        if vertices is None or not len((path := path_of(self.place((vertices, codes == Path.MOVETO)))).vertices):
+        return (
+            (np.empty((0, 2)), np.empty(0, bool)) if vertices is None else self.place((vertices, codes == Path.MOVETO))
+        )
+
+    def line(self, ax: Any, margin: np.ndarray, **style: Any) -> Any:
+        vertices, starts = self._trace(margin)
+        return ax.add_line(Line2D(*np.insert(vertices, np.flatnonzero(starts), np.nan, axis=0).T, **style))
+
+    def _quads(self, members: np.ndarray) -> np.ndarray:
+        rows, columns = np.nonzero(members if self.hidden is None else members & ~self.hidden)
+        corners = np.stack(np.meshgrid(*self.corners) if self.corners[0].ndim == 1 else self.corners, axis=-1)
+        quads = np.array([corners[rows + i, columns + j] for i, j in ((0, 0), (0, 1), (1, 1), (1, 0))])
+        return np.hstack([quads, self.split[1][members.ravel()[self.split[0]]].swapaxes(0, 1)])
+
+    def stipple(self, ax: Any, members: np.ndarray, spacing: float, **style: Any) -> Any:
+        quads = self._quads(members)
+        if quads.size:
+            ax.update_datalim([quads.min(axis=(0, 1)), quads.max(axis=(0, 1))])
+        if "hatch" in style:
+            return ax.add_artist(Hatching(quads, **style))
+        if not spacing:
+            return ax.add_artist(Line2D(*quads.mean(axis=0).T, **{"linestyle": "", **style}))
+        return ax.add_artist(Stipples(quads, spacing, **style))
+
+    def outline(self, ax: Any, margin: np.ndarray, look: dict[str, Any], label: str | None = None) -> None:
+        path = path_of(self._trace(margin))
+        if not len(vertices := path.vertices):
             return
         style: dict[str, Any] = {
             "colors": [look["color"]],
@@ -94,6 +139,7 @@ class Mesh(Surface):
         limits = ax.get_xlim(), ax.get_ylim()
         contours = ContourSet(ax, [0.0], [[path.vertices]], [[path.codes]], zorder=3, **style)
         ax.set(xlim=limits[0], ylim=limits[1])
+        contours.set_in_layout(False)
         contours.set_label(f"_{look['label']}")
         if label is not None:
             self._label(ax, path, label)
@@ -115,7 +161,9 @@ class Mesh(Surface):
             if room.max() < 0.08 and lengths[i] < lengths.max():
                 continue
             box = {"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-            ax.text(*line[room.argmax()], text, fontsize=8, ha="center", va="center", bbox=box, zorder=4, clip_on=True)
+            ax.text(
+                *line[room.argmax()], text, fontsize="small", ha="center", va="center", bbox=box, zorder=4, clip_on=True
+            )
 
     def mark_specks(self, ax: Any, members: np.ndarray, colour: str) -> None:
         if max(members.shape) < 250:  # a cell is several pixels wide
@@ -146,6 +194,17 @@ class Points(Surface):
             "zorder": 2.5,
         }
         return Axes.scatter(ax, self.x[~missing], self.y[~missing], c=values[~missing], **style | colours)
+
+    def line(self, ax: Any, margin: np.ndarray, **style: Any) -> Any:
+        marker, scale = self._marker(style)
+        frames = {"marker": marker, "markersize": scale * self._size**0.5, "fillstyle": "none"}
+        return self.stipple(ax, margin >= 0, 0, **frames | style)
+
+    def stipple(self, ax: Any, members: np.ndarray, spacing: float, **style: Any) -> Any:
+        if "hatch" in style:
+            raise ValueError("scattered points have no area to hatch; use a marker")
+        style["linestyle"] = ""
+        return ax.add_line(Line2D(self.x[members], self.y[members], **style))
 
     def _marker(self, look: dict[str, Any]) -> tuple[str, float]:
         """A frame's shape and size, which stand in for the line style."""
@@ -196,6 +255,23 @@ def label_axis(axis: Any, coordinate: xr.DataArray) -> None:
         axis.set_label_text(f"{coordinate.name} [days]")
 
 
+def _points_down(coordinate: xr.DataArray) -> bool:
+    """Pressure and depth do, with or without the attribute that CF has for it."""
+    if "positive" in coordinate.attrs:
+        return str(coordinate.attrs["positive"]).lower() == "down"
+    in_pressure = str(coordinate.attrs.get("units")).lower() in (
+        "pa",
+        "hpa",
+        "mb",
+        "mbar",
+        "millibar",
+        "millibars",
+        "dbar",
+    )
+    named = str(coordinate.name).lower().startswith(("depth", "plev", "pressure"))
+    return role_of(coordinate) == "vertical" and (in_pressure or named) and float(coordinate.min()) >= 0
+
+
 def plain(x: xr.DataArray, y: xr.DataArray) -> Mesh:
     """A mesh on ordinary axes."""
     if x.dims == y.dims:
@@ -210,7 +286,7 @@ def plain(x: xr.DataArray, y: xr.DataArray) -> Mesh:
     def decorate(ax: Any) -> None:
         label_axis(ax.xaxis, x)
         label_axis(ax.yaxis, y)
-        ax.set(xlim=edges(numbers[0])[[0, -1]], ylim=edges(numbers[1])[[0, -1]])
+        ax.set(xlim=edges(numbers[0])[[0, -1]], ylim=edges(numbers[1])[[-1, 0] if _points_down(y) else [0, -1]])
 
     return Mesh(
         (y.dims[0], x.dims[0]), order, (3.9, 3.2), decorate, None, (edges(numbers[0]), edges(numbers[1])), place

@@ -18,7 +18,7 @@ from xr_scores.inputs.correlation import Auto, Structure, is_serial, read_corr
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.noise import check_members, stacked
 from xr_scores.inputs.options import Options
-from xr_scores.inputs.samples import Steps, group_labels, open_samples
+from xr_scores.inputs.samples import Steps, as_slice, group_labels, open_samples
 from xr_scores.inputs.terms import Terms
 from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
@@ -123,7 +123,7 @@ def gls_band(
     if terms.varying is not None:  # these terms stay as they are
         count = terms.varying.sizes["term"]
         triangle[:, -count:] = np.eye(len(triangle))[:, -count:]
-        fields = terms.varying.isel(_row=steps.order)
+        fields = terms.varying.isel(_row=as_slice(steps.order))
         varying = stacked(domain.align(fields, "the design", ("term", "_row")).data, 2)
     contrasts = np.ascontiguousarray(np.linalg.solve(triangle.T, target.weights.T).T)
     regression = Regression(

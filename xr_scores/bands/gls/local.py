@@ -60,7 +60,7 @@ class _Job:
         if self.errors.names:
             self.layers["corr_params"] = Layer(len(self.errors.names))
         per_location = n * n if self.known and self.cov is None else max(n, 32)
-        self.block_size = max(16, 2**20 // per_location)
+        self.block_size = max(16, 2 ** (18 if self.n_varying else 20) // per_location)
         self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *_SHAPE), 1)
 
     def _fit_varying(self, values: np.ndarray, terms: np.ndarray) -> tuple[gls.Fit, np.ndarray, varying.Design]:
