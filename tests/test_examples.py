@@ -1,4 +1,4 @@
-"""The docs, the docstrings, the notebooks and the scripts all run."""
+"""The docs, the docstrings, and the scripts all run."""
 
 import doctest
 import inspect
@@ -9,7 +9,6 @@ import sys
 from pathlib import Path
 
 import matplotlib.pyplot as plt
-import nbclient
 import nbformat
 import numpy as np
 import pytest
@@ -20,7 +19,7 @@ import xr_scores as xs
 from xr_scores.plotting import PlotMethods
 
 ROOT = Path(__file__).parent.parent
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("*/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("*/*.md")])
 PAGES = [page for page in PAGES if not page.parent.name.startswith(".") or page.parent == ROOT]
 PUBLIC = {
     **{f"xs.{name}": getattr(xs, name) for name in xs.__all__ if inspect.isfunction(getattr(xs, name))},
@@ -72,10 +71,11 @@ def test_public_functions_are_in_the_manual_and_their_examples_hold(name):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_runs_and_draws(path, tmp_path):
-    notebook = nbformat.read(path, 4)
-    nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
-    assert any("image/png" in output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", []))
+def test_a_notebook_keeps_small_pictures(path):
+    """The build of the site runs them."""
+    cells = nbformat.read(path, 4).cells
+    assert any("image/png" in output.get("data", {}) for cell in cells for output in cell.get("outputs", []))
+    assert path.stat().st_size < 400_000
 
 
 def run(*arguments):

@@ -154,6 +154,16 @@ class DataArrayAccessor:
         ScoresWarning
             If the residuals show something that would break the level. ``residual_check`` records it.
 
+        See Also
+        --------
+        xr_scores.design.trend, xr_scores.design.two_periods, xr_scores.design.covariates
+        DatasetAccessor.excursion : Turns the band into regions.
+
+        References
+        ----------
+        Sommerfeld, Sain and Schwartzman (2018), Confidence regions for spatial excursion sets from repeated random
+        field observations, Journal of the American Statistical Association 113.
+
         Examples
         --------
         >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("2000", None))
@@ -223,6 +233,15 @@ class DataArrayAccessor:
         Dataset
             The band; lazy if the data is a dask array.
 
+        See Also
+        --------
+        permutation_band : Tests whether groups differ at all.
+
+        References
+        ----------
+        Telschow and Schwartzman (2022), Simultaneous confidence bands for functional data using the Gaussian kinematic
+        formula, Journal of Statistical Planning and Inference 216.
+
         Examples
         --------
         >>> curves = xs.tutorial.open_dataset("curves").response
@@ -291,6 +310,14 @@ class DataArrayAccessor:
         -------
         Dataset
             The band on the data's own dimensions, with ``edf``; lazy if the data is a dask array.
+
+        See Also
+        --------
+        DatasetAccessor.emergence : From when on the smooth stays beyond a level.
+
+        References
+        ----------
+        Wood (2017), Generalized Additive Models, second edition.
 
         Examples
         --------
@@ -373,6 +400,14 @@ class DataArrayAccessor:
         Dataset
             The band around the draws' mean, with ``pointwise_alpha`` and ``bonferroni_ratio``, and for a test
             ``observed``, ``p_pointwise``, ``p_adjusted`` and ``p_simultaneous``. Lazy if the draws are.
+
+        See Also
+        --------
+        ellipsoid, permutation_band, xr_scores.simulate_envelope
+
+        References
+        ----------
+        Buja and Rolke (2003), Calibration for simultaneity, manuscript.
 
         Examples
         --------
@@ -545,6 +580,18 @@ class DatasetAccessor:
         Dataset
             The band with the booleans ``inner``, ``estimated`` and ``outer`` along ``threshold``. A location
             without a band is false in all three.
+
+        See Also
+        --------
+        area, contains, plot
+
+        References
+        ----------
+        Ren, Telschow and Schwartzman (2024), Inverse set estimation and inversion of simultaneous confidence
+        intervals, Journal of the Royal Statistical Society C 73.
+
+        Benjamini and Hochberg (1995), Controlling the false discovery rate, Journal of the Royal Statistical
+        Society B 57.
 
         Examples
         --------

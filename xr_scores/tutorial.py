@@ -82,9 +82,9 @@ def _main() -> None:
         directory.mkdir(parents=True, exist_ok=True)
     except (ImportError, OSError) as error:
         parser.exit(1, f"{error}\n")
-    print("Fitting (the first run ever also compiles, for about 20 seconds) ...", flush=True)
+    print("Fitting ...", flush=True)
     design = two_periods(tas.time, (1971, 1999), (2041, 2069))
-    regions = tas.scores.gls_band(design, "change", corr="ar1", groups=design.period).scores.excursion([2, 3, 4])
+    regions = tas.scores.gls_band(design, "change", corr="auto", groups=design.period).scores.excursion([2, 3, 4])
     regions.to_netcdf(directory / "warming.nc")
     os.environ.setdefault("MPLBACKEND", "agg")  # the figure goes to a file, so no display is needed
     regions.scores.plot().savefig(directory / "warming.png", dpi=150)

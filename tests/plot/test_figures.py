@@ -417,3 +417,12 @@ def test_a_fine_globe_keeps_its_pattern_and_its_cells_on_zooming():
     assert (verdicts(panels, np.arange(-170, 170, 7), -20) == BELOW).all()
     panels.ax.set(xlim=(9.1, 11.9), ylim=(20.1, 21.9))
     assert verdicts(panels, [10.05, 10.3, 10.55, 10.8], 21.1).tolist() == [ABOVE, BELOW, ABOVE, BELOW]
+
+
+def test_outlines_on_a_fine_globe_lie_in_place_and_do_not_cross_the_map():
+    band = around(on_grid(lambda lat, lon: lat, np.linspace(-90, 90, 361), np.arange(720) / 2), 5)
+    ax = band.scores.excursion(32.2).scores.plot().ax
+    np.testing.assert_allclose(outlines(ax)["inner"][0][:, 1], 37.2, atol=0.05)
+    path = next(c for c in ax.collections if isinstance(c, ContourSet)).get_paths()[0]
+    steps = abs(np.diff(path.vertices[:, 0]))[path.codes[1:] != path.MOVETO]
+    assert steps.max() < 0.01 * steps.sum()

@@ -115,6 +115,13 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float,
     return handles
 
 
+def _in_words(estimate: float, lower: float, upper: float) -> str:
+    if np.isinf(estimate):
+        return "not within the record"
+    digits = int(np.clip(np.ceil(np.log10(abs(estimate) / (upper - lower) + 1)) + 1, 3, 9)) if upper > lower else 3
+    return f"{estimate:.{digits}g} ({lower:.{digits}g} to {upper:.{digits}g})"
+
+
 def _intervals(
     ax: Any, part: xr.Dataset, labels: list[str], low: float, high: float, style: dict[str, Any]
 ) -> list[Any]:
@@ -125,8 +132,7 @@ def _intervals(
     )
     for row, value in zip(rows, part["estimate"].values):
         if value < low or value > high:  # an intercept far from the other terms, or a time beyond the record
-            span = " to ".join(f"{part[name].values[row]:.3g}" for name in ("lower", "upper"))
-            text = "not within the record" if np.isinf(value) else f"{value:.3g} ({span})"
+            text = _in_words(value, part["lower"].values[row], part["upper"].values[row])
             place = (0.99, f"{text} →", "right") if value > high else (0.01, f"← {text}", "left")
             ax.text(
                 place[0], row, place[1], ha=place[2], va="center", fontsize="small", transform=ax.get_yaxis_transform()

@@ -5,6 +5,7 @@ from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.colors import ListedColormap
@@ -159,7 +160,9 @@ def draw(band: xr.Dataset, surface: Surface, choices: Choices) -> Panels:
         band = _as_departure(band)
         choices = replace(choices, colour_keywords={"center": 0} | choices.colour_keywords)
     if is_emergence(band) and not has_sets:
-        choices = replace(choices, cmap=choices.cmap or "inferno_r")
+        choices = replace(
+            choices, cmap=choices.cmap or ListedColormap(mpl.colormaps["magma"](np.linspace(0.35, 0.98, 256)))
+        )
     sizes = {
         dim: size for dim, size in band["inner" if has_sets else "estimate"].sizes.items() if dim not in surface.dims
     }

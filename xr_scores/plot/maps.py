@@ -4,6 +4,7 @@ Cell corners and contour vertices are projected here, once and in bulk. That is 
 projecting each panel's artists, and treats the map's edge alike on every kind of grid.
 """
 
+from collections.abc import Callable
 from functools import partial, reduce
 from typing import Any
 
@@ -18,7 +19,7 @@ from scipy.ndimage import map_coordinates, maximum_filter
 from xr_scores.geometry.grid import Grid, around_the_circle, to_degrees, to_vectors
 from xr_scores.plot.coastlines import coastlines
 from xr_scores.plot.layout import Choices
-from xr_scores.plot.surfaces import Lines, Mesh, Points, Surface, path_of, plain
+from xr_scores.plot.surfaces import FINE, Lines, Mesh, Points, Surface, path_of, plain
 
 
 def _default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Projection:
@@ -163,6 +164,31 @@ def _is_cyclic(grid: Grid) -> bool:
     return grid.has_axes and grid.in_degrees and np.ptp(grid.axis_edges()[0]) > 359.9
 
 
+def _on_the_sphere(grid: Grid, lon: np.ndarray, lat: np.ndarray, project: _Projector) -> Callable[[Lines], Lines]:
+    """From (column, row) to the map, along great circles between the centres."""
+    vectors = to_vectors(lon, lat)
+    vectors = np.hstack([vectors, vectors[:, :1]]) if _is_cyclic(grid) else vectors
+
+    def place(lines: Lines) -> Lines:
+        between = [map_coordinates(vectors[..., i], lines[0].T[::-1], order=1, mode="nearest") for i in range(3)]
+        return project.lines(*to_degrees(np.stack(between, axis=-1)), lines[1])
+
+    return place
+
+
+def _within_cells(corners: np.ndarray, hidden: np.ndarray, lines: Lines) -> Lines:
+    """The same for cells so small that each is a parallelogram on the map."""
+    whole, part = np.divmod(lines[0] + 0.5, 1)
+    column, row = whole[:, 0].astype(int) % hidden.shape[1], whole[:, 1].astype(int)
+    origin, shown = corners[row, column], ~hidden[row, column]
+    points = (
+        origin + part[:, :1] * (corners[row, column + 1] - origin) + part[:, 1:] * (corners[row + 1, column] - origin)
+    )
+    # A line also breaks where a cyclic grid's first and last columns lie on opposite edges of the map.
+    wraps = abs(np.diff(column, prepend=0)) > 2
+    return points[shown], (lines[1] | np.roll(~shown, 1) | wraps)[shown]
+
+
 def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
     """The grid on a map that shows all cells that are ``occupied``."""
     lon, lat = grid.centres()
@@ -203,12 +229,6 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
     if len(grid.dims) == 1:
         return Points(*shared, *points.T)
 
-    vectors = to_vectors(lon, lat)
-    vectors = np.hstack([vectors, vectors[:, :1]]) if _is_cyclic(grid) else vectors
-
-    def place(lines: Lines) -> Lines:
-        between = [map_coordinates(vectors[..., i], lines[0].T[::-1], order=1, mode="nearest") for i in range(3)]
-        return project.lines(*to_degrees(np.stack(between, axis=-1)), lines[1])
-
-    points = np.nan_to_num(points)
+    place = partial(_within_cells, points, hidden) if hidden.size > FINE else _on_the_sphere(grid, lon, lat, project)
+    points = np.where(np.isnan(points), 0, points)
     return Mesh(*shared, (points[..., 0], points[..., 1]), place, _is_cyclic(grid), hidden, split)

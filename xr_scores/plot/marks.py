@@ -1,5 +1,6 @@
 """The marks that layers and automatic figures are both made of."""
 
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -23,17 +24,17 @@ def margins_of(part: xr.Dataset) -> dict[str, xr.Variable]:
     low, high = (float(end) for end in limits(part, kind_of(part)))
     layers = {"outer": ("upper", "lower"), "estimated": ("estimate",) * 2, "inner": ("lower", "upper")}
     layers |= {"truth": ("truth",) * 2} if "truth" in part else {}
-    margins = {}
+    margins, present = {}, has_band(part)
     for name, (above, below) in layers.items():
-        sides = [
-            sign * (part[key].variable - end)
+        sides: list[Any] = [
+            part[key].variable - end if sign > 0 else end - part[key].variable
             for key, end, sign in ((above, low, 1), (below, high, -1))
             if np.isfinite(end)
         ]
-        margin: Any = np.minimum(sides[0], sides[-1]) if sides else xr.ones_like(part[above].variable)
+        margin: Any = reduce(np.minimum, sides) if sides else xr.ones_like(part[above].variable)
         if name in ("inner", "outer") and part.attrs["control"] != "band":  # no bound crosses the threshold there
             margin = 2.0 * members(part, name) - 1
-        margins[name] = margin.where(has_band(part))
+        margins[name] = margin if present.all() else margin.where(present)
     return margins
 
 

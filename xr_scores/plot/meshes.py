@@ -23,7 +23,7 @@ class FineMesh(QuadMesh):
             self.get_transform().transform(corners[rows + i, columns + j]) for i, j in ((0, 0), (1, 0), (0, 1))
         )
         sizes = np.linalg.norm(np.array(ahead) - here, axis=-1)
-        return int(np.clip(1 / max(np.percentile(sizes, 90, axis=1).max(), 1e-9), 1, 16))
+        return int(np.clip(1.25 / max(np.percentile(sizes, 90, axis=1).max(), 1e-9), 1, 16))
 
     @allow_rasterization
     def draw(self, renderer: Any) -> None:

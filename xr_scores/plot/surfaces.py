@@ -23,6 +23,7 @@ from xr_scores.plot.labels import axis_label
 from xr_scores.plot.meshes import FineMesh
 from xr_scores.plot.stipples import Hatching, Stipples
 
+FINE = 200_000  # cells, from which on they are about as small as pixels
 Lines = tuple[np.ndarray, np.ndarray]  # vertices, and which of them start a new line
 
 
@@ -78,7 +79,7 @@ class Mesh(Surface):
         shown = np.ma.masked_array(values, np.isnan(values) | (False if self.hidden is None else self.hidden))
         # The corners are projected already, which cartopy's own pcolormesh would do again for every panel.
         mesh: Any
-        if self.hidden is not None and values.size > 200_000:
+        if self.hidden is not None and values.size > FINE:
             mesh = FineMesh(
                 np.stack(self.corners, axis=-1), self.hidden, array=shown, **{"rasterized": True, **colours}
             )
@@ -87,9 +88,8 @@ class Mesh(Surface):
             mesh = Axes.pcolormesh(ax, *self.corners, shown, **{"rasterized": True, **colours})
         mesh.set_in_layout(False)
         if len(self.split[0]):
-            halves = PolyCollection(
-                list(self.split[1]), cmap=mesh.cmap, norm=mesh.norm, linewidths=0, antialiased=False
-            )
+            polygons: Any = self.split[1]
+            halves = PolyCollection(polygons, cmap=mesh.cmap, norm=mesh.norm, linewidths=0, antialiased=False)
             halves.set(
                 array=np.ma.masked_invalid(values.ravel()[self.split[0]]), alpha=mesh.get_alpha(), rasterized=True
             )
@@ -97,11 +97,13 @@ class Mesh(Surface):
         return mesh
 
     def _trace(self, margin: np.ndarray) -> Lines:
-        finite = abs(margin[np.isfinite(margin)])
-        size = finite.max(initial=0) or 1.0
-        margin = np.where(margin == 0, 1e-9 * size, margin.clip(-size, size))  # the sets are closed
-        margin = np.hstack([margin, margin[:, :1]]) if self.cyclic else margin
-        generator: Any = contourpy.contour_generator(z=np.ma.masked_invalid(margin), line_type="ChunkCombinedCode")
+        margin = np.hstack([margin, margin[:, : int(self.cyclic)]], dtype=np.float64)
+        if np.isinf(margin).any():
+            size = abs(margin[np.isfinite(margin)]).max(initial=0) or 1.0
+            margin = margin.clip(-size, size)
+        if (on_the_edge := margin == 0).any():  # the sets are closed
+            margin[on_the_edge] = 1e-9 * (np.nanmax(abs(margin)) or 1.0)
+        generator: Any = contourpy.contour_generator(z=margin, line_type="ChunkCombinedCode")
         (vertices,), (codes,) = generator.lines(0.0)
         return (
             (np.empty((0, 2)), np.empty(0, bool)) if vertices is None else self.place((vertices, codes == Path.MOVETO))
@@ -143,7 +145,7 @@ class Mesh(Surface):
         contours.set_label(f"_{look['label']}")
         if label is not None:
             self._label(ax, path, label)
-        if len(vertices) < 100_000:
+        if len(vertices) < 20_000:  # more would whiten the field
             contours.set_path_effects([patheffects.withStroke(linewidth=style["linewidths"] + 1.4, foreground="white")])
 
     @staticmethod
