@@ -706,7 +706,8 @@ class DatasetAccessor:
         regions = self._band
         if regions.attrs.get("function") == "emergence" and "inner" not in regions:
             regions = self.excursion(regions.attrs["record_end"], "lower").isel(threshold=0, drop=False)
-            return area(regions, cell_area).rename(threshold="by", emergence_level="threshold")
+            names = {"threshold": "by"} | ({"emergence_level": "threshold"} if "emergence_level" in regions else {})
+            return area(regions, cell_area).rename(names)
         return area(regions, cell_area)
 
     @property

@@ -426,3 +426,10 @@ def test_outlines_on_a_fine_globe_lie_in_place_and_do_not_cross_the_map():
     path = next(c for c in ax.collections if isinstance(c, ContourSet)).get_paths()[0]
     steps = abs(np.diff(path.vertices[:, 0]))[path.codes[1:] != path.MOVETO]
     assert steps.max() < 0.01 * steps.sum()
+
+
+def test_times_of_emergence_draw_along_a_line_and_at_a_point(northward):
+    change = northward.estimate.isel(lon=0) * xr.DataArray([0, 0.5, 1], {"time": [2000, 2010, 2020]})
+    when = around(change, 1).scores.emergence([20, 40])
+    assert "latest: not within the record" in texts(when.scores.plot())
+    assert "not within the record →" in texts(when.sel(lat=30).scores.plot())

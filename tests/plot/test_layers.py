@@ -66,6 +66,14 @@ def test_a_pdf_of_a_noisy_globe_is_small(rng, tmp_path, style):
     assert (tmp_path / "map.pdf").stat().st_size < 2e6
 
 
+def test_speckled_outlines_do_not_swell_a_pdf(rng, tmp_path):
+    field = on_grid(lambda lat, lon: 0 * lat, np.linspace(-90, 90, 181), np.arange(720) / 2) + rng.normal(
+        size=(181, 720)
+    )
+    around(field, 0.3).scores.excursion(0).scores.plot().savefig(tmp_path / "map.pdf")
+    assert (tmp_path / "map.pdf").stat().st_size < 1e6
+
+
 def test_an_outline_takes_a_style_and_lies_on_the_bound(regions):
     (line,) = regions.scores.plot.outline("inner", ax=users_map(regions, None)[0], c="k", lw=3)
     assert (line.get_color(), line.get_linewidth()) == ("k", 3)

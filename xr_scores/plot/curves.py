@@ -13,7 +13,7 @@ from matplotlib.patches import Patch
 from xr_scores._errors import listing
 from xr_scores.geometry.grid import edges
 from xr_scores.plot import marks
-from xr_scores.plot.labels import axis_label, headline, label_text, literal, set_text
+from xr_scores.plot.labels import axis_label, headline, label_text, level_text, literal, set_text
 from xr_scores.plot.layout import LINES, Choices, Layout, Panels, look_of, with_labels
 from xr_scores.plot.surfaces import label_axis
 from xr_scores.result.roles import is_ordered, roles_of
@@ -84,6 +84,12 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float,
         marks.ribbon(ax, part, at, (low, high), shade | {"label": "_band"}, line)[1],
     ]
     handles += _observed(ax, part, at, upright=True)
+    never = "not within the record" if part.attrs["function"] == "emergence" else None
+    if (is_open := (part["upper"].values == np.inf) & (bool(never) | (part["lower"].values == -np.inf))).any():
+        look = {"facecolor": "none", "edgecolor": "0.5", "hatch": "//", "linewidth": 0}
+        label = f"latest: {never}" if never else "unbounded"
+        steps = np.repeat(sides, 2)[1:-1]
+        handles.append(ax.fill_between(steps, low, high, where=np.repeat(is_open, 2), label=label, **look))
     for one, ends in _thresholds(part):
         for end in ends:
             ax.axhline(end, color="0.5", linewidth=0.5, zorder=1)
@@ -180,17 +186,19 @@ def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
         raise TypeError(f"a figure of one dimension takes the keywords of a line, and not {listing(unknown)}")
     if band.attrs["function"] == "qq_band" and x == "probability" and choices.x is None and "inner" not in band:
         band, x = _against_x(band), "x"
+    if x is None and "threshold" in band["estimate"].dims:  # times of emergence at one place
+        x = "threshold"
     band = with_labels(band if x is not None else band.expand_dims(x := "_target"))
     axis = band[x]
     ribbon = axis.size > 1 and is_ordered(band, x)
     sizes = {
         dim: size for dim, size in band["inner" if "inner" in band else "estimate"].sizes.items() if dim != axis.dims[0]
     }
-    if "threshold" not in (choices.row, choices.col):
+    if "inner" in band and "threshold" not in (choices.row, choices.col):
         sizes.pop("threshold", None)
     layout = Layout(sizes, choices, (4.6, 2.8) if ribbon else (4.6, min(0.9 + 0.22 * axis.size, 12)))
     labels = [] if ribbon else [""] if x == "_target" else [label_text(value) for value in axis.values]
-    parts, handles = [band.isel(position) for _, position in layout], []
+    parts, handles = [band.isel(position) for _, position in layout], list[Any]()
     are_terms = not ribbon and roles_of(band).get(x) == "contrast" and band.attrs.get("target") == "coef"
     slopes = [i for i, label in enumerate(labels) if label.lower() != "intercept"]
     are_terms |= 0 < len(slopes) < len(labels)
@@ -205,14 +213,15 @@ def draw(band: xr.Dataset, x: Hashable | None, choices: Choices) -> Panels:
     ):  # otherwise panels may differ in their units
         ranges[:] = ranges.min(), ranges.max()
     for ax, part, limit in zip(layout.axes, parts, ranges):
-        handles = (
+        own = (
             _ribbon(ax, part, axis, limit[0], limit[1], style)
             if ribbon
             else _intervals(ax, part, labels, limit[0], limit[1], style)
         )
+        handles = max(handles, own, key=len)
         if are_terms:
             ax.axvline(0, color="0.3", linewidth=0.8, zorder=0.5, label="_zero")
-        ax.set_title(layout.caption(part), fontsize="medium")
+        ax.set_title(layout.caption(part, level_text(part)), fontsize="medium")
     return layout.finish(headline(band), handles)
 
 

@@ -14,7 +14,7 @@ from matplotlib.patches import Patch
 
 from xr_scores.plot.colours import add_colour_bars, is_emergence, is_unbounded, scales_of
 from xr_scores.plot.held import holds_a_field
-from xr_scores.plot.labels import headline, label_text, literal, set_text, units_text
+from xr_scores.plot.labels import headline, label_text, level_text, literal, set_text
 from xr_scores.plot.layout import LINES, Choices, Layout, Panels, look_of, with_labels
 from xr_scores.plot.marks import margins_of, verdicts
 from xr_scores.plot.surfaces import Points, Surface
@@ -130,13 +130,9 @@ def _first_words(part: xr.Dataset, view: str, choices: Choices) -> str:
         return f"against {set_text(part)[2:]}" if both_sides else set_text(part)
     if not is_emergence(part) or choices.together:
         return {"lower": "lower bound", "upper": "upper bound", "observed": ""}.get(view, view)
-    level = part["threshold"]
-    named = (
-        f"{label_text(level.values)} {literal(units_text(level))}"
-        if level.long_name == "level"
-        else f"level field {label_text(level.values)}"
+    return ", ".join(
+        filter(None, [{"lower": "earliest", "estimate": "estimated", "upper": "latest"}[view], level_text(part)])
     )
-    return {"lower": "earliest", "estimate": "estimated", "upper": "latest"}[view] + f", {named.strip()}"
 
 
 def _paint(ax: Any, part: xr.Dataset, surface: Surface, name: str, colours: dict[str, Any]) -> tuple[Any, list[Any]]:

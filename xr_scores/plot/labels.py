@@ -52,11 +52,26 @@ def label_text(value: Any) -> str:
 
 def set_text(regions: xr.Dataset, units: bool = True) -> str:
     """The set that one threshold's regions stand for, such as '≥ 2 K'."""
+    units = units and regions.attrs.get("function") != "emergence"  # "≤ 2050" needs no "year"
     kind, unit = (kind_of(regions), literal(units_text(regions["estimate"]) if units else ""))
     if kind == "interval":
         return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {unit}".strip()
     side = regions["side"].item() if kind == "two-sided" else kind
     return f"{'≥' if side == 'upper' else '≤'} {float(regions.threshold):g} {unit}".strip()
+
+
+def level_text(part: xr.Dataset) -> str:
+    """The one level whose times of emergence these are, if they are."""
+    if (
+        part.attrs["function"] != "emergence"
+        or "inner" in part
+        or "threshold" not in part.coords
+        or part["threshold"].ndim
+    ):
+        return ""
+    value = label_text(part["threshold"].values)
+    is_number = part["threshold"].attrs.get("long_name") == "level"
+    return f"{value} {literal(units_text(part['threshold']))}".strip() if is_number else f"level field {value}"
 
 
 def headline(band: xr.Dataset) -> str:

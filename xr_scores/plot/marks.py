@@ -44,6 +44,8 @@ def verdicts(ax: Any, part: xr.Dataset, surface: Surface, **style: Any) -> list[
     inner, outer = (surface.values(members(part, name)) for name in ("inner", "outer"))
     verdict = np.where(surface.values(has_band(part)), outer * 1.0 + inner, np.nan)
     lowest, highest = ("outside", "inside") if kind == "interval" else ("below", "above")
+    if part.attrs["function"] == "emergence" and kind != "interval":
+        lowest, highest = "earlier", "later"
     names = [guarantee_of(part).decided.format(lowest), "undecided", guarantee_of(part).decided.format(highest)]
     if kind != "interval":
         verdict = 2 - verdict if (part["side"].item() if kind == "two-sided" else kind) == "lower" else verdict

@@ -8,6 +8,7 @@ import contourpy
 import numpy as np
 import xarray as xr
 from matplotlib import dates, patheffects
+from matplotlib.artist import allow_rasterization
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.contour import ContourSet
@@ -16,6 +17,7 @@ from matplotlib.path import Path
 from scipy import ndimage
 
 from xr_scores.geometry.grid import edges
+from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, is_time, positions
@@ -24,7 +26,12 @@ from xr_scores.plot.meshes import FineMesh
 from xr_scores.plot.stipples import Hatching, Stipples
 
 FINE = 200_000  # cells, from which on they are about as small as pixels
+_SPECKLED = 20_000  # corners of an outline, beyond which a halo would whiten the map and vectors swell the file
 Lines = tuple[np.ndarray, np.ndarray]  # vertices, and which of them start a new line
+
+
+class _Contours(ContourSet):
+    draw = allow_rasterization(ContourSet.draw)  # which older releases of matplotlib do not
 
 
 def path_of(lines: Lines) -> Any:
@@ -103,6 +110,11 @@ class Mesh(Surface):
             margin = margin.clip(-size, size)
         if (on_the_edge := margin == 0).any():  # the sets are closed
             margin[on_the_edge] = 1e-9 * (np.nanmax(abs(margin)) or 1.0)
+        inside = margin > 0
+        crossings = np.count_nonzero(inside[1:] != inside[:-1]) + np.count_nonzero(inside[:, 1:] != inside[:, :-1])
+        check_memory(
+            400.0 * crossings, f"an outline with {crossings:,} corners", "use style='filled', or coarsen the data"
+        )
         generator: Any = contourpy.contour_generator(z=margin, line_type="ChunkCombinedCode")
         (vertices,), (codes,) = generator.lines(0.0)
         return (
@@ -111,6 +123,7 @@ class Mesh(Surface):
 
     def line(self, ax: Any, margin: np.ndarray, **style: Any) -> Any:
         vertices, starts = self._trace(margin)
+        style.setdefault("rasterized", len(vertices) >= _SPECKLED)
         return ax.add_line(Line2D(*np.insert(vertices, np.flatnonzero(starts), np.nan, axis=0).T, **style))
 
     def _quads(self, members: np.ndarray) -> np.ndarray:
@@ -139,13 +152,14 @@ class Mesh(Surface):
             "linewidths": 1.5 if max(margin.shape) < 400 else 0.9,
         }
         limits = ax.get_xlim(), ax.get_ylim()
-        contours = ContourSet(ax, [0.0], [[path.vertices]], [[path.codes]], zorder=3, **style)
+        contours = _Contours(ax, [0.0], [[path.vertices]], [[path.codes]], zorder=3, **style)
         ax.set(xlim=limits[0], ylim=limits[1])
         contours.set_in_layout(False)
         contours.set_label(f"_{look['label']}")
         if label is not None:
             self._label(ax, path, label)
-        if len(vertices) < 20_000:  # more would whiten the field
+        contours.set_rasterized(len(vertices) >= _SPECKLED)
+        if len(vertices) < _SPECKLED:
             contours.set_path_effects([patheffects.withStroke(linewidth=style["linewidths"] + 1.4, foreground="white")])
 
     @staticmethod

@@ -45,8 +45,8 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
     values = check_levels(levels, kind)
     regions = as_band(band, "excursion").copy()
     if regions.attrs["function"] == "emergence" and not is_regions(regions):  # its thresholds are now times
-        regions = regions.drop_vars("estimated", errors="ignore").rename(threshold="emergence_level")
-        band = regions
+        regions = regions.drop_vars("estimated", errors="ignore")
+        band = regions = regions.rename(threshold="emergence_level") if "threshold" in regions.coords else regions
     if control != "band":
         check_distribution(regions, control)
     if regions.attrs["band_type"] == "null":
