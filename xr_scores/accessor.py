@@ -315,10 +315,6 @@ class DataArrayAccessor:
         --------
         DatasetAccessor.emergence : From when on the smooth stays beyond a level.
 
-        References
-        ----------
-        Wood (2017), Generalized Additive Models, second edition.
-
         Examples
         --------
         >>> series = xs.tutorial.open_dataset("a1b").air_temperature.mean(["latitude", "longitude"])
@@ -407,7 +403,7 @@ class DataArrayAccessor:
 
         References
         ----------
-        Buja and Rolke (2003), Calibration for simultaneity, manuscript.
+        Buja and Rolke, Calibration for simultaneity, working paper.
 
         Examples
         --------

@@ -106,7 +106,7 @@ class Known:
     Parameters
     ----------
     cov : array-like or DataArray
-        One (n, n) matrix, or one for each location: an array of shape (*domain, n, n), or a DataArray
+        One (n, n) matrix, or one for each location: an array of shape ``(*domain, n, n)``, or a DataArray
         with domain dimensions and two others. It may be a dask array. Rows are in the data's order,
         unless a DataArray or DataFrame labels them.
     """

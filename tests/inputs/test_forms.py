@@ -76,7 +76,7 @@ VALUES = {
     "nodata": marked(-9999, nodatavals=(-9999.0,)),
     "text mark": marked(-99.9, MissingValue="-99.9"),
     "two marks": marked(1e20, _FillValue=-1.0, missing_value=[1e20, -5]),
-    "pint": lambda data: data.pint.quantify(dict.fromkeys(data.coords)),
+    "pint": lambda data: data.pint.quantify(dict.fromkeys(data.coords)).assign_coords(data.coords),
     "objects": lambda data: data.copy(data=np.where(data.isnull(), None, data.values.astype(object))),
     "lazy": lambda data: marked(-999, valid_min=0.0)(data).chunk(time=20),
 }
