@@ -89,7 +89,7 @@ def noise() -> Rows:
     base, *larger = seconds(*(partial(band, field(*size), "auto") for size in sizes), rounds=2)
     for what, took in zip(("locations", "samples"), larger):
         yield f"auto, ten times the {what}", took, "30,000 x 60", base
-    empty = Sample(1, [(np.zeros(1), np.zeros((2, 1)))])
+    empty = Sample(1, [(np.zeros(1), np.zeros((61, 1)))])
     for name, part in (("721 x 1440", data), ("64 x 128", data[:, :64, :128].copy())):
 
         def unchecked(part: xr.DataArray = part) -> None:

@@ -28,12 +28,21 @@ def _sketch(residuals: np.ndarray) -> np.ndarray:
     return folded / np.linalg.norm(folded, axis=1, keepdims=True)
 
 
+def _reach(loadings: np.ndarray) -> np.ndarray:
+    """Weights w with (loadings.z)^2 <= w.z^2 at every probe (Cauchy and Schwarz), for (locations, k, probes)."""
+    squares = loadings**2
+    # A smooth leans on few of its coefficients. If they all count alike, the plain length is the better bound.
+    weights = np.sqrt(squares.mean(axis=2)) + np.float32(1e-6)
+    weights *= np.einsum("lkt,lk->lt", squares, 1 / weights).max(axis=1, keepdims=True) * np.float32(1.0001)
+    return np.where(weights.mean(axis=1, keepdims=True) < 0.8, weights, np.float32(1))
+
+
 @scalar_kernel
 def _raise_maxima(
-    pools: np.ndarray, scales: np.ndarray, loadings: np.ndarray, variances: np.ndarray, starts: np.ndarray, side: int,
-    pool: np.ndarray, lengths: np.ndarray, errors: np.ndarray, maxima: np.ndarray,
+    pools: np.ndarray, scales: np.ndarray, loadings: np.ndarray, reach: np.ndarray, variances: np.ndarray,
+    starts: np.ndarray, side: int, pool: np.ndarray, lengths: np.ndarray, errors: np.ndarray, maxima: np.ndarray,
 ) -> None:  # fmt: skip
-    """No error exceeds the length of its replicate's normals, so most replicates cannot beat their maximum so far."""
+    """No error exceeds the length of its normals, weighted by ``reach``, so most replicates cannot beat their best."""
     size, (_, k, n_probes), zero = pools.shape[1], loadings.shape, np.float32(0)
     for i in range(len(pools)):
         own, again = pools[i], pool[size:]
@@ -42,9 +51,9 @@ def _raise_maxima(
         for b in range(len(maxima)):
             again[b], lengths[b] = pool[b], zero
         for j in range(k):
-            normals = pool[starts[j] :]
+            normals, weight = pool[starts[j] :], reach[i, j]
             for b in range(len(maxima)):
-                lengths[b] += normals[b] * normals[b]
+                lengths[b] += weight * normals[b] * normals[b]
         normals, centre, spread = pool[starts[k] :], np.float32(1) - variances[i], np.sqrt(variances[i])
         for b in range(len(maxima)):
             # The last normal becomes the cube root of chi-square over dof (Wilson and Hilferty).
@@ -58,8 +67,10 @@ def _raise_maxima(
                 for t in range(n_probes):
                     errors[t] += normal * weights[t]
             chi = root * np.sqrt(root)
-            best = maxima[b] * chi
-            for t in range(n_probes):
+            best, beaten = maxima[b] * chi, np.int32(0)
+            for t in range(n_probes):  # this loop has no branch, and spares most replicates the next
+                beaten |= np.int32(abs(errors[t]) > best)
+            for t in range(n_probes if beaten else 0):
                 if (error := abs(errors[t]) if side == 0 else errors[t] * np.float32(side)) > best:
                     best, maxima[b] = error, error / chi
 
@@ -92,5 +103,6 @@ class Draws:
             loadings = np.ascontiguousarray(self.loadings[part].mT)
             memory = np.empty((3, size + self.n_boot + loadings.shape[2]), np.float32)
             variance = (2 / (9 * self.dof[part])).astype(np.float32)
-            _raise_maxima(pools, np.sqrt(scales), loadings, variance, self.starts, self.side, *memory, maxima)
+            reach = _reach(loadings)
+            _raise_maxima(pools, np.sqrt(scales), loadings, reach, variance, self.starts, self.side, *memory, maxima)
         return maxima.astype(np.float64)
