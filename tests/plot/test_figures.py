@@ -400,7 +400,7 @@ def test_a_coarse_grid_shows_in_a_national_projection():
 
 def test_never_unbounded_and_no_band_each_have_their_own_look(northward):
     change = (northward.estimate * xr.DataArray([0, 0.5, 1], {"time": [2000, 2010, 2020]})).where(northward.lon > 240)
-    when = around(change, 1).scores.emergence(30)
+    when = around(change.assign_attrs(units="K"), 1).scores.emergence(30)
     assert {"not within the record", "no band", "earliest, 30 K"} <= set(texts(when.scores.plot()))
     wide = northward.assign(lower=northward.lower.where(northward.lat > 20, -np.inf))
     wide["upper"] = northward.upper.where(northward.lat > 20, np.inf)

@@ -38,7 +38,7 @@ def calls():
         ),
         "cma_band": lambda: xs.cma_band([1, 2], np.eye(2) / 100, [[1, 0], [1, 1], [1, 2]]),
         "bootstrap_band": lambda: draws.scores.bootstrap_band(lambda x: x.std("draw"), dim="draw", n_boot=299),
-        "band_from_bounds": lambda: xs.band_from_bounds(tas[0] - 1, tas[0] + 1, alpha=0.1),
+        "band_from_bounds": lambda: xs.band_from_bounds(*(tas[0].copy(data=values[0] + d) for d in (-1, 1)), alpha=0.1),
         "permutation_band": lambda: curves.scores.permutation_band("treated", dim="subject", n_boot=1999),
         "qq_band": lambda: xs.qq_band(table.y[:20], n_boot=1999),
         "envelope": lambda: draws.scores.envelope(observed=[0, 1, 4]),

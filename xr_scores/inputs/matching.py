@@ -27,6 +27,8 @@ def duplicates_error(name: object, labels: pd.Index, within: str = "") -> ValueE
 
 def _find(index: pd.Index, labels: pd.Index, name: object) -> np.ndarray:
     """The position of each label in the index; -1 for none."""
+    if isinstance(index, pd.PeriodIndex) != isinstance(labels, pd.PeriodIndex):  # no period equals a date
+        return np.full(len(labels), -1)
     repeated = index[index.duplicated() & index.isin(labels)].append(labels[labels.duplicated() & labels.isin(index)])
     if len(repeated):
         raise duplicates_error(name, repeated.unique())

@@ -78,7 +78,7 @@ def _evenly_chunked(result: xr.Dataset) -> xr.Dataset:
     for variable in lazy:
         even = variable.data.rechunk(tuple(sizes[dim] for dim in variable.dims))
         # dask.compute of a Dataset loses a variable that another is made from, so each ends in a step of its own.
-        variable.data = even.map_blocks(np.asarray, meta=even._meta, token="result")
+        variable.data = even.map_blocks(np.asarray, meta=even._meta)
     return result
 
 
