@@ -698,9 +698,10 @@ class DatasetAccessor:
                [0.75]])
         """
         from xr_scores.regions.area import area
+        from xr_scores.result.sets import is_emergence
 
         regions = self._band
-        if regions.attrs.get("function") == "emergence" and "inner" not in regions:
+        if is_emergence(regions) and "inner" not in regions:
             regions = self.excursion(regions.attrs["record_end"], "lower").isel(threshold=0, drop=False)
             names = {"threshold": "by"} | ({"emergence_level": "threshold"} if "emergence_level" in regions else {})
             return area(regions, cell_area).rename(names)

@@ -10,14 +10,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap, Normalize
 
 from xr_scores.plot.labels import axis_label
 from xr_scores.plot.layout import Choices, Layout
-
-
-def is_emergence(band: xr.Dataset) -> bool:
-    return band.attrs["function"] == "emergence"
-
-
-def is_unbounded(band: xr.Dataset) -> xr.DataArray:
-    return (band["lower"] == -np.inf) & (band["upper"] == np.inf)
+from xr_scores.result.sets import is_emergence, is_unbounded
 
 
 def _colours(values: np.ndarray, choices: Choices) -> dict[str, Any]:
@@ -41,12 +34,13 @@ def _colours(values: np.ndarray, choices: Choices) -> dict[str, Any]:
 
 def scales_of(band: xr.Dataset, views: list[str], choices: Choices) -> dict[str, dict[str, Any]]:
     """One for all views, unless the band is so wide that the estimate would look blank."""
+    unbounded = is_unbounded(band)
 
     def of(*names: str) -> dict[str, Any]:
-        if not is_unbounded(band).any():
+        if not unbounded.any():
             return _colours(np.concatenate([band[name].values.ravel() for name in names]), choices)
         # Near its unbounded part a ratio grows without limit.
-        values = np.concatenate([band[name].where(~is_unbounded(band)).values.ravel() for name in names])
+        values = np.concatenate([band[name].where(~unbounded).values.ravel() for name in names])
         return _colours(values, replace(choices, colour_keywords={"robust": True} | choices.colour_keywords))
 
     if "inner" in band:
@@ -66,14 +60,14 @@ def scales_of(band: xr.Dataset, views: list[str], choices: Choices) -> dict[str,
 
 def add_colour_bars(layout: Layout, fields: list[tuple[Any, Any, xr.DataArray]], strip: bool) -> None:
     """One for each scale, beside the axes that use it."""
-    scales = {id(field.norm): (field, array) for _, field, array in fields}
+    several = len({id(field.norm) for _, field, _ in fields}) > 1
     groups = (
         [([ax], field, array) for ax, field, array in fields]
-        if len(scales) > 1
+        if several
         else [(layout.axes, *fields[len(fields) // 2][1:])]
     )
     for axes, field, array in groups:
-        below = strip or len(scales) > 1
+        below = strip or several
         place = (
             {"location": "bottom", "shrink": 0.4 if strip else 0.8, "aspect": 30}
             if below

@@ -17,7 +17,7 @@ from xr_scores.plot.labels import axis_label, headline, label_text, level_text, 
 from xr_scores.plot.layout import LINES, Choices, Layout, Panels, look_of, with_labels
 from xr_scores.plot.surfaces import label_axis
 from xr_scores.result.roles import is_ordered, roles_of
-from xr_scores.result.sets import SETS, kind_of, limits, members
+from xr_scores.result.sets import SETS, is_emergence, is_unbounded, kind_of, limits, members
 
 _BAND = "0.82"
 _WIDTHS = {"outer": 2.0, "estimated": 4.5, "inner": 7.5}  # so that they nest visibly, in grey too
@@ -84,10 +84,9 @@ def _ribbon(ax: Any, part: xr.Dataset, x: xr.DataArray, low: float, high: float,
         marks.ribbon(ax, part, at, (low, high), shade | {"label": "_band"}, line)[1],
     ]
     handles += _observed(ax, part, at, upright=True)
-    never = "not within the record" if part.attrs["function"] == "emergence" else None
-    if (is_open := (part["upper"].values == np.inf) & (bool(never) | (part["lower"].values == -np.inf))).any():
+    if (is_open := (part["upper"] == np.inf if is_emergence(part) else is_unbounded(part)).values).any():
         look = {"facecolor": "none", "edgecolor": "0.5", "hatch": "//", "linewidth": 0}
-        label = f"latest: {never}" if never else "unbounded"
+        label = "latest: not within the record" if is_emergence(part) else "unbounded"
         steps = np.repeat(sides, 2)[1:-1]
         handles.append(ax.fill_between(steps, low, high, where=np.repeat(is_open, 2), label=label, **look))
     for one, ends in _thresholds(part):

@@ -12,13 +12,13 @@ from matplotlib.colors import ListedColormap
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from xr_scores.plot.colours import add_colour_bars, is_emergence, is_unbounded, scales_of
+from xr_scores.plot.colours import add_colour_bars, scales_of
 from xr_scores.plot.held import holds_a_field
 from xr_scores.plot.labels import headline, label_text, level_text, literal, set_text
 from xr_scores.plot.layout import LINES, Choices, Layout, Panels, look_of, with_labels
 from xr_scores.plot.marks import margins_of, verdicts
 from xr_scores.plot.surfaces import Points, Surface
-from xr_scores.result.sets import SETS, has_band, kind_of
+from xr_scores.result.sets import SETS, has_band, is_emergence, is_unbounded, kind_of
 
 _NEVER, _UNBOUNDED = "#bfe3f2", "#4d6b66"
 _MISSING: dict[str, Any] = {

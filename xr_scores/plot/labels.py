@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.result.guarantees import guarantee_of
-from xr_scores.result.sets import is_regions, kind_of
+from xr_scores.result.sets import is_emergence, is_regions, kind_of
 
 _SYMBOLS = {
     r"deg(?:rees?)?_?C(?:elsius)?|[cC]elsius": "°C",
@@ -52,7 +52,7 @@ def label_text(value: Any) -> str:
 
 def set_text(regions: xr.Dataset, units: bool = True) -> str:
     """The set that one threshold's regions stand for, such as '≥ 2 K'."""
-    units = units and regions.attrs.get("function") != "emergence"  # "≤ 2050" needs no "year"
+    units = units and not is_emergence(regions)  # "≤ 2050" needs no "year"
     kind, unit = (kind_of(regions), literal(units_text(regions["estimate"]) if units else ""))
     if kind == "interval":
         return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {unit}".strip()
@@ -62,12 +62,7 @@ def set_text(regions: xr.Dataset, units: bool = True) -> str:
 
 def level_text(part: xr.Dataset) -> str:
     """The one level whose times of emergence these are, if they are."""
-    if (
-        part.attrs["function"] != "emergence"
-        or "inner" in part
-        or "threshold" not in part.coords
-        or part["threshold"].ndim
-    ):
+    if not is_emergence(part) or "inner" in part or "threshold" not in part.coords or part["threshold"].ndim:
         return ""
     value = label_text(part["threshold"].values)
     is_number = part["threshold"].attrs.get("long_name") == "level"
@@ -80,7 +75,7 @@ def headline(band: xr.Dataset) -> str:
         return guarantee_of(band).title.format(
             level=level, alpha=f"{100 * band.attrs['alpha']:g}%" if level else "alpha"
         )
-    if band.attrs["function"] == "emergence":
+    if is_emergence(band):
         control = band.attrs["emergence_control"]
         return (
             f"{level}simultaneous bounds"

@@ -13,7 +13,7 @@ from xr_scores.geometry.grid import around_the_circle
 from xr_scores.plot.layout import LINES
 from xr_scores.plot.surfaces import Surface, axis_numbers
 from xr_scores.result.guarantees import guarantee_of
-from xr_scores.result.sets import has_band, kind_of, limits, members
+from xr_scores.result.sets import has_band, is_emergence, kind_of, limits, members
 
 # Outside, undecided, inside. Their lightness differs enough to read in grey.
 VERDICTS = ("#6fa8d2", "#f7ecc0", "#a50f26")
@@ -44,7 +44,7 @@ def verdicts(ax: Any, part: xr.Dataset, surface: Surface, **style: Any) -> list[
     inner, outer = (surface.values(members(part, name)) for name in ("inner", "outer"))
     verdict = np.where(surface.values(has_band(part)), outer * 1.0 + inner, np.nan)
     lowest, highest = ("outside", "inside") if kind == "interval" else ("below", "above")
-    if part.attrs["function"] == "emergence" and kind != "interval":
+    if is_emergence(part) and kind != "interval":
         lowest, highest = "earlier", "later"
     names = [guarantee_of(part).decided.format(lowest), "undecided", guarantee_of(part).decided.format(highest)]
     if kind != "interval":

@@ -42,3 +42,12 @@ def members(regions: xr.Dataset, name: str) -> xr.Variable:
 
 def has_band(band: xr.Dataset) -> xr.Variable:
     return band["lower"].variable.notnull() & band["upper"].variable.notnull()
+
+
+def is_unbounded(band: xr.Dataset) -> xr.DataArray:
+    return (band["lower"] == -np.inf) & (band["upper"] == np.inf)
+
+
+def is_emergence(result: xr.Dataset) -> bool:
+    """Whether its values are times of emergence."""
+    return result.attrs.get("function") == "emergence"

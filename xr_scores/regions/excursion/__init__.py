@@ -13,7 +13,7 @@ from xr_scores.regions.excursion.decisions import INSIDE, OUTSIDE, check_distrib
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import CRS_ATTRS, ready_for_files
-from xr_scores.result.sets import SETS, has_band, is_regions, limits
+from xr_scores.result.sets import SETS, has_band, is_emergence, is_regions, limits
 
 KINDS = ("upper", "lower", "two-sided", "interval")
 
@@ -44,7 +44,7 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
         levels = levels.m_as(re.sub(r"(?<=[a-zA-Z)])(-?\d+)", r"**\1", band["estimate"].attrs["units"]))
     values = check_levels(levels, kind)
     regions = as_band(band, "excursion").copy()
-    if regions.attrs["function"] == "emergence" and not is_regions(regions):  # its thresholds are now times
+    if is_emergence(regions) and not is_regions(regions):  # its thresholds are now times
         regions = regions.drop_vars("estimated", errors="ignore")
         band = regions = regions.rename(threshold="emergence_level") if "threshold" in regions.coords else regions
     if control != "band":
