@@ -56,16 +56,18 @@ def test_auto_reports_what_it_learnt(rng):
 
 def test_a_few_persistent_or_short_series_seldom_widen_it_elsewhere(rng):
     """A walk that does not stand out from the field can widen it by a tenth, as in the first of these draws."""
-    elsewhere = []
+    elsewhere, at_the_odd = [], []
     for _ in range(9):
         data = climate.correlated(climate.decays(60, (1, 0.3)))(rng)
         odd = data.copy()
         odd[:, 0, :10] = rng.standard_normal((60, 10)).cumsum(axis=0)
         odd[:48, 0, 10:20] = np.nan
         ratio = width(trend_band(odd, "auto")) / width(trend_band(data, "auto"))
-        assert ratio[0, :20].median() > 2
+        at_the_odd.append(ratio[0, :20])
         elsewhere.append(ratio[1:].median())
     assert np.mean(elsewhere) < 1.03
+    assert (at_the_odd[0] > 2).all()
+    assert (np.median(at_the_odd, axis=1) > 2).all()
 
 
 def test_a_given_correlation_gives_the_textbook_interval(rng):
