@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.linalg import toeplitz
+from scipy.linalg import helmert, toeplitz
 
 import xr_scores as xs
 from simulations import fields
@@ -17,15 +17,15 @@ Maker = Callable[[np.random.Generator], xr.DataArray]
 
 
 @cache
-def members(name: str) -> xr.DataArray:
-    return xr.load_dataset(CLIMATE / f"{name}.nc").tas
+def members(name: str, variable: str = "tas") -> xr.DataArray:
+    return xr.load_dataset(CLIMATE / f"{name}.nc")[variable]
 
 
-def differences(*names: str) -> Iterator[xr.DataArray]:
+def differences(*names: str, variable: str = "tas") -> Iterator[xr.DataArray]:
     """Members share their forced signal, so the difference of two is the model's own noise."""
     for name in names:
-        for a, b in itertools.combinations(members(name), 2):
-            yield (a.drop_vars("member") - b.drop_vars("member")) / np.float32(2**0.5)
+        for a, b in itertools.combinations(members(name, variable).drop_vars("member", errors="ignore"), 2):
+            yield (a - b) / np.float32(2**0.5)
 
 
 def question(data: xr.DataArray, periods: bool = False) -> dict[str, Any]:
@@ -37,32 +37,69 @@ def question(data: xr.DataArray, periods: bool = False) -> dict[str, Any]:
     return {"design": design, "w": "change", "groups": "period"}
 
 
+Case = tuple[xr.DataArray, dict[str, Any]]  # data whose truth is 0, and the arguments that ask for it
+
+
+def windows(noise: xr.DataArray, length: int, step: int, periods: bool = False) -> Iterator[Case]:
+    for start in range(0, noise.sizes["time"] - length + 1, step):
+        window = noise.isel(time=slice(start, start + length))
+        yield window, question(window, periods)
+
+
 class Windows(NamedTuple):
     files: tuple[str, ...]
     length: int
     step: int
     periods: bool = False
+    variable: str = "tas"
 
-    def __call__(self) -> Iterator[tuple[xr.DataArray, dict[str, Any]]]:
-        for noise in differences(*self.files):
-            for start in range(0, noise.sizes["time"] - self.length + 1, self.step):
-                window = noise.isel(time=slice(start, start + self.length))
-                yield window, question(window, self.periods)
+    def __call__(self) -> Iterator[Case]:
+        for noise in differences(*self.files, variable=self.variable):
+            yield from windows(noise, self.length, self.step, self.periods)
 
 
-PCM, IPSL = ("pcm_natural", "pcm_all_forcings"), ("ipsl_annual",)
+PCM = ("pcm_natural", "pcm_all_forcings")
+IPSL = ("ipsl_annual",)
+IPSL_OTHERS = ("ipsl_hfds_txx",)
 REAL = {
     "PCM, trend of 30 years": Windows(PCM, 30, 40),
     "PCM, 40 years": Windows(PCM, 40, 35),
     "PCM, 55 years": Windows(PCM, 55, 55),
     "PCM, 110 years": Windows(PCM, 110, 110),
-    "PCM, two periods of 29 years, 70 apart": Windows(PCM, 99, 11, True),
+    "PCM, two periods of 29 years, 70 apart": Windows(PCM, 99, 11, periods=True),
     "IPSL, 40 years": Windows(IPSL, 40, 6),
     "IPSL, 70 years": Windows(IPSL, 70, 6),
     "IPSL, 120 years": Windows(IPSL, 120, 6),
     "IPSL, 30 years of months": Windows(("ipsl_monthly",), 360, 36),
-    "IPSL, two periods of 29 years, 70 apart": Windows(IPSL, 99, 5, True),
+    "IPSL, two periods of 29 years, 70 apart": Windows(IPSL, 99, 5, periods=True),
+    "IPSL, ocean heat flux, 40 years": Windows(IPSL_OTHERS, 40, 6, variable="hfds"),
+    "IPSL, ocean heat flux, 70 years": Windows(IPSL_OTHERS, 70, 6, variable="hfds"),
+    "IPSL, hottest day, 40 years": Windows(IPSL_OTHERS, 40, 6, variable="txx"),
+    "IPSL, hottest day, 70 years": Windows(IPSL_OTHERS, 70, 6, variable="txx"),
 }
+
+
+def ocean_series(length: int) -> Iterator[Case]:
+    """The temperature and salinity of three areas in a control run, as one domain."""
+    series = xr.load_dataset(CLIMATE / "mpi_control_ocean.nc").to_dataarray().transpose("time", ...)
+    return windows(series, length, step=5)
+
+
+def pcm_with_control() -> Iterator[Case]:
+    """Each ensemble's noise, with three independent series of noise from the other's four members as the control."""
+    contrasts = helmert(4)
+    for own, other in (PCM, PCM[::-1]):
+        runs = members(other).drop_vars("member").rename(member="run")
+        control = runs[:3].copy(data=np.tensordot(contrasts, runs.values, 1))
+        for data, arguments in Windows((own,), 40, 35)():
+            yield data, arguments | {"noise": control}
+
+
+def future_with_past(variable: str) -> Iterator[Case]:
+    """Windows from 1980 on, with 1850-1949 as the control. Where the sea ice goes, the noise changes."""
+    (noise,) = differences(*(IPSL if variable == "tas" else IPSL_OTHERS), variable=variable)
+    for data, arguments in windows(noise.sel(time=slice("1980", None)), 40, 4):
+        yield data, arguments | {"noise": noise.sel(time=slice("1850", "1949"))}
 
 
 def decays(n: int, *parts: tuple[float, float]) -> np.ndarray:
