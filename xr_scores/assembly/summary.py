@@ -37,6 +37,7 @@ class Summary:
     histogram: Histogram = field(default_factory=Histogram)
     sample: Sample | None = None
     contours: Contours | None = None
+    split_ensembles: int = 0  # locations at which some members share no step with the others
 
     @property
     def has_fits(self) -> bool:
@@ -55,6 +56,7 @@ class Summary:
             self.histogram + other.histogram,
             add([self.sample, other.sample]),
             add([self.contours, other.contours]),
+            self.split_ensembles + other.split_ensembles,
         )
 
 

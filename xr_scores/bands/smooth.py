@@ -10,8 +10,9 @@ import xarray as xr
 from xr_scores import blocks, corr
 from xr_scores._errors import check_choice, listing
 from xr_scores.assembly.bounds import directed, pointwise_layer, studentised_layers, symmetric_bounds
-from xr_scores.assembly.linear.pooled import NoiseArguments, fit_pooled
+from xr_scores.assembly.linear.pooled import fit_pooled
 from xr_scores.assembly.linear.problem import Regression
+from xr_scores.assembly.linear.sources import NoiseArguments
 from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.blocks import Layer
 from xr_scores.inputs.correlation import Auto, error_model, read_corr
@@ -169,9 +170,7 @@ def _fit_pooled(regression: Regression, x: np.ndarray) -> dict[str, xr.Variable]
     used = np.count_nonzero(rows, axis=1) > 0
     probes = np.flatnonzero(_probes(x, rows, True, per_knot=4))
     filled = np.where(used[:, None], rows, rows[probes[0]])
-    result = fit_pooled(
-        replace(regression, contrasts=filled, calibrated_on=probes), NoiseArguments(None, None, None, False)
-    )
+    result = fit_pooled(replace(regression, contrasts=filled, calibrated_on=probes), NoiseArguments())
     layers = result.layers
     for name, layer in layers.items():
         if "contrast" in layer.dims:

@@ -67,17 +67,22 @@ def _arma(structure: ARMA, steps: Steps) -> parameters.Errors:
     return parameters.Mixed(steps.linked, structure.p, structure.q)
 
 
-def error_model(structure: Structure | None, steps: Steps) -> parameters.Errors:
-    """The structure on these steps, as the kernels take it."""
-    if structure is None or isinstance(structure, Known):
-        return parameters.Errors(steps.linked)
+def check_neighbours(steps: Steps) -> None:
     if not steps.linked.any():
         raise ValueError("every group has a single step, so there is no correlation to model; use corr=None")
+
+
+def error_model(structure: Structure | None, steps: Steps) -> parameters.Errors:
+    """The structure on these steps, as the kernels that fit each location on its own take it."""
+    if structure is None or isinstance(structure, Known):
+        return parameters.Errors(steps.linked)
+    check_neighbours(steps)
     if isinstance(structure, CAR1):
         return _continuous(structure, steps)
     if isinstance(structure, Compound):
         return _compound(structure, steps)
     if isinstance(structure, ARMA):
         return _arma(structure, steps)
-    steps.warn_if_uneven("AR(1)" if isinstance(structure, AR1) else "corr='auto'")
-    return parameters.Autoregressive(steps.linked, structure.rho if isinstance(structure, AR1) else None)
+    assert isinstance(structure, AR1)
+    steps.warn_if_uneven("AR(1)")
+    return parameters.Autoregressive(steps.linked, structure.rho)

@@ -12,10 +12,12 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.time import TimeAxis, find_dim, season_of
+from xr_scores.inputs.timing import timing_of, warn_if_irregular
 from xr_scores.inputs.values import numeric
 from xr_scores.kernels.noise.records import Record
 
 _FEWEST_STEPS = 5  # of a label that gets a variance unasked
+_FEWEST_LABEL_DOF = 1.5  # of one that the user names
 _MOST_LABELS = 64
 _FEWEST_CONTROL_STEPS = 5
 
@@ -41,14 +43,15 @@ def natural_groupings(steps: Steps) -> dict[str, np.ndarray]:
     return groupings
 
 
-def variance_codes(labels: np.ndarray, record: Record) -> np.ndarray:
+def variance_codes(labels: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The labels of ``variance`` as codes, if each leaves residuals to estimate a variance from."""
     codes, names = pd.factorize(labels)
     if len(names) > _MOST_LABELS:
         raise ValueError(
             f"variance has {len(names)} different labels, and at most {_MOST_LABELS} can have a variance each"
         )
-    if len(short := names[np.bincount(codes, record.slack) < 1.5]):
+    leverage = np.sum(basis**2, axis=0)
+    if len(short := names[np.bincount(codes, 1 - leverage) < _FEWEST_LABEL_DOF]):
         raise ValueError(
             f"variance has too few steps with the label {listing(short)} to estimate a variance; merge labels"
         )
@@ -115,7 +118,7 @@ def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> Con
     if (n := noise.sizes[own_dim]) < _FEWEST_CONTROL_STEPS:
         raise ValueError(f"noise has {n} steps along {own_dim!r}; it takes at least {_FEWEST_CONTROL_STEPS}")
     own = Steps.arrange(noise, own_dim, np.arange(n), None, serial=True)
-    own.warn_if_uneven("the noise model")
+    warn_if_irregular(own)
     ours, theirs = _step_in_days(steps), _step_in_days(own)
     if ours and theirs and abs(np.log(ours / theirs)) > 0.15:
         raise ValueError(f"noise has steps of {theirs:.4g} days and the data of {ours:.4g}; resample them alike")
@@ -123,5 +126,5 @@ def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> Con
         noise = noise.isel({own_dim: own.rows})
     runs = [name for name in noise.dims if name not in (own_dim, *domain.dims)]
     values = stacked(domain.align(noise, "noise", extra=(*runs, own_dim)).data, len(runs) + 1)
-    record = Record(_seasonal_basis(n, season_of(own.coordinate)), own.linked)
+    record = Record(_seasonal_basis(n, season_of(own.coordinate)), timing_of(own))
     return ControlRuns(values, len(values) // n, record, months_of(own.coordinate))

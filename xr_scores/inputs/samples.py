@@ -17,6 +17,7 @@ from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions, time_u
 from xr_scores.inputs.values import numeric
 
 MOST_KNOTS = 200
+UNEVEN = 0.2  # by which share a distance between steps may differ from the usual one
 
 
 def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> xr.DataArray | pd.Index | None:
@@ -102,18 +103,25 @@ class Steps:
     def largest_group(self) -> int:
         return int(np.bincount(np.cumsum(self.linked == 0)).max())
 
+    def describe_uneven(self, ends: np.ndarray) -> str:
+        """``ends`` are the steps at an unusual distance from the one before."""
+        assert self.coordinate is not None
+        before, after = self.coordinate.to_index()[ends[0] - 1 : ends[0] + 1]
+        return (
+            f"the steps along {self.coordinate.name!r} are uneven in {len(ends)} place(s), "
+            f"first from {before} to {after}"
+        )
+
     def warn_if_uneven(self, structure: str) -> None:
         at = None if self.coordinate is None else positions(self.coordinate)
-        if self.coordinate is None or at is None or not self.linked.any():
+        if at is None or not self.linked.any():
             return
         ends = np.flatnonzero(self.linked)
         ratio = (at[ends] - at[ends - 1]) / np.median(at[ends] - at[ends - 1])
-        if len(uneven := ends[abs(ratio - 1) > 0.2]):
-            before, after = self.coordinate.to_index()[uneven[0] - 1 : uneven[0] + 1]
+        if len(uneven := ends[abs(ratio - 1) > UNEVEN]):
             warn(
-                f"the steps along {self.coordinate.name!r} are uneven in {len(uneven)} place(s), first from "
-                f"{before} to {after}, but {structure} counts each as one lag. Pass groups= to separate the "
-                "stretches, or corr='car1' to use the distances"
+                f"{self.describe_uneven(uneven)}, but {structure} counts each as one lag. Pass groups= if the "
+                "stretches are independent of each other; if not, corr='auto' and corr='car1' use the distances"
             )
 
 

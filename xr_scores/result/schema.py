@@ -47,6 +47,7 @@ _UNITLESS = {
     "t_power": "power of the t distribution of the error in standard errors",
     "n_effective": "number of independent steps that would give the same standard error",
     "slow_share": "share of the noise's variance that is slow",
+    "variance_ratio": "variance of the data's noise over that of the control, as the band takes it",
     "asymmetry": "coefficient of the correction for skewness",
     "denominator_cv": "standard error of the denominator over its size",
     "denominator_corr": "correlation of the denominator's error with that of the ratio",

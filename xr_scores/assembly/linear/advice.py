@@ -15,8 +15,12 @@ _ADVICE = {
     Finding.SLOW_VARIABILITY: "more slow variability than corr allows for (use corr='auto')",
     Finding.UNEQUAL_VARIANCE: "unequal variance {}",
     Finding.SKEWNESS: "skewness (use skew=True)",
-    Finding.UNLIKE_CONTROL: "a variance unlike that of noise= (check its units, averaging and model)",
+    Finding.UNLIKE_CONTROL: (
+        "a variance unlike that of noise= (the band follows the data's, as variance_ratio shows, but not the data's "
+        "correlation; check the control's units, averaging and model)"
+    ),
 }
+_ACROSS_GROUPS = "correlation between neighbouring groups (drop groups=, and use corr='auto')"
 _GROUPINGS = {
     None: "",
     "groups": "between the groups (give their labels as variance= too)",
@@ -25,10 +29,11 @@ _GROUPINGS = {
 }
 
 
-def report(findings: Finding, grouping: str | None) -> np.ndarray:
+def report(findings: Finding, grouping: str | None, is_across_groups: bool) -> np.ndarray:
     """Warn once of all findings, and return them as a job's reduction."""
     if findings:
-        causes = [text.format(_GROUPINGS[grouping]) for finding, text in _ADVICE.items() if finding in findings]
+        advice = _ADVICE | {Finding.SLOW_VARIABILITY: _ACROSS_GROUPS} if is_across_groups else _ADVICE
+        causes = [text.format(_GROUPINGS[grouping]) for finding, text in advice.items() if finding in findings]
         warn(f"the band may not have its stated level: the residuals show {', and '.join(causes)}")
     return np.array([float(findings)])
 

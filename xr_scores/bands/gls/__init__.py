@@ -9,8 +9,9 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice
-from xr_scores.assembly.linear.pooled import NoiseArguments, fit_pooled
+from xr_scores.assembly.linear.pooled import fit_pooled
 from xr_scores.assembly.linear.problem import Regression
+from xr_scores.assembly.linear.sources import NoiseArguments
 from xr_scores.bands.gls import relative
 from xr_scores.bands.gls.local import fit_locally
 from xr_scores.corr import AR1, Known

@@ -6,31 +6,30 @@ trifle. The second allows for their dependence, and keeps a few locations from r
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import chdtrc, fdtrc
+from scipy.special import chdtrc, fdtrc, ndtr
 
 from xr_scores.kernels.noise.residuals import independent_locations, normalised, skewness
+from xr_scores.kernels.noise.skew import asymmetry
 from xr_scores.kernels.status import Finding
 
 # The chances of a false finding, which add up to under 2%. Slow variability is the hardest to see, so it gets most.
 _CHANCE, _CHANCE_OF_SLOW = 0.001, 0.011
 _LOW = 4  # waves that count as the slowest
+_FEWEST_GROUPS = 10  # to tell whether neighbouring ones are correlated
+_LINKED_GROUPS = 0.1  # the correlation of their means from which on that matters
 
 
 def sample_size(n: int) -> int:
     return int(np.clip(2**19 // n, 32, 400))
 
 
-def skew_coefficient(influence: np.ndarray, own_scale: bool) -> np.ndarray:
-    """A of Hall's transformation t + A t^2 + ..., per unit of the errors' skewness.
-
-    ``influence`` is (contrasts, n, ...), of the errors on the estimate. With ``own_scale``, the standard error comes
-    from the same errors, and is correlated with the estimate.
-    """
-    unit = influence / np.linalg.norm(influence, axis=1, keepdims=True)
-    with_variance = unit.sum(axis=1) / unit.shape[1] if own_scale else 0
-    return (3 * with_variance - np.sum(unit * unit * unit, axis=1)) / 6
+class Findings(NamedTuple):
+    flags: Finding
+    grouping: str | None = None  # whose variances differ most
+    is_across_groups: bool = False  # whether the slow variability links groups
 
 
 @dataclass(frozen=True)
@@ -69,8 +68,8 @@ class Check:
     def _influence(self) -> np.ndarray:
         return self.contrasts @ self.basis / np.linalg.norm(self.contrasts, axis=1, keepdims=True)
 
-    def findings(self, unit: np.ndarray, rho: np.ndarray | None = None) -> tuple[Finding, str | None]:
-        """From whitened residuals of norm 1, with 0 in the gaps; also the grouping whose variances differ most.
+    def findings(self, unit: np.ndarray, rho: np.ndarray | None = None) -> Findings:
+        """From whitened residuals of norm 1, with 0 in the gaps.
 
         ``rho`` is the correlation that whitened each location, if it was estimated from the same residuals.
         """
@@ -78,19 +77,22 @@ class Check:
         seen = unit != 0
         dof = np.maximum(seen.sum(axis=0) - len(self.basis), 1)
         if np.median(dof) < 8:
-            return Finding(0), None
+            return Findings(Finding(0))
         field = _Field(unit * np.sqrt(dof), seen, independent_locations(unit, np.median(dof)))
         result = self._missing_season(field, self.season) if self.season is not None else Finding(0)
         if result:  # it would show as everything else too
-            return result, None
+            return Findings(result)
         if self.in_time:
             result |= self._slow_or_missing(field, rho)
         if result & (Finding.MISSING_TREND | Finding.MISSING_CURVATURE):
-            return result & ~self.handled, None
+            return Findings(result & ~self.handled)
         grouping = self._unequal_variance(field)
         result |= Finding.UNEQUAL_VARIANCE if grouping else 0
         result |= Finding.SKEWNESS if self._skewed(unit, field) else 0
-        return result & ~self.handled, grouping
+        result &= ~self.handled
+        if self.in_time and field.links_groups(np.flatnonzero(self.linked == 0)):
+            return Findings(result | Finding.SLOW_VARIABILITY, grouping, is_across_groups=True)
+        return Findings(result, grouping)
 
     def _missing_season(self, field: "_Field", season: np.ndarray) -> Finding:
         angles = 2 * np.pi * np.arange(1, 4)[:, None] * season
@@ -140,7 +142,8 @@ class Check:
             return False
         size = np.sqrt(max(squared - noise, own.mean() ** 2))
         # The first order shows in a mean. In a trend it cancels, and the second order is left.
-        return bool(size * abs(skew_coefficient(self._influence, True)).max() > 0.02 or size**2 / n > 0.015)
+        first_order = asymmetry(self._influence[:, None, :, None], in_variance=1 / len(self.linked))
+        return bool(size * abs(first_order).max() > 0.02 or size**2 / n > 0.015)
 
 
 @dataclass
@@ -171,6 +174,15 @@ class _Field:
         excess, dof = (share @ energies) / (share @ expected) / usual, n_waves * count / max(1 - absorbed, 0.5)
         # With an estimated rho this overstates the chance by more than twice, in simulations.
         return bool(excess > 1.1 and chdtrc(dof, dof * excess) < _CHANCE_OF_SLOW * (1 if rho is None else 2.2))
+
+    def links_groups(self, starts: np.ndarray) -> bool:
+        """Whether the means of neighbouring groups are correlated, enough to matter and beyond chance."""
+        if len(starts) < _FEWEST_GROUPS:
+            return False
+        sums = np.add.reduceat(self.values, starts)
+        correlation = np.sum(sums[1:] * sums[:-1]) / max(np.sum(sums**2), 1e-300)
+        score = correlation * np.sqrt(len(starts) * self.n_independent)
+        return bool(correlation > _LINKED_GROUPS and ndtr(-score) < _CHANCE)
 
     def _distinct(self) -> tuple[np.ndarray, float]:
         """Weights by which locations that move together count as one, and how many independent ones they make."""

@@ -1,7 +1,11 @@
 """The correlation functions among which the data chooses, and their weights before any data is seen.
 
-Each is a process of variance 1 with a state of two numbers, of which the first is observed:
-x1' = phi1 x1 + x2 + shock1, and x2' = phi2 x1 + shock2.
+Each candidate is a process of variance 1 with a state of three numbers, of which the first is observed:
+
+    x1' = phi1 x1 + x2 + shock1,    x2' = phi2 x1 + x3 + shock2,    x3' = phi3 x1 + shock3.
+
+The grids and weights are tuned, on the temperatures of two climate models and on the simulated rows of
+docs/coverage.md.
 """
 
 import itertools
@@ -10,115 +14,172 @@ from typing import NamedTuple
 
 import numpy as np
 
+_STATES = 3
 
-class Candidate(NamedTuple):
-    """One process; in a ``Family`` every field is an array with an entry for each."""
+# Grids of theta = atanh(rho): for AR(1) alone, and for the fast part beside a slow one.
+_THETAS = np.r_[-1.5, -1.1, -0.8, np.arange(-0.5, 1.0, 0.125), 1.0, 1.2, 1.45, 1.75, 2.1, 2.6]
+_FAST_THETAS = (-0.25, 0.0, 0.2, 0.42, 0.7, 1.1)
+# Most climate series are a little red, and any may be very much so.
+_USUAL_THETA = 0.2
+_THETA_SPREAD = 0.6
+_UNUSUAL_WEIGHT = 0.02
 
-    phi1: float
-    phi2: float
-    shock11: float  # the covariance of the shocks
-    shock12: float
-    shock22: float
-    start12: float  # the stationary covariance of the state, whose first entry is 1
-    start22: float
-    rho: float  # the correlation of neighbours
-    slow_share: float  # of the variance
-    prior: float
+# The slow part's power rises toward low frequencies as frequency ** -exponent. No exponent is above 1: a steeper rise
+# is what a bend in the signal looks like, and carrying it on would leave no trend to be found.
+_EXPONENTS = (0.5, 1.0)
+_SLOW_SHARES = (0.05, 0.1, 0.2, 0.35, 0.55, 0.8)  # of the variance
+# Two decays imitate that power law. These are their e-folding times.
+_SHORT_MEMORY = 4.0  # steps
+_LONG_MEMORY = 0.6  # of the longest unbroken stretch
+# A slow part may also have one short memory and nothing beyond. Only runs of many times that length can show this.
+_ENDING_MEMORY = 5.0  # steps
+_TO_SEE_AN_END = 20
+
+_DAMPINGS = (0.4, 0.57, 0.7, 0.83)
+_PERIODS = (2.8, 3.4, 4.0, 4.7, 5.7, 7.5, 12.0)  # in steps
+
+_PRIOR_OF_AUTOREGRESSIONS = 0.45
+_PRIOR_OF_SLOW_PARTS = 0.45
+_PRIOR_OF_OSCILLATIONS = 0.1
+_RULED_OUT = 2e-5  # a weight below which a candidate is not worth its time
 
 
 class Family(NamedTuple):
-    phi1: np.ndarray
-    phi2: np.ndarray
-    shock11: np.ndarray
-    shock12: np.ndarray
-    shock22: np.ndarray
-    start12: np.ndarray
-    start22: np.ndarray
-    rho: np.ndarray
-    slow_share: np.ndarray
+    """Each field has the candidates along its first axis."""
+
+    phi: np.ndarray  # (candidates, 3)
+    shock: np.ndarray  # (candidates, 3, 3): the covariance of the shocks
+    start: np.ndarray  # (candidates, 3, 3): the stationary covariance of the state
+    slow_share: np.ndarray  # of the variance
     prior: np.ndarray
 
+    @property
+    def rho(self) -> np.ndarray:
+        """The correlation of neighbours."""
+        return self.autocorrelation(2)[:, 1]
 
-# The slow part has these e-folding times, as shares of the longest unbroken stretch.
-_TIME_SCALES = (1 / 20, 1 / 5, 1 / 2)
-# Its power over the fast part's, at the slowest wave that the stretch shows; and the weight of each ratio.
-_POWER_RATIOS = {0.5: 1.0, 1.4: 0.8, 3.5: 0.35, 10.0: 0.15, 32.0: 0.08}
-_FAST_THETAS = (-0.25, 0.0, 0.2, 0.42, 0.7, 1.1)
-_DAMPINGS, _PERIODS = (0.4, 0.57, 0.7, 0.83), (2.8, 3.4, 4.0, 4.7, 5.7, 7.5, 12.0)
-_SHARE_SLOW, _SHARE_OSCILLATING = 0.2, 0.1
+    def autocorrelation(self, n_lags: int) -> np.ndarray:
+        """As (candidates, lags), from lag 0 on."""
+        with_state = self.start[:, 0]  # the covariance of a value with the state, so many lags later
+        correlations = np.empty((len(self.prior), n_lags))
+        for lag in range(n_lags):
+            correlations[:, lag] = with_state[:, 0]
+            later = self.phi * with_state[:, :1]
+            later[:, :-1] += with_state[:, 1:]
+            with_state = later
+        return correlations
 
 
-def _two_decays(fast: float, slow: float, share: float, prior: float) -> Candidate:
-    """The sum of two AR(1) processes, of which the second has this share of the variance."""
-    variances, decays = np.array([1 - share, share]), np.array([fast, slow])
-    to_state = np.array([[1, 1], [-slow, -fast]])
-    start = to_state * variances @ to_state.T
-    shock = to_state * (variances * (1 - decays**2)) @ to_state.T
-    rho = float(variances @ decays)
-    return Candidate(
-        fast + slow, -fast * slow, shock[0, 0], shock[0, 1], shock[1, 1], start[0, 1], start[1, 1], rho, share, prior
+class _Candidate(NamedTuple):
+    phi: np.ndarray
+    shock: np.ndarray
+    start: np.ndarray
+    slow_share: float
+    weight: float  # among the candidates of its kind
+
+
+class _Shape(NamedTuple):
+    """Of a slow part."""
+
+    memories: np.ndarray  # the e-folding times of its decays
+    shares: np.ndarray  # of its variance
+
+
+def _sum_of_decays(decays: list[float], variances: list[float], slow_share: float, weight: float) -> _Candidate:
+    """The sum of up to three independent AR(1) processes."""
+    unused = (0, _STATES - len(decays))
+    rhos = np.pad(np.array(decays, np.float64), unused)
+    shares = np.pad(variances, unused)
+    to_state = np.column_stack([np.poly(np.delete(rhos, part)) for part in range(_STATES)])
+    return _Candidate(
+        phi=-np.poly(rhos)[1:],
+        shock=to_state * (shares * (1 - rhos**2)) @ to_state.T,
+        start=to_state * shares @ to_state.T,
+        slow_share=slow_share,
+        weight=weight,
     )
 
 
-def _oscillation(damping: float, period: float) -> Candidate:
+def _oscillation(damping: float, period: float) -> _Candidate:
     """AR(2) with a spectral peak, as El Nino gives annual data."""
-    phi1, phi2 = 2 * damping * np.cos(2 * np.pi / period), -(damping**2)
+    phi1 = 2 * damping * np.cos(2 * np.pi / period)
+    phi2 = -(damping**2)
     rho = phi1 / (1 - phi2)
-    return Candidate(phi1, phi2, (1 - phi2**2) * (1 - rho**2), 0, 0, phi2 * rho, phi2**2, rho, 0, 1)
+    return _Candidate(
+        phi=np.array([phi1, phi2, 0]),
+        shock=np.diag([(1 - phi2**2) * (1 - rho**2), 0, 0]),
+        start=np.array([[1, phi2 * rho, 0], [phi2 * rho, phi2**2, 0], [0, 0, 0]]),
+        slow_share=0.0,
+        weight=1.0,
+    )
 
 
 def _plausibility(theta: float) -> float:
-    """Of atanh(rho): most climate series are a little red, and any may be very much so."""
-    return float(np.exp(-0.5 * ((theta - 0.2) / 0.6) ** 2) + 0.02)
+    return float(np.exp(-0.5 * ((theta - _USUAL_THETA) / _THETA_SPREAD) ** 2) + _UNUSUAL_WEIGHT)
 
 
-def _autoregressions(thetas: np.ndarray, stretch: int) -> list[Candidate]:
-    slow_from = np.exp(-1 / (_TIME_SCALES[1] * stretch))
-    return [
-        _two_decays(rho, 0, 0, _plausibility(theta) * width)._replace(slow_share=float(rho > max(slow_from, 0.5)))
-        for theta, rho, width in zip(thetas, np.tanh(thetas), np.gradient(thetas))
-    ]
+def _autoregressions(thetas: np.ndarray) -> list[_Candidate]:
+    candidates = []
+    for theta, width in zip(thetas, np.gradient(thetas)):
+        rho = np.tanh(theta)
+        is_slow = rho > np.exp(-1 / _SHORT_MEMORY)
+        candidates.append(_sum_of_decays([rho], [1.0], float(is_slow), _plausibility(theta) * width))
+    return candidates
 
 
-def _with_slow_part(theta: float, time_scale: float, ratio: float, stretch: int) -> Candidate:
-    def power(rho: float) -> float:
-        return (1 - rho**2) / (1 + rho**2 - 2 * rho * np.cos(np.pi / stretch))
-
-    fast, slow = np.tanh(theta), np.exp(-1 / (time_scale * stretch))
-    odds = ratio * power(fast) / power(slow)
-    return _two_decays(fast, slow, odds / (1 + odds), _plausibility(theta) * _POWER_RATIOS[ratio])
+def _power_law(exponent: float, stretch: int) -> _Shape:
+    """Each decay's variance goes as its time scale to the power ``exponent - 1``."""
+    memories = np.array([_SHORT_MEMORY, _LONG_MEMORY * stretch])
+    variances = memories ** (exponent - 1)
+    return _Shape(memories, variances / variances.sum())
 
 
-def _family(*parts: tuple[float, list[Candidate]]) -> Family:
+def _with_slow_part(theta: float, shape: _Shape, slow_share: float) -> _Candidate:
+    """A fast AR(1) beside slow ones."""
+    decays = [np.tanh(theta), *np.exp(-1 / shape.memories)]
+    return _sum_of_decays(decays, [1 - slow_share, *slow_share * shape.shares], slow_share, _plausibility(theta))
+
+
+def _family(*kinds: tuple[float, list[_Candidate]]) -> Family:
     """Join lists of candidates, each with its share of the prior."""
-    rows = [c._replace(prior=share * c.prior / sum(o.prior for o in part)) for share, part in parts for c in part]
-    return Family(*np.array(rows, np.float64).T.copy())
+    candidates = []
+    for prior, kind in kinds:
+        total = sum(candidate.weight for candidate in kind)
+        candidates += [candidate._replace(weight=prior * candidate.weight / total) for candidate in kind]
+    return Family(*(np.array(field, np.float64) for field in zip(*candidates)))
 
 
 def fixed(rho: float) -> Family:
-    return _family((1, [_two_decays(rho, 0, 0, 1)]))
+    return _family((1, [_sum_of_decays([rho], [1.0], slow_share=0.0, weight=1.0)]))
 
 
 @lru_cache(maxsize=8)
 def autoregressive(n: int) -> Family:
     """AR(1) alone, on a grid that is about as fine as n steps can resolve."""
-    step = float(np.clip(n**-0.5, 0.04, 0.125))
-    return _family((1, _autoregressions(np.arange(-2, 3.5, step), n)))
+    spacing = float(np.clip(n**-0.5, 0.04, 0.125))
+    return _family((1, _autoregressions(np.arange(-2, 3.5, spacing))))
 
 
 @lru_cache(maxsize=8)
-def climate(stretch: int) -> Family:
-    """AR(1), AR(1) with a slow part, and damped oscillations, for unbroken stretches of up to this many steps."""
-    thetas = np.r_[-1.5, -1.1, -0.8, np.arange(-0.5, 1.0, 0.125), 1.0, 1.2, 1.45, 1.75, 2.1, 2.6]
-    slow = [_with_slow_part(*each, stretch) for each in itertools.product(_FAST_THETAS, _TIME_SCALES, _POWER_RATIOS)]
-    oscillating = [_oscillation(*each) for each in itertools.product(_DAMPINGS, _PERIODS)]
-    plain = _autoregressions(thetas, stretch)
+def climate(stretch: int, n_seen: int) -> Family:
+    """AR(1), AR(1) with a slow part, and damped oscillations.
+
+    ``stretch`` is the length of the longest unbroken stretch, and ``n_seen`` that of all the runs that show the noise.
+    """
+    shapes = [_power_law(exponent, stretch) for exponent in _EXPONENTS]
+    if n_seen >= _TO_SEE_AN_END * _ENDING_MEMORY:
+        shapes.append(_Shape(np.array([_ENDING_MEMORY]), np.ones(1)))
+    slow = [_with_slow_part(*each) for each in itertools.product(_FAST_THETAS, shapes, _SLOW_SHARES)]
+    oscillations = [_oscillation(*each) for each in itertools.product(_DAMPINGS, _PERIODS)]
     return _family(
-        (1 - _SHARE_SLOW - _SHARE_OSCILLATING, plain), (_SHARE_SLOW, slow), (_SHARE_OSCILLATING, oscillating)
+        (_PRIOR_OF_AUTOREGRESSIONS, _autoregressions(_THETAS)),
+        (_PRIOR_OF_SLOW_PARTS, slow),
+        (_PRIOR_OF_OSCILLATIONS, oscillations),
     )
 
 
 def plausible(family: Family, prior: np.ndarray) -> tuple[Family, np.ndarray]:
     """Both without the candidates that the prior all but rules out. AR(1) stays, for odd locations."""
-    kept = (prior > 2e-5) | (family.phi2 == 0)
-    return Family(*(part[kept] for part in family)), prior[kept]
+    is_autoregression = ~family.phi[:, 1:].any(axis=1)
+    kept = (prior > _RULED_OUT) | is_autoregression
+    return Family(*(field[kept] for field in family)), prior[kept]

@@ -1,47 +1,46 @@
 """The pooled noise model: ``learn`` takes what a sample of the field shares, and ``fit`` uses it at each location.
 
-The target comes from the data. The noise comes from runs: the data's own residuals, or else the differences between
-members and the runs of a control.
+The estimate is that of least squares, and the noise model gives only its error. The noise shows in runs: the data's
+own residuals, or else the differences between members and the runs of a control.
 """
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.kernels.noise import kalman, mixture, variances
-from xr_scores.kernels.noise.check import skew_coefficient
+from xr_scores.kernels.noise import kalman, mixture, scales, skew, variances
 from xr_scores.kernels.noise.family import Family, plausible
-from xr_scores.kernels.noise.records import Record
+from xr_scores.kernels.noise.influence import Influence, spectra
 from xr_scores.kernels.noise.residuals import (
     independent_locations,
     lag_one,
     normalised,
-    pooled_skewness,
     prewhitened,
-    skewness,
     sum_of_squares,
     zero_filled,
 )
-from xr_scores.kernels.noise.runs import Run, Series
+from xr_scores.kernels.noise.runs import Series, Spans
+from xr_scores.kernels.noise.variances import Measured, Pattern, Shrunk
 from xr_scores.kernels.simd.tiles import from_tiles, to_tiles
 
-# No control has quite the noise of the data. This is the relative error that it is taken to leave in a standard error.
+# No control has quite the noise of the data. This is the relative error that it is taken to leave in a standard error,
+# beside that of the variance. It is tuned on two ensembles of one model, each as the other's control.
 _CONTROL_MISMATCH = 0.085
 
 
-@dataclass
-class Learnt:
+class Learnt(NamedTuple):
     """What the field shares."""
 
     family: Family
     prior: np.ndarray  # of its candidates
-    persistence: mixture.Persistence = field(default_factory=lambda: mixture.Persistence(0, 1))
-    patterns: list[variances.Pattern] = field(default_factory=list)
-    drift: np.ndarray | None = None
-    skewness: float = 0.0
-    own_skewness: float = 0.0  # the weight of a location's own, against the field's
-    n_independent: float = 1.0
+    spectra: np.ndarray  # of its candidates
+    persistence: mixture.Persistence
+    patterns: list[Pattern]  # of the variances: for each grouping, and then for the data against a control
+    drift: np.ndarray  # the field's standard deviation in each span
+    skewness: skew.Pooled | None
+    n_independent: float
 
 
 class Fit(NamedTuple):
@@ -52,51 +51,55 @@ class Fit(NamedTuple):
     asymmetry: np.ndarray
     rho: np.ndarray
     slow_share: np.ndarray
+    variance_ratio: np.ndarray  # of the data to the control
     residuals: np.ndarray  # of the runs, one after the other: whitened, of norm 1, and 0 in the gaps
 
 
-class _Scales(NamedTuple):
-    """Standard deviations of the steps over the location's own, as (n, 1 or locations); None if all are 1."""
+class _Noise(NamedTuple):
+    """The runs, all with the data's variance and with the same variance in each span."""
 
-    target: np.ndarray | None
-    runs: list[np.ndarray | None]
-    uncertainty: list[np.ndarray]  # for each grouping, the variance of its labels' log variances
+    runs: list[Spans]
+    scale: np.ndarray  # (spans, 1 or locations): what the data's spans would be divided by
+    groupings: list[Shrunk]
+    control: Shrunk | None  # the variances of the data and of the control
+    patterns: list[Pattern]
 
+    @property
+    def dof(self) -> np.ndarray:
+        return np.sum([run.dof for run in self.runs], axis=0).astype(np.float64)
 
-def _times(scale: np.ndarray | None, factor: np.ndarray | None) -> np.ndarray | None:
-    return scale if factor is None else factor if scale is None else scale * factor
+    @property
+    def values(self) -> np.ndarray:
+        return np.vstack([run.values for run in self.runs])
 
+    @property
+    def linked(self) -> np.ndarray:
+        return np.concatenate([run.record.linked for run in self.runs])
 
-def _over(residuals: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
-    return residuals if scale is None else residuals / scale
+    @property
+    def variance_ratio(self) -> np.ndarray:
+        return np.ones(1) if self.control is None else np.exp(self.control.logs[0] - self.control.logs[1])
 
+    def rho(self) -> np.ndarray:
+        return lag_one(zero_filled(self.values), self.linked)
 
-def _indicators(codes: np.ndarray, size: int) -> np.ndarray:
-    return (codes == np.arange(size)[:, None]).astype(np.float64)
+    def whitened(self, rho: np.ndarray) -> np.ndarray:
+        return normalised(prewhitened(self.values, self.linked, rho))
 
+    def with_drift(self, drift: np.ndarray) -> "_Noise":
+        if (drift == 1).all():
+            return self
+        return self._replace(runs=[run.over(drift[:, None]) for run in self.runs], scale=self.scale * drift[:, None])
 
-def _weighted_solve(run: Run, weights: np.ndarray, right: np.ndarray) -> np.ndarray:
-    """The design times the solution of each location's weighted normal equations.
-
-    ``right`` is (locations, p, anything), and the result (anything, n, locations).
-    """
-    basis, own, p = run.record.basis, run.columns, len(run.record.basis)
-    if own is None:
-        gram = (weights.T @ (basis[:, None] * basis).reshape(p * p, -1).T).reshape(-1, p, p)
-    else:
-        gram = np.einsum("itl,jtl->lij", own * weights, own)
-    solved = np.linalg.solve(gram + 1e-12 * np.eye(p), right)
-    return basis.T @ solved.T if own is None else np.einsum("jtl,ljc->ctl", own, solved)
-
-
-def _refitted(run: Run, scale: np.ndarray) -> Run:
-    """The residuals of weighted least squares, so that noisy steps do not leak into quiet ones."""
-    basis, weights = run.record.basis, ~np.isnan(run.residuals) / scale**2
-    if not len(basis):
-        return run
-    weighted = weights * zero_filled(run.residuals)
-    cross = basis @ weighted if run.columns is None else np.einsum("jtl,tl->jl", run.columns, weighted)
-    return run._replace(residuals=run.residuals - _weighted_solve(run, weights, cross.T[..., None])[0])
+    def likelihood(self, family: Family) -> kalman.Likelihood:
+        """Of all runs together."""
+        parts = []
+        for run in self.runs:
+            own = kalman.likelihood(family, run.record.linked, run.values, run.design)
+            if (is_empty := run.dof == 0).any():
+                own = kalman.Likelihood(*(np.where(to_tiles(is_empty)[:, None], 0, part) for part in own))
+            parts.append(own)
+        return kalman.Likelihood(*(sum(others, first) for first, *others in zip(*parts)))
 
 
 @dataclass(frozen=True)
@@ -106,185 +109,159 @@ class NoiseModel:
     label_counts: tuple[int, ...]  # of each grouping
     drifts: bool  # whether the field's variance may change slowly
     skewed: bool
-    has_control: bool
 
-    def _contrasts(self, run: Run) -> np.ndarray:
-        return self.contrasts if run.design is None else run.design.contrasts
+    def _noise(self, series: Series, pattern_for: Callable[[int, Measured], Pattern]) -> _Noise:
+        """``pattern_for`` gives the field's pattern for the first set of variances, then the second, and so on."""
+        patterns: list[Pattern] = []
 
-    def _measure(self, runs: list[Run], scales: list[np.ndarray | None], grouping: int) -> variances.Measured:
-        squares, dof, rho, together = 0.0, 0.0, [], []
-        for run, scale in zip(runs, scales):
-            codes, filled = run.record.labels[grouping], zero_filled(_over(run.residuals, scale))
-            members = _indicators(codes, self.label_counts[grouping])
-            squares = squares + members @ filled**2
-            dof = dof + (members * run.record.slack) @ ~np.isnan(run.residuals)
-            rho.append(lag_one(filled, run.record.linked))
-            together.append(np.mean(codes[1:] == codes[:-1]))
-        memory = np.mean(rho, axis=0) ** 2
-        return variances.Measured.of(
-            np.asarray(squares), np.asarray(dof), 1 + 2 * np.mean(together) * memory / (1 - memory)
-        )
+        def shrink(measured: Measured) -> Shrunk:
+            patterns.append(pattern_for(len(patterns), measured))
+            return variances.shrink(measured, patterns[-1])
 
-    def _scales(self, series: Series, learnt: Learnt, learning: bool = False) -> _Scales:
-        """While ``learning``, each grouping's pattern is added to ``learnt`` before it is used."""
-        drift = None if learnt.drift is None else learnt.drift[:, None]
-        target, scales, uncertainty = _times(series.scale, drift), [drift] * len(series.runs), []
-        for grouping in range(len(self.label_counts)):
-            measured = self._measure(series.runs, scales, grouping)
-            if (uneven := np.ptp(measured.logs, axis=0) > 3).any():
-                rough = np.exp(measured.logs / 2 * uneven)
-                runs = [_refitted(run, rough[run.record.labels[grouping]]) for run in series.runs]
-                measured = self._measure(runs, scales, grouping)
-            if learning:
-                learnt.patterns.append(variances.learn_pattern(measured, learnt.n_independent))
-            logs, noise = variances.shrink(measured, learnt.patterns[grouping])
-            deviations = np.exp((logs - logs.mean(axis=0)) / 2)
-            target = _times(target, deviations[series.target.record.labels[grouping]])
-            scales = [_times(own, deviations[run.record.labels[grouping]]) for own, run in zip(scales, series.runs)]
-            uncertainty.append(noise)
-        return _Scales(target, scales, uncertainty)
-
-    def _evidence(
-        self, family: Family, series: Series, scales: _Scales
-    ) -> tuple[kalman.Fits, np.ndarray, list[np.ndarray]]:
-        """The likelihood's parts summed over the runs, their degrees of freedom, and the standardised blocks."""
-        total: kalman.Fits | None = None
-        dof, blocks = np.zeros(series.size), []
-        for run, scale in zip(series.runs, scales.runs):
-            record = run.record
-            values, design = record.standardise(run.residuals, scale, run.columns)
-            contrasts = self._contrasts(run) @ record.slow_terms.T if series.is_own else np.empty((0, len(design)))
-            fits = kalman.fit(family, record.linked[record.starts], values, design, contrasts)
-            own = np.sum(~np.isnan(values), axis=0) - len(design)
-            for part in fits[:2] if (own <= 0).any() else ():
-                np.copyto(part, 0, where=to_tiles(own <= 0)[:, None] > 0)
-            for whole, part in zip(total[:2], fits) if total else ():
-                whole += part
-            total, dof = total or fits, dof + np.maximum(own, 0)
-            blocks.append(values)
-        assert total is not None
-        return total, dof, blocks
-
-    @staticmethod
-    def _lag_one(series: Series, blocks: list[np.ndarray]) -> np.ndarray:
-        linked = np.concatenate([run.record.linked[run.record.starts] for run in series.runs])
-        return lag_one(zero_filled(np.vstack(blocks) if len(blocks) > 1 else blocks[0]), linked)
-
-    @staticmethod
-    def _whitened(series: Series, blocks: list[np.ndarray], rho: np.ndarray) -> np.ndarray:
-        parts = [prewhitened(own, run.record.linked[run.record.starts], rho) for own, run in zip(blocks, series.runs)]
-        return normalised(np.vstack(parts) if len(parts) > 1 else parts[0])
-
-    def _showing_skewness(self, series: Series, scales: _Scales, whitened: np.ndarray) -> np.ndarray:
-        if series.scale is None:
-            return whitened
-        record = series.target.record  # differences between members hide it, and their mean does not
-        values, _ = record.standardise(series.target.residuals, scales.target)
-        return normalised(prewhitened(values, record.linked[record.starts]))
-
-    def learn(self, series: Series) -> tuple[Learnt, np.ndarray]:
-        """Also returns the target's residuals over their scales, for the check."""
-        learnt = Learnt(self.family, self.family.prior)
-        if self.label_counts:  # so that quiet steps count as much as noisy ones toward the number of locations
-            learnt.patterns = [variances.no_pattern(size) for size in self.label_counts]
-
-        def raw_whitened(scales: _Scales) -> np.ndarray:
-            pairs = zip(series.runs, scales.runs)
-            return normalised(np.vstack([prewhitened(_over(r.residuals, s), r.record.linked) for r, s in pairs]))
-
-        unit = raw_whitened(self._scales(series, learnt))
-        n_terms = sum(len(run.record.basis) for run in series.runs)
-        learnt = Learnt(
-            self.family,
-            self.family.prior,
-            n_independent=independent_locations(unit, np.median(np.count_nonzero(unit, axis=0)) - n_terms - 1),
-        )
-        scales = self._scales(series, learnt, learning=True)
-        if self.drifts:
-            unit = raw_whitened(scales).reshape(len(series.runs), -1, series.size)
-            learnt.drift = variances.drift(unit, series.runs[0].record.slack, learnt.n_independent)
-            if learnt.drift is not None:
-                learnt.patterns = []
-                scales = self._scales(series, learnt, learning=True)
-        evidence, dof, blocks = self._evidence(learnt.family, series, scales)
-        rho, flat = self._lag_one(series, blocks), np.ones(len(self.family.prior))
-        learnt.persistence = mixture.Persistence.of(rho, float(np.median(dof)))
-        likelihood = from_tiles(mixture.posterior(flat, flat, 0 * rho, evidence, dof), series.size)
-        prior = mixture.learn_prior(
-            likelihood, self.family.prior, learnt.n_independent, 1 - learnt.persistence.oddness(rho)
-        )
-        learnt.family, learnt.prior = plausible(self.family, prior)
-        if self.skewed:
-            unit = self._showing_skewness(series, scales, self._whitened(series, blocks, rho))
-            learnt.skewness, learnt.own_skewness = pooled_skewness(unit)
-        return learnt, _over(series.target.residuals, scales.target)
-
-    def _influence(self, target: Run, scale: np.ndarray | None) -> np.ndarray:
-        """Of each standardised error on each estimate under weighted least squares: (contrasts, n, locations)."""
-        root = _over(~np.isnan(target.residuals) * 1.0, scale)
-        right = np.broadcast_to(self._contrasts(target).T, (root.shape[1], *self.contrasts.T.shape))
-        return _weighted_solve(target, root**2, right) * root
-
-    def _cost_of_variances(
-        self, record: Record, influence: np.ndarray, scales: _Scales
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The factor on the squared standard error (Kenward and Roger), and the variance added to its logarithm."""
-        inflation, added = np.ones(influence[:, 0].shape), np.zeros(influence[:, 0].shape)
-        plain = self.contrasts @ record.basis
-        for codes, size, noise in zip(record.labels, self.label_counts, scales.uncertainty):
-            members = _indicators(codes, size)
-            share = members @ influence**2
-            share /= share.sum(axis=1, keepdims=True)
-            added += np.sum((share - members.mean(axis=1, keepdims=True)) ** 2 * noise, axis=1)
-            # Errors in the weights cost nothing in a label that has terms of its own.
-            parts = plain[:, None] * members
-            alone = np.sum((parts @ record.basis.T) ** 2, axis=2) / np.maximum(np.sum(parts**2, axis=2), 1e-300)
-            inflation += 2 * np.sum(share * (1 - alone[..., None]) * noise, axis=1)
-        return inflation, added
-
-    def _asymmetry(self, series: Series, influence: np.ndarray, skew: np.ndarray) -> np.ndarray:
         record = series.target.record
-        influence = record.sums(influence, axis=1) if record.block > 1 else influence
-        if series.is_own and self.label_counts:  # each label's variance is estimated from its own errors
-            return -2 * skew_coefficient(influence, False) * skew
-        return skew_coefficient(influence, series.is_own) * skew
+        runs = [run.in_spans() for run in series.runs]
+        scale = np.ones((record.n_spans, 1))
+        groupings = []
+        for grouping, n_labels in enumerate(self.label_counts):
+            groupings.append(shrink(scales.by_label(runs, grouping, n_labels)))
+            deviations = scales.deviations(groupings[-1])
+            runs = [run.over(deviations[run.record.labels[grouping]]) for run in runs]
+            scale = scale * deviations[record.labels[grouping]]
+        if not series.controls:
+            return _Noise(runs, scale, groupings, None, patterns)
+
+        differences, controls = runs[: len(series.differences)], runs[len(series.differences) :]
+        control = shrink(scales.against_control(series.as_one_run().in_spans().over(scale), controls))
+        noise = _Noise(differences, scale, groupings, control, patterns)
+        rescaled = [run._replace(values=run.values * np.sqrt(noise.variance_ratio)) for run in controls]
+        return noise._replace(runs=differences + rescaled)
+
+    def _learnt_noise(self, series: Series, learnt: Learnt) -> _Noise:
+        return self._noise(series, lambda which, _: learnt.patterns[which]).with_drift(learnt.drift)
+
+    def learn(self, series: Series) -> Learnt:
+        # With each location's own variances, quiet spans count as much as noisy ones toward the number of locations.
+        rough = self._noise(series, lambda _, measured: variances.no_pattern(len(measured.logs)))
+        n_independent = independent_locations(rough.whitened(rough.rho()), np.median(rough.dof) - 1)
+        noise = self._noise(series, lambda _, measured: variances.learn_pattern(measured, n_independent))
+        drift = np.ones(1)
+        if self.drifts:
+            unit = noise.whitened(noise.rho()).reshape(len(noise.runs), -1, series.size)
+            drift = scales.drift(unit, noise.runs[0].record.slack, n_independent)
+            noise = noise.with_drift(drift)
+
+        rho = noise.rho()
+        persistence = mixture.Persistence.of(rho, float(np.median(noise.dof)))
+        flat = np.ones(len(self.family.prior))
+        likelihood = mixture.posterior(flat, flat, np.zeros(series.size), noise.likelihood(self.family), noise.dof)
+        prior = mixture.learn_prior(
+            from_tiles(likelihood, series.size), self.family.prior, n_independent, counts=1 - persistence.oddness(rho)
+        )
+        family, prior = plausible(self.family, prior)
+        return Learnt(
+            family=family,
+            prior=prior,
+            spectra=spectra(family, series.target.record),
+            persistence=persistence,
+            patterns=noise.patterns,
+            drift=drift,
+            skewness=skew.Pooled.of(_moments(series, noise, rho)) if self.skewed else None,
+            n_independent=n_independent,
+        )
+
+    def diagnose(self, series: Series, learnt: Learnt) -> tuple[np.ndarray, bool]:
+        """The target's residuals over the scales of their steps, and whether the control seems to be of other noise."""
+        noise = self._learnt_noise(series, learnt)
+        standardised = series.as_one_run().residuals / noise.scale[series.target.record.span_of_step]
+        return standardised, noise.control is not None and scales.is_unlike(noise.control)
 
     def fit(self, series: Series, learnt: Learnt) -> Fit:
-        scales, record = self._scales(series, learnt), series.target.record
-        evidence, residual_dof, blocks = self._evidence(learnt.family, series, scales)
-        fits = evidence
-        if not series.is_own:
-            values, design = record.standardise(series.target.residuals, scales.target)
-            fits = kalman.fit(
-                learnt.family, record.linked[record.starts], values, design, self.contrasts @ record.slow_terms.T
-            )
-        rho = self._lag_one(series, blocks)
-        weights = mixture.posterior(
-            learnt.prior, learnt.family.prior, learnt.persistence.oddness(rho), evidence, residual_dof
-        )
-        shift, se, dof = mixture.as_student(weights, evidence.squares, residual_dof, fits)
-        whitened, asymmetry = self._whitened(series, blocks, rho), np.zeros(se.shape)
-        if self.has_control:
-            dof = 1 / (1 / dof + 2 * _CONTROL_MISMATCH**2)
-        if self.label_counts or self.skewed:
-            influence = self._influence(series.target, scales.target)
-            inflation, added = self._cost_of_variances(record, influence, scales)
-            se, dof = se * np.sqrt(inflation), 1 / (1 / dof + added / 2)
-            if self.skewed:
-                own = skewness(self._showing_skewness(series, scales, whitened))
-                skew = learnt.skewness + learnt.own_skewness * (own - learnt.skewness)
-                skew *= 1 + 8.5 / np.count_nonzero(whitened, axis=0)  # Hazen's correction of the sample's bias
-                asymmetry = self._asymmetry(series, influence, skew)
+        noise = self._learnt_noise(series, learnt)
+        rho = noise.rho()
+        likelihood = noise.likelihood(learnt.family)
+        oddness = learnt.persistence.oddness(rho)
+        weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, noise.dof)
+        influence = Influence.of(series, self.contrasts, noise.scale)
+        se, dof = mixture.as_student(weights, likelihood.squares, noise.dof, influence.variances(learnt.spectra))
+        # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
+        dof = 2 / (2 / dof + _doubt_from_variances(noise, influence))
 
-        rho, slow_share = from_tiles(np.array([learnt.family.rho, learnt.family.slow_share]) @ weights, series.size)
-        step_variance = series.step_variance()
-        if record.block > 1:  # averaging took fast variance away, and left the slow
-            block_variance = sum(sum_of_squares(zero_filled(own)) for own in blocks) / residual_dof / record.block
-            slow_share = slow_share * np.minimum(block_variance / step_variance, 1)
-        independent = np.sum(self.contrasts**2, axis=1)[:, None] * len(record.linked)
-        if series.target.design is not None:
-            n_obs = series.target.dof + len(record.basis)
-            independent = np.sum(self._influence(series.target, None) ** 2, axis=1) * n_obs
-        n_effective = independent * step_variance / se**2
-        estimate = self._contrasts(series.target) @ series.coefficients + shift
-        return Fit(estimate, se, dof, n_effective, asymmetry, rho, slow_share, whitened)
+        asymmetry = np.zeros(se.shape)
+        if learnt.skewness is not None:
+            skewness = learnt.skewness.at(_moments(series, noise, rho))
+            asymmetry = skewness * skew.asymmetry(influence.unit(), _shares_in_variance(series, noise, influence))
+
+        target = series.target
+        contrasts = self.contrasts if target.design is None else target.design.contrasts
+        step_variance = _step_variance(series, noise)
+        n_obs = target.dof + len(target.record.basis)
+        slow_share = from_tiles(learnt.family.slow_share @ weights, series.size)
+        if target.record.is_averaged:  # which took fast variance away, and left the slow
+            span_variance = sum_of_squares(zero_filled(noise.values)) / noise.dof / target.record.steps_per_span
+            slow_share = slow_share * np.minimum(span_variance / step_variance, 1)
+        return Fit(
+            estimate=contrasts @ series.coefficients,
+            se=se,
+            dof=dof,
+            n_effective=n_obs * influence.if_independent * step_variance / se**2,
+            asymmetry=asymmetry,
+            rho=from_tiles(learnt.family.rho @ weights, series.size),
+            slow_share=slow_share,
+            variance_ratio=noise.variance_ratio,
+            residuals=noise.whitened(rho),
+        )
+
+
+def _step_variance(series: Series, noise: _Noise) -> np.ndarray:
+    """Of one step of one run of the data."""
+    if series.controls:
+        squares = [run.squares for run in series.differences]
+        squares += [run.squares * noise.variance_ratio for run in series.controls]
+    else:
+        squares = [run.squares for run in series.runs]
+    return np.sum(squares, axis=0) / np.sum([run.dof for run in series.runs], axis=0)
+
+
+def _excess_shares(noise: _Noise, influence: Influence, grouping: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each label's share of an estimate's variance less its share of the values; and its number of values."""
+    belongs = scales.indicators(influence.record.labels[grouping], len(noise.groupings[grouping].logs))
+    counts = belongs @ influence.seen.sum(axis=0)
+    return belongs @ np.sum(influence.unit() ** 2, axis=1) - counts / counts.sum(axis=0), counts
+
+
+def _doubt_from_variances(noise: _Noise, influence: Influence) -> np.ndarray | float:
+    """What estimated variances add to the variance of the logarithm of a squared standard error (Welch 1947)."""
+    doubt: np.ndarray | float = 0.0
+    for grouping, measured in enumerate(noise.groupings):
+        excess, _ = _excess_shares(noise, influence, grouping)
+        doubt = doubt + np.sum(excess**2 * measured.uncertainty, axis=1)
+    if noise.control is not None:
+        doubt = doubt + noise.control.uncertainty.sum(axis=0) + (2 * _CONTROL_MISMATCH) ** 2
+    return doubt
+
+
+def _shares_in_variance(series: Series, noise: _Noise, influence: Influence) -> np.ndarray:
+    """The share that each of the data's squared errors has in the squared standard error."""
+    shares = 1 / influence.seen.sum(axis=(0, 1))
+    for grouping, measured in enumerate(noise.groupings):
+        excess, counts = _excess_shares(noise, influence, grouping)
+        by_label = measured.own_share * excess / np.maximum(counts, 1)
+        shares = shares + by_label[:, None, influence.record.labels[grouping]]
+    if noise.control is None:
+        return shares
+    from_members = sum(run.dof for run in noise.runs[: len(series.differences)]) / noise.dof
+    return shares * (from_members + (1 - from_members) * noise.control.own_share[0])
+
+
+def _moments(series: Series, noise: _Noise, rho: np.ndarray) -> skew.Moments:
+    def whitened(run: Spans) -> np.ndarray:
+        return np.where(np.isnan(run.values), np.nan, prewhitened(run.values, run.record.linked, rho))
+
+    if series.ensemble is None:
+        errors = np.vstack([whitened(run) for run in noise.runs])
+        return skew.Moments(errors, errors**2)
+    differences = np.array([whitened(run) for run in noise.runs[: len(series.differences)]])
+    with np.errstate(invalid="ignore"):
+        squares = np.sum(zero_filled(differences) ** 2, axis=0) / np.sum(~np.isnan(differences), axis=0)
+    errors = whitened(series.target.times(series.ensemble.count).in_spans().over(noise.scale))
+    return skew.Moments(errors, squares, n_runs=len(differences) + 1)

@@ -1,84 +1,166 @@
-"""The steps of a record, and means over blocks of them.
+"""The steps of a record, and the evenly spaced spans in which the noise model sees them.
 
 A trend in daily or monthly data hangs on its slowest variations, but the likelihood hangs on the fastest, which are
-far more numerous. Averaging long records down to about a hundred blocks makes the noise model fit where it matters.
+far more numerous. So for a slow target, steps are averaged over spans: whole years if there are enough, which also
+evens out all that differs between the seasons. Otherwise each step is a span. A span without steps is a gap.
 """
 
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-MOST_BLOCKS = 128
+_MOST_SPANS = 128
+# The degrees of freedom that averaging must leave. Whole years are worth more, so fewer of them will do.
+_FEWEST_SPANS = 32
+_FEWEST_YEARS = 15
+_LEAST_KEPT = 0.97  # of a contrast's squared weights, after averaging
+_MOST_EMPTY = 16  # spans for each one with steps; if there would be more, gaps are shortened to this length
+_FEWEST_LABELLED = 3  # spans, for a label to survive averaging
+
+
+class Timing(NamedTuple):
+    """When the steps are."""
+
+    linked: np.ndarray  # 1 where a step continues the group of the one before
+    places: np.ndarray  # the number of usual steps since the group's first
+    years: np.ndarray | None = None  # the number of whole years since then, if the steps are finer than yearly
+
+
+@dataclass(frozen=True)
+class Span:
+    length: int = 1
+    in_years: bool = False  # or else in steps
 
 
 @dataclass(frozen=True)
 class Record:
     basis: np.ndarray  # (p, n), orthonormal rows: the terms that are fitted
-    linked: np.ndarray  # 1 where a step continues the group of the one before
-    labels: tuple[np.ndarray, ...] = ()  # for each grouping with variances of its own, the code of each step
-    block: int = 1
+    timing: Timing
+    span: Span = field(default_factory=Span)
+    labels: tuple[np.ndarray, ...] = ()  # for each grouping with variances of its own, the code of each span
+
+    @property
+    def n_steps(self) -> int:
+        return self.basis.shape[1]
 
     @cached_property
-    def starts(self) -> np.ndarray:
-        """The first step of each block; no block spans two groups."""
-        steps = np.arange(len(self.linked))
-        within = steps - np.maximum.accumulate(np.where(self.linked == 0, steps, 0))
-        return np.flatnonzero(within % self.block == 0)
+    def span_of_step(self) -> np.ndarray:
+        """No span reaches into two groups."""
+        timing = self.timing
+        elapsed = timing.years if self.span.in_years else timing.places
+        assert elapsed is not None
+        advance = np.where(timing.linked[1:], np.diff(elapsed // self.span.length), 1)
+        if advance.sum() > _MOST_EMPTY * np.count_nonzero(advance):
+            advance = np.minimum(advance, _MOST_EMPTY)
+        return np.r_[0, np.cumsum(advance)]
+
+    @property
+    def n_spans(self) -> int:
+        return int(self.span_of_step[-1]) + 1
+
+    @cached_property
+    def _first_steps(self) -> np.ndarray:
+        return np.flatnonzero(np.diff(self.span_of_step, prepend=-1))
+
+    @property
+    def is_averaged(self) -> bool:
+        return self.n_filled < self.n_steps
+
+    @property
+    def steps_per_span(self) -> int:
+        return round(np.median(np.diff(self._first_steps, append=self.n_steps)))
+
+    @cached_property
+    def linked(self) -> np.ndarray:
+        """1 where a span continues the group of the one before."""
+        linked = np.ones(self.n_spans)
+        linked[self.span_of_step[self.timing.linked == 0]] = 0
+        return linked
 
     @property
     def stretch(self) -> int:
-        """The number of blocks in the longest group."""
-        return int(np.bincount(np.cumsum(self.linked[self.starts] == 0)).max())
+        """The number of spans in the longest group."""
+        return int(np.bincount(np.cumsum(self.linked == 0)).max())
 
-    @property
-    def slack(self) -> np.ndarray:
-        """Each step's share of a residual degree of freedom: one minus its leverage."""
-        return 1 - np.sum(self.basis**2, axis=0)
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """(..., steps, locations) summed to (..., spans, locations)."""
+        if self.is_averaged:
+            values = np.add.reduceat(values, self._first_steps, axis=-2, dtype=np.float64)
+        if values.shape[-2] == self.n_spans:
+            return values
+        spaced = np.zeros((*values.shape[:-2], self.n_spans, values.shape[-1]))
+        spaced[..., self.span_of_step[self._first_steps], :] = values
+        return spaced
 
-    def sums(self, values: np.ndarray, axis: int = 0) -> np.ndarray:
-        return np.add.reduceat(values, self.starts, axis=axis)
+    def averaged(self, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Sums over the root of the number of steps seen, so that white noise stays as it is. Gaps hold 0."""
+        if not self.is_averaged:
+            return self.sums(values)
+        return self.sums(values) / np.sqrt(np.maximum(self.sums(seen), 1))
 
     @cached_property
     def _averaged_basis(self) -> np.ndarray:
-        return self.sums(self.basis, axis=1) / np.sqrt(self.sums(np.ones(len(self.linked))))
+        return self.averaged(self.basis[..., None], np.ones((self.n_steps, 1)))[..., 0]
 
     @cached_property
     def slow_terms(self) -> np.ndarray:
         """Rows of weights on the basis, for the terms that survive averaging. The others are as good as known."""
-        if self.block == 1:
+        if not self.is_averaged:
             return np.eye(len(self.basis))
         kept, combinations = np.linalg.eigh(self._averaged_basis @ self._averaged_basis.T)
         return combinations[:, kept > 0.5].T
 
-    def averaged_for(self, contrasts: np.ndarray) -> "Record":
-        """With the longest blocks, up to what MOST_BLOCKS asks for, that lose next to nothing of any contrast."""
-        block = -(-len(self.linked) // MOST_BLOCKS)
-        while block > 1:
-            trial = replace(self, block=block)
-            kept = np.sum((contrasts @ trial._averaged_basis) ** 2, axis=1) / np.sum(contrasts**2, axis=1)
-            if kept.min() > 0.97 and len(trial.starts) - len(trial.slow_terms) >= MOST_BLOCKS // 4:
-                return trial
-            block = block * 2 // 3
-        return self
+    @property
+    def n_filled(self) -> int:
+        """The number of spans that hold steps."""
+        return len(self._first_steps)
 
-    def standardise(
-        self, residuals: np.ndarray, scale: np.ndarray | None, own: np.ndarray | None = None
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Residuals and slow terms over each step's scale, then summed in blocks so that white noise stays the same.
+    @property
+    def spans_to_spare(self) -> int:
+        return self.n_filled - len(self.slow_terms)
 
-        ``scale`` is (n, 1) or (n, locations). Returns (blocks, locations) and (terms, blocks, 1 or locations).
-        ``own`` of (terms, n, locations) takes the place of the basis, in a record that is not averaged.
-        """
-        design = (self.slow_terms @ self.basis)[..., None] if own is None else own
-        if scale is not None:
-            residuals, design = residuals / scale, design / scale
-        if self.block == 1:
-            return residuals, design
-        seen = ~np.isnan(residuals)
-        if seen.all():
-            seen = seen[:, :1]
-        else:
-            residuals, design = np.where(seen, residuals, 0), design * seen
-        root = np.sqrt(self.sums(seen.astype(np.float64)))
-        return self.sums(residuals) / np.where(root > 0, root, np.nan), self.sums(design, axis=1) / np.maximum(root, 1)
+    @cached_property
+    def slack(self) -> np.ndarray:
+        """Each span's share of a residual degree of freedom: one minus its leverage."""
+        return 1 - np.sum((self.slow_terms @ self._averaged_basis) ** 2, axis=0)
+
+    def keeps(self, contrasts: np.ndarray) -> bool:
+        """Whether averaging loses next to nothing of any of these targets."""
+        kept = np.sum((contrasts @ self._averaged_basis) ** 2, axis=1) / np.sum(contrasts**2, axis=1)
+        return bool(kept.min() > _LEAST_KEPT)
+
+    def span_labels(self, codes: np.ndarray, n_labels: int) -> np.ndarray:
+        """The code that at least half of each span's steps have. Spans that mix more get the code ``n_labels``."""
+        counts = self.sums(codes[:, None] == np.arange(n_labels))
+        labels = counts.argmax(axis=1)
+        if not self.is_averaged:
+            return labels
+        is_pure = 2 * counts.max(axis=1) >= np.maximum(counts.sum(axis=1), 1)
+        is_common = np.bincount(labels[is_pure], minlength=n_labels) >= _FEWEST_LABELLED
+        return np.where(is_pure & is_common[labels], labels, n_labels)
+
+
+def _ever_shorter(count: int, in_years: bool) -> Iterator[Span]:
+    """From the spans that leave about a hundred of ``count`` steps or years."""
+    length = math.ceil(count / _MOST_SPANS)
+    while length:
+        yield Span(length, in_years)
+        length = length * 2 // 3
+
+
+def longest_span(basis: np.ndarray, timing: Timing, contrasts: np.ndarray) -> Span:
+    """The longest span that keeps the targets and leaves enough to learn the noise from."""
+    spans = list(_ever_shorter(basis.shape[1], in_years=False))
+    if timing.years is not None:
+        n_years = np.count_nonzero(np.diff(timing.years)) + 1
+        spans = [*_ever_shorter(n_years, in_years=True), *spans]
+    for span in spans:
+        record = Record(basis, timing, span)
+        fewest = _FEWEST_YEARS if span.in_years else _FEWEST_SPANS
+        if record.spans_to_spare >= fewest and record.keeps(contrasts):
+            return span
+    return Span()

@@ -11,6 +11,12 @@ def zero_filled(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), 0, values) if has_gaps(values) else values
 
 
+def shared_if_alike(values: np.ndarray) -> np.ndarray:
+    """With a last axis of length 1 if all locations have the same, so that what follows from them is done once."""
+    first = values[..., :1]
+    return first if (values == first).all() else values
+
+
 def sum_of_squares(values: np.ndarray) -> np.ndarray:
     return np.einsum("tl,tl->l", values, values)
 
@@ -57,13 +63,3 @@ def independent_locations(unit: np.ndarray, dof: float) -> float:
     products = unit @ unit.T if len(unit) < count else unit.T @ unit
     chance = 1 / max(dof, 2)
     return float(1 / np.clip((np.sum(products**2) / count**2 - chance) / (1 - chance), 1 / count, 1))
-
-
-def pooled_skewness(unit: np.ndarray) -> tuple[float, float]:
-    """The field's mean skewness, and how much of a location's departure from it is real rather than noise.
-
-    That share comes from the agreement between odd and even steps.
-    """
-    own, odd, even = (skewness(normalised(part)) for part in (unit, unit[1::2], unit[::2]))
-    real = np.mean((odd - odd.mean()) * (even - even.mean())) / max(own.var(), 1e-12)
-    return float(own.mean()), float(np.clip(real, 0.25, 1))

@@ -1,15 +1,19 @@
-"""Variances that differ between steps: by label at each location, and slowly in time over the whole field."""
+"""Variances by label: measured at each location, and drawn toward the pattern of the whole field."""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
-from scipy.special import digamma
+from scipy.special import digamma, polygamma
 
 from xr_scores.kernels.noise.mixture import learn_prior
 
 # How far a location's log variances may lie from the field's pattern, as standard deviations.
 _SPREADS = np.array([0.0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2])[:, None, None]
+_FEWEST_DOF = 0.5  # with fewer, a label counts as unmeasured
+_UNMEASURED = 1e6  # the noise of its log variance
+_MOST_NOISE = 4.0
+_SMALLEST_RATIO = 1e-6  # to the overall variance, which a dry month must not take to 0
+_USUAL_SCATTER = 0.1  # of log variances about the pattern; it keeps long records from outweighing all others
 
 
 class Measured(NamedTuple):
@@ -19,14 +23,19 @@ class Measured(NamedTuple):
     noise: np.ndarray
 
     @classmethod
-    def of(cls, squares: np.ndarray, dof: np.ndarray, redundancy: np.ndarray) -> "Measured":
-        """``redundancy`` says how many correlated steps are worth one independent step."""
-        half = np.maximum(dof / redundancy, 0.5) / 2
+    def of(cls, variances: np.ndarray, dof: np.ndarray) -> "Measured":
+        """From estimates that are a chi-square with ``dof`` degrees of freedom, over ``dof``."""
+        half = np.maximum(dof, 1) / 2
+        logs = np.log(variances) + np.log(half) - digamma(half)
+        is_measured = dof >= _FEWEST_DOF
+        return cls(np.where(is_measured, logs, 0), np.where(is_measured, polygamma(1, half), _UNMEASURED))
+
+    @classmethod
+    def from_squares(cls, squares: np.ndarray, dof: np.ndarray, redundancy: np.ndarray) -> "Measured":
+        """``redundancy`` says how many correlated values are worth one independent value."""
         overall = squares.sum(axis=0) / dof.sum(axis=0)
-        # A label without any variance, such as a dry month, must not get infinite weight.
-        ratio = np.maximum(squares / np.maximum(dof, 0.5) / overall, 1e-6)
-        logs, noise = np.log(ratio) + np.log(half) - digamma(half), 1 / half + 0.5 / half**2
-        return cls(np.where(dof >= 0.5, logs, 0), np.where(dof >= 0.5, noise, 1e6))
+        ratios = squares / np.maximum(dof, _FEWEST_DOF) / overall
+        return cls.of(np.maximum(ratios, _SMALLEST_RATIO), dof / redundancy)
 
 
 class Pattern(NamedTuple):
@@ -37,11 +46,19 @@ class Pattern(NamedTuple):
     n_independent: float
 
 
+class Shrunk(NamedTuple):
+    """Each is (labels, locations)."""
+
+    logs: np.ndarray  # up to a constant for each location
+    uncertainty: np.ndarray  # their variance
+    own_share: np.ndarray  # how far they follow the location's own measurement rather than the field
+
+
 def _departures(measured: Measured, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each spread, the departures from the pattern and from the location's level, and their likelihood."""
+    """For each spread, the departures from the pattern and from the location's mean, and their likelihood."""
     precision = 1 / (_SPREADS**2 + measured.noise)
-    departures = measured.logs - logs
     total = precision.sum(axis=1)
+    departures = measured.logs - logs
     departures = departures - (np.sum(precision * departures, axis=1) / total)[:, None]
     deviance = np.sum(precision * departures**2 - np.log(precision), axis=1) + np.log(total)
     return departures, np.exp(-0.5 * (deviance - deviance.min(axis=0)))
@@ -54,35 +71,19 @@ def no_pattern(size: int) -> Pattern:
 
 def learn_pattern(measured: Measured, n_independent: float) -> Pattern:
     centred = _departures(measured, np.zeros(1))[0][-1]
-    logs = np.average(centred, axis=1, weights=1 / (measured.noise + 0.1), keepdims=True)
+    logs = np.average(centred, axis=1, weights=1 / (measured.noise + _USUAL_SCATTER), keepdims=True)
     logs *= 1 - 1 / n_independent  # a location must not be its own evidence
     start = np.full(len(_SPREADS), 1 / len(_SPREADS))
     return Pattern(logs, learn_prior(_departures(measured, logs)[1], start, n_independent), n_independent)
 
 
-def shrink(measured: Measured, pattern: Pattern) -> Measured:
-    """The posterior of the log variances, up to a constant: near the pattern where they do not plainly differ."""
+def shrink(measured: Measured, pattern: Pattern) -> Shrunk:
+    """The posterior of the log variances: near the pattern where they do not plainly differ from it."""
     departures, likelihood = _departures(measured, pattern.logs)
     weights = (pattern.weights[:, None] * likelihood)[:, None]
     weights = weights / weights.sum(axis=0)
-    own = weights * _SPREADS**2 / (_SPREADS**2 + measured.noise)
-    share = own.sum(axis=0)
-    noise = np.minimum(measured.noise, 4) * (share + (1 - share) / pattern.n_independent)
-    return Measured(pattern.logs + np.sum(own * departures, axis=0), noise)
-
-
-def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarray | None:
-    """The slow course of the field's standard deviation, from whitened residuals of (runs, n, locations).
-
-    None if it is flat within chance.
-    """
-    n, seen = unit.shape[1], unit != 0
-    width = n / 20
-    energy = np.sum(unit**2 * np.sum(seen * slack[:, None], axis=(0, 1)), axis=(0, 2))
-    expected = np.sum(seen, axis=(0, 2)) * slack
-    energy, expected = (gaussian_filter1d(part, width) + 1e-3 * part.mean() for part in (energy, expected))
-    logs = np.log(energy / expected)
-    logs -= logs.mean()
-    noise = 2 / (n_independent * len(unit) * 2 * np.sqrt(np.pi) * width)
-    trust = 1 - 2.5 * noise / max(np.mean(logs**2), 1e-300)
-    return np.exp(0.5 * trust * logs) if trust > 0 else None
+    shares = _SPREADS**2 / (_SPREADS**2 + measured.noise)
+    own_share = np.sum(weights * shares, axis=0)
+    departure = np.sum(weights * shares * departures, axis=0)
+    uncertainty = np.minimum(measured.noise, _MOST_NOISE) * (own_share + (1 - own_share) / pattern.n_independent)
+    return Shrunk(pattern.logs + departure, uncertainty, own_share)

@@ -1,0 +1,104 @@
+"""Which runs show the noise, in which spans they are seen, and which labels get variances of their own."""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xr_scores.assembly.linear.problem import Regression
+from xr_scores.inputs.correlation import Auto
+from xr_scores.inputs.noise import ControlRuns, months_of, natural_groupings, variance_codes
+from xr_scores.inputs.timing import timing_of, warn_if_irregular
+from xr_scores.kernels.noise.records import Record, longest_span
+
+_FEWEST_CONTROL_SPANS = 16  # with fewer, the data is not averaged either
+
+
+class NoiseArguments(NamedTuple):
+    noise: Any = None
+    members: Hashable | None = None
+    variance: np.ndarray | None = None  # the label of each step
+    skew: bool = False
+
+
+class Records(NamedTuple):
+    data: Record
+    differences: Record  # between members
+    controls: list[Record]  # one for each run
+    groupings: dict[str, int]  # the number of labels in each of the records' groupings
+
+
+def _offset_basis(regression: Regression) -> np.ndarray:
+    """A constant offset between members is no noise, unless it would shift the target."""
+    basis, contrasts = regression.basis, regression.contrasts
+    constant = np.full((1, basis.shape[1]), basis.shape[1] ** -0.5)
+    shifts = abs(contrasts @ basis @ constant[0]) > 1e-6 * np.linalg.norm(contrasts, axis=1)
+    return constant[:0] if shifts.any() else constant
+
+
+def _averaged(regression: Regression, control: ControlRuns | None) -> Record:
+    """The data's record, in the longest spans that suit the target and the control."""
+    plain = Record(regression.basis, timing_of(regression.steps))
+    if not isinstance(regression.structure, Auto) or regression.n_varying:
+        return plain
+    span = longest_span(plain.basis, plain.timing, regression.contrasts)
+    if control is not None:
+        if span.in_years and control.record.timing.years is None:
+            return plain
+        if control.n_runs * replace(control.record, span=span).spans_to_spare < _FEWEST_CONTROL_SPANS:
+            return plain
+    return replace(plain, span=span)
+
+
+def _step_labels(regression: Regression, variance: np.ndarray | None) -> dict[str, np.ndarray]:
+    """The codes of the steps in each grouping: the user's, and under "auto" the groups and the calendar months."""
+    groupings = natural_groupings(regression.steps) if isinstance(regression.structure, Auto) else {}
+    if variance is None:
+        return groupings
+    own = variance_codes(variance, regression.basis)
+    size = own.max() + 1
+    # A grouping that the user's labels subdivide adds nothing.
+    return {"labels": own} | {
+        name: codes for name, codes in groupings.items() if len(np.unique(codes * size + own)) > size
+    }
+
+
+def _labelled(record: Record, step_labels: dict[str, np.ndarray]) -> tuple[Record, dict[str, int]]:
+    """The record with those groupings that tell its spans apart."""
+    labels = {}
+    for name, codes in step_labels.items():
+        of_spans = record.span_labels(codes, codes.max() + 1)
+        if len(np.unique(of_spans[record.span_of_step])) > 1:
+            labels[name] = of_spans
+    counts = {name: int(codes.max()) + 1 for name, codes in labels.items()}
+    return replace(record, labels=tuple(labels.values())), counts
+
+
+def _labelled_alike(
+    regression: Regression, data: Record, control: ControlRuns
+) -> tuple[Record, Record, dict[str, int]]:
+    """The only labels that the data and a control have in common are calendar months."""
+    other = replace(control.record, span=data.span)
+    months = months_of(regression.steps.coordinate)
+    if "months" not in _step_labels(regression, None) or months is None or control.months is None:
+        return data, other, {}
+    ours, theirs = data.span_labels(months, 12), other.span_labels(control.months, 12)
+    used = set(ours[data.span_of_step])
+    if len(used) == 1 or not used <= set(theirs[other.span_of_step]):
+        return data, other, {}
+    n_labels = int(max(ours.max(), theirs.max())) + 1
+    return replace(data, labels=(ours,)), replace(other, labels=(theirs,)), {"months": n_labels}
+
+
+def records_for(regression: Regression, variance: np.ndarray | None, control: ControlRuns | None) -> Records:
+    data = _averaged(regression, control)
+    if regression.structure is not None and not data.span.in_years:
+        warn_if_irregular(regression.steps)
+    if control is None:
+        data, groupings = _labelled(data, _step_labels(regression, variance))
+        controls = []
+    else:
+        data, of_control, groupings = _labelled_alike(regression, data, control)
+        controls = [of_control] * control.n_runs
+    return Records(data, replace(data, basis=_offset_basis(regression)), controls, groupings)

@@ -1,0 +1,108 @@
+"""Noise whose size differs: between labels, slowly in time, and between the data and a control.
+
+All three are taken out before the correlation is judged, and put back in the variance of the estimate.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from xr_scores.kernels.noise.residuals import lag_one, sum_of_squares, zero_filled
+from xr_scores.kernels.noise.runs import Spans
+from xr_scores.kernels.noise.variances import Measured, Shrunk
+
+_VERY_UNEVEN = 3.0  # a range of log variances beyond which noisy spans spoil the residuals of quiet ones
+_RIDGE = 1e-12
+_DRIFT_WINDOW = 1 / 20  # the standard deviation of the smoothing kernel, as a share of the record
+_DRIFT_DOUBT = 2.5  # by how many times its own noise the drift is discounted; tuned so that chance seldom leaves any
+_CHANGES_PER_DOF = 1.5  # neighbouring changes of white noise are correlated by -1/2
+_UNLIKE = {1.5: 0.5, 2.0: 0.2}  # ratios of the data's variance and the control's, and in which share of the field
+_PLAIN = 3.0  # standard deviations
+
+
+def indicators(codes: np.ndarray, n_labels: int) -> np.ndarray:
+    return (codes == np.arange(n_labels)[:, None]).astype(np.float64)
+
+
+def _refitted(run: Spans, scale: np.ndarray) -> Spans:
+    """With the residuals of weighted least squares."""
+    weighted = run.design * (~np.isnan(run.values) / scale**2)
+    design = np.broadcast_to(run.design, weighted.shape)
+    gram = np.einsum("itl,jtl->lij", weighted, design) + _RIDGE * np.eye(len(design))
+    cross = np.einsum("jtl,tl->lj", weighted, zero_filled(run.values))
+    coefficients = np.linalg.solve(gram, cross[..., None])[..., 0]
+    return run._replace(values=run.values - np.einsum("jtl,lj->tl", design, coefficients))
+
+
+def _by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
+    squares, dof, rho, together = [], [], [], []
+    for run in runs:
+        codes = run.record.labels[grouping]
+        filled = zero_filled(run.values)
+        belongs = indicators(codes, n_labels)
+        squares.append(belongs @ filled**2)
+        dof.append((belongs * run.record.slack) @ ~np.isnan(run.values))
+        rho.append(lag_one(filled, run.record.linked))
+        together.append(np.mean(codes[1:] == codes[:-1]))
+    # The squares of AR(1) noise are correlated by rho^2, which counts where neighbours have the same label.
+    memory = np.mean(rho, axis=0) ** 2
+    redundancy = 1 + 2 * np.mean(together) * memory / (1 - memory)
+    return Measured.from_squares(np.sum(squares, axis=0), np.sum(dof, axis=0), redundancy)
+
+
+def by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
+    """The variances of one grouping's labels."""
+    measured = _by_label(runs, grouping, n_labels)
+    is_uneven = np.ptp(measured.logs, axis=0) > _VERY_UNEVEN
+    if not is_uneven.any():
+        return measured
+    rough = np.exp(measured.logs / 2)
+    refitted = _by_label([_refitted(run, rough[run.record.labels[grouping]]) for run in runs], grouping, n_labels)
+    return Measured(*np.where(is_uneven, refitted, measured))
+
+
+def deviations(variances: Shrunk) -> np.ndarray:
+    """The labels' standard deviations, over their geometric mean."""
+    return np.exp((variances.logs - variances.logs.mean(axis=0)) / 2)
+
+
+def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarray:
+    """The slow course of the field's standard deviation, from whitened residuals of (runs, spans, locations).
+
+    It is 1 throughout if the course is flat within chance.
+    """
+    n_runs, n_spans = unit.shape[:2]
+    width = _DRIFT_WINDOW * n_spans
+    dof = (unit != 0) * slack[:, None]
+    found = np.sum(unit**2 * dof.sum(axis=(0, 1)), axis=(0, 2))
+    expected = dof.sum(axis=(0, 2))
+    # A little of the mean fills stretches without any value.
+    found, expected = (gaussian_filter1d(energy, width) + 1e-3 * energy.mean() for energy in (found, expected))
+    logs = np.log(found / expected)
+    logs -= logs.mean()
+    values_averaged = n_independent * n_runs * 2 * np.sqrt(np.pi) * width
+    trust = 1 - _DRIFT_DOUBT * (2 / values_averaged) / max(np.mean(logs**2), 1e-300)
+    return np.exp(0.5 * max(trust, 0) * logs)
+
+
+def _changes(runs: list[Spans]) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of the squared changes between neighbours, and their number."""
+    changes = np.vstack([np.diff(run.values, axis=0)[run.record.linked[1:] > 0] for run in runs])
+    return sum_of_squares(zero_filled(changes)), np.sum(~np.isnan(changes), axis=0)
+
+
+def against_control(data: Spans, controls: list[Spans]) -> Measured:
+    """The variances of the data and of the control, as two labels.
+
+    They are those of the changes from span to span, which a forced signal hardly touches.
+    """
+    squares, counts = np.stack([_changes([data]), _changes(controls)], axis=1)
+    is_known = (squares > 0).all(axis=0)
+    variances = np.where(is_known, squares / np.maximum(counts, 1), 1)
+    return Measured.of(variances / variances[1], is_known * counts / _CHANGES_PER_DOF)
+
+
+def is_unlike(control: Shrunk) -> bool:
+    """Whether the variances of data and control plainly differ in so much of the field that the rest is in doubt."""
+    size = abs(control.logs[0] - control.logs[1])
+    is_plain = size > _PLAIN * np.sqrt(control.uncertainty.sum(axis=0))
+    return any(np.mean(is_plain & (size > np.log(ratio))) > share for ratio, share in _UNLIKE.items())
