@@ -32,6 +32,20 @@ def _family(structure: Structure | None, sources: Sources) -> family.Family:
     return family.autoregressive(record.n_steps) if structure.rho is None else family.fixed(structure.rho)
 
 
+def _model(structure: Structure | None, sources: Sources, records: Records, skew: bool) -> NoiseModel:
+    without_control = None
+    if sources.controls and sources.n_members == 1:
+        without_control = _model(structure, replace(sources, controls=[]), records, skew)
+    return NoiseModel(
+        family=_family(structure, sources),
+        contrasts=sources.contrasts,
+        label_counts=tuple(records.groupings.values()),
+        drifts=isinstance(structure, Auto) and not sources.controls,
+        skewed=skew,
+        without_control=without_control,
+    )
+
+
 def _check(regression: Regression, records: Records, skew: bool, has_other_runs: bool) -> Check:
     """The check of the residuals, without what the noise model allows for."""
     handled = Finding(0)
@@ -98,13 +112,7 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
         controls=records.controls,
         n_varying=regression.n_varying,
     )
-    model = NoiseModel(
-        family=_family(structure, sources),
-        contrasts=regression.contrasts,
-        label_counts=tuple(records.groupings.values()),
-        drifts=isinstance(structure, Auto) and control is None,
-        skewed=arguments.skew,
-    )
+    model = _model(structure, sources, records, arguments.skew)
     multipliers = regression.multipliers(sum(record.n_spans for record in sources.run_records), normalised=True)
 
     values, rows = _members_in_turn(regression, n_members)

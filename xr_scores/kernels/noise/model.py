@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.kernels.noise import kalman, mixture, scales, skew, variances
+from xr_scores.kernels.noise import control, kalman, mixture, scales, skew, variances
 from xr_scores.kernels.noise.family import Family, plausible
 from xr_scores.kernels.noise.influence import Influence, spectra
 from xr_scores.kernels.noise.residuals import (
@@ -25,10 +25,6 @@ from xr_scores.kernels.noise.runs import Series, Spans
 from xr_scores.kernels.noise.variances import Measured, Pattern, Shrunk
 from xr_scores.kernels.simd.tiles import from_tiles, to_tiles
 
-# No control has quite the noise of the data. This is the relative error that it is taken to leave in a standard error,
-# beside that of the variance. It is tuned on two ensembles of one model, each as the other's control.
-_CONTROL_MISMATCH = 0.085
-
 
 class Learnt(NamedTuple):
     """What the field shares."""
@@ -41,6 +37,7 @@ class Learnt(NamedTuple):
     drift: np.ndarray  # the field's standard deviation in each span
     skewness: skew.Pooled | None
     n_independent: float
+    without_control: "Learnt | None"
 
 
 class Fit(NamedTuple):
@@ -55,13 +52,16 @@ class Fit(NamedTuple):
     residuals: np.ndarray  # of the runs, one after the other: whitened, of norm 1, and 0 in the gaps
 
 
+_ERROR = ("se", "dof", "n_effective", "asymmetry", "rho", "slow_share")  # the fields of a fit that describe it
+
+
 class _Noise(NamedTuple):
     """The runs, all with the data's variance and with the same variance in each span."""
 
     runs: list[Spans]
     scale: np.ndarray  # (spans, 1 or locations): what the data's spans would be divided by
     groupings: list[Shrunk]
-    control: Shrunk | None  # the variances of the data and of the control
+    comparison: control.Comparison | None
     patterns: list[Pattern]
 
     @property
@@ -78,7 +78,7 @@ class _Noise(NamedTuple):
 
     @property
     def variance_ratio(self) -> np.ndarray:
-        return np.ones(1) if self.control is None else np.exp(self.control.logs[0] - self.control.logs[1])
+        return np.ones(1) if self.comparison is None else self.comparison.ratio
 
     def rho(self) -> np.ndarray:
         return lag_one(zero_filled(self.values), self.linked)
@@ -109,6 +109,7 @@ class NoiseModel:
     label_counts: tuple[int, ...]  # of each grouping
     drifts: bool  # whether the field's variance may change slowly
     skewed: bool
+    without_control: "NoiseModel | None" = None  # for locations that are too loud for the control
 
     def _noise(self, series: Series, pattern_for: Callable[[int, Measured], Pattern]) -> _Noise:
         """``pattern_for`` gives the field's pattern for the first set of variances, then the second, and so on."""
@@ -131,10 +132,10 @@ class NoiseModel:
             return _Noise(runs, scale, groupings, None, patterns)
 
         differences, controls = runs[: len(series.differences)], runs[len(series.differences) :]
-        control = shrink(scales.against_control(series.as_one_run().in_spans().over(scale), controls))
-        noise = _Noise(differences, scale, groupings, control, patterns)
-        rescaled = [run._replace(values=run.values * np.sqrt(noise.variance_ratio)) for run in controls]
-        return noise._replace(runs=differences + rescaled)
+        measured = control.measure(series.as_one_run().in_spans().over(scale), controls)
+        comparison = control.Comparison.of(measured, shrink(measured))
+        rescaled = [run._replace(values=run.values * np.sqrt(comparison.ratio)) for run in controls]
+        return _Noise(differences + rescaled, scale, groupings, comparison, patterns)
 
     def _learnt_noise(self, series: Series, learnt: Learnt) -> _Noise:
         return self._noise(series, lambda which, _: learnt.patterns[which]).with_drift(learnt.drift)
@@ -167,16 +168,28 @@ class NoiseModel:
             drift=drift,
             skewness=skew.Pooled.of(_moments(series, noise, rho)) if self.skewed else None,
             n_independent=n_independent,
+            without_control=self.without_control and self.without_control.learn(series._replace(controls=[])),
         )
 
     def diagnose(self, series: Series, learnt: Learnt) -> tuple[np.ndarray, bool]:
         """The target's residuals over the scales of their steps, and whether the control seems to be of other noise."""
         noise = self._learnt_noise(series, learnt)
         standardised = series.as_one_run().residuals / noise.scale[series.target.record.span_of_step]
-        return standardised, noise.control is not None and scales.is_unlike(noise.control)
+        return standardised, noise.comparison is not None and noise.comparison.is_unlike()
 
     def fit(self, series: Series, learnt: Learnt) -> Fit:
         noise = self._learnt_noise(series, learnt)
+        fit = self._fit(series, noise, learnt)
+        if self.without_control is None:
+            return fit
+        assert noise.comparison is not None and learnt.without_control is not None
+        is_too_loud = noise.comparison.is_too_loud
+        if not is_too_loud.any():
+            return fit
+        own = self.without_control.fit(series._replace(controls=[]), learnt.without_control)
+        return fit._replace(**{name: np.where(is_too_loud, getattr(own, name), getattr(fit, name)) for name in _ERROR})
+
+    def _fit(self, series: Series, noise: _Noise, learnt: Learnt) -> Fit:
         rho = noise.rho()
         likelihood = noise.likelihood(learnt.family)
         oddness = learnt.persistence.oddness(rho)
@@ -235,8 +248,8 @@ def _doubt_from_variances(noise: _Noise, influence: Influence) -> np.ndarray | f
     for grouping, measured in enumerate(noise.groupings):
         excess, _ = _excess_shares(noise, influence, grouping)
         doubt = doubt + np.sum(excess**2 * measured.uncertainty, axis=1)
-    if noise.control is not None:
-        doubt = doubt + noise.control.uncertainty.sum(axis=0) + (2 * _CONTROL_MISMATCH) ** 2
+    if noise.comparison is not None:
+        doubt = doubt + noise.comparison.doubt
     return doubt
 
 
@@ -247,10 +260,10 @@ def _shares_in_variance(series: Series, noise: _Noise, influence: Influence) -> 
         excess, counts = _excess_shares(noise, influence, grouping)
         by_label = measured.own_share * excess / np.maximum(counts, 1)
         shares = shares + by_label[:, None, influence.record.labels[grouping]]
-    if noise.control is None:
+    if noise.comparison is None:
         return shares
     from_members = sum(run.dof for run in noise.runs[: len(series.differences)]) / noise.dof
-    return shares * (from_members + (1 - from_members) * noise.control.own_share[0])
+    return shares * (from_members + (1 - from_members) * noise.comparison.own_share)
 
 
 def _moments(series: Series, noise: _Noise, rho: np.ndarray) -> skew.Moments:

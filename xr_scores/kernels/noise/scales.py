@@ -1,12 +1,12 @@
-"""Noise whose size differs: between labels, slowly in time, and between the data and a control.
+"""Noise whose size differs: between labels, and slowly in time.
 
-All three are taken out before the correlation is judged, and put back in the variance of the estimate.
+Both are taken out before the correlation is judged, and put back in the variance of the estimate.
 """
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from xr_scores.kernels.noise.residuals import lag_one, sum_of_squares, zero_filled
+from xr_scores.kernels.noise.residuals import lag_one, zero_filled
 from xr_scores.kernels.noise.runs import Spans
 from xr_scores.kernels.noise.variances import Measured, Shrunk
 
@@ -14,9 +14,6 @@ _VERY_UNEVEN = 3.0  # a range of log variances beyond which noisy spans spoil th
 _RIDGE = 1e-12
 _DRIFT_WINDOW = 1 / 20  # the standard deviation of the smoothing kernel, as a share of the record
 _DRIFT_DOUBT = 2.5  # by how many times its own noise the drift is discounted; tuned so that chance seldom leaves any
-_CHANGES_PER_DOF = 1.5  # neighbouring changes of white noise are correlated by -1/2
-_UNLIKE = {1.5: 0.5, 2.0: 0.2}  # ratios of the data's variance and the control's, and in which share of the field
-_PLAIN = 3.0  # standard deviations
 
 
 def indicators(codes: np.ndarray, n_labels: int) -> np.ndarray:
@@ -82,27 +79,3 @@ def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarr
     values_averaged = n_independent * n_runs * 2 * np.sqrt(np.pi) * width
     trust = 1 - _DRIFT_DOUBT * (2 / values_averaged) / max(np.mean(logs**2), 1e-300)
     return np.exp(0.5 * max(trust, 0) * logs)
-
-
-def _changes(runs: list[Spans]) -> tuple[np.ndarray, np.ndarray]:
-    """The sum of the squared changes between neighbours, and their number."""
-    changes = np.vstack([np.diff(run.values, axis=0)[run.record.linked[1:] > 0] for run in runs])
-    return sum_of_squares(zero_filled(changes)), np.sum(~np.isnan(changes), axis=0)
-
-
-def against_control(data: Spans, controls: list[Spans]) -> Measured:
-    """The variances of the data and of the control, as two labels.
-
-    They are those of the changes from span to span, which a forced signal hardly touches.
-    """
-    squares, counts = np.stack([_changes([data]), _changes(controls)], axis=1)
-    is_known = (squares > 0).all(axis=0)
-    variances = np.where(is_known, squares / np.maximum(counts, 1), 1)
-    return Measured.of(variances / variances[1], is_known * counts / _CHANGES_PER_DOF)
-
-
-def is_unlike(control: Shrunk) -> bool:
-    """Whether the variances of data and control plainly differ in so much of the field that the rest is in doubt."""
-    size = abs(control.logs[0] - control.logs[1])
-    is_plain = size > _PLAIN * np.sqrt(control.uncertainty.sum(axis=0))
-    return any(np.mean(is_plain & (size > np.log(ratio))) > share for ratio, share in _UNLIKE.items())

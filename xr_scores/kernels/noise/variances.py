@@ -86,4 +86,5 @@ def shrink(measured: Measured, pattern: Pattern) -> Shrunk:
     own_share = np.sum(weights * shares, axis=0)
     departure = np.sum(weights * shares * departures, axis=0)
     uncertainty = np.minimum(measured.noise, _MOST_NOISE) * (own_share + (1 - own_share) / pattern.n_independent)
-    return Shrunk(pattern.logs + departure, uncertainty, own_share)
+    between_spreads = np.sum(weights * (shares * departures - departure) ** 2, axis=0)
+    return Shrunk(pattern.logs + departure, uncertainty + between_spreads, own_share)
