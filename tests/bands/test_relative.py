@@ -50,3 +50,17 @@ def test_a_known_ratio_and_a_single_side_are_refused(rain):
         rain.scores.gls_band(DESIGN, "trend", relative_to={"trend": 2})
     with pytest.raises(ValueError, match="one-sided"):
         rain.scores.gls_band(DESIGN, "trend", relative_to="intercept", side="lower")
+
+
+@pytest.mark.parametrize("corr", [None, "ar1", "auto"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_adding_the_base_to_the_numerator_only_shifts_the_band(rng, corr, sign):
+    data = fields.labelled(10 + rng.standard_normal((600, 20)), np.arange(1400, 2000))
+    design = xs.design.trend(data.time, per="year")
+    growth, shifted = (
+        data.scores.gls_band(design, w, corr, relative_to="intercept")
+        for w in ("trend", {"intercept": sign, "trend": 1})
+    )
+    # The two are calibrated on different numerators, and a mixture's tails are matched for each contrast.
+    np.testing.assert_allclose(shifted.estimate, growth.estimate + 100 * sign)
+    np.testing.assert_allclose(shifted.upper - shifted.lower, growth.upper - growth.lower, rtol=0.1)

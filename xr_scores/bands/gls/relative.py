@@ -11,6 +11,8 @@ from xr_scores.assembly.linear.problem import Regression, Result
 from xr_scores.inputs.terms import Target
 from xr_scores.kernels import status
 
+_NEARLY_ONE = 1 - 1e-14
+
 
 def describe(target: Target, denominator: Target, quantity: str) -> str:
     base = "its level" if denominator.name.lower() == "intercept" else denominator.name
@@ -26,11 +28,21 @@ def _bound(ratio: np.ndarray, se: np.ndarray, cv: np.ndarray, corr: np.ndarray, 
     return np.where(room <= 0, -np.sign(critical) * np.inf, bound)
 
 
+def _half_width(layers: dict[str, xr.Variable]) -> xr.Variable:
+    """Contrasts may differ in their degrees of freedom, so these compare where standard errors do not."""
+    return layers["se"] * layers["critical_value"]
+
+
+def _correlation(one: xr.Variable, other: xr.Variable, difference: xr.Variable) -> xr.Variable:
+    """Of two errors, from their sizes and that of their difference: the law of cosines."""
+    return ((one**2 + other**2 - difference**2) / (2 * one * other)).clip(-_NEARLY_ONE, _NEARLY_ONE)
+
+
 def fit_relative(regression: Regression, base: np.ndarray, fit: Callable[[Regression], Result]) -> Result:
     """``base`` is the denominator's contrast.
 
-    The numerators, less the null's share of the denominator, are fitted together with the denominator and with sums
-    of both, whose standard errors give the correlations.
+    The numerators, less the null's share of the denominator, are fitted together with the denominator and with their
+    differences from it, whose standard errors give the correlations.
     """
     options, count = regression.options, len(regression.contrasts)
     tops = regression.contrasts - options.null / 100 * base
@@ -39,7 +51,9 @@ def fit_relative(regression: Regression, base: np.ndarray, fit: Callable[[Regres
         abs(regression.contrasts @ base) > (1 - 1e-12) * np.linalg.norm(regression.contrasts, axis=1) * base_size
     ).any():
         raise ValueError("w is a multiple of relative_to, so their ratio is a known number")
-    contrasts = np.vstack([tops, tops / sizes[:, None] + base / base_size, base])
+    # With the sign that makes the difference small, it is exact also where the two errors are nearly the same.
+    signs = np.where(tops @ base < 0, -1, 1)
+    contrasts = np.vstack([tops, tops / sizes[:, None] - signs[:, None] * base / base_size, base])
     target = replace(regression.target, labels=np.arange(len(contrasts)))
     result = fit(
         replace(
@@ -50,15 +64,17 @@ def fit_relative(regression: Regression, base: np.ndarray, fit: Callable[[Regres
             calibrated_on=slice(count),
         )
     )
-    top, both, bottom = (
+    top, difference, bottom = (
         {name: layer.isel(contrast=part, missing_dims="ignore") for name, layer in result.layers.items()}
         for part in (slice(count), slice(count, -1), -1)
     )
-    top_se, bottom_se = top["se"] / xr.Variable("contrast", sizes), bottom["se"] / base_size
-    between = ((both["se"] ** 2 - top_se**2 - bottom_se**2) / (2 * top_se * bottom_se)).clip(-0.9999, 0.9999)
-    # The denominator may have other degrees of freedom, and so another critical value.
-    critical, divisor = top["critical_value"], bottom["estimate"].where(bottom["estimate"] != 0, 1e-12 * bottom["se"])
-    spread, ratio = bottom["se"] * bottom["critical_value"] / critical, top["estimate"] / divisor
+    between = xr.Variable("contrast", signs) * _correlation(
+        _half_width(top) / xr.Variable("contrast", sizes), _half_width(bottom) / base_size, _half_width(difference)
+    )
+    critical = top["critical_value"]
+    divisor = bottom["estimate"].where(bottom["estimate"] != 0, 1e-12 * bottom["se"])
+    spread = _half_width(bottom) / critical
+    ratio = top["estimate"] / divisor
     scatter = (top["se"] ** 2 - 2 * ratio * between * top["se"] * spread + (ratio * spread) ** 2) ** 0.5
     own = {
         "estimate": 100 * ratio + options.null,
