@@ -29,3 +29,7 @@ Control: TypeAlias = Literal["band", "fdr", "pointwise"]
 Multiplier: TypeAlias = Literal["rademacher", "gaussian", "mammen"]
 Family: TypeAlias = Literal["quantile", "normal"]
 TimeUnit: TypeAlias = Literal["century", "decade", "year", "month", "day", "hour", "minute", "second"]
+
+
+class Default(int):
+    """A default that can be told from the same number given by the caller."""

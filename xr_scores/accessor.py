@@ -18,6 +18,7 @@ from xr_scores._types import (
     Control,
     Correlation,
     Covariates,
+    Default,
     Design,
     Family,
     Field,
@@ -32,6 +33,8 @@ from xr_scores._types import (
 )
 from xr_scores.corr import AR1
 from xr_scores.plotting import PlotMethods
+
+_KNOTS = Default(20)
 
 if TYPE_CHECKING:
     from xr_scores.inputs.options import Options
@@ -264,7 +267,7 @@ class DataArrayAccessor:
         self,
         dim: Hashable = "time",
         *,
-        k: int = 20,
+        k: int = _KNOTS,
         derivative: int = 0,
         baseline: tuple[int, int] | None = None,
         corr: Literal["ar1", "auto"] | AR1 | None = None,
@@ -287,14 +290,15 @@ class DataArrayAccessor:
         dim : str
             The dimension to smooth along; it stays in the result.
         k : int
-            The number of knots of the cubic regression spline. REML chooses the smoothness.
+            The number of knots of the cubic regression spline. REML chooses the smoothness. With
+            ``corr="auto"`` the spline has no penalty, so ``k`` alone sets it, and the default is one knot for every
+            30 years, from 4 to 20.
         derivative : {0, 1, 2}
             The second derivative has no band at the two ends, where the spline is straight by construction.
         baseline : (int, int), optional
             The first and last year of a period. The band is then for the smooth less its mean over these.
         corr : None, "ar1", "auto" or ``xs.corr.AR1``
-            The correlation of the errors. With "auto" the spline has no penalty, so ``k`` alone sets its
-            smoothness: take about one knot for every 30 years, and at least 4.
+            The correlation of the errors.
         unconditional : bool
             Whether standard errors allow for the uncertainty of the smoothing parameter.
         over : str or list of str, optional

@@ -170,3 +170,25 @@ def test_an_empty_slice_stops_no_other(wave):
         band = keywords.pop("data").scores.smooth_band(over=["time", "x"], **keywords)
         assert band.lower.isel(y=0).isnull().all()
         xr.testing.assert_allclose(band.lower.isel(y=1), wave.isel(y=1).scores.smooth_band().lower)
+
+
+@pytest.mark.parametrize(
+    ("time", "knots"),
+    [(np.arange(1951, 2019), 4), (np.arange(1861, 2101), 8), (xr.date_range("1861", periods=1800, freq="MS"), 5)],
+    ids=["68 years", "240 years", "150 years of months"],
+)
+def test_without_a_penalty_there_is_a_knot_for_every_thirty_years_unless_k_is_given(rng, time, knots):
+    series = fields.labelled(rng.standard_normal(len(time)), time)
+    assert series.scores.smooth_band(corr="auto").attrs["k"] == knots
+    assert series.scores.smooth_band(corr="auto", k=20).attrs["k"] == 20
+    assert series.scores.smooth_band(n_boot=99).attrs["k"] == 20
+
+
+def test_without_a_penalty_the_smooth_is_that_of_least_squares_whatever_the_seasons_do(rng):
+    time = xr.date_range("1951", periods=600, freq="MS", calendar="360_day", use_cftime=True)
+    years = np.arange(600) / 12
+    is_winter = time.month < 4
+    values = np.where(is_winter, 0.2 * years + 5 * rng.standard_normal(600), 0.1 * rng.standard_normal(600))
+    band = fields.labelled(values, time).scores.smooth_band(corr="auto", k=4)
+    basis = CubicSpline(np.linspace(0, years[-1], 4), np.eye(4), bc_type="natural")(years)
+    np.testing.assert_allclose(band.estimate, basis @ np.linalg.lstsq(basis, values)[0], atol=1e-6)

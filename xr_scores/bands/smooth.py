@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_scores import blocks, corr
 from xr_scores._errors import check_choice, listing
+from xr_scores._types import Default
 from xr_scores.assembly.bounds import directed, pointwise_layer, studentised_layers, symmetric_bounds
 from xr_scores.assembly.linear.pooled import fit_pooled
 from xr_scores.assembly.linear.problem import Regression
@@ -21,7 +22,7 @@ from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.periods import steps_within
 from xr_scores.inputs.samples import Steps, open_samples, spline_axis
 from xr_scores.inputs.terms import Target
-from xr_scores.inputs.time import TimeAxis
+from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import rate_name, rate_units
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import posterior, student, unit_roots
@@ -35,6 +36,9 @@ from xr_scores.kernels.simd.tiles import from_tiles, gather
 from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 _QUANTITIES = ("smoothed {}", "rate of change of {}", "second derivative of {}")
+# Without a penalty, closer knots would follow the climate's own decadal swings.
+_YEARS_PER_KNOT = 30
+_FEWEST_KNOTS = 4
 
 
 @dataclass
@@ -164,6 +168,13 @@ def _fit_slices(
     return studentised_layers(layers, reduced["maxima"], options)
 
 
+def _unpenalised_knots(coordinate: xr.DataArray, most: int) -> int:
+    """Steps that are not times count as years."""
+    n_years = np.ptp(TimeAxis(coordinate).years) if is_time(coordinate) else coordinate.size
+    leaving_residuals = coordinate.size // 2
+    return max(min(round(n_years / _YEARS_PER_KNOT), most, leaving_residuals), _FEWEST_KNOTS)
+
+
 def _fit_pooled(regression: Regression, x: np.ndarray) -> dict[str, xr.Variable]:
     """The spline without a penalty is a linear model, with a contrast for each step."""
     rows = regression.contrasts
@@ -203,6 +214,8 @@ def smooth_band(
     original = data
     data, dim, locations = open_samples(data, dim, (*FITTED_NAMES, "edf"))
     kept, along = _kept_dims(over, data, dim)
+    if isinstance(structure, Auto) and isinstance(k, Default):
+        k = _unpenalised_knots(data[dim], most=k)
     x, unit, k = spline_axis(data[dim], k, per)
     steps = Steps.arrange(data, dim, np.arange(len(x)), None, serial=structure is not None)
     options.check_multipliers(2 * posterior.SKETCH)
