@@ -3,63 +3,83 @@
 import numpy as np
 import pytest
 from helpers import dense_gls
-from scipy import linalg, stats
+from scipy import linalg, optimize, stats
+from statsmodels.tsa.arima_process import ArmaProcess
 
-from simulations import climate
 from xr_scores.kernels.calibration import student
 from xr_scores.kernels.noise import family, kalman, mixture
+from xr_scores.kernels.noise.influence import Influence, spectra
+from xr_scores.kernels.noise.records import Record, Timing
 from xr_scores.kernels.noise.residuals import independent_locations, normalised
+from xr_scores.kernels.noise.runs import Run, Series
 from xr_scores.kernels.simd.tiles import from_tiles, to_tiles
 
 
-def autocorrelation(candidates, k, n):
-    """Any such process follows its own recursion from lag 2 on."""
-    values = [1, candidates.rho[k]]
-    while len(values) < n:
-        values.append(candidates.phi1[k] * values[-1] + candidates.phi2[k] * values[-2])
-    return values
-
-
-def test_a_candidate_with_a_slow_part_is_the_sum_of_two_decays():
+def test_a_candidate_with_a_slow_part_is_a_sum_of_decays():
     candidates = family.climate(60)
+    correlations = candidates.autocorrelation(30)
     for k in np.flatnonzero((candidates.slow_share > 0) & (candidates.slow_share < 1)):
-        fast, slow = sorted(np.roots([1, -candidates.phi1[k], -candidates.phi2[k]]).real)
-        shares = [(1 - candidates.slow_share[k], fast), (candidates.slow_share[k], slow)]
-        if fast < 0.71:  # otherwise the two may have changed places
-            np.testing.assert_allclose(autocorrelation(candidates, k, 30), climate.decays(30, *shares), atol=1e-9)
+        rhos = np.roots([1, *-candidates.phi[k]]).real
+        decays = rhos ** np.arange(30)[:, None]
+        shares, misfit = optimize.nnls(decays, correlations[k])
+        assert misfit < 1e-6
+        assert shares.sum() == pytest.approx(1)
     assert candidates.prior.sum() == pytest.approx(1)
 
 
+def test_an_oscillation_has_the_correlations_of_its_autoregression():
+    candidates = family.climate(60)
+    oscillations = np.flatnonzero((candidates.slow_share == 0) & (candidates.phi[:, 1] != 0))
+    assert len(oscillations)
+    for k in oscillations:
+        expected = ArmaProcess([1, *-candidates.phi[k, :2]]).acf(30)
+        np.testing.assert_allclose(candidates.autocorrelation(30)[k], expected, atol=1e-9)
+
+
+def covariances(candidates, *lengths):
+    """Each candidate's, for independent groups of these lengths."""
+    correlations = candidates.autocorrelation(max(lengths))
+    return [linalg.block_diag(*(linalg.toeplitz(own[:n]) for n in lengths)) for own in correlations]
+
+
 @pytest.mark.parametrize("own_designs", [False, True])
-def test_the_filter_gives_dense_generalised_least_squares_for_every_candidate(rng, own_designs):
-    candidates, linked, w = family.climate(20), (np.arange(35) % 20 > 0) * 1.0, np.array([0.3, 1])
-    values, design = rng.standard_normal((35, 50)), rng.standard_normal((2, 35, 50 if own_designs else 1))
+def test_the_filter_gives_the_dense_restricted_likelihood_of_every_candidate(rng, own_designs):
+    candidates = family.climate(20)
+    linked = (np.arange(35) % 20 > 0) * 1.0
+    values = rng.standard_normal((35, 50))
     values[:, 32:][rng.random((35, 18)) < 0.2] = np.nan
-    fits = [from_tiles(part, 50) for part in kalman.fit(candidates, linked, values, design, w[None])]
-    for k in range(len(candidates.prior)):
-        cov = linalg.block_diag(*(linalg.toeplitz(autocorrelation(candidates, k, n)) for n in (20, 15)))
+    design = rng.standard_normal((2, 35, 50 if own_designs else 1))
+    log_determinant, squares = (from_tiles(part, 50) for part in kalman.likelihood(candidates, linked, values, design))
+    for k, cov in enumerate(covariances(candidates, 20, 15)):
         for j in (0, 20, 40, 49):
-            estimate, se, scale, deviance = dense_gls(values[:, j], design[..., j * own_designs].T, cov, w)
-            log_determinant, squares, ours, variance = (part[k, ..., j].item() for part in fits)
+            _, _, scale, deviance = dense_gls(values[:, j], design[..., j * own_designs].T, cov, np.ones(2))
             dof = np.isfinite(values[:, j]).sum() - 2
-            np.testing.assert_allclose(
-                [ours, variance, squares, log_determinant + dof * np.log(squares)],
-                [estimate, se**2, scale * dof, deviance],
-                rtol=1e-7,
-            )
+            ours = [squares[k, j], log_determinant[k, j] + dof * np.log(squares[k, j])]
+            np.testing.assert_allclose(ours, [scale * dof, deviance], rtol=1e-7)
+
+
+def test_the_variance_of_least_squares_is_the_dense_sandwich_for_every_candidate(rng):
+    candidates = family.climate(20)
+    basis = np.linalg.qr(rng.standard_normal((35, 3)))[0].T
+    record = Record(basis, Timing(linked=(np.arange(35) % 20 > 0) * 1.0, places=np.arange(35) % 20))
+    residuals = np.where(rng.random((35, 4)) < 0.2, np.nan, 0)
+    series = Series(Run(record, residuals, np.ones(4), np.ones(4)), np.zeros((3, 4)), None, [], [])
+    contrasts = rng.standard_normal((5, 3))
+    scale = rng.uniform(0.5, 2, (35, 4))
+    ours = Influence.of(series, contrasts, scale).variances(spectra(candidates, record))
+    for j in range(4):
+        weights = contrasts @ np.linalg.pinv(basis.T * ~np.isnan(residuals[:, [j]])) * scale[:, j]
+        expected = [np.diag(weights @ cov @ weights.T) for cov in covariances(candidates, 20, 15)]
+        np.testing.assert_allclose(ours[..., j].T, expected, rtol=1e-7)
 
 
 def test_one_students_t_has_the_tail_of_a_mixture():
     scales = np.exp(np.linspace(-1, 1.5, 40))
     weights = stats.lognorm.pdf(np.log(scales) + 1.01, 0.25)
-    weights, dof = weights / weights.sum(), np.array([50.0])
-    fits = kalman.Fits(
-        *(
-            to_tiles(x)
-            for x in (np.zeros((40, 1)), np.full((40, 1), 50.0), np.zeros((40, 1, 1)), scales[:, None, None] ** 2)
-        )
-    )
-    _, se, matched = mixture.as_student(to_tiles(weights[:, None]), fits.squares, dof, fits)
+    weights /= weights.sum()
+    dof = np.array([50.0])
+    squares = to_tiles(np.full((40, 1), 50.0))
+    se, matched = mixture.as_student(to_tiles(weights[:, None]), squares, dof, variances=scales[None, :, None] ** 2)
     points = np.array([1, 2, 4, 6, 8]) * se.item()
     np.testing.assert_allclose(
         stats.t.sf(points / se.item(), matched.item()), weights @ stats.t.sf(points / scales[:, None], 50), rtol=0.3
@@ -72,6 +92,12 @@ def test_the_prior_follows_a_field_and_not_a_single_series(rng):
     start = np.full(3, 1 / 3)
     np.testing.assert_allclose(mixture.learn_prior(likelihood, start, 2000), [0.7, 0.3, 0], atol=0.03)
     np.testing.assert_allclose(mixture.learn_prior(likelihood[:, :1], start, 1), start)
+
+
+def test_the_prior_reaches_the_most_likely_weights_of_candidates_that_are_hard_to_tell_apart(rng):
+    likelihood = stats.norm.pdf(rng.normal(0.2 * (rng.random(50_000) < 0.1)) - np.array([[0], [0.2]]))
+    best = optimize.minimize_scalar(lambda w: -np.log([1 - w, w] @ likelihood).sum(), bounds=(0, 1)).x
+    assert mixture.learn_prior(likelihood, np.full(2, 0.5), 50_000)[1] == pytest.approx(best, abs=0.02)
 
 
 def test_copies_of_a_location_count_once(rng):

@@ -19,14 +19,14 @@ from xr_scores.inputs.options import least_observations
 from xr_scores.kernels.noise import family
 from xr_scores.kernels.noise.check import Check
 from xr_scores.kernels.noise.model import NoiseModel
+from xr_scores.kernels.noise.records import Record
 from xr_scores.kernels.noise.runs import Sources
 from xr_scores.kernels.status import Finding
 
 
-def _family(structure: Structure | None, sources: Sources) -> family.Family:
-    record = sources.target
+def _family(structure: Structure | None, record: Record) -> family.Family:
     if isinstance(structure, Auto):
-        return family.climate(record.stretch, n_seen=sum(run.n_filled for run in sources.run_records))
+        return family.climate(record.stretch)
     if not isinstance(structure, AR1):
         return family.fixed(0.0)
     return family.autoregressive(record.n_steps) if structure.rho is None else family.fixed(structure.rho)
@@ -37,7 +37,7 @@ def _model(structure: Structure | None, sources: Sources, records: Records, skew
     if sources.controls and sources.n_members == 1:
         without_control = _model(structure, replace(sources, controls=[]), records, skew)
     return NoiseModel(
-        family=_family(structure, sources),
+        family=_family(structure, sources.target),
         contrasts=sources.contrasts,
         label_counts=tuple(records.groupings.values()),
         drifts=isinstance(structure, Auto) and not sources.controls,

@@ -4,8 +4,7 @@ Each candidate is a process of variance 1 with a state of three numbers, of whic
 
     x1' = phi1 x1 + x2 + shock1,    x2' = phi2 x1 + x3 + shock2,    x3' = phi3 x1 + shock3.
 
-The grids and weights are tuned, on the temperatures of two climate models and on the simulated rows of
-docs/coverage.md.
+The grids and weights are tuned on GISTEMP and on the rows of docs/coverage.md, real and simulated.
 """
 
 import itertools
@@ -24,18 +23,15 @@ _USUAL_THETA = 0.2
 _THETA_SPREAD = 0.6
 _UNUSUAL_WEIGHT = 0.02
 
-# The slow part's power rises toward low frequencies as frequency ** -exponent. No exponent is above 1: a steeper rise
-# is what a bend in the signal looks like, and carrying it on would leave no trend to be found.
-_EXPONENTS = (0.5, 1.0)
-_SLOW_SHARES = (0.05, 0.1, 0.2, 0.35, 0.55, 0.8)  # of the variance
-# Two decays imitate that power law. These are their e-folding times.
-_SHORT_MEMORY = 4.0  # steps
-_LONG_MEMORY = 0.6  # of the longest unbroken stretch
-# A slow part may also have one short memory and nothing beyond. Only runs of many times that length can show this.
+_SLOW_SHARES = (0.1, 0.2, 0.35, 0.55, 0.8)  # of the variance
+# The slow part is of two kinds. In the first, power rises toward low frequencies as 1 / frequency, which two decays of
+# equal variance imitate. A steeper rise is what a bend in the signal looks like, and would leave no trend to be found.
+_SHORT_MEMORY = 4.0  # an e-folding time, in steps
+_LONG_MEMORY = 0.8  # another, as a share of the longest unbroken stretch
+# The second has one memory, and nothing beyond.
 _ENDING_MEMORY = 5.0  # steps
-_TO_SEE_AN_END = 20
 
-_DAMPINGS = (0.4, 0.57, 0.7, 0.83)
+_DAMPINGS = (0.3, 0.45, 0.6, 0.75, 0.85)
 _PERIODS = (2.8, 3.4, 4.0, 4.7, 5.7, 7.5, 12.0)  # in steps
 
 _PRIOR_OF_AUTOREGRESSIONS = 0.45
@@ -76,13 +72,6 @@ class _Candidate(NamedTuple):
     start: np.ndarray
     slow_share: float
     weight: float  # among the candidates of its kind
-
-
-class _Shape(NamedTuple):
-    """Of a slow part."""
-
-    memories: np.ndarray  # the e-folding times of its decays
-    shares: np.ndarray  # of its variance
 
 
 def _sum_of_decays(decays: list[float], variances: list[float], slow_share: float, weight: float) -> _Candidate:
@@ -127,17 +116,11 @@ def _autoregressions(thetas: np.ndarray) -> list[_Candidate]:
     return candidates
 
 
-def _power_law(exponent: float, stretch: int) -> _Shape:
-    """Each decay's variance goes as its time scale to the power ``exponent - 1``."""
-    memories = np.array([_SHORT_MEMORY, _LONG_MEMORY * stretch])
-    variances = memories ** (exponent - 1)
-    return _Shape(memories, variances / variances.sum())
-
-
-def _with_slow_part(theta: float, shape: _Shape, slow_share: float) -> _Candidate:
-    """A fast AR(1) beside slow ones."""
-    decays = [np.tanh(theta), *np.exp(-1 / shape.memories)]
-    return _sum_of_decays(decays, [1 - slow_share, *slow_share * shape.shares], slow_share, _plausibility(theta))
+def _with_slow_part(theta: float, memories: tuple[float, ...], slow_share: float) -> _Candidate:
+    """A fast AR(1) beside slow ones of equal variance."""
+    decays = [np.tanh(theta), *(np.exp(-1 / memory) for memory in memories)]
+    variances = [1 - slow_share, *(slow_share / len(memories) for _ in memories)]
+    return _sum_of_decays(decays, variances, slow_share, _plausibility(theta))
 
 
 def _family(*kinds: tuple[float, list[_Candidate]]) -> Family:
@@ -161,15 +144,10 @@ def autoregressive(n: int) -> Family:
 
 
 @lru_cache(maxsize=8)
-def climate(stretch: int, n_seen: int) -> Family:
-    """AR(1), AR(1) with a slow part, and damped oscillations.
-
-    ``stretch`` is the length of the longest unbroken stretch, and ``n_seen`` that of all the runs that show the noise.
-    """
-    shapes = [_power_law(exponent, stretch) for exponent in _EXPONENTS]
-    if n_seen >= _TO_SEE_AN_END * _ENDING_MEMORY:
-        shapes.append(_Shape(np.array([_ENDING_MEMORY]), np.ones(1)))
-    slow = [_with_slow_part(*each) for each in itertools.product(_FAST_THETAS, shapes, _SLOW_SHARES)]
+def climate(stretch: int) -> Family:
+    """AR(1), AR(1) with a slow part, and damped oscillations, for a record whose longest group has this length."""
+    memories = [(_SHORT_MEMORY, _LONG_MEMORY * stretch), (_ENDING_MEMORY,)]
+    slow = [_with_slow_part(*each) for each in itertools.product(_FAST_THETAS, memories, _SLOW_SHARES)]
     oscillations = [_oscillation(*each) for each in itertools.product(_DAMPINGS, _PERIODS)]
     return _family(
         (_PRIOR_OF_AUTOREGRESSIONS, _autoregressions(_THETAS)),

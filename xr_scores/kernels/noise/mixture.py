@@ -24,8 +24,8 @@ _FEWEST_DOF = 2
 
 # How much each independent location counts against the starting weights. A handful may all be in a quiet spell, so
 # they count for less: half as much at _MANY_LOCATIONS. Tuned on model runs and on six series of a control run.
-_TRUST = 24.0
-_MANY_LOCATIONS = 30.0
+_TRUST = 8.0
+_MANY_LOCATIONS = 20.0
 _ROUNDS = 80
 _MOMENTUM = 0.85  # with which these rounds do the work of several hundred plain ones
 _LEAST_TILT = 1e-6  # leaves room for a kind of series that is too rare to be in the sample
