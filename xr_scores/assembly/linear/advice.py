@@ -16,8 +16,8 @@ _ADVICE = {
     Finding.UNEQUAL_VARIANCE: "unequal variance {}",
     Finding.SKEWNESS: "skewness (use skew=True)",
     Finding.UNLIKE_CONTROL: (
-        "a variance unlike that of noise= (the band follows the data's, as variance_ratio shows, but not the data's "
-        "correlation; check the control's units, averaging and model)"
+        "a variance unlike that of noise= (the band follows the data's, and variance_ratio shows where; check the "
+        "control's units, averaging and model)"
     ),
 }
 _ACROSS_GROUPS = "correlation between neighbouring groups (drop groups=, and use corr='auto')"

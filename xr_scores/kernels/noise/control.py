@@ -16,6 +16,7 @@ _CHANGES_PER_DOF = _LONGEST_LAG + 0.5  # as for white noise
 # Data with this many times the control's variance has other noise, which is often slower too. Tuned on the hottest
 # days of a model run in which the sea ice goes.
 _TOO_LOUD = 1.5
+_MAY_BE = 2.0  # standard deviations above its estimate, up to which a ratio is thought possible
 
 # No control has quite the noise of the data. This is the relative error that it is taken to leave in a standard error,
 # beside that of the variance. It is tuned on two ensembles of one model, each as the other's control.
@@ -57,9 +58,11 @@ class Comparison(NamedTuple):
         own = measured.logs[0] - measured.logs[1]
         pooled = shrunk.logs[0] - shrunk.logs[1]
         uncertainty = shrunk.uncertainty.sum(axis=0)
-        may_be_too_loud = pooled + np.sqrt(uncertainty) > np.log(_TOO_LOUD)
-        log_ratio = np.where(may_be_too_loud, np.maximum(own, pooled), pooled)
-        return cls(np.exp(log_ratio), uncertainty, shrunk.own_share[0])
+        may_be_too_loud = pooled + _MAY_BE * np.sqrt(uncertainty) > np.log(_TOO_LOUD)
+        takes_own = may_be_too_loud & (own > pooled)
+        # Both labels move, in opposite directions, which doubles the odds that the ratio follows the data.
+        own_share = 2 * shrunk.own_share[0] / (1 + shrunk.own_share[0])
+        return cls(np.exp(np.where(takes_own, own, pooled)), uncertainty, np.where(takes_own, 1, own_share))
 
     @property
     def is_too_loud(self) -> np.ndarray:

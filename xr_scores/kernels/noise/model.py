@@ -255,7 +255,10 @@ def _doubt_from_variances(noise: _Noise, influence: Influence) -> np.ndarray | f
 
 def _shares_in_variance(series: Series, noise: _Noise, influence: Influence) -> np.ndarray:
     """The share that each of the data's squared errors has in the squared standard error."""
-    shares = 1 / influence.seen.sum(axis=(0, 1))
+    in_squares = influence.seen.any(axis=0).astype(np.float64)
+    if series.differences:  # to which a member that is alone at a step adds nothing
+        in_squares -= in_squares / np.maximum(influence.seen.sum(axis=0), 1)
+    shares = in_squares / np.maximum(np.sum(in_squares * influence.seen, axis=(0, 1)), 1)
     for grouping, measured in enumerate(noise.groupings):
         excess, counts = _excess_shares(noise, influence, grouping)
         by_label = measured.own_share * excess / np.maximum(counts, 1)

@@ -69,19 +69,36 @@ def no_pattern(size: int) -> Pattern:
     return Pattern(np.zeros((size, 1)), np.eye(len(_SPREADS))[-1], 1.0)
 
 
+def _posterior(weights: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
+    """Of the spreads, as (spreads, 1, locations)."""
+    joint = (weights[:, None] * likelihood)[:, None]
+    return joint / joint.sum(axis=0)
+
+
+def _beyond_chance(logs: np.ndarray, precision: np.ndarray) -> np.ndarray:
+    """A pattern shrunk by the share of it that chance would give, after James and Stein."""
+    centred = logs - np.average(logs, weights=precision)
+    by_chance = len(logs) - 1
+    found = max(float(np.sum(precision * centred**2)), 1e-300)
+    return centred * np.clip(1 - by_chance / found, 0, 1)
+
+
 def learn_pattern(measured: Measured, n_independent: float) -> Pattern:
+    """Locations that plainly depart from the median count for little."""
     centred = _departures(measured, np.zeros(1))[0][-1]
-    logs = np.average(centred, axis=1, weights=1 / (measured.noise + _USUAL_SCATTER), keepdims=True)
-    logs *= 1 - 1 / n_independent  # a location must not be its own evidence
     start = np.full(len(_SPREADS), 1 / len(_SPREADS))
+    likelihood = _departures(measured, np.median(centred, axis=1, keepdims=True))[1]
+    spreads = _posterior(learn_prior(likelihood, start, n_independent), likelihood)
+    scatter = measured.noise + _USUAL_SCATTER + np.sum(spreads * _SPREADS**2, axis=0)
+    logs = np.average(centred, axis=1, weights=1 / scatter, keepdims=True)
+    logs = _beyond_chance(logs, precision=n_independent * np.mean(1 / measured.noise, axis=1, keepdims=True))
     return Pattern(logs, learn_prior(_departures(measured, logs)[1], start, n_independent), n_independent)
 
 
 def shrink(measured: Measured, pattern: Pattern) -> Shrunk:
     """The posterior of the log variances: near the pattern where they do not plainly differ from it."""
     departures, likelihood = _departures(measured, pattern.logs)
-    weights = (pattern.weights[:, None] * likelihood)[:, None]
-    weights = weights / weights.sum(axis=0)
+    weights = _posterior(pattern.weights, likelihood)
     shares = _SPREADS**2 / (_SPREADS**2 + measured.noise)
     own_share = np.sum(weights * shares, axis=0)
     departure = np.sum(weights * shares * departures, axis=0)
