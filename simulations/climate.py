@@ -102,6 +102,21 @@ def future_with_past(variable: str) -> Iterator[Case]:
         yield data, arguments | {"noise": noise.sel(time=slice("1850", "1949"))}
 
 
+def scatter_over_error(name: str, length: int, thinned: int = 1) -> float:
+    """How far the trends of an ensemble's members scatter, in the standard errors that ``members=`` implies for one.
+
+    It is the root of a mean over cells and windows, and 1 if the errors are right.
+    """
+    squares = []
+    for window, arguments in windows(members(name)[..., ::thinned, ::thinned], length, step=length):
+        band = window.scores.gls_band(**arguments, corr="auto", members="member", n_boot=99)
+        weights = np.linalg.pinv(arguments["design"].values)[1]
+        own_trends = window.astype(float).dot(xr.DataArray(weights, dims="time"))
+        variance_of_t = band.dof / (band.dof - 2)
+        squares.append(own_trends.var("member", ddof=1) / window.sizes["member"] / (band.se**2 * variance_of_t))
+    return float(np.sqrt(np.mean(squares)))
+
+
 def decays(n: int, *parts: tuple[float, float]) -> np.ndarray:
     """The autocorrelation of a sum of AR(1) processes, each given as (share of the variance, rho)."""
     return sum(share * rho ** np.arange(n) for share, rho in parts)

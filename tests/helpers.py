@@ -35,11 +35,21 @@ def dense_gls(y, design, cov, w):
     return w @ beta, np.sqrt(w @ np.linalg.solve(normal, w)), squares / dof, deviance
 
 
-def assert_rate(hits, expected):
-    """The share of true values is the expected one, within what chance gives 999 times in 1,000."""
+def half_width(band):
+    return (band.upper - band.lower) / 2
+
+
+def true_se(design, cov, term=1):
+    """Of a coefficient of least squares, if the errors have this covariance."""
+    weights = np.linalg.pinv(np.asarray(design))[term]
+    return np.sqrt(weights @ cov @ weights)
+
+
+def assert_rate(hits, expected, up_to=None):
+    """The share of true values is the expected one, or in a range, within what chance gives 999 times in 1,000."""
     hits = np.asarray(hits)
-    low, high = stats.binom.interval(0.999, hits.size, expected)
-    assert low <= hits.sum() <= high, f"{hits.mean():.4f} against {expected}"
+    low, high = stats.binom.ppf([0.0005, 0.9995], hits.size, [expected, expected if up_to is None else up_to])
+    assert low <= hits.sum() <= high, f"{hits.mean():.4f} against {expected}" + (f" to {up_to}" if up_to else "")
 
 
 @contextmanager

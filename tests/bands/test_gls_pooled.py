@@ -1,11 +1,13 @@
-"""corr="auto", noise=, members=, variance= and skew=."""
+"""The pooled noise model: corr="auto" and variance=, and what holds for all its keywords."""
+
+import warnings
 
 import dask
 import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from helpers import assert_rate, assert_same_band, counting_reads, nothing_computed, trend_band
+from helpers import assert_rate, assert_same_band, counting_reads, half_width, nothing_computed, trend_band, true_se
 from scipy import linalg, stats
 
 import xr_scores as xs
@@ -13,10 +15,8 @@ from simulations import climate, fields, trials
 
 SLOW = climate.decays(60, (0.7, 0), (0.3, 0.8))
 slow_field = climate.correlated(SLOW, size=12, smoothing=1)
-
-
-def width(band):
-    return (band.upper - band.lower) / 2
+# Slow noise cannot be ruled out, so a test at 0.05 may be cautious, down to half that rate.
+AT_FIVE_PERCENT = (0.025, 0.06)
 
 
 def coverage(name, trial, count=100):
@@ -46,7 +46,7 @@ def test_auto_holds_its_level_on_the_noise_of_a_climate_model(climate_data, name
 def test_auto_reports_what_it_learnt(rng):
     slow, white = (trend_band(climate.correlated(c, smoothing=0)(rng), "auto") for c in (SLOW, np.eye(60)[0]))
     t = np.arange(60) - 29.5
-    expected = 60 * (t @ np.linalg.solve(linalg.toeplitz(SLOW), t)) / (t @ t)
+    expected = 60 * (t @ t) / (t @ linalg.toeplitz(SLOW) @ t)
     assert float(slow.n_effective.median()) == pytest.approx(expected, rel=0.35)
     assert float(slow.slow_share.median()) == pytest.approx(0.3, abs=0.12)
     assert float(white.n_effective.median()) == pytest.approx(60, rel=0.15)
@@ -62,7 +62,7 @@ def test_a_few_persistent_or_short_series_seldom_widen_it_elsewhere(rng):
         odd = data.copy()
         odd[:, 0, :10] = rng.standard_normal((60, 10)).cumsum(axis=0)
         odd[:48, 0, 10:20] = np.nan
-        ratio = width(trend_band(odd, "auto")) / width(trend_band(data, "auto"))
+        ratio = half_width(trend_band(odd, "auto")) / half_width(trend_band(data, "auto"))
         at_the_odd.append(ratio[0, :20])
         elsewhere.append(ratio[1:].median())
     assert np.mean(elsewhere) < 1.03
@@ -70,13 +70,14 @@ def test_a_few_persistent_or_short_series_seldom_widen_it_elsewhere(rng):
     assert (np.median(at_the_odd, axis=1) > 2).all()
 
 
-def test_a_given_correlation_gives_the_textbook_interval(rng):
+def test_a_given_correlation_gives_the_textbook_interval_for_least_squares(rng):
     series = fields.labelled(fields.ar1(rng.standard_normal(40), 0.4), np.arange(40))
     band = trend_band(series, xs.corr.AR1(0.4), variance=np.zeros(40))
-    fit = sm.GLS(series.values, xs.design.trend(series.time).values, linalg.toeplitz(0.4 ** np.arange(40))).fit()
-    np.testing.assert_allclose(
-        [band.lower, band.upper, band.p_pointwise], [*fit.conf_int()[1], fit.pvalues[1]], rtol=1e-4
-    )
+    design = xs.design.trend(series.time).values
+    cov = linalg.toeplitz(0.4 ** np.arange(40))
+    estimate = sm.OLS(series.values, design).fit().params[1]
+    se = true_se(design, cov * sm.GLS(series.values, design, cov).fit().scale)
+    np.testing.assert_allclose([band.lower, band.upper], stats.t.interval(0.95, 38, estimate, se), rtol=1e-4)
 
 
 def test_two_very_unequal_variances_give_welchs_interval(rng):
@@ -85,83 +86,77 @@ def test_two_very_unequal_variances_give_welchs_interval(rng):
     band = series.scores.gls_band(np.c_[np.ones(50), late], [0, 1], variance=late)
     welch = stats.ttest_ind(series[late], series[~late], equal_var=False)
     assert float(band.dof) == pytest.approx(welch.df, rel=0.2)
-    np.testing.assert_allclose([band.lower, band.upper], welch.confidence_interval(), atol=0.05 * float(width(band)))
+    np.testing.assert_allclose(
+        [band.lower, band.upper], welch.confidence_interval(), atol=0.05 * float(half_width(band))
+    )
 
 
 @pytest.mark.parametrize("keywords", [{"corr": "auto"}, {"variance": "time.month"}], ids=str)
-def test_noisy_winters_count_for_less(rng, keywords):
+def test_noisy_winters_change_the_error_and_not_the_estimate(rng, keywords):
     time = climate.months(25)
     scale = np.where(time.month < 4, 4.0, 1)
     data = fields.labelled(rng.standard_normal((300, 3000)) * scale[:, None], time)
     design = xs.design.trend(time, harmonics=1)
     band = data.scores.gls_band(design, "trend", **keywords)
-    best = np.linalg.inv(design.values.T / scale**2 @ design.values)[1, 1] ** 0.5
-    assert float(band.estimate.std()) == pytest.approx(best, rel=0.06)
-    assert 0.03 < (band.p_pointwise < 0.05).mean() < 0.065
+    np.testing.assert_allclose(band.estimate, np.linalg.lstsq(design.values, data.values)[0][1], atol=1e-9)
+    assert float(band.se.median()) == pytest.approx(true_se(design, np.diag(scale**2)), rel=0.1)
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
-def test_skew_makes_both_sides_of_a_mean_miss_alike(rng):
-    data = xr.DataArray(rng.gamma(2, size=(30, 60_000)) - 2, dims=("time", "x"))
-    plain, skewed = (data.scores.gls_band(skew=skew, n_boot=99) for skew in (False, True))
-    rare = skewed.p_pointwise < 0.01
-    for side in (skewed.estimate > 0, skewed.estimate < 0):
-        assert 0.0025 < (rare & side).mean() < 0.0075
-    assert (plain.estimate / plain.se < stats.t.ppf(0.005, 29)).mean() > 0.012
-    assert ((skewed.upper - skewed.estimate) > (skewed.estimate - skewed.lower)).mean() > 0.99
-    np.testing.assert_array_equal(skewed.p_adjusted <= 0.05, (skewed.lower > 0) | (skewed.upper < 0))
+@pytest.mark.parametrize(("name", "variable"), [("kaplan_pacific", "sst"), ("ipsl_pr_monthly", "pr")])
+def test_monthly_anomalies_give_the_answer_of_their_annual_means(climate_data, name, variable):
+    months = climate.members(name, variable).squeeze(drop=True).groupby("time.month")
+    anomalies = (months - months.mean()).drop_vars("month")
+    with warnings.catch_warnings(action="ignore", category=xs.ScoresWarning):
+        monthly, annual = (trend_band(data, "auto") for data in (anomalies, anomalies.resample(time="YS").mean()))
+    assert (abs(monthly.estimate - annual.estimate) / annual.se).max() < 0.2
+    assert abs(half_width(monthly) / half_width(annual) - 1).max() < 0.2
 
 
-def ensemble(rng, count):
-    return xr.concat([slow_field(rng) for _ in range(count)], "member")
+def test_most_of_the_globe_is_found_to_warm_whether_or_not_the_bend_is_fitted(climate_data):
+    def warming_share(first_year, curvature=0):
+        data = climate.members("gistemp_annual", "tempanomaly").sel(time=slice(str(first_year), None))
+        with warnings.catch_warnings(action="ignore", category=xs.ScoresWarning):
+            band = data.scores.gls_band(xs.design.trend(data.time, curvature=curvature), "trend", "auto", n_boot=99)
+        return band.scores.excursion(0, control="fdr").scores.area().fraction.sel(region="inner").item()
+
+    assert warming_share(1979) >= 0.55
+    assert warming_share(1951) >= 0.6
+    assert warming_share(1951, curvature=1) == pytest.approx(warming_share(1951), abs=0.15)
 
 
-def test_members_hold_the_level_whatever_their_shared_signal_and_offsets():
-    def trial(rng):
-        data = ensemble(rng, 3)
-        data = data + 5 * np.cos((data.time - data.time.mean()) / 4) + xr.DataArray([0, 3, -7], dims="member")
-        band = trend_band(data, None, members="member", alpha=0.2, n_boot=199)
-        assert band.estimate.dims == ("y", "x")
-        return trials.covers(band), (band.p_pointwise < 0.05).mean()
-
-    covered, rejected = coverage("members", trial, 60)
-    assert 0.68 < covered < 0.97
-    assert 0.035 < rejected < 0.06
+def test_a_few_series_with_slow_swings_are_covered(climate_data):
+    with warnings.catch_warnings(action="ignore", category=xs.ScoresWarning):
+        bands = [data.scores.gls_band(**own, corr="auto", alpha=0.1) for data, own in climate.ocean_series(60)]
+    assert np.mean([trials.covers(band) for band in bands]) >= 0.82
 
 
-def test_a_missing_member_is_as_good_as_none(rng):
-    data = ensemble(rng, 3)
-    holed = xr.concat([data[0] * np.nan, *data], "member")
-    assert_same_band(*(trend_band(each, members="member") for each in (holed, data)), layers=["estimate", "se", "dof"])
+def test_noise_that_fades_over_the_whole_field_gets_its_true_error(rng):
+    """As in observations, whose early years rest on few stations. The ends weigh most in a trend."""
+    scale = np.interp(np.arange(80), [0, 15, 25], [4, 4, 1])
+    data = fields.labelled(rng.standard_normal((80, 3000)) * scale[:, None], np.arange(1900, 1980))
+    band = trend_band(data, "auto")
+    assert float(band.se.median()) == pytest.approx(true_se(xs.design.trend(data.time), np.diag(scale**2)), rel=0.1)
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
-def test_a_long_control_gives_nearly_the_true_standard_error(rng):
-    control = xr.concat(
-        [
-            climate.correlated(climate.decays(400, (0.7, 0), (0.3, 0.8)), size=12, smoothing=1)(rng) + 9
-            for _ in range(3)
-        ],
-        "run",
-    )
-    band = trend_band(slow_field(rng), None, noise=control)
-    design = xs.design.trend(np.arange(60)).values
-    true_se = np.linalg.inv(design.T @ np.linalg.solve(linalg.toeplitz(SLOW), design))[1, 1] ** 0.5
-    assert float(band.se.median()) == pytest.approx(true_se, rel=0.12)
-    assert 1 / (1 / 50 + 2 * 0.085**2) < band.dof.median() < 70  # 50 from the control, which is itself 8.5% off
-    assert band.residual_check == 0
+@pytest.mark.parametrize("freq", ["YS", "MS"])
+@pytest.mark.parametrize("keywords", [{"corr": "auto"}, {"corr": "ar1", "skew": True}], ids=str)
+def test_an_absent_step_is_a_missing_value(rng, freq, keywords):
+    time = xr.date_range("1901", periods=400 if freq == "MS" else 100, freq=freq)
+    data = fields.labelled(fields.ar1(rng.standard_normal((len(time), 50)), 0.6), time)
+    is_there = xr.DataArray((np.arange(len(time)) % 12 != 5) & (abs(np.arange(len(time)) - 50) > 6), dims="time")
+    absent, missing = (trend_band(each, **keywords) for each in (data[is_there.values], data.where(is_there)))
+    assert_same_band(absent, missing, rtol=0.01, layers=["estimate", "se"])
 
 
-@pytest.mark.parametrize(
-    "factor", [0.5, xr.DataArray(np.where(np.arange(12) < 4, 3, 1), dims="x")], ids=["all", "part"]
-)
-def test_a_control_with_another_variance_is_reported(rng, factor):
-    with pytest.warns(xs.ScoresWarning, match="unlike that of noise="):
-        trend_band(slow_field(rng), noise=slow_field(rng) * factor)
-
-
-def test_a_controls_seasonal_cycle_is_no_noise(rng):
-    data, control = (fields.labelled(rng.standard_normal((n, 50)), climate.months(n // 12)) for n in (240, 600))
-    seasonal = control + 20 * np.cos(control.time.dt.month * np.pi / 6)
-    assert_same_band(*(trend_band(data, "auto", noise=own) for own in (seasonal, control)))
+def test_the_summers_of_each_year_need_no_groups_and_groups_that_cut_the_memory_are_reported(rng):
+    time = climate.months(60)
+    noise = sum(fields.ar1(rng.standard_normal((720, 1000)), rho) for rho in (0.5, np.exp(-1 / 48)))
+    summers = fields.labelled(noise, time)[time.month.isin([6, 7, 8])]
+    assert_rate(trend_band(summers, "auto").p_pointwise < 0.05, *AT_FIVE_PERCENT)
+    with pytest.warns(xs.ScoresWarning, match="between neighbouring groups"):
+        trend_band(summers, "auto", groups="time.year")
 
 
 def test_daily_data_with_gaps_and_a_seasonal_cycle(rng):
@@ -171,7 +166,7 @@ def test_daily_data_with_gaps_and_a_seasonal_cycle(rng):
     values[rng.random(values.shape) < 0.1] = np.nan
     band = fields.labelled(values, time).scores.gls_band(xs.design.trend(time, harmonics=2), "trend", "auto")
     assert band.attrs["steps_averaged"] > 10
-    assert_rate(band.p_pointwise < 0.1, 0.1)
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
 KEYWORDS = {

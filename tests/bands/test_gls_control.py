@@ -1,0 +1,86 @@
+"""noise=: a control run."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import assert_rate, assert_same_band, half_width, trend_band, true_se
+from scipy import linalg
+
+import xr_scores as xs
+from simulations import climate, fields, trials
+
+
+def slow_field(rng, n=60):
+    return climate.correlated(climate.decays(n, (0.7, 0), (0.3, 0.8)), size=12, smoothing=1)(rng)
+
+
+def white(rng, n=40, size=2000):
+    return fields.labelled(rng.standard_normal((n, size)), np.arange(2001, 2001 + n))
+
+
+def test_a_long_control_gives_nearly_the_true_standard_error_of_least_squares(rng):
+    control = xr.concat([slow_field(rng, 400) + 9 for _ in range(3)], "run")
+    data = slow_field(rng)
+    band = trend_band(data, "auto", noise=control)
+    cov = linalg.toeplitz(climate.decays(60, (0.7, 0), (0.3, 0.8)))
+    np.testing.assert_allclose(band.estimate, trend_band(data, "auto").estimate)
+    assert float(band.se.median()) == pytest.approx(true_se(xs.design.trend(data.time), cov), rel=0.12)
+    assert band.residual_check == 0
+
+
+def test_no_control_is_taken_for_the_very_noise_of_the_data(rng):
+    """Here the two differ in their correlation, by 0.1 from place to place, which no variance shows."""
+    data = white(rng, 30, 100_000)
+    data.values = fields.ar1(data.values, 0.1 * rng.standard_normal(100_000))
+    band = trend_band(data, xs.corr.AR1(0), noise=white(rng, 200, 100_000), n_boot=99)
+    assert_rate(band.p_pointwise < 0.001, 0.0005, up_to=0.001)
+
+
+@pytest.mark.parametrize(
+    "factor", [0.5, xr.DataArray(np.where(np.arange(12) < 4, 3, 1), dims="x")], ids=["all", "part"]
+)
+def test_a_control_with_another_variance_in_much_of_the_field_is_reported(rng, factor):
+    with pytest.warns(xs.ScoresWarning, match="unlike that of noise="):
+        trend_band(slow_field(rng), noise=slow_field(rng) * factor)
+
+
+@pytest.mark.parametrize("corr", [None, "auto"])
+@pytest.mark.parametrize("ratio", [1 / 9, 4, 20])
+def test_the_band_follows_the_datas_variance_where_it_differs_and_shows_where(rng, corr, ratio):
+    differs = np.arange(10_000) < 1000
+    data = white(rng, size=10_000) * np.where(differs, ratio**0.5, 1)
+    band = trend_band(data, corr, noise=white(rng, 100, 10_000))
+    assert_rate(band.p_pointwise[differs] < 0.05, 0.025, up_to=0.06)
+    assert float(band.variance_ratio[differs].median()) == pytest.approx(ratio, rel=0.2)
+    assert float(band.variance_ratio[~differs].median()) == pytest.approx(1, rel=0.1)
+
+
+def test_where_the_data_is_far_louder_its_own_correlation_counts(rng):
+    is_loud = np.arange(2000) < 200
+    data = white(rng)
+    data[:, is_loud] = 4 * fields.ar1(rng.standard_normal((40, 200)), 0.6)
+    band, alone = (trend_band(data, "auto", noise=noise) for noise in (white(rng, 100), None))
+    assert (band.variance_ratio[is_loud] > 1.5).all()
+    np.testing.assert_allclose(band.se[is_loud], alone.se[is_loud])
+    assert half_width(band)[~is_loud].median() < half_width(alone)[~is_loud].median()
+
+
+def test_a_bend_that_the_design_lacks_is_not_taken_for_louder_noise(rng):
+    data, control = white(rng), white(rng, 200)
+    bend = 4 * ((data.time - 2020.5) / 20) ** 2  # with more variance than the noise has
+    straight, bent = (trend_band(each, "auto", noise=control) for each in (data, data + bend))
+    assert float((half_width(bent) / half_width(straight)).median()) == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("variable", ["tas", "hfds", "txx"])
+def test_a_models_past_serves_as_the_control_for_a_future_without_sea_ice(climate_data, variable):
+    cases = climate.future_with_past(variable)
+    bands = [data.scores.gls_band(**own, corr="auto", alpha=0.1, n_boot=499) for data, own in cases]
+    assert np.mean([trials.covers(band) for band in bands]) >= 0.8
+
+
+def test_a_controls_seasonal_cycle_is_no_noise(rng):
+    data, control = (fields.labelled(rng.standard_normal((n, 50)), climate.months(n // 12)) for n in (240, 600))
+    seasonal = control + 20 * np.cos(control.time.dt.month * np.pi / 6)
+    assert_same_band(*(trend_band(data, "auto", noise=own) for own in (seasonal, control)))

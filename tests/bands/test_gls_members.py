@@ -1,0 +1,103 @@
+"""members=: runs that share a signal."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import assert_rate, assert_same_band, trend_band, true_se
+from scipy import linalg
+
+import xr_scores as xs
+from simulations import climate, trials
+
+YEARS = np.arange(1951, 2011)
+SLOW = climate.decays(60, (0.7, 0), (0.3, 0.8))
+OFFSETS = xr.DataArray([20.0, 0, -7, 3], dims="member")
+ERROR = ["estimate", "se", "dof"]
+
+
+def ensemble(rng, count=4, size=12, correlation=SLOW):
+    make = climate.correlated(correlation, size=size, smoothing=0)
+    return xr.concat([make(rng) for _ in range(count)], "member")
+
+
+def white_ensemble(rng):
+    return ensemble(rng, size=50, correlation=np.eye(60)[0])
+
+
+def test_they_hold_the_level_whatever_their_shared_signal_and_offsets():
+    def trial(rng):
+        data = ensemble(rng) + OFFSETS
+        data = data + 5 * np.cos((data.time - data.time.mean()) / 4)
+        return trials.covers(trend_band(data, "auto", members="member", alpha=0.1, n_boot=199))
+
+    assert_rate(trials.repeat("members", trial, 100), 0.87, up_to=0.97)
+
+
+def test_the_estimate_is_that_of_their_mean(rng):
+    data = ensemble(rng)
+    expected = 10 * data.mean("member").polyfit("time", 1).polyfit_coefficients.sel(degree=1)
+    np.testing.assert_allclose(trend_band(data, "auto", members="member").estimate, expected)
+
+
+def test_a_missing_member_is_as_good_as_none(rng):
+    data = ensemble(rng, 3)
+    holed = xr.concat([data[0] * np.nan, *data], "member")
+    assert_same_band(*(trend_band(each, members="member") for each in (holed, data)), layers=ERROR)
+
+
+GAPS = {
+    "most end early": lambda data, rng: (data.member == 0) | (data.time <= 1985),
+    "a relay": lambda data, rng: abs(data.time - 1958 - 15 * data.member) < 14,
+    "at random": lambda data, rng: rng.random(data.shape) < 0.7,
+}
+
+
+@pytest.mark.parametrize("gaps", GAPS)
+def test_offsets_cancel_whatever_the_gaps_and_the_error_allows_for_them(rng, gaps):
+    data = white_ensemble(rng)
+    data = data.where(GAPS[gaps](data, rng))
+    band, shifted = (trend_band(each, xs.corr.AR1(0), members="member") for each in (data, data + OFFSETS))
+    assert_same_band(shifted, band)
+    assert_rate(band.p_pointwise < 0.1, 0.1)
+
+
+def test_members_that_never_overlap_are_reported(rng):
+    data = ensemble(rng)
+    with pytest.warns(xs.ScoresWarning, match="share no step"):
+        trend_band(data.where((data.member < 2) == (data.time < 1980)), members="member")
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_a_shared_history_counts_once(rng, dtype):
+    data = white_ensemble(rng)
+    branched = (data.where(data.time > 1995, data[0]) + OFFSETS + 280).astype(dtype)
+    band = trend_band(branched, xs.corr.AR1(0), members="member")
+    assert_rate(band.p_pointwise < 0.1, 0.1)
+    assert float(band.se.median()) == pytest.approx(float(band.estimate.std()), rel=0.05)
+
+
+def test_a_copy_of_a_member_changes_nothing(rng):
+    data = ensemble(rng, 3)
+    doubled = xr.concat([*data, data[1]], "member")
+    assert_same_band(*(trend_band(each, "auto", members="member") for each in (doubled, data)), layers=ERROR)
+
+
+def test_dry_spells_in_which_members_agree_by_chance_are_no_shared_history(rng):
+    rain = rng.exponential(size=(4, 60, 500)) * (rng.random((4, 60, 500)) < 0.3)
+    data = xr.DataArray(rain, {"time": YEARS}, ("member", "time", "x"))
+    with pytest.warns(xs.ScoresWarning, match="skew"):
+        band = data.scores.gls_band(corr=xs.corr.AR1(0), members="member")
+    np.testing.assert_allclose(band.estimate, data.mean(["member", "time"]))
+
+
+def test_many_members_give_nearly_the_true_standard_error(rng):
+    band = trend_band(ensemble(rng, 10), "auto", members="member")
+    expected = true_se(xs.design.trend(YEARS), linalg.toeplitz(SLOW)) / np.sqrt(10)
+    assert float(band.se.median()) == pytest.approx(expected, rel=0.1)
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("length", [30, 55, 110])
+def test_the_error_agrees_with_the_scatter_of_a_climate_models_members(climate_data, length):
+    ratios = [climate.scatter_over_error(name, length, thinned=3) for name in climate.PCM]
+    assert np.mean(ratios) == pytest.approx(1, abs=0.15)

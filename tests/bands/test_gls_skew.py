@@ -1,0 +1,70 @@
+"""skew=True, alone and with the other keywords."""
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import assert_rate
+from scipy import stats
+
+import xr_scores as xs
+from simulations import climate
+
+N_LOCATIONS = 30_000
+
+
+def errors(rng, *shape, time=None):
+    """With a mean of 0 and a skewness of 1.4."""
+    dims = ("member", "time", "x")[-1 - len(shape) :]
+    time = np.arange(shape[-1]) if time is None else time
+    return xr.DataArray(rng.gamma(2, size=(*shape, N_LOCATIONS)) - 2, {"time": time}, dims)
+
+
+def with_gaps(rng, data):
+    return data.where(rng.random(data.shape) < 0.8)
+
+
+LATE = np.arange(48) >= 24
+LOUDER_LATE = xr.DataArray(np.where(LATE, 3, 1), dims="time")
+CHANGE = {"design": np.c_[np.ones(48), LATE], "w": [0, 1]}
+CASES = {
+    "alone": lambda rng: (errors(rng, 30), {}),
+    "gaps": lambda rng: (with_gaps(rng, errors(rng, 40)), {}),
+    "ar1": lambda rng: (errors(rng, 40), {"corr": "ar1"}),
+    "members": lambda rng: (errors(rng, 3, 12), {"members": "member"}),
+    "two members": lambda rng: (errors(rng, 2, 20), {"members": "member"}),
+    "members with gaps": lambda rng: (with_gaps(rng, errors(rng, 3, 16)), {"members": "member"}),
+    "variance": lambda rng: (errors(rng, 48) * LOUDER_LATE, {"variance": LATE}),
+    "variance and a change": lambda rng: (errors(rng, 48) * LOUDER_LATE, {"variance": LATE, **CHANGE}),
+    "variance by month": lambda rng: (errors(rng, 60, time=climate.months(5)), {"variance": "time.month"}),
+    "members and variance": lambda rng: (errors(rng, 2, 48) * LOUDER_LATE, {"members": "member", "variance": LATE}),
+}
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("case", CASES)
+def test_both_sides_miss_as_often_as_they_should(rng, case):
+    """The correction is of first order, so each side's rate of 0.005 may be off by half."""
+    data, keywords = CASES[case](rng)
+    band = data.scores.gls_band(**{"corr": xs.corr.AR1(0)} | keywords, skew=True, n_boot=99)
+    for side in (band.estimate > 0, band.estimate < 0):
+        assert_rate((band.p_pointwise < 0.01) & side, 0.0025, up_to=0.0075)
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("members", [None, "member"])
+def test_with_a_control_both_sides_miss_alike_and_no_more_than_they_should(rng, members):
+    data = errors(rng, 2, 15) if members else errors(rng, 20)
+    band = data.scores.gls_band(corr=xs.corr.AR1(0), noise=errors(rng, 200), members=members, skew=True, n_boot=99)
+    is_missed = band.p_pointwise < 0.02
+    assert_rate(is_missed, 0.005, up_to=0.02)
+    assert_rate(band.estimate[is_missed] > 0, 1 / 3, up_to=2 / 3)
+
+
+def test_the_band_of_a_mean_leans_toward_the_long_tail(rng):
+    data = errors(rng, 30)
+    with pytest.warns(xs.ScoresWarning, match="skew=True"):
+        plain = data.scores.gls_band(n_boot=99)
+    skewed = data.scores.gls_band(skew=True, n_boot=99)
+    assert (plain.estimate / plain.se < stats.t.ppf(0.005, 29)).mean() > 0.01
+    assert ((skewed.upper - skewed.estimate) > (skewed.estimate - skewed.lower)).mean() > 0.99
+    np.testing.assert_array_equal(skewed.p_adjusted <= 0.05, (skewed.lower > 0) | (skewed.upper < 0))
