@@ -13,6 +13,7 @@ from xr_scores.kernels.calibration import bootstrap, student
 from xr_scores.kernels.calibration.critical import adjusted_p
 from xr_scores.kernels.calibration.multipliers import Multipliers
 from xr_scores.kernels.simd.tiles import to_tiles
+from xr_scores.result.distribution import distribution_of
 
 Link = tuple[Callable[[Any], Any], Callable[[Any], Any]]  # a function and its inverse
 
@@ -81,7 +82,7 @@ def _score(estimate: Any, se: Any, null: float, sign: int) -> np.ndarray:
 
 
 def pointwise_layer(fitted: Mapping[str, xr.Variable], null: float, sign: int) -> xr.Variable:
-    distribution = fitted["dof"], *(fitted.get(name, usual) for name, usual in student.SHAPE.items())
+    distribution = distribution_of(fitted, pointwise=True)
     return elementwise(partial(_p_pointwise, null=null, sign=sign), fitted["estimate"], fitted["se"], *distribution)
 
 

@@ -13,6 +13,7 @@ from xr_scores._errors import warn
 from xr_scores.assembly.bounds import studentised_layers
 from xr_scores.assembly.linear.advice import findings_layer, report
 from xr_scores.assembly.linear.problem import Regression, Result
+from xr_scores.assembly.pointwise import named_tables, pointwise_shape_layers, table_sizes
 from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.blocks import Layer
 from xr_scores.inputs.correlation import error_model
@@ -20,6 +21,7 @@ from xr_scores.inputs.covariance import known_covariance
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.kernels import status
 from xr_scores.kernels.calibration import bootstrap, distributions, student, unit_roots
+from xr_scores.kernels.calibration.classes import Classes
 from xr_scores.kernels.calibration.contours import Contours
 from xr_scores.kernels.calibration.critical import bonferroni, map_quantiles, too_few
 from xr_scores.kernels.calibration.distributions import Distribution
@@ -34,8 +36,9 @@ from xr_scores.kernels.reml.parameters import Errors
 from xr_scores.kernels.reml.workspace import Model, make_model
 from xr_scores.kernels.simd.tiles import from_tiles, gather, to_tiles
 from xr_scores.kernels.status import Finding
+from xr_scores.result.distribution import POINTWISE_NAMES
 
-_SHAPE = ("dof", "t_scale", "t_power")  # of the one distribution that all locations share
+_SHAPE = student.MATCHED  # of the one distribution that all locations share
 
 
 @dataclass
@@ -62,6 +65,10 @@ class _Job:
         per_location = n * n if self.known and self.cov is None else max(n, 32)
         self.block_size = max(16, 2 ** (18 if self.n_varying else 20) // per_location)
         self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *_SHAPE), 1)
+        self.classes = Classes(n=n, p=len(self.model.basis))
+        if self.calibrated and self.errors.n_estimated:
+            self.layers["persistence"] = Layer(1, np.float32)
+            self.reduced |= table_sizes(self.classes)
 
     def _fit_varying(self, values: np.ndarray, terms: np.ndarray) -> tuple[gls.Fit, np.ndarray, varying.Design]:
         """Also returns the tiles that were fitted, with the covariates' gaps."""
@@ -111,6 +118,8 @@ class _Job:
         theta, n_used = layers["corr_params"][:, good], n_obs[good]
         layers["corr_params"] = self.errors.natural(layers["corr_params"])
         histogram, rho = Histogram(), self.errors.persistence(theta)
+        layers["persistence"] = np.full(len(index), np.nan, np.float32)
+        layers["persistence"][good] = rho
         if self.errors.n_estimated and len(n_used):
             edge = self.errors.at_limit(theta) | (rho > unit_roots.edge(n_used))
             flags[good] = edge * status.AT_BOUNDARY
@@ -140,8 +149,11 @@ class _Job:
         if not self.errors.n_estimated:
             return distributions.student(summary.dof)
         _warn_of_long_memory(summary, self.errors)
-        threads = partial(blocks.map_threads, name="calibration", progress=self.options.progress and None)
-        return error_distribution(self._problem(sampled), summary.histogram, self.errors.persistence, threads)
+        return error_distribution(self._problem(sampled), summary.histogram, self.errors.persistence, self._threads)
+
+    @property
+    def _threads(self) -> Any:
+        return partial(blocks.map_threads, name="calibration", progress=self.options.progress and None)
 
     def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
         summary, options = checked(summary), self.options
@@ -161,8 +173,18 @@ class _Job:
 
         reduced["maxima"] = calibrate(summary.maxima, summary.dof.total() * len(self.tested), options.tails)
         if self.errors.n_estimated:
-            shape = student.matching(target, min(options.alpha / options.tails, 0.1))
+            exact_at = min(options.alpha / options.tails, 0.1)
+            shape = student.matching(target, exact_at)
             reduced |= {name: np.array([value]) for name, value in shape.items()}
+            most_ordinary, shapes = self.classes.tables(
+                problem=self._problem(columns),
+                histogram=summary.histogram,
+                persistence=self.errors.persistence,
+                shared=target,
+                exact_at=exact_at,
+                mapper=self._threads,
+            )
+            reduced |= named_tables(most_ordinary, shapes)
         if near := summary.contours:
             critical = near.at_level(calibrate(near.maxima, near.n_tests, 1), options.alpha)
             point = np.array([min(critical, reduced["maxima"][-options.rank])])
@@ -223,7 +245,7 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
     if isinstance(structure, corr.ARMA):
         coords["corr_param"], leading["corr_params"] = list(errors.names), {"corr_param": len(errors.names)}
     parameters = "corr_params" if coords else "rho"
-    domain.reserve([*coords, *([parameters, *_SHAPE] if errors.names else [])])
+    domain.reserve([*coords, *([parameters, *_SHAPE, *POINTWISE_NAMES.values()] if errors.names else [])])
 
     arrays, reduced = blocks.run(
         job, regression.data.data, rows=steps.rows, inside=regression.inside, extras=extras, progress=options.progress
@@ -234,6 +256,8 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
         layers[parameters].attrs = {"comment": errors.comment} if errors.comment else {}
     if calibrated and errors.n_estimated:
         layers |= {name: xr.Variable((), reduced[name][0]) for name in _SHAPE}
+        persistence = layers.pop("persistence")
+        layers |= pointwise_shape_layers(job.classes, layers["n_obs"], persistence, reduced)
     else:
         layers["dof"] = xr.Variable((), np.inf) if is_known else (layers["n_obs"] - p).where(layers["n_obs"] > p)
     layers = studentised_layers(layers, reduced["maxima"], options) | regression.cutoff_layer(reduced)

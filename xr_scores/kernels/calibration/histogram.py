@@ -14,12 +14,24 @@ from xr_scores.kernels.simd.lanes import WIDTH
 # times fewer residual degrees of freedom.
 Bin = tuple[int, ...]
 
+_STRATUM_RATIO = 1.3
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # hashes are sums over the steps, and short records must not come first
 
 
 def spacing(n_parameters: int) -> float:
     """The distance between the centres of bins, on the scale of atanh."""
     return 0.125 if n_parameters == 1 else 0.25
+
+
+def stratum_of(n_obs: np.ndarray, n: int, p: int) -> np.ndarray:
+    """The stratum of series that have ``n_obs`` of ``n`` steps, under a design with ``p`` terms."""
+    with_gaps = 1 + np.log((n - p) / (n_obs - p)) / np.log(_STRATUM_RATIO)
+    return np.where(n_obs < n, with_gaps, 0).astype(np.int64)
+
+
+def usual_dof(stratum: int, n: int, p: int) -> float:
+    """The residual degrees of freedom in the middle of a stratum."""
+    return (n - p) / _STRATUM_RATIO ** max(stratum - 0.5, 0)
 
 
 @dataclass
@@ -66,7 +78,7 @@ def count_parameters(
     patterns = {}
     gappy = np.flatnonzero(n_obs < n)
     if len(gappy):
-        stratum[gappy] = 1 + np.log((n - p) / (n_obs[gappy] - p)) / np.log(1.3)
+        stratum[gappy] = stratum_of(n_obs[gappy], n, p)
         for value in np.flatnonzero(np.bincount(stratum[gappy])):
             members = np.flatnonzero(stratum == value)
             keys, first = np.unique(hashes[members].astype(np.uint64) * _SCRAMBLE, return_index=True)

@@ -16,6 +16,8 @@ from xr_scores.kernels.calibration.distributions import Distribution
 _DOF = np.geomspace(0.5, 1e7, 600)
 _TAILS = np.geomspace(0.25, 1e-8, 16)
 _TABLE_SIZE, _TABLE_STEP, _MOST_TABLES = 2**14, 10 / 2**14, 48
+_SAMPLED = 251  # values of dof that are looked at to find the commonest
+_COMMON = 0.25  # the share of the values from which on a table of their own pays
 _LONG_TAIL = 1.35  # makes up for the higher orders; from simulated means of lognormal, gamma and exponential samples
 
 
@@ -74,11 +76,29 @@ def _tables(dof: Any) -> tuple[np.ndarray, Any] | None:
     ) * _TABLE_SIZE
 
 
+def _mostly_from_table(t: np.ndarray, dof: Any) -> np.ndarray:
+    """The upper tail, from a table for the commonest ``dof`` if many values share it."""
+    if not np.ndim(dof):
+        return stdtr(dof, -t)
+    t, dof = np.broadcast_arrays(t, dof)
+    values, counts = np.unique(dof.flat[:: dof.size // _SAMPLED], return_counts=True)
+    counts[np.isnan(values)] = 0
+    if counts.max() <= _COMMON * counts.sum():
+        return stdtr(dof, -t)
+    commonest = values[counts.argmax()]
+    tail = upper_tail(t, commonest)
+    others = dof != commonest
+    tail[others] = upper_tail(t[others], dof[others])
+    return tail
+
+
 def upper_tail(t: np.ndarray, dof: Any) -> np.ndarray:
     """Of Student's t. Many values with few different ``dof`` come from tables, ten times as fast and within 1e-7."""
     size = abs(t)
-    if np.size(t) < _TABLE_SIZE or np.fmax.reduce(size, axis=None) >= 1e4 or (tables := _tables(dof)) is None:
+    if np.size(t) < _TABLE_SIZE or np.fmax.reduce(size, axis=None) >= 1e4:
         return stdtr(dof, -t)
+    if (tables := _tables(dof)) is None:
+        return _mostly_from_table(t, dof)
     (table, first), position = tables, np.arcsinh(np.fmax(size, 0)) / _TABLE_STEP
     below = position.astype(np.intp)
     position -= below
@@ -128,6 +148,9 @@ def _shapes(exact_at: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     quantiles = np.sinh(np.arcsinh(-stdtrit(dof, np.r_[exact_at, _TAILS]) * power) / power)
     dof, power = np.broadcast_arrays(dof, power)
     return dof.ravel(), power.ravel(), np.log(quantiles).reshape(dof.size, -1)
+
+
+MATCHED = ("dof", "t_scale", "t_power")  # the parts of a shape that ``matching`` finds
 
 
 def matching(distribution: Distribution, exact_at: float) -> dict[str, float]:

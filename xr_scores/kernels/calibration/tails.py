@@ -9,7 +9,7 @@ sampling toward the series whose standard error comes out too small.
 
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache, partial
 from typing import Any, NamedTuple
@@ -32,6 +32,8 @@ _TABLE = 2048
 _DRAWS = 40_000  # over all bins, for one parameter and series of up to 100 steps
 _BATCH = 2**19  # values
 _MOST_BINS = 160
+_CLASS_BINS = 4  # the most that are simulated for a class of series
+_CLASS_TILES = 8  # for each of them and each proposal, for one parameter and series of up to 100 steps
 _ZERO_BIN = 128  # bins on either side of zero; beyond any parameter's bounds
 
 
@@ -176,15 +178,15 @@ def _simulated(problem: Problem, tasks: list[_Task], mapper: Any) -> list[_Simul
     return [known[task] for task in tasks]
 
 
-def _thin(bins: dict[Bin, float]) -> dict[Bin, float]:
+def _thin(bins: Mapping[Bin, float], most: int) -> dict[Bin, float]:
     """A systematic sample of the bins, if there are too many to simulate."""
     ordered = sorted(bins)
     weights = np.array([bins[key] for key in ordered], np.float64)
-    if len(ordered) <= _MOST_BINS:
+    if len(ordered) <= most:
         return dict(zip(ordered, weights / weights.sum()))
     # Sampling by the root of the weight keeps rare bins, whose tails may be the heavy ones.
     size = np.sqrt(weights)
-    hits = np.diff(np.floor(np.cumsum(size) / size.sum() * _MOST_BINS + 0.5), prepend=0) * size
+    hits = np.diff(np.floor(np.cumsum(size) / size.sum() * most + 0.5), prepend=0) * size
     return {key: hit / hits.sum() for key, hit in zip(ordered, hits) if hit}
 
 
@@ -203,9 +205,16 @@ def _deconvolve(bins: list[Bin], observed: np.ndarray, fitted_bins: np.ndarray, 
 
 
 def error_distribution(
-    problem: Problem, histogram: Histogram, persistence: Callable[[np.ndarray], np.ndarray], mapper: Any = map
+    problem: Problem,
+    histogram: Histogram,
+    persistence: Callable[[np.ndarray], np.ndarray],
+    mapper: Any = map,
+    effort: float = 1.0,
 ) -> Distribution:
-    """The distribution of the statistic at a location drawn at random from the histogram."""
+    """The distribution of the statistic at a location drawn at random from the histogram.
+
+    An ``effort`` below 1 simulates that share of the usual number of series.
+    """
 
     def persistence_at(indices: np.ndarray) -> np.ndarray:
         return persistence(indices * spacing(len(indices))).astype(np.float64)
@@ -213,10 +222,12 @@ def error_distribution(
     fitted, counts = persistence_at(np.array(list(histogram.bins)).T[1:]), np.array(list(histogram.bins.values()))
     n = problem.model.basis.shape[1]
     edge = unit_roots.largest_kept(fitted, counts, n)
-    shares = _thin({key: count for key, count, value in zip(histogram.bins, counts, fitted) if value <= edge})
+    kept = {key: count for key, count, value in zip(histogram.bins, counts, fitted) if value <= edge}
+    # Deconvolution needs neighbouring bins, so with one parameter less effort does not thin them further.
+    shares = _thin(kept, _MOST_BINS if len(problem.search.lower) == 1 else round(effort * _MOST_BINS))
     bins, weights = list(shares), np.array(list(shares.values()))
     # Long series estimate their parameters closely, so few of them settle the tail.
-    draws = _DRAWS * min(1, 100 / n) * np.sqrt(weights) / np.sqrt(weights).sum()
+    draws = effort * _DRAWS * min(1, 100 / n) * np.sqrt(weights) / np.sqrt(weights).sum()
     cheap = n < 1000 and len(problem.search.lower) == 1
     draws /= min(len(problem.search.lower) ** 2, 4)  # a fit of several parameters takes twenty times as long
     # Powers of two let similar fields meet in the cache.
@@ -231,3 +242,18 @@ def error_distribution(
         # Where many series are near a unit root, those left out are the rule and must be made up for.
         weights = _deconvolve(bins, weights, fitted_bins, visible ** unit_roots.prevalence(fitted, counts, n))
     return Distribution.from_tail(_POINTS, weights @ np.array([s.tail for s in simulated]))
+
+
+def distributions_at(problem: Problem, histograms: list[Histogram], mapper: Any = map) -> list[Distribution]:
+    """The distribution of the statistic for each of some narrow histograms, whose parameters are taken as true."""
+    n, n_parameters = problem.model.basis.shape[1], len(problem.search.lower)
+    n_tiles = max(round(_CLASS_TILES * min(1, 100 / n) / n_parameters**2), 1)
+    shares = [_thin(histogram.bins, _CLASS_BINS) for histogram in histograms]
+    tasks = [
+        _Task(key[1:], tuple(histogram.patterns.get(key[0], {}).values()), n_tiles)
+        for histogram, own in zip(histograms, shares)
+        for key in own
+    ]
+    simulated = iter(_simulated(problem, tasks, mapper))
+    tails = [sum(share * next(simulated).tail for share in own.values()) for own in shares]
+    return [Distribution.from_tail(_POINTS, np.asarray(tail)) for tail in tails]

@@ -88,7 +88,14 @@ def excursion(band: xr.Dataset, levels: Any, kind: str, control: str = "band", c
 
         weights = known_areas(regions, cell_area) if control == "fdr" else None
         fixed = {"pointwise": xr.Variable((), regions.attrs["alpha"]), "threshold": regions.variables.get("p_cutoff")}
-        verdict, cutoff = decide(regions, low, high.transpose(*low.dims), weights, fixed.get(control))
+        verdict, cutoff = decide(
+            regions,
+            low,
+            high.transpose(*low.dims),
+            weights,
+            cutoff=fixed.get(control),
+            pointwise=control != "threshold",
+        )
         sets |= {"inner": verdict == INSIDE, "outer": (verdict != OUTSIDE) & has_band(band)}
         regions["p_cutoff"] = (
             cutoff.dims,

@@ -11,6 +11,7 @@ from scipy.special import logit, ndtri
 from xr_scores import blocks
 from xr_scores.blocks import Layer
 from xr_scores.kernels.calibration import discoveries, student
+from xr_scores.result.distribution import distribution_of
 from xr_scores.result.sets import has_band
 
 INSIDE, UNDECIDED, OUTSIDE = 1, 0, -1
@@ -111,19 +112,26 @@ def check_distribution(band: xr.Dataset, control: str) -> None:
 
 
 def decide(
-    band: xr.Dataset, low: xr.Variable, high: xr.Variable, weights: xr.Variable | None, cutoff: xr.Variable | None
+    band: xr.Dataset,
+    low: xr.Variable,
+    high: xr.Variable,
+    weights: xr.Variable | None,
+    cutoff: xr.Variable | None,
+    *,
+    pointwise: bool,
 ) -> tuple[xr.Variable, xr.Variable]:
     """Each location's verdict for the sets from ``low`` to ``high``, and the cutoff for each set.
 
-    Without a ``cutoff``, it is the one that holds the false discovery rate.
+    Without a ``cutoff``, it is the one that holds the false discovery rate. ``pointwise`` is false for a cutoff
+    that was found for the distribution that all locations share.
     """
     estimate = band["estimate"].variable.where(has_band(band))
     ends = np.column_stack([low.values.ravel(), high.values.ravel()])
     if band["se"].attrs.get("scale") == "logit" and band.attrs.get("target") == "mean":
         estimate, ends = logit(estimate), logit(ends.clip(0, 1))
 
-    rows = [estimate, band["se"].variable, band["dof"].variable, xr.Variable((), 1.0) if weights is None else weights]
-    rows += [band.variables.get(name, xr.Variable((), usual)) for name, usual in student.SHAPE.items()]
+    dof, *shape = distribution_of(band.variables, pointwise=pointwise)
+    rows = [estimate, band["se"].variable, dof, xr.Variable((), 1.0) if weights is None else weights, *shape]
     rows += [] if cutoff is None else [cutoff]
     values, *extras = (row.set_dims(estimate.sizes).data[None] for row in rows)
     settings: Any = (
