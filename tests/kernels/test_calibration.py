@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from helpers import assert_rate, trend_band
+from scipy import stats
 
 import xr_scores as xs
 from simulations import fields, trials
@@ -33,6 +34,35 @@ def test_the_critical_value_of_independent_cells_is_the_counted_quantile(rng, co
     counted = np.quantile(abs(everywhere.estimate / everywhere.se), 0.5 ** (1 / 1000))
     band = trend_band(data[:, :1000], corr, alpha=0.5)
     assert float(band.critical_value) == pytest.approx(counted, rel=0.07)
+
+
+def assert_bands_hold_their_level(noise, alpha, n_bands=100):
+    """``noise`` is (time, field, cell) without a trend, so the worst error of each field can be counted.
+
+    Only the first fields are calibrated, which is the slow part. Each critical value is tried on all the others.
+    """
+    data = fields.labelled(noise, np.arange(len(noise)))
+    fits = trend_band(data[:, n_bands:], method="multiplier", n_boot=19)
+    worst = abs(fits.estimate / fits.se).max("x").values
+    critical = np.array([trend_band(data[:, i], alpha=alpha).critical_value for i in range(n_bands)])
+    coverages = (worst <= critical[:, None]).mean(axis=1)
+
+    standard_error = np.sqrt(alpha * (1 - alpha) / len(worst) + coverages.var() / n_bands)
+    by_chance = stats.norm.isf(0.001 / 2) * standard_error
+    assert coverages.mean() == pytest.approx(1 - alpha, abs=by_chance)
+
+
+def test_a_smooth_field_of_short_records_holds_the_level(rng):
+    """Heavy tails raise the critical value, and at a higher one a smooth field is worth more independent tests."""
+    shocks = np.stack([fields.noise(rng, n=30, smoothing=3, size=24).reshape(30, -1) for _ in range(1600)], axis=1)
+    assert_bands_hold_their_level(fields.ar1(shocks, 0.5), alpha=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:.*at_boundary:xr_scores.ScoresWarning")
+def test_a_field_that_is_near_a_unit_root_everywhere_holds_the_level(rng):
+    """The most persistent series are left out of the calibration, and here they are too many to ignore."""
+    shocks = rng.standard_normal((60, 1100, 100))
+    assert_bands_hold_their_level(fields.ar1(shocks, 0.9), alpha=0.1)
 
 
 def test_very_short_records_still_hold_the_level():
