@@ -176,6 +176,20 @@ def test_regions_for_named_thresholds_hold_and_leave_less_undecided(signal, corr
     assert undecided < (1 if signal == "plateau" else 0.85)
 
 
+@pytest.mark.parametrize("n_cells", [3, 200])
+def test_regions_for_a_named_threshold_hold_where_the_whole_truth_lies_at_it(n_cells):
+    """Every cell can go wrong here, though only about half of the estimates come out near the threshold."""
+    alpha, count = 0.3, 500
+
+    def trial(rng):
+        data = fields.labelled(rng.standard_normal((40, n_cells)), np.arange(40))
+        regions = data.scores.excursion(0, control="threshold", corr=None, alpha=alpha, n_boot=199)
+        return not regions.outer.values.all()
+
+    misses = trials.repeat("flat", trial, count).sum()
+    assert misses <= stats.binom.isf(0.001, count, alpha)
+
+
 def test_named_thresholds_are_lazy_and_do_not_depend_on_the_chunks(field):
     keywords = {"control": "threshold", "design": xs.design.trend(field.time), "w": "trend", "corr": "ar1"}
     with nothing_computed():
