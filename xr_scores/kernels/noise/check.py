@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
 from xr_scores.kernels.noise.residuals import independent_locations, normalised, skewness
-from xr_scores.kernels.noise.skew import asymmetry
+from xr_scores.kernels.noise.skew import hall_coefficient
 from xr_scores.kernels.status import Finding
 
 # The chances of a false finding, which add up to under 2%. Slow variability is the hardest to see, so it gets most.
@@ -142,7 +142,7 @@ class Check:
             return False
         size = np.sqrt(max(squared - noise, own.mean() ** 2))
         # The first order shows in a mean. In a trend it cancels, and the second order is left.
-        first_order = asymmetry(self._influence[:, None, :, None], in_variance=1 / len(self.linked))
+        first_order = hall_coefficient(self._influence[:, None, :, None], in_variance=1 / len(self.linked))
         return bool(size * abs(first_order).max() > 0.02 or size**2 / n > 0.015)
 
 

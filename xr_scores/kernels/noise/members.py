@@ -100,7 +100,7 @@ class Ensemble(NamedTuple):
         )
 
     @property
-    def count(self) -> np.ndarray:
+    def n_runs(self) -> np.ndarray:
         """The number of distinct runs at each step, or 1 in a gap of all."""
         return np.maximum(self.weights.sum(axis=0), 1)
 
@@ -112,7 +112,7 @@ class Ensemble(NamedTuple):
         return (self.weights > 0) & (self.originals == np.arange(len(self.weights))[:, None, None])
 
     def _mean(self, values: np.ndarray) -> np.ndarray:
-        return np.sum(self.weights / self.count * values, axis=-3, keepdims=True)
+        return np.sum(self.weights / self.n_runs * values, axis=-3, keepdims=True)
 
     def offsets(self, members: np.ndarray) -> np.ndarray:
         """As (members, 1, locations)."""
@@ -144,7 +144,7 @@ class Ensemble(NamedTuple):
 
         A value counts directly, and through the offsets that were estimated from it.
         """
-        direct = of_signal[:, None] * self.weights / self.count
+        direct = of_signal[:, None] * self.weights / self.n_runs
         of_departures = np.sum(self.to_offsets * direct.sum(axis=2, keepdims=True), axis=1)[:, :, None]
         total = direct - self.weights * (of_departures - self._mean(of_departures))
         return total if self.originals is None else _gathered(total, self.originals)

@@ -156,7 +156,7 @@ def longest_span(basis: np.ndarray, timing: Timing, contrasts: np.ndarray) -> Sp
     """The longest span that keeps the targets and leaves enough to learn the noise from."""
     spans = list(_ever_shorter(basis.shape[1], in_years=False))
     if timing.years is not None:
-        n_years = np.count_nonzero(np.diff(timing.years)) + 1
+        n_years = int(np.count_nonzero(np.diff(timing.years))) + 1
         spans = [*_ever_shorter(n_years, in_years=True), *spans]
     for span in spans:
         record = Record(basis, timing, span)

@@ -78,7 +78,7 @@ class Series(NamedTuple):
 
     def as_one_run(self) -> Run:
         """The target's residuals, with the variance that a single member has."""
-        return self.target if self.ensemble is None else self.target.times(np.sqrt(self.ensemble.count))
+        return self.target if self.ensemble is None else self.target.times(np.sqrt(self.ensemble.n_runs))
 
 
 class Screened(NamedTuple):

@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.kernels.noise.residuals import zero_filled
+from xr_scores.kernels.noise.evened import Noise
+from xr_scores.kernels.noise.influence import Influence
+from xr_scores.kernels.noise.residuals import prewhitened, zero_filled
+from xr_scores.kernels.noise.runs import Series, Spans
 
 _LEAST_OWN_WEIGHT = 0.25  # tuned on resampled rainfall
 _HAZEN = 8.5  # the skewness of n skewed values is too small by about 1 + 8.5 / n
@@ -52,10 +55,44 @@ class Pooled(NamedTuple):
         return self.mean + self.own_weight * (moments.skewness() - self.mean)
 
 
-def asymmetry(unit: np.ndarray, in_variance: np.ndarray | float) -> np.ndarray:
+def _shares_in_variance(series: Series, noise: Noise, influence: Influence) -> np.ndarray:
+    """The share that each of the data's squared errors has in the squared standard error."""
+    in_squares = influence.seen.any(axis=0).astype(np.float64)
+    if series.differences:  # to which a member that is alone at a step adds nothing
+        in_squares -= in_squares / np.maximum(influence.seen.sum(axis=0), 1)
+    shares = in_squares / np.maximum(np.sum(in_squares * influence.seen, axis=(0, 1)), 1)
+    for grouping, measured in enumerate(noise.groupings):
+        excess, counts = noise.excess_shares(influence, grouping)
+        by_label = measured.own_share * excess / np.maximum(counts, 1)
+        shares = shares + by_label[:, None, influence.record.labels[grouping]]
+    if noise.comparison is None:
+        return shares
+    from_members = sum(run.dof for run in noise.runs[: len(series.differences)]) / noise.dof
+    return shares * (from_members + (1 - from_members) * noise.comparison.own_share)
+
+
+def moments(series: Series, noise: Noise, rho: np.ndarray) -> Moments:
+    def whitened(run: Spans) -> np.ndarray:
+        return np.where(np.isnan(run.values), np.nan, prewhitened(run.values, run.record.linked, rho))
+
+    if series.ensemble is None:
+        errors = np.vstack([whitened(run) for run in noise.runs])
+        return Moments(errors, errors**2)
+    differences = np.array([whitened(run) for run in noise.runs[: len(series.differences)]])
+    with np.errstate(invalid="ignore"):
+        squares = np.sum(zero_filled(differences) ** 2, axis=0) / np.sum(~np.isnan(differences), axis=0)
+    errors = whitened(series.target.times(series.ensemble.n_runs).in_spans().over(noise.scale))
+    return Moments(errors, squares, n_runs=len(differences) + 1)
+
+
+def hall_coefficient(unit: np.ndarray, in_variance: np.ndarray | float) -> np.ndarray:
     """A of Hall's transformation t + A t^2 + ..., per unit of the errors' skewness.
 
     ``unit`` is (contrasts, members, spans, locations): the weight of each error in the estimate, with norm 1.
     ``in_variance`` is the share that its square has in the squared standard error, which ties that to the estimate.
     """
     return np.sum(unit * (3 * in_variance - unit**2), axis=(1, 2)) / 6
+
+
+def asymmetry(series: Series, noise: Noise, influence: Influence, skewness: np.ndarray) -> np.ndarray:
+    return skewness * hall_coefficient(influence.unit(), _shares_in_variance(series, noise, influence))
