@@ -67,10 +67,17 @@ def test_members_that_never_overlap_are_reported(rng):
         trend_band(data.where((data.member < 2) == (data.time < 1980)), members="member")
 
 
-@pytest.mark.parametrize("dtype", [np.float64, np.float32])
-def test_a_shared_history_counts_once(rng, dtype):
+def packed(data):
+    """Each member in 16 bits, with a step of its own."""
+    step = 0.001 + 0.0002 * data.member
+    return (data / step).round() * step
+
+
+@pytest.mark.parametrize("stored", [np.asarray, np.float32, packed], ids=["double", "single", "packed"])
+def test_a_shared_history_counts_once(rng, stored):
     data = white_ensemble(rng)
-    branched = (data.where(data.time > 1995, data[0]) + OFFSETS + 280).astype(dtype)
+    branched = data.where(data.time > 1995, data[0]) + OFFSETS + 280
+    branched = branched.copy(data=stored(branched))
     band = trend_band(branched, xs.corr.AR1(0), members="member")
     assert_rate(band.p_pointwise < 0.1, 0.1)
     assert float(band.se.median()) == pytest.approx(float(band.estimate.std()), rel=0.05)
@@ -83,7 +90,8 @@ def test_a_copy_of_a_member_changes_nothing(rng):
 
 
 def test_dry_spells_in_which_members_agree_by_chance_are_no_shared_history(rng):
-    rain = rng.exponential(size=(4, 60, 500)) * (rng.random((4, 60, 500)) < 0.3)
+    drizzle = 1e-4 * rng.random((4, 60, 500)) * (np.arange(500) % 2)
+    rain = drizzle + rng.exponential(size=(4, 60, 500)) * (rng.random((4, 60, 500)) < 0.3)
     data = xr.DataArray(rain, {"time": YEARS}, ("member", "time", "x"))
     with pytest.warns(xs.ScoresWarning, match="skew"):
         band = data.scores.gls_band(corr=xs.corr.AR1(0), members="member")
