@@ -1,6 +1,7 @@
 """gls_band on the noise of climate models, at 0.90: python benchmarks/coverage_real.py [row ...]"""
 
 import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,33 +11,26 @@ import xr_scores as xs
 from simulations import climate, trials
 
 SETTINGS = {"alpha": 0.1, "n_boot": 999}
+OTHERS = {
+    **{f"MPI, six ocean series, {n} years": partial(climate.ocean_series, n) for n in (30, 40, 60, 100)},
+    "PCM, 40 years, with noise= from the other ensemble": climate.pcm_with_control,
+    **{
+        f"IPSL from 1980, {quantity}, with noise= from 1850-1949": partial(climate.future_with_past, variable)
+        for variable, quantity in (("tas", "temperature"), ("hfds", "ocean heat flux"), ("txx", "hottest day"))
+    },
+}
 
 
 def half_width(band: Any) -> float:
     return float((band.upper - band.lower).median() / 2)
 
 
-def control_from(name: str) -> Any:
-    """Three independent series of noise, from the four members of an ensemble."""
-    runs = climate.members(name)
-    weights = np.linalg.svd(np.ones((1, 4)))[2][1:]
-    return (
-        runs[:3].copy(data=np.tensordot(weights, runs.values.astype(float), 1)).drop_vars("member").rename(member="run")
-    )
-
-
-def with_control() -> Any:
-    for own, other in (climate.PCM, climate.PCM[::-1]):
-        control = control_from(other)
-        for data, question in climate.Windows((own,), 40, 35)():
-            yield data, question, {"noise": control}
-
-
 def measure(name: str, windows: Any, _: int) -> list[Any]:
     rows = []
-    for data, question, *more in windows():
+    for data, arguments in windows():
+        question = {name: value for name, value in arguments.items() if name != "noise"}
         ar1 = data.scores.gls_band(**question, corr="ar1", **SETTINGS)
-        auto = data.scores.gls_band(**question, corr="auto", **SETTINGS, **(more[0] if more else {}))
+        auto = data.scores.gls_band(**arguments, corr="auto", **SETTINGS)
         shortfall = float(abs(ar1.estimate / ar1.se).max() / ar1.critical_value)
         width, rejected = half_width(auto) / half_width(ar1), float((auto.p_pointwise < 0.05).mean())
         rows.append(
@@ -61,4 +55,8 @@ if __name__ == "__main__":
         "p < 0.05",
         "auto warns",
     ]
-    study.main(climate.REAL | {"PCM, 40 years, with noise= from the other ensemble": with_control}, columns, measure)
+    study.main(climate.REAL | OTHERS, columns, measure)
+    print()
+    study.print_header("years", *climate.PCM)
+    for length in (30, 55, 110):
+        study.print_row([length, *(climate.scatter_over_error(name, length) for name in climate.PCM)])
