@@ -11,7 +11,7 @@ from simulations import climate, fields, trials
 
 
 def slow_field(rng, n=60):
-    return climate.correlated(climate.decays(n, (0.7, 0), (0.3, 0.8)), size=12, smoothing=1)(rng)
+    return climate.correlated(climate.decays(n, (0.7, 0), (0.3, 0.8)), size=12, smoothing=0)(rng)
 
 
 def white(rng, n=40, size=2000):
@@ -84,3 +84,35 @@ def test_a_controls_seasonal_cycle_is_no_noise(rng):
     data, control = (fields.labelled(rng.standard_normal((n, 50)), climate.months(n // 12)) for n in (240, 600))
     seasonal = control + 20 * np.cos(control.time.dt.month * np.pi / 6)
     assert_same_band(*(trend_band(data, "auto", noise=own) for own in (seasonal, control)))
+
+
+def test_data_that_is_slower_than_the_control_is_judged_on_its_own_and_reported(rng):
+    data = white(rng)
+    data.values = fields.ar1(data.values, 0.7)
+    with pytest.warns(xs.ScoresWarning, match="unlike that of noise="):
+        band = trend_band(data, "auto", noise=white(rng, 200))
+    np.testing.assert_allclose(band.se, trend_band(data, "auto").se)
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+def test_values_too_far_apart_for_changes_are_compared_by_their_scatter(rng):
+    data = 3 * white(rng, 120)
+    band = trend_band(data.where(data.time % 5 == 0), "auto", noise=white(rng, 200))
+    assert float(band.variance_ratio.median()) == pytest.approx(9, rel=0.2)
+    assert_rate(band.p_pointwise < 0.05, 0.025, up_to=0.06)
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+def test_a_later_period_that_is_louder_than_the_control_gets_its_own_variance(rng):
+    data = white(rng, 100)
+    data = data * xr.where(data.time > 2080, 3, 1)
+    design = xs.design.two_periods(data.time, (2001, 2050), (2086, 2100))
+    band = data.scores.gls_band(design, "change", "auto", groups="period", noise=white(rng, 200))
+    assert_rate(band.p_pointwise < 0.05, 0.025, up_to=0.06)
+
+
+def test_summers_are_compared_with_the_controls_summers(rng):
+    data, control = (fields.labelled(rng.standard_normal((n, 500)), climate.months(n // 12)) for n in (480, 1200))
+    data, control = (each * xr.where(each.time.dt.season == "JJA", 1, 4) for each in (data, control))
+    band = trend_band(data[data.time.dt.season == "JJA"], "auto", noise=control)
+    assert float(band.variance_ratio.median()) == pytest.approx(1, rel=0.1)

@@ -126,8 +126,9 @@ def test_most_of_the_globe_is_found_to_warm_whether_or_not_the_bend_is_fitted(cl
 
 
 def test_a_few_series_with_slow_swings_are_covered(climate_data):
+    cases = [case for length in (30, 40, 60, 100) for case in climate.ocean_series(length)]
     with warnings.catch_warnings(action="ignore", category=xs.ScoresWarning):
-        bands = [data.scores.gls_band(**own, corr="auto", alpha=0.1) for data, own in climate.ocean_series(60)]
+        bands = [data.scores.gls_band(**own, corr="auto", alpha=0.1, n_boot=199) for data, own in cases]
     assert np.mean([trials.covers(band) for band in bands]) >= 0.82
 
 
@@ -157,6 +158,40 @@ def test_the_summers_of_each_year_need_no_groups_and_groups_that_cut_the_memory_
     assert_rate(trend_band(summers, "auto").p_pointwise < 0.05, *AT_FIVE_PERCENT)
     with pytest.warns(xs.ScoresWarning, match="between neighbouring groups"):
         trend_band(summers, "auto", groups="time.year")
+
+
+@pytest.mark.parametrize("keywords", [{"corr": "auto"}, {"corr": "ar1", "variance": "time.month"}], ids=str)
+@pytest.mark.parametrize("wet_months", [[6, 7, 8], [7]], ids=str)
+def test_months_in_which_it_never_rains_do_not_narrow_the_band(rng, keywords, wet_months):
+    time = climate.months(12)
+    data = fields.labelled(rng.standard_normal((144, 3000)) * time.month.isin(wet_months)[:, None], time)
+    band = data.scores.gls_band(xs.design.trend(time, harmonics=3), "trend", **keywords)
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
+
+
+def test_a_line_through_a_quiet_and_a_loud_period_holds_its_level(rng):
+    """It passes the quiet one at a distance, which is not that period's noise."""
+    is_loud = np.arange(60) >= 50
+    data = xr.DataArray(rng.standard_normal((60, 20_000)) * np.where(is_loud, 100, 1)[:, None], dims=("time", "x"))
+    band = data.scores.gls_band(np.c_[np.ones(60), np.arange(60)], [0, 1], variance=is_loud)
+    assert_rate(band.p_pointwise < 0.001, 0.001)
+
+
+def test_the_variance_of_a_short_persistent_period_counts_as_uncertain(rng):
+    """Its 15 values are worth far fewer independent ones."""
+    is_late = np.arange(60) >= 45
+    scale = np.where(is_late[:, None], np.exp(rng.standard_normal(50_000)), 1)
+    data = xr.DataArray(scale * fields.ar1(rng.standard_normal((60, 50_000)), 0.85, restart=45), dims=("time", "x"))
+    band = data.scores.gls_band(
+        np.c_[np.ones(60), is_late], [0, 1], xs.corr.AR1(0.85), groups=is_late, variance=is_late
+    )
+    assert_rate(band.p_pointwise < 0.001, 0.001)
+
+
+def test_a_covariate_field_may_have_absent_steps(rng):
+    data, driver = (fields.labelled(rng.standard_normal((60, 1000)), np.arange(60)).drop_sel(time=7) for _ in "ab")
+    band = data.scores.gls_band(xs.design.covariates(data.time, {"driver": driver}), "driver", "auto")
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
 def test_daily_data_with_gaps_and_a_seasonal_cycle(rng):

@@ -23,6 +23,10 @@ def with_gaps(rng, data):
     return data.where(rng.random(data.shape) < 0.8)
 
 
+def ending_early(data):
+    return data.where((data.member == 0) | (data.time < 12))
+
+
 LATE = np.arange(48) >= 24
 LOUDER_LATE = xr.DataArray(np.where(LATE, 3, 1), dims="time")
 CHANGE = {"design": np.c_[np.ones(48), LATE], "w": [0, 1]}
@@ -33,6 +37,7 @@ CASES = {
     "members": lambda rng: (errors(rng, 3, 12), {"members": "member"}),
     "two members": lambda rng: (errors(rng, 2, 20), {"members": "member"}),
     "members with gaps": lambda rng: (with_gaps(rng, errors(rng, 3, 16)), {"members": "member"}),
+    "a member that ends early": lambda rng: (ending_early(errors(rng, 4, 50)), {"members": "member"}),
     "variance": lambda rng: (errors(rng, 48) * LOUDER_LATE, {"variance": LATE}),
     "variance and a change": lambda rng: (errors(rng, 48) * LOUDER_LATE, {"variance": LATE, **CHANGE}),
     "variance by month": lambda rng: (errors(rng, 60, time=climate.months(5)), {"variance": "time.month"}),
@@ -68,3 +73,12 @@ def test_the_band_of_a_mean_leans_toward_the_long_tail(rng):
     assert (plain.estimate / plain.se < stats.t.ppf(0.005, 29)).mean() > 0.01
     assert ((skewed.upper - skewed.estimate) > (skewed.estimate - skewed.lower)).mean() > 0.99
     np.testing.assert_array_equal(skewed.p_adjusted <= 0.05, (skewed.lower > 0) | (skewed.upper < 0))
+
+
+@pytest.mark.parametrize("n", [12, 30])
+def test_the_far_tail_holds_where_skewness_differs_from_place_to_place_as_in_rainfall(rng, n):
+    skewness = rng.choice([1, 1.5, 2, 3], 400_000)
+    shape = 4 / skewness**2
+    data = xr.DataArray(rng.gamma(shape, size=(n, len(shape))) - shape, dims=("time", "x"))
+    band = data.scores.gls_band(skew=True, n_boot=99)
+    assert_rate(band.p_pointwise < 0.001, 0.0005, up_to=0.001)

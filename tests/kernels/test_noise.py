@@ -9,7 +9,7 @@ from statsmodels.tsa.arima_process import ArmaProcess
 from xr_scores.kernels.calibration import student
 from xr_scores.kernels.noise import family, kalman, mixture
 from xr_scores.kernels.noise.influence import Influence, spectra
-from xr_scores.kernels.noise.records import Record, Timing
+from xr_scores.kernels.noise.records import Record, Span, Timing
 from xr_scores.kernels.noise.residuals import independent_locations, normalised
 from xr_scores.kernels.noise.runs import Run, Series
 from xr_scores.kernels.simd.tiles import from_tiles, to_tiles
@@ -71,6 +71,14 @@ def test_the_variance_of_least_squares_is_the_dense_sandwich_for_every_candidate
         weights = contrasts @ np.linalg.pinv(basis.T * ~np.isnan(residuals[:, [j]])) * scale[:, j]
         expected = [np.diag(weights @ cov @ weights.T) for cov in covariances(candidates, 20, 15)]
         np.testing.assert_allclose(ours[..., j].T, expected, rtol=1e-7)
+
+
+def test_averaging_over_spans_leaves_white_noise_its_exact_variance():
+    basis = np.linalg.qr(np.vander(np.arange(40.0), 2, increasing=True))[0].T
+    record = Record(basis, Timing(linked=np.arange(40) > 0, places=np.arange(40)), Span(8))
+    series = Series(Run(record, np.zeros((40, 1)), np.ones(1), np.ones(1)), np.zeros((2, 1)), None, [], [])
+    influence = Influence.of(series, np.eye(2), scale=np.ones((5, 1)))
+    np.testing.assert_allclose(influence.variances(spectra(family.fixed(0), record)), 1)
 
 
 def test_one_students_t_has_the_tail_of_a_mixture():

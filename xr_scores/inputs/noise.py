@@ -96,6 +96,15 @@ def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:
     return basis[size > 0.1 * size[0]]
 
 
+def _in_the_datas_months(noise: xr.DataArray, dim: Hashable, steps: Steps) -> xr.DataArray:
+    """If the data is of some months only, such as the summers, the control's other months are other noise."""
+    ours = months_of(steps.coordinate)
+    theirs = months_of(noise[dim] if dim in noise.coords else None)
+    if ours is None or theirs is None or not set(ours) < set(theirs):
+        return noise
+    return noise.isel({dim: np.isin(theirs, ours)})
+
+
 def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> ControlRuns:
     def is_place(name: Hashable) -> bool:
         """Unlike members or scenarios, which may share one control."""
@@ -115,6 +124,7 @@ def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> Con
         raise ValueError(
             f"noise must be on the data's grid, but it lacks {listing(lacking)}; it has {listing(noise.dims)}"
         )
+    noise = _in_the_datas_months(noise, own_dim, steps)
     if (n := noise.sizes[own_dim]) < _FEWEST_CONTROL_STEPS:
         raise ValueError(f"noise has {n} steps along {own_dim!r}; it takes at least {_FEWEST_CONTROL_STEPS}")
     own = Steps.arrange(noise, own_dim, np.arange(n), None, serial=True)

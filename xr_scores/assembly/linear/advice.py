@@ -16,8 +16,8 @@ _ADVICE = {
     Finding.UNEQUAL_VARIANCE: "unequal variance {}",
     Finding.SKEWNESS: "skewness (use skew=True)",
     Finding.UNLIKE_CONTROL: (
-        "a variance unlike that of noise= (the band follows the data's, and variance_ratio shows where; check the "
-        "control's units, averaging and model)"
+        "noise unlike that of noise= (the band follows the data's, and variance_ratio shows where the variance "
+        "differs; check the control's units, averaging and model)"
     ),
 }
 _ACROSS_GROUPS = "correlation between neighbouring groups (drop groups=, and use corr='auto')"
@@ -26,6 +26,7 @@ _GROUPINGS = {
     "groups": "between the groups (give their labels as variance= too)",
     "months": "between the calendar months (use variance='time.month')",
     "eras": "between parts of the record (label the parts with variance=)",
+    "beside a control": "within the record, which the control cannot show (drop noise=)",
 }
 
 

@@ -64,6 +64,8 @@ class Survey:
             bias = (len(self.check.basis) + 1) / len(linked)
             rho = np.minimum(lag_one(zero_filled(residuals), linked) + bias, _LARGEST_RHO)
             found = self.check.findings(normalised(prewhitened(residuals, linked, rho)), rho)
+        if self.sources.controls:
+            found = found._replace(grouping="beside a control")
         return found._replace(flags=found.flags | Finding.UNLIKE_CONTROL) if is_unlike_control else found
 
     def finish(self, summary: Summary | None) -> dict[str, Any]:
@@ -111,7 +113,8 @@ class Fitting:
             if len(screened.fitted):
                 fit = self.model.fit(screened.series, self.learnt)._asdict()
                 unit, design = fit.pop("residuals"), screened.series.target.design
-                tiles += [to_tiles(own, np.float32) for own in ([unit] if design is None else design.signs * unit)]
+                signed = [unit] if design is None else self.sources.target.sums(design.signs) * unit
+                tiles += [to_tiles(own, np.float32) for own in signed]
                 targets.append(to_tiles(np.array([fit["estimate"], fit["se"]])))
                 for name, layer in fit.items():
                     layers[name][:, start + screened.fitted] = layer

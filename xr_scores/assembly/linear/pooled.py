@@ -39,7 +39,7 @@ def _model(structure: Structure | None, sources: Sources, records: Records, skew
     return NoiseModel(
         family=_family(structure, sources.target),
         contrasts=sources.contrasts,
-        label_counts=tuple(records.groupings.values()),
+        label_counts=records.label_counts[: records.n_shared] if sources.controls else records.label_counts,
         drifts=isinstance(structure, Auto) and not sources.controls,
         skewed=skew,
         without_control=without_control,
@@ -133,7 +133,7 @@ def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
         "studentize": True,
         "noise_from": " and ".join(other_runs) or "residuals",
         "members_dim": None if arguments.members is None else str(arguments.members),
-        "variance_by": " and ".join(records.groupings) or None,
+        "variance_by": " and ".join(records.variance_by) or None,
         "skew": arguments.skew,
         "steps_averaged": records.data.steps_per_span,
     }

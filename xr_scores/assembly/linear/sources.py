@@ -12,6 +12,7 @@ from xr_scores.inputs.noise import ControlRuns, months_of, natural_groupings, va
 from xr_scores.inputs.timing import timing_of, warn_if_irregular
 from xr_scores.kernels.noise.records import Record, longest_span
 
+_MONTHS = 12
 _FEWEST_CONTROL_SPANS = 16  # with fewer, the data is not averaged either
 
 
@@ -26,7 +27,9 @@ class Records(NamedTuple):
     data: Record
     differences: Record  # between members
     controls: list[Record]  # one for each run
-    groupings: dict[str, int]  # the number of labels in each of the records' groupings
+    label_counts: tuple[int, ...]  # of each grouping of the data's record
+    n_shared: int  # how many of those, from the first on, a control has too
+    variance_by: list[str]  # the groupings that are allowed for, also by averaging over them
 
 
 def _offset_basis(regression: Regression) -> np.ndarray:
@@ -64,41 +67,48 @@ def _step_labels(regression: Regression, variance: np.ndarray | None) -> dict[st
     }
 
 
-def _labelled(record: Record, step_labels: dict[str, np.ndarray]) -> tuple[Record, dict[str, int]]:
-    """The record with those groupings that tell its spans apart."""
-    labels = {}
-    for name, codes in step_labels.items():
+def _with_labels(record: Record, step_labels: dict[str, np.ndarray]) -> Record:
+    """With those further groupings that tell its spans apart."""
+    labels = list(record.labels)
+    for codes in step_labels.values():
         of_spans = record.span_labels(codes, codes.max() + 1)
         if len(np.unique(of_spans[record.span_of_step])) > 1:
-            labels[name] = of_spans
-    counts = {name: int(codes.max()) + 1 for name, codes in labels.items()}
-    return replace(record, labels=tuple(labels.values())), counts
+            labels.append(of_spans)
+    return replace(record, labels=tuple(labels))
 
 
-def _labelled_alike(
-    regression: Regression, data: Record, control: ControlRuns
-) -> tuple[Record, Record, dict[str, int]]:
-    """The only labels that the data and a control have in common are calendar months."""
+def _with_shared_months(data: Record, months: np.ndarray | None, control: ControlRuns) -> tuple[Record, Record]:
+    """The only labels that the data and a control can have in common are calendar months."""
     other = replace(control.record, span=data.span)
-    months = months_of(regression.steps.coordinate)
-    if "months" not in _step_labels(regression, None) or months is None or control.months is None:
-        return data, other, {}
-    ours, theirs = data.span_labels(months, 12), other.span_labels(control.months, 12)
+    if months is None or control.months is None:
+        return data, other
+    ours = data.span_labels(months, _MONTHS)
+    theirs = other.span_labels(control.months, _MONTHS)
     used = set(ours[data.span_of_step])
     if len(used) == 1 or not used <= set(theirs[other.span_of_step]):
-        return data, other, {}
-    n_labels = int(max(ours.max(), theirs.max())) + 1
-    return replace(data, labels=(ours,)), replace(other, labels=(theirs,)), {"months": n_labels}
+        return data, other
+    return replace(data, labels=(ours,)), replace(other, labels=(theirs,))
 
 
 def records_for(regression: Regression, variance: np.ndarray | None, control: ControlRuns | None) -> Records:
     data = _averaged(regression, control)
     if regression.structure is not None and not data.span.in_years:
         warn_if_irregular(regression.steps)
-    if control is None:
-        data, groupings = _labelled(data, _step_labels(regression, variance))
-        controls = []
-    else:
-        data, of_control, groupings = _labelled_alike(regression, data, control)
+    step_labels = _step_labels(regression, variance)
+    variance_by = list(step_labels)
+    controls = []
+    if control is not None:
+        months = months_of(regression.steps.coordinate) if "months" in step_labels else None
+        data, of_control = _with_shared_months(data, months, control)
         controls = [of_control] * control.n_runs
-    return Records(data, replace(data, basis=_offset_basis(regression)), controls, groupings)
+        variance_by = [] if months is None or control.months is None else ["months"]
+        if data.labels:
+            del step_labels["months"]
+    n_shared = len(data.labels)
+    data = _with_labels(data, step_labels)
+
+    label_counts = [int(codes.max()) + 1 for codes in data.labels]
+    if n_shared:
+        label_counts[0] = max(label_counts[0], int(controls[0].labels[0].max()) + 1)
+    differences = replace(data, basis=_offset_basis(regression))
+    return Records(data, differences, controls, tuple(label_counts), n_shared, variance_by)

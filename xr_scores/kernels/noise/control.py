@@ -23,26 +23,51 @@ _MAY_BE = 2.0  # standard deviations above its estimate, up to which a ratio is 
 _MISMATCH = 0.085
 
 _UNLIKE = {1.5: 0.5, 2.0: 0.2}  # ratios of the two variances, and the share of the field that may lie beyond each
+_SLOWER = 1.2  # as from a correlation of 0.3 to one of 0.5
 _PLAIN = 3.0  # standard deviations
 
 
-def _changes(runs: list[Spans]) -> tuple[np.ndarray, np.ndarray]:
-    """The sum of the squared changes within groups, and their number."""
+def _changes(runs: list[Spans], longest_lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """Half the mean square of the changes within groups, and the number of those changes."""
     squares = counts = np.zeros(runs[0].values.shape[1])
-    for run, lag in itertools.product(runs, range(1, _LONGEST_LAG + 1)):
+    for run, lag in itertools.product(runs, range(1, longest_lag + 1)):
         group = np.cumsum(run.record.linked == 0)
         changes = (run.values[lag:] - run.values[:-lag])[group[lag:] == group[:-lag]]
         squares = squares + sum_of_squares(zero_filled(changes))
         counts = counts + np.sum(~np.isnan(changes), axis=0)
-    return squares, counts
+    return squares / np.maximum(2 * counts, 1), counts
+
+
+def _scatter(runs: list[Spans]) -> tuple[np.ndarray, np.ndarray]:
+    """The variance of the residuals, and its degrees of freedom."""
+    dof = np.sum([run.dof for run in runs], axis=0)
+    return np.sum([sum_of_squares(zero_filled(run.values)) for run in runs], axis=0) / np.maximum(dof, 1), dof
+
+
+def _ratio(variances: np.ndarray) -> np.ndarray:
+    """Of the first row to the second; 1 if either is 0."""
+    return np.divide(variances[0], variances[1], out=np.ones(variances.shape[1]), where=(variances > 0).all(axis=0))
 
 
 def measure(data: Spans, controls: list[Spans]) -> Measured:
     """The variances of the data and of the control, as two labels."""
-    squares, counts = np.stack([_changes([data]), _changes(controls)], axis=1)
-    is_known = (squares > 0).all(axis=0)
-    variances = np.where(is_known, squares / np.maximum(counts, 1), 1)
-    return Measured.of(variances / variances[1], is_known * counts / _CHANGES_PER_DOF)
+    of_changes, n_changes = np.stack([_changes([data], _LONGEST_LAG), _changes(controls, _LONGEST_LAG)], axis=1)
+    of_residuals, dof = np.stack([_scatter([data]), _scatter(controls)], axis=1)
+    # Slower noise has smaller changes, so the data counts as quieter only as far as its residuals are too.
+    ratio = np.maximum(_ratio(of_changes), np.minimum(_ratio(of_residuals), 1))
+    has_neighbours = (n_changes >= dof).all(axis=0)
+    ratio = np.where(has_neighbours, ratio, _ratio(of_residuals))
+    dof = np.where(has_neighbours, n_changes / _CHANGES_PER_DOF, dof) * (of_residuals > 0).all(axis=0)
+    return Measured.of(np.array([ratio, np.ones_like(ratio)]), dof)
+
+
+def is_slower(data: Spans, controls: list[Spans], n_independent: float) -> bool:
+    """Whether the data's changes grow plainly faster with the lag than the control's do, over most of the field."""
+    next_door, n_changes = np.stack([_changes([data], 1), _changes(controls, 1)], axis=1)
+    further, _ = np.stack([_changes([data], _LONGEST_LAG), _changes(controls, _LONGEST_LAG)], axis=1)
+    growth = np.median(np.log(_ratio(further) / _ratio(next_door)))
+    chance = np.sqrt(np.sum(1 / np.maximum(np.median(n_changes, axis=1), 1)) / n_independent)
+    return bool(growth > max(np.log(_SLOWER), _PLAIN * chance))
 
 
 class Comparison(NamedTuple):
@@ -60,9 +85,7 @@ class Comparison(NamedTuple):
         uncertainty = shrunk.uncertainty.sum(axis=0)
         may_be_too_loud = pooled + _MAY_BE * np.sqrt(uncertainty) > np.log(_TOO_LOUD)
         takes_own = may_be_too_loud & (own > pooled)
-        # Both labels move, in opposite directions, which doubles the odds that the ratio follows the data.
-        own_share = 2 * shrunk.own_share[0] / (1 + shrunk.own_share[0])
-        return cls(np.exp(np.where(takes_own, own, pooled)), uncertainty, np.where(takes_own, 1, own_share))
+        return cls(np.exp(np.where(takes_own, own, pooled)), uncertainty, np.where(takes_own, 1, shrunk.own_share[0]))
 
     @property
     def is_too_loud(self) -> np.ndarray:

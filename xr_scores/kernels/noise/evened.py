@@ -39,7 +39,7 @@ class Noise(NamedTuple):
         for grouping, n_labels in enumerate(label_counts):
             groupings.append(shrink(scales.by_label(runs, grouping, n_labels)))
             deviations = scales.deviations(groupings[-1])
-            runs = [run.over(deviations[run.record.labels[grouping]]) for run in runs]
+            runs = [scales.without_silent(run, deviations[run.record.labels[grouping]]) for run in runs]
             scale = scale * deviations[record.labels[grouping]]
         if not series.controls:
             return cls(runs, scale, groupings, None, patterns)
@@ -87,16 +87,19 @@ class Noise(NamedTuple):
             parts.append(own)
         return kalman.Likelihood(*(sum(others, first) for first, *others in zip(*parts)))
 
-    def excess_shares(self, influence: Influence, grouping: int) -> tuple[np.ndarray, np.ndarray]:
-        """Each label's share of an estimate's variance less its share of the values; and its number of values."""
-        belongs = scales.indicators(influence.record.labels[grouping], len(self.groupings[grouping].logs))
-        counts = belongs @ influence.seen.sum(axis=0)
-        return belongs @ np.sum(influence.unit() ** 2, axis=1) - counts / counts.sum(axis=0), counts
+    def excess_shares(self, influence: Influence, grouping: int) -> np.ndarray:
+        """Each label's share of an estimate's variance, less its share of the values that show the noise."""
+        n_labels = len(self.groupings[grouping].logs)
+        of_variance = scales.indicators(influence.record.labels[grouping], n_labels) @ np.sum(influence.unit() ** 2, 1)
+        counts = sum(
+            scales.indicators(run.record.labels[grouping], n_labels) @ ~np.isnan(run.values) for run in self.runs
+        )
+        return of_variance - counts / np.sum(counts, axis=0)
 
     def doubt(self, influence: Influence) -> np.ndarray | float:
         """What estimated variances add to the variance of the logarithm of a squared standard error (Welch 1947)."""
         doubt: np.ndarray | float = 0.0 if self.comparison is None else self.comparison.doubt
         for grouping, measured in enumerate(self.groupings):
-            excess, _ = self.excess_shares(influence, grouping)
+            excess = self.excess_shares(influence, grouping)
             doubt = doubt + np.sum(excess**2 * measured.uncertainty, axis=1)
         return doubt

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.kernels.noise import mixture, scales, skew, variances
+from xr_scores.kernels.noise import control, mixture, scales, skew, variances
 from xr_scores.kernels.noise.evened import Noise
 from xr_scores.kernels.noise.family import Family, plausible
 from xr_scores.kernels.noise.influence import Influence, spectra
@@ -30,6 +30,7 @@ class Learnt(NamedTuple):
     patterns: list[Pattern]  # of the variances: for each grouping, and then for the data against a control
     drift: np.ndarray  # the field's standard deviation in each span
     skewness: skew.Pooled | None
+    is_slower_than_control: bool
     without_control: "Learnt | None"
 
 
@@ -55,7 +56,7 @@ class NoiseModel:
     label_counts: tuple[int, ...]  # of each grouping
     drifts: bool  # whether the field's variance may change slowly
     skewed: bool
-    without_control: "NoiseModel | None" = None  # for locations that are too loud for the control
+    without_control: "NoiseModel | None" = None  # for locations whose noise the control does not show
 
     def _learnt_noise(self, series: Series, learnt: Learnt) -> Noise:
         return Noise.of(series, self.label_counts, lambda which, _: learnt.patterns[which]).with_drift(learnt.drift)
@@ -93,15 +94,18 @@ class NoiseModel:
             persistence=persistence,
             patterns=noise.patterns,
             drift=drift,
-            skewness=skew.Pooled.of(skew.moments(series, noise, rho)) if self.skewed else None,
+            skewness=skew.Pooled.of(skew.moments(series, noise)) if self.skewed else None,
+            is_slower_than_control=_is_slower_than_control(series, noise),
             without_control=without_control,
         )
 
     def diagnose(self, series: Series, learnt: Learnt) -> tuple[np.ndarray, bool]:
         """The target's residuals over the scales of their steps, and whether the control seems to be of other noise."""
         noise = self._learnt_noise(series, learnt)
-        standardised = series.as_one_run().residuals / noise.scale[series.target.record.span_of_step]
-        return standardised, noise.comparison is not None and noise.comparison.is_unlike()
+        scale = np.where(scales.is_silent(noise.scale), np.nan, noise.scale)
+        standardised = series.as_one_run().residuals / scale[series.target.record.span_of_step]
+        is_unlike = noise.comparison is not None and noise.comparison.is_unlike()
+        return standardised, is_unlike or learnt.is_slower_than_control
 
     def fit(self, series: Series, learnt: Learnt) -> Fit:
         noise = self._learnt_noise(series, learnt)
@@ -109,11 +113,11 @@ class NoiseModel:
         if self.without_control is None:
             return fit
         assert noise.comparison is not None and learnt.without_control is not None
-        is_too_loud = noise.comparison.is_too_loud
-        if not is_too_loud.any():
+        on_its_own = noise.comparison.is_too_loud | learnt.is_slower_than_control
+        if not on_its_own.any():
             return fit
         own = self.without_control.fit(series._replace(controls=[]), learnt.without_control)
-        return fit._replace(**{name: np.where(is_too_loud, getattr(own, name), getattr(fit, name)) for name in _ERROR})
+        return fit._replace(**{name: np.where(on_its_own, getattr(own, name), getattr(fit, name)) for name in _ERROR})
 
     def _fit(self, series: Series, noise: Noise, learnt: Learnt) -> Fit:
         rho = noise.rho()
@@ -122,13 +126,11 @@ class NoiseModel:
         weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, noise.dof)
         influence = Influence.of(series, self.contrasts, noise.scale)
         se, dof = mixture.as_student(weights, likelihood.squares, noise.dof, influence.variances(learnt.spectra))
-        # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
-        dof = 2 / (2 / dof + noise.doubt(influence))
-
         asymmetry = np.zeros(se.shape)
         if learnt.skewness is not None:
-            skewness = learnt.skewness.at(skew.moments(series, noise, rho))
-            asymmetry = skew.asymmetry(series, noise, influence, skewness)
+            asymmetry = skew.asymmetry(series, noise, influence, learnt.skewness)
+        # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
+        dof = 2 / (2 / dof + noise.doubt(influence) + skew.doubt(asymmetry))
 
         target = series.target
         contrasts = self.contrasts if target.design is None else target.design.contrasts
@@ -146,6 +148,14 @@ class NoiseModel:
             variance_ratio=noise.variance_ratio,
             residuals=noise.whitened(rho),
         )
+
+
+def _is_slower_than_control(series: Series, noise: Noise) -> bool:
+    if not series.controls:
+        return False
+    data = series.as_one_run().in_spans().over(noise.scale)
+    controls = noise.runs[len(series.differences) :]
+    return control.is_slower(data, controls, noise.patterns[-1].n_independent)
 
 
 def _step_variance(series: Series, noise: Noise) -> np.ndarray:

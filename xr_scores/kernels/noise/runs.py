@@ -12,7 +12,8 @@ from xr_scores.kernels.noise.records import Record
 from xr_scores.kernels.noise.residuals import has_gaps, shared_if_alike, zero_filled
 from xr_scores.kernels.simd.tiles import from_tiles, gather, to_tiles
 
-_FEWEST_DOF = 3  # of averaged records, and of the runs together where they are not the data's own residuals
+_FEWEST_DOF = 3  # of the runs together, where they are not the data's own residuals
+_COLLINEAR = 1e-10  # an eigenvalue of the normal equations, over the largest
 
 
 class Spans(NamedTuple):
@@ -26,9 +27,18 @@ class Spans(NamedTuple):
         """``scale`` is (spans, 1 or locations)."""
         return Spans(self.record, self.values / scale, self.design / scale)
 
+    def without(self, is_left_out: np.ndarray) -> "Spans":
+        """With gaps for these spans, and with zeros for the terms that the others cannot tell apart."""
+        values = np.where(is_left_out, np.nan, self.values)
+        design = self.design * ~np.isnan(values)
+        sizes, directions = np.linalg.eigh(np.einsum("itl,jtl->lij", design, design))
+        is_known = sizes > _COLLINEAR * sizes[:, -1:]
+        return Spans(self.record, values, np.einsum("itl,lij->jtl", design, directions * is_known[:, None]))
+
     @property
     def dof(self) -> np.ndarray:
-        return np.maximum(np.sum(~np.isnan(self.values), axis=0) - len(self.design), 0)
+        n_terms = np.sum(self.design.any(axis=1), axis=0)
+        return np.maximum(np.sum(~np.isnan(self.values), axis=0) - n_terms, 0)
 
 
 class Run(NamedTuple):
@@ -138,8 +148,7 @@ class Sources:
     def _flags(self, fit: ordinary.Fit, run_fits: list[ordinary.Fit]) -> np.ndarray:
         """The status of the fit, unless too little is left to show the noise."""
         flags = fit.status.copy()
-        fewest = _FEWEST_DOF if self.target.is_averaged else 1
-        flags[(flags == status.OK) & (_spans_to_spare(self.target, fit) < fewest)] = status.TOO_FEW_OBSERVATIONS
+        flags[(flags == status.OK) & (_spans_to_spare(self.target, fit) == 0)] = status.TOO_FEW_OBSERVATIONS
         if run_fits:
             spare = np.sum([_spans_to_spare(*each) for each in zip(self.run_records, run_fits)], axis=0)
             is_lacking = (flags == status.OK) & (spare < _FEWEST_DOF)

@@ -10,8 +10,9 @@ from xr_scores.kernels.noise.residuals import lag_one, zero_filled
 from xr_scores.kernels.noise.runs import Spans
 from xr_scores.kernels.noise.variances import Measured, Shrunk
 
-_VERY_UNEVEN = 3.0  # a range of log variances beyond which noisy spans spoil the residuals of quiet ones
+_VERY_UNEVEN = 1.5  # a range of log variances beyond which noisy spans spoil the residuals of quiet ones
 _RIDGE = 1e-12
+_SILENT = 0.03  # a standard deviation over the largest, below which a span says nothing of the others' noise
 _DRIFT_WINDOW = 1 / 20  # the standard deviation of the smoothing kernel, as a share of the record
 _DRIFT_DOUBT = 2.5  # by how many times its own noise the drift is discounted; tuned so that chance seldom leaves any
 
@@ -60,6 +61,21 @@ def by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
 def deviations(variances: Shrunk) -> np.ndarray:
     """The labels' standard deviations, over their geometric mean."""
     return np.exp((variances.logs - variances.logs.mean(axis=0)) / 2)
+
+
+def is_silent(scale: np.ndarray) -> np.ndarray:
+    """Where next to nothing varies, as in months in which it never rains."""
+    return scale < _SILENT * scale.max(axis=0)
+
+
+def without_silent(run: Spans, scale: np.ndarray) -> Spans:
+    """The run over its ``scale``. Silent spans are gaps: a fit can meet them exactly, as if all noise were small."""
+    scaled = run.over(scale)
+    silent = is_silent(scale)
+    if not silent.any():
+        return scaled
+    leaves_residuals = scaled.without(silent).dof > 0
+    return scaled.without(silent & leaves_residuals)
 
 
 def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarray:

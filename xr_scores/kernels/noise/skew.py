@@ -8,8 +8,10 @@ from xr_scores.kernels.noise.evened import Noise
 from xr_scores.kernels.noise.influence import Influence
 from xr_scores.kernels.noise.residuals import prewhitened, zero_filled
 from xr_scores.kernels.noise.runs import Series, Spans
+from xr_scores.kernels.noise.scales import indicators
 
-_LEAST_OWN_WEIGHT = 0.25  # tuned on resampled rainfall
+_USUAL_CRITICAL_VALUE = 3.0
+_RELATIVE_ERROR = 0.3  # of a location's skewness; tuned on resampled rainfall
 _HAZEN = 8.5  # the skewness of n skewed values is too small by about 1 + 8.5 / n
 
 
@@ -49,7 +51,7 @@ class Pooled(NamedTuple):
         odd = moments.skewness(slice(1, None, 2))
         even = moments.skewness(slice(0, None, 2))
         real = np.mean((odd - odd.mean()) * (even - even.mean())) / max(own.var(), 1e-12)
-        return cls(float(own.mean()), float(np.clip(real, _LEAST_OWN_WEIGHT, 1)))
+        return cls(float(own.mean()), float(np.clip(real, 0, 1)))
 
     def at(self, moments: Moments) -> np.ndarray:
         return self.mean + self.own_weight * (moments.skewness() - self.mean)
@@ -62,16 +64,19 @@ def _shares_in_variance(series: Series, noise: Noise, influence: Influence) -> n
         in_squares -= in_squares / np.maximum(influence.seen.sum(axis=0), 1)
     shares = in_squares / np.maximum(np.sum(in_squares * influence.seen, axis=(0, 1)), 1)
     for grouping, measured in enumerate(noise.groupings):
-        excess, counts = noise.excess_shares(influence, grouping)
-        by_label = measured.own_share * excess / np.maximum(counts, 1)
-        shares = shares + by_label[:, None, influence.record.labels[grouping]]
+        codes = influence.record.labels[grouping]
+        counts = indicators(codes, len(measured.logs)) @ influence.seen.sum(axis=0)
+        by_label = measured.own_share * noise.excess_shares(influence, grouping) / np.maximum(counts, 1)
+        shares = shares + by_label[:, None, codes]
     if noise.comparison is None:
         return shares
     from_members = sum(run.dof for run in noise.runs[: len(series.differences)]) / noise.dof
     return shares * (from_members + (1 - from_members) * noise.comparison.own_share)
 
 
-def moments(series: Series, noise: Noise, rho: np.ndarray) -> Moments:
+def moments(series: Series, noise: Noise) -> Moments:
+    rho = noise.rho()
+
     def whitened(run: Spans) -> np.ndarray:
         return np.where(np.isnan(run.values), np.nan, prewhitened(run.values, run.record.linked, rho))
 
@@ -94,5 +99,11 @@ def hall_coefficient(unit: np.ndarray, in_variance: np.ndarray | float) -> np.nd
     return np.sum(unit * (3 * in_variance - unit**2), axis=(1, 2)) / 6
 
 
-def asymmetry(series: Series, noise: Noise, influence: Influence, skewness: np.ndarray) -> np.ndarray:
-    return skewness * hall_coefficient(influence.unit(), _shares_in_variance(series, noise, influence))
+def asymmetry(series: Series, noise: Noise, influence: Influence, pooled: Pooled) -> np.ndarray:
+    coefficient = hall_coefficient(influence.unit(), _shares_in_variance(series, noise, influence))
+    return coefficient * pooled.at(moments(series, noise))
+
+
+def doubt(asymmetry: np.ndarray) -> np.ndarray:
+    """The error of A moves a bound as one of the squared standard error would, with this variance of its logarithm."""
+    return (2 * _USUAL_CRITICAL_VALUE * _RELATIVE_ERROR * asymmetry) ** 2

@@ -75,14 +75,6 @@ def _posterior(weights: np.ndarray, likelihood: np.ndarray) -> np.ndarray:
     return joint / joint.sum(axis=0)
 
 
-def _beyond_chance(logs: np.ndarray, precision: np.ndarray) -> np.ndarray:
-    """A pattern shrunk by the share of it that chance would give, after James and Stein."""
-    centred = logs - np.average(logs, weights=precision)
-    by_chance = len(logs) - 1
-    found = max(float(np.sum(precision * centred**2)), 1e-300)
-    return centred * np.clip(1 - by_chance / found, 0, 1)
-
-
 def learn_pattern(measured: Measured, n_independent: float) -> Pattern:
     """Locations that plainly depart from the median count for little."""
     centred = _departures(measured, np.zeros(1))[0][-1]
@@ -91,7 +83,6 @@ def learn_pattern(measured: Measured, n_independent: float) -> Pattern:
     spreads = _posterior(learn_prior(likelihood, start, n_independent), likelihood)
     scatter = measured.noise + _USUAL_SCATTER + np.sum(spreads * _SPREADS**2, axis=0)
     logs = np.average(centred, axis=1, weights=1 / scatter, keepdims=True)
-    logs = _beyond_chance(logs, precision=n_independent * np.mean(1 / measured.noise, axis=1, keepdims=True))
     return Pattern(logs, learn_prior(_departures(measured, logs)[1], start, n_independent), n_independent)
 
 
@@ -103,5 +94,4 @@ def shrink(measured: Measured, pattern: Pattern) -> Shrunk:
     own_share = np.sum(weights * shares, axis=0)
     departure = np.sum(weights * shares * departures, axis=0)
     uncertainty = np.minimum(measured.noise, _MOST_NOISE) * (own_share + (1 - own_share) / pattern.n_independent)
-    between_spreads = np.sum(weights * (shares * departures - departure) ** 2, axis=0)
-    return Shrunk(pattern.logs + departure, uncertainty + between_spreads, own_share)
+    return Shrunk(pattern.logs + departure, uncertainty, own_share)
