@@ -101,7 +101,8 @@ class DataArrayAccessor:
             over. Needed unless there is one term.
         corr : None, "auto", "ar1", "car1", "compound" or an object of ``xs.corr``
             The correlation of the errors along ``dim``. Use "auto" for climate data: it learns the noise model,
-            slow variability included, from the whole field. None means independent errors, except with
+            slow variability included, from the whole field. The estimate is then that of least squares, as it is
+            with ``noise``, ``members``, ``variance`` or ``skew``. None means independent errors, except with
             ``noise`` or ``members``, where it means "auto".
         dim : str
             The sample dimension. If there is no ``time``, the single time axis is used.
@@ -110,13 +111,14 @@ class DataArrayAccessor:
         noise : DataArray, optional
             Unforced samples on the same grid, such as a control run without drift, from which the noise model then
             comes. It may have any length; dimensions that the data lacks hold independent runs. Each run's mean
-            and seasonal cycle are removed.
+            and seasonal cycle are removed. Where the data's variance differs, the band follows the data, and
+            ``variance_ratio`` shows where.
         members : str, optional
             A dimension of runs that share one signal. The band is for that signal, and the noise model comes
-            from the differences between the runs.
+            from the differences between the runs. They may have offsets, gaps and a shared history.
         variance : str or array, optional
             Labels along ``dim``, or a name such as ``"period"`` or ``"time.month"``, with a variance for each.
-            ``corr="auto"`` does this for groups and calendar months unasked.
+            They change the error only. ``corr="auto"`` does this for groups and calendar months unasked.
         skew : bool
             Whether the band is asymmetric, to allow for skewed errors such as those of rainfall.
         relative_to : str, mapping or vector, optional

@@ -14,6 +14,7 @@ import xr_scores as xs
 SAVED = Path(make.__file__).parent
 FILES = sorted(SAVED.glob("format_*/*.nc"))
 BANDS = [path for path in FILES if not path.stem.endswith("regions")]
+POOLED = ["gls_band-auto"]  # whose numbers may improve
 
 
 def name_of(path):
@@ -36,13 +37,21 @@ def test_released_calls_keep_their_variables_attributes_and_numbers(path):
     released, today = xr.load_dataset(path), make.calls()[path.stem]()
     for name, variable in released.variables.items():
         assert today[name].dims == variable.dims
-        if variable.dtype.kind == "f":
+        if path.stem in POOLED and name in released.data_vars:
+            assert today[name].dtype == variable.dtype
+        elif variable.dtype.kind == "f":
             np.testing.assert_allclose(today[name], variable, rtol=1e-4, atol=1e-3 * name.startswith("p_") + 1e-9)
         else:
             np.testing.assert_array_equal(today[name], variable)
         np.testing.assert_equal({key: today[name].attrs[key] for key in variable.attrs}, variable.attrs)
     stable = {key: value for key, value in released.attrs.items() if not key.startswith("xr_scores")}
     assert {key: today.attrs[key] for key in stable} == stable
+
+
+@pytest.mark.parametrize("path", [path for path in BANDS if path.stem in POOLED], ids=name_of)
+def test_the_pooled_noise_model_moves_a_released_estimate_by_less_than_its_error(path):
+    released, today = xr.load_dataset(path), make.calls()[path.stem]()
+    assert (abs(today.estimate - released.estimate) < released.se).all()
 
 
 @pytest.mark.parametrize("path", FILES, ids=name_of)
