@@ -20,8 +20,9 @@ import xr_scores as xs
 from simulations import fields
 from xr_scores.bands.gls import local
 from xr_scores.kernels.calibration import tails
-from xr_scores.kernels.noise.check import Check
+from xr_scores.kernels.noise.check import Check, Findings
 from xr_scores.kernels.noise.sample import Sample
+from xr_scores.kernels.status import Finding
 
 Rows = Iterator[tuple[str, float, str, float]]
 
@@ -94,7 +95,7 @@ def noise() -> Rows:
 
         def unchecked(part: xr.DataArray = part) -> None:
             with (
-                patch.object(Check, "findings", return_value=(0, None)),
+                patch.object(Check, "findings", return_value=Findings(Finding(0))),
                 patch.object(local, "_sample", return_value=empty),
             ):
                 band(part)
