@@ -30,9 +30,9 @@ def test_a_long_control_gives_nearly_the_true_standard_error_of_least_squares(rn
 
 def test_no_control_is_taken_for_the_very_noise_of_the_data(rng):
     """Here the two differ in their correlation, by 0.1 from place to place, which no variance shows."""
-    data = white(rng, 30, 100_000)
-    data.values = fields.ar1(data.values, 0.1 * rng.standard_normal(100_000))
-    band = trend_band(data, xs.corr.AR1(0), noise=white(rng, 200, 100_000), n_boot=99)
+    data = white(rng, 30, 300_000)
+    data.values = fields.ar1(data.values, 0.1 * rng.standard_normal(300_000))
+    band = trend_band(data, xs.corr.AR1(0), noise=white(rng, 200, 300_000), n_boot=99)
     assert_rate(band.p_pointwise < 0.001, 0.0005, up_to=0.001)
 
 
