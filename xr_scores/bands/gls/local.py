@@ -38,8 +38,6 @@ from xr_scores.kernels.simd.tiles import from_tiles, gather, to_tiles
 from xr_scores.kernels.status import Finding
 from xr_scores.result.distribution import POINTWISE_NAMES
 
-_SHAPE = student.MATCHED  # of the one distribution that all locations share
-
 
 @dataclass
 class _Job:
@@ -64,7 +62,7 @@ class _Job:
             self.layers["corr_params"] = Layer(len(self.errors.names))
         per_location = n * n if self.known and self.cov is None else max(n, 32)
         self.block_size = max(16, 2 ** (18 if self.n_varying else 20) // per_location)
-        self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *_SHAPE), 1)
+        self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *student.MATCHED), 1)
         self.classes = Classes(n=n, p=len(self.model.basis))
         if self.calibrated and self.errors.n_estimated:
             self.layers["persistence"] = Layer(1, np.float32)
@@ -245,7 +243,7 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
     if isinstance(structure, corr.ARMA):
         coords["corr_param"], leading["corr_params"] = list(errors.names), {"corr_param": len(errors.names)}
     parameters = "corr_params" if coords else "rho"
-    domain.reserve([*coords, *([parameters, *_SHAPE, *POINTWISE_NAMES.values()] if errors.names else [])])
+    domain.reserve([*coords, *([parameters, *student.MATCHED, *POINTWISE_NAMES.values()] if errors.names else [])])
 
     arrays, reduced = blocks.run(
         job, regression.data.data, rows=steps.rows, inside=regression.inside, extras=extras, progress=options.progress
@@ -255,7 +253,7 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
         layers[parameters] = layers.pop("corr_params")
         layers[parameters].attrs = {"comment": errors.comment} if errors.comment else {}
     if calibrated and errors.n_estimated:
-        layers |= {name: xr.Variable((), reduced[name][0]) for name in _SHAPE}
+        layers |= {name: xr.Variable((), reduced[name][0]) for name in student.MATCHED}
         persistence = layers.pop("persistence")
         layers |= pointwise_shape_layers(job.classes, layers["n_obs"], persistence, reduced)
     else:

@@ -121,11 +121,12 @@ class NoiseModel:
 
     def _fit(self, series: Series, noise: Noise, learnt: Learnt) -> Fit:
         rho = noise.rho()
+        residual_dof = noise.dof
         likelihood = noise.likelihood(learnt.family)
         oddness = learnt.persistence.oddness(rho)
-        weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, noise.dof)
+        weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, residual_dof)
         influence = Influence.of(series, self.contrasts, noise.scale)
-        se, dof = mixture.as_student(weights, likelihood.squares, noise.dof, influence.variances(learnt.spectra))
+        se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, influence.variances(learnt.spectra))
         asymmetry = np.zeros(se.shape)
         if learnt.skewness is not None:
             asymmetry = skew.asymmetry(series, noise, influence, learnt.skewness)

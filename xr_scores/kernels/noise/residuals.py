@@ -29,10 +29,9 @@ def lag_one(filled: np.ndarray, linked: np.ndarray) -> np.ndarray:
     return np.clip(cross / np.maximum(sum_of_squares(filled), 1e-300), -0.95, 0.95)
 
 
-def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray | None = None) -> np.ndarray:
-    """Without their lag-one correlation, or a given one, and 0 in the gaps."""
+def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    """Without this lag-one correlation, and 0 in the gaps."""
     filled = zero_filled(residuals)
-    rho = lag_one(filled, linked) if rho is None else rho
     white = np.empty_like(filled)
     np.multiply(filled[:-1], -rho, out=white[1:])
     white[1:] += filled[1:]

@@ -74,8 +74,9 @@ def without_silent(run: Spans, scale: np.ndarray) -> Spans:
     silent = is_silent(scale)
     if not silent.any():
         return scaled
-    leaves_residuals = scaled.without(silent).dof > 0
-    return scaled.without(silent & leaves_residuals)
+    thinned = scaled.without(silent)
+    leaves_residuals = thinned.dof > 0
+    return thinned if leaves_residuals.all() else scaled.without(silent & leaves_residuals)
 
 
 def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarray:
