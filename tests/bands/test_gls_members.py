@@ -67,13 +67,20 @@ def test_members_that_never_overlap_are_reported(rng):
         trend_band(data.where((data.member < 2) == (data.time < 1980)), members="member")
 
 
-def packed(data):
-    """Each member in 16 bits, with a step of its own."""
-    step = 0.001 + 0.0002 * data.member
+def rounded(data, step):
     return (data / step).round() * step
 
 
-@pytest.mark.parametrize("stored", [np.asarray, np.float32, packed], ids=["double", "single", "packed"])
+STORED = {
+    "double": np.asarray,
+    "single": np.float32,
+    "packed, each in its own steps": lambda data: rounded(data, 0.001 + 0.0002 * data.member),
+    "packed coarsely": lambda data: rounded(data, 0.015 + 0.002 * data.member),
+    "two decimals": lambda data: rounded(data + 0.0031 * data.member, 0.01),
+}
+
+
+@pytest.mark.parametrize("stored", STORED.values(), ids=STORED)
 def test_a_shared_history_counts_once(rng, stored):
     data = white_ensemble(rng)
     branched = data.where(data.time > 1995, data[0]) + OFFSETS + 280
@@ -81,6 +88,14 @@ def test_a_shared_history_counts_once(rng, stored):
     band = trend_band(branched, xs.corr.AR1(0), members="member")
     assert_rate(band.p_pointwise < 0.1, 0.1)
     assert float(band.se.median()) == pytest.approx(float(band.estimate.std()), rel=0.05)
+
+
+def test_a_shared_history_ends_where_the_runs_part(rng):
+    """Also where they are close by chance for one more step, which rounding could explain."""
+    data = white_ensemble(rng)
+    branched = data.where(data.time > 1995, data[0])
+    expected = 10 * branched.mean("member").polyfit("time", 1).polyfit_coefficients.sel(degree=1)
+    np.testing.assert_allclose(trend_band(branched, members="member").estimate, expected, atol=1e-6)
 
 
 def test_a_copy_of_a_member_changes_nothing(rng):

@@ -7,63 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.kernels.noise.repeats import find_originals
 from xr_scores.kernels.noise.residuals import shared_if_alike, zero_filled
 
-# Two runs coincide in a stretch if they differ by a constant while they take this many plainly different values.
-# Zeros of rainfall, drizzle, or data of a few categories agree by chance, but take fewer.
-_TELLING_VALUES = 5
-_PLAINLY_DIFFERENT = 10  # tolerances
-# The constant may be off by the rounding of single precision, if that is far less than the changes between steps.
-_ROUNDING = 4 * float(np.finfo(np.float32).eps)
-_NEGLIGIBLE_CHANGE = 1e-3
-# Values that were packed into integers are off by more: by up to this share of how much members differ elsewhere.
-_PACKING = 0.005
 _NO_OVERLAP = 1e-9  # an eigenvalue of the offsets' normal equations below which it is 0
-
-
-def _coinciding(one: np.ndarray, other: np.ndarray, tolerance: np.ndarray) -> np.ndarray:
-    """Where two runs of (steps, locations) coincide. Gaps do not end a stretch."""
-    location, step = np.nonzero(~np.isnan(one - other).T)
-    difference = (one - other)[step, location]
-    values = np.round(one[step, location] / np.maximum(_PLAINLY_DIFFERENT * tolerance[location], 1e-300))
-    begins = (np.diff(location, prepend=-1) > 0) | (abs(np.diff(difference, prepend=0)) > tolerance[location])
-    stretch = np.cumsum(begins) - 1
-    by_value = np.lexsort((values, stretch))
-    is_new_value = begins | (np.diff(values[by_value], prepend=0) != 0)
-    coincides = np.zeros(one.shape, bool)
-    coincides[step, location] = (np.bincount(stretch, is_new_value) >= _TELLING_VALUES)[stretch]
-    return coincides
-
-
-def _tolerance(members: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """By how much the difference of two runs that coincide may change from step to step."""
-    usual_change = abs(zero_filled(changes)).mean(axis=(0, 1))
-    rounding = np.minimum(_ROUNDING * abs(zero_filled(members)).max(axis=(0, 1)), _NEGLIGIBLE_CHANGE * usual_change)
-    between_members = np.sqrt(np.mean(zero_filled(np.diff(changes, axis=0)) ** 2, axis=1)).max(axis=0)
-    return np.maximum(rounding, _PACKING * between_members)
-
-
-def _originals(members: np.ndarray) -> np.ndarray | None:
-    """For each value, the first member that has it: its own, unless that repeats another. None if none does."""
-    changes = np.diff(members, axis=1)
-    tolerance = _tolerance(members, changes)
-    changes[changes == 0] = np.nan
-    originals = None
-    for later in range(1, len(members)):
-        # Looking for two equal changes in a row is quick, and rules out nearly all pairs.
-        are_equal = abs(changes[:later] - changes[later]) <= tolerance
-        are_suspect = np.any(are_equal[:, 1:] & are_equal[:, :-1], axis=1)
-        for earlier in np.flatnonzero(are_suspect.any(axis=1)):
-            at = are_suspect[earlier]
-            repeats = np.zeros(members.shape[1:], bool)
-            repeats[:, at] = _coinciding(members[later][:, at], members[earlier][:, at], tolerance[at])
-            if not repeats.any():
-                continue
-            if originals is None:
-                originals = np.broadcast_to(np.arange(len(members))[:, None, None], members.shape).copy()
-            np.minimum(originals[later], originals[earlier], out=originals[later], where=repeats)
-            changes[later][repeats[1:] & repeats[:-1]] = np.nan  # the original stands for it from here on
-    return originals
 
 
 def _gathered(values: np.ndarray, originals: np.ndarray) -> np.ndarray:
@@ -82,7 +29,7 @@ class Ensemble(NamedTuple):
     @classmethod
     def of(cls, members: np.ndarray) -> "Ensemble":
         seen = ~np.isnan(members)
-        originals = _originals(members)
+        originals = find_originals(members)
         if originals is None:
             weights = shared_if_alike(seen).astype(np.float64)
         else:
