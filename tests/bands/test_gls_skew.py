@@ -65,6 +65,15 @@ def test_with_a_control_both_sides_miss_alike_and_no_more_than_they_should(rng, 
     assert_rate(band.estimate[is_missed] > 0, 1 / 3, up_to=2 / 3)
 
 
+@pytest.mark.parametrize(("n_members", "n_steps"), [(3, 12), (6, 8)])
+def test_a_mean_of_members_is_as_asymmetric_as_one_of_so_many_values(rng, n_members, n_steps):
+    """Hall (1992) has the skewness over 3 sqrt(n)."""
+    data = errors(rng, n_members, n_steps)
+    band = data.scores.gls_band(corr=xs.corr.AR1(0), members="member", skew=True, n_boot=99)
+    expected = stats.gamma(2).stats("s") / (3 * np.sqrt(n_members * n_steps))
+    assert float(band.asymmetry.mean()) == pytest.approx(expected, rel=0.1)
+
+
 def test_the_band_of_a_mean_leans_toward_the_long_tail(rng):
     data = errors(rng, 30)
     with pytest.warns(xs.ScoresWarning, match="skew=True"):

@@ -35,7 +35,7 @@ class Moments(NamedTuple):
         variance = np.maximum(squares.sum(axis=0) / n, 1e-100)
         third_moment = np.sum(errors * (squares / variance - 1), axis=0) / n / np.sqrt(variance)
         n_values = n * self.n_runs
-        return third_moment * np.sqrt(n * (n - 1)) / (n - 2) * (1 + _HAZEN / n_values)
+        return third_moment * np.sqrt(n_values * (n_values - 1)) / (n_values - 2) * (1 + _HAZEN / n_values)
 
 
 class Pooled(NamedTuple):
