@@ -10,6 +10,8 @@ from scipy import stats
 import xr_scores as xs
 
 LAYERS = ["estimate", "se", "lower", "upper", "p_adjusted", "critical_value", "status"]
+# Slow noise cannot be ruled out, so the pooled noise model's test at 0.05 may be cautious, down to half that rate.
+AT_FIVE_PERCENT = (0.025, 0.06)
 
 
 def trend_band(data, corr="ar1", dim="time", **keywords):

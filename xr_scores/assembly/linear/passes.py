@@ -62,10 +62,8 @@ class Survey:
             found = self.check.findings(normalised(prewhitened(residuals, linked, given)))
         else:
             bias = (len(self.check.basis) + 1) / len(linked)
-            rho = np.minimum(lag_one(zero_filled(residuals), linked) + bias, _LARGEST_RHO)
+            rho = np.minimum(lag_one(residuals, linked) + bias, _LARGEST_RHO)
             found = self.check.findings(normalised(prewhitened(residuals, linked, rho)), rho)
-        if self.sources.controls:
-            found = found._replace(grouping="beside a control")
         return found._replace(flags=found.flags | Finding.UNLIKE_CONTROL) if is_unlike_control else found
 
     def finish(self, summary: Summary | None) -> dict[str, Any]:

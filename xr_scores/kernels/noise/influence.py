@@ -8,6 +8,7 @@ from scipy.linalg import orth
 
 from xr_scores.kernels.noise.family import Family
 from xr_scores.kernels.noise.records import Record
+from xr_scores.kernels.noise.residuals import normal_equations
 from xr_scores.kernels.noise.runs import Run, Series
 
 
@@ -16,8 +17,9 @@ def _step_weights(target: Run, rows: np.ndarray) -> np.ndarray:
     basis = target.record.basis
     if target.design is not None:
         columns = target.design.columns
-        gram = np.einsum("itl,jtl->lij", columns, columns)
-        return np.einsum("jtl,ljr->rtl", columns, np.linalg.solve(gram, (rows * target.design.scale).T[None]))
+        on_columns = np.linalg.solve(normal_equations(columns), (rows * target.design.scale).T[None])
+        return np.einsum("jtl,ljr->rtl", columns, on_columns)
+    # With one basis for all locations, their normal equations are a single matrix product.
     seen = target.seen
     products = (basis[:, None] * basis).reshape(-1, basis.shape[1])
     gram = (products @ seen.astype(np.float64)).T.reshape(-1, len(basis), len(basis))

@@ -2,6 +2,11 @@
 
 import numpy as np
 
+_RIDGE = 1e-12  # on normal equations of about 1, for terms that gaps hide
+_LARGEST_RHO = 0.95
+# A square counts half toward the pair on each side. A little stays if that is a gap, so a few pairs give no wild value.
+_UNPAIRED_SHARE = 0.49
+
 
 def has_gaps(values: np.ndarray) -> bool:
     return bool(np.isnan(values.max(initial=0)))
@@ -21,12 +26,32 @@ def sum_of_squares(values: np.ndarray) -> np.ndarray:
     return np.einsum("tl,tl->l", values, values)
 
 
-def lag_one(filled: np.ndarray, linked: np.ndarray) -> np.ndarray:
-    """The correlation of neighbours within groups."""
+def normal_equations(design: np.ndarray) -> np.ndarray:
+    """The matrices, as (locations, terms, terms), for a design of (terms, n, locations) with 0 in the gaps."""
+    return np.einsum("itl,jtl->lij", design, design)
+
+
+def residuals_of(values: np.ndarray, design: np.ndarray) -> np.ndarray:
+    """Of least squares on a design of (terms, n, 1 or locations), also if gaps hide some of its terms."""
+    design = design * ~np.isnan(values)
+    matrices = normal_equations(design) + _RIDGE * np.eye(len(design))
+    products = np.einsum("jtl,tl->lj", design, zero_filled(values))
+    coefficients = np.linalg.solve(matrices, products[..., None])[..., 0]
+    return values - np.einsum("jtl,lj->tl", design, coefficients)
+
+
+def lag_one(residuals: np.ndarray, linked: np.ndarray) -> np.ndarray:
+    """The correlation of neighbours within groups. Gaps leave fewer pairs, and do not lower it."""
+    filled = zero_filled(residuals)
     cross = np.einsum("tl,tl->l", filled[1:], filled[:-1])
     breaks = np.flatnonzero(linked[1:] == 0)
     cross -= np.einsum("tl,tl->l", filled[breaks + 1], filled[breaks])
-    return np.clip(cross / np.maximum(sum_of_squares(filled), 1e-300), -0.95, 0.95)
+    squares = sum_of_squares(filled)
+    if filled is not residuals:
+        is_unpaired = np.isnan(residuals[1:] + residuals[:-1]) & (linked[1:, None] > 0)
+        unpaired = np.sum(filled[1:] ** 2 + filled[:-1] ** 2, axis=0, where=is_unpaired)
+        squares -= _UNPAIRED_SHARE * unpaired
+    return np.clip(cross / np.maximum(squares, 1e-300), -_LARGEST_RHO, _LARGEST_RHO)
 
 
 def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> np.ndarray:

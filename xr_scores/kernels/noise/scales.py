@@ -6,12 +6,11 @@ Both are taken out before the correlation is judged, and put back in the varianc
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from xr_scores.kernels.noise.residuals import lag_one, zero_filled
+from xr_scores.kernels.noise.residuals import lag_one, residuals_of, zero_filled
 from xr_scores.kernels.noise.runs import Spans
 from xr_scores.kernels.noise.variances import Measured, Shrunk
 
 _VERY_UNEVEN = 1.5  # a range of log variances beyond which noisy spans spoil the residuals of quiet ones
-_RIDGE = 1e-12
 _SILENT = 0.03  # a standard deviation over the largest, below which a span says nothing of the others' noise
 _DRIFT_WINDOW = 1 / 20  # the standard deviation of the smoothing kernel, as a share of the record
 _DRIFT_DOUBT = 2.5  # by how many times its own noise the drift is discounted; tuned so that chance seldom leaves any
@@ -23,23 +22,17 @@ def indicators(codes: np.ndarray, n_labels: int) -> np.ndarray:
 
 def _refitted(run: Spans, scale: np.ndarray) -> Spans:
     """With the residuals of weighted least squares."""
-    weighted = run.design * (~np.isnan(run.values) / scale**2)
-    design = np.broadcast_to(run.design, weighted.shape)
-    gram = np.einsum("itl,jtl->lij", weighted, design) + _RIDGE * np.eye(len(design))
-    cross = np.einsum("jtl,tl->lj", weighted, zero_filled(run.values))
-    coefficients = np.linalg.solve(gram, cross[..., None])[..., 0]
-    return run._replace(values=run.values - np.einsum("jtl,lj->tl", design, coefficients))
+    return run._replace(values=scale * residuals_of(run.values / scale, run.design / scale))
 
 
 def _by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
     squares, dof, rho, together = [], [], [], []
     for run in runs:
         codes = run.record.labels[grouping]
-        filled = zero_filled(run.values)
         belongs = indicators(codes, n_labels)
-        squares.append(belongs @ filled**2)
+        squares.append(belongs @ zero_filled(run.values) ** 2)
         dof.append((belongs * run.record.slack) @ ~np.isnan(run.values))
-        rho.append(lag_one(filled, run.record.linked))
+        rho.append(lag_one(run.values, run.record.linked))
         together.append(np.mean(codes[1:] == codes[:-1]))
     # The squares of AR(1) noise are correlated by rho^2, which counts where neighbours have the same label.
     memory = np.mean(rho, axis=0) ** 2
