@@ -17,8 +17,9 @@ from xr_scores.kernels.calibration.multipliers import Multipliers
 from xr_scores.kernels.noise.check import Check, Findings, sample_size
 from xr_scores.kernels.noise.model import Learnt, NoiseModel
 from xr_scores.kernels.noise.residuals import lag_one, normalised, prewhitened, sum_of_squares, zero_filled
-from xr_scores.kernels.noise.runs import Series, Sources
+from xr_scores.kernels.noise.runs import Series
 from xr_scores.kernels.noise.sample import Sample, choose, combination
+from xr_scores.kernels.noise.screening import Sources
 from xr_scores.kernels.simd.lanes import allocate
 from xr_scores.kernels.simd.tiles import to_tiles
 from xr_scores.kernels.status import Finding

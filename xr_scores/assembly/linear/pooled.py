@@ -20,7 +20,7 @@ from xr_scores.kernels.noise import family
 from xr_scores.kernels.noise.check import Check
 from xr_scores.kernels.noise.model import NoiseModel
 from xr_scores.kernels.noise.records import Record
-from xr_scores.kernels.noise.runs import Sources
+from xr_scores.kernels.noise.screening import Sources
 from xr_scores.kernels.status import Finding
 
 
