@@ -26,7 +26,6 @@ _GROUPINGS = {
     "groups": "between the groups (give their labels as variance= too)",
     "months": "between the calendar months (use variance='time.month')",
     "eras": "between parts of the record (label the parts with variance=)",
-    "beside a control": "within the record, which the control cannot show (drop noise=)",
 }
 
 

@@ -39,7 +39,7 @@ def _model(structure: Structure | None, sources: Sources, records: Records, skew
     return NoiseModel(
         family=_family(structure, sources.target),
         contrasts=sources.contrasts,
-        label_counts=records.label_counts[: records.n_shared] if sources.controls else records.label_counts,
+        label_counts=records.label_counts,
         drifts=isinstance(structure, Auto) and not sources.controls,
         skewed=skew,
         without_control=without_control,

@@ -28,7 +28,6 @@ class Records(NamedTuple):
     differences: Record  # between members
     controls: list[Record]  # one for each run
     label_counts: tuple[int, ...]  # of each grouping of the data's record
-    n_shared: int  # how many of those, from the first on, a control has too
     variance_by: list[str]  # the groupings that are allowed for, also by averaging over them
 
 
@@ -101,14 +100,12 @@ def records_for(regression: Regression, variance: np.ndarray | None, control: Co
         months = months_of(regression.steps.coordinate) if "months" in step_labels else None
         data, of_control = _with_shared_months(data, months, control)
         controls = [of_control] * control.n_runs
-        variance_by = [] if months is None or control.months is None else ["months"]
         if data.labels:
             del step_labels["months"]
-    n_shared = len(data.labels)
     data = _with_labels(data, step_labels)
 
     label_counts = [int(codes.max()) + 1 for codes in data.labels]
-    if n_shared:
+    if controls and controls[0].labels:
         label_counts[0] = max(label_counts[0], int(controls[0].labels[0].max()) + 1)
     differences = replace(data, basis=_offset_basis(regression))
-    return Records(data, differences, controls, tuple(label_counts), n_shared, variance_by)
+    return Records(data, differences, controls, tuple(label_counts), variance_by)

@@ -35,10 +35,6 @@ def _check_pooled(asked: list[str], structure: Structure | None, method: str) ->
             f"{asked[0]} needs a noise model that is pooled over the field, which {structure} is not; "
             "use corr='auto', 'ar1' or None"
         )
-    if "noise=" in asked and "variance=" in asked:
-        raise ValueError(
-            "variance= labels steps of the data, but with noise= all variances come from the control; drop one"
-        )
 
 
 def _refuse(what: str, others: dict[str, Any]) -> None:

@@ -1,17 +1,12 @@
 """How the noise of the data compares with that of a control run."""
 
-import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.kernels.noise.residuals import sum_of_squares, zero_filled
+from xr_scores.kernels.noise.loudness import LONGEST_LAG, changes, ratio_of
 from xr_scores.kernels.noise.runs import Spans
 from xr_scores.kernels.noise.variances import Measured, Shrunk
-
-# Variances are compared in the changes over one span to this many, which a forced signal hardly touches.
-_LONGEST_LAG = 4
-_CHANGES_PER_DOF = _LONGEST_LAG + 0.5  # as for white noise
 
 # Data with this many times the control's variance has other noise, which is often slower too. Tuned on the hottest
 # days of a model run in which the sea ice goes.
@@ -27,45 +22,11 @@ _SLOWER = 1.2  # as from a correlation of 0.3 to one of 0.5
 _PLAIN = 3.0  # standard deviations
 
 
-def _changes(runs: list[Spans], longest_lag: int) -> tuple[np.ndarray, np.ndarray]:
-    """Half the mean square of the changes within groups, and the number of those changes."""
-    squares = counts = np.zeros(runs[0].values.shape[1])
-    for run, lag in itertools.product(runs, range(1, longest_lag + 1)):
-        group = np.cumsum(run.record.linked == 0)
-        changes = (run.values[lag:] - run.values[:-lag])[group[lag:] == group[:-lag]]
-        squares = squares + sum_of_squares(zero_filled(changes))
-        counts = counts + np.sum(~np.isnan(changes), axis=0)
-    return squares / np.maximum(2 * counts, 1), counts
-
-
-def _scatter(runs: list[Spans]) -> tuple[np.ndarray, np.ndarray]:
-    """The variance of the residuals, and its degrees of freedom."""
-    dof = np.sum([run.dof for run in runs], axis=0)
-    return np.sum([sum_of_squares(zero_filled(run.values)) for run in runs], axis=0) / np.maximum(dof, 1), dof
-
-
-def _ratio(variances: np.ndarray) -> np.ndarray:
-    """Of the first row to the second; 1 if either is 0."""
-    return np.divide(variances[0], variances[1], out=np.ones(variances.shape[1]), where=(variances > 0).all(axis=0))
-
-
-def measure(data: Spans, controls: list[Spans]) -> Measured:
-    """The variances of the data and of the control, as two labels."""
-    of_changes, n_changes = np.stack([_changes([data], _LONGEST_LAG), _changes(controls, _LONGEST_LAG)], axis=1)
-    of_residuals, dof = np.stack([_scatter([data]), _scatter(controls)], axis=1)
-    # Slower noise has smaller changes, so the data counts as quieter only as far as its residuals are too.
-    ratio = np.maximum(_ratio(of_changes), np.minimum(_ratio(of_residuals), 1))
-    has_neighbours = (n_changes >= dof).all(axis=0)
-    ratio = np.where(has_neighbours, ratio, _ratio(of_residuals))
-    dof = np.where(has_neighbours, n_changes / _CHANGES_PER_DOF, dof) * (of_residuals > 0).all(axis=0)
-    return Measured.of(np.array([ratio, np.ones_like(ratio)]), dof)
-
-
 def is_slower(data: Spans, controls: list[Spans], n_independent: float) -> bool:
     """Whether the data's changes grow plainly faster with the lag than the control's do, over most of the field."""
-    next_door, n_changes = np.stack([_changes([data], 1), _changes(controls, 1)], axis=1)
-    further, _ = np.stack([_changes([data], _LONGEST_LAG), _changes(controls, _LONGEST_LAG)], axis=1)
-    growth = np.median(np.log(_ratio(further) / _ratio(next_door)))
+    next_door, n_changes = np.stack([changes([data], 1), changes(controls, 1)], axis=1)
+    further, _ = np.stack([changes([data], LONGEST_LAG), changes(controls, LONGEST_LAG)], axis=1)
+    growth = np.median(np.log(ratio_of(further) / ratio_of(next_door)))
     chance = np.sqrt(np.sum(1 / np.maximum(np.median(n_changes, axis=1), 1)) / n_independent)
     return bool(growth > max(np.log(_SLOWER), _PLAIN * chance))
 

@@ -16,7 +16,7 @@ from xr_scores.kernels.noise.influence import Influence, spectra
 from xr_scores.kernels.noise.records import Record
 from xr_scores.kernels.noise.residuals import independent_locations, sum_of_squares, zero_filled
 from xr_scores.kernels.noise.runs import Series
-from xr_scores.kernels.noise.variances import Pattern
+from xr_scores.kernels.noise.variances import Measured, Pattern, Shrunk
 from xr_scores.kernels.simd.tiles import from_tiles
 
 
@@ -27,11 +27,21 @@ class Learnt(NamedTuple):
     prior: np.ndarray  # of its candidates
     spectra: np.ndarray  # of its candidates
     persistence: mixture.Persistence
-    patterns: list[Pattern]  # of the variances: for each grouping, and then for the data against a control
+    patterns: dict[str, Pattern]  # of each set of variances
     drift: np.ndarray  # the field's standard deviation in each span
     skewness: skew.Pooled | None
     is_slower_than_control: bool
     without_control: "Learnt | None"
+
+    def shrink(self, name: str, measured: Measured) -> Shrunk:
+        """A set of variances may be too rare to have been in the sample."""
+        if name not in self.patterns:
+            return _unpooled(name, measured)
+        return variances.shrink(measured, self.patterns[name])
+
+
+def _unpooled(name: str, measured: Measured) -> Shrunk:
+    return variances.shrink(measured, variances.no_pattern(len(measured.logs)))
 
 
 class Fit(NamedTuple):
@@ -59,19 +69,19 @@ class NoiseModel:
     without_control: "NoiseModel | None" = None  # for locations whose noise the control does not show
 
     def _learnt_noise(self, series: Series, learnt: Learnt) -> Noise:
-        return Noise.of(series, self.label_counts, lambda which, _: learnt.patterns[which]).with_drift(learnt.drift)
+        noise = Noise.of(series, self.label_counts, learnt.shrink)
+        return noise.with_drift(learnt.drift).matched_to_data(learnt.shrink)
 
-    def _learn_variances(self, series: Series) -> tuple[Noise, np.ndarray, float]:
-        """The noise, the drift that was taken out of it, and the number of independent locations."""
-        # With each location's own variances, quiet spans count as much as noisy ones toward that number.
-        rough = Noise.of(series, self.label_counts, lambda _, own: variances.no_pattern(len(own.logs)))
-        n_independent = independent_locations(rough.whitened(rough.rho()), np.median(rough.dof) - 1)
-        noise = Noise.of(series, self.label_counts, lambda _, own: variances.learn_pattern(own, n_independent))
-        drift = np.ones(1)
-        if self.drifts:
-            unit = noise.whitened(noise.rho()).reshape(len(noise.runs), -1, series.size)
-            drift = scales.drift(unit, noise.runs[0].record.slack, n_independent)
-        return noise.with_drift(drift), drift, n_independent
+    def _count_independent(self, series: Series) -> float:
+        """Locations. With their own variances, quiet spans count as much as noisy ones."""
+        rough = Noise.of(series, self.label_counts, _unpooled).matched_to_data(_unpooled)
+        return independent_locations(rough.whitened(rough.rho()), np.median(rough.dof) - 1)
+
+    def _learn_drift(self, noise: Noise, n_independent: float) -> np.ndarray:
+        if not self.drifts:
+            return np.ones(1)
+        unit = np.array(np.split(noise.whitened(noise.rho()), len(noise.runs)))
+        return scales.drift(unit, noise.runs[0].record.slack, n_independent)
 
     def _learn_prior(self, noise: Noise, oddness: np.ndarray, n_independent: float) -> np.ndarray:
         flat = np.ones(len(self.family.prior))
@@ -80,7 +90,16 @@ class NoiseModel:
         return mixture.learn_prior(likelihood, self.family.prior, n_independent, counts=1 - oddness)
 
     def learn(self, series: Series) -> Learnt:
-        noise, drift, n_independent = self._learn_variances(series)
+        n_independent = self._count_independent(series)
+        patterns = {}
+
+        def learn_and_shrink(name: str, measured: Measured) -> Shrunk:
+            patterns[name] = variances.learn_pattern(measured, n_independent)
+            return variances.shrink(measured, patterns[name])
+
+        noise = Noise.of(series, self.label_counts, learn_and_shrink)
+        drift = self._learn_drift(noise, n_independent)
+        noise = noise.with_drift(drift).matched_to_data(learn_and_shrink)
         rho = noise.rho()
         persistence = mixture.Persistence.of(rho, float(np.median(noise.dof)))
         family, prior = plausible(self.family, self._learn_prior(noise, persistence.oddness(rho), n_independent))
@@ -92,10 +111,11 @@ class NoiseModel:
             prior=prior,
             spectra=spectra(family, series.target.record),
             persistence=persistence,
-            patterns=noise.patterns,
+            patterns=patterns,
             drift=drift,
-            skewness=skew.Pooled.of(skew.moments(series, noise)) if self.skewed else None,
-            is_slower_than_control=_is_slower_than_control(series, noise),
+            skewness=skew.Pooled.of(skew.moments(series, noise, rho)) if self.skewed else None,
+            is_slower_than_control=bool(noise.controls)
+            and control.is_slower(noise.data, noise.controls, n_independent),
             without_control=without_control,
         )
 
@@ -125,11 +145,12 @@ class NoiseModel:
         likelihood = noise.likelihood(learnt.family)
         oddness = learnt.persistence.oddness(rho)
         weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, residual_dof)
-        influence = Influence.of(series, self.contrasts, noise.scale)
+        influence = Influence.of(series, self.contrasts, noise.span_scale)
         se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, influence.variances(learnt.spectra))
         asymmetry = np.zeros(se.shape)
         if learnt.skewness is not None:
-            asymmetry = skew.asymmetry(series, noise, influence, learnt.skewness)
+            skewness = learnt.skewness.at(skew.moments(series, noise, rho))
+            asymmetry = skew.asymmetry(noise, influence, skewness)
         # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
         dof = 2 / (2 / dof + noise.doubt(influence) + skew.doubt(asymmetry))
 
@@ -149,14 +170,6 @@ class NoiseModel:
             variance_ratio=noise.variance_ratio,
             residuals=noise.whitened(rho),
         )
-
-
-def _is_slower_than_control(series: Series, noise: Noise) -> bool:
-    if not series.controls:
-        return False
-    data = series.as_one_run().in_spans().over(noise.scale)
-    controls = noise.runs[len(series.differences) :]
-    return control.is_slower(data, controls, noise.patterns[-1].n_independent)
 
 
 def _step_variance(series: Series, noise: Noise) -> np.ndarray:

@@ -8,7 +8,6 @@ from xr_scores.kernels.noise.evened import Noise
 from xr_scores.kernels.noise.influence import Influence
 from xr_scores.kernels.noise.residuals import prewhitened, zero_filled
 from xr_scores.kernels.noise.runs import Series, Spans
-from xr_scores.kernels.noise.scales import indicators
 
 _USUAL_CRITICAL_VALUE = 3.0
 _RELATIVE_ERROR = 0.3  # of a location's skewness; tuned on resampled rainfall
@@ -57,36 +56,34 @@ class Pooled(NamedTuple):
         return self.mean + self.own_weight * (moments.skewness() - self.mean)
 
 
-def _shares_in_variance(series: Series, noise: Noise, influence: Influence) -> np.ndarray:
+def _shares_in_variance(noise: Noise, influence: Influence) -> np.ndarray:
     """The share that each of the data's squared errors has in the squared standard error."""
     in_squares = influence.seen.any(axis=0).astype(np.float64)
-    if series.differences:  # to which a member that is alone at a step adds nothing
+    if noise.differences:  # to which a member that is alone at a step adds nothing
         in_squares -= in_squares / np.maximum(influence.seen.sum(axis=0), 1)
     shares = in_squares / np.maximum(np.sum(in_squares * influence.seen, axis=(0, 1)), 1)
-    for grouping, measured in enumerate(noise.groupings):
-        codes = influence.record.labels[grouping]
-        counts = indicators(codes, len(measured.logs)) @ influence.seen.sum(axis=0)
-        by_label = measured.own_share * noise.excess_shares(influence, grouping) / np.maximum(counts, 1)
-        shares = shares + by_label[:, None, codes]
+    for grouping in noise.groupings:
+        counts = grouping.totals(influence.seen.sum(axis=0))
+        excess = grouping.share_of_variance(influence) - grouping.share_of_values
+        by_label = grouping.own_share * excess / np.maximum(counts, 1)
+        shares = shares + grouping.by_span(by_label)[:, None]
     if noise.comparison is None:
         return shares
-    from_members = sum(run.dof for run in noise.runs[: len(series.differences)]) / noise.dof
+    from_members = sum(run.dof for run in noise.differences) / noise.dof
     return shares * (from_members + (1 - from_members) * noise.comparison.own_share)
 
 
-def moments(series: Series, noise: Noise) -> Moments:
-    rho = noise.rho()
-
+def moments(series: Series, noise: Noise, rho: np.ndarray) -> Moments:
     def whitened(run: Spans) -> np.ndarray:
         return np.where(np.isnan(run.values), np.nan, prewhitened(run.values, run.record.linked, rho))
 
     if series.ensemble is None:
         errors = np.vstack([whitened(run) for run in noise.runs])
         return Moments(errors, errors**2)
-    differences = np.array([whitened(run) for run in noise.runs[: len(series.differences)]])
+    differences = np.array([whitened(run) for run in noise.differences])
     with np.errstate(invalid="ignore"):
         squares = np.sum(zero_filled(differences) ** 2, axis=0) / np.sum(~np.isnan(differences), axis=0)
-    errors = whitened(series.target.times(series.ensemble.n_runs).in_spans().over(noise.scale))
+    errors = whitened(series.target.times(series.ensemble.n_runs).in_spans().over(noise.span_scale))
     return Moments(errors, squares, n_runs=len(differences) + 1)
 
 
@@ -99,9 +96,8 @@ def hall_coefficient(unit: np.ndarray, in_variance: np.ndarray | float) -> np.nd
     return np.sum(unit * (3 * in_variance - unit**2), axis=(1, 2)) / 6
 
 
-def asymmetry(series: Series, noise: Noise, influence: Influence, pooled: Pooled) -> np.ndarray:
-    coefficient = hall_coefficient(influence.unit(), _shares_in_variance(series, noise, influence))
-    return coefficient * pooled.at(moments(series, noise))
+def asymmetry(noise: Noise, influence: Influence, skewness: np.ndarray) -> np.ndarray:
+    return skewness * hall_coefficient(influence.unit(), _shares_in_variance(noise, influence))
 
 
 def doubt(asymmetry: np.ndarray) -> np.ndarray:
