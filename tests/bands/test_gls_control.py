@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_rate, assert_same_band, half_width, trend_band, true_se
+from helpers import AT_FIVE_PERCENT, assert_rate, assert_same_band, half_width, trend_band, true_se
 from scipy import linalg
 
 import xr_scores as xs
@@ -50,7 +50,7 @@ def test_the_band_follows_the_datas_variance_where_it_differs_and_shows_where(rn
     differs = np.arange(10_000) < 1000
     data = white(rng, size=10_000) * np.where(differs, ratio**0.5, 1)
     band = trend_band(data, corr, noise=white(rng, 100, 10_000))
-    assert_rate(band.p_pointwise[differs] < 0.05, 0.025, up_to=0.06)
+    assert_rate(band.p_pointwise[differs] < 0.05, *AT_FIVE_PERCENT)
     assert float(band.variance_ratio[differs].median()) == pytest.approx(ratio, rel=0.2)
     assert float(band.variance_ratio[~differs].median()) == pytest.approx(1, rel=0.1)
 
@@ -99,7 +99,7 @@ def test_values_too_far_apart_for_changes_are_compared_by_their_scatter(rng):
     data = 3 * white(rng, 120)
     band = trend_band(data.where(data.time % 5 == 0), "auto", noise=white(rng, 200))
     assert float(band.variance_ratio.median()) == pytest.approx(9, rel=0.2)
-    assert_rate(band.p_pointwise < 0.05, 0.025, up_to=0.06)
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
 @pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
@@ -108,7 +108,38 @@ def test_a_later_period_that_is_louder_than_the_control_gets_its_own_variance(rn
     data = data * xr.where(data.time > 2080, 3, 1)
     design = xs.design.two_periods(data.time, (2001, 2050), (2086, 2100))
     band = data.scores.gls_band(design, "change", "auto", groups="period", noise=white(rng, 200))
-    assert_rate(band.p_pointwise < 0.05, 0.025, up_to=0.06)
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
+
+
+@pytest.mark.parametrize(
+    "labels", [{"corr": "auto", "groups": "period"}, {"corr": "ar1", "variance": "period"}], ids=str
+)
+@pytest.mark.parametrize("ratio", [0.5, 2])
+def test_so_does_one_that_leaves_the_whole_record_nearly_as_loud_as_the_control(rng, labels, ratio):
+    data = white(rng, 100, 10_000)
+    data = data * xr.where(data.time > 2080, ratio**0.5, 1)
+    design = xs.design.two_periods(data.time, (2001, 2050), (2086, 2100))
+    band = data.scores.gls_band(design, "change", noise=white(rng, 200, 10_000), **labels)
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
+
+
+@pytest.mark.parametrize(("n_years", "corr"), [(30, "auto"), (10, "auto"), (10, "ar1"), (5, None)])
+def test_months_that_are_always_missing_cost_no_band(rng, n_years, corr):
+    """As in the polar night. The control's seasonal cycle is still no noise."""
+    data, control = (fields.labelled(rng.standard_normal((12 * n, 6000)), climate.months(n)) for n in (n_years, 20))
+    control = control + 280 + 20 * np.cos(control.time.dt.month * np.pi / 6)
+    is_polar = xr.DataArray(np.arange(6000) < 5000, dims=data.dims[1])
+    data, control = (each.where(~is_polar | (each.time.dt.month < 8)) for each in (data, control))
+    band = trend_band(data, corr, noise=control)
+    assert (band.status == 0).all()
+    assert float(band.variance_ratio[is_polar].median()) == pytest.approx(1, rel=0.1)
+    assert_rate(band.p_pointwise[is_polar] < 0.05, *AT_FIVE_PERCENT)
+
+
+def test_a_constant_control_with_a_missing_month_shows_no_noise(rng):
+    data, control = (fields.labelled(rng.standard_normal((12 * n, 20)), climate.months(n)) for n in (30, 50))
+    control[:, 0] = xr.where(control.time.dt.month < 12, 271.35, np.nan)
+    assert trend_band(data, noise=control).status.values.tolist() == [4] + [0] * 19
 
 
 def test_summers_are_compared_with_the_controls_summers(rng):

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_rate, assert_same_band, trend_band, true_se
+from helpers import AT_FIVE_PERCENT, assert_rate, assert_same_band, trend_band, true_se
 from scipy import linalg
 
 import xr_scores as xs
-from simulations import climate, trials
+from simulations import climate, fields, trials
 
 YEARS = np.arange(1951, 2011)
 SLOW = climate.decays(60, (0.7, 0), (0.3, 0.8))
@@ -96,6 +96,42 @@ def test_a_shared_history_ends_where_the_runs_part(rng):
     branched = data.where(data.time > 1995, data[0])
     expected = 10 * branched.mean("member").polyfit("time", 1).polyfit_coefficients.sel(degree=1)
     np.testing.assert_allclose(trend_band(branched, members="member").estimate, expected, atol=1e-6)
+
+
+def with_history(rng, louder):
+    """Three runs that are one until 1985, when the noise was so many times as large."""
+    noise = fields.ar1(rng.standard_normal((60, 3, 10_000)), 0.3)
+    data = xr.DataArray(noise, {"time": YEARS}, ("time", "member", "x"))
+    return data.where(data.time > 1985, data.isel(member=0) * louder)
+
+
+@pytest.mark.parametrize("corr", ["auto", "ar1"])
+@pytest.mark.parametrize("louder", [0.5, 2])
+def test_a_shared_history_has_a_variance_of_its_own(rng, corr, louder):
+    band = trend_band(with_history(rng, louder), corr, members="member")
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
+
+
+def test_so_has_a_stretch_that_one_member_covers_alone_in_part_of_the_field(rng):
+    is_loud = xr.DataArray(np.arange(10_000) < 1000, dims="x")
+    data = with_history(rng, xr.where(is_loud, 3, 1))
+    band = trend_band(data.where((data.member == 0) | (data.time > 1985)), members="member")
+    assert_rate(band.p_pointwise[is_loud] < 0.05, *AT_FIVE_PERCENT)
+
+
+def test_a_bend_in_a_shared_history_is_not_taken_for_louder_noise(rng):
+    data = with_history(rng, 1)
+    bend = 5 * ((data.time - 1980.5) / 30) ** 2  # with twice the variance of the noise
+    straight, bent = (trend_band(each, members="member") for each in (data, data + bend))
+    assert float((bent.se / straight.se).median()) == pytest.approx(1, abs=0.1)
+
+
+def test_nor_is_a_bend_where_gaps_leave_one_member_for_a_step_or_two(rng):
+    data = xr.DataArray(rng.standard_normal((60, 2, 2000)), {"time": YEARS}, ("time", "member", "x"))
+    data = data.where((data.member == 0) | (data.time % 5 > 0))
+    bend = 10 * ((data.time - 1980.5) / 30) ** 2
+    straight, bent = (trend_band(each, members="member") for each in (data, data + bend))
+    assert float((bent.se / straight.se).median()) == pytest.approx(1, abs=0.1)
 
 
 def test_a_copy_of_a_member_changes_nothing(rng):

@@ -7,7 +7,16 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from helpers import assert_rate, assert_same_band, counting_reads, half_width, nothing_computed, trend_band, true_se
+from helpers import (
+    AT_FIVE_PERCENT,
+    assert_rate,
+    assert_same_band,
+    counting_reads,
+    half_width,
+    nothing_computed,
+    trend_band,
+    true_se,
+)
 from scipy import linalg, stats
 
 import xr_scores as xs
@@ -15,8 +24,6 @@ from simulations import climate, fields, trials
 
 SLOW = climate.decays(60, (0.7, 0), (0.3, 0.8))
 slow_field = climate.correlated(SLOW, size=12, smoothing=1)
-# Slow noise cannot be ruled out, so a test at 0.05 may be cautious, down to half that rate.
-AT_FIVE_PERCENT = (0.025, 0.06)
 
 
 def coverage(name, trial, count=100):
@@ -204,6 +211,53 @@ def test_daily_data_with_gaps_and_a_seasonal_cycle(rng):
     assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
+THINNED = {
+    "at random": lambda rng, time: rng.random((len(time), 3000)) < 0.12,
+    "one day a week": lambda rng, time: (np.arange(len(time)) % 7 == 0)[:, None],
+}
+
+
+@pytest.mark.parametrize("kept", THINNED.values(), ids=THINNED)
+@pytest.mark.parametrize("noise", [[(1, 0.85)], [(1, 0), (0.4, 0.99)]], ids=["weather", "white and slow"])
+def test_years_with_few_days_do_not_narrow_the_band(rng, kept, noise):
+    """A third of the stations measured rarely until the last fifth of the record, which then sets their mean."""
+    time = xr.date_range("2001", "2020-12-31")
+    values = sum(size * fields.ar1(rng.standard_normal((len(time), 3000), np.float32), rho) for size, rho in noise)
+    is_thinned = np.arange(3000) < 1000
+    is_seen = kept(rng, time) | (time.year > 2016)[:, None] | ~is_thinned
+    band = fields.labelled(np.where(is_seen, values, np.nan), time).scores.gls_band(corr="auto", n_boot=99)
+    error = band.estimate / band.se
+    assert float(error[is_thinned].std()) == pytest.approx(float(error[~is_thinned].std()), rel=0.1)
+    assert_rate(band.p_pointwise[is_thinned] < 0.05, 0.01, up_to=0.06)
+
+
+def test_gaps_in_persistent_noise_are_not_taken_for_a_change_of_variance(rng):
+    years = np.arange(1901, 2021)
+    is_seen = (abs(years - 1960.5) > 35)[:, None] | (rng.random((120, 10_000)) < 0.4)
+    data = fields.labelled(np.where(is_seen, fields.ar1(rng.standard_normal((120, 10_000)), 0.8), np.nan), years)
+    band = trend_band(data, "auto")
+    assert band.residual_check == 0
+    assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
+
+
+@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
+@pytest.mark.parametrize("other_runs", ["members", "noise"])
+def test_gaps_that_differ_between_places_do_not_make_the_result_depend_on_the_chunks(rng, other_runs):
+    time = climate.months(20)
+    runs = xr.DataArray(fields.ar1(rng.standard_normal((240, 2, 40)), 0.6), {"time": time}, ("time", "member", "x"))
+    runs[:120, :, :5] = runs[:120, :, :5].where(rng.random((120, 1, 5)) < 0.3)  # thin years
+    runs[:90, 1, 10:15] = np.nan  # a lone stretch
+    runs[5::12, :, 20:25] = np.nan  # a missing month
+
+    def band(data):
+        if other_runs == "members":
+            return trend_band(data, members="member")
+        return trend_band(data.isel(member=0), noise=data.isel(member=1))
+
+    assert band(runs).lower.notnull().all()
+    xr.testing.assert_allclose(band(runs.chunk(x=5)).compute(), band(runs), rtol=1e-5)
+
+
 KEYWORDS = {
     "auto": lambda data: {"corr": "auto"},
     "noise": lambda data: {"noise": data.isel(member=0, time=slice(None, None, -1), drop=True) * 1.1},
@@ -256,7 +310,6 @@ def test_contrasts_one_side_and_unusable_locations(tas):
         (lambda d: {"members": "time"}, "beside 'time'"),
         (lambda d: {"variance": "perido"}, "variance='perido' is not a coordinate"),
         (lambda d: {"variance": np.arange(40) > 0}, "too few steps with the label"),
-        (lambda d: {"variance": np.arange(40) % 2, "noise": d}, "drop one"),
         (lambda d: {"noise": d[:3]}, "3 steps"),
         (lambda d: {"noise": d.isel(lon=0)}, "lacks 'lon'"),
         (lambda d: {"noise": d.assign_coords(lat=d.lat + 1)}, "another grid"),

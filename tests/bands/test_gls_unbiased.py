@@ -32,10 +32,9 @@ def skewed_noise(rng, time, *others):
 @st.composite
 def pooled_keywords(draw):
     keywords = {"corr": draw(st.sampled_from(["auto", "ar1", None, xs.corr.AR1(0.3)])), "skew": draw(st.booleans())}
-    source = draw(st.sampled_from(["residuals", "variance", "noise"]))
-    if source == "variance":
+    if draw(st.booleans()):
         keywords["variance"] = draw(st.sampled_from(["time.month", "time.season", "half"]))
-    if source == "noise":
+    if draw(st.booleans()):
         keywords["noise"] = True
     if draw(st.booleans()):
         keywords["members"] = "member"
