@@ -61,6 +61,14 @@ def test_auto_reports_what_it_learnt(rng):
     xr.testing.assert_allclose(slow.lower, slow.estimate - slow.critical_value * slow.se)
 
 
+@pytest.mark.parametrize("rho", [0.8, 0.95])
+def test_a_weak_slow_part_in_a_long_record_holds_its_level_however_long_it_lasts(rng, rho):
+    weather, ocean = rng.standard_normal((2, 120, 10_000))
+    slow = np.linalg.cholesky(linalg.toeplitz(rho ** np.arange(120))) @ ocean
+    data = fields.labelled(np.sqrt(0.8) * weather + np.sqrt(0.2) * slow, np.arange(1900, 2020))
+    assert_rate(trend_band(data, "auto").p_pointwise < 0.05, *AT_FIVE_PERCENT)
+
+
 def test_a_few_persistent_or_short_series_seldom_widen_it_elsewhere(rng):
     """A walk that does not stand out from the field can widen it by a tenth, as in the first of these draws."""
     elsewhere, at_the_odd = [], []

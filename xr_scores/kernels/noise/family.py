@@ -30,6 +30,9 @@ _SHORT_MEMORY = 4.0  # an e-folding time, in steps
 _LONG_MEMORY = 0.8  # another, as a share of the longest unbroken stretch
 # The second has one memory, and nothing beyond.
 _ENDING_MEMORY = 5.0  # steps
+# In a long record, a weak one may also last longer. For a strong one that is again what a bend looks like.
+_WEAK_SHARE = 0.2
+_WEAK_MEMORY = 1 / 6  # as a share of the longest unbroken stretch
 
 _DAMPINGS = (0.3, 0.45, 0.6, 0.75, 0.85)
 _PERIODS = (2.8, 3.4, 4.0, 4.7, 5.7, 7.5, 12.0)  # in steps
@@ -116,11 +119,29 @@ def _autoregressions(thetas: np.ndarray) -> list[_Candidate]:
     return candidates
 
 
-def _with_slow_part(theta: float, memories: tuple[float, ...], slow_share: float) -> _Candidate:
+def _with_slow_part(theta: float, memories: tuple[float, ...], slow_share: float, weight: float) -> _Candidate:
     """A fast AR(1) beside slow ones of equal variance."""
     decays = [np.tanh(theta), *(np.exp(-1 / memory) for memory in memories)]
     variances = [1 - slow_share, *(slow_share / len(memories) for _ in memories)]
-    return _sum_of_decays(decays, variances, slow_share, _plausibility(theta))
+    return _sum_of_decays(decays, variances, slow_share, weight)
+
+
+def _ending_memories(slow_share: float, stretch: int) -> list[float]:
+    longer = _WEAK_MEMORY * stretch
+    if slow_share <= _WEAK_SHARE and longer > _ENDING_MEMORY:
+        return [_ENDING_MEMORY, longer]
+    return [_ENDING_MEMORY]
+
+
+def _slow_parts(stretch: int) -> list[_Candidate]:
+    """Both kinds, with equal weight."""
+    candidates = []
+    for theta, share in itertools.product(_FAST_THETAS, _SLOW_SHARES):
+        weight = _plausibility(theta)
+        candidates.append(_with_slow_part(theta, (_SHORT_MEMORY, _LONG_MEMORY * stretch), share, weight))
+        endings = _ending_memories(share, stretch)
+        candidates += [_with_slow_part(theta, (memory,), share, weight / len(endings)) for memory in endings]
+    return candidates
 
 
 def _family(*kinds: tuple[float, list[_Candidate]]) -> Family:
@@ -146,12 +167,10 @@ def autoregressive(n: int) -> Family:
 @lru_cache(maxsize=8)
 def climate(stretch: int) -> Family:
     """AR(1), AR(1) with a slow part, and damped oscillations, for a record whose longest group has this length."""
-    memories = [(_SHORT_MEMORY, _LONG_MEMORY * stretch), (_ENDING_MEMORY,)]
-    slow = [_with_slow_part(*each) for each in itertools.product(_FAST_THETAS, memories, _SLOW_SHARES)]
     oscillations = [_oscillation(*each) for each in itertools.product(_DAMPINGS, _PERIODS)]
     return _family(
         (_PRIOR_OF_AUTOREGRESSIONS, _autoregressions(_THETAS)),
-        (_PRIOR_OF_SLOW_PARTS, slow),
+        (_PRIOR_OF_SLOW_PARTS, _slow_parts(stretch)),
         (_PRIOR_OF_OSCILLATIONS, oscillations),
     )
 
