@@ -18,11 +18,10 @@ from timing import gls_loop_seconds, r_seconds, seconds
 
 import xr_scores as xs
 from simulations import fields
-from xr_scores.bands.gls import local
-from xr_scores.kernels.calibration import tails
-from xr_scores.kernels.noise.check import Check, Findings
-from xr_scores.kernels.noise.sample import Sample
 from xr_scores.kernels.status import Finding
+from xr_scores.noise.check import Check, Findings
+from xr_scores.noise.reml import model, tails
+from xr_scores.noise.sample import Sample
 
 Rows = Iterator[tuple[str, float, str, float]]
 
@@ -96,7 +95,7 @@ def noise() -> Rows:
         def unchecked(part: xr.DataArray = part) -> None:
             with (
                 patch.object(Check, "findings", return_value=Findings(Finding(0))),
-                patch.object(local, "_sample", return_value=empty),
+                patch.object(model, "_sample", return_value=empty),
             ):
                 band(part)
 

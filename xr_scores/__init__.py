@@ -12,8 +12,8 @@ from xr_scores._version import __version__
 
 if TYPE_CHECKING:
     from xr_scores import corr, design, tutorial
-    from xr_scores.bands.bounds import band_from_bounds
     from xr_scores.bands.cma import cma_band
+    from xr_scores.bands.from_bounds import band_from_bounds
     from xr_scores.bands.qq import qq_band
     from xr_scores.bands.regression import regression_band
     from xr_scores.bands.simulated import simulate_envelope
@@ -33,7 +33,7 @@ __all__ = [
 
 # Loaded on first use, so that importing the package costs neither Numba nor SciPy.
 _HOMES = {
-    "band_from_bounds": "bounds",
+    "band_from_bounds": "from_bounds",
     "cma_band": "cma",
     "qq_band": "qq",
     "regression_band": "regression",

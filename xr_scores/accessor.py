@@ -417,8 +417,8 @@ class DataArrayAccessor:
         >>> bool(8 < draws.scores.envelope().bonferroni_ratio < 12)
         True
         """
-        from xr_scores.assembly.envelopes import reference_value
         from xr_scores.bands.envelope import envelope_band
+        from xr_scores.inference.envelopes.families import reference_value
 
         observed = reference_value(observed, null)
         return envelope_band(
@@ -539,7 +539,7 @@ class DataArrayAccessor:
         >>> bool((band.lower > 0).all())
         True
         """
-        from xr_scores.bands.bootstrap import bootstrap_band
+        from xr_scores.bands.resampled import bootstrap_band
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
         return bootstrap_band(self._data, statistic, dim=dim, family=family, mask=mask, options=options)
@@ -652,7 +652,7 @@ class DatasetAccessor:
         >>> when.earliest.item(), when.estimated.item(), when.latest.item()
         (2030.0, 2030.0, inf)
         """
-        from xr_scores.regions.excursion.emergence import emergence
+        from xr_scores.regions.emergence import emergence
 
         check_choice("control", control, ("band", "fdr", "pointwise"))
         return emergence(self._band, levels, dim, kind, control)

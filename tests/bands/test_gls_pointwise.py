@@ -9,7 +9,7 @@ from scipy import stats
 import xr_scores as xs
 from simulations import mixed
 from simulations.mixed import Part
-from xr_scores.kernels.calibration import student
+from xr_scores.inference import student
 
 OWN = ["pointwise_dof", "pointwise_scale", "pointwise_power"]
 

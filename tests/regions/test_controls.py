@@ -14,7 +14,7 @@ from scipy import stats
 import xr_scores as xs
 from simulations import fields, trials
 from simulations.regions import SIGNALS, false_share
-from xr_scores.kernels.calibration import student
+from xr_scores.inference import student
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ import xarray as xr
 
 from xr_scores._errors import listing
 from xr_scores._types import Field, Mask, Seed, Side
-from xr_scores.assembly.bounds import normal_maxima, studentised_layers
+from xr_scores.inference.bounds import normal_maxima, studentised_layers
 from xr_scores.inputs.domain import Domain, has_default_index
 from xr_scores.inputs.options import Options
 from xr_scores.kernels import status

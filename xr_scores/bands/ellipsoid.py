@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores.assembly.bounds import symmetric_bounds
+from xr_scores.inference.bounds import symmetric_bounds
+from xr_scores.inference.envelopes.order_statistics import left_out
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import open_samples
-from xr_scores.kernels.calibration.envelope import left_out
 from xr_scores.result.schema import BAND_NAMES, assemble, option_attrs
 
 

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores import blocks
-from xr_scores.assembly.envelopes import ENVELOPE_NAMES, Envelope
-from xr_scores.assembly.summary import Summary
+from xr_scores import compute
+from xr_scores.compute.simd.tiles import is_unreal
+from xr_scores.inference.envelopes.families import ENVELOPE_NAMES, Envelope
+from xr_scores.inference.envelopes.order_statistics import Extremes
+from xr_scores.inference.summary import Summary
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import open_samples
-from xr_scores.kernels.calibration.envelope import Extremes
-from xr_scores.kernels.simd.tiles import is_unreal
 from xr_scores.result.schema import assemble
 
 
@@ -53,7 +53,7 @@ def envelope_band(
     )
     job = _Job(family, options)
     extras = [] if observed is None else [domain.align(observed, "observed").data[None]]
-    arrays, reduced = blocks.run(job, data.data, inside=domain.inside(mask), extras=extras, progress=progress)
+    arrays, reduced = compute.run(job, data.data, inside=domain.inside(mask), extras=extras, progress=progress)
     layers = job.band_layers(job.label(arrays, domain, {}), reduced, tested=observed is not None)
     attrs = job.attrs("envelope") | {"seed": None, "sample_dim": str(dim)}
     return assemble("envelope", domain, layers, quantity=domain.quantity, units=domain.units, attrs=attrs)

@@ -9,23 +9,24 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores import blocks
+from xr_scores import compute
 from xr_scores._errors import check_choice, listing, whole_number
-from xr_scores.assembly.bounds import studentised_layers
-from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
-from xr_scores.blocks import Layer
+from xr_scores.compute import Layer
+from xr_scores.compute.simd.tiles import from_tiles, gather, is_unreal, to_tiles
+from xr_scores.estimators import curve_model, sandwich
+from xr_scores.estimators.sandwich import Weights
+from xr_scores.estimators.spline_basis import cubic_regression_spline
+from xr_scores.inference import bootstrap, tail_tables
+from xr_scores.inference.bounds import studentised_layers
+from xr_scores.inference.calibration import bonferroni, map_quantiles, too_few
+from xr_scores.inference.multipliers import Multipliers
+from xr_scores.inference.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.samples import open_samples, spline_axis
 from xr_scores.inputs.terms import Target, Terms
-from xr_scores.kernels import status
-from xr_scores.kernels.calibration import bootstrap, distributions, wild
-from xr_scores.kernels.calibration.critical import bonferroni, map_quantiles, too_few
-from xr_scores.kernels.calibration.multipliers import Multipliers
-from xr_scores.kernels.fits import curves, influence, ordinary
-from xr_scores.kernels.fits.influence import Weights
-from xr_scores.kernels.fits.splines import cubic_regression_spline
-from xr_scores.kernels.simd.tiles import from_tiles, gather, is_unreal, to_tiles
+from xr_scores.kernels import ordinary, status
+from xr_scores.noise.subjects import wild
 from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 _BY_CONTRAST = ("estimate", "se", "dof")
@@ -59,15 +60,15 @@ class _Subjects:
     def reduced(self) -> dict[str, int]:
         return {"maxima": self.options.n_boot}
 
-    def replicate_distribution(self, dof: Counter[float]) -> distributions.Distribution | None:
+    def replicate_distribution(self, dof: Counter[float]) -> tail_tables.TailTable | None:
         """The pointwise distribution of the replicates, if it is not already that of the statistic."""
-        return distributions.normal() if self.cma else None
+        return tail_tables.normal() if self.cma else None
 
     def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
         return {"maxima": self._calibrated(checked(summary))}
 
     def _calibrated(self, summary: Summary) -> np.ndarray:
-        target, n_tests, tails = distributions.student(summary.dof), summary.dof.total(), self.options.tails
+        target, n_tests, tails = tail_tables.student(summary.dof), summary.dof.total(), self.options.tails
         if too_few(summary.dof):
             return bonferroni(self.options.n_boot, target, n_tests, tails)
         if (source := self.replicate_distribution(summary.dof)) is None:
@@ -103,7 +104,7 @@ class _Pointwise(_Subjects):
                 flags[chosen[lone]] = status.TOO_FEW_OBSERVATIONS
                 chosen, weights = chosen[~lone], Weights(*(part[~lone] for part in weights))
             if len(chosen):
-                fit = influence.fit(
+                fit = sandwich.fit(
                     weights, values if whole and len(chosen) == len(values) else np.nan_to_num(values[chosen])
                 )
                 estimate[chosen], se[chosen] = fit.estimate, fit.se
@@ -136,8 +137,8 @@ class _Smooth(_Subjects):
         # The bias is spread evenly over further multipliers, so that its replicates are normal too.
         self.mixing = np.linalg.qr(np.random.default_rng(0).standard_normal((self.k + 60, self.k)))[0]
 
-    def replicate_distribution(self, dof: Counter[float]) -> distributions.Distribution | None:
-        return distributions.student(dof) if self.options.studentize else super().replicate_distribution(dof)
+    def replicate_distribution(self, dof: Counter[float]) -> tail_tables.TailTable | None:
+        return tail_tables.student(dof) if self.options.studentize else super().replicate_distribution(dof)
 
     def _fit_location(
         self, values: np.ndarray, inside: np.ndarray, out: dict[str, np.ndarray]
@@ -160,7 +161,9 @@ class _Smooth(_Subjects):
         if weights.alone.any():
             return nothing
         spline = cubic_regression_spline(self.x[points], self.k)
-        fit = curves.fit(values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components)
+        fit = curve_model.fit(
+            values[subjects], self.design[subjects], self.contrasts, weights, spline, self.n_components
+        )
 
         parts = np.zeros((len(self.contrasts), len(self.design) + len(self.mixing), points.sum()))
         parts[:, np.flatnonzero(subjects)], parts[:, len(self.design) :] = (fit.influence, self.mixing @ fit.bias)
@@ -245,7 +248,7 @@ def functional_band(
     if smooth is None:
         if n_components is not None or covariance != "sandwich":
             raise ValueError("n_components and covariance belong to the smooth model; name its dimension with smooth=")
-        arrays, reduced = blocks.run(
+        arrays, reduced = compute.run(
             _Pointwise(*shared), data.data, rows=terms.rows, inside=inside, progress=options.progress
         )
         layers = label_layers(arrays, domain, dict.fromkeys(_BY_CONTRAST, contrast))
@@ -259,7 +262,7 @@ def functional_band(
         locations = Domain.of(data, without=[dim, smooth])
         values = (data.isel({dim: terms.rows}) if n < data.sizes[dim] else data).transpose(dim, smooth, ...).data
         extras = [] if inside is None else [np.moveaxis(inside, domain.dims.index(smooth), 0)]
-        arrays, reduced = blocks.run(
+        arrays, reduced = compute.run(
             job, values.reshape(n * len(x), *locations.shape), extras=extras, progress=options.progress
         )
         curve = {smooth: len(x)}

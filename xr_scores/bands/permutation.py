@@ -11,16 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores import blocks
-from xr_scores.assembly.envelopes import ENVELOPE_NAMES, Envelope
-from xr_scores.assembly.streams import as_labelled, in_memory, stream
-from xr_scores.assembly.summary import Summary
+from xr_scores import compute
+from xr_scores.compute.simd.tiles import is_unreal
+from xr_scores.inference.envelopes import order_statistics
+from xr_scores.inference.envelopes.families import ENVELOPE_NAMES, Envelope
+from xr_scores.inference.envelopes.order_statistics import Extremes
+from xr_scores.inference.envelopes.streams import as_labelled, in_memory, stream
+from xr_scores.inference.summary import Summary
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import group_labels, open_samples
-from xr_scores.kernels.calibration import envelope
-from xr_scores.kernels.calibration.envelope import Extremes
-from xr_scores.kernels.simd.tiles import is_unreal
 from xr_scores.result.schema import assemble
 
 _DRAWING = Lock()  # so that threads wait for one copy
@@ -61,7 +61,7 @@ class _GroupMeans(Envelope):
         places = np.flatnonzero(np.broadcast_to(True if inside is None else np.asarray(inside), values.shape[1:]))
         few = np.moveaxis(values, 0, -1)[np.unravel_index(places[:: len(places) // 256 + 1], values.shape[1:])].T
         depths = -np.sort(self.fit(few, np.arange(few.shape[1]))[1].maxima)
-        return replace(self, enough=envelope.still_needed(depths.clip(max=depths[-self.options.rank])))
+        return replace(self, enough=order_statistics.still_needed(depths.clip(max=depths[-self.options.rank])))
 
     def _moments(self, values: np.ndarray, group: int) -> tuple[np.ndarray, np.ndarray] | None:
         """Of a group's sums over the permutations, without a pass over them."""
@@ -133,7 +133,7 @@ def permutation_band(
         inside = domain.inside(mask)
         if family == "quantile" and not data.chunks and math.prod(domain.shape) > 4096:
             job = job.after_pilot(data.values, inside)
-        arrays, reduced = blocks.run(job, data.data, inside=inside, progress=options.progress)
+        arrays, reduced = compute.run(job, data.data, inside=inside, progress=options.progress)
         layers = job.band_layers(job.label(arrays, domain, {"group": len(names)}), reduced, tested=True)
         coords, quantity = {"group": np.array(names.tolist())}, f"group mean of {domain.quantity}"
     else:

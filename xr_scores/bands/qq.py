@@ -7,11 +7,11 @@ import xarray as xr
 from scipy import special, stats
 from scipy.stats.distributions import rv_frozen
 
-from xr_scores import blocks
+from xr_scores import compute
 from xr_scores._errors import check_choice, listing, suggestion
 from xr_scores._types import Field, Seed, Side
-from xr_scores.assembly.envelopes import Envelope, levels, verdict
-from xr_scores.assembly.streams import stream
+from xr_scores.inference.envelopes.families import Envelope, levels, verdict
+from xr_scores.inference.envelopes.streams import stream
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.values import as_floats, numeric
@@ -95,7 +95,7 @@ def _one_sample(x: np.ndarray, dist: Any, family: str, options: Options) -> tupl
     if family == "quantile":
         draws = (row for count in counts for row in shift + scale * samples(count))
         return domain, stream(Envelope(family, options), lambda: next(draws), domain, x, None, "qq_band")
-    batches = blocks.with_progress(counts, len(counts), "qq_band", options.progress)
+    batches = compute.with_progress(counts, len(counts), "qq_band", options.progress)
     maxima = np.sort(np.concatenate([shape.score(samples(count)).max(axis=1) for count in batches]))
     critical, score = maxima[-options.rank], shape.score((x - shift) / scale)
     values = {

@@ -8,10 +8,11 @@ import numpy as np
 import xarray as xr
 from scipy.special import expit, logit
 
-from xr_scores import blocks
+from xr_scores import compute
 from xr_scores._errors import check_choice, listing, warn
 from xr_scores._types import Contrasts, Covariates, Seed, Side, Table
-from xr_scores.assembly.bounds import normal_maxima, studentised_layers
+from xr_scores.estimators import glm
+from xr_scores.inference.bounds import normal_maxima, studentised_layers
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.formula import Formula, points_table
 from xr_scores.inputs.memory import check_memory
@@ -19,7 +20,6 @@ from xr_scores.inputs.options import Options
 from xr_scores.inputs.tables import as_table
 from xr_scores.inputs.terms import Terms, check_rank
 from xr_scores.kernels import status
-from xr_scores.kernels.fits import regression
 from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 
@@ -87,13 +87,13 @@ class _Model:
     def __post_init__(self) -> None:
         (n, p), (self.basis, self.triangle) = self.matrix.shape, np.linalg.qr(self.matrix)
         if self.logistic:
-            whole_sample = regression.refit(self.basis, self.y, np.ones((n, 1)), True, np.empty((0, p)), np.empty(0), 0)
-            if whole_sample.outcome[0] != regression.GOOD:
+            whole_sample = glm.refit(self.basis, self.y, np.ones((n, 1)), True, np.empty((0, p)), np.empty(0), 0)
+            if whole_sample.outcome[0] != glm.GOOD:
                 raise ValueError(
                     "the outcome is perfectly predicted in all or part of the data (complete or quasi-complete "
                     "separation), so the coefficients are infinite; drop terms or merge rare categories"
                 )
-            self.beta, self.root = regression.logistic_fit(self.basis, self.y)
+            self.beta, self.root = glm.logistic_fit(self.basis, self.y)
             self.resampled, self.centre = self.y, self.beta
         else:
             self.beta = self.basis.T @ self.y
@@ -112,25 +112,23 @@ class _Model:
         n, grid = len(self.y), grid[grid.any(axis=1)]
         size = int(np.clip(2**20 // max(n, len(grid)), 16, 256))
 
-        def batch(number: int) -> regression.Refits:
+        def batch(number: int) -> glm.Refits:
             cases = np.random.default_rng([options.seed, number]).integers(n, size=(size, n))
             counts = np.bincount((cases * size + np.arange(size)[:, None]).ravel(), minlength=n * size).reshape(n, size)
-            return regression.refit(
-                self.basis, self.resampled, counts, self.logistic, grid, grid @ self.centre, options.sign
-            )
+            return glm.refit(self.basis, self.resampled, counts, self.logistic, grid, grid @ self.centre, options.sign)
 
-        done: list[regression.Refits] = []
+        done: list[glm.Refits] = []
         outcomes = np.empty(0, int)
-        while (lacking := options.n_boot - np.sum(outcomes == regression.GOOD)) > 0:
+        while (lacking := options.n_boot - np.sum(outcomes == glm.GOOD)) > 0:
             if len(outcomes) > 10 * options.n_boot:
                 raise ValueError(
-                    f"{np.mean(outcomes != regression.GOOD):.0%} of the resamples are singular or separated; "
+                    f"{np.mean(outcomes != glm.GOOD):.0%} of the resamples are singular or separated; "
                     "use fewer terms, merge rare categories, or pass method='cma'"
                 )
             numbers = range(len(done), len(done) - (-lacking // size))
-            done += blocks.map_threads(batch, numbers, "regression_band", options.progress)
+            done += compute.map_threads(batch, numbers, "regression_band", options.progress)
             outcomes = np.concatenate([part.outcome for part in done]).astype(int)
-        good = np.flatnonzero(outcomes == regression.GOOD)[: options.n_boot]
+        good = np.flatnonzero(outcomes == glm.GOOD)[: options.n_boot]
         maxima = np.concatenate([part.maxima for part in done])[good]
         return np.sort(maxima), np.bincount(outcomes[: good[-1] + 1], minlength=3)
 

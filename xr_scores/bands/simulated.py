@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._types import Family, Field, Mask, Seed, Side
-from xr_scores.assembly.envelopes import Envelope, reference_value
-from xr_scores.assembly.streams import as_labelled, stream
+from xr_scores.inference.envelopes.families import Envelope, reference_value
+from xr_scores.inference.envelopes.streams import as_labelled, stream
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.result.schema import assemble

@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores import blocks, corr
+from xr_scores import compute, corr
 from xr_scores._errors import check_choice, listing
 from xr_scores._types import Default
-from xr_scores.assembly.bounds import directed, pointwise_layer, studentised_layers, symmetric_bounds
-from xr_scores.assembly.linear.pooled import fit_pooled
-from xr_scores.assembly.linear.problem import Regression
-from xr_scores.assembly.linear.sources import NoiseArguments
-from xr_scores.assembly.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
-from xr_scores.blocks import Layer
+from xr_scores.compute import Layer
+from xr_scores.compute.simd.tiles import from_tiles, gather
+from xr_scores.estimators import penalised_spline
+from xr_scores.estimators.spline_basis import cubic_regression_spline
+from xr_scores.inference import student
+from xr_scores.inference.bounds import directed, pointwise_layer, studentised_layers, symmetric_bounds
+from xr_scores.inference.calibration import adjusted_p
+from xr_scores.inference.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.inputs.correlation import Auto, error_model, read_corr
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options, least_observations
@@ -25,14 +27,14 @@ from xr_scores.inputs.terms import Target
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import rate_name, rate_units
 from xr_scores.kernels import status
-from xr_scores.kernels.calibration import posterior, student, unit_roots
-from xr_scores.kernels.calibration.critical import adjusted_p
-from xr_scores.kernels.fits import smooth
-from xr_scores.kernels.fits.splines import cubic_regression_spline
-from xr_scores.kernels.reml.parameters import Errors
-from xr_scores.kernels.reml.search import Search
-from xr_scores.kernels.reml.workspace import Model, make_model
-from xr_scores.kernels.simd.tiles import from_tiles, gather
+from xr_scores.kernels.parameters import Errors
+from xr_scores.kernels.search import Search
+from xr_scores.kernels.workspace import Model, make_model
+from xr_scores.noise.pooled.setup import fit_pooled
+from xr_scores.noise.pooled.sources import NoiseArguments
+from xr_scores.noise.problem import Regression
+from xr_scores.noise.reml import unit_roots
+from xr_scores.noise.spline import posterior
 from xr_scores.result.schema import FITTED_NAMES, assemble, option_attrs
 
 _QUANTITIES = ("smoothed {}", "rate of change of {}", "second derivative of {}")
@@ -45,7 +47,7 @@ _FEWEST_KNOTS = 4
 class _Job:
     model: Model
     search: Search
-    nodes: smooth.Quadrature
+    nodes: penalised_spline.Quadrature
     rows: np.ndarray  # the target at each step, in the data's order, as weights on the basis
     probes: np.ndarray
     min_obs: int
@@ -72,7 +74,7 @@ class _Job:
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         options = self.options
         tiles, infinite = gather(values, index)
-        fit = smooth.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
+        fit = penalised_spline.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
         flags = from_tiles(fit.status, len(index))
         fitted = flags == status.OK
         tile, lane = np.divmod(np.flatnonzero(fitted), tiles.shape[-1])
@@ -83,10 +85,10 @@ class _Job:
             "se": fit.se,
             "edf": fit.edf[:, None],
             "dof": fit.dof[:, None].round(),
-            "rho": fit.theta[:, [smooth.RHO]],
+            "rho": fit.theta[:, [penalised_spline.RHO]],
         }
         layers = {name: np.where(fitted, from_tiles(layer, len(index)), np.nan) for name, layer in layers.items()}
-        if self.search.lower[smooth.RHO] < self.search.upper[smooth.RHO]:
+        if self.search.lower[penalised_spline.RHO] < self.search.upper[penalised_spline.RHO]:
             flags[np.tanh(layers["rho"][0]) > unit_roots.edge(len(values))] = status.AT_BOUNDARY
         layers["rho"] = np.tanh(layers["rho"])
         for name in ("estimate", "se"):
@@ -157,7 +159,7 @@ def _fit_slices(
         ]
         return {key: xr.Variable.concat([part[key] for part in parts], name) for key in parts[0]}
     options, (dim, *others) = job.options, data.dims
-    arrays, reduced = blocks.run(
+    arrays, reduced = compute.run(
         job, data.data, rows=rows, inside=None if inside is None else inside.data, progress=options.progress
     )
     domain = Domain({name: data.sizes[name] for name in others}, xr.Coordinates(), {})
@@ -253,7 +255,7 @@ def smooth_band(
         job = _Job(
             make_model(errors.structure, spline.basis.T, spline.penalty),
             _search(errors, spline.penalty),
-            smooth.quadrature(spline.penalty, bool(unconditional), bool(errors.n_estimated)),
+            penalised_spline.quadrature(spline.penalty, bool(unconditional), bool(errors.n_estimated)),
             np.ascontiguousarray(rows),
             _probes(x, rows, along),
             least_observations(min_obs, len(x), 3 + errors.n_estimated),

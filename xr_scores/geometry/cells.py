@@ -14,7 +14,7 @@ from xr_scores.inputs.coordinates import is_geographic
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, positions
-from xr_scores.result.roles import roles_of
+from xr_scores.result.dimensions import roles_of
 from xr_scores.result.sets import domain_dims
 
 EARTH_RADIUS = 6371.0  # km

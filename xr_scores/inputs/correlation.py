@@ -7,7 +7,7 @@ from xr_scores._errors import check_choice
 from xr_scores.corr import AR1, ARMA, CAR1, Compound, Known
 from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.time import TimeAxis, positions
-from xr_scores.kernels.reml import parameters
+from xr_scores.kernels import parameters
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from xr_scores.inputs.domain import Domain, has_default_index
 from xr_scores.inputs.matching import match
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.samples import Steps
-from xr_scores.kernels.fits.known import lower_factor
+from xr_scores.kernels.known import lower_factor
 
 
 def known_covariance(

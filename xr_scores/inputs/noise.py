@@ -14,7 +14,7 @@ from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.time import TimeAxis, find_dim, season_of
 from xr_scores.inputs.timing import timing_of, warn_if_irregular
 from xr_scores.inputs.values import numeric
-from xr_scores.kernels.noise.records import Record
+from xr_scores.noise.pooled.records import Record
 
 _FEWEST_STEPS = 5  # of a label that gets a variance unasked
 _FEWEST_LABEL_DOF = 1.5  # of one that the user names

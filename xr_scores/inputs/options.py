@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from xr_scores._errors import check_choice, whole_number
+from xr_scores.inference.calibration import exceedances
+from xr_scores.inference.multipliers import KINDS
 from xr_scores.inputs.memory import check_memory
-from xr_scores.kernels.calibration.critical import exceedances
-from xr_scores.kernels.calibration.multipliers import KINDS
 
 MOST_REPLICATES = 10_000_000
 

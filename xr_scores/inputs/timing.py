@@ -5,7 +5,7 @@ import numpy as np
 from xr_scores._errors import warn
 from xr_scores.inputs.samples import UNEVEN, Steps
 from xr_scores.inputs.time import TimeAxis, positions, season_of
-from xr_scores.kernels.noise.records import Timing
+from xr_scores.noise.pooled.records import Timing
 
 _LONGEST_SUBANNUAL = 0.75  # years
 

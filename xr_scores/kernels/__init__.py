@@ -1,1 +1,1 @@
-"""The statistics, on plain arrays. All compiled code is here."""
+"""The compiled linear model that estimators and noise models share: least squares, and REML for correlated errors."""

@@ -16,7 +16,7 @@ from xr_scores.plot import marks
 from xr_scores.plot.labels import axis_label, headline, label_text, level_text, literal, set_text
 from xr_scores.plot.layout import LINES, Choices, Layout, Panels, look_of, with_labels
 from xr_scores.plot.surfaces import label_axis
-from xr_scores.result.roles import is_ordered, roles_of
+from xr_scores.result.dimensions import is_ordered, roles_of
 from xr_scores.result.sets import SETS, is_emergence, is_unbounded, kind_of, limits, members
 
 _BAND = "0.82"

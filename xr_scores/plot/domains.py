@@ -11,7 +11,7 @@ from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_hole
 from xr_scores.inputs.domain import Domain
 from xr_scores.plot import surfaces
 from xr_scores.plot.layout import Choices
-from xr_scores.result.roles import is_ordered, roles_of
+from xr_scores.result.dimensions import is_ordered, roles_of
 from xr_scores.result.sets import SETS, domain_dims, has_band, is_regions
 
 _DRAWN = ("estimate", "lower", "upper", "observed", "semi_axes")

@@ -18,9 +18,9 @@ from xr_scores.plot.held import as_a_layer
 from xr_scores.plot.labels import label_text, set_text
 from xr_scores.plot.layout import Choices, look_of
 from xr_scores.plot.surfaces import Surface
+from xr_scores.result.dimensions import is_ordered
 from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_band, as_regions
-from xr_scores.result.roles import is_ordered
 from xr_scores.result.sets import SETS, has_band, kind_of, members
 
 _CELLS = (*SETS, "decided", "undecided")

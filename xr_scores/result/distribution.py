@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from xr_scores.kernels.calibration import student
+from xr_scores.inference import student
 
 # Where a band has these, its ``dof``, ``t_scale`` and ``t_power`` are those of a location drawn at random.
 POINTWISE_NAMES = {"dof": "pointwise_dof", "t_scale": "pointwise_scale", "t_power": "pointwise_power"}

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import xarray as xr
 
 from xr_scores.inputs.roles import Role
-from xr_scores.result.roles import with_roles
+from xr_scores.result.dimensions import with_roles
 from xr_scores.result.sets import SETS
 
 

@@ -11,8 +11,8 @@ from xr_scores._version import __version__
 from xr_scores.inputs.domain import Domain
 from xr_scores.kernels import status
 from xr_scores.kernels.status import Finding
+from xr_scores.result.dimensions import with_roles
 from xr_scores.result.origins import ORIGINS
-from xr_scores.result.roles import with_roles
 
 if TYPE_CHECKING:
     from xr_scores.inputs.options import Options

@@ -1,0 +1,47 @@
+"""Interpreted kernels give what compiled ones do, and small work does not wait for the compiler."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import xarray as xr
+from helpers import trend_band
+from saved import make
+
+import xr_scores as xs
+from xr_scores.noise.reml import tails
+
+HALVES = np.arange(40) // 20
+CALLS = {
+    **{corr: lambda d, corr=corr: trend_band(d, corr, n_boot=199) for corr in (None, "auto", "ar1", "car1")},
+    "compound": lambda d: trend_band(d, "compound", groups=np.arange(40) // 5, method="multiplier", n_boot=199),
+    "arma": lambda d: trend_band(d[:, :1], xs.corr.ARMA(2, 0), method="multiplier", n_boot=199),
+    "variance and skew": lambda d: trend_band(d, variance=HALVES, skew=True, n_boot=199),
+    "functional": lambda d: d.scores.functional_band(xs.design.trend(d.time), "trend", dim="time", n_boot=199),
+    "smooth": lambda d: d.scores.smooth_band(k=5, corr="ar1", n_boot=199),
+    "regression": lambda d: make.calls()["regression_band"](),
+}
+
+
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize("name", CALLS)
+def test_interpreted_and_compiled_results_agree(tas, monkeypatch, name, gaps):
+    if gaps:
+        tas[3:6, 0, 2] = tas[:, 0, 0] = np.nan
+    bands = []
+    for choice in ("never", "always"):
+        monkeypatch.setenv("XR_SCORES_COMPILE", choice)
+        tails.simulations.cache_clear()
+        bands.append(CALLS[name](tas))
+    xr.testing.assert_allclose(*bands, rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("setting", [{}, {"NUMBA_DISABLE_JIT": "1"}], ids=str)
+def test_a_small_first_call_compiles_nothing(tmp_path, setting):
+    code = "import xr_scores as xs; soi = xs.tutorial.open_dataset('soi').SOI_Darwin[:60]\n"
+    code += "print(soi.scores.gls_band(corr='ar1').n_obs.item())"
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XR_SCORES_COMPILE": ""} | setting
+    assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], env=env, text=True).strip() == "60"
+    assert not list(tmp_path.rglob("*.nbc"))

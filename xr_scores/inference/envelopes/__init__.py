@@ -1,0 +1,1 @@
+"""Bands that are calibrated on draws: simulations, permutations or resamples."""

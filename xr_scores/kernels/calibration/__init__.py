@@ -1,1 +1,0 @@
-"""From residuals and fitted noise to critical values and p-values."""

@@ -1,1 +1,0 @@
-"""Each method's estimate and standard error."""

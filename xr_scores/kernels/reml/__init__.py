@@ -1,1 +1,0 @@
-"""Restricted maximum likelihood (REML) for linear models with correlated errors."""

@@ -1,0 +1,1 @@
+"""The noise model that is learnt from the whole field."""

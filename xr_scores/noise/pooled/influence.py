@@ -1,0 +1,94 @@
+"""How much each error weighs in the least-squares estimates, and the variance that this gives them."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+from scipy.linalg import orth
+
+from xr_scores.noise.pooled.family import Family
+from xr_scores.noise.pooled.records import Record
+from xr_scores.noise.pooled.runs import Run, Series
+from xr_scores.noise.residuals import normal_equations
+
+
+def _step_weights(target: Run, rows: np.ndarray) -> np.ndarray:
+    """Of each step in the estimates of these rows of weights on the basis, as (rows, steps, 1 or locations)."""
+    basis = target.record.basis
+    if target.design is not None:
+        columns = target.design.columns
+        on_columns = np.linalg.solve(normal_equations(columns), (rows * target.design.scale).T[None])
+        return np.einsum("jtl,ljr->rtl", columns, on_columns)
+    # With one basis for all locations, their normal equations are a single matrix product.
+    seen = target.seen
+    products = (basis[:, None] * basis).reshape(-1, basis.shape[1])
+    gram = (products @ seen.astype(np.float64)).T.reshape(-1, len(basis), len(basis))
+    return basis.T @ np.linalg.solve(gram, rows.T[None]).T * seen
+
+
+def _padded_length(record: Record) -> int:
+    """Long enough that no correlation wraps around."""
+    return 2 * fft.next_fast_len(record.stretch, real=True)
+
+
+def spectra(family: Family, record: Record) -> np.ndarray:
+    """(candidates, frequencies), such that its product with the periodogram of weights is their sum's variance."""
+    length = _padded_length(record)
+    power = 2 * fft.rfft(family.autocorrelation(record.stretch), length).real - 1
+    power[:, 1:-1] *= 2  # for the negative frequencies
+    return power / length
+
+
+class Influence(NamedTuple):
+    """A smooth has many contrasts but few terms, so weights are kept for a few directions that span the contrasts."""
+
+    record: Record
+    combinations: np.ndarray  # (contrasts, directions)
+    weights: np.ndarray  # (directions, members, spans, 1 or locations), of errors with variance 1
+    seen: np.ndarray  # (members, spans, 1 or locations)
+    regained: np.ndarray  # (contrasts, 1 or locations): the factor that makes up for what averaging the weights lost
+    if_independent: np.ndarray  # the same shape: the variance from one run of independent steps with variance 1
+
+    @classmethod
+    def of(cls, series: Series, contrasts: np.ndarray, scale: np.ndarray) -> "Influence":
+        """``scale`` is the standard deviation of each span."""
+        record = series.target.record
+        directions = orth((contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)).T).T
+        combinations = contrasts @ directions.T
+
+        def sum_of_squares(weights: np.ndarray) -> np.ndarray:
+            products = np.einsum("imtl,jmtl->ijl", weights, weights)
+            return _combined(combinations, products)
+
+        of_signal = _step_weights(series.target, directions)
+        if series.ensemble is None:
+            of_steps, seen = of_signal[:, None], series.target.seen[None]
+        else:
+            of_steps, seen = series.ensemble.influence(of_signal), series.ensemble.is_distinct
+        of_spans = record.averaged(of_steps, seen)
+        return cls(
+            record,
+            combinations,
+            weights=of_spans * scale,
+            seen=record.sums(seen) > 0,
+            regained=sum_of_squares(of_steps) / sum_of_squares(of_spans),
+            if_independent=sum_of_squares(of_signal[:, None]),
+        )
+
+    def variances(self, spectra: np.ndarray) -> np.ndarray:
+        """Of the estimates under each candidate, as (contrasts, candidates, 1 or locations)."""
+        products = 0.0
+        for group in np.split(self.weights, np.flatnonzero(self.record.linked == 0)[1:], axis=2):
+            waves = fft.rfft(group, _padded_length(self.record), axis=2)
+            products += np.einsum("imfl,jmfl->ijfl", waves, waves.conj()).real
+        return _combined(self.combinations, spectra @ products) * self.regained[:, None]
+
+    def unit(self) -> np.ndarray:
+        """(contrasts, members, spans, 1 or locations), with a norm of 1 for each estimate."""
+        weights = np.tensordot(self.combinations, self.weights, 1)
+        return weights / np.sqrt(np.sum(weights**2, axis=(1, 2), keepdims=True))
+
+
+def _combined(combinations: np.ndarray, covariance: np.ndarray) -> np.ndarray:
+    """The variances of the contrasts, from a covariance of (directions, directions, ...)."""
+    return np.tensordot(combinations[:, :, None] * combinations[:, None], covariance, 2)

@@ -1,0 +1,189 @@
+"""The restricted likelihood of every candidate of a family, exactly and in linear time, by Kalman's filter."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xr_scores.compute.simd.jit import helper, kernel, merged
+from xr_scores.compute.simd.lanes import Lanes, allocate, lane, log, some, spread, view, where
+from xr_scores.compute.simd.linalg import dot, factor, forward
+from xr_scores.compute.simd.tiles import to_tiles
+from xr_scores.noise.pooled.family import Family
+
+_STEPS_PER_LOGARITHM = 32  # few logarithms, yet no underflow
+_SMALLEST_PIVOT = 1e-100
+
+
+class Likelihood(NamedTuple):
+    """Its two parts, as tiles of (candidates,)."""
+
+    log_determinant: np.ndarray  # of the covariance and of the normal equations
+    squares: np.ndarray  # of the whitened residuals
+
+
+class _Filter(NamedTuple):
+    """In lanes, or in plain numbers if all lanes agree: these stay in the first-level cache, which is twice as fast."""
+
+    precision: Lanes  # (n,), of each step's innovation; 0 in a gap
+    gain: Lanes  # (n, 3), of the innovation on the next state
+    weighted: Lanes  # (p, n): the design's innovations times their precision
+
+
+class _Work(NamedTuple):
+    innovations: Lanes  # (n,), of one column
+    gram: Lanes  # (p, p)
+    cross: Lanes  # (p,)
+
+
+@merged
+def _find_gains(family: Family, k: int, linked: np.ndarray, seen: Lanes, gains: _Filter) -> Lanes:
+    """The filter for these gaps; returns the logarithm of the covariance's determinant.
+
+    The state's covariance is p before a step is seen, and q after it.
+    """
+    phi1, phi2, phi3 = family.phi[k, 0], family.phi[k, 1], family.phi[k, 2]
+    start, shock = family.start[k], family.shock[k]
+    p11 = p12 = p13 = p22 = p23 = p33 = spread(0.0)
+    total, product = spread(0.0), spread(1.0)
+    for t in range(len(linked)):
+        if not linked[t]:
+            p11, p12, p13 = spread(start[0, 0]), spread(start[0, 1]), spread(start[0, 2])
+            p22, p23, p33 = spread(start[1, 1]), spread(start[1, 2]), spread(start[2, 2])
+        gains.precision[t] = seen[t] / p11
+        slope2, slope3 = p12 * gains.precision[t], p13 * gains.precision[t]
+        gains.gain[t, 0] = phi1 * seen[t] + slope2
+        gains.gain[t, 1] = phi2 * seen[t] + slope3
+        gains.gain[t, 2] = phi3 * seen[t]
+        product *= where(seen[t] > 0.0, p11, 1.0)
+        if (t + 1) % _STEPS_PER_LOGARITHM == 0:
+            total += log(product)
+            product = spread(1.0)
+        unseen = 1.0 - seen[t]
+        q11, q12, q13 = p11 * unseen, p12 * unseen, p13 * unseen
+        q22, q23, q33 = p22 - p12 * slope2, p23 - p12 * slope3, p33 - p13 * slope3
+        first, second = phi1 * q11 + q12, phi2 * q11 + q13
+        p11 = phi1 * (first + q12) + q22 + shock[0, 0]
+        p12 = phi2 * first + phi1 * q13 + q23 + shock[0, 1]
+        p13 = phi3 * first + shock[0, 2]
+        p22 = phi2 * (second + q13) + q33 + shock[1, 1]
+        p23 = phi3 * second + shock[1, 2]
+        p33 = phi3 * phi3 * q11 + shock[2, 2]
+    return total + log(product)
+
+
+@helper
+def _innovate(phi: np.ndarray, linked: np.ndarray, column: Lanes, gains: _Filter, work: _Work) -> Lanes:
+    """Write the column's innovations; return the sum of their standardised squares."""
+    phi1, phi2, phi3 = phi[0], phi[1], phi[2]
+    x1 = x2 = x3 = squares = spread(0.0)
+    for t in range(len(linked)):
+        if not linked[t]:
+            x1 = x2 = x3 = spread(0.0)
+        predicted = x1
+        innovation = column[t] - predicted
+        work.innovations[t] = innovation
+        squares += innovation * gains.precision[t] * innovation
+        x1 = phi1 * predicted + x2 + gains.gain[t, 0] * innovation
+        x2 = phi2 * predicted + x3 + gains.gain[t, 1] * innovation
+        x3 = phi3 * predicted + gains.gain[t, 2] * innovation
+    return squares
+
+
+@merged
+def _factor_design(phi: np.ndarray, linked: np.ndarray, design: Lanes, gains: _Filter, work: _Work) -> Lanes:
+    """Factor the normal equations; return the logarithm of their determinant."""
+    for i in range(len(design)):
+        _innovate(phi, linked, design[i], gains, work)
+        for t in range(len(linked)):
+            gains.weighted[i, t] = work.innovations[t] * gains.precision[t]
+        for j in range(i + 1):
+            work.gram[i, j] = dot(work.innovations, gains.weighted[j])
+    factor(work.gram, len(design), _SMALLEST_PIVOT)
+    total = spread(0.0)
+    for i in range(len(design)):
+        total += log(work.gram[i, i])
+    return total
+
+
+@helper
+def _project(phi: np.ndarray, linked: np.ndarray, series: Lanes, gains: _Filter, work: _Work) -> Lanes:
+    """Write the whitened products of the series with the design; return that with itself."""
+    squares = _innovate(phi, linked, series, gains, work)
+    for j in range(len(work.cross)):
+        work.cross[j] = dot(work.innovations, gains.weighted[j])
+    return squares
+
+
+@merged
+def _copy_first_lane(gains: _Filter, plain: _Filter) -> None:
+    for t in range(len(gains.precision)):
+        plain.precision[t] = lane(gains.precision[t], 0)
+        for j in range(gains.gain.shape[1]):
+            plain.gain[t, j] = lane(gains.gain[t, j], 0)
+        for j in range(len(gains.weighted)):
+            plain.weighted[j, t] = lane(gains.weighted[j, t], 0)
+
+
+@merged
+def _compare_gaps(seen: Lanes, new_gaps: np.ndarray, alike: np.ndarray) -> None:
+    """Whether each tile's gaps differ from those of the one before, and whether its lanes all have the same."""
+    for i in range(len(seen)):
+        new_gaps[i] = i == 0
+        alike[i] = True
+        for t in range(seen.shape[1]):
+            new_gaps[i] |= some(abs(seen[i, t] - seen[max(i - 1, 0), t]) > 0.0)
+            alike[i] &= not some(abs(seen[i, t] - lane(seen[i, t], 0)) > 0.0)
+
+
+def _operations(family: Family, designs: np.ndarray, shared: bool, **others: Any) -> float:
+    p, n = designs.shape[1:3]
+    return len(family.prior) * n * (20 + (2 * p if shared else p * (p + 20)))
+
+
+@kernel("tiles seen designs", "out", "memory by_lane", _operations)
+def _filter(
+    family: Family, linked: np.ndarray, tiles: np.ndarray, seen: np.ndarray, designs: np.ndarray, shared: bool,
+    new_gaps: np.ndarray, alike: np.ndarray, memory: _Work, by_lane: _Filter, plain: _Filter, out: Likelihood,
+) -> None:  # fmt: skip
+    work = _Work(view(memory.innovations), view(memory.gram), view(memory.cross))
+    gains = _Filter(view(by_lane.precision), view(by_lane.gain), view(by_lane.weighted))
+    _compare_gaps(view(seen), new_gaps, alike)
+    for k in range(len(family.prior)):
+        phi = family.phi[k]
+        of_errors = of_design = spread(0.0)
+        for i in range(len(tiles)):
+            # Most tiles have the gaps and the design of the one before, and leave only the series to filter.
+            if new_gaps[i]:
+                of_errors = _find_gains(family, k, linked, view(seen)[i], gains)
+            if new_gaps[i] or not shared:
+                of_design = _factor_design(phi, linked, view(designs)[0 if shared else i], gains, work)
+            if shared and new_gaps[i] and alike[i]:
+                _copy_first_lane(gains, plain)
+            if shared and alike[i]:
+                squares = _project(phi, linked, view(tiles)[i], plain, work)
+            else:
+                squares = _project(phi, linked, view(tiles)[i], gains, work)
+            view(out.squares)[i, k] = squares - forward(work.gram, len(work.cross), work.cross)
+            view(out.log_determinant)[i, k] = of_errors + of_design
+
+
+def likelihood(family: Family, linked: np.ndarray, values: np.ndarray, design: np.ndarray) -> Likelihood:
+    """``values`` is (n, locations) with NaN in the gaps, and ``design`` is (p, n, 1) or (p, n, locations)."""
+    tiles = to_tiles(values)
+    gaps = np.isnan(tiles)
+    seen = allocate(*tiles.shape[:-1])
+    np.logical_not(gaps, out=seen, casting="unsafe")
+    np.copyto(tiles, 0, where=gaps)
+    designs = to_tiles(design)
+    if shared := design.shape[-1] == 1:
+        designs[...] = design
+
+    p, n = design.shape[:2]
+    new_gaps, alike = np.empty((2, len(tiles)), bool)
+    work = _Work(innovations=allocate(n), gram=allocate(p, p), cross=allocate(p))
+    shapes = [(n,), (n, family.phi.shape[1]), (p, n)]
+    by_lane = _Filter(*(allocate(*shape) for shape in shapes))
+    plain = _Filter(*(np.empty(shape) for shape in shapes))
+    out = Likelihood(*(allocate(len(tiles), len(family.prior)) for _ in Likelihood._fields))
+    _filter(family, linked, tiles, seen, designs, shared, new_gaps, alike, work, by_lane, plain, out)
+    return out

@@ -1,0 +1,94 @@
+"""The series that carry the target, and the runs that show the noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xr_scores.estimators import varying
+from xr_scores.noise.pooled.members import Ensemble
+from xr_scores.noise.pooled.records import Record
+from xr_scores.noise.residuals import has_gaps, normal_equations, shared_if_alike, zero_filled
+
+_COLLINEAR = 1e-10  # an eigenvalue of the normal equations, over the largest
+
+
+class Spans(NamedTuple):
+    """A run as the noise model sees it."""
+
+    record: Record
+    values: np.ndarray  # (spans, locations), NaN in the gaps
+    design: np.ndarray  # (terms, spans, 1 or locations)
+
+    def over(self, scale: np.ndarray) -> "Spans":
+        """``scale`` is (spans, 1 or locations)."""
+        if (scale == 1).all():
+            return self
+        return Spans(self.record, self.values / scale, self.design / scale)
+
+    def without(self, is_left_out: np.ndarray) -> "Spans":
+        """With gaps for these spans, and with zeros for the terms that the others cannot tell apart."""
+        values = np.where(is_left_out, np.nan, self.values)
+        design = self.design * ~np.isnan(values)
+        sizes, directions = np.linalg.eigh(normal_equations(design))
+        is_known = sizes > _COLLINEAR * sizes[:, -1:]
+        return Spans(self.record, values, np.einsum("itl,lij->jtl", design, directions * is_known[:, None]))
+
+    @property
+    def dof(self) -> np.ndarray:
+        n_terms = np.sum(self.design.any(axis=1), axis=0)
+        return np.maximum(np.sum(~np.isnan(self.values), axis=0) - n_terms, 0)
+
+
+class Run(NamedTuple):
+    record: Record
+    residuals: np.ndarray  # (steps, locations), of least squares, NaN in the gaps
+    squares: np.ndarray  # their sum
+    dof: np.ndarray
+    design: varying.Design | None = None  # if it differs between locations
+    lacks_terms: bool = False  # whether gaps hide some of them at some location, as a month that is always missing does
+
+    @property
+    def seen(self) -> np.ndarray:
+        """As (steps, 1 or locations)."""
+        if not has_gaps(self.residuals):
+            return np.ones((len(self.residuals), 1), bool)
+        return shared_if_alike(~np.isnan(self.residuals))
+
+    def times(self, factor: np.ndarray) -> "Run":
+        return self._replace(residuals=self.residuals * factor)
+
+    def in_spans(self) -> Spans:
+        spans = self._in_spans()
+        return spans.without(np.isnan(spans.values)) if self.lacks_terms else spans
+
+    def _in_spans(self) -> Spans:
+        record = self.record
+        design = (record.slow_terms @ record.basis)[..., None] if self.design is None else self.design.columns
+        if record.n_spans == record.n_steps and not record.is_averaged:
+            return Spans(record, self.residuals, design)
+        seen = self.seen
+        values = np.where(record.sums(seen) > 0, record.averaged(zero_filled(self.residuals), seen), np.nan)
+        return Spans(record, values, record.averaged(design * seen if record.is_averaged else design, seen))
+
+
+class Series(NamedTuple):
+    """The locations that can be fitted."""
+
+    target: Run  # of the data, or of the members' shared signal
+    coefficients: np.ndarray
+    ensemble: Ensemble | None
+    differences: list[Run]  # between the members
+    controls: list[Run]
+
+    @property
+    def size(self) -> int:
+        return self.coefficients.shape[1]
+
+    @property
+    def runs(self) -> list[Run]:
+        """What shows the noise."""
+        return [*self.differences, *self.controls] or [self.target]
+
+    def as_one_run(self) -> Run:
+        """The target's residuals, with the variance that a single member has."""
+        return self.target if self.ensemble is None else self.target.times(np.sqrt(self.ensemble.n_runs))

@@ -1,0 +1,91 @@
+"""Noise whose size differs: between labels, and slowly in time.
+
+Both are taken out before the correlation is judged, and put back in the variance of the estimate.
+"""
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from xr_scores.noise.pooled.runs import Spans
+from xr_scores.noise.pooled.variances import Measured, Shrunk
+from xr_scores.noise.residuals import lag_one, residuals_of, zero_filled
+
+_VERY_UNEVEN = 1.5  # a range of log variances beyond which noisy spans spoil the residuals of quiet ones
+_SILENT = 0.03  # a standard deviation over the largest, below which a span says nothing of the others' noise
+_DRIFT_WINDOW = 1 / 20  # the standard deviation of the smoothing kernel, as a share of the record
+_DRIFT_DOUBT = 2.5  # by how many times its own noise the drift is discounted; tuned so that chance seldom leaves any
+
+
+def indicators(codes: np.ndarray, n_labels: int) -> np.ndarray:
+    return (codes == np.arange(n_labels)[:, None]).astype(np.float64)
+
+
+def _refitted(run: Spans, scale: np.ndarray) -> Spans:
+    """With the residuals of weighted least squares."""
+    return run._replace(values=scale * residuals_of(run.values / scale, run.design / scale))
+
+
+def _by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
+    squares, dof, rho, together = [], [], [], []
+    for run in runs:
+        codes = run.record.labels[grouping]
+        belongs = indicators(codes, n_labels)
+        squares.append(belongs @ zero_filled(run.values) ** 2)
+        dof.append((belongs * run.record.slack) @ ~np.isnan(run.values))
+        rho.append(lag_one(run.values, run.record.linked))
+        together.append(np.mean(codes[1:] == codes[:-1]))
+    # The squares of AR(1) noise are correlated by rho^2, which counts where neighbours have the same label.
+    memory = np.mean(rho, axis=0) ** 2
+    redundancy = 1 + 2 * np.mean(together) * memory / (1 - memory)
+    return Measured.from_squares(np.sum(squares, axis=0), np.sum(dof, axis=0), redundancy)
+
+
+def by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
+    """The variances of one grouping's labels."""
+    measured = _by_label(runs, grouping, n_labels)
+    is_uneven = np.ptp(measured.logs, axis=0) > _VERY_UNEVEN
+    if not is_uneven.any():
+        return measured
+    rough = np.exp(measured.logs / 2)
+    refitted = _by_label([_refitted(run, rough[run.record.labels[grouping]]) for run in runs], grouping, n_labels)
+    return Measured(*np.where(is_uneven, refitted, measured))
+
+
+def deviations(variances: Shrunk) -> np.ndarray:
+    """The labels' standard deviations, over their geometric mean."""
+    return np.exp((variances.logs - variances.logs.mean(axis=0)) / 2)
+
+
+def is_silent(scale: np.ndarray) -> np.ndarray:
+    """Where next to nothing varies, as in months in which it never rains."""
+    return scale < _SILENT * scale.max(axis=0)
+
+
+def without_silent(run: Spans, scale: np.ndarray) -> Spans:
+    """The run over its ``scale``. Silent spans are gaps: a fit can meet them exactly, as if all noise were small."""
+    scaled = run.over(scale)
+    silent = is_silent(scale)
+    if not silent.any():
+        return scaled
+    thinned = scaled.without(silent)
+    leaves_residuals = thinned.dof > 0
+    return thinned if leaves_residuals.all() else scaled.without(silent & leaves_residuals)
+
+
+def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarray:
+    """The slow course of the field's standard deviation, from whitened residuals of (runs, spans, locations).
+
+    It is 1 throughout if the course is flat within chance.
+    """
+    n_runs, n_spans = unit.shape[:2]
+    width = _DRIFT_WINDOW * n_spans
+    dof = (unit != 0) * slack[:, None]
+    found = np.sum(unit**2 * dof.sum(axis=(0, 1)), axis=(0, 2))
+    expected = dof.sum(axis=(0, 2))
+    # A little of the mean fills stretches without any value.
+    found, expected = (gaussian_filter1d(energy, width) + 1e-3 * energy.mean() for energy in (found, expected))
+    logs = np.log(found / expected)
+    logs -= logs.mean()
+    values_averaged = n_independent * n_runs * 2 * np.sqrt(np.pi) * width
+    trust = 1 - _DRIFT_DOUBT * (2 / values_averaged) / max(np.mean(logs**2), 1e-300)
+    return np.exp(0.5 * max(trust, 0) * logs)
