@@ -8,7 +8,8 @@ from xr_scores.compute.simd import lanes
 from xr_scores.compute.simd.lanes import view
 from xr_scores.compute.simd.tiles import to_tiles
 from xr_scores.inference import bootstrap
-from xr_scores.inference.multipliers import KINDS, Multipliers
+from xr_scores.inference.multipliers import Multipliers
+from xr_scores.inputs.options import MULTIPLIERS
 
 
 def test_logarithm_and_exponential_are_exact_to_rounding(rng):
@@ -25,7 +26,7 @@ def test_logarithm_and_exponential_are_exact_to_rounding(rng):
     np.testing.assert_allclose(exps[x == x], np.exp(x[x == x]), rtol=1e-15)
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", MULTIPLIERS)
 @pytest.mark.parametrize("studentize", [True, False])
 @pytest.mark.parametrize(("n", "count", "side"), [(7, 1, 1), (60, 40, 0), (61, 3, -1), (200, 33, 1)])
 def test_bootstrap_maxima_follow_the_papers_formulas(rng, kind, studentize, n, count, side):

@@ -8,9 +8,10 @@ from statsmodels.tsa.arima_process import ArmaProcess
 
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.inference import student
+from xr_scores.inputs.timing import Timing
 from xr_scores.noise.pooled import family, kalman, mixture
 from xr_scores.noise.pooled.influence import Influence, spectra
-from xr_scores.noise.pooled.records import Record, Span, Timing
+from xr_scores.noise.pooled.records import Record, Span
 from xr_scores.noise.pooled.runs import Run, Series
 from xr_scores.noise.residuals import independent_locations, normalised
 

@@ -8,10 +8,10 @@ import numpy as np
 import xarray as xr
 
 from xr_scores import compute
-from xr_scores.compute.simd.tiles import is_unreal
 from xr_scores.inference.envelopes.families import ENVELOPE_NAMES, Envelope
 from xr_scores.inference.envelopes.order_statistics import Extremes
 from xr_scores.inference.summary import Summary
+from xr_scores.inputs.fill_values import is_unreal
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import open_samples
 from xr_scores.result.schema import assemble

@@ -12,7 +12,7 @@ import xarray as xr
 from xr_scores import compute
 from xr_scores._errors import check_choice, listing, whole_number
 from xr_scores.compute import Layer
-from xr_scores.compute.simd.tiles import from_tiles, gather, is_unreal, to_tiles
+from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators import curve_model, sandwich
 from xr_scores.estimators.sandwich import Weights
 from xr_scores.estimators.spline_basis import cubic_regression_spline
@@ -22,6 +22,7 @@ from xr_scores.inference.calibration import bonferroni, map_quantiles, too_few
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inference.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.fill_values import is_unreal, real_tiles
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.samples import open_samples, spline_axis
 from xr_scores.inputs.terms import Target, Terms
@@ -90,7 +91,7 @@ class _Pointwise(_Subjects):
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> _Result:
         options, n = self.options, len(self.design)
-        tiles, infinite = gather(values, index)
+        tiles, infinite = real_tiles(values, index)
         flags, n_obs = self.screen(tiles, len(index))
         values = from_tiles(tiles, len(index)).T
         estimate, se, own_dof = np.full((3, len(index), len(self.contrasts)), np.nan)
@@ -152,7 +153,7 @@ class _Smooth(_Subjects):
         if len(np.unique(self.x[points])) < self.k:
             return nothing
         values = np.where(seen, values, np.nan)[:, points]
-        flags, _ = self.screen(gather(values, np.arange(values.shape[1]))[0], values.shape[1])
+        flags, _ = self.screen(real_tiles(values, np.arange(values.shape[1]))[0], values.shape[1])
         if not (flags == status.OK).any():
             out["status"][points] = flags
             return nothing

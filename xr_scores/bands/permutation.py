@@ -12,13 +12,13 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores import compute
-from xr_scores.compute.simd.tiles import is_unreal
 from xr_scores.inference.envelopes import order_statistics
 from xr_scores.inference.envelopes.families import ENVELOPE_NAMES, Envelope
 from xr_scores.inference.envelopes.order_statistics import Extremes
 from xr_scores.inference.envelopes.streams import as_labelled, in_memory, stream
 from xr_scores.inference.summary import Summary
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.fill_values import is_unreal
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.samples import group_labels, open_samples
 from xr_scores.result.schema import assemble

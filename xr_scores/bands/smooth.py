@@ -11,7 +11,7 @@ from xr_scores import compute, corr
 from xr_scores._errors import check_choice, listing
 from xr_scores._types import Default
 from xr_scores.compute import Layer
-from xr_scores.compute.simd.tiles import from_tiles, gather
+from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators import penalised_spline
 from xr_scores.estimators.spline_basis import cubic_regression_spline
 from xr_scores.inference import student
@@ -20,6 +20,7 @@ from xr_scores.inference.calibration import adjusted_p
 from xr_scores.inference.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.inputs.correlation import Auto, error_model, read_corr
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.periods import steps_within
 from xr_scores.inputs.samples import Steps, open_samples, spline_axis
@@ -73,7 +74,7 @@ class _Job:
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
         options = self.options
-        tiles, infinite = gather(values, index)
+        tiles, infinite = real_tiles(values, index)
         fit = penalised_spline.fit(self.model, self.search, self.nodes, self.rows, self.probes, self.min_obs, tiles)
         flags = from_tiles(fit.status, len(index))
         fitted = flags == status.OK

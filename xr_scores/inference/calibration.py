@@ -12,14 +12,6 @@ from xr_scores.inference.tail_tables import TailTable
 FEWEST_DOF = 6.5
 
 
-def exceedances(alpha: float, n_replicates: int) -> int:
-    """The critical value is the replicate with this rank from the top; 0 if there are too few."""
-    rank = int(alpha * (n_replicates + 1)) + 1
-    while rank / (n_replicates + 1) > alpha:  # compared as a p-value will be
-        rank -= 1
-    return rank
-
-
 def _growth(maxima: np.ndarray, chance: np.ndarray, pointwise: np.ndarray) -> float:
     """The power of the threshold with which the effective number of tests grows.
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from xr_scores.inference import bootstrap
-from xr_scores.inference.calibration import exceedances
 from xr_scores.inference.multipliers import Multipliers
+from xr_scores.inputs.options import exceedances
 
 _NEAR, _AROUND = 0.75, 2.25  # in standard errors
 

@@ -9,8 +9,6 @@ from scipy.special import ndtri
 
 from xr_scores.compute.simd.lanes import WIDTH
 
-KINDS = ("rademacher", "gaussian", "mammen")
-
 BITS, GROUPS = 5, 12  # a block of signs is 12 groups of 5 samples
 BATCH = 8
 _DRAWING = Lock()  # without it, every thread would draw all multipliers before the first had cached them

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import warn
 from xr_scores.compute import Layer
 from xr_scores.compute.jobs import add
 from xr_scores.inference.contours import Contours
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.fill_values import warn_of_unreal
 from xr_scores.kernels import status
 from xr_scores.noise.reml.histogram import Histogram
 from xr_scores.noise.sample import Sample
@@ -60,10 +60,6 @@ class Summary:
         )
 
 
-def warn_of_infinities(count: int) -> None:
-    warn(f"{count:,} values are infinite or a usual fill value, such as 1e20 or 9.97e36; they count as missing")
-
-
 def checked(summary: Summary | None) -> Summary:
     """Refuse a domain without a single fit, and report infinities."""
     if summary is None:
@@ -73,7 +69,7 @@ def checked(summary: Summary | None) -> Summary:
         causes = ", ".join(f"{count:,} {meanings[flag]}" for flag, count in sorted(summary.statuses.items()))
         raise ValueError(f"the domain is empty: no location has a fit ({causes}); is the data all NaN or constant?")
     if summary.infinite:
-        warn_of_infinities(summary.infinite)
+        warn_of_unreal(summary.infinite)
     return summary
 
 

@@ -12,9 +12,8 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.time import TimeAxis, find_dim, season_of
-from xr_scores.inputs.timing import timing_of, warn_if_irregular
+from xr_scores.inputs.timing import Timing, timing_of, warn_if_irregular
 from xr_scores.inputs.values import numeric
-from xr_scores.noise.pooled.records import Record
 
 _FEWEST_STEPS = 5  # of a label that gets a variance unasked
 _FEWEST_LABEL_DOF = 1.5  # of one that the user names
@@ -79,7 +78,8 @@ def stacked(array: Any, count: int) -> Any:
 class ControlRuns(NamedTuple):
     values: Any  # (runs * steps, *domain)
     n_runs: int
-    record: Record
+    basis: np.ndarray  # orthonormal rows for the mean and the seasonal cycle of a run
+    timing: Timing
     months: np.ndarray | None
 
 
@@ -136,5 +136,10 @@ def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> Con
         noise = noise.isel({own_dim: own.rows})
     runs = [name for name in noise.dims if name not in (own_dim, *domain.dims)]
     values = stacked(domain.align(noise, "noise", extra=(*runs, own_dim)).data, len(runs) + 1)
-    record = Record(_seasonal_basis(n, season_of(own.coordinate)), timing_of(own))
-    return ControlRuns(values, len(values) // n, record, months_of(own.coordinate))
+    return ControlRuns(
+        values=values,
+        n_runs=len(values) // n,
+        basis=_seasonal_basis(n, season_of(own.coordinate)),
+        timing=timing_of(own),
+        months=months_of(own.coordinate),
+    )

@@ -8,11 +8,20 @@ from typing import Any
 import numpy as np
 
 from xr_scores._errors import check_choice, whole_number
-from xr_scores.inference.calibration import exceedances
-from xr_scores.inference.multipliers import KINDS
 from xr_scores.inputs.memory import check_memory
 
+MULTIPLIERS = ("rademacher", "gaussian", "mammen")
+# The sign of the errors that break a band, by the bounds that it has; 0 stands for both.
+SIGN_OF_SIDE = {"both": 0, "lower": 1, "upper": -1}
 MOST_REPLICATES = 10_000_000
+
+
+def exceedances(alpha: float, n_replicates: int) -> int:
+    """The critical value is the replicate with this rank from the top; 0 if there are too few."""
+    rank = int(alpha * (n_replicates + 1)) + 1
+    while rank / (n_replicates + 1) > alpha:  # compared as a p-value will be
+        rank -= 1
+    return rank
 
 
 def _resolve_seed(seed: Any) -> int:
@@ -55,7 +64,7 @@ class Options:
         if not isinstance(alpha, Real) or not 0 < alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, such as 0.05 for a 95% band, not {alpha!r}")
         check_choice("side", side, ("both", "lower", "upper"))
-        check_choice("multiplier", multiplier, KINDS)
+        check_choice("multiplier", multiplier, MULTIPLIERS)
         if not isinstance(studentize, bool | np.bool_):
             raise ValueError(f"studentize must be True or False, not {studentize!r}")
         if not isinstance(null, Real) or math.isnan(null):
@@ -71,7 +80,7 @@ class Options:
     @property
     def sign(self) -> int:
         """+1 if only too high an estimate breaks the band, -1 if only too low a one, 0 if either."""
-        return {"both": 0, "lower": 1, "upper": -1}[self.side]
+        return SIGN_OF_SIDE[self.side]
 
     @property
     def tails(self) -> int:

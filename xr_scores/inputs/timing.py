@@ -1,13 +1,22 @@
 """Steps as places on an even axis, so that a step which is absent counts as one whose values are missing."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from xr_scores._errors import warn
 from xr_scores.inputs.samples import UNEVEN, Steps
 from xr_scores.inputs.time import TimeAxis, positions, season_of
-from xr_scores.noise.pooled.records import Timing
 
 _LONGEST_SUBANNUAL = 0.75  # years
+
+
+class Timing(NamedTuple):
+    """When the steps are."""
+
+    linked: np.ndarray  # 1 where a step continues the group of the one before
+    places: np.ndarray  # the number of usual steps since the group's first
+    years: np.ndarray | None = None  # the number of whole years since then, if the steps are finer than yearly
 
 
 def _since_group_began(values: np.ndarray, linked: np.ndarray) -> np.ndarray:

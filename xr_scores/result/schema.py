@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._version import __version__
+from xr_scores.compute.chunks import evenly_chunked
 from xr_scores.inputs.domain import Domain
 from xr_scores.kernels import status
 from xr_scores.kernels.status import Finding
@@ -74,15 +75,10 @@ def _refer_to_grid(variable: xr.Variable, domain: Domain) -> None:
 
 
 def _evenly_chunked(result: xr.Dataset) -> xr.Dataset:
-    """With the same chunks in all lazy variables, equal but for a smaller last one, as Zarr needs them."""
     lazy = [variable for variable in result.variables.values() if variable.chunks]
-    sizes: dict[Hashable, int] = {}
-    for variable in lazy:
-        sizes = {dim: max(chunks) for dim, chunks in variable.chunksizes.items()} | sizes
-    for variable in lazy:
-        even = variable.data.rechunk(tuple(sizes[dim] for dim in variable.dims))
-        # dask.compute of a Dataset loses a variable that another is made from, so each ends in a step of its own.
-        variable.data = even.map_blocks(np.asarray, meta=even._meta)
+    even = evenly_chunked([variable.data for variable in lazy], [variable.dims for variable in lazy])
+    for variable, data in zip(lazy, even):
+        variable.data = data
     return result
 
 

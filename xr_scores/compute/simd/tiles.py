@@ -5,20 +5,9 @@ import numpy as np
 from xr_scores.compute.simd.jit import compiles_everything, scalar_kernel
 from xr_scores.compute.simd.lanes import WIDTH, allocate, view
 
-# Files often hold fill values without saying so: NetCDF's 9.97e36 and all beyond it, and those of CMIP, CDO and others.
-_LARGEST, _FILL_VALUES = 9.9e36, (1e20, 1e30, 9e33, 9.99e33, 1e34, 1e35, 1e36)
-_SUSPECT = 0.99 * min(_FILL_VALUES)
-
-
-def is_unreal(values: np.ndarray) -> np.ndarray:
-    unreal = np.array(abs(values) >= _SUSPECT)
-    size = abs(values[unreal]).astype(np.float64)
-    unreal[unreal] = (size >= _LARGEST) | (abs(size[:, None] / _FILL_VALUES - 1) < 1e-7).any(axis=1)
-    return unreal
-
 
 @scalar_kernel
-def _gather(values: np.ndarray, index: np.ndarray, buffer: np.ndarray, tiles: np.ndarray) -> int:
+def _gather(values: np.ndarray, index: np.ndarray, limit: float, buffer: np.ndarray, tiles: np.ndarray) -> int:
     # Sixteen tiles at a time: long enough runs for the prefetcher whichever axis is contiguous.
     suspects, row, source = 0, buffer.reshape(-1), view(buffer)
     for first in range(0, len(tiles), 16):
@@ -33,25 +22,21 @@ def _gather(values: np.ndarray, index: np.ndarray, buffer: np.ndarray, tiles: np
                 for j in range(len(columns)):
                     row[j] = values[t, columns[j]]
             for j in range(len(row)):
-                suspects += abs(row[j]) >= _SUSPECT
+                suspects += abs(row[j]) >= limit
             for i in range(len(part)):
                 part[i, t] = source[i]
     return suspects
 
 
-def gather(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
-    """The columns ``index`` (ascending) as float64 tiles, and how many infinities and fill values became NaN."""
+def gather(values: np.ndarray, index: np.ndarray, limit: float = np.inf) -> tuple[np.ndarray, bool]:
+    """The columns ``index`` (ascending) as float64 tiles, and whether the size of any value reaches the ``limit``."""
     values = values.view() if values.dtype in (np.float32, np.float64) else values.astype(np.float64)
     values.flags.writeable = False  # one compiled version serves read-only and writable input
-    if compiles_everything():
-        tiles = allocate(-(-len(index) // WIDTH), len(values))
-        if not _gather(values, index, allocate(16), tiles):
-            return tiles, 0
-    else:
+    if not compiles_everything():
         tiles = to_tiles(values[:, index], fill=np.nan)
-    unreal = is_unreal(tiles)
-    tiles[unreal] = np.nan
-    return tiles, int(unreal.sum())
+        return tiles, bool((abs(tiles) >= limit).any())
+    tiles = allocate(-(-len(index) // WIDTH), len(values))
+    return tiles, _gather(values, index, limit, allocate(16), tiles) > 0
 
 
 def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float = 0) -> np.ndarray:

@@ -8,12 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores import compute
-from xr_scores.compute.simd.tiles import is_unreal
 from xr_scores.inference.envelopes import order_statistics
 from xr_scores.inference.envelopes.families import ENVELOPE_NAMES, Envelope
 from xr_scores.inference.envelopes.order_statistics import Observed, Tail
-from xr_scores.inference.summary import warn_of_infinities
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.fill_values import is_unreal, warn_of_unreal
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.values import as_floats, numeric
 from xr_scores.kernels import status
@@ -34,7 +33,7 @@ def in_memory(data: xr.DataArray) -> xr.DataArray:
     """A copy for a user's statistic, with infinities and fill values as NaN."""
     data = data.compute().copy()
     if data.dtype.kind == "f" and (unreal := is_unreal(data.values)).any():
-        warn_of_infinities(int(unreal.sum()))
+        warn_of_unreal(int(unreal.sum()))
         data.values[unreal] = np.nan
     return data
 

@@ -9,9 +9,10 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
+
+from xr_scores.inputs.timing import Timing
 
 _MOST_SPANS = 128
 # The degrees of freedom that averaging must leave. Whole years are worth more, so fewer of them will do.
@@ -20,14 +21,6 @@ _FEWEST_YEARS = 15
 _LEAST_KEPT = 0.97  # of a contrast's squared weights, after averaging
 _MOST_EMPTY = 16  # spans for each one with steps; if there would be more, gaps are shortened to this length
 _FEWEST_LABELLED = 3  # spans, for a label to survive averaging
-
-
-class Timing(NamedTuple):
-    """When the steps are."""
-
-    linked: np.ndarray  # 1 where a step continues the group of the one before
-    places: np.ndarray  # the number of usual steps since the group's first
-    years: np.ndarray | None = None  # the number of whole years since then, if the steps are finer than yearly
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.compute.simd.tiles import from_tiles, gather, to_tiles
+from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators import varying
+from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record
@@ -104,7 +105,7 @@ class Sources:
     def screen(self, values: np.ndarray, index: np.ndarray, beside: np.ndarray | None = None) -> Screened:
         """Fit the columns ``index`` by least squares. ``beside`` holds the control or the varying terms."""
         count = len(index)
-        tiles, infinite = gather(values, index)
+        tiles, infinite = real_tiles(values, index)
         ensemble = None
         run_tiles: list[np.ndarray] = []
         if self.n_members > 1:
@@ -112,7 +113,7 @@ class Sources:
         if self.controls:
             assert beside is not None
             for control in np.split(beside, len(self.controls)):
-                control_tiles, control_infinite = gather(control, index)
+                control_tiles, control_infinite = real_tiles(control, index)
                 run_tiles.append(control_tiles)
                 infinite += control_infinite
 

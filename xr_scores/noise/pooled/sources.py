@@ -46,9 +46,9 @@ def _averaged(regression: Regression, control: ControlRuns | None) -> Record:
         return plain
     span = longest_span(plain.basis, plain.timing, regression.contrasts)
     if control is not None:
-        if span.in_years and control.record.timing.years is None:
+        if span.in_years and control.timing.years is None:
             return plain
-        if control.n_runs * replace(control.record, span=span).spans_to_spare < _FEWEST_CONTROL_SPANS:
+        if control.n_runs * Record(control.basis, control.timing, span).spans_to_spare < _FEWEST_CONTROL_SPANS:
             return plain
     return replace(plain, span=span)
 
@@ -78,7 +78,7 @@ def _with_labels(record: Record, step_labels: dict[str, np.ndarray]) -> Record:
 
 def _with_shared_months(data: Record, months: np.ndarray | None, control: ControlRuns) -> tuple[Record, Record]:
     """The only labels that the data and a control can have in common are calendar months."""
-    other = replace(control.record, span=data.span)
+    other = Record(control.basis, control.timing, data.span)
     if months is None or control.months is None:
         return data, other
     ours = data.span_labels(months, _MONTHS)

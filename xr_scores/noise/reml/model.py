@@ -11,7 +11,7 @@ import xarray as xr
 from xr_scores import compute, corr
 from xr_scores._errors import warn
 from xr_scores.compute import Layer
-from xr_scores.compute.simd.tiles import from_tiles, gather, to_tiles
+from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators import varying
 from xr_scores.inference import bootstrap, student, tail_tables
 from xr_scores.inference.bounds import studentised_layers
@@ -22,6 +22,7 @@ from xr_scores.inference.summary import STATUS_LAYERS, Summary, checked, label_l
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.inputs.correlation import error_model
 from xr_scores.inputs.covariance import known_covariance
+from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.kernels import gls, known, status
 from xr_scores.kernels.parameters import Errors
@@ -91,7 +92,7 @@ class _Job:
         return Experiment(make_model(self.model.structure, basis.T), self.errors.search, contrasts)
 
     def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Summary]:
-        tiles, infinite = gather(values, index)
+        tiles, infinite = real_tiles(values, index)
         design = None
         if self.n_varying:
             fit, tiles, design = self._fit_varying(from_tiles(tiles, len(index)), extras[0][:, index])
