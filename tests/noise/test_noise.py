@@ -7,7 +7,7 @@ from scipy import linalg, optimize, stats
 from statsmodels.tsa.arima_process import ArmaProcess
 
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
-from xr_scores.inference import student
+from xr_scores.inference import hall, student
 from xr_scores.inputs.timing import Timing
 from xr_scores.noise.pooled import family, kalman, mixture
 from xr_scores.noise.pooled.influence import Influence, spectra
@@ -118,4 +118,4 @@ def test_critical_values_are_students_and_the_bend_for_skewness_is_undone():
     dof, t = np.geomspace(1, 5000, 50), np.linspace(-30, 30, 61)
     np.testing.assert_allclose(student.critical(1e-6, dof), stats.t.isf(1e-6, dof), rtol=2e-4)
     for asymmetry in (-0.2, 0, 0.05):
-        np.testing.assert_allclose(student.to_student(student.from_student(t, asymmetry), asymmetry), t, atol=1e-9)
+        np.testing.assert_allclose(hall.to_student(hall.from_student(t, asymmetry), asymmetry), t, atol=1e-9)

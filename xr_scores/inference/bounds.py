@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_scores.compute import is_lazy, map_elements
 from xr_scores.compute.simd.tiles import to_tiles
-from xr_scores.inference import bootstrap, student
+from xr_scores.inference import bootstrap, hall, student
 from xr_scores.inference.calibration import adjusted_p
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inputs.options import Options
@@ -115,7 +115,7 @@ def student_layers(fitted: Mapping[str, xr.Variable], levels: Any, options: Opti
     band = symmetric_bounds(estimate, se, critical, options.sign)
     for name, direction in (("lower", 1), ("upper", -1)) if "asymmetry" in fitted else ():
         if options.sign != -direction:
-            band[name] = estimate - se * elementwise(student.from_student, direction * critical, fitted["asymmetry"])
+            band[name] = estimate - se * elementwise(hall.from_student, direction * critical, fitted["asymmetry"])
     excluded = (band["lower"] > options.null) | (band["upper"] < options.null)
     p_pointwise = pointwise_layer(fitted, options.null, options.sign)
     p_adjusted = adjusted_layer(-p_pointwise, excluded, -levels, options)

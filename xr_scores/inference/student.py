@@ -1,8 +1,6 @@
-"""Each location's own distribution: a scaled Student's t, perhaps bent by skewness.
+"""The tail of Student's t, and its inverse. All that needs them takes them from here.
 
-With an ``asymmetry`` A above 0, estimates that are too low come with standard errors that are too small, so the lower
-tail of t = (estimate - truth) / se is the longer one. Hall's (1992) cubic t + A t^2 + A^2 t^3 / 3 restores the short
-tail. In the long one it turns flat and gives wild bounds, so there its mirror image is inverted instead.
+SciPy's functions are exact, and too slow for every location of a field, so many values at once are interpolated.
 """
 
 from functools import lru_cache
@@ -11,80 +9,99 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
-from xr_scores.inference.tail_tables import TailTable
+from xr_scores.inference import hall
 
-_DOF = np.geomspace(0.5, 1e7, 600)
-_TAILS = np.geomspace(0.25, 1e-8, 16)
-_TABLE_SIZE, _TABLE_STEP, _MOST_TABLES = 2**14, 10 / 2**14, 48
+Numbers = np.ndarray | float
+
+_DOFS = np.geomspace(0.5, 1e7, 600)  # between which critical values are interpolated
+
+_TABLE_SIZE = 2**14  # for fewer values, a table does not repay its making
+_TABLE_STEP = 10 / _TABLE_SIZE  # in asinh(t)
+_TABLE_END = 1e4  # the t up to which a table reaches
+_MOST_TABLED_DOF = 1e5
+_MOST_TABLES = 48
+_SMALLEST_TAIL = 1e-300
 _SAMPLED = 251  # values of dof that are looked at to find the commonest
 _COMMON = 0.25  # the share of the values from which on a table of their own pays
-_LONG_TAIL = 1.35  # makes up for the higher orders; from simulated means of lognormal, gamma and exponential samples
+
+_ROUGH_STEPS = 2048  # on either side of 0
+_ROUGH_MIDDLE = 8  # the t below which half of them lie
 
 
-def _stretched(t: np.ndarray, a: np.ndarray) -> np.ndarray:
-    u = abs(a * t)
-    return t * (1 + u + u * u / 3)
+def exact_tail(t: Numbers, dof: Numbers) -> np.ndarray:
+    """P(T > t)."""
+    return stdtr(dof, -t)
 
 
-def _unstretched(t: np.ndarray, a: np.ndarray) -> np.ndarray:
-    root = np.cbrt(1 + 3 * abs(a * t))
-    return 3 * t / (1 + root + root * root)
-
-
-def to_student(t: np.ndarray, asymmetry: np.ndarray) -> np.ndarray:
-    """The value of Student's t that is as rare as the statistic ``t``."""
-    with np.errstate(invalid="ignore"):
-        bent = np.where(asymmetry * t > 0, _stretched(t, asymmetry), _unstretched(t, _LONG_TAIL * asymmetry))
-    return np.where(np.isinf(t), t, bent)
-
-
-def from_student(t: np.ndarray, asymmetry: np.ndarray) -> np.ndarray:
-    return np.where(asymmetry * t > 0, _unstretched(t, asymmetry), _stretched(t, _LONG_TAIL * asymmetry))
+def exact_point(tail: Numbers, dof: Numbers) -> np.ndarray:
+    """The t with this upper tail."""
+    return -stdtrit(dof, tail)
 
 
 @lru_cache(maxsize=4)
-def _critical_table(tail: float) -> np.ndarray:
-    return np.arcsinh(-stdtrit(_DOF, tail))
+def _points_by_dof(tail: float) -> np.ndarray:
+    return np.arcsinh(exact_point(tail, _DOFS))
 
 
-def critical(tail: float, dof: np.ndarray) -> np.ndarray:
-    """The point with this upper tail, from a table over the degrees of freedom."""
-    return np.sinh(np.interp(-1 / dof, -1 / _DOF, _critical_table(float(np.reshape(tail, ())))))
+def critical(tail: Numbers, dof: np.ndarray) -> np.ndarray:
+    """``exact_point`` for one tail and many degrees of freedom."""
+    points = _points_by_dof(float(np.reshape(tail, ())))
+    return np.sinh(np.interp(-1 / dof, -1 / _DOFS, points))
+
+
+def _log_decay(t: np.ndarray, dof: Numbers) -> np.ndarray:
+    """By how much the logarithm of the density lies below that at 0."""
+    return (dof + 1) / 2 * np.log1p(t * t / dof)
 
 
 @lru_cache(maxsize=2 * _MOST_TABLES)
-def _tail_table(dof: float) -> np.ndarray:
-    """The logarithm of the tail over the density's shape, which is nearly a line in asinh(t)."""
+def _table(dof: float) -> np.ndarray:
+    """The logarithm of the tail over the density, which is nearly a line in asinh(t)."""
     t = np.sinh(np.arange(_TABLE_SIZE) * _TABLE_STEP)
-    return np.log(np.maximum(stdtr(dof, -t), 1e-320)) + (dof + 1) / 2 * np.log1p(t * t / dof)
+    tail = np.maximum(exact_tail(t, dof), 1e-320)
+    return np.log(tail) + _log_decay(t, dof)
 
 
-def _tables(dof: Any) -> tuple[np.ndarray, Any] | None:
+def _tables(dof: Numbers) -> tuple[np.ndarray, np.ndarray | int] | None:
     """The tables for these degrees of freedom end to end, and where each begins; None if too many are needed."""
-    if np.ndim(dof):  # without what was only broadcast
-        dof = dof[tuple(slice(None) if stride else slice(1) for stride in dof.strides)]
-    low, high = np.fmin.reduce(dof, axis=None), np.fmax.reduce(dof, axis=None)
-    if not 0 < low <= high < 1e5:
+    dof = np.asarray(dof)
+    without_broadcasting = tuple(slice(None) if stride else slice(1) for stride in dof.strides)
+    dof = dof[without_broadcasting]
+    fewest = np.fmin.reduce(dof, axis=None)
+    most = np.fmax.reduce(dof, axis=None)
+    if not 0 < fewest <= most < _MOST_TABLED_DOF:
         return None
-    if low == high:
-        return _tail_table(float(low)), 0
-    offsets = np.nan_to_num(dof - low)
-    if high - low >= _MOST_TABLES or (offsets % 1).any():
+    if fewest == most:
+        return _table(float(fewest)), 0
+    offsets = np.nan_to_num(dof - fewest)
+    if most - fewest >= _MOST_TABLES or (offsets % 1).any():
         return None
-    return np.concatenate([_tail_table(own) for own in np.arange(low, high + 1).tolist()]), offsets.astype(
-        np.intp
-    ) * _TABLE_SIZE
+    tables = [_table(own) for own in np.arange(fewest, most + 1).tolist()]
+    return np.concatenate(tables), offsets.astype(np.intp) * _TABLE_SIZE
 
 
-def _mostly_from_table(t: np.ndarray, dof: Any) -> np.ndarray:
-    """The upper tail, from a table for the commonest ``dof`` if many values share it."""
+def _from_tables(t: np.ndarray, dof: Numbers, tables: np.ndarray, starts: np.ndarray | int) -> np.ndarray:
+    size = abs(t)
+    position = np.arcsinh(np.fmax(size, 0)) / _TABLE_STEP
+    below = position.astype(np.intp)
+    position -= below
+    below += starts
+    tabled = tables[below]
+    tabled += position * (tables[below + 1] - tabled)
+    tail = np.exp(tabled - _log_decay(size, dof))
+    tail *= tail > _SMALLEST_TAIL
+    return np.where(t < 0, 1 - tail, tail)
+
+
+def _mostly_from_table(t: np.ndarray, dof: Numbers) -> np.ndarray:
+    """From a table for the commonest ``dof``, if many values share it."""
     if not np.ndim(dof):
-        return stdtr(dof, -t)
+        return exact_tail(t, dof)
     t, dof = np.broadcast_arrays(t, dof)
     values, counts = np.unique(dof.flat[:: dof.size // _SAMPLED], return_counts=True)
     counts[np.isnan(values)] = 0
     if counts.max() <= _COMMON * counts.sum():
-        return stdtr(dof, -t)
+        return exact_tail(t, dof)
     commonest = values[counts.argmax()]
     tail = upper_tail(t, commonest)
     others = dof != commonest
@@ -92,22 +109,37 @@ def _mostly_from_table(t: np.ndarray, dof: Any) -> np.ndarray:
     return tail
 
 
-def upper_tail(t: np.ndarray, dof: Any) -> np.ndarray:
-    """Of Student's t. Many values with few different ``dof`` come from tables, ten times as fast and within 1e-7."""
-    size = abs(t)
-    if np.size(t) < _TABLE_SIZE or np.fmax.reduce(size, axis=None) >= 1e4:
-        return stdtr(dof, -t)
-    if (tables := _tables(dof)) is None:
+def upper_tail(t: np.ndarray, dof: Numbers) -> np.ndarray:
+    """``exact_tail`` within 1e-7, and ten times as fast for many values with few different ``dof``."""
+    if np.size(t) < _TABLE_SIZE or np.fmax.reduce(abs(t), axis=None) >= _TABLE_END:
+        return exact_tail(t, dof)
+    tables = _tables(dof)
+    if tables is None:
         return _mostly_from_table(t, dof)
-    (table, first), position = tables, np.arcsinh(np.fmax(size, 0)) / _TABLE_STEP
+    return _from_tables(t, dof, *tables)
+
+
+def p_value(t: np.ndarray, dof: Numbers, sign: int) -> np.ndarray:
+    """``sign`` is +1 to find targets above the tested value, -1 for those below, and 0 for both."""
+    if sign == 0:
+        return 2 * upper_tail(abs(t), dof)
+    return upper_tail(sign * t, dof)
+
+
+@lru_cache(maxsize=256)
+def _rough_table(dof: int) -> np.ndarray:
+    """The tail at equal steps of t / (8 + |t|), from -1 to one step beyond 1."""
+    squeezed = np.linspace(-1, 1, 2 * _ROUGH_STEPS + 1)[1:-1]
+    t = _ROUGH_MIDDLE * squeezed / (1 - abs(squeezed))
+    return np.r_[1, exact_tail(t, dof), 0, 0]
+
+
+def rough_tail(t: np.ndarray, dof: int) -> np.ndarray:
+    """To a few digits and without a logarithm, for simulations that average millions of tails."""
+    table = _rough_table(dof)
+    position = (t / (_ROUGH_MIDDLE + abs(t)) + 1) * _ROUGH_STEPS
     below = position.astype(np.intp)
-    position -= below
-    below += first
-    correction = table[below]
-    correction += position * (table[below + 1] - correction)
-    tail = np.exp(correction - (dof + 1) / 2 * np.log1p(size * size / dof))
-    tail *= tail > 1e-300
-    return np.where(t < 0, 1 - tail, tail)
+    return table[below] + (position - below) * np.diff(table)[below]
 
 
 # The layers that, with ``dof``, give a location's distribution, and their values where a band lacks them.
@@ -133,31 +165,4 @@ def statistic(
             t = np.where(t == 0, 0, np.sign(t) * np.minimum(fieller, 1 / scaled))
         if np.any(t_power != 1):
             t = np.sinh(t_power * np.arcsinh(t)) / t_power
-    return to_student(t, asymmetry) if np.any(abs(asymmetry) > 0) else t
-
-
-def p_value(t: np.ndarray, dof: Any, sign: int) -> np.ndarray:
-    """``sign`` is +1 to find targets above the tested value, -1 for those below, and 0 for both."""
-    return upper_tail(sign * t, dof) if sign else 2 * upper_tail(abs(t), dof)
-
-
-@lru_cache(maxsize=2)
-def _shapes(exact_at: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A grid of degrees of freedom and powers, with the logarithms of each one's quantiles at the tails."""
-    dof, power = np.geomspace(1, 3000, 100)[:, None, None], np.linspace(0.3, 1.5, 49)[:, None]
-    quantiles = np.sinh(np.arcsinh(-stdtrit(dof, np.r_[exact_at, _TAILS]) * power) / power)
-    dof, power = np.broadcast_arrays(dof, power)
-    return dof.ravel(), power.ravel(), np.log(quantiles).reshape(dof.size, -1)
-
-
-MATCHED = ("dof", "t_scale", "t_power")  # the parts of a shape that ``matching`` finds
-
-
-def matching(distribution: TailTable, exact_at: float) -> dict[str, float]:
-    """The shape that is nearest to a distribution from a tail of 0.25 to one of 1e-8, and equal at one tail."""
-    dof, power, logs = _shapes(exact_at)
-    wanted = np.log(distribution.inverse_tail(np.r_[exact_at, _TAILS]))
-    steepness = np.gradient(np.log(_TAILS)) / np.minimum(-np.gradient(wanted[1:]), -1e-3)
-    shift = wanted[0] - logs[:, 0]
-    best = np.argmin((logs[:, 1:] + shift[:, None] - wanted[1:]) ** 2 @ steepness**2)
-    return {"dof": dof[best], "t_scale": np.exp(shift[best]), "t_power": power[best]}
+    return hall.to_student(t, asymmetry) if np.any(abs(asymmetry) > 0) else t

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
+from xr_scores.inference.hall import hall_coefficient
 from xr_scores.kernels.status import Finding
-from xr_scores.noise.pooled.skew import hall_coefficient
 from xr_scores.noise.residuals import independent_locations, normalised, skewness
 
 # The chances of a false finding, which add up to under 2%. Slow variability is the hardest to see, so it gets most.

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.inference.hall import hall_coefficient
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.runs import Series, Spans
@@ -85,15 +86,6 @@ def moments(series: Series, noise: Noise, rho: np.ndarray) -> Moments:
         squares = np.sum(zero_filled(differences) ** 2, axis=0) / np.sum(~np.isnan(differences), axis=0)
     errors = whitened(series.target.times(series.ensemble.n_runs).in_spans().over(noise.span_scale))
     return Moments(errors, squares, n_runs=len(differences) + 1)
-
-
-def hall_coefficient(unit: np.ndarray, in_variance: np.ndarray | float) -> np.ndarray:
-    """A of Hall's transformation t + A t^2 + ..., per unit of the errors' skewness.
-
-    ``unit`` is (contrasts, members, spans, locations): the weight of each error in the estimate, with norm 1.
-    ``in_variance`` is the share that its square has in the squared standard error, which ties that to the estimate.
-    """
-    return np.sum(unit * (3 * in_variance - unit**2), axis=(1, 2)) / 6
 
 
 def asymmetry(noise: Noise, influence: Influence, skewness: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from xr_scores.inference import student
+from xr_scores.inference.shapes import MATCHED, matching
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.noise.reml.histogram import Bin, Histogram, spacing, stratum_of, usual_dof
 from xr_scores.noise.reml.tails import Experiment, distributions_at, error_distribution
@@ -127,7 +127,7 @@ class Classes:
         """
         strata = sorted({key[0] for key in histogram.bins})
         most_ordinary = np.full(self.n_strata, np.inf)
-        shapes = {name: np.full((self.n_strata, _N_CLASSES), np.nan) for name in student.MATCHED}
+        shapes = {name: np.full((self.n_strata, _N_CLASSES), np.nan) for name in MATCHED}
         for stratum in strata:
             own = _filled_up(stratum, histogram)
             if stratum == _WHOLE or len(strata) == 1:
@@ -139,7 +139,7 @@ class Classes:
             found = dict(zip(persistent, distributions_at(experiment, list(persistent.values()), mapper)))
             found[0] = ordinary
             for number in sorted(found):
-                for name, value in student.matching(found[number], exact_at).items():
+                for name, value in matching(found[number], exact_at).items():
                     shapes[name][stratum, number:] = value  # a class without a bin of its own takes the one below
         return most_ordinary, {name: table.ravel() for name, table in shapes.items()}
 

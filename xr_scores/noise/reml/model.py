@@ -18,6 +18,7 @@ from xr_scores.inference.bounds import studentised_layers
 from xr_scores.inference.calibration import bonferroni, map_quantiles, too_few
 from xr_scores.inference.contours import Contours
 from xr_scores.inference.multipliers import Multipliers
+from xr_scores.inference.shapes import MATCHED, matching
 from xr_scores.inference.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.inputs.correlation import error_model
@@ -64,7 +65,7 @@ class _Job:
             self.layers["corr_params"] = Layer(len(self.errors.names))
         per_location = n * n if self.known and self.cov is None else max(n, 32)
         self.block_size = max(16, 2 ** (18 if self.n_varying else 20) // per_location)
-        self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *student.MATCHED), 1)
+        self.reduced = {"maxima": self.options.n_boot} | dict.fromkeys(("findings", "p_cutoff", *MATCHED), 1)
         self.classes = Classes(n=n, p=len(self.model.basis))
         if self.calibrated and self.errors.n_estimated:
             self.layers["persistence"] = Layer(1, np.float32)
@@ -174,7 +175,7 @@ class _Job:
         reduced["maxima"] = calibrate(summary.maxima, summary.dof.total() * len(self.tested), options.tails)
         if self.errors.n_estimated:
             exact_at = min(options.alpha / options.tails, 0.1)
-            shape = student.matching(target, exact_at)
+            shape = matching(target, exact_at)
             reduced |= {name: np.array([value]) for name, value in shape.items()}
             most_ordinary, shapes = self.classes.tables(
                 experiment=self._problem(columns),
@@ -245,7 +246,7 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
     if isinstance(structure, corr.ARMA):
         coords["corr_param"], leading["corr_params"] = list(errors.names), {"corr_param": len(errors.names)}
     parameters = "corr_params" if coords else "rho"
-    domain.reserve([*coords, *([parameters, *student.MATCHED, *POINTWISE_NAMES.values()] if errors.names else [])])
+    domain.reserve([*coords, *([parameters, *MATCHED, *POINTWISE_NAMES.values()] if errors.names else [])])
 
     arrays, reduced = compute.run(
         job, regression.data.data, rows=steps.rows, inside=regression.inside, extras=extras, progress=options.progress
@@ -255,7 +256,7 @@ def fit_locally(regression: Regression, calibrated: bool) -> Result:
         layers[parameters] = layers.pop("corr_params")
         layers[parameters].attrs = {"comment": errors.comment} if errors.comment else {}
     if calibrated and errors.n_estimated:
-        layers |= {name: xr.Variable((), reduced[name][0]) for name in student.MATCHED}
+        layers |= {name: xr.Variable((), reduced[name][0]) for name in MATCHED}
         persistence = layers.pop("persistence")
         layers |= pointwise_shape_layers(job.classes, layers["n_obs"], persistence, reduced)
     else:

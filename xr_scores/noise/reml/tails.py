@@ -15,10 +15,10 @@ from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import stdtr
 
 from xr_scores.compute.simd.lanes import WIDTH, allocate
 from xr_scores.compute.simd.tiles import from_tiles
+from xr_scores.inference import student
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.kernels import gls, status
 from xr_scores.kernels.search import Search
@@ -27,7 +27,6 @@ from xr_scores.noise.reml import unit_roots
 from xr_scores.noise.reml.histogram import Bin, Histogram, share_between_bins, spacing
 
 _POINTS = np.geomspace(0.3, 3000, 56)
-_TABLE = 2048
 _DRAWS = 40_000  # over all bins, for one parameter and series of up to 100 steps
 _BATCH = 2**19  # values
 _MOST_BINS = 160
@@ -56,20 +55,10 @@ class _Simulated(NamedTuple):
     fitted_bins: np.ndarray  # the chance that the first fitted parameter is counted at each bin, from -_ZERO_BIN on
 
 
-@lru_cache(maxsize=256)
-def _student_table(dof: int) -> np.ndarray:
-    """P(t > x) at equal steps of x / (8 + |x|) from -1 to 1."""
-    w = np.linspace(-1, 1, 2 * _TABLE + 1)[1:-1]
-    return np.r_[1, stdtr(dof, -8 * w / (1 - abs(w))), 0, 0]
-
-
-def _sum_tails(table: np.ndarray, ratio: np.ndarray, shift: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    x = (
-        _POINTS[:, None, None] * ratio + np.array([[-1], [1]]) * shift
-    )  # a direction and its opposite are equally likely
-    position = (x / (8 + abs(x)) + 1) * _TABLE
-    below = position.astype(np.intp)
-    return (table[below] + (position - below) * np.diff(table)[below]).mean(axis=1) @ weight
+def _sum_tails(dof: int, ratio: np.ndarray, shift: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    # A direction and its opposite are equally likely.
+    points = _POINTS[:, None, None] * ratio + np.array([[-1], [1]]) * shift
+    return student.rough_tail(points, dof).mean(axis=1) @ weight
 
 
 class _Task(NamedTuple):
@@ -133,9 +122,7 @@ def _weigh(
     shift = (free.estimate - true.estimate)[c, kept] / true.se[c, kept]
     dof = true.n_obs[kept].astype(int) - p
     dof = np.where(dof > 60, np.round(np.exp(np.round(np.log(dof) * 10) / 10)), dof) if task.patterns else dof
-    tail = sum(
-        _sum_tails(_student_table(int(v)), ratio[dof == v], shift[dof == v], weight[dof == v]) for v in np.unique(dof)
-    )
+    tail = sum(_sum_tails(int(v), ratio[dof == v], shift[dof == v], weight[dof == v]) for v in np.unique(dof))
     below, share = share_between_bins(free.theta[0, kept])
     fitted_bins = np.bincount(
         np.r_[below, below + 1] + _ZERO_BIN, np.r_[weight * (1 - share), weight * share], 2 * _ZERO_BIN
