@@ -95,7 +95,7 @@ def noise() -> Rows:
         def unchecked(part: xr.DataArray = part) -> None:
             with (
                 patch.object(Check, "findings", return_value=Findings(Finding(0))),
-                patch.object(model, "_sample", return_value=empty),
+                patch.object(model, "sample_of", return_value=empty),
             ):
                 band(part)
 

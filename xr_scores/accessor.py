@@ -6,7 +6,7 @@ Methods import their work when called, which keeps ``import xr_scores`` quick.
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -34,10 +34,11 @@ from xr_scores._types import (
 from xr_scores.corr import AR1
 from xr_scores.plotting import PlotMethods
 
-_KNOTS = Default(20)
-
 if TYPE_CHECKING:
     from xr_scores.inputs.options import Options
+
+_KNOTS = Default(20)
+_OPTIONS = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize", "progress")
 
 
 def _options(**keywords: Any) -> Options:
@@ -46,12 +47,13 @@ def _options(**keywords: Any) -> Options:
     return Options.checked(**keywords)
 
 
-def _gls_band(data: xr.DataArray, thresholds: tuple[float, ...], **arguments: Any) -> xr.Dataset:
+def _gls_band(data: xr.DataArray, arguments: Mapping[str, Any], thresholds: tuple[float, ...] = ()) -> xr.Dataset:
+    """``arguments`` are all those of the public method, by name."""
     from xr_scores.bands.gls import gls_band
 
-    shared = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize", "progress")
-    options = _options(**{name: arguments.pop(name) for name in shared})
-    return gls_band(data, options=replace(options, thresholds=thresholds), **arguments)
+    options = _options(**{name: arguments[name] for name in _OPTIONS})
+    others = {name: value for name, value in arguments.items() if name not in _OPTIONS}
+    return gls_band(data, options=replace(options, thresholds=thresholds), **others)
 
 
 @xr.register_dataarray_accessor("scores")
@@ -178,7 +180,7 @@ class DataArrayAccessor:
         """
         arguments = dict(locals())
         del arguments["self"]
-        return _gls_band(self._data, (), **arguments)
+        return _gls_band(self._data, arguments)
 
     def functional_band(
         self,
@@ -257,13 +259,30 @@ class DataArrayAccessor:
         from xr_scores.bands.functional import functional_band
 
         options = _options(
-            alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null,
-            multiplier=multiplier, studentize=studentize, progress=progress,
-        )  # fmt: skip
+            alpha=alpha,
+            side=side,
+            n_boot=n_boot,
+            seed=seed,
+            null=null,
+            multiplier=multiplier,
+            studentize=studentize,
+            progress=progress,
+        )
         return functional_band(
-            self._data, design, w, dim=dim, at=at, smooth=smooth, k=k, n_components=n_components, method=method,
-            covariance=covariance, mask=mask, min_obs=min_obs, options=options,
-        )  # fmt: skip
+            self._data,
+            design,
+            w,
+            dim=dim,
+            at=at,
+            smooth=smooth,
+            k=k,
+            n_components=n_components,
+            method=method,
+            covariance=covariance,
+            mask=mask,
+            min_obs=min_obs,
+            options=options,
+        )
 
     def smooth_band(
         self,
@@ -332,9 +351,19 @@ class DataArrayAccessor:
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
         return smooth_band(
-            self._data, dim, k=k, derivative=derivative, baseline=baseline, correlation=corr,
-            unconditional=unconditional, over=over, per=per, mask=mask, min_obs=min_obs, options=options,
-        )  # fmt: skip
+            self._data,
+            dim,
+            k=k,
+            derivative=derivative,
+            baseline=baseline,
+            corr=corr,
+            unconditional=unconditional,
+            over=over,
+            per=per,
+            mask=mask,
+            min_obs=min_obs,
+            options=options,
+        )
 
     def excursion(
         self,
@@ -361,14 +390,14 @@ class DataArrayAccessor:
         >>> tas.scores.excursion(273.15, kind="lower", control="threshold", corr="auto").inner.dims
         ('threshold', 'latitude', 'longitude')
         """
-        from xr_scores.regions.excursion import check_levels, excursion
+        from xr_scores.regions.excursion import fit_and_invert
 
-        check_choice("control", control, ("band", "fdr", "pointwise", "threshold"))
-        values = check_levels(levels, kind)
-        arguments = inspect.signature(self.gls_band).bind(**gls_band_keywords)
-        arguments.apply_defaults()
-        thresholds = tuple(set(values.flat)) if control == "threshold" else ()
-        return excursion(_gls_band(self._data, thresholds, **arguments.arguments), values, kind, control, cell_area)
+        def fit(thresholds: tuple[float, ...]) -> xr.Dataset:
+            given = inspect.signature(self.gls_band).bind(**gls_band_keywords)
+            given.apply_defaults()
+            return _gls_band(self._data, given.arguments, thresholds)
+
+        return fit_and_invert(fit, levels, kind=kind, control=control, cell_area=cell_area)
 
     def envelope(
         self,
@@ -418,11 +447,17 @@ class DataArrayAccessor:
         True
         """
         from xr_scores.bands.envelope import envelope_band
-        from xr_scores.inference.envelopes.families import reference_value
 
-        observed = reference_value(observed, null)
         return envelope_band(
-            self._data, dim, observed=observed, family=family, mask=mask, alpha=alpha, side=side, progress=progress
+            self._data,
+            dim,
+            observed=observed,
+            null=null,
+            family=family,
+            mask=mask,
+            alpha=alpha,
+            side=side,
+            progress=progress,
         )
 
     def ellipsoid(self, dim: Hashable = "draw", *, observed: Field | None = None, alpha: float = 0.05) -> xr.Dataset:
@@ -553,9 +588,9 @@ class DatasetAccessor:
         self._band = band
 
     def __getattr__(self, name: str) -> Any:
-        hint = (
-            f"; select a variable first, as in ds['tas'].scores.{name}(...)" if hasattr(DataArrayAccessor, name) else ""
-        )
+        hint = ""
+        if hasattr(DataArrayAccessor, name):
+            hint = f"; select a variable first, as in ds['tas'].scores.{name}(...)"
         raise AttributeError(f"a Dataset's .scores has no {name!r}{hint}")
 
     def excursion(
@@ -601,12 +636,14 @@ class DatasetAccessor:
         >>> regions.inner.values, regions.outer.values
         (array([[False, False,  True]]), array([[False,  True,  True]]))
         """
-        from xr_scores.regions.excursion import excursion
+        from xr_scores.regions.emergence import emerged_by, is_emergence
+        from xr_scores.regions.excursion import CONTROLS, excursion
 
         if control == "threshold":  # type: ignore[comparison-overlap]
             raise ValueError("control='threshold' needs the samples: call .scores.excursion on the DataArray")
-        check_choice("control", control, ("band", "fdr", "pointwise"))
-        return excursion(self._band, levels, kind, control, cell_area)
+        check_choice("control", control, CONTROLS)
+        invert = emerged_by if is_emergence(self._band) else excursion
+        return invert(self._band, levels, kind=kind, control=control, cell_area=cell_area)
 
     def emergence(
         self,
@@ -653,9 +690,10 @@ class DatasetAccessor:
         (2030.0, 2030.0, inf)
         """
         from xr_scores.regions.emergence import emergence
+        from xr_scores.regions.excursion import CONTROLS
 
-        check_choice("control", control, ("band", "fdr", "pointwise"))
-        return emergence(self._band, levels, dim, kind, control)
+        check_choice("control", control, CONTROLS)
+        return emergence(self._band, levels, dim=dim, kind=kind, control=control)
 
     def contains(self, truth: Field) -> xr.DataArray:
         """For each threshold, whether inner is within the true set and that within outer.
@@ -704,14 +742,10 @@ class DatasetAccessor:
                [0.75]])
         """
         from xr_scores.regions.area import area
-        from xr_scores.result.sets import is_emergence
+        from xr_scores.regions.emergence import emerged_area, is_emergence
 
-        regions = self._band
-        if is_emergence(regions) and "inner" not in regions:
-            regions = self.excursion(regions.attrs["record_end"], "lower").isel(threshold=0, drop=False)
-            names = {"threshold": "by"} | ({"emergence_level": "threshold"} if "emergence_level" in regions else {})
-            return area(regions, cell_area).rename(names)
-        return area(regions, cell_area)
+        measure = emerged_area if is_emergence(self._band) else area
+        return measure(self._band, cell_area)
 
     @property
     def plot(self) -> PlotMethods:

@@ -14,7 +14,7 @@ print(read(), sum(read.stats.cache_hits.values()))
 """
 PROBE = """
 from xr_scores.kernels import status
-from xr_scores.kernels.simd.jit import scalar_kernel
+from xr_scores.compute.simd.jit import scalar_kernel
 
 @scalar_kernel
 def read():

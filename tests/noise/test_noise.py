@@ -7,6 +7,7 @@ from scipy import linalg, optimize, stats
 from statsmodels.tsa.arima_process import ArmaProcess
 
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
+from xr_scores.estimators.interface import Regressors
 from xr_scores.inference import hall, student
 from xr_scores.inputs.timing import Timing
 from xr_scores.noise.pooled import family, kalman, mixture
@@ -64,7 +65,7 @@ def test_the_variance_of_least_squares_is_the_dense_sandwich_for_every_candidate
     basis = np.linalg.qr(rng.standard_normal((35, 3)))[0].T
     record = Record(basis, Timing(linked=(np.arange(35) % 20 > 0) * 1.0, places=np.arange(35) % 20))
     residuals = np.where(rng.random((35, 4)) < 0.2, np.nan, 0)
-    series = Series(Run(record, residuals, np.ones(4), np.ones(4)), np.zeros((3, 4)), None, [], [])
+    series = Series(Run(record, Regressors(basis), residuals, np.ones(4), np.ones(4)), np.zeros((3, 4)), None, [], [])
     contrasts = rng.standard_normal((5, 3))
     scale = rng.uniform(0.5, 2, (35, 4))
     ours = Influence.of(series, contrasts, scale).variances(spectra(candidates, record))
@@ -77,7 +78,9 @@ def test_the_variance_of_least_squares_is_the_dense_sandwich_for_every_candidate
 def test_averaging_over_spans_leaves_white_noise_its_exact_variance():
     basis = np.linalg.qr(np.vander(np.arange(40.0), 2, increasing=True))[0].T
     record = Record(basis, Timing(linked=np.arange(40) > 0, places=np.arange(40)), Span(8))
-    series = Series(Run(record, np.zeros((40, 1)), np.ones(1), np.ones(1)), np.zeros((2, 1)), None, [], [])
+    series = Series(
+        Run(record, Regressors(basis), np.zeros((40, 1)), np.ones(1), np.ones(1)), np.zeros((2, 1)), None, [], []
+    )
     influence = Influence.of(series, np.eye(2), scale=np.ones((5, 1)))
     np.testing.assert_allclose(influence.variances(spectra(family.fixed(0), record)), 1)
 

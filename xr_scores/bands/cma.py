@@ -1,66 +1,64 @@
 """Correlation and multiplicity adjusted bands for any model that is linear in its coefficients."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing
 from xr_scores._types import Field, Mask, Seed, Side
-from xr_scores.inference.bounds import normal_maxima, studentised_layers
+from xr_scores.inference.bounds import band_layers
+from xr_scores.inference.level import CommonCriticalValue
+from xr_scores.inference.normal_errors import loadings_of, normal_maxima
 from xr_scores.inputs.domain import Domain, has_default_index
 from xr_scores.inputs.options import Options
 from xr_scores.kernels import status
-from xr_scores.result.schema import assemble, option_attrs
+from xr_scores.result.schema import Contents, assemble, option_attrs
 
 
-def _covariance_root(cov: np.ndarray) -> np.ndarray:
-    """R with R R' = cov, which may be singular. Coefficients on very different scales lose nothing."""
-    scale = np.sqrt(abs(np.diag(cov)))
-    scale[scale <= 1e-14 * scale.max()] = scale.max() or 1.0
-    scaled = cov / np.outer(scale, scale)
-    if abs(scaled - scaled.T).max() > 1e-5:
-        raise ValueError("cov is not symmetric")
-    values, vectors = np.linalg.eigh(scaled)
-    if values[0] < -1e-6 * max(values[-1], 1):
-        raise ValueError(
-            f"cov is not positive semidefinite: as a correlation matrix it has the eigenvalue {values[0]:.3g}"
-        )
-    return scale[:, None] * (vectors * np.sqrt(np.where(values > 1e-15 * values[-1], values, 0)) @ vectors.T)
-
-
-def _names(labelled: Any, axis: int = -1) -> pd.Index | None:
+def _names(labelled: Field, axis: int = -1) -> pd.Index | None:
+    """The labels of the terms along an axis, if it has any."""
     if isinstance(labelled, xr.DataArray):
         return labelled.indexes.get(labelled.dims[axis])
-    index = labelled.axes[axis] if isinstance(labelled, pd.Series | pd.DataFrame) else None
-    return None if index is None or has_default_index(index) else index
+    if isinstance(labelled, pd.Series | pd.DataFrame) and not has_default_index(labelled.axes[axis]):
+        return labelled.axes[axis]
+    return None
 
 
-def _in_order(array: Any, names: pd.Index | None, axes: tuple[int, ...], what: str) -> np.ndarray:
+def _in_order(array: Field, names: pd.Index | None, axes: tuple[int, ...], what: str) -> np.ndarray:
+    """The values, with the terms along these axes in the order of the coefficients' ``names``."""
     values = np.array(array, np.float64)
     for axis in axes:
-        if names is not None and (own := _names(array, axis)) is not None and not own.equals(names):
-            if not own.is_unique or set(own) != set(names):
-                raise ValueError(f"{what} and coef label their terms differently: {listing(set(own) ^ set(names))}")
-            values = values.take(own.get_indexer(names), axis)
+        own = _names(array, axis)
+        if names is None or own is None or own.equals(names):
+            continue
+        if not own.is_unique or set(own) != set(names):
+            raise ValueError(f"{what} and coef label their terms differently: {listing(set(own) ^ set(names))}")
+        values = values.take(own.get_indexer(names), axis)
     return values
 
 
-def _labelled_basis(basis: Any, coef: Any) -> xr.DataArray:
+def _labelled_basis(basis: Field, coef: Field) -> xr.DataArray:
     """The basis with its terms last."""
     if isinstance(basis, xr.DataArray):
-        shared = [dim for dim in (*getattr(coef, "dims", ()), "term") if dim in basis.dims]
-        return basis.transpose(..., *shared[:1])
+        term_dims = [dim for dim in (*getattr(coef, "dims", ()), "term") if dim in basis.dims]
+        return basis.transpose(..., *term_dims[:1])
     if isinstance(basis, pd.DataFrame):
-        coords = {basis.index.name or "point": basis.index.to_numpy()}
-        return xr.DataArray(
-            basis.to_numpy(),
-            {**coords, **({} if _names(basis) is None else {"_term": list(basis)})},
-            (*coords, "_term"),
+        point = basis.index.name or "point"
+        coords = {point: basis.index.to_numpy()}
+        if _names(basis) is not None:
+            coords["_term"] = list(basis)
+        return xr.DataArray(basis.to_numpy(), coords, (point, "_term"))
+    values = np.asarray(basis)
+    return xr.DataArray(values, dims=("point", "_term") if values.ndim == 2 else None)
+
+
+def _check_shapes(coef: Field, cov: Field, basis: xr.DataArray) -> None:
+    p = np.size(coef)
+    if np.ndim(coef) != 1 or np.shape(cov) != (p, p) or basis.shape[-1:] != (p,):
+        raise ValueError(
+            f"coef, cov and basis have the shapes {np.shape(coef)}, {np.shape(cov)} and {basis.shape}; "
+            "they must be (p,), (p, p) and (points, p)"
         )
-    basis = np.asarray(basis)
-    return xr.DataArray(basis, dims=("point", "_term") if basis.ndim == 2 else None)
 
 
 def cma_band(
@@ -106,33 +104,33 @@ def cma_band(
     options = Options.checked(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null)
     if dof is not None and not 0 < dof < np.inf:
         raise ValueError(f"dof must be a positive number or None, not {dof!r}")
-    basis, p = _labelled_basis(basis, coef), np.size(coef)
-    if np.ndim(coef) != 1 or np.shape(cov) != (p, p) or basis.shape[-1:] != (p,):
-        raise ValueError(
-            f"coef, cov and basis have the shapes {np.shape(coef)}, {np.shape(cov)} and {basis.shape}; "
-            "they must be (p,), (p, p) and (points, p)"
-        )
+    basis = _labelled_basis(basis, coef)
+    _check_shapes(coef, cov, basis)
     names = _names(coef)
-    coef, cov = np.array(coef, np.float64), _in_order(cov, names, (0, 1), "cov")
-    if not (np.isfinite(coef).all() and np.isfinite(cov).all()):
+    coefficients = np.array(coef, np.float64)
+    covariance = _in_order(cov, names, axes=(0, 1), what="cov")
+    if not (np.isfinite(coefficients).all() and np.isfinite(covariance).all()):
         raise ValueError("coef and cov must hold no NaN or infinite values")
     domain = Domain.of(basis, without=basis.dims[-1:])
-    rows = _in_order(basis, names, (-1,), "basis").reshape(-1, p)
-    inside = np.isfinite(rows).all(axis=1) & (True if mask is None else np.ravel(domain.inside(mask)))
-    rows[~inside] = 0
-    loadings = rows @ _covariance_root(cov)
-    # What is left of a direction without variance is rounding.
-    loadings[np.linalg.norm(loadings, axis=1) <= 1e-14 * abs(rows) @ np.sqrt(abs(np.diag(cov)))] = 0
+    weights = _in_order(basis, names, axes=(-1,), what="basis").reshape(-1, len(coefficients))
+    inside = np.isfinite(weights).all(axis=1)
+    if mask is not None:
+        inside &= np.asarray(domain.inside(mask)).ravel()
+    weights[~inside] = 0
+    loadings = loadings_of(weights, covariance)
     if not loadings.any():
         raise ValueError("the domain is empty: the target has no variance at any point")
-    estimate, se = (
-        xr.Variable(domain.dims, np.where(inside, values, np.nan).reshape(domain.shape))
-        for values in (rows @ coef, np.linalg.norm(loadings, axis=1))
-    )
-    flags = (se.isnull() * status.MASKED).astype(np.int8)
-    fitted = {"estimate": estimate, "se": se, "dof": xr.Variable((), float(dof or np.inf))}
-    layers = studentised_layers(fitted, normal_maxima(loadings, options, dof), options) | {"status": flags}
+
+    def on_domain(values: np.ndarray) -> xr.Variable:
+        return xr.Variable(domain.dims, values.reshape(domain.shape))
+
+    fitted = {
+        "estimate": on_domain(np.where(inside, weights @ coefficients, np.nan)),
+        "se": on_domain(np.where(inside, np.linalg.norm(loadings, axis=1), np.nan)),
+        "dof": xr.Variable((), np.inf if dof is None else float(dof)),
+        "status": on_domain(np.where(inside, status.OK, status.MASKED).astype(np.int8)),
+    }
+    layers = band_layers(fitted, CommonCriticalValue(normal_maxima(loadings, options, dof), options))
+    quantity = str(domain.attrs.get("long_name", "fitted value"))
     attrs = option_attrs(options, "cma") | {"null": options.null, "dof": dof}
-    return assemble(
-        "cma_band", domain, layers, quantity=str(domain.attrs.get("long_name", "fitted value")), units=None, attrs=attrs
-    )
+    return assemble("cma_band", domain, Contents(layers, quantity, units=None, attrs=attrs))

@@ -1,6 +1,6 @@
 """A band from bounds that were computed elsewhere."""
 
-from typing import Any
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -10,23 +10,36 @@ from xr_scores._types import Field
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.values import as_floats, numeric
 from xr_scores.kernels import status
-from xr_scores.result.schema import assemble
+from xr_scores.result.schema import Contents, assemble
 
 
-def _labelled(values: Any) -> xr.DataArray:
-    if isinstance(values, xr.DataArray | pd.Series | pd.DataFrame):
-        return (
-            values if isinstance(values, xr.DataArray) else xr.DataArray(as_floats(values), xr.DataArray(values).coords)
-        )
+def _labelled(values: Field) -> xr.DataArray:
+    if isinstance(values, xr.DataArray):
+        return values
+    if isinstance(values, pd.Series | pd.DataFrame):
+        return xr.DataArray(as_floats(values), xr.DataArray(values).coords)
     return xr.DataArray(as_floats(values))
 
 
-def _ordered(lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray) -> np.ndarray:
+def _domain(given: Iterable[Field]) -> Domain:
+    """That of the array with most dimensions; of several, one that has labels."""
+    source = max(given, key=lambda values: (np.ndim(values), isinstance(values, xr.DataArray | pd.Series)))
+    return Domain.of(numeric(_labelled(source), "a bound"))
+
+
+def _midpoint(lower: xr.Variable, upper: xr.Variable) -> xr.Variable:
+    """Or the finite one of the two."""
+    return (lower.where(np.isfinite(lower), upper) + upper.where(np.isfinite(upper), lower)) / 2
+
+
+def _checked_status(lower: np.ndarray, upper: np.ndarray, estimate: np.ndarray) -> np.ndarray:
     """The status of each location, after checking the order of its three values."""
-    if count := np.sum(lower > upper):
-        raise ValueError(f"lower > upper at {count:,} location(s); were the two swapped?")
-    if count := np.sum((estimate < lower) | (estimate > upper)):
-        raise ValueError(f"the estimate lies outside [lower, upper] at {count:,} location(s)")
+    n_swapped = np.sum(lower > upper)
+    if n_swapped:
+        raise ValueError(f"lower > upper at {n_swapped:,} location(s); were the two swapped?")
+    n_outside = np.sum((estimate < lower) | (estimate > upper))
+    if n_outside:
+        raise ValueError(f"the estimate lies outside [lower, upper] at {n_outside:,} location(s)")
     return np.where(np.isnan(lower) | np.isnan(upper), status.MASKED, status.OK).astype(np.int8)
 
 
@@ -56,18 +69,23 @@ def band_from_bounds(
     """
     if alpha is not None and not 0 < alpha < 1:
         raise ValueError(f"alpha must lie between 0 and 1, not {alpha!r}")
-    given: dict[str, Any] = {"estimate": estimate, "lower": lower, "upper": upper}
-    given = {name: value for name, value in given.items() if value is not None}
-    source = max(given.values(), key=lambda value: (np.ndim(value), isinstance(value, xr.DataArray | pd.Series)))
-    domain = Domain.of(numeric(_labelled(source), "a bound"))
-    layers = {name: domain.align(value, name).astype(np.float64) for name, value in given.items()}
-    low, high = layers["lower"], layers["upper"]
+    named = {"estimate": estimate, "lower": lower, "upper": upper}
+    given = {name: values for name, values in named.items() if values is not None}
+    domain = _domain(given.values())
+    aligned = {name: domain.align(values, name).astype(np.float64) for name, values in given.items()}
+    quantity = domain.quantity
     if estimate is None:
-        layers["estimate"] = (low.where(np.isfinite(low), high) + high.where(np.isfinite(high), low)) / 2
-    flags = xr.apply_ufunc(_ordered, low, high, layers["estimate"], dask="parallelized", output_dtypes=[np.int8])
-    layers = {name: layers[name].where(flags == status.OK) for name in ("estimate", "lower", "upper")}
-    quantity = domain.quantity if estimate is not None or domain.name not in ("lower", "upper") else "estimate"
-    attrs = {"method": "bounds", "alpha": alpha}
-    return assemble(
-        "band_from_bounds", domain, {**layers, "status": flags}, quantity=quantity, units=domain.units, attrs=attrs
+        aligned["estimate"] = _midpoint(aligned["lower"], aligned["upper"])
+        if domain.name in ("lower", "upper"):  # the name of a bound says nothing of what it bounds
+            quantity = "estimate"
+    flags = xr.apply_ufunc(
+        _checked_status,
+        aligned["lower"],
+        aligned["upper"],
+        aligned["estimate"],
+        dask="parallelized",
+        output_dtypes=[np.int8],
     )
+    layers = {name: aligned[name].where(flags == status.OK) for name in named} | {"status": flags}
+    attrs = {"method": "bounds", "alpha": alpha}
+    return assemble("band_from_bounds", domain, Contents(layers, quantity, domain.units, attrs))

@@ -2,16 +2,36 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._types import Family, Field, Mask, Seed, Side
-from xr_scores.inference.envelopes.families import Envelope, reference_value
-from xr_scores.inference.envelopes.streams import as_labelled, stream
+from xr_scores.inference.envelopes.families import envelope_of
+from xr_scores.inference.envelopes.streams import stream
+from xr_scores.inference.envelopes.verdicts import tested_value
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.drawn import labelled_draw
 from xr_scores.inputs.options import Options
-from xr_scores.result.schema import assemble
+from xr_scores.result.schema import Contents, assemble
+
+
+def _seeded(simulate: Callable[..., Field], seed: int) -> Callable[[], Field]:
+    """With a Generator as its first argument, unless it has none or that has a default of its own."""
+    if not callable(simulate):
+        raise TypeError("simulate must be a function of a numpy Generator; for draws at hand use .scores.envelope")
+    first = next(iter(inspect.signature(simulate).parameters.values()), None)
+    if first is not None and (first.default is first.empty or first.default is None):
+        return partial(simulate, np.random.default_rng(seed))
+    return simulate
+
+
+def _domain(draw: Field, observed: Field | None) -> Domain:
+    """Draws without labels take those of the observed values."""
+    if isinstance(observed, xr.DataArray) and not isinstance(draw, xr.DataArray) and observed.shape == np.shape(draw):
+        return Domain.of(labelled_draw(observed))
+    return Domain.of(labelled_draw(draw))
 
 
 def simulate_envelope(
@@ -55,32 +75,15 @@ def simulate_envelope(
     array([False, False,  True])
     """
     options = Options.checked(alpha=alpha, side=side, n_boot=n_sim, seed=seed, progress=progress, count_name="n_sim")
-    envelopes, observed = Envelope(family, options), reference_value(observed, null)
-    if not callable(simulate):
-        raise TypeError("simulate must be a function of a numpy Generator; for draws at hand use .scores.envelope")
-    first = next(iter(inspect.signature(simulate).parameters.values()), None)
-    takes_rng = first is not None and (first.default is first.empty or first.default is None)
-    arguments = (np.random.default_rng(options.seed),) if takes_rng else ()
-    waiting = [simulate(*arguments)]
-    borrow = (
-        isinstance(observed, xr.DataArray)
-        and not isinstance(waiting[0], xr.DataArray)
-        and observed.shape == np.shape(waiting[0])
-    )
-    domain = Domain.of(as_labelled(observed if borrow else waiting[0]))
-    layers = stream(
-        envelopes,
-        lambda: waiting.pop() if waiting else simulate(*arguments),
-        domain,
-        observed,
-        mask,
-        "simulate_envelope",
-    )
-    return assemble(
-        "simulate_envelope",
-        domain,
-        layers,
-        quantity=domain.quantity,
-        units=domain.units,
-        attrs=envelopes.attrs("simulation"),
-    )
+    envelope = envelope_of(family, options)
+    observed = tested_value(observed, null)
+    simulate = _seeded(simulate, options.seed)
+    waiting = [simulate()]  # the first draw shows the domain
+    domain = _domain(waiting[0], observed)
+
+    def draw() -> Field:
+        return waiting.pop() if waiting else simulate()
+
+    layers = stream(envelope, draw, domain, name="simulate_envelope", observed=observed, mask=mask)
+    contents = Contents(layers, domain.quantity, domain.units, envelope.attrs("simulation"))
+    return assemble("simulate_envelope", domain, contents)

@@ -1,6 +1,7 @@
 """A job as a dask graph: one fit for each chunk, shared by all layers, and one reduction."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import dask
@@ -9,14 +10,25 @@ import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 
-from xr_scores.compute.jobs import Fitted, Job, add, fit_in_memory, informed, is_lazy
+from xr_scores.compute.jobs import Array, Columns, Fitted, Job, add, fit_in_memory, is_lazy
 from xr_scores.compute.rechunk import WholeSeries
 from xr_scores.compute.threads import serial_blas
 
+_MOST_SLICES = 8  # rows that lie in more separate stretches are selected one by one
+_MERGED_AT_ONCE = 16  # summaries
 
-def _fit_chunk(values: np.ndarray, job: Job, rows: np.ndarray | None, inside: Any, *extras: np.ndarray) -> Fitted:
+
+def _fit_chunk(
+    values: np.ndarray,
+    job: Job,
+    rows: np.ndarray | None,
+    inside: np.ndarray | None,
+    *beside: np.ndarray,
+    names: Sequence[str],
+) -> Fitted:
+    columns = Columns(values, rows, None if inside is None else inside[0], dict(zip(names, beside)))
     with serial_blas():
-        return fit_in_memory(job, rows, values, None if inside is None else inside[0], extras, map)
+        return fit_in_memory(job, columns, mapper=map)
 
 
 def _take_layer(fitted: Fitted, name: str) -> np.ndarray:
@@ -32,72 +44,107 @@ def _finish(job: Job, summaries: list[Any]) -> Mapping[str, Any]:
         return job.finish(add(summaries))
 
 
-def _only_used(values: Any, rows: np.ndarray | None) -> tuple[Any, np.ndarray | None]:
-    """Files that hold none of the rows are never read."""
+def _informed(job: Job, finished: Mapping[str, Any]) -> Job:
+    return job.informed(finished)
+
+
+def _only_used(values: da.Array, rows: np.ndarray | None) -> tuple[da.Array, np.ndarray | None]:
+    """The rows that are used, and their order in what is left. Files that hold none of them are never read."""
     if rows is None or len(rows) == values.shape[0]:
         return values, rows
     used = np.sort(rows)
-    runs = np.split(used, np.flatnonzero(np.diff(used) > 1) + 1)
-    values = da.concatenate([values[r[0] : r[-1] + 1] for r in runs]) if len(runs) <= 8 else values[used]
-    return values, None if (used == rows).all() else np.searchsorted(used, rows)
+    stretches = np.split(used, np.flatnonzero(np.diff(used) > 1) + 1)
+    if len(stretches) <= _MOST_SLICES:
+        values = da.concatenate([values[stretch[0] : stretch[-1] + 1] for stretch in stretches])
+    else:
+        values = values[used]
+    is_in_order = (used == rows).all()
+    return values, None if is_in_order else np.searchsorted(used, rows)
 
 
-def _map_reduce(name: str, job: Any, rows: Any, inside: Any, arrays: Sequence[Any]) -> tuple[Any, Any]:
-    """The fitted chunks, and the finished sum of their summaries."""
-    values, *extras = arrays
-    token = dask.base.tokenize(job.key, rows.key, inside, *arrays)
-    fitted = da.map_blocks(
-        _fit_chunk,
-        values,
-        job,
-        rows,
-        inside,
-        *extras,
-        chunks=(1,) * values.ndim,
-        meta=np.empty((0,) * values.ndim, object),
-        name=f"{name}-fit-{token}",
-    )
-    summary, merge, finish = (f"{name}-{step}-{token}" for step in ("summary", "merge", "calibrate"))
-    graph: dict[Any, Any] = {
-        (summary, i): (_take_summary, (fitted.name, *index)) for i, index in enumerate(np.ndindex(fitted.numblocks))
-    }
-    keys = list(graph)
-    while len(keys) > 16:
-        level = {(merge, len(graph) + i // 16): (add, keys[i : i + 16]) for i in range(0, len(keys), 16)}
-        graph, keys = graph | level, list(level)
-    graph[finish] = (_finish, job.key, keys)
-    return fitted, Delayed(finish, HighLevelGraph.from_collections(finish, graph, [fitted, job]))
+def _chunked_mask(inside: Array | None, grid: Sequence[tuple[int, ...]]) -> da.Array | None:
+    """With a first axis of length 1, so that it lines up with the values."""
+    if inside is None:
+        return None
+    if is_lazy(inside):
+        return inside[None].rechunk((1, *grid))
+    return da.from_array(np.asarray(inside)[None], (1, *grid))
 
 
-def _shared(value: Any) -> Delayed:
+def _shared(value: object) -> Delayed:
     """One key in the graph, however many chunks use it."""
     return dask.delayed(value, traverse=False, pure=False)
 
 
-def fit_lazily(
-    jobs: Sequence[Job], rows: np.ndarray | None, values: Any, inside: Any, extras: Sequence[Any]
-) -> tuple[dict[str, Any], dict[str, Any]]:
-    if not is_lazy(values):
-        values = da.from_array(values, chunks=(-1, *["auto"] * (values.ndim - 1)), name=False)
-    values, rows = _only_used(values, rows)
-    series = WholeSeries([values, *extras], twice=len(jobs) > 1)
-    if inside is not None:
-        chunks = (1, *series.grid)
-        inside = inside[None].rechunk(chunks) if is_lazy(inside) else da.from_array(np.asarray(inside)[None], chunks)
-    shared_rows, finished = _shared(rows), None
-    for job in jobs:
-        plan = _shared(job) if finished is None else dask.delayed(informed, pure=False)(_shared(job), finished)
-        fitted, finished = _map_reduce(job.name, plan, shared_rows, inside, series.read(after=finished))
-    assert finished is not None
-    layers = {
+def _fit_chunks(
+    name: str, job: Delayed, rows: Delayed, inside: da.Array | None, values: da.Array, beside: Mapping[str, da.Array]
+) -> da.Array:
+    """An array with one ``Fitted`` for each chunk."""
+    token = dask.base.tokenize(job.key, rows.key, inside, values, *beside.values())
+    return da.map_blocks(
+        partial(_fit_chunk, names=tuple(beside)),
+        values,
+        job,
+        rows,
+        inside,
+        *beside.values(),
+        chunks=(1,) * values.ndim,
+        meta=np.empty((0,) * values.ndim, object),
+        name=f"{name}-fit-{token}",
+    )
+
+
+def _reduce(name: str, job: Delayed, fitted: da.Array) -> Delayed:
+    """The finished sum of the chunks' summaries, which are added in a tree."""
+    token = dask.base.tokenize(fitted.name)
+    graph: dict[Any, Any] = {}
+    for number, chunk in enumerate(np.ndindex(fitted.numblocks)):
+        graph[f"{name}-summary-{token}", number] = (_take_summary, (fitted.name, *chunk))
+    keys = list(graph)
+    while len(keys) > _MERGED_AT_ONCE:
+        merged = []
+        for first in range(0, len(keys), _MERGED_AT_ONCE):
+            merged.append((f"{name}-merge-{token}", len(graph)))
+            graph[merged[-1]] = (add, keys[first : first + _MERGED_AT_ONCE])
+        keys = merged
+    finish = f"{name}-calibrate-{token}"
+    graph[finish] = (_finish, job.key, keys)
+    sources: list[Any] = [fitted, job]
+    return Delayed(finish, HighLevelGraph.from_collections(finish, graph, sources))
+
+
+def _layers(job: Job, fitted: da.Array, grid: Sequence[tuple[int, ...]]) -> dict[str, da.Array]:
+    return {
         name: da.map_blocks(
             _take_layer,
             fitted,
             name,
-            chunks=((layer.size,), *series.grid),
-            meta=np.empty((0,) * values.ndim, layer.dtype),
+            chunks=((layer.size,), *grid),
+            meta=np.empty((0,) * fitted.ndim, layer.dtype),
             name=f"{job.name}_{name}-{dask.base.tokenize(fitted.name)}",
         )
         for name, layer in job.layers.items()
     }
-    return layers, {name: da.from_delayed(finished[name], (size,), np.float64) for name, size in job.reduced.items()}
+
+
+def fit_lazily(passes: Sequence[Job], columns: Columns) -> tuple[dict[str, da.Array], dict[str, da.Array]]:
+    values = columns.values
+    if not is_lazy(values):
+        whole_series = (-1, *["auto"] * (values.ndim - 1))
+        values = da.from_array(values, chunks=whole_series, name=False)
+    values, rows = _only_used(values, columns.rows)
+    series = WholeSeries([values, *columns.beside.values()], twice=len(passes) > 1)
+    inside = _chunked_mask(columns.inside, series.grid)
+    shared_rows = _shared(rows)
+    finished: Any = None  # delayed
+    for job in passes:
+        shared_job = _shared(job)
+        if finished is not None:
+            shared_job = dask.delayed(_informed, pure=False)(shared_job, finished)
+        chunked, *beside = series.read(after=finished)
+        fitted = _fit_chunks(
+            job.name, shared_job, shared_rows, inside, values=chunked, beside=dict(zip(columns.beside, beside))
+        )
+        finished = _reduce(job.name, shared_job, fitted)
+    reduced = {name: da.from_delayed(finished[name], (size,), np.float64) for name, size in job.reduced.items()}
+    return _layers(job, fitted, series.grid), reduced

@@ -1,80 +1,186 @@
 """Least squares where the last terms of the design differ between locations."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from scipy.linalg import null_space
 
-from xr_scores.kernels import ordinary, status
+from xr_scores.compute.simd.tiles import from_tiles, to_tiles
+from xr_scores.estimators.interface import Estimates, Regressors, Tiles
+from xr_scores.estimators.linear import Generalised, LeastSquares, combined
+from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.kernels import gls, status
+from xr_scores.kernels.ordinary import LeastSquaresFit
+from xr_scores.kernels.search import Search
+from xr_scores.kernels.workspace import Model
+from xr_scores.noise.residuals import lag_one, normal_equations
+
+SINGLE_ROUNDING = 1.8e-7
+DOUBLE_ROUNDING = 1e-12
+SMALLEST_PIVOT = 1e-10
 
 
-class Design(NamedTuple):
-    columns: np.ndarray  # (p, n, locations)
-    contrasts: np.ndarray  # on these columns
-    scale: np.ndarray  # of each column against its term
-    signs: np.ndarray  # (contrasts, n, locations): of each step's influence on each estimate
+@dataclass(frozen=True)
+class OwnRegressors(Regressors):
+    """``basis`` holds the terms that all locations share."""
 
-    def at(self, locations: np.ndarray | slice) -> "Design":
-        return Design(self.columns[..., locations], self.contrasts, self.scale, self.signs[..., locations])
+    terms: np.ndarray  # (terms, steps, locations): the shared ones and then the others, 0 in the gaps
+    scale: np.ndarray  # of each against the term that it stands for
+    signs: np.ndarray  # (contrasts, steps, locations): of each step's weight in each estimate
+
+    def at(self, locations: np.ndarray | slice) -> "OwnRegressors":
+        return replace(self, terms=self.terms[..., locations], signs=self.signs[..., locations])
+
+    def columns(self, combinations: np.ndarray) -> np.ndarray:
+        """Steps are not averaged under such terms, so the combinations are the terms themselves."""
+        return self.terms
+
+    def step_weights(self, combinations: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        on_terms = np.linalg.solve(normal_equations(self.terms), (combinations * self.scale).T[None])
+        return np.einsum("jtl,ljr->rtl", self.terms, on_terms)
+
+    def signed(self, residuals: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
+        """Errors that two locations share move their estimates apart where the covariates have opposite signs."""
+        return [residuals * arrange(signs) for signs in self.signs]
+
+    def covariates(self, locations: np.ndarray) -> np.ndarray:
+        """In their own units."""
+        n_shared = len(self.basis)
+        own = self.terms[n_shared:, :, locations] / self.scale[n_shared:, None, None]
+        return np.vstack(list(own))
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
-    return np.einsum("tl,tl->l", a, b)
+def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.einsum("tl,tl->l", one, other)
 
 
 def _squared_rounding(values: np.ndarray) -> np.ndarray:
     """The sum of squares that rounding alone may leave; data that was ever float32 has its precision."""
     is_single = (values.astype(np.float32) == values).all(axis=0)
-    return _dot(values, values) * np.where(is_single, 1.8e-7, 1e-12) ** 2
+    return _dot(values, values) * np.where(is_single, SINGLE_ROUNDING, DOUBLE_ROUNDING) ** 2
 
 
 def _without_nuisance(own: np.ndarray, seen: np.ndarray, shared: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
     """Less the shared terms that no contrast depends on, so that a covariate near 300 K loses no digits."""
     nuisance = null_space(contrasts[:, : len(shared)]).T @ shared
-    filled = np.where(seen, own, own.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=0), 1))
+    means = own.sum(axis=1, keepdims=True) / np.maximum(seen.sum(axis=0), 1)
+    filled = np.where(seen, own, means)
     return (filled - nuisance.T @ (nuisance @ filled)) * seen
 
 
-def fit(
-    shared: np.ndarray, own: np.ndarray, contrasts: np.ndarray, min_obs: int, values: np.ndarray
-) -> tuple[ordinary.LeastSquaresFit, Design]:
-    """Fit (n, locations) on ``shared`` of (terms, n) and ``own`` of (terms, n, locations), whose gaps count too."""
-    seen = ~np.isnan(values) & np.isfinite(own).all(axis=0)
-    own, series, n_obs = np.where(seen, own, 0).astype(np.float64), np.where(seen, values, 0), seen.sum(axis=0)
-    floors = [np.full(len(n_obs), 1e-10)] * len(shared) + [_squared_rounding(term) for term in own]
-    columns = np.concatenate([shared[..., None] * seen, _without_nuisance(own, seen, shared, contrasts)])
+class _Orthonormal(NamedTuple):
+    """Term j is the sum over i of ``units[i] * triangle[i, j]``."""
 
-    # Gram and Schmidt: columns[j] is the sum of units[i] * triangle[i, j].
-    p, units, deficient = len(columns), columns.copy(), np.zeros(len(n_obs), bool)
-    triangle = np.zeros((p, p, len(n_obs)))
-    for j, floor in enumerate(floors):
-        for i in range(j):
-            triangle[i, j] = _dot(units[i], units[j])
-            units[j] -= units[i] * triangle[i, j]
-        left = _dot(units[j], units[j])
-        deficient |= left <= np.maximum(floor, 1e-10 * np.sum(triangle[:j, j] ** 2, axis=0))
-        triangle[j, j] = np.sqrt(np.where(deficient, 1, left))
-        units[j] /= triangle[j, j]
-    coefficients, weights = np.einsum("jtl,tl->jl", units, series), np.zeros((len(contrasts), p, len(n_obs)))
-    residuals = series - np.einsum("jtl,jl->tl", units, coefficients)
-    for j in range(p):
-        weights[:, j] = (contrasts[:, j, None] - np.sum(triangle[:j, j] * weights[:, :j], axis=1)) / triangle[j, j]
-    for j in reversed(range(p)):
-        coefficients[j] -= np.sum(triangle[j, j + 1 :] * coefficients[j + 1 :], axis=0)
-        coefficients[j] /= triangle[j, j]
+    units: np.ndarray  # (terms, steps, locations)
+    triangle: np.ndarray  # (terms, terms, locations)
+    is_deficient: np.ndarray
 
-    squares = _dot(residuals, residuals)
-    flags = np.select(
-        [n_obs < min_obs, deficient, squares <= _squared_rounding(series)],
-        [status.TOO_FEW_OBSERVATIONS, status.RANK_DEFICIENT, status.CONSTANT],
-    ).astype(np.int8)
-    usable = flags == status.OK
-    # The kernels judge rank by absolute pivots. Powers of two raise these above 1 and change no digit.
-    pivots = np.where(usable, triangle[range(p), range(p)], np.inf).min(axis=1)
-    scale = 2.0 ** -np.floor(np.log2(np.where(np.isinf(pivots) | (np.arange(p) < len(shared)), 1, pivots)))
-    signs = np.copysign(np.float32(1), np.einsum("cjl,jtl->ctl", weights, units), dtype=np.float32)
-    design = Design(columns * scale[:, None, None], contrasts * scale, scale, signs)
-    residuals = np.where(seen & usable, residuals, np.nan)
-    return ordinary.LeastSquaresFit(
-        flags, n_obs.astype(np.float64), squares, coefficients / scale[:, None], residuals
-    ), design
+    @classmethod
+    def of(cls, terms: np.ndarray, floors: list[np.ndarray]) -> "_Orthonormal":
+        """By Gram and Schmidt's method. A term of which no more than its floor is left adds nothing."""
+        n_terms, _, n_locations = terms.shape
+        units = terms.copy()
+        triangle = np.zeros((n_terms, n_terms, n_locations))
+        is_deficient = np.zeros(n_locations, bool)
+        for j, floor in enumerate(floors):
+            for i in range(j):
+                triangle[i, j] = _dot(units[i], units[j])
+                units[j] -= units[i] * triangle[i, j]
+            left = _dot(units[j], units[j])
+            explained = np.sum(triangle[:j, j] ** 2, axis=0)
+            is_deficient |= left <= np.maximum(floor, SMALLEST_PIVOT * explained)
+            triangle[j, j] = np.sqrt(np.where(is_deficient, 1, left))
+            units[j] /= triangle[j, j]
+        return cls(units, triangle, is_deficient)
+
+    def solve(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The coefficients of the terms, and the residuals."""
+        coefficients = np.einsum("jtl,tl->jl", self.units, series)
+        residuals = series - np.einsum("jtl,jl->tl", self.units, coefficients)
+        for j in reversed(range(len(coefficients))):
+            coefficients[j] -= np.sum(self.triangle[j, j + 1 :] * coefficients[j + 1 :], axis=0)
+            coefficients[j] /= self.triangle[j, j]
+        return coefficients, residuals
+
+    def signs(self, contrasts: np.ndarray) -> np.ndarray:
+        """Of each step's weight in each estimate."""
+        on_units = np.zeros((*contrasts.shape, len(self.is_deficient)))
+        for j in range(len(self.units)):
+            earlier = np.sum(self.triangle[:j, j] * on_units[:, :j], axis=1)
+            on_units[:, j] = (contrasts[:, j, None] - earlier) / self.triangle[j, j]
+        weights = np.einsum("cjl,jtl->ctl", on_units, self.units)
+        return np.copysign(np.float32(1), weights, dtype=np.float32)
+
+    def scale(self, usable: np.ndarray, n_shared: int) -> np.ndarray:
+        """The kernels judge rank by absolute pivots. These powers of two raise them above 1, and change no digit."""
+        terms = np.arange(len(self.units))
+        pivots = np.where(usable, self.triangle[terms, terms], np.inf).min(axis=1)
+        stays = np.isinf(pivots) | (terms < n_shared)
+        return 2.0 ** -np.floor(np.log2(np.where(stays, 1, pivots)))
+
+
+@dataclass(frozen=True)
+class VaryingLeastSquares(LeastSquares):
+    """The model's basis ends in stand-ins for the covariates that come beside each block."""
+
+    shares_terms: ClassVar[bool] = False
+    copies: ClassVar[int] = 4
+
+    def _split(self, covariates: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+        """The shared terms as (terms, steps), and the others as (terms, steps, locations)."""
+        assert covariates is not None
+        own = covariates.reshape(-1, self.model.n_steps, covariates.shape[1])
+        return self.model.basis[: -len(own)], own
+
+    def _fit(self, series: Tiles, min_obs: int) -> tuple[LeastSquaresFit, OwnRegressors]:
+        shared, own = self._split(series.covariates)
+        values = from_tiles(series.values, series.size)
+        seen = ~np.isnan(values) & np.isfinite(own).all(axis=0)
+        n_obs = seen.sum(axis=0)
+        values = np.where(seen, values, 0)
+        own = np.where(seen, own, 0).astype(np.float64)
+
+        terms = np.concatenate([shared[..., None] * seen, _without_nuisance(own, seen, shared, self.model.contrasts)])
+        floors = [np.full(series.size, SMALLEST_PIVOT) for _ in shared] + [_squared_rounding(term) for term in own]
+        orthonormal = _Orthonormal.of(terms, floors)
+        coefficients, residuals = orthonormal.solve(values)
+        squares = _dot(residuals, residuals)
+        flags = np.select(
+            [n_obs < min_obs, orthonormal.is_deficient, squares <= _squared_rounding(values)],
+            [status.TOO_FEW_OBSERVATIONS, status.RANK_DEFICIENT, status.CONSTANT],
+        )
+        usable = flags == status.OK
+        scale = orthonormal.scale(usable, len(shared))
+        fit = LeastSquaresFit(
+            status=flags.astype(np.int8),
+            n_obs=n_obs.astype(np.float64),
+            squares=squares,
+            coefficients=coefficients / scale[:, None],
+            residuals=np.where(seen & usable, residuals, np.nan),
+        )
+        return fit, OwnRegressors(shared, terms * scale[:, None, None], scale, orthonormal.signs(self.model.contrasts))
+
+    def fit(self, series: Tiles, min_obs: int) -> Estimates:
+        fit, regressors = self._fit(series, min_obs)
+        return Estimates(combined(self.model.contrasts * regressors.scale, fit.coefficients), fit, regressors)
+
+    def generalised(self, series: Tiles, min_obs: int, errors: Model, search: Search) -> Generalised:
+        """The ordinary estimate, plus the generalised one of its residuals."""
+        plain, regressors = self._fit(series, min_obs)
+        contrasts = self.model.contrasts * regressors.scale
+        tiles = to_tiles(plain.residuals, fill=np.nan)
+        own = to_tiles(regressors.terms[len(regressors.basis) :])
+        fit = gls.fit(errors, search, contrasts, min_obs, tiles, own=own)
+        fit.estimate[...] += to_tiles(contrasts @ plain.coefficients)
+        flags = to_tiles(plain.status)
+        np.copyto(fit.status, flags, where=flags != status.OK)
+        return Generalised(fit._replace(n_obs=to_tiles(plain.n_obs)), tiles, regressors)
+
+    def typical_model(self, covariates: np.ndarray, linked: np.ndarray) -> LinearModel:
+        """That of a location whose covariates are more persistent than three quarters, which is cautious."""
+        shared, own = self._split(covariates)
+        persistence = np.mean([lag_one(term, linked) for term in own], axis=0)
+        typical = np.argsort(persistence)[len(persistence) * 3 // 4]
+        return LinearModel.of(np.vstack([shared, own[..., typical]]).T, self.model.tested)

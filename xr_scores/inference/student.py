@@ -4,12 +4,9 @@ SciPy's functions are exact, and too slow for every location of a field, so many
 """
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 from scipy.special import stdtr, stdtrit
-
-from xr_scores.inference import hall
 
 Numbers = np.ndarray | float
 
@@ -140,29 +137,3 @@ def rough_tail(t: np.ndarray, dof: int) -> np.ndarray:
     position = (t / (_ROUGH_MIDDLE + abs(t)) + 1) * _ROUGH_STEPS
     below = position.astype(np.intp)
     return table[below] + (position - below) * np.diff(table)[below]
-
-
-# The layers that, with ``dof``, give a location's distribution, and their values where a band lacks them.
-SHAPE = {"t_scale": 1.0, "t_power": 1.0, "asymmetry": 0.0, "denominator_cv": 0.0, "denominator_corr": 0.0}
-
-
-def statistic(
-    estimate: Any,
-    se: Any,
-    null: Any,
-    t_scale: Any = 1.0,
-    t_power: Any = 1.0,
-    asymmetry: Any = 0.0,
-    cv: Any = 0.0,
-    corr: Any = 0.0,
-) -> np.ndarray:
-    """How many standard errors the estimate lies above ``null``, on the scale of Student's t."""
-    with np.errstate(all="ignore"):
-        t = np.where(estimate == null, 0.0 * se, (estimate - null) / (se * t_scale))
-        if np.any(cv > 0):  # Fieller's statistic for a ratio, which is never surer than the denominator's sign
-            scaled = cv * t_scale
-            fieller = 1 / np.sqrt(1 / t**2 + 2 * corr * scaled / t + scaled**2)
-            t = np.where(t == 0, 0, np.sign(t) * np.minimum(fieller, 1 / scaled))
-        if np.any(t_power != 1):
-            t = np.sinh(t_power * np.arcsinh(t)) / t_power
-    return hall.to_student(t, asymmetry) if np.any(abs(asymmetry) > 0) else t

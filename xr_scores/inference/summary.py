@@ -1,85 +1,81 @@
-"""What blocks of locations report for the critical value, and the labelling of what they return."""
+"""What blocks of locations report for the level of the whole field."""
 
+import sys
 from collections import Counter
-from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import xarray as xr
 
-from xr_scores.compute import Layer
-from xr_scores.compute.jobs import add
+from xr_scores.compute import Layer, add
 from xr_scores.inference.contours import Contours
-from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.fill_values import warn_of_unreal
 from xr_scores.kernels import status
-from xr_scores.noise.reml.histogram import Histogram
-from xr_scores.noise.sample import Sample
 
-STATUS_LAYERS = {"status": Layer(1, np.int8, status.MASKED), "n_obs": Layer(1, np.int32, 0)}
+STATUS_LAYERS = {
+    "status": Layer(dtype=np.int8, fill=status.MASKED),
+    "n_obs": Layer(dtype=np.int32, fill=0),
+}
 
 
-def tally(values: np.ndarray) -> Counter[Any]:
+def tally(values: np.ndarray) -> Counter[float]:
     """How often each non-negative integer occurs."""
-    counts = np.bincount(values.astype(np.intp))
+    counts = np.bincount(values.astype(np.intp).ravel())
     return Counter({int(value): int(counts[value]) for value in np.flatnonzero(counts)})
 
 
-@dataclass
-class Summary:
-    """What blocks contribute to the critical value."""
+@dataclass(frozen=True)
+class Census:
+    """What became of the locations."""
 
-    maxima: np.ndarray
-    statuses: Counter[int]
-    infinite: int = 0
-    dof: Counter[Any] = field(default_factory=Counter)  # how many fits have each number of degrees of freedom
-    histogram: Histogram = field(default_factory=Histogram)
-    sample: Sample | None = None
-    contours: Contours | None = None
-    split_ensembles: int = 0  # locations at which some members share no step with the others
+    statuses: Counter[float]
+    n_unreal: int = 0  # infinities and fill values
+
+    def __add__(self, other: "Census") -> "Census":
+        return Census(self.statuses + other.statuses, self.n_unreal + other.n_unreal)
 
     @property
     def has_fits(self) -> bool:
         return bool(self.statuses[status.OK] or self.statuses[status.AT_BOUNDARY])
 
-    def __sizeof__(self) -> int:
-        """For dask, which spills and places tasks by it."""
-        return self.maxima.nbytes + sum(columns.nbytes for _, columns in (self.sample.parts if self.sample else ()))
+
+def check_census(census: Census | None) -> None:
+    """Refuse a domain without a single fit, and report infinities. There is no census if all is masked."""
+    if census is None:
+        raise ValueError("the domain is empty: mask is false, 0 or NaN at every location")
+    if not census.has_fits:
+        meanings = status.MEANINGS.split()
+        causes = ", ".join(f"{count:,} {meanings[int(flag)]}" for flag, count in sorted(census.statuses.items()))
+        raise ValueError(f"the domain is empty: no location has a fit ({causes}); is the data all NaN or constant?")
+    if census.n_unreal:
+        warn_of_unreal(census.n_unreal)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """The summaries of blocks add up to that of the field, in any order."""
+
+    census: Census
+    maxima: np.ndarray  # the largest error of each replicate
+    dof: Counter[float] = field(default_factory=Counter)  # how many fits have each number of degrees of freedom
+    contours: Contours | None = None
+    evidence: Any = None  # what else the noise model needs for its calibration; it adds too
 
     def __add__(self, other: "Summary") -> "Summary":
         return Summary(
-            np.maximum(self.maxima, other.maxima),
-            self.statuses + other.statuses,
-            self.infinite + other.infinite,
-            self.dof + other.dof,
-            self.histogram + other.histogram,
-            add([self.sample, other.sample]),
-            add([self.contours, other.contours]),
-            self.split_ensembles + other.split_ensembles,
+            census=self.census + other.census,
+            maxima=np.maximum(self.maxima, other.maxima),
+            dof=self.dof + other.dof,
+            contours=add([self.contours, other.contours]),
+            evidence=add([self.evidence, other.evidence]),
         )
+
+    def __sizeof__(self) -> int:
+        """For dask, which spills and places tasks by it."""
+        return self.maxima.nbytes + sys.getsizeof(self.evidence)
 
 
 def checked(summary: Summary | None) -> Summary:
-    """Refuse a domain without a single fit, and report infinities."""
-    if summary is None:
-        raise ValueError("the domain is empty: mask is false, 0 or NaN at every location")
-    if not summary.has_fits:
-        meanings = status.MEANINGS.split()
-        causes = ", ".join(f"{count:,} {meanings[flag]}" for flag, count in sorted(summary.statuses.items()))
-        raise ValueError(f"the domain is empty: no location has a fit ({causes}); is the data all NaN or constant?")
-    if summary.infinite:
-        warn_of_unreal(summary.infinite)
+    check_census(None if summary is None else summary.census)
+    assert summary is not None
     return summary
-
-
-def label_layers(
-    arrays: Mapping[str, Any], domain: Domain, leading: Mapping[str, Mapping[Hashable, int]]
-) -> dict[str, xr.Variable]:
-    """Arrays of (size, *domain) as variables; ``leading`` gives the dimensions that a size unfolds to."""
-    return {
-        name: xr.Variable(
-            (*leading.get(name, {}), *domain.dims), array.reshape((*leading.get(name, {}).values(), *domain.shape))
-        )
-        for name, array in arrays.items()
-    }

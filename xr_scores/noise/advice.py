@@ -1,12 +1,12 @@
 """What to tell the user when the residuals speak against the model."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from xr_scores._errors import warn
+from xr_scores.compute import Array
 from xr_scores.kernels.status import Finding
+from xr_scores.noise.check import Findings
 
 _ADVICE = {
     Finding.MISSING_SEASONAL_CYCLE: "a seasonal cycle that the design lacks (use harmonics= in xs.design.trend)",
@@ -29,14 +29,17 @@ _GROUPINGS = {
 }
 
 
-def report(findings: Finding, grouping: str | None, is_across_groups: bool) -> np.ndarray:
-    """Warn once of all findings, and return them as a job's reduction."""
-    if findings:
-        advice = _ADVICE | {Finding.SLOW_VARIABILITY: _ACROSS_GROUPS} if is_across_groups else _ADVICE
-        causes = [text.format(_GROUPINGS[grouping]) for finding, text in advice.items() if finding in findings]
+def report(findings: Findings) -> np.ndarray:
+    """Warn once of all findings, and return them as a result for the whole field."""
+    advice = dict(_ADVICE)
+    if findings.is_across_groups:
+        advice[Finding.SLOW_VARIABILITY] = _ACROSS_GROUPS
+    grouping = _GROUPINGS[findings.grouping]
+    causes = [text.format(grouping) for finding, text in advice.items() if finding in findings.flags]
+    if causes:
         warn(f"the band may not have its stated level: the residuals show {', and '.join(causes)}")
-    return np.array([float(findings)])
+    return np.array([float(findings.flags)])
 
 
-def findings_layer(reduced: Any) -> xr.Variable:
-    return xr.Variable((), reduced[0].astype(np.int8))
+def findings_layer(reported: Array) -> xr.Variable:
+    return xr.Variable((), reported[0].astype(np.int8))

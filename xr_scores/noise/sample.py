@@ -43,3 +43,6 @@ class Sample:
     def columns(self) -> np.ndarray:
         keys, columns = (np.concatenate(each, axis=-1) for each in zip(*self.parts))
         return np.ascontiguousarray(columns[:, np.argsort(keys, kind="stable")[: self.size]])
+
+    def __sizeof__(self) -> int:
+        return sum(columns.nbytes for _, columns in self.parts)

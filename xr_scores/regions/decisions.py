@@ -1,147 +1,183 @@
 """Regions from each location's own p-value: against a fixed cutoff, or one that holds the false discovery rate."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
-from scipy.special import logit, ndtri
+from scipy.special import ndtri
 
 from xr_scores import compute
-from xr_scores.compute import Layer
+from xr_scores._types import Field
+from xr_scores.compute import Array, Block, Columns, Job, Layer
 from xr_scores.inference import discoveries, student
-from xr_scores.result.distribution import distribution_of
-from xr_scores.result.sets import has_band
+from xr_scores.inference.distributions import Distribution
+from xr_scores.inference.errors import ErrorLayers, distribution_of, link_of
+from xr_scores.inputs.options import SIGN_OF_SIDE
+from xr_scores.result.origins import functions_with_distributions, origin_of
 
-INSIDE, UNDECIDED, OUTSIDE = 1, 0, -1
+INSIDE = 1
+UNDECIDED = 0
+OUTSIDE = -1
+
+# The names under which these come beside a block of estimates, with the parameters of their distributions.
+_WEIGHT = "weight"
+_CUTOFF = "cutoff"
+
+_MARGIN = 1 - 1e-9  # against rounding, where p-values that cannot be small are left out
 
 
-class _Locations(NamedTuple):
-    estimate: np.ndarray
-    se: np.ndarray
-    dof: np.ndarray
+class _Tested(NamedTuple):
+    """Whether the locations of a block are inside one set, or outside."""
+
+    p: np.ndarray
+    side: np.ndarray  # INSIDE or OUTSIDE, by the estimate
     weight: np.ndarray
-    shape: Sequence[np.ndarray]
+
+
+@dataclass(frozen=True)
+class _Tests:
+    ends: np.ndarray  # (sets, 2)
+    sign: int
+    alpha: float  # no larger p-value decides anything
+
+    def _p_value(self, error: Distribution, end: float) -> np.ndarray:
+        """As ``p_pointwise``, but 1 where it is sure to be above alpha and where the band has no bound to tell."""
+        t = error.statistic(end)
+        tail = self.alpha if self.sign else self.alpha / 2
+        size = self.sign * t if self.sign else abs(t)
+        may_be_small = size >= max(-ndtri(tail), 0) * _MARGIN  # Student's tail is never below the normal one
+        p = np.where(np.isnan(t), np.nan, 1.0)
+        if may_be_small.any():
+            dof = np.asarray(error.core.dof)[may_be_small]
+            p[may_be_small] = student.p_value(t[may_be_small], dof, self.sign)
+        return p
+
+    def of(self, block: Block) -> Iterator[_Tested]:
+        """For each set in turn."""
+        is_whole = block.size == block.values.shape[1]
+        own = slice(None) if is_whole else block.index
+        arrays = {"estimate": block.values, **block.beside}
+        rows = {name: array[0, own].astype(np.float64, copy=False) for name, array in arrays.items()}
+        error = distribution_of(rows)
+        for low, high in self.ends:
+            is_below = rows["estimate"] < low
+            is_above = rows["estimate"] > high
+            if np.isfinite(low) and np.isfinite(high):
+                # To be inside takes both ends; to be outside, the one that was passed.
+                at_low = self._p_value(error, low)
+                at_high = self._p_value(error, high)
+                p = np.select([is_below, is_above], [at_low, at_high], np.maximum(at_low, at_high))
+            else:
+                p = self._p_value(error, high if np.isfinite(high) else low)
+            yield _Tested(p, np.where(is_below | is_above, OUTSIDE, INSIDE), rows[_WEIGHT])
 
 
 @dataclass
-class _Tests:
-    """For each set, the tests of whether locations are inside it or outside."""
+class _Pass(Job):
+    tests: _Tests
 
-    ends: np.ndarray  # (sets, 2)
-    sign: int
-    alpha: float
-    brackets: list[discoveries.Bracket] = field(default_factory=list)
-    cutoffs: Any = None
-    name: str = "excursion"
-    block_size: int = 2**16
-
-    def __post_init__(self) -> None:
-        self.layers: dict[str, Layer] = {}
-        self.reduced: dict[str, int] = {}
-
-    def _p_value(self, at: _Locations, t: np.ndarray) -> np.ndarray:
-        """As ``p_pointwise``, but 1 where it is sure to be above alpha and where the band has no bound to tell."""
-        p = np.where(np.isnan(t), np.nan, 1.0)
-        size = self.sign * t if self.sign else abs(t)
-        if (small := size >= max(-ndtri(self.alpha / (1 if self.sign else 2)), 0) * (1 - 1e-9)).any():
-            p[small] = student.p_value(t[small], at.dof[small], self.sign)
-        return p
-
-    def tests(self, index: np.ndarray, *rows: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """For each set: the p-values, the side that the estimate is on, and the weights."""
-        own = slice(None) if len(index) == rows[0].shape[1] else index
-        estimate, se, dof, weight, *shape = (row[0, own].astype(np.float64, copy=False) for row in rows)
-        at = _Locations(estimate, se, dof, weight, shape)
-        for low, high in self.ends:
-            above, below = at.estimate > high, at.estimate < low
-            ends = [end for end in (low, high) if np.isfinite(end)] or [low]
-            each = [self._p_value(at, student.statistic(at.estimate, at.se, end, *at.shape)) for end in ends]
-            # Inside takes both ends; outside, the one that was passed.
-            p = np.where(below, each[0], np.where(above, each[-1], np.maximum(*each))) if len(each) > 1 else each[0]
-            yield p, np.where(above | below, OUTSIDE, INSIDE), at.weight
+    name = "excursion"
+    block_size = 2**16
 
 
-class _Count(_Tests):
-    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Any]:
-        return {}, np.array(
-            [discoveries.histogram(p, weights, self.alpha) for p, _, weights in self.tests(index, values, *extras)]
-        )
+class _Count(_Pass):
+    """The first pass for the false discovery rate, which narrows each set's cutoff down."""
 
-    def finish(self, summary: np.ndarray) -> dict[str, Any]:
-        return {"brackets": [discoveries.Bracket.of(counted, self.alpha) for counted in summary]}
+    def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], np.ndarray]:
+        counted = [discoveries.histogram(own.p, own.weight, self.tests.alpha) for own in self.tests.of(block)]
+        return {}, np.array(counted)
 
-
-class _Collect(_Tests):
-    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Any]:
-        pairs = zip(self.brackets, self.tests(index, values, *extras))
-        return {}, [[bracket.candidates(p, weights, self.alpha) for bracket, (p, _, weights) in pairs]]
-
-    def finish(self, summary: list[list[np.ndarray]]) -> dict[str, Any]:
-        return {"cutoffs": [b.cutoff(np.hstack(parts), self.alpha) for b, parts in zip(self.brackets, zip(*summary))]}
+    def finish(self, summary: np.ndarray) -> Mapping[str, Any]:
+        return {"brackets": [discoveries.Bracket.of(counted, self.tests.alpha) for counted in summary]}
 
 
-class _Decide(_Tests):
-    def __post_init__(self) -> None:
-        self.layers, self.reduced = {"verdict": Layer(len(self.ends), np.int8, UNDECIDED)}, {"cutoffs": len(self.ends)}
+@dataclass
+class _Collect(_Pass):
+    """The second, which finds them."""
 
-    def fit(self, values: np.ndarray, index: np.ndarray, *extras: np.ndarray) -> tuple[dict[str, np.ndarray], Any]:
-        """Without ``cutoffs``, the last of the extras holds one for all."""
-        if self.cutoffs is None:
-            cutoffs, extras = [extras[-1][0, index]] * len(self.ends), extras[:-1]
-        else:
-            cutoffs = self.cutoffs
-        tests = zip(cutoffs, self.tests(index, values, *extras))
-        return {"verdict": np.array([side * (p <= cutoff) for cutoff, (p, side, _) in tests], np.int8)}, None
+    brackets: Sequence[discoveries.Bracket] = ()
 
-    def finish(self, summary: None) -> dict[str, Any]:
-        return {"cutoffs": np.array(self.cutoffs or [np.nan] * len(self.ends))}
+    def informed(self, finished: Mapping[str, Any]) -> Job:
+        return replace(self, brackets=finished["brackets"])
+
+    def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], list[list[np.ndarray]]]:
+        pairs = zip(self.brackets, self.tests.of(block))
+        by_set = [bracket.candidates(own.p, own.weight, self.tests.alpha) for bracket, own in pairs]
+        return {}, [by_set]
+
+    def finish(self, summary: list[list[np.ndarray]]) -> Mapping[str, Any]:
+        by_set = [np.hstack(parts) for parts in zip(*summary)]
+        return {"cutoffs": [bracket.cutoff(own, self.tests.alpha) for bracket, own in zip(self.brackets, by_set)]}
+
+
+@dataclass
+class _Decide(_Pass):
+    cutoffs: Sequence[float] | None = None  # without them, one for all sets comes beside the block
+
+    @property
+    def layers(self) -> Mapping[str, Layer]:
+        return {"verdict": Layer({"_set": len(self.tests.ends)}, np.int8, UNDECIDED)}
+
+    @property
+    def reduced(self) -> Mapping[str, int]:
+        return {} if self.cutoffs is None else {"cutoffs": len(self.tests.ends)}
+
+    def informed(self, finished: Mapping[str, Any]) -> Job:
+        return replace(self, cutoffs=finished["cutoffs"])
+
+    def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], None]:
+        verdicts = []
+        for number, own in enumerate(self.tests.of(block)):
+            cutoff = block.beside[_CUTOFF][0, block.index] if self.cutoffs is None else self.cutoffs[number]
+            verdicts.append(np.where(own.p <= cutoff, own.side, UNDECIDED))
+        return {"verdict": np.array(verdicts, np.int8)}, None
+
+    def finish(self, summary: None) -> Mapping[str, Any]:
+        return {} if self.cutoffs is None else {"cutoffs": np.array(self.cutoffs)}
 
 
 def check_distribution(band: xr.Dataset, control: str) -> None:
-    if band.attrs["band_type"] != "confidence" or not {"se", "dof"} <= set(band.data_vars) or "alpha" not in band.attrs:
-        fitted = ("gls_band", "functional_band", "smooth_band", "regression_band", "cma_band")
-        origin = band.attrs["function"]
-        remedy = (
-            f"run {origin} again with this release, and keep all its variables"
-            if origin in fitted
-            else f"a band from {origin} has none: use one of {', '.join(fitted)}"
-        )
-        raise ValueError(f"control={control!r} needs each location's distribution, in 'se' and 'dof'; {remedy}")
+    if band.attrs["band_type"] == "confidence" and {"se", "dof"} <= set(band.data_vars) and "alpha" in band.attrs:
+        return
+    function = band.attrs["function"]
+    if origin_of(function).has_distribution:
+        remedy = f"run {function} again with this release, and keep all its variables"
+    else:
+        remedy = f"a band from {function} has none: use one of {', '.join(functions_with_distributions())}"
+    raise ValueError(f"control={control!r} needs each location's distribution, in 'se' and 'dof'; {remedy}")
+
+
+def _columns(errors: ErrorLayers, others: Mapping[str, xr.Variable]) -> Columns:
+    def as_row(layer: xr.Variable) -> Array:
+        return layer.set_dims(errors.estimate.sizes).data[None]
+
+    rows = {name: as_row(layer) for name, layer in {**errors.parameters, **others}.items()}
+    return Columns(rows.pop("estimate"), beside=rows)
 
 
 def decide(
-    band: xr.Dataset,
-    low: xr.Variable,
-    high: xr.Variable,
-    weights: xr.Variable | None,
-    cutoff: xr.Variable | None,
-    *,
-    pointwise: bool,
+    band: xr.Dataset, low: xr.Variable, high: xr.Variable, control: str, cell_area: Field | None
 ) -> tuple[xr.Variable, xr.Variable]:
-    """Each location's verdict for the sets from ``low`` to ``high``, and the cutoff for each set.
+    """Each location's verdict for the sets from ``low`` to ``high``, and the largest p-value that decides."""
+    from xr_scores.geometry.cells import known_areas  # which loads PROJ
 
-    Without a ``cutoff``, it is the one that holds the false discovery rate. ``pointwise`` is false for a cutoff
-    that was found for the distribution that all locations share.
-    """
-    estimate = band["estimate"].variable.where(has_band(band))
-    ends = np.column_stack([low.values.ravel(), high.values.ravel()])
-    if band["se"].attrs.get("scale") == "logit" and band.attrs.get("target") == "mean":
-        estimate, ends = logit(estimate), logit(ends.clip(0, 1))
-
-    dof, *shape = distribution_of(band.variables, pointwise=pointwise)
-    rows = [estimate, band["se"].variable, dof, xr.Variable((), 1.0) if weights is None else weights, *shape]
-    rows += [] if cutoff is None else [cutoff]
-    values, *extras = (row.set_dims(estimate.sizes).data[None] for row in rows)
-    settings: Any = (
-        ends,
-        {"both": 0, "lower": 1, "upper": -1}[band.attrs.get("side", "both")],
-        float(band.attrs["alpha"]),
-    )
-    if cutoff is not None:  # that of named thresholds is one-sided, and so may be twice alpha
-        settings = (*settings[:2], min(2 * settings[2], 1))
-    surveys: list[Any] = [_Count(*settings), _Collect(*settings)] if cutoff is None else []
-    layers, reduced = compute.run(_Decide(*settings), values, extras=extras, surveys=surveys, progress=False)
-    verdict = xr.Variable((*low.dims, *estimate.dims), layers["verdict"].reshape(*low.shape, *estimate.shape))
-    return verdict, xr.Variable(low.dims, reduced["cutoffs"].reshape(low.shape)) if cutoff is None else cutoff
+    ends = np.column_stack([low.values.ravel(), high.transpose(*low.dims).values.ravel()])
+    alpha = float(band.attrs["alpha"])
+    tests = _Tests(link_of(band).forward(ends), SIGN_OF_SIDE[band.attrs.get("side", "both")], alpha)
+    # The cutoff of named thresholds was found for the distribution that all locations share.
+    errors = ErrorLayers.of_result(band, pointwise=control != "threshold")
+    equal = xr.Variable((), 1.0)
+    if control == "fdr":
+        areas = known_areas(band, cell_area)
+        columns = _columns(errors, {_WEIGHT: equal if areas is None else areas})
+        passes = [_Count(tests), _Collect(tests), _Decide(tests, cutoffs=())]
+        layers, reduced = compute.run(passes, columns, progress=False)
+        cutoff = xr.Variable(low.dims, reduced["cutoffs"].reshape(low.shape))
+    else:
+        cutoff = band.variables["p_cutoff"] if control == "threshold" else xr.Variable((), band.attrs["alpha"])
+        tests = replace(tests, alpha=min(2 * alpha, 1))  # that of named thresholds is one-sided, and may be so large
+        layers, _ = compute.run([_Decide(tests)], _columns(errors, {_WEIGHT: equal, _CUTOFF: cutoff}), progress=False)
+    sizes = {**low.sizes, **errors.estimate.sizes}
+    return xr.Variable(tuple(sizes), layers["verdict"].reshape(tuple(sizes.values()))), cutoff

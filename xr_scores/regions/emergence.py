@@ -1,103 +1,145 @@
-"""From when on a band's target stays beyond each level."""
+"""From when on a band's target stays beyond each level.
+
+The result is itself a band, whose values are times. Its regions say where the target has emerged by a given time.
+"""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice
+from xr_scores._types import Field, Levels
+from xr_scores.inference.errors import link_of
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions
-from xr_scores.regions.excursion import check_levels, excursion
+from xr_scores.regions.excursion import OF_REGIONS, check_levels, excursion
+from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
-from xr_scores.result.schema import assemble
-from xr_scores.result.sets import SETS, has_band
+from xr_scores.result.schema import Contents, assemble
+from xr_scores.result.sets import has_band, is_regions
 
-_MEANINGS = {
-    "earliest": "earliest time of emergence",
-    "estimated": "estimated time of emergence",
-    "latest": "latest time of emergence",
-}
+_FUNCTION = "emergence"
+_INHERITED = ("alpha", "n_boot", "seed", "corr")  # attributes of the band
 
 
-def _times(coordinate: xr.DataArray) -> tuple[np.ndarray, str | None]:
+class _Time(NamedTuple):
+    name: str
+    region: str  # that the target must stay in
+    layer: str  # which holds the same values, so that the result is a band
+
+
+_TIMES = (
+    _Time("earliest", region="outer", layer="lower"),
+    _Time("estimated", region="estimated", layer="estimate"),
+    _Time("latest", region="inner", layer="upper"),
+)
+
+
+def _rising_times(coordinate: xr.DataArray) -> tuple[np.ndarray, str | None]:
     """Numbers that rise with time, and their units. Dates of every calendar become decimal years."""
     at = positions(coordinate)
     if at is None or len(np.unique(at)) < len(at):
         raise ValueError(f"emergence needs distinct times or numbers along {coordinate.name!r}; choose another dim=")
-    if (
-        coordinate.dtype.kind in "iuf"
-        and not (is_time(coordinate) and is_dates(decoded(coordinate)))
-        and np.array_equal(at, coordinate.values)
-    ):
+    stands_for_dates = is_time(coordinate) and is_dates(decoded(coordinate))
+    if coordinate.dtype.kind in "iuf" and not stands_for_dates and np.array_equal(at, coordinate.values):
         return at, coordinate.attrs.get("units")
     return TimeAxis(coordinate).years, "year"
 
 
-def _levels(levels: Any, kind: str, domain: Domain) -> tuple[list[Any], tuple[Any, ...]]:
+def _read_levels(levels: Any, kind: str, domain: Domain) -> tuple[list[Any], xr.Variable]:
     """Each level as a number or a field, and the coordinate for them."""
     listed = levels if isinstance(levels, list | tuple) else [levels]
-    if not any(isinstance(level, xr.DataArray) and set(level.dims) & set(domain.dims) for level in listed):
+    has_fields = any(isinstance(level, xr.DataArray) and set(level.dims) & set(domain.dims) for level in listed)
+    if not has_fields:
         values = check_levels(levels, kind)
-        return list(values), (
-            "threshold",
-            values,
-            {"long_name": "level"} | ({"units": domain.units} if domain.units else {}),
-        )
+        attrs = {"long_name": "level"}
+        if domain.units:
+            attrs["units"] = domain.units
+        return list(values), xr.Variable("threshold", values, attrs)
     labels = np.arange(len(listed))
     if isinstance(levels, xr.DataArray) and "threshold" in levels.dims:
-        listed, labels = (
-            [own.drop_vars("threshold", errors="ignore") for own in levels.transpose("threshold", ...)],
-            levels["threshold"].values,
-        )
-    return [domain.align(level, "levels") for level in listed], ("threshold", labels, {"long_name": "field of levels"})
+        listed = [own.drop_vars("threshold", errors="ignore") for own in levels.transpose("threshold", ...)]
+        labels = levels["threshold"].values
+    fields = [domain.align(level, "levels") for level in listed]
+    return fields, xr.Variable("threshold", labels, {"long_name": "field of levels"})
+
+
+def _regions(band: xr.Dataset, level: xr.Variable | float, kind: str, control: str) -> xr.Dataset:
+    """A field of levels is taken from the band, which then has the threshold 0."""
+    if isinstance(level, xr.Variable) and level.ndim:
+        if control != "band" and link_of(band).name is not None:
+            raise ValueError(f"control={control!r} on a logistic mean takes numbers as levels, not fields")
+        band = band.assign({name: band[name].variable - level for name in ("estimate", "lower", "upper")})
+        level = 0
+    return excursion(band, level, kind, control).isel(threshold=0)
 
 
 def _onset(inside: xr.Variable, known: xr.Variable, times: xr.Variable) -> xr.Variable:
     """The first time with a band after the last one outside the set."""
     (dim,) = times.dims
     last_outside = times.where(known & ~inside, -np.inf).max(dim)
-    return times.where(known & (times > last_outside), np.inf).min(dim).where(known.any([dim]))
+    first_after = times.where(known & (times > last_outside), np.inf).min(dim)
+    return first_after.where(known.any([dim]))
 
 
-def emergence(band: xr.Dataset, levels: Any, dim: Hashable, kind: str, control: str) -> xr.Dataset:
+def emergence(band: xr.Dataset, levels: Levels | Field, dim: Hashable, kind: str, control: str) -> xr.Dataset:
     check_choice("kind", kind, ("upper", "lower"))
     band = as_band(band, "emergence")
     if band.attrs["band_type"] == "null":
         raise ValueError(f"the null band of {band.attrs['function']} says nothing about when the truth passes a level")
-    band = band.drop_vars([*SETS, "p_cutoff", "threshold", "threshold_low", "threshold_high", "side"], errors="ignore")
+    band = band.drop_vars([*OF_REGIONS, "side"], errors="ignore")
     dim = find_dim(band["estimate"], dim)
-    at, units = _times(band[dim])
-    domain, times = Domain.of(band["estimate"], without=[dim]), xr.Variable([dim], at)
-    each, coordinate = _levels(levels, kind, domain)
-    found: dict[str, list[xr.Variable]] = {name: [] for name in _MEANINGS}
-    for level in each:
-        own = band
-        if np.ndim(level):
-            own = band.assign({name: band[name].variable - level for name in ("estimate", "lower", "upper")})
-            if control != "band" and "se" in band and band["se"].attrs.get("scale") == "logit":
-                raise ValueError(f"control={control!r} on a logistic mean takes numbers as levels, not fields")
-        regions = excursion(own, 0 if np.ndim(level) else level, kind, control).isel(threshold=0)
-        for name, inside in zip(_MEANINGS, ("outer", "estimated", "inner")):
-            found[name].append(_onset(regions[inside].variable, has_band(own), times))
+    at, units = _rising_times(band[dim])
+    domain = Domain.of(band["estimate"], without=[dim])
+    each_level, coordinate = _read_levels(levels, kind, domain)
+
+    onsets: dict[str, list[xr.Variable]] = {time.layer: [] for time in _TIMES}
+    for level in each_level:
+        regions = _regions(band, level, kind, control)
+        for time in _TIMES:
+            onsets[time.layer].append(_onset(regions[time.region].variable, has_band(regions), xr.Variable([dim], at)))
     layers = {
         name: xr.Variable.concat(parts, "threshold").transpose("threshold", *domain.dims)
-        for name, parts in found.items()
+        for name, parts in onsets.items()
     }
-    attrs = {key: band.attrs[key] for key in ("alpha", "n_boot", "seed", "corr") if key in band.attrs}
+    attrs = {key: band.attrs[key] for key in _INHERITED if key in band.attrs}
     attrs |= {"emergence_kind": kind, "emergence_control": control, "record_start": at.min(), "record_end": at.max()}
-    result = assemble(
-        "emergence",
-        domain,
-        dict(zip(("lower", "estimate", "upper"), layers.values())),
-        quantity=f"time of emergence of {domain.quantity}",
-        units=units,
-        attrs=attrs,
-        coords={"threshold": coordinate},
-    )
-    comment = "infinite if not within the record, and NaN without a band"
-    for (name, meaning), source in zip(_MEANINGS.items(), ("lower", "estimate", "upper")):
-        result[name] = result[source].assign_attrs(long_name=meaning, comment=comment)
+    quantity = f"time of emergence of {domain.quantity}"
+    result = assemble(_FUNCTION, domain, Contents(layers, quantity, units, attrs, coords={"threshold": coordinate}))
+    for time in _TIMES:
+        result[time.name] = result[time.layer].assign_attrs(
+            long_name=f"{time.name} time of emergence",
+            comment="infinite if not within the record, and NaN without a band",
+        )
     return result
+
+
+def is_emergence(result: xr.Dataset) -> bool:
+    """Whether its values are times of emergence."""
+    return result.attrs.get("function") == _FUNCTION
+
+
+def emerged_by(times: xr.Dataset, levels: Levels, kind: str, control: str, cell_area: Field | None) -> xr.Dataset:
+    """``excursion`` of times of emergence. The regions claim no more than the times do."""
+    if not is_regions(times):  # these two names go to the regions
+        times = times.drop_vars("estimated", errors="ignore")
+        if "threshold" in times.coords:
+            times = times.rename(threshold="emergence_level")
+    regions = excursion(times, levels, kind, control, cell_area)
+    return with_guarantee(regions, kind, times.attrs.get("emergence_control", control))
+
+
+def emerged_area(times: xr.Dataset, cell_area: Field | str | None) -> xr.Dataset:
+    """``area`` of times of emergence. Unless they are regions, it is of what has emerged by the end of the record."""
+    from xr_scores.regions.area import area  # which loads PROJ
+
+    if "inner" in times:
+        return area(times, cell_area)
+    regions = emerged_by(times, times.attrs["record_end"], "lower", control="band", cell_area=None).isel(threshold=0)
+    names = {"threshold": "by"}
+    if "emergence_level" in regions:
+        names["emergence_level"] = "threshold"
+    return area(regions, cell_area).rename(names)

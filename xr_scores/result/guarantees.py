@@ -6,7 +6,6 @@ import xarray as xr
 
 from xr_scores.inputs.roles import Role
 from xr_scores.result.dimensions import with_roles
-from xr_scores.result.sets import SETS
 
 
 class Guarantee(NamedTuple):
@@ -16,15 +15,17 @@ class Guarantee(NamedTuple):
     outer: str
     encloses: bool = False  # whether inner and outer enclose the set with probability 1 - alpha
     region: str = "region"
+    outer_ending: str = ""  # which makes a whole phrase of ``outer``
 
 
 _FAMILYWISE = Guarantee(
-    "{level}simultaneous confidence regions",
-    "with probability 1 - alpha, for all thresholds: inner lies in the true set, and that in outer",
-    "surely {}",
-    "not ruled out",
-    True,
-    "confidence region",
+    title="{level}simultaneous confidence regions",
+    statement="with probability 1 - alpha, for all thresholds: inner lies in the true set, and that in outer",
+    decided="surely {}",
+    outer="not ruled out",
+    encloses=True,
+    region="confidence region",
+    outer_ending=" of the set",
 )
 GUARANTEES = {
     "familywise": _FAMILYWISE,
@@ -33,29 +34,31 @@ GUARANTEES = {
         statement=_FAMILYWISE.statement.replace("all thresholds", "the named thresholds only"),
     ),
     "fdr": Guarantee(
-        "regions at a false discovery rate of {alpha}",
-        "for each threshold, the expected share of wrong locations among the decided ones is at most alpha",
-        "found {}",
-        "not found outside",
+        title="regions at a false discovery rate of {alpha}",
+        statement="for each threshold, the expected share of wrong locations among the decided ones is at most alpha",
+        decided="found {}",
+        outer="not found outside",
     ),
     "pointwise": Guarantee(
-        "pointwise tests at {alpha}, not adjusted",
-        "each location on its own is decided wrongly with probability at most alpha; many may be wrong",
-        "pointwise {}",
-        "not pointwise outside",
+        title="pointwise tests at {alpha}, not adjusted",
+        statement="each location on its own is decided wrongly with probability at most alpha; many may be wrong",
+        decided="pointwise {}",
+        outer="not pointwise outside",
     ),
     "prediction": Guarantee(
-        "{level}simultaneous prediction regions",
-        "with probability 1 - alpha, for all thresholds: inner lies in the set of a fresh draw, and that in outer",
-        "fresh draw {}",
-        "within a draw's reach",
-        True,
+        title="{level}simultaneous prediction regions",
+        statement=(
+            "with probability 1 - alpha, for all thresholds: inner lies in the set of a fresh draw, and that in outer"
+        ),
+        decided="fresh draw {}",
+        outer="within a draw's reach",
+        encloses=True,
     ),
     "none": Guarantee(
-        "where the {level}null band passes the threshold",
-        "none about the truth: the sets describe what the null hypothesis would give",
-        "null band {}",
-        "within the null band's reach",
+        title="where the {level}null band passes the threshold",
+        statement="none about the truth: the sets describe what the null hypothesis would give",
+        decided="null band {}",
+        outer="within the null band's reach",
     ),
 }
 _OF_BAND_TYPE = {"confidence": "familywise", "prediction": "prediction", "null": "none"}
@@ -65,19 +68,29 @@ def guarantee_of(regions: xr.Dataset) -> Guarantee:
     return GUARANTEES[regions.attrs["guarantee"]]
 
 
+def _name_of(control: str, band_type: str) -> str:
+    if control == "band":
+        return _OF_BAND_TYPE[band_type]
+    if control == "threshold":
+        return "familywise_named"
+    return control
+
+
 def with_guarantee(regions: xr.Dataset, kind: str, control: str = "band") -> xr.Dataset:
     """Regions that say what they are."""
-    name = {"band": _OF_BAND_TYPE[regions.attrs["band_type"]], "threshold": "familywise_named"}.get(control, control)
-    guarantee, regions = GUARANTEES[name], regions.copy()
-    meanings = (
-        f"inner {guarantee.region}: {guarantee.decided.format('in the set')}",
-        "estimated set",
-        f"outer {guarantee.region}: {guarantee.outer}" + " of the set" * (guarantee.outer == _FAMILYWISE.outer),
-    )
-    for key, meaning in zip(SETS, meanings):
+    name = _name_of(control, regions.attrs["band_type"])
+    guarantee = GUARANTEES[name]
+    meanings = {
+        "inner": f"inner {guarantee.region}: {guarantee.decided.format('in the set')}",
+        "estimated": "estimated set",
+        "outer": f"outer {guarantee.region}: {guarantee.outer}{guarantee.outer_ending}",
+    }
+    regions = regions.copy()
+    for key, meaning in meanings.items():
         # The sets keep the guarantee too, since many operations drop a Dataset's attributes.
         regions.variables[key].attrs.update(long_name=meaning, control=control)
-    own: dict[str, Role] = {"threshold": "threshold"} | ({"side": "side"} if kind == "two-sided" else {})  # type: ignore[assignment]
-    return with_roles(regions, own).assign_attrs(
-        control=control, guarantee=name, guarantee_statement=guarantee.statement
-    )
+    roles: dict[str, Role] = {"threshold": "threshold"}
+    if kind == "two-sided":
+        roles["side"] = "side"
+    regions = with_roles(regions, roles)
+    return regions.assign_attrs(control=control, guarantee=name, guarantee_statement=guarantee.statement)

@@ -13,14 +13,18 @@ BandType = Literal["confidence", "null", "prediction"]
 class Origin(NamedTuple):
     band_type: BandType
     roles: Mapping[str, Role] = {}
+    has_distribution: bool = False  # of the error at each location, from which p-values for any threshold follow
 
 
-ORIGINS = {
-    "gls_band": Origin("confidence", {"contrast": "contrast", "corr_param": "parameter"}),
-    "functional_band": Origin("confidence", {"contrast": "contrast"}),
-    "smooth_band": Origin("confidence"),
-    "regression_band": Origin("confidence", {"contrast": "contrast", "term": "contrast", "point": "point"}),
-    "cma_band": Origin("confidence", {"point": "point"}),
+_FROM_AN_ESTIMATOR = Origin("confidence", {"contrast": "contrast"}, has_distribution=True)
+_ORIGINS = {
+    "gls_band": Origin("confidence", {"contrast": "contrast", "corr_param": "parameter"}, has_distribution=True),
+    "functional_band": _FROM_AN_ESTIMATOR,
+    "smooth_band": Origin("confidence", has_distribution=True),
+    "regression_band": Origin(
+        "confidence", {"contrast": "contrast", "term": "contrast", "point": "point"}, has_distribution=True
+    ),
+    "cma_band": Origin("confidence", {"point": "point"}, has_distribution=True),
     "bootstrap_band": Origin("confidence"),
     "band_from_bounds": Origin("confidence"),
     "emergence": Origin("confidence", {"threshold": "label", "emergence_level": "label"}),
@@ -30,3 +34,12 @@ ORIGINS = {
     "simulate_envelope": Origin("prediction"),
     "ellipsoid": Origin("prediction", {"principal_axis": "parameter"}),
 }
+
+
+def origin_of(function: str) -> Origin:
+    """A function that only hands an estimator to the pipeline needs no entry."""
+    return _ORIGINS.get(function, _FROM_AN_ESTIMATOR)
+
+
+def functions_with_distributions() -> list[str]:
+    return [function for function, origin in _ORIGINS.items() if origin.has_distribution]

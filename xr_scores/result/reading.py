@@ -37,12 +37,15 @@ def _from_format_1(band: xr.Dataset) -> xr.Dataset:
     if "method" not in band.attrs and "observed" in band.data_vars:  # it lost its attributes, but it is a test
         function = "permutation_band"
     band = with_origin(band, function)
-    return with_guarantee(band, kind_of(band), band["inner"].attrs.get("control", "band")) if is_regions(band) else band
+    if not is_regions(band):
+        return band
+    return with_guarantee(band, kind_of(band), control=band["inner"].attrs.get("control", "band"))
 
 
 def as_band(band: xr.Dataset, action: str) -> xr.Dataset:
     """A Dataset, perhaps read from a file, as a band of the present format."""
-    if missing := [name for name in ("estimate", "lower", "upper") if name not in band.data_vars]:
+    missing = [name for name in ("estimate", "lower", "upper") if name not in band.data_vars]
+    if missing:
         raise ValueError(
             f"{action} needs a band, but this Dataset lacks {listing(missing)}; it has {listing(band.data_vars)}. "
             "Make a band from one variable, as in ds['tas'].scores.gls_band(...), or with xs.band_from_bounds"

@@ -1,30 +1,27 @@
 """The one result: how a band is laid out as a Dataset."""
 
-import itertools
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._version import __version__
-from xr_scores.compute.chunks import evenly_chunked
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.options import Options
 from xr_scores.kernels import status
 from xr_scores.kernels.status import Finding
 from xr_scores.result.dimensions import with_roles
-from xr_scores.result.origins import ORIGINS
-
-if TYPE_CHECKING:
-    from xr_scores.inputs.options import Options
+from xr_scores.result.files import ready_for_files
+from xr_scores.result.origins import origin_of
 
 # Raise this only together with a migration in reading.py and a saved sample in tests/saved.
 FORMAT = 2
 
-BAND_NAMES = ("estimate", "lower", "upper", "se", "critical_value", "p_adjusted", "status")
-FITTED_NAMES = (*BAND_NAMES, "p_pointwise", "dof", "n_obs")
 CRS_ATTRS = ("crs", "pyproj_srs", "proj4", "esri_pe_string")  # in which rasters keep their coordinate system
-_REFERENCES = ("bounds", "climatology", "formula_terms", "ancillary_variables", "edges")
+_LARGEST_STORED = 2**63 - 1  # of an integer attribute
+
 _IN_DATA_UNITS = {
     "estimate": "{}",
     "observed": "observed {}",
@@ -59,92 +56,83 @@ _UNITLESS = {
 }
 
 
+@dataclass(frozen=True)
+class Contents:
+    """What a method has found, and the words for it."""
+
+    layers: Mapping[str, xr.Variable]
+    quantity: str
+    units: str | None
+    attrs: Mapping[str, Any]  # those that are None are left out
+    coords: Mapping[Hashable, Any] = field(default_factory=dict)  # beside the domain's
+    variable_attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # over each layer's usual ones
+
+
 def with_origin(band: xr.Dataset, function: str) -> xr.Dataset:
-    origin = ORIGINS[function]
+    origin = origin_of(function)
     band = band.assign_attrs(function=function, band_type=origin.band_type, xr_scores_format=FORMAT)
     return with_roles(band, origin.roles)
 
 
+def option_attrs(options: Options, method: str) -> dict[str, Any]:
+    seed = options.seed if options.seed <= _LARGEST_STORED else str(options.seed)
+    return {"method": method, "alpha": options.alpha, "side": options.side, "n_boot": options.n_boot, "seed": seed}
+
+
+def status_attrs(meanings: str = status.MEANINGS) -> dict[str, Any]:
+    flags = np.arange(len(meanings.split()), dtype=np.int8)
+    return {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": meanings}
+
+
+def _usual_attrs(name: str, quantity: str, units: str | None) -> dict[str, Any]:
+    if name in _IN_DATA_UNITS:
+        attrs = {"long_name": _IN_DATA_UNITS[name].format(quantity)}
+        if units:
+            attrs["units"] = units
+        return attrs
+    if name in _UNITLESS:
+        return {"long_name": _UNITLESS[name], "units": "1"}
+    if name == "status":
+        return status_attrs()
+    if name == "residual_check":
+        return {
+            "long_name": "what the residuals show that the model does not allow for",
+            "flag_masks": np.array(list(Finding), np.int8),
+            "flag_meanings": " ".join(str(finding.name).lower() for finding in Finding),
+        }
+    return {}
+
+
 def _refer_to_grid(variable: xr.Variable, domain: Domain) -> None:
     variable.attrs |= {key: str(domain.attrs[key]) for key in CRS_ATTRS if key in domain.attrs}
-    if mapping := str(domain.grid_mapping or domain.attrs.get("grid_mapping") or ""):
-        if all(name in domain.coords for name in mapping.replace(":", " ").split()):
-            (variable.encoding if domain.grid_mapping else variable.attrs)["grid_mapping"] = mapping
-        else:
-            variable.attrs["original_grid_mapping"] = mapping
+    mapping = str(domain.grid_mapping or domain.attrs.get("grid_mapping") or "")
+    if not mapping:
+        return
+    came_along = all(name in domain.coords for name in mapping.replace(":", " ").split())
+    if not came_along:
+        variable.attrs["original_grid_mapping"] = mapping
+    elif domain.grid_mapping:
+        variable.encoding["grid_mapping"] = mapping
+    else:
+        variable.attrs["grid_mapping"] = mapping
 
 
-def _evenly_chunked(result: xr.Dataset) -> xr.Dataset:
-    lazy = [variable for variable in result.variables.values() if variable.chunks]
-    even = evenly_chunked([variable.data for variable in lazy], [variable.dims for variable in lazy])
-    for variable, data in zip(lazy, even):
-        variable.data = data
-    return result
+def _storable(attrs: Mapping[str, Any]) -> dict[str, Any]:
+    """NetCDF holds neither None nor booleans."""
+    given = {key: value for key, value in attrs.items() if value is not None}
+    return {key: int(value) if isinstance(value, bool) else value for key, value in given.items()}
 
 
-def ready_for_files(result: xr.Dataset) -> xr.Dataset:
-    """With even chunks, and coordinates without fill values or references to variables that did not come along.
-
-    Such a reference is kept with the prefix "original_", so that the variable is found if it is added later.
-    """
-    result = _evenly_chunked(result.copy())
-    for name, coordinate in result.coords.variables.items():
-        for key in ("chunks", "preferred_chunks", "shards", "chunksizes"):  # of the file that the data came from
-            coordinate.encoding.pop(key, None)
-        for source, key in itertools.product((coordinate.attrs, coordinate.encoding), _REFERENCES):
-            named = [word for word in str(source.get(key, "")).split() if not word.endswith(":")]
-            if not all(word in result.variables for word in named):
-                coordinate.attrs[f"original_{key}"] = source.pop(key)
-        if name in result.dims:
-            for source, key in itertools.product(
-                (coordinate.attrs, coordinate.encoding), ("_FillValue", "missing_value")
-            ):
-                source.pop(key, None)
-            if coordinate.dtype.kind in "fMO":
-                coordinate.encoding["_FillValue"] = None
-    return result
-
-
-def assemble(
-    function: str,
-    domain: Domain,
-    layers: Mapping[str, xr.Variable],
-    *,
-    quantity: str,
-    units: str | None,
-    attrs: Mapping[str, Any],
-    coords: Mapping[Hashable, Any] | None = None,
-) -> xr.Dataset:
+def assemble(function: str, domain: Domain, contents: Contents) -> xr.Dataset:
     """Label the layers and put them on the domain's coordinates."""
-    domain.reserve([*layers, *(coords or {})])
-    band = xr.Dataset({name: (v.dims, v.data) for name, v in layers.items()}, coords=domain.coords)
-    band = band.assign_coords(coords or {})
-    for name in layers:
+    domain.reserve([*contents.layers, *contents.coords])
+    band = xr.Dataset({name: (layer.dims, layer.data) for name, layer in contents.layers.items()}, coords=domain.coords)
+    band = band.assign_coords(contents.coords)
+    for name in contents.layers:
         variable = band.variables[name]
-        if name in _IN_DATA_UNITS:
-            variable.attrs = {"long_name": _IN_DATA_UNITS[name].format(quantity)} | ({"units": units} if units else {})
-        elif name == "status":
-            meanings = status.MEANINGS + " unbounded" * ("denominator_cv" in layers)
-            flags = np.arange(len(meanings.split()), dtype=np.int8)
-            variable.attrs = {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": meanings}
-        elif name == "residual_check":
-            variable.attrs = {
-                "long_name": "what the residuals show that the model does not allow for",
-                "flag_masks": np.array(list(Finding), np.int8),
-                "flag_meanings": " ".join(str(finding.name).lower() for finding in Finding),
-            }
-        elif name in _UNITLESS:
-            variable.attrs = {"long_name": _UNITLESS[name], "units": "1"}
-        variable.attrs |= layers[name].attrs if name in ("rho", "corr_params") else {}
+        variable.attrs = _usual_attrs(name, contents.quantity, contents.units)
+        variable.attrs |= contents.variable_attrs.get(name, {})
         if variable.ndim:
             _refer_to_grid(variable, domain)
-    stored = {
-        key: int(value) if isinstance(value, bool) else value for key, value in attrs.items() if value is not None
-    }
-    band.attrs = {**stored, "Conventions": "CF-1.11", "xr_scores_version": __version__}
+    band.attrs = {**_storable(contents.attrs), "Conventions": "CF-1.11", "xr_scores_version": __version__}
     return with_origin(ready_for_files(band), function)
-
-
-def option_attrs(options: "Options", method: str) -> dict[str, Any]:
-    seed = options.seed if options.seed < 2**63 else str(options.seed)
-    return {"method": method, "alpha": options.alpha, "side": options.side, "n_boot": options.n_boot, "seed": seed}

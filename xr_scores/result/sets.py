@@ -1,7 +1,6 @@
 """Reading the sets that regions hold."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -17,18 +16,16 @@ def kind_of(regions: xr.Dataset) -> str:
     return regions["inner"].attrs.get("kind") or regions.attrs.get("kind", "upper")
 
 
-def limits(regions: xr.Dataset, kind: str) -> tuple[Any, Any]:
+def limits(regions: xr.Dataset, kind: str) -> tuple[xr.Variable, xr.Variable]:
     """The ends of the closed interval of values that each set stands for."""
     if kind == "interval":
         return regions["threshold_low"].variable, regions["threshold_high"].variable
-    threshold = regions["threshold"].variable.to_base_variable()
-    above = (
-        regions["side"].variable.to_base_variable() == "upper"
-        if kind == "two-sided"
-        else xr.Variable((), kind == "upper")
-    )
-    threshold = threshold + xr.zeros_like(above, np.float64)
-    return threshold.where(above, -np.inf), threshold.where(~above, np.inf)
+    if kind == "two-sided":
+        is_upper = regions["side"].variable.to_base_variable() == "upper"
+    else:
+        is_upper = xr.Variable((), kind == "upper")
+    threshold = regions["threshold"].variable.to_base_variable() + xr.zeros_like(is_upper, np.float64)
+    return threshold.where(is_upper, -np.inf), threshold.where(~is_upper, np.inf)
 
 
 def domain_dims(regions: xr.Dataset) -> list[Hashable]:

@@ -1,184 +1,237 @@
-"""A family of nested bands, from the tails of draws to the finished layers of an envelope."""
+"""Families of nested bands, from the tails of the draws at some locations to the layers of an envelope."""
 
-from collections.abc import Callable, Hashable, Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import xarray as xr
 from scipy.special import ndtr
 
 from xr_scores._errors import check_choice, warn
-from xr_scores.compute import Layer
-from xr_scores.inference.bounds import adjusted_layer, critical_value, symmetric_bounds
+from xr_scores.compute import Array, Layer
+from xr_scores.inference.bounds import bounds_at, with_bounds
 from xr_scores.inference.envelopes import order_statistics
 from xr_scores.inference.envelopes.order_statistics import Extremes, Observed, Tail
-from xr_scores.inference.summary import STATUS_LAYERS, Summary, checked, label_layers, tally
-from xr_scores.inputs.domain import Domain
+from xr_scores.inference.envelopes.verdicts import pointwise_level_layers, verdict_layers
+from xr_scores.inference.errors import ErrorLayers
+from xr_scores.inference.level import Layers, at_rank
+from xr_scores.inference.summary import STATUS_LAYERS, Census, Summary, checked, tally
 from xr_scores.inputs.options import Options
 from xr_scores.kernels import status
-from xr_scores.result.schema import BAND_NAMES, option_attrs
+from xr_scores.result.schema import option_attrs
 
-ENVELOPE_NAMES = (*BAND_NAMES, "observed", "p_pointwise", "p_simultaneous", "pointwise_alpha", "bonferroni_ratio")
+ROUNDING = 1e-13  # draws whose standard deviation is no more than this share of their mean all agree
+_FEWEST_DRAWS = 4
+_BOUND_OF_SIGN = {1: "lower", -1: "upper"}
 
-
-def verdict(
-    layers: Mapping[str, xr.Variable], score: xr.Variable, maxima: Any, options: Options
-) -> dict[str, xr.Variable]:
-    """Adjusted and simultaneous p-values of the layer ``observed``, which has these scores."""
-    outside = (layers["observed"] < layers["lower"]) | (layers["observed"] > layers["upper"])
-    p_adjusted = adjusted_layer(score, outside, maxima, options)
-    return {"p_adjusted": p_adjusted, "p_simultaneous": p_adjusted.fillna(1).min()}
+Moments = tuple[np.ndarray, np.ndarray]  # the mean and the standard deviation of the draws
 
 
-def levels(pointwise: Any, options: Options) -> dict[str, xr.Variable]:
-    pointwise = xr.Variable((), pointwise)
-    return {"pointwise_alpha": pointwise, "bonferroni_ratio": options.alpha / pointwise.clip(min=1e-300)}
+class SignedTail(NamedTuple):
+    """What one finite bound needs. It is the lower tail of the draws times the ``sign``."""
+
+    sign: int
+    tail: Tail
+    observed: Observed
 
 
-@dataclass
-class Envelope:
-    """A family of bands, from the tails of the draws at some locations to the finished layers."""
+class _Spread(NamedTuple):
+    mean: np.ndarray  # NaN at a location with a NaN draw
+    sd: np.ndarray
+    varies: np.ndarray
 
-    family: str
+
+@dataclass(frozen=True)
+class Envelope(ABC):
+    """Build with ``envelope_of``."""
+
     options: Options  # n_boot is the number of draws
+    most_kept: int | None = None  # order statistics, if a part of the domain has shown that the band needs no more
 
-    def __post_init__(self) -> None:
-        check_choice("family", self.family, ("quantile", "normal"))
-        if self.options.n_boot < 4:
-            raise ValueError(f"{self.options.n_boot} draws are too few for an envelope")
-        # Each finite bound, with the sign that makes its tail the lower one.
-        self.signs = {name: sign for name, sign in (("lower", 1), ("upper", -1)) if self.options.sign != -sign}
-        self.kept = order_statistics.needed(self.options.rank, self.options.tails, self.options.n_boot)
-        self.reduced = {"maxima": self.options.n_boot}
+    family: ClassVar[str]
 
-    def layers_of(self, size: int) -> dict[str, Layer]:
-        """What ``reduce`` gives for a location with ``size`` values."""
-        layers = dict.fromkeys(("estimate", "se", "observed", "score", "p_pointwise"), Layer(size))
-        layers |= dict.fromkeys(self.signs if self.family == "quantile" else (), Layer(self.kept * size))
-        return layers | {"status": STATUS_LAYERS["status"]._replace(size=size)}
+    @property
+    def signs(self) -> list[int]:
+        """Of the finite bounds: 1 for the lower, and -1 for the upper."""
+        return [1, -1] if self.options.sign == 0 else [self.options.sign]
 
-    def reduce(
-        self, tails: list[Tail], observed: list[Observed], mean: np.ndarray, sd: np.ndarray
-    ) -> tuple[dict[str, np.ndarray], Summary]:
-        """``tails`` and ``observed`` follow ``signs``. A location with a NaN draw has a NaN mean."""
-        n, value = self.options.n_boot, next(iter(self.signs.values())) * observed[0].value
-        present = np.isfinite(mean)
-        varies = present & (sd > 1e-13 * abs(mean))
-        # Where all draws agree, the band is that value: a score cannot say more, so it is only tested.
-        level = np.where(varies, mean, next(iter(self.signs.values())) * tails[0].values[:, 0])
-        mean, sd = np.where(present, level, np.nan), np.where(varies, sd, np.where(present, 0, np.nan))
-        pairs = list(zip(self.signs.values(), tails, observed))
-        if self.family == "quantile":
-            maxima = -np.min([order_statistics.least_depths(tail, varies, n) for tail in tails], axis=0)
-            score = -np.min([order_statistics.observed_depths(tail, seen) for _, tail, seen in pairs], axis=0)
-        else:
-            deviations = [
-                order_statistics.largest_deviations(tail, sign * mean, sd, varies, n) for sign, tail, _ in pairs
-            ]
-            maxima = order_statistics.left_out(np.max(deviations, axis=0), n) if varies.any() else deviations[0]
-            with np.errstate(all="ignore"):
-                score = np.max([sign * (mean - value) / sd for sign in self.signs.values()], axis=0)
-            score[value == mean] = 0
-        tested = np.where(present & ~np.isnan(value), 1, np.nan)
-        least = np.min([seen.rank for seen in observed], axis=0)
-        layers = {"estimate": mean, "se": sd, "observed": value, "score": score * tested}
-        layers["p_pointwise"] = np.minimum(1, len(pairs) * (1 + least) / (n + 1)) * tested
-        if self.family == "quantile":
-            for name, tail in zip(self.signs, tails):
-                tail.values[~present] = np.nan
-                layers[name] = tail.values[:, : self.kept].T
-        flags = np.where(present, status.OK, status.TOO_FEW_OBSERVATIONS).astype(np.int8)
-        return layers | {"status": flags}, Summary(maxima, tally(np.where(present & ~varies, status.CONSTANT, flags)))
+    @property
+    def kept(self) -> int:
+        """Order statistics of each tail."""
+        needed = order_statistics.needed(self.options.rank, self.options.tails, self.options.n_boot)
+        return needed if self.most_kept is None else min(needed, self.most_kept)
 
+    def layers(self, sizes: Mapping[Hashable, int]) -> dict[str, Layer]:
+        """What ``reduce`` gives, if each location has values along dimensions of these ``sizes``."""
+        layers = dict.fromkeys(("estimate", "se", "observed", "score", "p_pointwise"), Layer(sizes))
+        return layers | {"status": STATUS_LAYERS["status"]._replace(sizes=sizes)}
+
+    @abstractmethod
     def extremes(
-        self, draws: np.ndarray, observed: np.ndarray, so_far: Summary | None, moments: Any = None
+        self, draws: np.ndarray, observed: np.ndarray, so_far: Summary | None, moments: Moments | None = None
     ) -> Extremes:
         """Of draws of (locations, draws), as far as they can change the maxima ``so_far``."""
-        if self.family == "normal":
-            return order_statistics.extremes(draws, observed, None, moments)
-        return order_statistics.extremes(
-            draws,
-            observed,
-            self.options.n_boot if so_far is None else order_statistics.still_needed(-so_far.maxima),
-            moments,
-        )
 
-    def in_parts(
-        self, count: int, extremes_of: Callable[[slice, Summary | None], list[Extremes]]
-    ) -> tuple[dict[str, np.ndarray], Summary]:
-        """``reduce`` for a few locations at a time. ``extremes_of`` gives those of each value that a location has."""
-        summary, layers = None, dict[str, np.ndarray]()
-        start, wanted = 0, [0 if sign > 0 else 1 for sign in self.signs.values()]
-        while start < count:  # the more locations have been seen, the less of a tail is needed of the next
-            part = slice(start, start := start + min(start + 2, max(1, 2**20 // self.options.n_boot)))
-            each = extremes_of(part, summary)
-            for i, own in enumerate(each):
-                reduced, more = self.reduce(
-                    [own.tails[j] for j in wanted], [own.seen[j] for j in wanted], own.mean, own.sd
-                )
-                summary = more if summary is None else summary + more
-                for name, layer in reduced.items():
-                    if name not in layers:
-                        layers[name] = np.zeros((self.kept if name in self.signs else 1, len(each), count), layer.dtype)
-                    layers[name][: len(np.atleast_2d(layer)), i, part] = layer
-        assert summary is not None
-        return {name: layer.reshape(-1, count) for name, layer in layers.items()}, summary
+    @abstractmethod
+    def _maxima(self, tails: list[SignedTail], spread: _Spread) -> np.ndarray:
+        """The largest score of each draw."""
 
-    def finish(self, summary: Summary | None) -> dict[str, np.ndarray]:
-        maxima, options = np.sort(checked(summary).maxima), self.options
-        if self.family == "quantile" and summary and maxima[-options.rank] > -1:
-            count = summary.statuses[status.OK]
-            warn(
-                f"{options.n_boot:,} draws are too few for {count:,} locations: even the extremes of the draws "
-                "do not hold the level, so the band is extrapolated beyond them. Use more draws (at most "
-                f"{count * options.tails / options.alpha:,.0f} are needed), fewer locations, or family='normal'"
-            )
-        return {"maxima": maxima}
+    @abstractmethod
+    def _scores(self, tails: list[SignedTail], spread: _Spread, observed: np.ndarray) -> np.ndarray:
+        """Of the observed values."""
 
-    def band_layers(
-        self, fitted: dict[str, xr.Variable], reduced: Mapping[str, Any], tested: bool
-    ) -> dict[str, xr.Variable]:
-        """From the labelled layers of ``reduce``, whose tails have a dimension ``_kept``."""
-        options, mean = self.options, fitted["estimate"]
-        maxima = reduced["maxima"]
-        critical = critical_value(maxima, options)
-        if self.family == "normal":
-            layers = symmetric_bounds(mean, fitted["se"], critical, options.sign) | {
-                "se": fitted["se"],
-                "critical_value": critical,
-            }
-            pointwise = options.tails * ndtr(-critical)
-        else:
-            layers = {"estimate": mean, "lower": mean - np.inf, "upper": mean + np.inf}
-            for name, sign in self.signs.items():
-                layers[name] = sign * xr.apply_ufunc(
-                    order_statistics.value_at_depth,
-                    fitted[name],
-                    -critical,
-                    input_core_dims=[["_kept"], []],
-                    dask="parallelized",
-                    output_dtypes=[np.float64],
-                )
-            layers["estimate"] = np.minimum(np.maximum(mean, layers["lower"]), layers["upper"])  # type: ignore[assignment]
-            pointwise = options.tails * -critical / (options.n_boot + 1)
-        layers |= levels(pointwise.data, options) | {"status": fitted["status"]}
-        if tested:
-            layers |= {"observed": fitted["observed"], "p_pointwise": fitted["p_pointwise"]}
-            layers |= verdict(layers, fitted["score"], maxima, options)
-        return layers
+    @abstractmethod
+    def _bounds(self, fitted: Layers, critical: xr.Variable) -> dict[str, xr.Variable]:
+        """The estimate, the band of the values whose score is at most ``critical``, and what else describes it."""
 
-    def label(
-        self, arrays: Mapping[str, Any], domain: Domain, leading: Mapping[Hashable, int]
-    ) -> dict[str, xr.Variable]:
-        shapes = {name: {"_kept": self.kept, **leading} if name in self.signs else leading for name in arrays}
-        return label_layers(arrays, domain, shapes)
+    @abstractmethod
+    def _pointwise_level(self, critical: xr.Variable) -> Array: ...
+
+    def reduce(self, tails: list[SignedTail], moments: Moments) -> tuple[dict[str, np.ndarray], Summary]:
+        """``tails`` follow ``signs``. A location with a NaN draw has a NaN mean."""
+        first = tails[0]
+        mean, sd = moments
+        present = np.isfinite(mean)
+        varies = present & (sd > ROUNDING * abs(mean))
+        # Where all draws agree, the band is that value: a score cannot say more, so it is only tested.
+        mean = np.where(varies, mean, first.sign * first.tail.values[:, 0])
+        sd = np.where(varies, sd, 0)
+        spread = _Spread(np.where(present, mean, np.nan), np.where(present, sd, np.nan), varies)
+
+        observed = first.sign * first.observed.value
+        is_tested = present & ~np.isnan(observed)
+        n_beyond = np.min([own.observed.rank for own in tails], axis=0)
+        p_pointwise = np.minimum(1, len(tails) * (1 + n_beyond) / (self.options.n_boot + 1))
+        flags = np.where(present, status.OK, status.TOO_FEW_OBSERVATIONS).astype(np.int8)
+        layers = {
+            "estimate": spread.mean,
+            "se": spread.sd,
+            "observed": observed,
+            "score": np.where(is_tested, self._scores(tails, spread, observed), np.nan),
+            "p_pointwise": np.where(is_tested, p_pointwise, np.nan),
+            "status": flags,
+        }
+        census = Census(tally(np.where(present & ~varies, status.CONSTANT, flags)))
+        return layers, Summary(census, self._maxima(tails, spread))
+
+    def ranked(self, summary: Summary | None) -> np.ndarray:
+        """The largest scores of the draws, from the mildest on."""
+        return np.sort(checked(summary).maxima)
+
+    def band(self, fitted: Layers, ranked: Array, is_tested: bool) -> dict[str, xr.Variable]:
+        """From the labelled layers of ``reduce``."""
+        critical = at_rank(ranked, self.options)
+        band = self._bounds(fitted, critical)
+        band |= pointwise_level_layers(self._pointwise_level(critical), self.options)
+        band["status"] = fitted["status"]
+        if not is_tested:
+            return band
+        band |= {"observed": fitted["observed"], "p_pointwise": fitted["p_pointwise"]}
+        return band | verdict_layers(band, fitted["score"], ranked, self.options)
 
     def attrs(self, method: str) -> dict[str, Any]:
         return option_attrs(self.options, method) | {"family": self.family}
 
 
-def reference_value(observed: Any, null: float | None) -> Any:
-    if observed is not None and null is not None:
-        raise ValueError("give observed or null, not both: null is one observed value for every location")
-    return null if observed is None else observed
+class NormalEnvelope(Envelope):
+    """Bounds at equal multiples of the draws' standard deviation. A score is such a multiple."""
+
+    family = "normal"
+
+    def extremes(
+        self, draws: np.ndarray, observed: np.ndarray, so_far: Summary | None, moments: Moments | None = None
+    ) -> Extremes:
+        return order_statistics.extremes(draws, observed, kept=None, moments=moments)
+
+    def _maxima(self, tails: list[SignedTail], spread: _Spread) -> np.ndarray:
+        n = self.options.n_boot
+        if not spread.varies.any():
+            return np.full(n, -np.inf)
+        deviations = [
+            order_statistics.largest_deviations(own.tail, own.sign * spread.mean, spread.sd, spread.varies, n_draws=n)
+            for own in tails
+        ]
+        return order_statistics.left_out(np.max(deviations, axis=0), n)
+
+    def _scores(self, tails: list[SignedTail], spread: _Spread, observed: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            scores = np.max([sign * (spread.mean - observed) / spread.sd for sign in self.signs], axis=0)
+        return np.where(observed == spread.mean, 0, scores)
+
+    def _bounds(self, fitted: Layers, critical: xr.Variable) -> dict[str, xr.Variable]:
+        bounds = bounds_at(ErrorLayers.among(fitted), critical, self.options.sign)
+        return bounds | {"se": fitted["se"], "critical_value": critical}
+
+    def _pointwise_level(self, critical: xr.Variable) -> Array:
+        return (self.options.tails * ndtr(-critical)).data
+
+
+class QuantileEnvelope(Envelope):
+    """Bounds at equal quantiles of the draws. A score is minus the depth among them."""
+
+    family = "quantile"
+
+    def layers(self, sizes: Mapping[Hashable, int]) -> dict[str, Layer]:
+        tails = {_BOUND_OF_SIGN[sign]: Layer({"_kept": self.kept, **sizes}) for sign in self.signs}
+        return super().layers(sizes) | tails
+
+    def extremes(
+        self, draws: np.ndarray, observed: np.ndarray, so_far: Summary | None, moments: Moments | None = None
+    ) -> Extremes:
+        kept = self.options.n_boot if so_far is None else order_statistics.still_needed(-so_far.maxima)
+        return order_statistics.extremes(draws, observed, kept=kept, moments=moments)
+
+    def _maxima(self, tails: list[SignedTail], spread: _Spread) -> np.ndarray:
+        depths = [order_statistics.least_depths(own.tail, spread.varies, self.options.n_boot) for own in tails]
+        return -np.min(depths, axis=0)
+
+    def _scores(self, tails: list[SignedTail], spread: _Spread, observed: np.ndarray) -> np.ndarray:
+        return -np.min([order_statistics.observed_depths(own.tail, own.observed) for own in tails], axis=0)
+
+    def reduce(self, tails: list[SignedTail], moments: Moments) -> tuple[dict[str, np.ndarray], Summary]:
+        """The tails are kept too, until the depth of the band is known."""
+        layers, summary = super().reduce(tails, moments)
+        for own in tails:
+            own.tail.values[np.isnan(layers["estimate"])] = np.nan
+            layers[_BOUND_OF_SIGN[own.sign]] = own.tail.values[:, : self.kept].T
+        return layers, summary
+
+    def ranked(self, summary: Summary | None) -> np.ndarray:
+        ranked = super().ranked(summary)
+        options = self.options
+        depth = -ranked[-options.rank]
+        if summary is not None and depth < 1:
+            count = summary.census.statuses[status.OK]
+            warn(
+                f"{options.n_boot:,} draws are too few for {count:,} locations: even the extremes of the draws "
+                "do not hold the level, so the band is extrapolated beyond them. Use more draws (at most "
+                f"{count * options.tails / options.alpha:,.0f} are needed), fewer locations, or family='normal'"
+            )
+        return ranked
+
+    def _bounds(self, fitted: Layers, critical: xr.Variable) -> dict[str, xr.Variable]:
+        def bound(sign: int) -> xr.Variable:
+            return sign * xr.apply_ufunc(
+                order_statistics.value_at_depth,
+                fitted[_BOUND_OF_SIGN[sign]],
+                -critical,
+                input_core_dims=[["_kept"], []],
+                dask="parallelized",
+                output_dtypes=[np.float64],
+            )
+
+        band = with_bounds(fitted["estimate"], bound, self.options.sign)
+        # The mean of very skewed draws may lie outside.
+        return band | {"estimate": band["estimate"].clip(band["lower"], band["upper"])}
+
+    def _pointwise_level(self, critical: xr.Variable) -> Array:
+        return (self.options.tails * -critical / (self.options.n_boot + 1)).data
+
+
+def envelope_of(family: str, options: Options) -> Envelope:
+    check_choice("family", family, ("quantile", "normal"))
+    if options.n_boot < _FEWEST_DRAWS:
+        raise ValueError(f"{options.n_boot} draws are too few for an envelope")
+    return QuantileEnvelope(options) if family == "quantile" else NormalEnvelope(options)

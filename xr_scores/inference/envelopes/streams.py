@@ -1,95 +1,114 @@
 """Envelopes of draws that come one at a time, of which only the extreme order statistics are kept."""
 
+import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from xr_scores import compute
+from xr_scores._types import Field, Mask
+from xr_scores.compute import with_progress
+from xr_scores.inference.driver import labelled
 from xr_scores.inference.envelopes import order_statistics
-from xr_scores.inference.envelopes.families import ENVELOPE_NAMES, Envelope
+from xr_scores.inference.envelopes.families import Envelope, Moments, NormalEnvelope, SignedTail
 from xr_scores.inference.envelopes.order_statistics import Observed, Tail
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.fill_values import is_unreal, warn_of_unreal
+from xr_scores.inputs.drawn import flat_draw
 from xr_scores.inputs.memory import check_memory
-from xr_scores.inputs.values import as_floats, numeric
+from xr_scores.inputs.reserved import ENVELOPE_NAMES
 from xr_scores.kernels import status
 
+_ALL_KEPT = 2**21  # values; a problem up to this size keeps every draw, which makes its large p-values exact too
+_BYTES_PER_KEPT = 12.0  # for a value and the number of its draw
+_BATCH_VALUES = 2**19
+_LARGEST_BATCH = 64  # draws
 
-def as_labelled(value: Any) -> xr.DataArray:
-    if isinstance(value, xr.Dataset):
-        raise TypeError(
-            "a draw must be an array or a DataArray, not a Dataset; select a variable or use .to_dataarray()"
+
+class _Running:
+    """The tails and the sums of the draws so far."""
+
+    def __init__(self, envelope: Envelope, observed: np.ndarray) -> None:
+        n_draws = envelope.options.n_boot
+        size = len(observed)
+        kept = n_draws if n_draws * size <= _ALL_KEPT else envelope.kept
+        check_memory(
+            _BYTES_PER_KEPT * len(envelope.signs) * kept * size,
+            f"the extremes of {n_draws:,} draws of {size:,} values",
+            "use fewer of either",
         )
-    return numeric(
-        xr.DataArray(value if isinstance(value, xr.DataArray | pd.Series | pd.DataFrame) else as_floats(value)),
-        "a draw",
-    )
+        self.tails = [
+            SignedTail(
+                sign=sign,
+                tail=Tail(np.full((size, kept), np.inf), np.zeros((size, kept), np.min_scalar_type(n_draws))),
+                observed=Observed.start(sign * observed),
+            )
+            for sign in envelope.signs
+        ]
+        self.is_tested = not np.isnan(observed).all()
+        self.count = 0
+        self.origin, self.total, self.squares = np.zeros((3, size))
 
+    def take(self, batch: np.ndarray) -> None:
+        """Draws of (locations, draws), which are overwritten."""
+        for number, own in enumerate(self.tails):
+            signed = batch if own.sign > 0 else -batch
+            order_statistics.push(own.tail, signed, self.count)
+            if self.is_tested:
+                self.tails[number] = own._replace(observed=own.observed.update(signed))
+        if not self.count:  # sums about a draw do not cancel
+            self.origin = batch[:, 0].copy()
+        with np.errstate(invalid="ignore"):
+            batch -= self.origin[:, None]
+            self.total += batch.sum(axis=1)
+            self.squares += np.einsum("ij,ij->i", batch, batch)
+        self.count += batch.shape[1]
 
-def in_memory(data: xr.DataArray) -> xr.DataArray:
-    """A copy for a user's statistic, with infinities and fill values as NaN."""
-    data = data.compute().copy()
-    if data.dtype.kind == "f" and (unreal := is_unreal(data.values)).any():
-        warn_of_unreal(int(unreal.sum()))
-        data.values[unreal] = np.nan
-    return data
-
-
-def flat_draw(value: Any, domain: Domain) -> np.ndarray:
-    value = as_labelled(value) if isinstance(value, pd.Series | pd.DataFrame) else value
-    if isinstance(value, xr.DataArray) and set(value.dims) == set(domain.dims):
-        first = domain.coords.indexes
-        moved = {dim: first[dim] for dim, own in value.indexes.items() if dim in first and not own.equals(first[dim])}
-        value = value.reindex(moved) if moved else value
-        value = value if value.dims == domain.dims else value.transpose(*domain.dims)
-    if np.shape(value) != domain.shape:
-        raise ValueError(f"the draws must all have one shape, but they have {domain.shape} and {np.shape(value)}")
-    return as_floats(value.data if isinstance(value, xr.DataArray) else value).ravel()
+    def finish(self, centre: np.ndarray | None) -> Moments:
+        """Sort the tails, and perhaps shift the draws so that their mean is the ``centre``."""
+        for own in self.tails:
+            order_statistics.sort(own.tail)
+        with np.errstate(invalid="ignore"):
+            mean = self.origin + self.total / self.count
+            sd = np.sqrt(np.maximum(self.squares - self.total**2 / self.count, 0) / (self.count - 1))
+        if centre is None:
+            return mean, sd
+        for own in self.tails:
+            own.tail.values[:] += own.sign * (centre - mean)[:, None]
+        return np.where(np.isfinite(mean), centre, np.nan), sd
 
 
 def stream(
-    family: Envelope, draw: Callable[[], Any], domain: Domain, observed: Any, mask: Any, name: str, centre: Any = None
+    envelope: Envelope,
+    draw: Callable[[], Field],
+    domain: Domain,
+    *,
+    name: str,
+    observed: Field | None,
+    mask: Mask | None = None,
+    centre: np.ndarray | None = None,
 ) -> dict[str, xr.Variable]:
-    """The layers of the envelope of ``n_boot`` calls of ``draw``; a normal one may be moved to a ``centre``."""
+    """The layers of the envelope of ``n_boot`` calls of ``draw``. A normal one may be moved to a ``centre``."""
     domain.reserve(ENVELOPE_NAMES)
-    n, size, signs = family.options.n_boot, int(np.prod(domain.shape)), list(family.signs.values())
-    # A small problem keeps every draw, which makes its large p-values exact too.
-    kept = n if n * size <= 2**21 else family.kept
-    check_memory(
-        12.0 * len(signs) * kept * size, f"the extremes of {n:,} draws of {size:,} values", "use fewer of either"
-    )
-    tails = [Tail(np.full((size, kept), np.inf), np.zeros((size, kept), np.min_scalar_type(n))) for _ in signs]
-    value = (
-        np.full(size, np.nan)
-        if observed is None
-        else domain.align(observed, "observed").values.astype(np.float64).ravel()
-    )
-    outside = np.zeros(size, bool) if mask is None else ~np.asarray(domain.inside(mask)).ravel()
-    seen = [Observed.start(sign * value) for sign in signs]
-    origin, total, squares = np.zeros((3, size))
-    step = int(np.clip(2**19 // size, 1, 64))
-    for first in compute.with_progress(range(0, n, step), -(-n // step), name, family.options.progress):
-        batch = np.stack([flat_draw(draw(), domain) for _ in range(min(step, n - first))], axis=1)
+    n_draws = envelope.options.n_boot
+    size = math.prod(domain.shape)
+    tested = np.full(size, np.nan)
+    if observed is not None:
+        tested = domain.align(observed, "observed").values.astype(np.float64).ravel()
+    running = _Running(envelope, tested)
+    outside = np.zeros(size, bool)
+    if mask is not None:
+        outside = ~np.asarray(domain.inside(mask)).ravel()
+
+    batch_size = int(np.clip(_BATCH_VALUES // size, 1, _LARGEST_BATCH))
+    firsts = range(0, n_draws, batch_size)
+    for first in with_progress(firsts, len(firsts), name, envelope.options.progress):
+        draws = [flat_draw(draw(), domain) for _ in range(min(batch_size, n_draws - first))]
+        batch = np.stack(draws, axis=1)
         batch[outside] = np.nan
-        origin = batch[:, 0].copy() if first == 0 else origin  # sums about a draw do not cancel
-        for i, sign in enumerate(signs):
-            signed = batch if sign > 0 else -batch
-            order_statistics.push(tails[i], signed, first)
-            seen[i] = seen[i] if observed is None else seen[i].update(signed)
-        with np.errstate(invalid="ignore"):
-            batch -= origin[:, None]
-            total, squares = total + batch.sum(axis=1), squares + np.einsum("ij,ij->i", batch, batch)
-    for tail in tails:
-        order_statistics.sort(tail)
-    with np.errstate(invalid="ignore"):
-        mean, sd = origin + total / n, np.sqrt(np.maximum(squares - total**2 / n, 0) / (n - 1))
-    if centre is not None and family.family == "normal":
-        for sign, tail in zip(signs, tails):
-            tail.values[:] += sign * (centre - mean)[:, None]
-        mean = np.where(np.isfinite(mean), centre, np.nan)
-    arrays, summary = family.reduce(tails, seen, mean, sd)
+        running.take(batch)
+    moments = running.finish(centre if isinstance(envelope, NormalEnvelope) else None)
+
+    arrays, summary = envelope.reduce(running.tails, moments)
     arrays["status"][outside] = status.MASKED
-    return family.band_layers(family.label(arrays, domain, {}), family.finish(summary), tested=observed is not None)
+    fitted = labelled(arrays, envelope.layers({}), domain)
+    return envelope.band(fitted, envelope.ranked(summary), is_tested=observed is not None)

@@ -61,7 +61,8 @@ class Noise(NamedTuple):
     def of(cls, series: Series, label_counts: tuple[int, ...], shrink: Shrinker) -> "Noise":
         """Evened out for the sampling and for the labels."""
         of_data, *of_runs = sampling.deviations(series.target, series.runs)
-        others = [run.in_spans().over(own) for run, own in zip([*series.differences, *series.controls], of_runs)]
+        other_runs = [*series.differences, *series.controls]
+        others = [run.in_spans().over(own) for run, own in zip(other_runs, of_runs)]
         noise = cls(
             differences=others[: len(series.differences)],
             controls=others[len(series.differences) :],

@@ -1,4 +1,4 @@
-"""How much each error weighs in the least-squares estimates, and the variance that this gives them."""
+"""How much each error weighs in the estimates, and the variance that this gives them."""
 
 from typing import NamedTuple
 
@@ -8,22 +8,7 @@ from scipy.linalg import orth
 
 from xr_scores.noise.pooled.family import Family
 from xr_scores.noise.pooled.records import Record
-from xr_scores.noise.pooled.runs import Run, Series
-from xr_scores.noise.residuals import normal_equations
-
-
-def _step_weights(target: Run, rows: np.ndarray) -> np.ndarray:
-    """Of each step in the estimates of these rows of weights on the basis, as (rows, steps, 1 or locations)."""
-    basis = target.record.basis
-    if target.design is not None:
-        columns = target.design.columns
-        on_columns = np.linalg.solve(normal_equations(columns), (rows * target.design.scale).T[None])
-        return np.einsum("jtl,ljr->rtl", columns, on_columns)
-    # With one basis for all locations, their normal equations are a single matrix product.
-    seen = target.seen
-    products = (basis[:, None] * basis).reshape(-1, basis.shape[1])
-    gram = (products @ seen.astype(np.float64)).T.reshape(-1, len(basis), len(basis))
-    return basis.T @ np.linalg.solve(gram, rows.T[None]).T * seen
+from xr_scores.noise.pooled.runs import Series
 
 
 def _padded_length(record: Record) -> int:
@@ -60,11 +45,13 @@ class Influence(NamedTuple):
             products = np.einsum("imtl,jmtl->ijl", weights, weights)
             return _combined(combinations, products)
 
-        of_signal = _step_weights(series.target, directions)
+        of_signal = series.target.regressors.step_weights(directions, series.target.seen)
         if series.ensemble is None:
-            of_steps, seen = of_signal[:, None], series.target.seen[None]
+            of_steps = of_signal[:, None]
+            seen = series.target.seen[None]
         else:
-            of_steps, seen = series.ensemble.influence(of_signal), series.ensemble.is_distinct
+            of_steps = series.ensemble.influence(of_signal)
+            seen = series.ensemble.is_distinct
         of_spans = record.averaged(of_steps, seen)
         return cls(
             record,

@@ -1,190 +1,145 @@
-"""The pooled noise model: ``learn`` takes what a sample of the field shares, and ``fit`` uses it at each location.
+"""The pooled noise model as the driver sees it: a survey, and then a distribution of its own for each location."""
 
-The estimate is that of least squares, and the noise model gives only its error. The noise shows in runs: the data's
-own residuals, or else the differences between members and the runs of a control.
-"""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
-from xr_scores.compute.simd.tiles import from_tiles
-from xr_scores.noise.pooled import control, mixture, scales, skew, variances
-from xr_scores.noise.pooled.evened import Noise
-from xr_scores.noise.pooled.family import Family, plausible
-from xr_scores.noise.pooled.influence import Influence, spectra
-from xr_scores.noise.pooled.records import Record
+from xr_scores.compute import Array, Block, Job, Layer
+from xr_scores.compute.simd.lanes import WIDTH, allocate
+from xr_scores.compute.simd.tiles import to_tiles
+from xr_scores.estimators.links import Link
+from xr_scores.inference import tail_tables
+from xr_scores.inference.calibration import ToPValues, too_few
+from xr_scores.inference.level import CommonPValue, Level
+from xr_scores.inference.multipliers import Multipliers
+from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
+from xr_scores.inference.replicates import Residuals
+from xr_scores.inference.summary import STATUS_LAYERS, Summary, tally
+from xr_scores.noise.advice import findings_layer
+from xr_scores.noise.check import Check
+from xr_scores.noise.pooled.pooling import Learnt, PooledFit, Pooling
 from xr_scores.noise.pooled.runs import Series
-from xr_scores.noise.pooled.variances import Measured, Pattern, Shrunk
-from xr_scores.noise.residuals import independent_locations, sum_of_squares, zero_filled
+from xr_scores.noise.pooled.screening import Sources
+from xr_scores.noise.pooled.survey import Survey
+
+_BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry")
+
+# The fit likes parts that stay in the processor's cache, and the bootstrap gains from many locations at once.
+_PART_VALUES = 2**16  # in each lane
+_BLOCK_RESIDUALS = 2**20
+_MOST_PARTS = 16
 
 
-class Learnt(NamedTuple):
-    """What the field shares."""
+class _PartTiles(NamedTuple):
+    """What the bootstrap needs of a part of a block."""
 
-    family: Family
-    prior: np.ndarray  # of its candidates
-    spectra: np.ndarray  # of its candidates
-    persistence: mixture.Persistence
-    patterns: dict[str, Pattern]  # of each set of variances
-    drift: np.ndarray  # the field's standard deviation in each span
-    skewness: skew.Pooled | None
-    is_slower_than_control: bool
-    without_control: "Learnt | None"
-
-    def shrink(self, name: str, measured: Measured) -> Shrunk:
-        """A set of variances may be too rare to have been in the sample."""
-        if name not in self.patterns:
-            return _unpooled(name, measured)
-        return variances.shrink(measured, self.patterns[name])
-
-
-def _unpooled(name: str, measured: Measured) -> Shrunk:
-    return variances.shrink(measured, variances.no_pattern(len(measured.logs)))
-
-
-class Fit(NamedTuple):
-    estimate: np.ndarray  # (contrasts, locations), as are the next four
+    residuals: list[np.ndarray]  # each set of them
+    estimate: np.ndarray
     se: np.ndarray
-    dof: np.ndarray
-    n_effective: np.ndarray
-    asymmetry: np.ndarray
-    rho: np.ndarray
-    slow_share: np.ndarray
-    variance_ratio: np.ndarray  # of the data to the control
-    residuals: np.ndarray  # of the runs, one after the other: whitened, of norm 1, and 0 in the gaps
+
+    @classmethod
+    def of(cls, series: Series, fit: PooledFit) -> "_PartTiles":
+        sets = series.target.regressors.signed(fit.residuals, arrange=series.target.record.sums)
+        return cls([to_tiles(own, np.float32) for own in sets], to_tiles(series.estimate), to_tiles(fit.se))
 
 
-_ERROR = ("se", "dof", "n_effective", "asymmetry", "rho", "slow_share")  # the fields of a fit that describe it
+def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Tiles of residuals, in memory that suits the kernels."""
+    n_tiles = sum(len(part) for part in parts)
+    return np.concatenate(parts, out=allocate(n_tiles, parts[0].shape[1], dtype=np.float32))
 
 
 @dataclass(frozen=True)
-class NoiseModel:
-    family: Family
-    contrasts: np.ndarray  # on the basis of the target's record
-    label_counts: tuple[int, ...]  # of each grouping
-    drifts: bool  # whether the field's variance may change slowly
-    skewed: bool
-    without_control: "NoiseModel | None" = None  # for locations whose noise the control does not show
+class PooledNoise(NoiseModel):
+    sources: Sources
+    pooling: Pooling
+    check: Check
+    multipliers: Multipliers
+    reported: tuple[str, ...]  # the fields of a ``PooledFit`` that the result shows beside ``se``
+    # What the survey finds.
+    learnt: Learnt | None = None
+    findings: np.ndarray | None = None
 
-    def _learnt_noise(self, series: Series, learnt: Learnt) -> Noise:
-        noise = Noise.of(series, self.label_counts, learnt.shrink)
-        return noise.with_drift(learnt.drift).matched_to_data(learnt.shrink)
+    @property
+    def layers(self) -> Mapping[str, Layer]:
+        by_contrast = Layer(self.sources.estimator.model.sizes)
+        reported = {name: by_contrast if name in _BY_CONTRAST else Layer() for name in self.reported}
+        return {"estimate": by_contrast, "se": by_contrast, **STATUS_LAYERS, **reported}
 
-    def _count_independent(self, series: Series) -> float:
-        """Locations. With their own variances, quiet spans count as much as noisy ones."""
-        rough = Noise.of(series, self.label_counts, _unpooled).matched_to_data(_unpooled)
-        return independent_locations(rough.whitened(rough.rho()), np.median(rough.dof) - 1)
+    @property
+    def shared(self) -> Mapping[str, int]:
+        return {"findings": 1}
 
-    def _learn_drift(self, noise: Noise, n_independent: float) -> np.ndarray:
-        if not self.drifts:
-            return np.ones(1)
-        unit = np.array(np.split(noise.whitened(noise.rho()), len(noise.runs)))
-        return scales.drift(unit, noise.runs[0].record.slack, n_independent)
+    @property
+    def level(self) -> type[Level]:
+        return CommonPValue
 
-    def _learn_prior(self, noise: Noise, oddness: np.ndarray, n_independent: float) -> np.ndarray:
-        flat = np.ones(len(self.family.prior))
-        tiles = mixture.posterior(flat, flat, oddness, noise.likelihood(self.family), noise.dof)
-        likelihood = from_tiles(tiles, len(oddness))
-        return mixture.learn_prior(likelihood, self.family.prior, n_independent, counts=1 - oddness)
+    @property
+    def link(self) -> Link:
+        return self.sources.estimator.link
 
-    def learn(self, series: Series) -> Learnt:
-        n_independent = self._count_independent(series)
-        patterns = {}
+    @property
+    def _part_size(self) -> int:
+        of_series = self.sources.n_rows * (2 + len(self.sources.target.slow_terms))
+        of_candidates = len(self.pooling.family.prior) * (3 + len(self.pooling.contrasts))
+        return max(1, _PART_VALUES // (of_series + of_candidates)) * WIDTH
 
-        def learn_and_shrink(name: str, measured: Measured) -> Shrunk:
-            patterns[name] = variances.learn_pattern(measured, n_independent)
-            return variances.shrink(measured, patterns[name])
+    @property
+    def block_size(self) -> int:
+        n_parts = _BLOCK_RESIDUALS // (self._part_size * self.multipliers.n)
+        return self._part_size * max(1, min(n_parts, _MOST_PARTS))
 
-        noise = Noise.of(series, self.label_counts, learn_and_shrink)
-        drift = self._learn_drift(noise, n_independent)
-        noise = noise.with_drift(drift).matched_to_data(learn_and_shrink)
-        rho = noise.rho()
-        persistence = mixture.Persistence.of(rho, float(np.median(noise.dof)))
-        family, prior = plausible(self.family, self._learn_prior(noise, persistence.oddness(rho), n_independent))
-        without_control = None
-        if self.without_control is not None:
-            without_control = self.without_control.learn(series._replace(controls=[]))
-        return Learnt(
-            family=family,
-            prior=prior,
-            spectra=spectra(family, series.target.record),
-            persistence=persistence,
-            patterns=patterns,
-            drift=drift,
-            skewness=skew.Pooled.of(skew.moments(series, noise, rho)) if self.skewed else None,
-            is_slower_than_control=bool(noise.controls)
-            and control.is_slower(noise.data, noise.controls, n_independent),
-            without_control=without_control,
+    def surveys(self, name: str) -> Sequence[Job]:
+        return [Survey(f"{name}_survey", self.sources, self.pooling, self.check)]
+
+    def informed(self, surveyed: Mapping[str, Any]) -> NoiseModel:
+        return replace(self, learnt=surveyed["learnt"], findings=surveyed["findings"])
+
+    def _residuals(self, parts: list[_PartTiles]) -> list[Residuals]:
+        sets = [_joined(own) for own in zip(*(part.residuals for part in parts))]
+        counts = np.einsum("itl->il", sets[0] != 0, dtype=np.float64)
+        estimate = np.concatenate([part.estimate for part in parts])
+        se = np.concatenate([part.se for part in parts])
+        # Studentised, the heavy tails of a few short series would set the maxima for all.
+        return [Residuals(unit, counts, self.multipliers, studentize=False, estimate=estimate, se=se) for unit in sets]
+
+    def fit(self, block: Block) -> BlockFit:
+        assert self.learnt is not None
+        layers = {name: layer.filled(block.size) for name, layer in self.layers.items()}
+        parts = []
+        n_unreal = 0
+        for start in range(0, block.size, self._part_size):
+            part = slice(start, start + self._part_size)
+            screened = self.sources.screen(block.part(part))
+            layers["status"][0, part] = screened.status
+            layers["n_obs"][0, part] = screened.n_obs
+            n_unreal += screened.n_unreal
+            if not len(screened.fitted):
+                continue
+            fit = self.pooling.fit(screened.series, self.learnt)
+            parts.append(_PartTiles.of(screened.series, fit))
+            layers["estimate"][:, start + screened.fitted] = screened.series.estimate
+            for name in ("se", *self.reported):
+                layers[name][:, start + screened.fitted] = getattr(fit, name)
+        if not parts:
+            return BlockFit(layers, replicates=[], n_unreal=n_unreal)
+        residuals = self._residuals(parts)
+        counts = residuals[0].counts
+        return BlockFit(layers, replicates=residuals, n_unreal=n_unreal, dof=tally(counts[counts > 1] - 1))
+
+    def calibrate(self, summary: Summary) -> Calibrated:
+        assert self.findings is not None
+        n_terms = sum(len(record.slow_terms) for record in self.sources.run_records)
+        residual_dof = {dof + 1 - n_terms: count for dof, count in summary.dof.items()}
+        calibration = ToPValues(
+            of_replicates=tail_tables.unstudentised(summary.dof),
+            n_tests=summary.dof.total() * len(self.sources.estimator.model.tested),
+            is_short=too_few(residual_dof),
         )
+        return Calibrated(calibration, {"findings": self.findings})
 
-    def diagnose(self, series: Series, learnt: Learnt) -> tuple[np.ndarray, bool]:
-        """The target's residuals over the scales of their steps, and whether the control seems to be of other noise."""
-        noise = self._learnt_noise(series, learnt)
-        scale = np.where(scales.is_silent(noise.scale), np.nan, noise.scale)
-        standardised = series.as_one_run().residuals / scale[series.target.record.span_of_step]
-        is_unlike = noise.comparison is not None and noise.comparison.is_unlike()
-        return standardised, is_unlike or learnt.is_slower_than_control
-
-    def fit(self, series: Series, learnt: Learnt) -> Fit:
-        noise = self._learnt_noise(series, learnt)
-        fit = self._fit(series, noise, learnt)
-        if self.without_control is None:
-            return fit
-        assert noise.comparison is not None and learnt.without_control is not None
-        on_its_own = noise.comparison.is_too_loud | learnt.is_slower_than_control
-        if not on_its_own.any():
-            return fit
-        own = self.without_control.fit(series._replace(controls=[]), learnt.without_control)
-        return fit._replace(**{name: np.where(on_its_own, getattr(own, name), getattr(fit, name)) for name in _ERROR})
-
-    def _fit(self, series: Series, noise: Noise, learnt: Learnt) -> Fit:
-        rho = noise.rho()
-        residual_dof = noise.dof
-        likelihood = noise.likelihood(learnt.family)
-        oddness = learnt.persistence.oddness(rho)
-        weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, residual_dof)
-        influence = Influence.of(series, self.contrasts, noise.span_scale)
-        se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, influence.variances(learnt.spectra))
-        asymmetry = np.zeros(se.shape)
-        if learnt.skewness is not None:
-            skewness = learnt.skewness.at(skew.moments(series, noise, rho))
-            asymmetry = skew.asymmetry(noise, influence, skewness)
-        # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
-        dof = 2 / (2 / dof + noise.doubt(influence) + skew.doubt(asymmetry))
-
-        target = series.target
-        contrasts = self.contrasts if target.design is None else target.design.contrasts
-        step_variance = _step_variance(series, noise)
-        n_obs = target.dof + len(target.record.basis)
-        slow_share = from_tiles(learnt.family.slow_share @ weights, series.size)
-        return Fit(
-            estimate=contrasts @ series.coefficients,
-            se=se,
-            dof=dof,
-            n_effective=n_obs * influence.if_independent * step_variance / se**2,
-            asymmetry=asymmetry,
-            rho=from_tiles(learnt.family.rho @ weights, series.size),
-            slow_share=slow_share * _left_by_averaging(target.record, noise, step_variance),
-            variance_ratio=noise.variance_ratio,
-            residuals=noise.whitened(rho),
-        )
-
-
-def _step_variance(series: Series, noise: Noise) -> np.ndarray:
-    """Of one step of one run of the data."""
-    if series.controls:
-        squares = [run.squares for run in series.differences]
-        squares += [run.squares * noise.variance_ratio for run in series.controls]
-    else:
-        squares = [run.squares for run in series.runs]
-    return np.sum(squares, axis=0) / np.sum([run.dof for run in series.runs], axis=0)
-
-
-def _left_by_averaging(record: Record, noise: Noise, step_variance: np.ndarray) -> np.ndarray | float:
-    """The share of a step's variance that shows in the spans. Averaging takes fast variance away, and leaves slow."""
-    if not record.is_averaged:
-        return 1.0
-    span_variance = sum_of_squares(zero_filled(noise.values)) / noise.dof / record.steps_per_span
-    return np.minimum(span_variance / step_variance, 1)
+    def described(self, fitted: dict[str, xr.Variable], shared: Mapping[str, Array]) -> dict[str, xr.Variable]:
+        return fitted | {"residual_check": findings_layer(shared["findings"])}

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.estimators import varying
+from xr_scores.estimators.interface import Regressors
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.residuals import has_gaps, normal_equations, shared_if_alike, zero_filled
@@ -41,10 +41,10 @@ class Spans(NamedTuple):
 
 class Run(NamedTuple):
     record: Record
-    residuals: np.ndarray  # (steps, locations), of least squares, NaN in the gaps
+    regressors: Regressors
+    residuals: np.ndarray  # (steps, locations), or an estimator's influence series; NaN in the gaps
     squares: np.ndarray  # their sum
     dof: np.ndarray
-    design: varying.Design | None = None  # if it differs between locations
     lacks_terms: bool = False  # whether gaps hide some of them at some location, as a month that is always missing does
 
     @property
@@ -63,26 +63,28 @@ class Run(NamedTuple):
 
     def _in_spans(self) -> Spans:
         record = self.record
-        design = (record.slow_terms @ record.basis)[..., None] if self.design is None else self.design.columns
+        design = self.regressors.columns(record.slow_terms)
         if record.n_spans == record.n_steps and not record.is_averaged:
             return Spans(record, self.residuals, design)
         seen = self.seen
         values = np.where(record.sums(seen) > 0, record.averaged(zero_filled(self.residuals), seen), np.nan)
-        return Spans(record, values, record.averaged(design * seen if record.is_averaged else design, seen))
+        if record.is_averaged:
+            design = design * seen
+        return Spans(record, values, record.averaged(design, seen))
 
 
 class Series(NamedTuple):
     """The locations that can be fitted."""
 
     target: Run  # of the data, or of the members' shared signal
-    coefficients: np.ndarray
+    estimate: np.ndarray  # (contrasts, locations)
     ensemble: Ensemble | None
     differences: list[Run]  # between the members
     controls: list[Run]
 
     @property
     def size(self) -> int:
-        return self.coefficients.shape[1]
+        return self.estimate.shape[1]
 
     @property
     def runs(self) -> list[Run]:

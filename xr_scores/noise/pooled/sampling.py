@@ -22,7 +22,7 @@ _FEW_PAIRS = 2  # of neighbours; so many uncorrelated ones are added to those th
 _UNRELATED = 1e6  # the distance from one span's last step to the next one's first
 
 
-@kernel("seen rho", "out")
+@kernel(reads="seen rho", writes="out")
 def _sum_correlations(distances: np.ndarray, seen: np.ndarray, rho: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(seen)):
         log_rho = log(view(rho)[i])
@@ -68,7 +68,8 @@ def _correlation_of_neighbours(runs: list[Run], variance: np.ndarray) -> np.ndar
     squares = 2 * _FEW_PAIRS * variance
     for run in runs:
         later = np.flatnonzero(_distances(run.record) == 1)
-        first, second = run.residuals[later - 1], run.residuals[later]
+        first = run.residuals[later - 1]
+        second = run.residuals[later]
         products += np.nansum(first * second, axis=0)
         squares += np.nansum(first**2 + second**2, axis=0)
     return np.clip(2 * products / squares, *_RHO_RANGE)

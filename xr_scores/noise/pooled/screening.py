@@ -5,14 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.compute import Block
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
-from xr_scores.estimators import varying
+from xr_scores.estimators.interface import COVARIATES, Estimator, Regressors, Tiles
 from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
+from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Run, Series
 from xr_scores.noise.residuals import residuals_of, shared_if_alike, sum_of_squares, zero_filled
+
+CONTROL = "control"  # the name under which the runs of a control come beside a block
 
 _FEWEST_DOF = 3  # of the runs together, where they are not the data's own residuals
 _ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of the values; residuals that are no larger are no noise
@@ -21,12 +25,12 @@ _ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of the values; residuals that
 class Screened(NamedTuple):
     status: np.ndarray
     n_obs: np.ndarray
-    infinite: int
+    n_unreal: int
     fitted: np.ndarray  # the positions of the locations in ``series``
     series: Series
 
 
-def _fit_run(record: Record, tiles: np.ndarray, count: int) -> ordinary.LeastSquaresFit:
+def _fit_run(record: Record, tiles: np.ndarray, count: int) -> LeastSquaresFit:
     """Only its residuals are needed, and those are known even where the status says that some terms are not."""
     fit = ordinary.fit(record.basis, len(record.basis) + 1, tiles, count)
     at = np.flatnonzero(fit.status == status.RANK_DEFICIENT)
@@ -40,23 +44,24 @@ def _fit_run(record: Record, tiles: np.ndarray, count: int) -> ordinary.LeastSqu
     return fit
 
 
-def _has_residuals(fit: ordinary.LeastSquaresFit) -> np.ndarray:
+def _has_residuals(fit: LeastSquaresFit) -> np.ndarray:
     return np.isin(fit.status, (status.OK, status.RANK_DEFICIENT))
 
 
-def _run(record: Record, fit: ordinary.LeastSquaresFit, kept: np.ndarray | slice) -> Run:
+def _run(record: Record, fit: LeastSquaresFit, regressors: Regressors, kept: np.ndarray | slice) -> Run:
     usable = _has_residuals(fit)[kept]
     residuals = fit.residuals[:, kept]
     return Run(
         record,
-        residuals if usable.all() else np.where(usable, residuals, np.nan),
+        regressors.at(kept),
+        residuals=residuals if usable.all() else np.where(usable, residuals, np.nan),
         squares=np.where(usable, fit.squares[kept], 0),
         dof=np.where(usable, fit.n_obs[kept] - len(record.basis), 0),
         lacks_terms=status.RANK_DEFICIENT in fit.status[kept],
     )
 
 
-def _spans_to_spare(record: Record, fit: ordinary.LeastSquaresFit) -> np.ndarray:
+def _spans_to_spare(record: Record, fit: LeastSquaresFit) -> np.ndarray:
     seen = fit.n_obs
     if record.is_averaged:
         seen = np.count_nonzero(record.sums(shared_if_alike(~np.isnan(fit.residuals))), axis=0)
@@ -67,17 +72,18 @@ def _spans_to_spare(record: Record, fit: ordinary.LeastSquaresFit) -> np.ndarray
 class Sources:
     """How the rows of a block divide into members, and those of a control into runs."""
 
+    estimator: Estimator
     target: Record
-    contrasts: np.ndarray  # on the target's basis
     min_obs: int
     n_members: int
     differences: Record  # with a constant term, unless the members' offsets count as noise
     controls: list[Record]  # one for each run
-    n_varying: int  # the last terms, which come beside the block in place of a control
 
     @property
     def run_records(self) -> list[Record]:
-        return [self.differences] * (self.n_members - 1) + self.controls or [self.target]
+        """Of what shows the noise."""
+        other_runs = [self.differences] * (self.n_members - 1) + self.controls
+        return other_runs or [self.target]
 
     @property
     def n_rows(self) -> int:
@@ -91,53 +97,49 @@ class Sources:
         differences = ensemble.differences(members if offsets_are_noise else aligned)
         return ensemble, to_tiles(ensemble.signal(aligned)), [to_tiles(difference) for difference in differences]
 
-    def _flags(self, fit: ordinary.LeastSquaresFit, run_fits: list[ordinary.LeastSquaresFit]) -> np.ndarray:
+    def _flags(self, fit: LeastSquaresFit, run_fits: list[LeastSquaresFit]) -> np.ndarray:
         """The status of the fit, unless too little is left to show the noise."""
         flags = fit.status.copy()
         flags[(flags == status.OK) & (_spans_to_spare(self.target, fit) == 0)] = status.TOO_FEW_OBSERVATIONS
         if run_fits:
-            spare = np.sum([_spans_to_spare(*each) for each in zip(self.run_records, run_fits)], axis=0)
+            spare = np.sum([_spans_to_spare(record, own) for record, own in zip(self.run_records, run_fits)], axis=0)
             is_lacking = (flags == status.OK) & (spare < _FEWEST_DOF)
             is_constant = np.any([own.status == status.CONSTANT for own in run_fits], axis=0)
             flags[is_lacking] = np.where(is_constant, status.CONSTANT, status.TOO_FEW_OBSERVATIONS)[is_lacking]
         return flags
 
-    def screen(self, values: np.ndarray, index: np.ndarray, beside: np.ndarray | None = None) -> Screened:
-        """Fit the columns ``index`` by least squares. ``beside`` holds the control or the varying terms."""
-        count = len(index)
-        tiles, infinite = real_tiles(values, index)
-        ensemble = None
-        run_tiles: list[np.ndarray] = []
-        if self.n_members > 1:
-            ensemble, tiles, run_tiles = self._combine(from_tiles(tiles, count).reshape(self.n_members, -1, count))
-        if self.controls:
-            assert beside is not None
-            for control in np.split(beside, len(self.controls)):
-                control_tiles, control_infinite = real_tiles(control, index)
-                run_tiles.append(control_tiles)
-                infinite += control_infinite
+    def _control_tiles(self, block: Block) -> tuple[list[np.ndarray], int]:
+        """Those of each run, and the number of infinities and fill values in them."""
+        if not self.controls:
+            return [], 0
+        runs = [real_tiles(run, block.index) for run in np.split(block.beside[CONTROL], len(self.controls))]
+        return [tiles for tiles, _ in runs], sum(n_unreal for _, n_unreal in runs)
 
-        design = None
-        if self.n_varying:
-            assert beside is not None
-            shared = self.target.basis[: -self.n_varying]
-            terms = beside[:, index].reshape(self.n_varying, -1, count)
-            fit, design = varying.fit(shared, terms, self.contrasts, self.min_obs, from_tiles(tiles, count))
-        else:
-            fit = ordinary.fit(self.target.basis, self.min_obs, tiles, count)
-        run_fits = [_fit_run(record, own, count) for record, own in zip(self.run_records, run_tiles)]
-        flags = self._flags(fit, run_fits)
+    def screen(self, block: Block) -> Screened:
+        """Estimate at every location, and keep those that have an estimate and enough to show its noise."""
+        count = block.size
+        tiles, n_unreal = real_tiles(block.values, block.index)
+        ensemble = None
+        differences: list[np.ndarray] = []
+        if self.n_members > 1:
+            ensemble, tiles, differences = self._combine(from_tiles(tiles, count).reshape(self.n_members, -1, count))
+        controls, n_unreal_in_control = self._control_tiles(block)
+
+        estimates = self.estimator.fit(Tiles(tiles, count, block.own(COVARIATES)), self.min_obs)
+        n_obs = estimates.influence.n_obs
+        run_fits = [_fit_run(record, own, count) for record, own in zip(self.run_records, differences + controls)]
+        flags = self._flags(estimates.influence, run_fits)
 
         # Locations with the same gaps share their filters if they lie side by side.
         fitted = np.flatnonzero(flags == status.OK)
-        fitted = fitted[np.argsort(-fit.n_obs[fitted], kind="stable")]
+        fitted = fitted[np.argsort(-n_obs[fitted], kind="stable")]
         kept = slice(None) if np.array_equal(fitted, np.arange(count)) else fitted
-        runs = [_run(record, own, kept) for record, own in zip(self.run_records, run_fits)]
+        runs = [_run(record, own, Regressors(record.basis), kept) for record, own in zip(self.run_records, run_fits)]
         series = Series(
-            target=_run(self.target, fit, kept)._replace(design=design and design.at(kept)),
-            coefficients=fit.coefficients[:, kept],
-            ensemble=ensemble and ensemble.at(kept),
-            differences=runs[: self.n_members - 1],
-            controls=runs[self.n_members - 1 :],
+            target=_run(self.target, estimates.influence, estimates.regressors, kept),
+            estimate=estimates.estimate[:, kept],
+            ensemble=None if ensemble is None else ensemble.at(kept),
+            differences=runs[: len(differences)],
+            controls=runs[len(differences) :],
         )
-        return Screened(flags, fit.n_obs, infinite, fitted, series)
+        return Screened(flags, n_obs, n_unreal=n_unreal + n_unreal_in_control, fitted=fitted, series=series)

@@ -1,27 +1,26 @@
-"""The noise model is learnt from the whole field in a first pass, and each location gets its own distribution."""
+"""Setting the pooled noise model up for a problem."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from xr_scores import compute
+from xr_scores.compute import Columns
 from xr_scores.corr import AR1
-from xr_scores.inference.bounds import student_layers
-from xr_scores.inference.summary import STATUS_LAYERS, label_layers
+from xr_scores.estimators.interface import Estimator
 from xr_scores.inputs.correlation import Auto, Structure, check_neighbours
-from xr_scores.inputs.noise import read_control, stacked
+from xr_scores.inputs.noise import ControlRuns, read_control, stacked
+from xr_scores.inputs.noise_choice import NoiseChoice
 from xr_scores.inputs.options import least_observations
+from xr_scores.inputs.problem import Problem
 from xr_scores.kernels.status import Finding
-from xr_scores.noise.advice import findings_layer
 from xr_scores.noise.check import Check
+from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for
 from xr_scores.noise.pooled import family
-from xr_scores.noise.pooled.model import NoiseModel
-from xr_scores.noise.pooled.passes import BY_CONTRAST, Fitting, Survey
+from xr_scores.noise.pooled.model import PooledNoise
+from xr_scores.noise.pooled.pooling import Pooling
 from xr_scores.noise.pooled.records import Record
-from xr_scores.noise.pooled.screening import Sources
-from xr_scores.noise.pooled.sources import NoiseArguments, Records, records_for
-from xr_scores.noise.problem import Regression, Result
+from xr_scores.noise.pooled.screening import CONTROL, Sources
+from xr_scores.noise.pooled.sources import Records, records_for
 
 
 def _family(structure: Structure | None, record: Record) -> family.Family:
@@ -29,112 +28,120 @@ def _family(structure: Structure | None, record: Record) -> family.Family:
         return family.climate(record.stretch)
     if not isinstance(structure, AR1):
         return family.fixed(0.0)
-    return family.autoregressive(record.n_steps) if structure.rho is None else family.fixed(structure.rho)
+    if structure.rho is None:
+        return family.autoregressive(record.n_steps)
+    return family.fixed(structure.rho)
 
 
-def _model(structure: Structure | None, sources: Sources, records: Records, skew: bool) -> NoiseModel:
-    without_control = None
-    if sources.controls and sources.n_members == 1:
-        without_control = _model(structure, replace(sources, controls=[]), records, skew)
-    return NoiseModel(
-        family=_family(structure, sources.target),
-        contrasts=sources.contrasts,
+def _pooling(problem: Problem, records: Records) -> Pooling:
+    noise = problem.noise
+    without_control = Pooling(
+        family=_family(noise.structure, records.data),
+        contrasts=problem.model.contrasts,
         label_counts=records.label_counts,
-        drifts=isinstance(structure, Auto) and not sources.controls,
-        skewed=skew,
-        without_control=without_control,
+        drifts=noise.is_auto,
+        skewed=noise.skew,
     )
+    if noise.control is None:
+        return without_control
+    if noise.members is not None:  # whose differences show the noise that the control does not
+        return replace(without_control, drifts=False)
+    return replace(without_control, drifts=False, without_control=without_control)
 
 
-def _check(regression: Regression, records: Records, skew: bool, has_other_runs: bool) -> Check:
+def _check(problem: Problem, records: Records) -> Check:
     """The check of the residuals, without what the noise model allows for."""
     handled = Finding(0)
-    if skew:
+    if problem.noise.skew:
         handled |= Finding.SKEWNESS
-    if isinstance(regression.structure, Auto):
+    if problem.noise.is_auto:
         handled |= Finding.SLOW_VARIABILITY
-    if has_other_runs:  # what the design misses of a shared signal does not enter their noise
+    if problem.noise.has_other_runs:  # what the design misses of a shared signal does not enter their noise
         handled |= Finding.SLOW_VARIABILITY | Finding.MISSING_CURVATURE | Finding.MISSING_TREND
-    check = regression.check(handled)
+    check = check_for(problem, handled)
     if records.data.is_averaged:  # the variances of single months no longer matter
         return replace(check, groupings={name: codes for name, codes in check.groupings.items() if name != "months"})
     return check
 
 
-def _reported(structure: Structure | None, arguments: NoiseArguments) -> list[str]:
+def _reported(noise: NoiseChoice) -> tuple[str, ...]:
     """The layers that say what was learnt."""
     names = ["dof", "n_effective"]
-    if arguments.skew:
+    if noise.skew:
         names.append("asymmetry")
-    if isinstance(structure, Auto):
+    if noise.is_auto:
         names.append("slow_share")
-    elif structure is not None:
+    elif noise.structure is not None:
         names.append("rho")
-    if arguments.noise is not None:
+    if noise.control is not None:
         names.append("variance_ratio")
-    return names
+    return tuple(names)
 
 
-def _members_in_turn(regression: Regression, n_members: int) -> tuple[Any, np.ndarray]:
-    """The values with one member after the other along the first axis, and the rows that are in use."""
-    values, rows = regression.data.data, regression.steps.rows
-    if n_members == 1:
-        return values, rows
-    firsts = values.shape[1] * np.arange(n_members)
-    return stacked(values, 2), (firsts[:, None] + rows).ravel()
-
-
-def fit_pooled(regression: Regression, arguments: NoiseArguments) -> Result:
-    structure, options, domain = regression.structure, regression.options, regression.domain
-    if structure is not None:
-        check_neighbours(regression.steps)
-    reported = _reported(structure, arguments)
-    domain.reserve(reported)
-
-    n_members = 1 if arguments.members is None else regression.data.sizes[arguments.members]
-    other_runs = ["members"] if n_members > 1 else []
-    extras = [regression.varying] if regression.n_varying else []
-    control = None
-    if arguments.noise is not None:
-        control = read_control(arguments.noise, regression.dim, domain, regression.steps)
-        other_runs.append("control")
-        extras.append(control.values)
-    records = records_for(regression, arguments.variance, control)
-    n_parameters = len(regression.basis)
-    if structure in (Auto(), AR1()) and not other_runs:  # the correlation comes from the same values
+def _sources(problem: Problem, estimator: Estimator, records: Records) -> Sources:
+    noise = problem.noise
+    n_parameters = problem.model.n_terms
+    if noise.structure in (Auto(), AR1()) and not noise.has_other_runs:  # the correlation comes from the same values
         n_parameters += 1
-    sources = Sources(
+    return Sources(
+        estimator=estimator,
         target=records.data,
-        contrasts=regression.contrasts,
-        min_obs=least_observations(regression.min_obs, records.data.n_steps, n_parameters),
-        n_members=n_members,
+        min_obs=least_observations(problem.min_obs, records.data.n_steps, n_parameters),
+        n_members=1 if noise.members is None else problem.data.sizes[noise.members],
         differences=records.differences,
         controls=records.controls,
-        n_varying=regression.n_varying,
     )
-    model = _model(structure, sources, records, arguments.skew)
-    multipliers = regression.multipliers(sum(record.n_spans for record in sources.run_records), normalised=True)
 
-    values, rows = _members_in_turn(regression, n_members)
-    arrays, reduced = compute.run(
-        Fitting(sources, model, multipliers, options),
-        values,
-        rows=rows,
-        inside=regression.inside,
-        extras=extras,
-        surveys=[Survey(sources, model, _check(regression, records, arguments.skew, bool(other_runs)))],
-        progress=options.progress,
+
+def _columns(problem: Problem, control: ControlRuns | None) -> Columns:
+    """With one member after the other along the first axis."""
+    values = problem.data.data
+    rows = problem.steps.rows
+    if problem.noise.members is not None:
+        n_members, n_steps = values.shape[:2]
+        firsts = n_steps * np.arange(n_members)
+        rows = (firsts[:, None] + rows).ravel()
+        values = stacked(values, 2)
+    beside = estimators_arrays(problem)
+    if control is not None:
+        beside[CONTROL] = control.values
+    return Columns(values, rows, problem.inside, beside)
+
+
+def _noise_from(noise: NoiseChoice) -> str:
+    other_runs = []
+    if noise.members is not None:
+        other_runs.append("members")
+    if noise.control is not None:
+        other_runs.append("control")
+    return " and ".join(other_runs) or "residuals"
+
+
+def plan_pooled(problem: Problem, estimator: Estimator) -> Plan:
+    noise = problem.noise
+    if noise.structure is not None:
+        check_neighbours(problem.steps)
+    reported = _reported(noise)
+    problem.domain.reserve(reported)
+    control = None
+    if noise.control is not None:
+        control = read_control(noise.control, problem.dim, problem.domain, problem.steps)
+    records = records_for(problem, control, may_average=noise.is_auto and estimator.shares_terms)
+    sources = _sources(problem, estimator, records)
+    n_residuals = sum(record.n_spans for record in sources.run_records)
+    model = PooledNoise(
+        sources=sources,
+        pooling=_pooling(problem, records),
+        check=_check(problem, records),
+        multipliers=multipliers_for(problem, estimator, n_residuals, normalised=True),
+        reported=reported,
     )
-    fitted = label_layers(arrays, domain, dict.fromkeys(BY_CONTRAST, regression.target.sizes))
-    layers = {name: fitted[name] for name in ("estimate", "se", *STATUS_LAYERS, *reported)}
-    layers = student_layers(layers, reduced["levels"], options)
-    layers |= {"residual_check": findings_layer(reduced["findings"])} | regression.cutoff_layer(reduced)
     attrs = {
         "studentize": True,
-        "noise_from": " and ".join(other_runs) or "residuals",
-        "members_dim": None if arguments.members is None else str(arguments.members),
+        "noise_from": _noise_from(noise),
+        "members_dim": None if noise.members is None else str(noise.members),
         "variance_by": " and ".join(records.variance_by) or None,
-        "skew": arguments.skew,
+        "skew": noise.skew,
         "steps_averaged": records.data.steps_per_span,
     }
-    return Result(layers, attrs, {})
+    return Plan(model, _columns(problem, control), attrs)

@@ -10,9 +10,9 @@ from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.runs import Series, Spans
 from xr_scores.noise.residuals import prewhitened, zero_filled
 
-_USUAL_CRITICAL_VALUE = 3.0
+_USUAL_CRITICAL_VALUE = 3.0  # of a band over a field, roughly
 _RELATIVE_ERROR = 0.3  # of a location's skewness; tuned on resampled rainfall
-_HAZEN = 8.5  # the skewness of n skewed values is too small by about 1 + 8.5 / n
+_HAZEN = 8.5  # the skewness of n skewed values is too small by about 1 + 8.5 / n (Hazen 1930)
 
 
 class Moments(NamedTuple):
@@ -38,14 +38,14 @@ class Moments(NamedTuple):
         return third_moment * np.sqrt(n_values * (n_values - 1)) / (n_values - 2) * (1 + _HAZEN / n_values)
 
 
-class Pooled(NamedTuple):
+class FieldSkewness(NamedTuple):
     """What the field says of skewness."""
 
     mean: float
     own_weight: float  # how much of a location's departure from the mean is real rather than chance
 
     @classmethod
-    def of(cls, moments: Moments) -> "Pooled":
+    def of(cls, moments: Moments) -> "FieldSkewness":
         """What is real shows in both the odd and the even spans."""
         own = moments.skewness()
         odd = moments.skewness(slice(1, None, 2))

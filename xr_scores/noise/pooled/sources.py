@@ -1,26 +1,19 @@
 """Which runs show the noise, in which spans they are seen, and which labels get variances of their own."""
 
-from collections.abc import Hashable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.inputs.correlation import Auto
+from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.inputs.noise import ControlRuns, months_of, natural_groupings, variance_codes
+from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.timing import timing_of, warn_if_irregular
 from xr_scores.noise.pooled.records import Record, longest_span
-from xr_scores.noise.problem import Regression
 
 _MONTHS = 12
 _FEWEST_CONTROL_SPANS = 16  # with fewer, the data is not averaged either
-
-
-class NoiseArguments(NamedTuple):
-    noise: Any = None
-    members: Hashable | None = None
-    variance: np.ndarray | None = None  # the label of each step
-    skew: bool = False
+_NO_SHIFT = 1e-6  # the share of a contrast that rounding may put on the constant
 
 
 class Records(NamedTuple):
@@ -31,20 +24,16 @@ class Records(NamedTuple):
     variance_by: list[str]  # the groupings that are allowed for, also by averaging over them
 
 
-def _offset_basis(regression: Regression) -> np.ndarray:
+def _offset_basis(model: LinearModel) -> np.ndarray:
     """A constant offset between members is no noise, unless it would shift the target."""
-    basis, contrasts = regression.basis, regression.contrasts
-    constant = np.full((1, basis.shape[1]), basis.shape[1] ** -0.5)
-    shifts = abs(contrasts @ basis @ constant[0]) > 1e-6 * np.linalg.norm(contrasts, axis=1)
+    constant = np.full((1, model.n_steps), model.n_steps**-0.5)
+    shifts = abs(model.contrasts @ model.basis @ constant[0]) > _NO_SHIFT * np.linalg.norm(model.contrasts, axis=1)
     return constant[:0] if shifts.any() else constant
 
 
-def _averaged(regression: Regression, control: ControlRuns | None) -> Record:
+def _averaged(plain: Record, contrasts: np.ndarray, control: ControlRuns | None) -> Record:
     """The data's record, in the longest spans that suit the target and the control."""
-    plain = Record(regression.basis, timing_of(regression.steps))
-    if not isinstance(regression.structure, Auto) or regression.n_varying:
-        return plain
-    span = longest_span(plain.basis, plain.timing, regression.contrasts)
+    span = longest_span(plain.basis, plain.timing, contrasts)
     if control is not None:
         if span.in_years and control.timing.years is None:
             return plain
@@ -53,17 +42,19 @@ def _averaged(regression: Regression, control: ControlRuns | None) -> Record:
     return replace(plain, span=span)
 
 
-def _step_labels(regression: Regression, variance: np.ndarray | None) -> dict[str, np.ndarray]:
+def _step_labels(problem: Problem) -> dict[str, np.ndarray]:
     """The codes of the steps in each grouping: the user's, and under "auto" the groups and the calendar months."""
-    groupings = natural_groupings(regression.steps) if isinstance(regression.structure, Auto) else {}
-    if variance is None:
+    groupings = natural_groupings(problem.steps) if problem.noise.is_auto else {}
+    if problem.variance_labels is None:
         return groupings
-    own = variance_codes(variance, regression.basis)
-    size = own.max() + 1
-    # A grouping that the user's labels subdivide adds nothing.
-    return {"labels": own} | {
-        name: codes for name, codes in groupings.items() if len(np.unique(codes * size + own)) > size
-    }
+    own = variance_codes(problem.variance_labels, problem.model.basis)
+    n_own = own.max() + 1
+
+    def adds_something(codes: np.ndarray) -> bool:
+        """A grouping that the user's labels subdivide does not."""
+        return len(np.unique(codes * n_own + own)) > n_own
+
+    return {"labels": own} | {name: codes for name, codes in groupings.items() if adds_something(codes)}
 
 
 def _with_labels(record: Record, step_labels: dict[str, np.ndarray]) -> Record:
@@ -89,15 +80,17 @@ def _with_shared_months(data: Record, months: np.ndarray | None, control: Contro
     return replace(data, labels=(ours,)), replace(other, labels=(theirs,))
 
 
-def records_for(regression: Regression, variance: np.ndarray | None, control: ControlRuns | None) -> Records:
-    data = _averaged(regression, control)
-    if regression.structure is not None and not data.span.in_years:
-        warn_if_irregular(regression.steps)
-    step_labels = _step_labels(regression, variance)
+def records_for(problem: Problem, control: ControlRuns | None, may_average: bool) -> Records:
+    data = Record(problem.model.basis, timing_of(problem.steps))
+    if may_average:
+        data = _averaged(data, problem.model.contrasts, control)
+    if problem.noise.structure is not None and not data.span.in_years:
+        warn_if_irregular(problem.steps)
+    step_labels = _step_labels(problem)
     variance_by = list(step_labels)
     controls = []
     if control is not None:
-        months = months_of(regression.steps.coordinate) if "months" in step_labels else None
+        months = months_of(problem.steps.coordinate) if "months" in step_labels else None
         data, of_control = _with_shared_months(data, months, control)
         controls = [of_control] * control.n_runs
         if data.labels:
@@ -107,5 +100,5 @@ def records_for(regression: Regression, variance: np.ndarray | None, control: Co
     label_counts = [int(codes.max()) + 1 for codes in data.labels]
     if controls and controls[0].labels:
         label_counts[0] = max(label_counts[0], int(controls[0].labels[0].max()) + 1)
-    differences = replace(data, basis=_offset_basis(regression))
+    differences = replace(data, basis=_offset_basis(problem.model))
     return Records(data, differences, controls, tuple(label_counts), variance_by)

@@ -1,13 +1,13 @@
 """From tables by class of series to each location's own distribution, lazily if the fit is lazy."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xr_scores.compute import Array
+from xr_scores.inference.errors import POINTWISE_NAMES
 from xr_scores.noise.reml.classes import Classes
-from xr_scores.result.distribution import POINTWISE_NAMES
 
 
 def table_sizes(classes: Classes) -> dict[str, int]:
@@ -16,7 +16,7 @@ def table_sizes(classes: Classes) -> dict[str, int]:
 
 
 def named_tables(most_ordinary: np.ndarray, shapes: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """The result of ``Classes.tables``, for a job to finish with."""
+    """The result of ``Classes.tables``, by the names of the layers that they become."""
     return {"most_ordinary": most_ordinary} | {own: shapes[name] for name, own in POINTWISE_NAMES.items()}
 
 
@@ -25,7 +25,7 @@ def _look_up(index: np.ndarray, table: np.ndarray) -> np.ndarray:
 
 
 def pointwise_shape_layers(
-    classes: Classes, n_obs: xr.Variable, persistence: xr.Variable, tables: Mapping[str, Any]
+    classes: Classes, n_obs: xr.Variable, persistence: xr.Variable, tables: Mapping[str, Array]
 ) -> dict[str, xr.Variable]:
     index = xr.apply_ufunc(
         classes.index,

@@ -1,0 +1,77 @@
+"""What a noise model needs of an estimator.
+
+An estimator turns series into estimates and their influence series. The error of an estimate is about what least
+squares would make of its influence series, on the estimator's linear model. So a noise model can treat every influence
+series as it treats residuals, which are the influence series of least squares itself (Hampel 1974).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from xr_scores.estimators.links import IDENTITY, Link
+from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.kernels.ordinary import LeastSquaresFit
+
+COVARIATES = "covariates"  # the name under which an estimator's own arrays come beside a block
+
+
+@dataclass(frozen=True)
+class Regressors:
+    """The terms of a linear model at some locations. Here all locations have the same."""
+
+    basis: np.ndarray  # (terms, steps)
+
+    def at(self, locations: np.ndarray | slice) -> "Regressors":
+        return self
+
+    def columns(self, combinations: np.ndarray) -> np.ndarray:
+        """These combinations of the terms, as (combinations, steps, 1 or locations)."""
+        return (combinations @ self.basis)[..., None]
+
+    def step_weights(self, combinations: np.ndarray, seen: np.ndarray) -> np.ndarray:
+        """Of each step in the estimates of these combinations, as (combinations, steps, 1 or locations)."""
+        n_terms, n_steps = self.basis.shape
+        # With one basis for all locations, their normal equations are a single matrix product.
+        products = (self.basis[:, None] * self.basis).reshape(-1, n_steps)
+        gram = (products @ seen.astype(np.float64)).T.reshape(-1, n_terms, n_terms)
+        return self.basis.T @ np.linalg.solve(gram, combinations.T[None]).T * seen
+
+    def signed(self, residuals: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
+        """The sets of residuals to bootstrap. ``arrange`` lays (steps, locations) out as the residuals are."""
+        return [residuals]
+
+    def covariates(self, locations: np.ndarray) -> np.ndarray:
+        """What these locations have of their own, as (anything, locations)."""
+        return np.empty((0, len(locations)))
+
+
+class Tiles(NamedTuple):
+    """Series in the layout of the kernels."""
+
+    values: np.ndarray  # (tiles, steps, lanes), NaN in the gaps
+    size: int  # the number of locations, which leaves out the padding of the last tile
+    covariates: np.ndarray | None = None  # (anything, locations)
+
+
+class Estimates(NamedTuple):
+    estimate: np.ndarray  # (contrasts, locations), on the scale of the link
+    influence: LeastSquaresFit  # its residuals are the influence series, and its status is that of the estimate
+    regressors: Regressors
+
+
+@dataclass(frozen=True)
+class Estimator(ABC):
+    model: LinearModel
+
+    link: ClassVar[Link] = IDENTITY
+    # If the terms differ between locations, so do the weights of the steps. Steps then cannot be averaged, and
+    # one set of multipliers serves all contrasts, which ``Regressors.signed`` tells apart.
+    shares_terms: ClassVar[bool] = True
+
+    @abstractmethod
+    def fit(self, series: Tiles, min_obs: int) -> Estimates:
+        """Locations with fewer than ``min_obs`` values get no estimate."""

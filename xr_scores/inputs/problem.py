@@ -1,0 +1,113 @@
+"""All that a band over a field of series is asked for, checked and put in order."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._types import Contrasts, Design, Labels, Mask
+from xr_scores.compute import Array
+from xr_scores.inputs.combinations import check_relative
+from xr_scores.inputs.correlation import is_serial
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.linear_model import LinearModel, on_basis
+from xr_scores.inputs.noise import check_members
+from xr_scores.inputs.noise_choice import NoiseChoice
+from xr_scores.inputs.options import Options
+from xr_scores.inputs.reserved import FITTED_NAMES
+from xr_scores.inputs.samples import Steps, group_labels, open_samples
+from xr_scores.inputs.terms import Target, Terms
+from xr_scores.inputs.varying import VaryingTerms
+
+
+class Denominator(NamedTuple):
+    """Of a target in percent."""
+
+    target: Target
+    contrast: np.ndarray  # on the model's basis
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: xr.DataArray  # with the members, if any, and then the sample dimension first
+    dim: Hashable
+    domain: Domain
+    inside: Array | None
+    steps: Steps
+    model: LinearModel
+    target: Target  # the words and labels for the model's contrasts
+    noise: NoiseChoice
+    min_obs: int | None
+    options: Options
+    variance_labels: np.ndarray | None = None  # of each step
+    covariates: Array | None = None  # (terms * steps, *domain): the model's last terms, if locations have their own
+    denominator: Denominator | None = None
+
+    @classmethod
+    def read(
+        cls,
+        data: xr.DataArray,
+        design: Design | None = None,
+        w: Contrasts | None = None,
+        *,
+        noise: NoiseChoice,
+        options: Options,
+        dim: Hashable = "time",
+        groups: Labels | None = None,
+        relative_to: Contrasts | None = None,
+        mask: Mask | None = None,
+        min_obs: int | None = None,
+    ) -> "Problem":
+        """The arguments are those of ``gls_band``."""
+        if noise.skew:  # signs would inherit the light tails that skewed residuals give them; normal multipliers do not
+            options = replace(options, multiplier="gaussian")
+        data, dim, domain = _open(data, dim, noise.members)
+        terms = Terms.of(design, data, dim)
+        target = terms.target(w)
+        base = None if relative_to is None else terms.target(relative_to)
+        varying = None if terms.varying is None else VaryingTerms(terms.varying)
+        if varying:
+            varying.check_keywords(noise, options, is_relative=base is not None)
+            data, domain = varying.along_lags(data, domain, dim)
+        if base:
+            check_relative(len(base.weights), noise.skew, options)
+        terms.warn_without_intercept()
+        domain.reserve(target.coords)
+
+        def labels(given: Labels | None, name: str) -> np.ndarray | None:
+            return None if given is None else group_labels(data, dim, given, terms.rows, design=design, name=name)
+
+        steps = Steps.arrange(data, dim, terms.rows, labels(groups, "groups"), serial=is_serial(noise.structure))
+        basis, triangle = np.linalg.qr(terms.matrix[steps.order])
+        covariates = None
+        if varying:
+            triangle = varying.kept_apart(triangle)
+            covariates = varying.on(domain, steps)
+        inside = domain.inside(mask)
+        variance_labels = labels(noise.variance, "variance")
+        return cls(
+            data=data,
+            dim=dim,
+            domain=domain,
+            inside=inside,
+            steps=steps,
+            model=LinearModel(basis.T, on_basis(triangle, target.weights), target.sizes),
+            target=target,
+            noise=noise,
+            min_obs=min_obs,
+            options=options,
+            variance_labels=None if variance_labels is None else variance_labels[steps.order],
+            covariates=covariates,
+            denominator=None if base is None else Denominator(base, on_basis(triangle, base.weights[0])),
+        )
+
+
+def _open(data: xr.DataArray, dim: Hashable, members: Hashable | None) -> tuple[xr.DataArray, Hashable, Domain]:
+    """As ``open_samples``, with the members first and no part of the domain."""
+    data, dim, domain = open_samples(data, dim, reserved=(*FITTED_NAMES, "residual_check"))
+    if members is None:
+        return data, dim, domain
+    check_members(data, dim, members)
+    return data.transpose(members, dim, ...), dim, Domain.of(data, without=[dim, members])

@@ -1,0 +1,110 @@
+"""The pooled noise model's first pass, which learns from a sample of the field and checks its residuals."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xr_scores._errors import warn
+from xr_scores.compute import Block, Job
+from xr_scores.inference.summary import Census, check_census, tally
+from xr_scores.kernels.status import Finding
+from xr_scores.noise.advice import report
+from xr_scores.noise.check import Check, Findings, sample_size
+from xr_scores.noise.pooled.pooling import Learnt, Pooling
+from xr_scores.noise.pooled.runs import Series
+from xr_scores.noise.pooled.screening import Sources
+from xr_scores.noise.residuals import lag_one, normalised, prewhitened, sum_of_squares, zero_filled
+from xr_scores.noise.sample import Sample, choose, combination
+
+_BLOCK_VALUES = 2**20
+_SMALLEST_BLOCK = 16  # locations
+_SAMPLE_VALUES = 2**22
+_SAMPLE_SIZES = (128, 1024)  # the fewest and the most locations
+_LARGEST_RHO = 0.97  # by which residuals are whitened for the check
+
+
+@dataclass(frozen=True)
+class _Surveyed:
+    census: Census
+    sample: Sample  # of the block's values, with the arrays beside them below
+    rows_beside: Mapping[str, int]  # how many each of those has
+    n_split: int  # locations at which some members share no step with the others
+
+    def __add__(self, other: "_Surveyed") -> "_Surveyed":
+        return _Surveyed(
+            census=self.census + other.census,
+            sample=self.sample + other.sample,
+            rows_beside=self.rows_beside,
+            n_split=self.n_split + other.n_split,
+        )
+
+    def __sizeof__(self) -> int:
+        """For dask, which spills and places tasks by it."""
+        return sys.getsizeof(self.sample)
+
+    def block(self) -> Block:
+        """The sample as a block."""
+        values = self.sample.columns()
+        beside = {}
+        for name, n_rows in reversed(list(self.rows_beside.items())):
+            values, beside[name] = np.split(values, [-n_rows])
+        return Block(values, np.arange(values.shape[1]), beside)
+
+
+@dataclass
+class Survey(Job):
+    name: str
+    sources: Sources
+    pooling: Pooling
+    check: Check
+
+    def __post_init__(self) -> None:
+        self.block_size = max(_SMALLEST_BLOCK, _BLOCK_VALUES // self.sources.n_rows)
+
+    def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], _Surveyed]:
+        screened = self.sources.screen(block)
+        series = screened.series
+        residuals = zero_filled(series.target.residuals)
+        size = int(np.clip(_SAMPLE_VALUES // self.sources.n_rows, *_SAMPLE_SIZES))
+        chosen, keys = choose(combination(len(residuals)) @ residuals / np.sqrt(sum_of_squares(residuals)), size)
+        sampled = block.index[screened.fitted[chosen]]
+        columns = np.vstack([array[:, sampled] for array in (block.values, *block.beside.values())])
+        is_split = False if series.ensemble is None else series.ensemble.is_split
+        surveyed = _Surveyed(
+            census=Census(tally(screened.status)),  # the second pass reports the infinities
+            sample=Sample(size, [(keys, columns)]),
+            rows_beside={name: len(array) for name, array in block.beside.items()},
+            n_split=int(np.broadcast_to(is_split, series.size).sum()),
+        )
+        return {}, surveyed
+
+    def _findings(self, series: Series, learnt: Learnt) -> Findings:
+        standardised, is_unlike_control = self.pooling.diagnose(series, learnt)
+        residuals = standardised[:, : sample_size(len(standardised))]
+        linked = self.check.linked
+        family = self.pooling.family
+        if len(family.prior) == 1:
+            given = np.full(residuals.shape[1], family.rho[0])
+            found = self.check.findings(normalised(prewhitened(residuals, linked, given)))
+        else:
+            bias = (len(self.check.basis) + 1) / len(linked)  # that fitting the terms leaves
+            rho = np.minimum(lag_one(residuals, linked) + bias, _LARGEST_RHO)
+            found = self.check.findings(normalised(prewhitened(residuals, linked, rho)), rho)
+        if is_unlike_control:
+            return found._replace(flags=found.flags | Finding.UNLIKE_CONTROL)
+        return found
+
+    def finish(self, summary: _Surveyed | None) -> Mapping[str, Any]:
+        check_census(None if summary is None else summary.census)
+        assert summary is not None
+        if summary.n_split:
+            warn(
+                f"at {summary.n_split:,} location(s), some members share no step with the others, so any "
+                "offset between them counts as signal. If they are parts of one run, join them into one member"
+            )
+        series = self.sources.screen(summary.block()).series
+        learnt = self.pooling.learn(series)
+        return {"learnt": learnt, "findings": report(self._findings(series, learnt))}

@@ -1,0 +1,138 @@
+"""Independent subjects as the driver sees them, with each point fitted on its own."""
+
+from collections import Counter
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from xr_scores.compute import Block, Layer
+from xr_scores.compute.simd.tiles import from_tiles
+from xr_scores.estimators import sandwich
+from xr_scores.estimators.sandwich import SubjectsFit, Weights
+from xr_scores.inference import tail_tables
+from xr_scores.inference.calibration import ToCriticalValues, too_few
+from xr_scores.inference.multipliers import Multipliers
+from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
+from xr_scores.inference.summary import STATUS_LAYERS, Summary
+from xr_scores.inference.tail_tables import TailTable
+from xr_scores.inputs.fill_values import real_tiles
+from xr_scores.inputs.options import Options
+from xr_scores.kernels import ordinary, status
+from xr_scores.kernels.ordinary import LeastSquaresFit
+from xr_scores.noise.subjects import wild
+
+_BLOCK_VALUES = 2**19
+_SMALLEST_BLOCK = 16  # locations
+
+
+def count_dof(dof: np.ndarray, times: int = 1) -> Counter[float]:
+    """How often each number occurs, to a tenth."""
+    values, counts = np.unique(np.round(dof, 1), return_counts=True)
+    return Counter(dict(zip(values.tolist(), (counts * times).tolist())))
+
+
+@dataclass(frozen=True)
+class Subjects:
+    """The model across subjects, which is the same at every point."""
+
+    design: np.ndarray  # (subjects, terms)
+    contrasts: np.ndarray  # on its terms
+    contrast_sizes: Mapping[Hashable, int]
+    min_obs: int
+    options: Options
+    has_normal_draws: bool  # in place of the wild bootstrap
+
+    @property
+    def count(self) -> int:
+        return len(self.design)
+
+    def multipliers(self, n: int) -> Multipliers:
+        return Multipliers(self.options.multiplier, n, self.options.n_boot, self.options.seed)
+
+    def screen(self, tiles: np.ndarray, n_points: int) -> LeastSquaresFit:
+        """For the status and the number of subjects at each point."""
+        basis, _ = np.linalg.qr(self.design)
+        return ordinary.fit(basis.T, self.min_obs, tiles, n_points)
+
+    def calibrate(self, summary: Summary, of_replicates: TailTable | None = None) -> Calibrated:
+        """Without ``of_replicates``, those of the wild bootstrap are taken to have the distribution of the errors."""
+        calibration = ToCriticalValues(
+            of_replicates=tail_tables.normal() if self.has_normal_draws else of_replicates,
+            of_errors=tail_tables.student(summary.dof),
+            n_tests=summary.dof.total(),
+            is_short=too_few(summary.dof),
+        )
+        return Calibrated(calibration)
+
+
+@dataclass(frozen=True)
+class _WildBootstrap:
+    subjects: Subjects
+    weights: Weights
+    fit: SubjectsFit
+    n_obs: np.ndarray
+
+    def maxima(self, sign: int) -> np.ndarray:
+        return wild.maxima(
+            weights=self.weights,
+            fit=self.fit,
+            n_obs=self.n_obs,
+            multipliers=self.subjects.multipliers(self.subjects.count),
+            side=sign,
+            studentize=self.subjects.options.studentize,
+        )
+
+
+@dataclass(frozen=True)
+class SubjectsNoise(NoiseModel):
+    subjects: Subjects
+
+    @property
+    def layers(self) -> Mapping[str, Layer]:
+        by_contrast = Layer(self.subjects.contrast_sizes)
+        return {"estimate": by_contrast, "se": by_contrast, "dof": by_contrast, **STATUS_LAYERS}
+
+    @property
+    def block_size(self) -> int:
+        per_location = self.subjects.design.size * len(self.subjects.contrasts)
+        return max(_SMALLEST_BLOCK, _BLOCK_VALUES // per_location)
+
+    def _weights(self, values: np.ndarray, places: np.ndarray, are_whole: bool) -> Weights:
+        """Points without gaps all have the same."""
+        patterns = places[:1] if are_whole else places
+        return Weights.of(self.subjects.design, self.subjects.contrasts, seen=~np.isnan(values[patterns]))
+
+    def fit(self, block: Block) -> BlockFit:
+        tiles, n_unreal = real_tiles(block.values, block.index)
+        screened = self.subjects.screen(tiles, block.size)
+        flags = screened.status
+        values = from_tiles(tiles, block.size).T
+        estimate, se, own_dof = np.full((3, block.size, len(self.subjects.contrasts)), np.nan)
+        replicates = []
+        dof = Counter[float]()
+        for are_whole in (True, False):
+            places = np.flatnonzero((flags == status.OK) & ((screened.n_obs == self.subjects.count) == are_whole))
+            if not len(places):
+                continue
+            weights = self._weights(values, places, are_whole)
+            has_lone_subject = weights.alone.any(axis=1)
+            if has_lone_subject.any():
+                flags[places[has_lone_subject]] = status.TOO_FEW_OBSERVATIONS
+                places = places[~has_lone_subject]
+                weights = Weights(*(part[~has_lone_subject] for part in weights))
+            if not len(places):
+                continue
+            needs_no_copy = are_whole and len(places) == block.size
+            fit = sandwich.fit(weights, values if needs_no_copy else np.nan_to_num(values[places]))
+            by_pattern = wild.degrees_of_freedom(weights)
+            estimate[places] = fit.estimate
+            se[places] = fit.se
+            own_dof[places] = by_pattern
+            dof += count_dof(by_pattern, times=len(places) if are_whole else 1)
+            replicates.append(_WildBootstrap(self.subjects, weights, fit, screened.n_obs[places]))
+        layers = {"estimate": estimate.T, "se": se.T, "dof": own_dof.T, "status": flags, "n_obs": screened.n_obs}
+        return BlockFit(layers, replicates=replicates, n_unreal=n_unreal, dof=dof)
+
+    def calibrate(self, summary: Summary) -> Calibrated:
+        return self.subjects.calibrate(summary)

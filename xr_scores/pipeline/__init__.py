@@ -1,0 +1,61 @@
+"""From a problem and an estimator to a finished band.
+
+inputs -> estimator -> noise model -> one level for the field -> layers -> result
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import xarray as xr
+
+from xr_scores.estimators.interface import Estimator
+from xr_scores.estimators.linear import LeastSquares
+from xr_scores.estimators.varying import VaryingLeastSquares
+from xr_scores.inference.driver import fit_band
+from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.inputs.problem import Problem
+from xr_scores.noise.choice import plan_for
+from xr_scores.pipeline.relative import in_percent
+from xr_scores.result.schema import Contents, assemble, option_attrs
+
+MakeEstimator = Callable[[LinearModel], Estimator]  # such as an estimator's class
+
+
+def least_squares_for(problem: Problem) -> MakeEstimator:
+    return LeastSquares if problem.covariates is None else VaryingLeastSquares
+
+
+def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str) -> Contents:
+    """The band for the problem's contrasts, in the words and units of its target."""
+    estimator = make_estimator(problem.model)
+    if problem.covariates is not None and estimator.shares_terms:
+        raise ValueError(f"{function} takes no covariate that varies by location or lag, or has gaps")
+    plan = plan_for(problem, estimator)
+    layers = fit_band(plan.model, plan.columns, problem.domain, problem.options, name=function)
+    quantity = problem.target.describe(problem.domain.quantity)
+    return Contents(
+        layers=layers,
+        quantity=quantity,
+        units=problem.target.units(problem.domain.units),
+        attrs=plan.attrs,
+        coords={**problem.target.coords, **plan.coords},
+        variable_attrs={**plan.variable_attrs, "se": estimator.link.se_attrs(quantity)},
+    )
+
+
+def band(problem: Problem, make_estimator: MakeEstimator, *, function: str, quantity: str | None = None) -> xr.Dataset:
+    """The result of the public ``function``. ``quantity`` says what is estimated, if the target's words do not."""
+    if problem.denominator is None:
+        contents = fit(problem, make_estimator, function=function)
+    else:
+        contents = in_percent(problem, lambda linear: fit(linear, make_estimator, function=function))
+    options = problem.options
+    attrs = {
+        **option_attrs(options, "calibrated" if problem.noise.is_calibrated else "multiplier"),
+        "null": options.null,
+        "multiplier": options.multiplier,
+        **contents.attrs,
+        "corr": problem.noise.description,
+        "sample_dim": str(problem.dim),
+    }
+    return assemble(function, problem.domain, replace(contents, attrs=attrs, quantity=quantity or contents.quantity))

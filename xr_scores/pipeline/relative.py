@@ -1,0 +1,67 @@
+"""The band for one target in percent of another, from a band for linear targets."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from xr_scores.inference.bounds import bounds_at
+from xr_scores.inference.errors import ErrorLayers
+from xr_scores.inference.fieller import LinearParts
+from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.terms import Target
+from xr_scores.kernels import status
+from xr_scores.result.schema import Contents, status_attrs
+
+
+def _quantity(target: Target, denominator: Target, quantity: str) -> str:
+    base = "its level" if denominator.name.lower() == "intercept" else denominator.name
+    return f"{target.describe(quantity)}, relative to {base}"
+
+
+def _units(target: Target, denominator: Target) -> str | None:
+    if target.per == denominator.per:
+        return "%"
+    if denominator.per == "":
+        return target.units("%")
+    return None
+
+
+def _linear_problem(problem: Problem, parts: LinearParts) -> Problem:
+    """The numerators alone set the level."""
+    contrasts = parts.contrasts
+    model = LinearModel(
+        basis=problem.model.basis,
+        contrasts=contrasts,
+        sizes={"contrast": len(contrasts)},
+        calibrated_on=np.arange(len(parts.numerators)),
+    )
+    return replace(problem, model=model, options=replace(problem.options, null=0.0), denominator=None)
+
+
+def _with_fiellers_bounds(ratios: dict[str, xr.Variable], null: float) -> dict[str, xr.Variable]:
+    errors = ErrorLayers.among(ratios)
+    band = ratios | bounds_at(errors, ratios["critical_value"], sign=0)
+    band["p_pointwise"] = errors.p_value(null, sign=0)
+    is_bounded = (band["upper"] != np.inf).all("contrast")
+    band["status"] = band["status"].where(is_bounded, status.UNBOUNDED).astype(np.int8)
+    return band
+
+
+def in_percent(problem: Problem, fit: Callable[[Problem], Contents]) -> Contents:
+    assert problem.denominator is not None
+    null = problem.options.null
+    parts = LinearParts.of(problem.model.contrasts, problem.denominator.contrast, null)
+    linear = fit(_linear_problem(problem, parts))
+    layers = _with_fiellers_bounds(parts.ratios(linear.layers), null)
+    if "contrast" not in problem.model.sizes:
+        layers = {name: layer.isel(contrast=0, missing_dims="ignore") for name, layer in layers.items()}
+    return replace(
+        linear,
+        layers=layers,
+        quantity=_quantity(problem.target, problem.denominator.target, problem.domain.quantity),
+        units=_units(problem.target, problem.denominator.target),
+        variable_attrs={**linear.variable_attrs, "status": status_attrs(f"{status.MEANINGS} unbounded")},
+    )
