@@ -7,50 +7,64 @@ changed in place, so ``x += y`` is rewritten to ``x = x + y``.
 
 import ast
 import inspect
+import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
-from typing import Any
+from typing import cast
 
 import numpy as np
 
-SOURCES: dict[int, Callable[..., Any]] = {}  # of compiled functions, by their id
-STAND_INS: dict[int, Callable[..., Any]] = {}  # of the operations that have no source in Python
+SOURCES: dict[int, Callable] = {}  # of compiled functions, by their id
+STAND_INS: dict[int, Callable] = {}  # of the operations that have no source in Python
 
 
 class _AsValues(ast.NodeTransformer):
+    """Rewrites the two operators that mean something else for NumPy's lanes than for compiled ones."""
+
     def visit_AugAssign(self, node: ast.AugAssign) -> ast.AST:
+        """``x += y`` becomes ``x = x + y``."""
         self.generic_visit(node)
-        current = ast.parse(ast.unparse(node.target), mode="eval").body
-        return ast.copy_location(ast.Assign([node.target], ast.BinOp(current, node.op, node.value)), node)
+        current = ast.parse(ast.unparse(node.target), mode="eval").body  # the target, as an expression to be read
+        updated = ast.BinOp(current, node.op, node.value)
+        return ast.copy_location(ast.Assign([node.target], updated), node)
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.AST:
+        """``~x`` becomes ``x ^ True``, since ``~True`` is -2."""
         self.generic_visit(node)
         if not isinstance(node.op, ast.Invert):
             return node
-        return ast.copy_location(ast.BinOp(node.operand, ast.BitXor(), ast.Constant(True)), node)  # ~True is -2
+        negated = ast.BinOp(node.operand, ast.BitXor(), ast.Constant(True))
+        return ast.copy_location(negated, node)
+
+
+def _rewritten(source: Callable) -> ast.Module:
+    """The function's definition for NumPy's lanes, without its decorators and with the line numbers of its file."""
+    lines, first_line = inspect.getsourcelines(source)
+    tree = ast.parse(textwrap.dedent("".join(lines)))
+    definition = cast(ast.FunctionDef, tree.body[0])
+    definition.decorator_list = []
+    tree = ast.fix_missing_locations(_AsValues().visit(tree))
+    return ast.increment_lineno(tree, first_line - 1)
 
 
 @cache
-def uncompiled(function: Any) -> Callable[..., Any]:
+def uncompiled(function: Callable) -> Callable:
     """The function, and all the helpers that it calls, for NumPy's lanes."""
     source = SOURCES.get(id(function), function)
-    lines, first = inspect.getsourcelines(source)
-    tree: Any = ast.parse(textwrap.dedent("".join(lines)))
-    tree.body[0].decorator_list = []
-    tree = ast.increment_lineno(ast.fix_missing_locations(_AsValues().visit(tree)), first - 1)
-    names = dict(source.__globals__)
-    for name in set(source.__code__.co_names) & set(names):
-        if id(names[name]) in STAND_INS:
-            names[name] = STAND_INS[id(names[name])]
-        elif id(names[name]) in SOURCES:
-            names[name] = uncompiled(names[name])
-    exec(compile(tree, source.__code__.co_filename, "exec"), names)
-    return names[source.__name__]
+    namespace = dict(source.__globals__)
+    for name in set(source.__code__.co_names) & set(namespace):
+        used = namespace[name]
+        if id(used) in STAND_INS:
+            namespace[name] = STAND_INS[id(used)]
+        elif id(used) in SOURCES:
+            namespace[name] = uncompiled(used)
+    exec(compile(_rewritten(source), source.__code__.co_filename, "exec"), namespace)
+    return namespace[source.__name__]
 
 
-def _objects(items: Any, shape: tuple[int, ...]) -> np.ndarray:
-    return np.fromiter(items, object, int(np.prod(shape))).reshape(shape)
+def _objects(items: Iterable, shape: tuple[int, ...]) -> np.ndarray:
+    return np.fromiter(items, object, math.prod(shape)).reshape(shape)
 
 
 def as_memory(array: np.ndarray) -> np.ndarray:
@@ -61,13 +75,19 @@ def as_memory(array: np.ndarray) -> np.ndarray:
 def joined(tiles: np.ndarray, count: int, axis: int) -> np.ndarray:
     """``count`` tiles along this axis as one; a single tile stands for all."""
     moved = np.moveaxis(tiles, axis, -2)
-    wide = np.broadcast_to(moved, (*moved.shape[:-2], count, moved.shape[-1])).reshape(-1, count * moved.shape[-1])
-    alike = (wide == wide[:, :1]).all(axis=1)
-    lanes = _objects((row[0] if same else row for row, same in zip(wide, alike)), moved.shape[:-2])
-    return np.expand_dims(lanes, axis)
+    shape = moved.shape[:-2]
+    width = moved.shape[-1]
+    rows = np.broadcast_to(moved, (*shape, count, width)).reshape(-1, count * width)
+    lanes_agree = (rows == rows[:, :1]).all(axis=1)
+    elements = (row[0] if agree else row for row, agree in zip(rows, lanes_agree))
+    return np.expand_dims(_objects(elements, shape), axis)
 
 
 def write_back(lanes: np.ndarray, tiles: np.ndarray, axis: int) -> None:
+    """Undo ``joined``: copy the one wide tile into the ``tiles``."""
     target = np.moveaxis(tiles, axis, -2)
     for index, value in np.ndenumerate(lanes.squeeze(axis)):
-        target[index] = value.reshape(target.shape[-2:]) if np.ndim(value) else value
+        if np.ndim(value):
+            target[index] = value.reshape(target.shape[-2:])
+        else:
+            target[index] = value

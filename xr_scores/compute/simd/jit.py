@@ -1,6 +1,6 @@
 """How kernels are compiled, and when.
 
-Every kernel is serial and releases the GIL: threads come from ``blocks``, because Numba's own
+Every kernel is serial and releases the GIL: threads come from ``compute.threads``, because Numba's own
 threading layer aborts when two threads enter it. ``fastmath`` stays off, since it drops NaN checks.
 
 Compiling takes many seconds, so a kernel that is not yet on disk is interpreted until that would cost as much.
@@ -10,8 +10,8 @@ import inspect
 import math
 import os
 import time
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -24,10 +24,18 @@ import numpy as np
 
 from xr_scores.compute.simd import cache, interpreter
 
+_Arguments = dict[str, Any]  # of a kernel, by name
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Helpers allocate nothing. Without Numba's runtime they also count no references to their many arrays.
 HELPER_OPTIONS: Any = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+
 _PATIENCE = 16.0  # seconds of interpreting a kernel, after which compiling it is likely to pay
+# Rules of thumb for the time that interpreting will take.
+_SECONDS_PER_OPERATION = 1e-6
+_SECONDS_PER_OPERATION_AND_TILE = 6e-9
+_OPERATIONS_PER_VALUE = 100  # for a kernel that gives no count of its own
+
 _large_work = False
 
 
@@ -37,42 +45,57 @@ def expect_large_work() -> None:
     _large_work = True
 
 
-def _choice() -> str | None:
-    return "never" if getattr(numba.config, "DISABLE_JIT", False) else os.environ.get("XR_SCORES_COMPILE")
+def _users_choice() -> str | None:
+    """Whether to compile "always" or "never". Anything else leaves it open."""
+    if getattr(numba.config, "DISABLE_JIT", False):
+        return "never"
+    return os.environ.get("XR_SCORES_COMPILE")
 
 
 def compiles_everything() -> bool:
-    return _choice() == "always" or (_large_work and _choice() != "never")
+    choice = _users_choice()
+    if choice == "never":
+        return False
+    return choice == "always" or _large_work
 
 
-def _compiled(function: Callable[..., Any]) -> Any:
+def _compiled(function: Callable) -> Callable:
     """Keeps the machine code on disk where that is possible."""
     compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    if hasattr(compiled, "enable_caching") and (folder := cache.folder()):
-        settings: Any = numba.config
-        usual, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)  # Numba reads this once, when caching is enabled
-        try:
-            compiled.enable_caching()
-        finally:
-            settings.CACHE_DIR = usual
+    if not hasattr(compiled, "enable_caching"):  # Numba is switched off
+        return compiled
+    folder = cache.folder()
+    if folder is None:
+        return compiled
+
+    settings: Any = numba.config
+    usual_folder = settings.CACHE_DIR
+    settings.CACHE_DIR = str(folder)  # Numba reads this once, when caching is enabled
+    try:
+        compiled.enable_caching()
+    finally:
+        settings.CACHE_DIR = usual_folder
     return compiled
 
 
-def _each(function: Callable[..., Any], value: Any, *others: Any) -> Any:
-    """Of an array, or of each in a named tuple."""
+def _map_arrays(function: Callable, value: np.ndarray | tuple, *others: np.ndarray | tuple) -> np.ndarray | tuple:
+    """``function`` of an array, or of each in a named tuple. ``others`` give its further arguments in the same way."""
     if isinstance(value, tuple):
-        return type(value)(*(function(*parts) for parts in zip(value, *others)))
+        results = [function(*arrays) for arrays in zip(value, *others)]
+        return type(value)(*results)
     return function(value, *others)
 
 
-def _variant(value: Any) -> str:
+def _variant(arguments: Iterable[object]) -> str:
     """What Numba compiles anew for: the classes of nested tuples, such as a model's structure."""
-    return "".join(type(part).__name__ + _variant(part) for part in value if isinstance(part, tuple))
+    return "".join(type(part).__name__ + _variant(part) for part in arguments if isinstance(part, tuple))
 
 
 @dataclass
 class _Kernel:
-    function: Callable[..., Any]
+    """A function that each call either runs as machine code or interprets. ``kernel`` explains the fields."""
+
+    function: Callable[..., None]
     reads: Sequence[str]
     writes: Sequence[str]
     memory: Sequence[str]
@@ -80,79 +103,124 @@ class _Kernel:
     tile_axes: Mapping[str, int]
 
     def __post_init__(self) -> None:
-        self.compiled, self.names = _compiled(self.function), list(inspect.signature(self.function).parameters)
-        self.spent: Counter[str] = Counter()
-        self.ready: set[str] = set()
+        self.compiled = _compiled(self.function)
+        self.signature = inspect.signature(self.function)
+        self.seconds_interpreted: defaultdict[str, float] = defaultdict(float)  # by variant
+        self.compiled_variants: set[str] = set()
+
+    def __call__(self, *positional: object, **keywords: object) -> None:
+        arguments = self.signature.bind(*positional, **keywords).arguments
+        if not len(self._tiles(arguments)):
+            return
+        variant = _variant(arguments.values())
+        if self._should_compile(variant, arguments):
+            self.compiled(*arguments.values())
+            self._note_as_compiled(variant)
+        else:
+            start = time.thread_time()
+            with np.errstate(all="ignore"):
+                self._interpret(arguments)
+            self.seconds_interpreted[variant] += time.thread_time() - start
+
+    def _tiles(self, arguments: _Arguments) -> np.ndarray:
+        """The first argument that is read, which tells how much work there is."""
+        return arguments[self.reads[0]]
 
     def _marker(self, variant: str) -> Path | None:
+        """An empty file that tells later processes that the machine code is on disk."""
         folder = cache.folder()
-        return folder and folder / f"{self.function.__module__}.{self.function.__name__}-{variant}.compiled"
+        if folder is None:
+            return None
+        return folder / f"{self.function.__module__}.{self.function.__name__}-{variant}.compiled"
 
-    def _should_compile(self, variant: str, named: dict[str, Any]) -> bool:
-        if _choice() == "never":
-            return False
-        if compiles_everything() or variant in self.ready or ((marker := self._marker(variant)) and marker.exists()):
+    def _note_as_compiled(self, variant: str) -> None:
+        if variant in self.compiled_variants:
+            return
+        marker = self._marker(variant)
+        if marker is not None:
+            with suppress(OSError):
+                marker.touch()
+        self.compiled_variants.add(variant)
+
+    def _has_machine_code(self, variant: str) -> bool:
+        if variant in self.compiled_variants:
             return True
-        tiles = named[self.reads[0]]
-        operations = self.operations(**named) if self.operations else 100 * math.prod(tiles.shape[1:-1])
-        return self.spent[variant] + operations * (1e-6 + 6e-9 * len(tiles)) > _PATIENCE
+        marker = self._marker(variant)
+        return marker is not None and marker.exists()
 
-    def _interpret(self, named: dict[str, Any]) -> None:
-        count, lanes = len(named[self.reads[0]]), dict(named)
+    def _seconds_to_interpret(self, arguments: _Arguments) -> float:
+        tiles = self._tiles(arguments)
+        operations: float
+        if self.operations is None:
+            operations = _OPERATIONS_PER_VALUE * math.prod(tiles.shape[1:-1])
+        else:
+            operations = self.operations(**arguments)
+        return operations * (_SECONDS_PER_OPERATION + _SECONDS_PER_OPERATION_AND_TILE * len(tiles))
+
+    def _should_compile(self, variant: str, arguments: _Arguments) -> bool:
+        if _users_choice() == "never":
+            return False
+        if compiles_everything() or self._has_machine_code(variant):
+            return True
+        return self.seconds_interpreted[variant] + self._seconds_to_interpret(arguments) > _PATIENCE
+
+    def _interpret(self, arguments: _Arguments) -> None:
+        n_tiles = len(self._tiles(arguments))
+        as_lanes = dict(arguments)
         for name in {*self.reads, *self.writes}:
-            lanes[name] = _each(partial(interpreter.joined, count=count, axis=self.tile_axes.get(name, 0)), named[name])
+            join = partial(interpreter.joined, count=n_tiles, axis=self.tile_axes.get(name, 0))
+            as_lanes[name] = _map_arrays(join, arguments[name])
         for name in self.memory:
-            lanes[name] = _each(interpreter.as_memory, named[name])
-        interpreter.uncompiled(self.function)(**lanes)
-        for name in self.writes:
-            _each(partial(interpreter.write_back, axis=self.tile_axes.get(name, 0)), lanes[name], named[name])
+            as_lanes[name] = _map_arrays(interpreter.as_memory, arguments[name])
 
-    def __call__(self, *arguments: Any) -> None:
-        variant, named = _variant(arguments), dict(zip(self.names, arguments))
-        if not len(named[self.reads[0]]):
-            return
-        if self._should_compile(variant, named):
-            self.compiled(*arguments)
-            if variant not in self.ready and (marker := self._marker(variant)):
-                with suppress(OSError):
-                    marker.touch()
-            self.ready.add(variant)
-            return
-        start = time.thread_time()
-        with np.errstate(all="ignore"):
-            self._interpret(named)
-        self.spent[variant] += time.thread_time() - start  # type: ignore[assignment]
+        interpreter.uncompiled(self.function)(**as_lanes)
+
+        for name in self.writes:
+            write_back = partial(interpreter.write_back, axis=self.tile_axes.get(name, 0))
+            _map_arrays(write_back, as_lanes[name], arguments[name])
 
 
 def kernel(
     reads: str, writes: str = "", memory: str = "", operations: Callable[..., float] | None = None, **tile_axes: int
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """A function on lanes that Python calls.
+    """Decorate a function on lanes that Python calls.
 
-    The first three name its arguments of lanes, or of named tuples of them: the tiles that it reads, those that it
-    writes, and its scratch memory. ``operations`` takes its arguments by name and gives the rough number of operations
-    for one tile. Tiles lie along the first axis, unless a further keyword gives another for an argument.
+    The first three name its arguments of lanes, or of named tuples of them, with spaces between the names: the tiles
+    that it reads, those that it writes, and its scratch memory. ``operations`` takes its arguments by name and gives
+    the rough number of operations for one tile. Tiles lie along the first axis, unless a further keyword gives another
+    for an argument.
     """
-    return lambda function: _Kernel(function, reads.split(), writes.split(), memory.split(), operations, tile_axes)
+
+    def decorate(function: Callable[..., None]) -> _Kernel:
+        return _Kernel(
+            function,
+            reads=reads.split(),
+            writes=writes.split(),
+            memory=memory.split(),
+            operations=operations,
+            tile_axes=tile_axes,
+        )
+
+    return decorate
 
 
-def scalar_kernel(function: Callable[..., Any]) -> Any:
+def scalar_kernel(function: Callable) -> Callable:
     """A short function without lanes that Python calls; it is always compiled."""
     return _compiled(function)
 
 
-def _helper(function: Callable[..., Any], **options: Any) -> Any:
+def _helper(function: Callable, **options: Any) -> Callable:
     compiled = numba.njit(function, **HELPER_OPTIONS, **options)
     interpreter.SOURCES[id(compiled)] = function
     return compiled
 
 
-def helper(function: Callable[..., Any]) -> Any:
+def helper(function: Callable) -> Callable:
     """Compile a function that only kernels call."""
     return _helper(function)
 
 
-def merged(function: Callable[..., Any]) -> Any:
+def merged(function: Callable) -> Callable:
     """Paste a helper into its one caller before compiling.
 
     Numba optimises a function anew with all that it calls, so each level of calls adds to the wait.
@@ -160,16 +228,16 @@ def merged(function: Callable[..., Any]) -> Any:
     return _helper(function, inline="always")
 
 
-def inlined(function: Callable[..., Any]) -> Any:
+def inlined(function: Callable) -> Callable:
     """Compile a helper into its callers: for the bodies of inner loops."""
     return _helper(function, forceinline=True)
 
 
-def intrinsic(function: Callable[..., Any]) -> Any:
+def intrinsic(function: Callable) -> Callable:
     """Define an operation by its LLVM code. Kernels call it without the first, typing, argument."""
     return numba.extending.intrinsic(function)
 
 
-def stand_in(operation: Any, on_arrays: Callable[..., Any]) -> None:
+def stand_in(operation: Callable, on_arrays: Callable) -> None:
     """Say what an operation is when kernels are interpreted."""
     interpreter.STAND_INS[id(operation)] = on_arrays

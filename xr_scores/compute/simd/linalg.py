@@ -52,7 +52,7 @@ def backward(factors: Lanes, size: int, vector: Lanes) -> None:
 @helper
 def dot(left: Lanes, right: Lanes) -> Lanes:
     """The inner product of two arrays, of which at least one holds lanes."""
-    even, odd = spread(0.0), spread(0.0)  # two sums hide the latency of the addition
+    even = odd = spread(0.0)  # two sums hide the latency of the addition
     for t in range(len(left) // 2):
         even += left[2 * t] * right[2 * t]
         odd += left[2 * t + 1] * right[2 * t + 1]
