@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.compute.simd.jit import helper, kernel
+from xr_scores.compute.simd.jit import helper, kernel, merged
 from xr_scores.compute.simd.lanes import Lanes, allocate, some, spread, sqrt, view, where
 from xr_scores.compute.simd.linalg import forward
 from xr_scores.kernels import status
@@ -12,6 +12,10 @@ from xr_scores.kernels.likelihood import COMPLETE, prepare, solve, unit_residual
 from xr_scores.kernels.search import Newton, Search, fixed_at, make_newton, minimise, operations, view_newton
 from xr_scores.kernels.whitening import whiten
 from xr_scores.kernels.workspace import Model, Work, make_work, view_work
+
+# A congruential generator gives each step its weight in the hash of the gaps.
+_HASH_MULTIPLIER = 1103515245
+_HASH_MODULUS = 2**31 - 1
 
 
 class GlsFit(NamedTuple):
@@ -29,47 +33,105 @@ class GlsFit(NamedTuple):
 
 @helper
 def _hash(seen: Lanes) -> Lanes:
-    total, weight = spread(0.0), 1
+    total = spread(0.0)
+    weight = 1
     for t in range(len(seen)):
-        weight = weight * 1103515245 % 2147483647
+        weight = weight * _HASH_MULTIPLIER % _HASH_MODULUS
         total += seen[t] * weight
     return total
 
 
-@kernel("tiles own", "out", "memory search_memory", lambda model, search, **_: operations(model, search))
+@merged
+def _load_own_terms(model: Model, own: Lanes, work: Work) -> None:
+    """Put the locations' own terms in the place of the last ones of the basis."""
+    n_own, n = own.shape
+    first = len(model.basis) - n_own
+    for j in range(n_own):
+        for t in range(n):
+            work.columns[first + j, t] = own[j, t]
+
+
+@merged
+def _estimate_contrasts(contrasts: np.ndarray, coefficients: Lanes, work: Work, estimate: Lanes) -> None:
+    """``coefficients`` are those of the series less its least-squares fit, which is added back."""
+    for row in range(len(contrasts)):
+        total = spread(0.0)
+        for j in range(len(work.removed)):
+            total += contrasts[row, j] * (work.removed[j] + coefficients[j])
+        estimate[row] = total
+
+
+@merged
+def _standard_errors(contrasts: np.ndarray, n_obs: Lanes, work: Work, se: Lanes) -> None:
+    """After ``deviance``. Overwrites ``work.vector``."""
+    p = len(work.removed)
+    for row in range(len(contrasts)):
+        for j in range(p):
+            work.vector[j] = contrasts[row, j]
+        unscaled_variance = forward(work.gram, p, work.vector)
+        residual_squares = work.gram[p, p]
+        se[row] = sqrt(unscaled_variance * residual_squares / (n_obs - p))
+
+
+def _operations(model: Model, search: Search, **_: object) -> float:
+    return operations(model, search)
+
+
+@kernel(reads="tiles own", writes="out", memory="memory search_memory", operations=_operations)
 def _fit(
-    model: Model, search: Search, contrasts: np.ndarray, min_obs: int, tiles: np.ndarray, own: np.ndarray,
-    memory: Work, search_memory: Newton, out: GlsFit,
-) -> None:  # fmt: skip
-    work, newton, p = view_work(memory), view_newton(search_memory), len(model.basis)
-    estimate, se = view(out.estimate), view(out.se)
+    model: Model,
+    search: Search,
+    contrasts: np.ndarray,
+    min_obs: int,
+    tiles: np.ndarray,
+    own: np.ndarray,
+    memory: Work,
+    search_memory: Newton,
+    out: GlsFit,
+) -> None:
+    work = view_work(memory)
+    newton = view_newton(search_memory)
     for i in range(len(tiles)):
-        for j in range(own.shape[1]):
-            for t in range(own.shape[2]):
-                work.columns[p - own.shape[1] + j, t] = view(own)[i, j, t]
-        flag, count, restarts = prepare(model, view(tiles)[i], min_obs, work)
-        view(out.n_obs)[i] = count
-        view(out.status)[i] = flag
-        usable = flag == status.OK
+        _load_own_terms(model, view(own)[i], work)
+        tile = prepare(model, view(tiles)[i], min_obs, work)
+        view(out.n_obs)[i] = tile.n_obs
+        view(out.status)[i] = tile.status
+        usable = tile.status == status.OK
         if not some(usable):
             continue
-        if restarts != COMPLETE:
+        if tile.restarts != COMPLETE:
             view(out.pattern)[i] = _hash(work.seen)
+
         theta = view(out.theta)[i]
-        value, good = minimise(model, search, usable, count, restarts, work, newton, theta)
-        view(out.deviance)[i] = value
-        view(out.status)[i] = where(usable & ~good, status.NOT_CONVERGED, flag)
-        solve(work, work.vector)
-        unit_residuals(model, theta, work.vector, restarts, usable & good, work, view(out.residuals)[i])
-        for c in range(len(contrasts)):
-            total = spread(0.0)
-            for j in range(p):
-                total += contrasts[c, j] * (work.removed[j] + work.vector[j])
-            estimate[i, c] = total
-        for c in range(len(contrasts)):
-            for j in range(p):
-                work.vector[j] = contrasts[c, j]
-            se[i, c] = sqrt(forward(work.gram, p, work.vector) * work.gram[p, p] / (count - p))
+        lowest, converged = minimise(model, search, tile, work=work, newton=newton, best=theta)
+        view(out.deviance)[i] = lowest
+        view(out.status)[i] = where(usable & ~converged, status.NOT_CONVERGED, tile.status)
+
+        coefficients = work.vector
+        solve(work, coefficients)
+        unit_residuals(model, theta, coefficients, tile, keep=usable & converged, work=work, out=view(out.residuals)[i])
+        _estimate_contrasts(contrasts, coefficients, work, view(out.estimate)[i])
+        _standard_errors(contrasts, tile.n_obs, work, view(out.se)[i])
+
+
+def _without_last_terms(model: Model, n_terms: int) -> Model:
+    """For locations that bring these terms themselves. The sums of AR(1) need a shared basis, so the filter runs."""
+    basis = model.basis.copy()
+    basis[-n_terms:] = 0
+    return model._replace(basis=basis, tridiagonal=False)
+
+
+def _empty_fit(n_tiles: int, n: int, n_contrasts: int, n_parameters: int) -> GlsFit:
+    return GlsFit(
+        status=allocate(n_tiles),
+        n_obs=allocate(n_tiles),
+        estimate=allocate(n_tiles, n_contrasts),
+        se=allocate(n_tiles, n_contrasts),
+        theta=allocate(n_tiles, n_parameters),
+        deviance=allocate(n_tiles),
+        pattern=allocate(n_tiles),
+        residuals=allocate(n_tiles, n, dtype=np.float32),
+    )
 
 
 def fit(
@@ -81,44 +143,48 @@ def fit(
     theta: np.ndarray | None = None,
     own: np.ndarray | None = None,
 ) -> GlsFit:
-    """GlsFit by REML. ``contrasts`` has one row of weights on the model's basis for each target.
+    """Fit by REML. ``contrasts`` has one row of weights on the model's basis for each target.
 
     ``theta`` of (tiles, parameters) fixes the parameters for each tile. ``own`` of (tiles, terms, n) replaces the
     last terms of the basis; the tiles must then hold the residuals of least squares.
     """
+    n_tiles, n = tiles.shape[:2]
     if own is None:
-        own = allocate(len(tiles), 0, tiles.shape[1])
+        own = allocate(n_tiles, 0, n)
     else:
-        basis = model.basis.copy()
-        basis[-own.shape[1] :] = 0
-        model = model._replace(basis=basis, tridiagonal=False)
-    search = search if theta is None else fixed_at(theta[0])
-    count = len(tiles)
-    out = GlsFit(
-        status=allocate(count),
-        n_obs=allocate(count),
-        estimate=allocate(count, len(contrasts)),
-        se=allocate(count, len(contrasts)),
-        theta=allocate(count, len(search.lower)),
-        deviance=allocate(count),
-        pattern=allocate(count),
-        residuals=allocate(count, tiles.shape[1], dtype=np.float32),
+        model = _without_last_terms(model, own.shape[1])
+    if theta is None:
+        theta = search.starts[0, 0]
+    else:
+        search = fixed_at(theta[0])
+
+    out = _empty_fit(n_tiles, n, n_contrasts=len(contrasts), n_parameters=len(search.lower))
+    out.theta[...] = theta[..., None]
+    _fit(
+        model=model,
+        search=search,
+        contrasts=contrasts,
+        min_obs=min_obs,
+        tiles=tiles,
+        own=own,
+        memory=make_work(model),
+        search_memory=make_newton(search),
+        out=out,
     )
-    out.theta[...] = (search.starts[0, 0] if theta is None else theta)[..., None]
-    _fit(model, search, contrasts, min_obs, tiles, own, make_work(model), make_newton(search), out)
     return out
 
 
-@kernel("tiles theta", "tiles", "memory")
+@kernel(reads="tiles theta", writes="tiles", memory="memory")
 def _colour(model: Model, theta: np.ndarray, tiles: np.ndarray, memory: Work) -> None:
     work = view_work(memory)
     series = work.columns[len(model.basis)]
     for i in range(len(tiles)):
         values = view(tiles)[i]
         for t in range(len(values)):
-            work.seen[t] = where(values[t] == values[t], 1.0, 0.0)
-            series[t] = where(values[t] == values[t], values[t], 0.0)
-        whiten(model.structure, view(theta)[i], work, True)
+            is_seen = values[t] == values[t]  # false for NaN
+            work.seen[t] = where(is_seen, 1.0, 0.0)
+            series[t] = where(is_seen, values[t], 0.0)
+        whiten(model.structure, view(theta)[i], work, simulate=True)
         for t in range(len(values)):
             values[t] = where(work.seen[t] > 0.0, series[t], np.nan)
 
@@ -128,6 +194,6 @@ def colour(model: Model, theta: np.ndarray, tiles: np.ndarray) -> None:
 
     ``theta`` is (tiles, parameters).
     """
-    lanes = allocate(*theta.shape)
-    lanes[:] = theta[..., None]
-    _colour(model, lanes, tiles, make_work(model))
+    theta_in_lanes = allocate(*theta.shape)
+    theta_in_lanes[:] = theta[..., None]
+    _colour(model, theta_in_lanes, tiles, make_work(model))

@@ -22,18 +22,26 @@ class LeastSquaresFit(NamedTuple):
     residuals: np.ndarray  # (n, locations), NaN in the gaps
 
 
-class _Tiles(NamedTuple):
+class _LeastSquaresTiles(NamedTuple):
+    """The same as tiles, apart from the residuals."""
+
     status: np.ndarray
     n_obs: np.ndarray
     squares: np.ndarray
     coefficients: np.ndarray
 
 
-@kernel("tiles", "out residuals", "memory", residuals=1)
-def _fit(model: Model, min_obs: int, tiles: np.ndarray, memory: Work, out: _Tiles, residuals: np.ndarray) -> None:
-    work, p = view_work(memory), len(model.basis)
+# The residuals have their tiles along the second axis, so that they become (n, locations) without a copy.
+@kernel(reads="tiles", writes="out residuals", memory="memory", residuals=1)
+def _fit(
+    model: Model, min_obs: int, tiles: np.ndarray, memory: Work, out: _LeastSquaresTiles, residuals: np.ndarray
+) -> None:
+    work = view_work(memory)
+    p = len(model.basis)
     for i in range(len(tiles)):
-        view(out.status)[i], view(out.n_obs)[i], _ = remove_fit(model, view(tiles)[i], min_obs, work)
+        tile = remove_fit(model, view(tiles)[i], min_obs, work)
+        view(out.status)[i] = tile.status
+        view(out.n_obs)[i] = tile.n_obs
         view(out.squares)[i] = dot(work.columns[p], work.columns[p])
         for j in range(p):
             view(out.coefficients)[i, j] = work.removed[j]
@@ -42,9 +50,22 @@ def _fit(model: Model, min_obs: int, tiles: np.ndarray, memory: Work, out: _Tile
 
 
 def fit(basis: np.ndarray, min_obs: int, tiles: np.ndarray, count: int) -> LeastSquaresFit:
-    """LeastSquaresFit the first ``count`` locations of the tiles on a basis of (p, n) with orthonormal rows."""
-    (p, n), size, model = basis.shape, len(tiles), plain_model(basis)
-    out, residuals = _Tiles(allocate(size), allocate(size), allocate(size), allocate(size, p)), allocate(n, size)
-    _fit(model, min_obs, tiles, make_work(model), out, residuals)
-    flags, n_obs, squares, coefficients = (from_tiles(part, count) for part in out)
-    return LeastSquaresFit(flags.astype(np.int8), n_obs, squares, coefficients, residuals.reshape(n, -1)[:, :count])
+    """Fit the first ``count`` locations of the tiles on a basis of (p, n) with orthonormal rows."""
+    p, n = basis.shape
+    n_tiles = len(tiles)
+    model = plain_model(basis)
+    out = _LeastSquaresTiles(
+        status=allocate(n_tiles),
+        n_obs=allocate(n_tiles),
+        squares=allocate(n_tiles),
+        coefficients=allocate(n_tiles, p),
+    )
+    residuals = allocate(n, n_tiles)
+    _fit(model, min_obs, tiles, memory=make_work(model), out=out, residuals=residuals)
+    return LeastSquaresFit(
+        status=from_tiles(out.status, count).astype(np.int8),
+        n_obs=from_tiles(out.n_obs, count),
+        squares=from_tiles(out.squares, count),
+        coefficients=from_tiles(out.coefficients, count),
+        residuals=residuals.reshape(n, -1)[:, :count],
+    )

@@ -1,18 +1,18 @@
 """What the likelihood kernels work on: the model that locations share, and scratch memory for one tile."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_scores.compute.simd.jit import helper
 from xr_scores.compute.simd.lanes import Lanes, allocate, view
-from xr_scores.kernels.whitening import Markov, state_size
+from xr_scores.kernels.error_structures import ErrorStructure, Markov, state_size
 
 
 class Model(NamedTuple):
-    """Build it with ``make_model``."""
+    """A linear model of p terms on n steps. Build it with ``make_model``."""
 
-    structure: Any
+    structure: ErrorStructure
     basis: np.ndarray  # (p, n), orthonormal rows
     penalty: np.ndarray  # (p,), zero for the first `unpenalised`; its weight is exp(2 theta[-1])
     unpenalised: int
@@ -23,11 +23,62 @@ class Model(NamedTuple):
     n_groups: int
 
 
+def _weighted_basis(basis: np.ndarray, linked: np.ndarray) -> np.ndarray:
+    """The basis times each of A0, A1 and A2."""
+    # x[t] - rho x[t-1] = step + u x[t-1]. Expanding in u, not rho, avoids cancellation near a unit root.
+    before = np.roll(basis, 1, axis=1) * linked
+    step = basis * linked - before
+    first = basis * (1 - linked)  # of each group
+    step_next = np.roll(step, -1, axis=1)
+    before_next = np.roll(before, -1, axis=1)
+
+    constant = step - step_next
+    linear = step_next + before - before_next + 2 * first
+    quadratic = before_next - first
+    return np.stack([constant, linear, quadratic])
+
+
+def make_model(structure: ErrorStructure, basis: np.ndarray, penalty: np.ndarray | None = None) -> Model:
+    basis = np.ascontiguousarray(basis, np.float64)
+    if penalty is None:
+        penalty = np.zeros(len(basis))
+    penalty = np.ascontiguousarray(penalty, np.float64)
+    weighted_basis = _weighted_basis(basis, structure.linked)
+    return Model(
+        structure=structure,
+        basis=basis,
+        penalty=penalty,
+        unpenalised=int((penalty == 0).sum()),
+        tridiagonal=isinstance(structure, Markov),
+        weighted_basis=weighted_basis,
+        basis_products=weighted_basis @ basis.T,
+        n_groups=int((structure.linked == 0).sum()),
+    )
+
+
+def plain_model(basis: np.ndarray) -> Model:
+    """For least squares alone, which needs none of the sums of AR(1)."""
+    p, n = basis.shape
+    unused = np.empty((0, 0, 0))
+    return Model(
+        structure=Markov(linked=np.zeros(n)),
+        basis=np.require(basis, np.float64, ["C", "W"]),
+        penalty=np.zeros(p),
+        unpenalised=p,
+        tridiagonal=False,
+        weighted_basis=unused,
+        basis_products=unused,
+        n_groups=n,
+    )
+
+
 class Work(NamedTuple):
+    """Scratch memory for one tile. Python builds it with ``make_work``, and a kernel opens it with ``view_work``."""
+
     columns: Lanes  # (p + 1, n): the basis, then the series
-    innovations: Lanes
-    seen: Lanes  # 1 where the series has a value
-    variance: Lanes
+    innovations: Lanes  # (p + 1, n): each column less its prediction from the steps before
+    seen: Lanes  # (n,): 1 where the series has a value
+    variance: Lanes  # (n,), of the innovations
     weight: Lanes  # (n,), of each step in a Gram matrix
     product: Lanes  # (n,): a column times the weights, or the residuals
     gains: Lanes  # (state size, n), of the filter
@@ -44,23 +95,9 @@ class Work(NamedTuple):
     vector: Lanes  # (p + 1,)
 
 
-def make_model(structure: Any, basis: np.ndarray, penalty: np.ndarray | None = None) -> Model:
-    basis = np.ascontiguousarray(basis, np.float64)
-    penalty = np.zeros(len(basis)) if penalty is None else np.ascontiguousarray(penalty, np.float64)
-    # x[t] - rho x[t-1] = step + u x[t-1]. Expanding in u, not rho, avoids cancellation near a unit root.
-    linked = structure.linked
-    before = np.roll(basis, 1, axis=1) * linked
-    step = basis * linked - before
-    first = basis * (1 - linked)
-    step_next, before_next = np.roll(step, -1, axis=1), np.roll(before, -1, axis=1)
-    weighted = np.stack([step - step_next, step_next + before - before_next + 2 * first, before_next - first])
-    unpenalised, n_groups = int((penalty == 0).sum()), int((linked == 0).sum())
-    tridiagonal = isinstance(structure, Markov)
-    return Model(structure, basis, penalty, unpenalised, tridiagonal, weighted, weighted @ basis.T, n_groups)
-
-
 def make_work(model: Model) -> Work:
-    (p, n), state = model.basis.shape, state_size(model.structure)
+    p, n = model.basis.shape
+    state = state_size(model.structure)
     work = Work(
         columns=allocate(p + 1, n),
         innovations=allocate(p + 1, n),
@@ -85,18 +122,24 @@ def make_work(model: Model) -> Work:
 
 
 @helper
-def view_work(w: Work) -> Work:
+def view_work(memory: Work) -> Work:
+    """The same memory as arrays of lanes."""
     return Work(
-        view(w.columns), view(w.innovations), view(w.seen), view(w.variance), view(w.weight), view(w.product),
-        view(w.gains), view(w.state_matrices), view(w.state_vectors), view(w.gram), view(w.sums),
-        view(w.restart_columns), view(w.restart_previous), view(w.restart_lag), view(w.restart_odd),
-        view(w.removed), view(w.vector),
-    )  # fmt: skip
-
-
-def plain_model(basis: np.ndarray) -> Model:
-    """For least squares alone, which needs none of the sums of AR(1)."""
-    (p, n), nothing = basis.shape, np.empty((0, 0, 0))
-    return Model(
-        Markov(np.zeros(n)), np.require(basis, np.float64, ["C", "W"]), np.zeros(p), p, False, nothing, nothing, n
+        view(memory.columns),
+        view(memory.innovations),
+        view(memory.seen),
+        view(memory.variance),
+        view(memory.weight),
+        view(memory.product),
+        view(memory.gains),
+        view(memory.state_matrices),
+        view(memory.state_vectors),
+        view(memory.gram),
+        view(memory.sums),
+        view(memory.restart_columns),
+        view(memory.restart_previous),
+        view(memory.restart_lag),
+        view(memory.restart_odd),
+        view(memory.removed),
+        view(memory.vector),
     )
