@@ -5,12 +5,27 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
-from xr_scores.compute.simd.jit import helper, kernel
+from xr_scores.compute.simd.jit import helper, kernel, merged
 from xr_scores.compute.simd.lanes import Lanes, allocate, exp, maximum, minimum, some, spread, sqrt, view, where
 from xr_scores.compute.simd.linalg import backward, dot, factor, forward
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
+from xr_scores.kernels.tolerances import SMALLEST_PIVOT, TINY
 
-GOOD, SINGULAR, SEPARATED = 0, 1, 2
+# The outcomes of a fit.
+GOOD = 0
+SINGULAR = 1
+SEPARATED = 2
+
+# Tolerances of the refits. They are absolute.
+_ITERATIONS = 40
+_LAST_STEP = 1e-7
+_SMALLEST_INFORMATION = 1e-14  # a pivot below which a short step does not count as convergence
+_SMALLEST_VARIANCE = 1e-20  # of the residuals; with less, a linear fit is exact
+
+# R's ``glm`` stops when the deviance changes by less than this tolerance times (deviance + offset).
+_R_TOLERANCE = 1e-8
+_R_OFFSET = 0.1
+_WHOLE_SAMPLE_ITERATIONS = 100
 
 
 class Refits(NamedTuple):
@@ -19,77 +34,131 @@ class Refits(NamedTuple):
     maxima: np.ndarray  # of (target - centre) / se over the rows of the grid
 
 
+class _Cases(NamedTuple):
+    """The sample that is drawn from."""
+
+    basis: np.ndarray  # (n, p)
+    y: np.ndarray
+    logistic: bool
+
+
+class _Targets(NamedTuple):
+    grid: np.ndarray  # (targets, p): weights on the coefficients
+    centre: np.ndarray
+    side: int  # +1 or -1 for departures from the centre in that direction, and 0 for both
+
+
+class _NewtonSystem(NamedTuple):
+    """Memory for the equations of one step."""
+
+    information: Lanes  # (p, p), and then its factors
+    step: Lanes  # (p,): the score, and then the step
+
+
 @helper
-def _newton(
-    basis: np.ndarray, y: np.ndarray, counts: Lanes, logistic: bool, beta: Lanes, gram: Lanes, step: Lanes
-) -> tuple[Lanes, Lanes]:
+def _newton(cases: _Cases, counts: Lanes, beta: Lanes, system: _NewtonSystem) -> tuple[Lanes, Lanes]:
     """Factor the information at ``beta`` and solve for the step; return the least pivot and squared residuals."""
-    p, squares = len(beta), spread(0.0)
+    basis, y, logistic = cases
+    information, step = system
+    p = len(beta)
     for j in range(p):
         step[j] = 0.0
         for k in range(j + 1):
-            gram[j, k] = 0.0
+            information[j, k] = 0.0
+
+    squares = spread(0.0)
     for t in range(len(y)):
-        mean, weight = dot(basis[t], beta), counts[t]
-        residual = y[t] - mean
+        predictor = dot(basis[t], beta)
+        weight = counts[t]
+        residual = y[t] - predictor
         if logistic:
-            odds = exp(-mean)
-            mean = 1.0 / (1.0 + odds)
-            weight *= odds * mean * mean
-            residual = odds * mean if y[t] else -mean  # 1 - mean would round to 0 under separation
+            odds_against = exp(-predictor)
+            mean = 1.0 / (1.0 + odds_against)
+            weight *= odds_against * mean * mean
+            residual = odds_against * mean if y[t] else -mean  # 1 - mean would round to 0 under separation
         squares += counts[t] * residual * residual
         for j in range(p):
             step[j] += counts[t] * residual * basis[t, j]
             weighted = weight * basis[t, j]
             for k in range(j + 1):
-                gram[j, k] += weighted * basis[t, k]
-    factor(gram, p, 1e-300)
+                information[j, k] += weighted * basis[t, k]
+
+    factor(information, p, TINY)
     smallest = spread(1.0)
     for j in range(p):
-        smallest = minimum(gram[j, j], smallest)
-    forward(gram, p, step)
-    backward(gram, p, step)
+        smallest = minimum(information[j, j], smallest)
+    forward(information, p, step)
+    backward(information, p, step)
     return smallest, squares
 
 
-@kernel(
-    "counts",
-    "out",
-    "gram_memory step_memory",
-    lambda basis, grid, **_: (8 * len(basis) + len(grid)) * (basis.shape[1] + 3) ** 2,
-)
-def _refit(
-    basis: np.ndarray, y: np.ndarray, counts: np.ndarray, logistic: bool, grid: np.ndarray, centre: np.ndarray,
-    side: int, gram_memory: np.ndarray, step_memory: np.ndarray, out: Refits,
-) -> None:  # fmt: skip
-    n, p = basis.shape
-    gram, step = view(gram_memory), view(step_memory)
-    for i in range(len(counts)):
-        beta, outcome = view(out.coefficients)[i], spread(SEPARATED)
+@merged
+def _converge(cases: _Cases, counts: Lanes, beta: Lanes, system: _NewtonSystem) -> tuple[Lanes, Lanes]:
+    """Write the coefficients to ``beta``; return the outcome and the squared residuals.
+
+    Under separation the steps never shrink, so a lane counts as separated until they do. A linear model is done after
+    one step.
+    """
+    step = system.step
+    for j in range(len(beta)):
+        beta[j] = 0.0
+    outcome = spread(SEPARATED)
+    squares = spread(0.0)
+    for iteration in range(_ITERATIONS):
+        pivot, squares = _newton(cases, counts, beta, system)
+        length = sqrt(dot(step, step))
+        if iteration == 0:
+            outcome = where(pivot > SMALLEST_PIVOT, outcome, SINGULAR)
+        else:
+            has_converged = (length < _LAST_STEP) & (pivot > _SMALLEST_INFORMATION)
+            outcome = where((outcome == SEPARATED) & has_converged, GOOD, outcome)
+        unfinished = outcome == SEPARATED
+        if not some(unfinished):
+            break
+        for j in range(len(beta)):
+            beta[j] = where(unfinished, beta[j] + step[j], beta[j])
+    return outcome, squares
+
+
+@merged
+def _largest_t(targets: _Targets, beta: Lanes, dispersion: Lanes, system: _NewtonSystem) -> Lanes:
+    """After ``_converge``: the most standard errors by which a target departs from its centre."""
+    grid, centre, side = targets
+    p = len(beta)
+    row = system.step
+    largest = spread(-np.inf)
+    for target in range(len(grid)):
         for j in range(p):
-            beta[j] = 0.0
-        squares = spread(0.0)
-        # Under separation the steps never shrink. A linear model is done after one.
-        for iteration in range(40):
-            pivot, squares = _newton(basis, y, view(counts)[i], logistic, beta, gram, step)
-            size = sqrt(dot(step, step))
-            if iteration == 0:
-                outcome = where(pivot > 1e-10, outcome, SINGULAR)
-            else:
-                outcome = where((outcome == SEPARATED) & (size < 1e-7) & (pivot > 1e-14), GOOD, outcome)
-            if not some(outcome == SEPARATED):
-                break
-            for j in range(p):
-                beta[j] = where(outcome == SEPARATED, beta[j] + step[j], beta[j])
-        scale = spread(1.0) if logistic else squares / (n - p)
-        largest = spread(-np.inf)
-        for r in range(len(grid)):
-            for j in range(p):
-                step[j] = grid[r, j]
-            t = (dot(grid[r], beta) - centre[r]) / sqrt(scale * forward(gram, p, step))
-            largest = maximum(abs(t) if side == 0 else t * side, largest)
-        view(out.outcome)[i] = where(scale > 1e-20, outcome, SINGULAR)
-        view(out.maxima)[i] = largest
+            row[j] = grid[target, j]
+        departure = dot(grid[target], beta) - centre[target]
+        t = departure / sqrt(dispersion * forward(system.information, p, row))
+        directed = abs(t) if side == 0 else t * side
+        largest = maximum(directed, largest)
+    return largest
+
+
+def _operations(cases: _Cases, targets: _Targets, **_: object) -> float:
+    n, p = cases.basis.shape
+    usual_iterations = 8
+    per_row = (p + 3) ** 2
+    return (usual_iterations * n + len(targets.grid)) * per_row
+
+
+@kernel(reads="counts", writes="out", memory="memory", operations=_operations)
+def _refit(cases: _Cases, counts: np.ndarray, targets: _Targets, memory: _NewtonSystem, out: Refits) -> None:
+    n, p = cases.basis.shape
+    system = _NewtonSystem(view(memory.information), view(memory.step))
+    for i in range(len(counts)):
+        beta = view(out.coefficients)[i]
+        outcome, squares = _converge(cases, view(counts)[i], beta, system)
+        dispersion = spread(1.0) if cases.logistic else squares / (n - p)
+        view(out.maxima)[i] = _largest_t(targets, beta, dispersion, system)
+        view(out.outcome)[i] = where(dispersion > _SMALLEST_VARIANCE, outcome, SINGULAR)
+
+
+def _for_kernel(array: np.ndarray) -> np.ndarray:
+    """In the one type and layout that is compiled."""
+    return np.require(array, np.float64, ["C", "W"])
 
 
 def refit(
@@ -105,11 +174,19 @@ def refit(
 
     ``basis`` must be orthonormal, and a linear ``y`` of order 1, since the tolerances are absolute.
     """
-    tiles, p = to_tiles(counts), basis.shape[1]
-    out = Refits(allocate(len(tiles)), allocate(len(tiles), p), allocate(len(tiles)))
-    basis, y, grid, centre = (np.require(x, np.float64, ["C", "W"]) for x in (basis, y, grid, centre))
-    _refit(basis, y, tiles, logistic, grid, centre, side, allocate(p, p), allocate(p), out)
-    return Refits(*(from_tiles(part, counts.shape[1]) for part in out))
+    tiles = to_tiles(counts)
+    n_tiles = len(tiles)
+    p = basis.shape[1]
+    out = Refits(outcome=allocate(n_tiles), coefficients=allocate(n_tiles, p), maxima=allocate(n_tiles))
+    _refit(
+        cases=_Cases(_for_kernel(basis), _for_kernel(y), logistic),
+        counts=tiles,
+        targets=_Targets(_for_kernel(grid), _for_kernel(centre), side),
+        memory=_NewtonSystem(information=allocate(p, p), step=allocate(p)),
+        out=out,
+    )
+    n_resamples = counts.shape[1]
+    return Refits(*(from_tiles(part, n_resamples) for part in out))
 
 
 def logistic_fit(basis: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -118,14 +195,17 @@ def logistic_fit(basis: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarr
     The start, the stopping rule and the use of the last iteration's weights are those of R's ``glm``, so that
     standard errors equal R's. They differ from the fully converged ones in about the fourth digit.
     """
-    eta, previous = logit((y + 0.5) / 2), np.inf
-    for _ in range(100):
-        weight = np.sqrt(np.maximum(expit(eta) * expit(-eta), 1e-300))
+    log_odds = logit((y + 0.5) / 2)
+    previous_deviance = np.inf
+    for _ in range(_WHOLE_SAMPLE_ITERATIONS):
+        mean = expit(log_odds)
+        weight = np.sqrt(np.maximum(mean * expit(-log_odds), TINY))
+        weighted_response = weight * log_odds + (y - mean) / weight
         q, r = np.linalg.qr(basis * weight[:, None])
-        beta = np.linalg.solve(r, q.T @ (weight * eta + (y - expit(eta)) / weight))
-        eta = basis @ beta
-        deviance = 2 * np.logaddexp(0, np.where(y, -eta, eta)).sum()
-        if abs(deviance - previous) < 1e-8 * (deviance + 0.1):
+        beta = np.linalg.solve(r, q.T @ weighted_response)
+        log_odds = basis @ beta
+        deviance = 2 * np.logaddexp(0, np.where(y, -log_odds, log_odds)).sum()
+        if abs(deviance - previous_deviance) < _R_TOLERANCE * (deviance + _R_OFFSET):
             break
-        previous = deviance
+        previous_deviance = deviance
     return beta, np.linalg.inv(r)

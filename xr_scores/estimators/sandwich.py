@@ -1,8 +1,16 @@
-"""Least squares across subjects at each point, with standard errors that allow unequal variances."""
+"""Least squares across subjects at each point, with standard errors that allow unequal variances.
+
+They are the HC2 of MacKinnon and White (1985).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
+
+# Tolerances for rounding.
+_NO_SLACK = 1e-9  # a subject with less is fitted exactly
+_NO_INFLUENCE = 1e-9  # as a share of the largest influence on the same contrast
+_NO_VARIANCE = 1e-10  # a standard error, over the norm of the residuals times the largest influence
 
 
 class Weights(NamedTuple):
@@ -16,19 +24,21 @@ class Weights(NamedTuple):
     def of(cls, basis: np.ndarray, contrasts: np.ndarray, seen: np.ndarray) -> "Weights":
         q, r = np.linalg.qr(basis * seen[:, :, None])
         influence = np.linalg.solve(r.mT, contrasts.T).mT @ q.mT
-        return cls(q, influence, 1 - np.sum(q * q, axis=2)[:, None])
+        leverage = np.sum(q * q, axis=2)
+        return cls(basis=q, influence=influence, slack=1 - leverage[:, None])
 
     @property
     def alone(self) -> np.ndarray:
         """Subjects that the target depends on but that are fitted exactly, so their variance is unknown."""
-        return (
-            (self.slack < 1e-9) & (abs(self.influence) > 1e-9 * abs(self.influence).max(axis=2, keepdims=True))
-        ).any(axis=1)
+        is_fitted_exactly = self.slack < _NO_SLACK
+        size = abs(self.influence)
+        has_influence = size > _NO_INFLUENCE * size.max(axis=2, keepdims=True)
+        return (is_fitted_exactly & has_influence).any(axis=1)
 
     @property
     def inflation(self) -> np.ndarray:
         """The factor on a residual that makes its square unbiased for the subject's variance (HC2)."""
-        return np.where(self.slack > 1e-9, 1 / np.sqrt(np.maximum(self.slack, 1e-9)), 0)
+        return np.where(self.slack > _NO_SLACK, 1 / np.sqrt(np.maximum(self.slack, _NO_SLACK)), 0)
 
 
 class SubjectsFit(NamedTuple):
@@ -38,22 +48,48 @@ class SubjectsFit(NamedTuple):
     varies: np.ndarray  # false where a group has no variance, so that only rounding is left
 
 
+class _UnscaledFit(NamedTuple):
+    estimate: np.ndarray  # (locations, contrasts)
+    se: np.ndarray
+    residuals: np.ndarray  # (locations, 1, subjects), inflated, in the units of the data
+    norm: np.ndarray  # (locations, 1), of the residuals
+
+
+def _fit_shared(weights: Weights, values: np.ndarray) -> _UnscaledFit:
+    """All locations have the same weights. This works in the memory order of ``values``, which is by subject."""
+    basis = weights.basis[0]
+    influence = weights.influence[0]
+    by_subject = values.T
+    estimate = influence @ by_subject
+    residuals = by_subject - basis @ (basis.T @ by_subject)
+    residuals *= weights.inflation[0].T
+    squares = residuals * residuals
+    return _UnscaledFit(
+        estimate=estimate.T,
+        se=np.sqrt(influence**2 @ squares).T,
+        residuals=residuals.T[:, None],
+        norm=np.sqrt(squares.sum(axis=0))[:, None],
+    )
+
+
+def _fit_each(weights: Weights, values: np.ndarray) -> _UnscaledFit:
+    """Each location has weights of its own."""
+    columns = values[:, :, None]
+    estimate = (weights.influence @ columns)[..., 0]
+    residuals = values - (weights.basis @ (weights.basis.mT @ columns))[..., 0]
+    residuals = residuals[:, None] * weights.inflation
+    return _UnscaledFit(
+        estimate=estimate,
+        se=np.linalg.norm(residuals * weights.influence, axis=2),
+        residuals=residuals,
+        norm=np.linalg.norm(residuals, axis=2),
+    )
+
+
 def fit(weights: Weights, values: np.ndarray) -> SubjectsFit:
     """``values`` is (locations, subjects), zero at the gaps."""
-    if len(weights.basis) == 1:  # in the memory order of ``values``, which is by subject
-        basis, influence, inflation = weights.basis[0], weights.influence[0], weights.inflation[0].T
-        estimate, inflated = (influence @ values.T).T, values.T - basis @ (basis.T @ values.T)
-        inflated *= inflation
-        squares = inflated * inflated
-        se, norm, residuals = (
-            np.sqrt(influence**2 @ squares).T,
-            np.sqrt(squares.sum(axis=0))[:, None],
-            inflated.T[:, None],
-        )
-    else:
-        estimate = (weights.influence @ values[:, :, None])[..., 0]
-        residuals = values - (weights.basis @ (weights.basis.mT @ values[:, :, None]))[..., 0]
-        residuals = residuals[:, None] * weights.inflation
-        se, norm = np.linalg.norm(residuals * weights.influence, axis=2), np.linalg.norm(residuals, axis=2)
-    varies = se > 1e-10 * norm * abs(weights.influence).max(axis=2)
-    return SubjectsFit(estimate, se, residuals / np.where(varies, se, np.inf)[..., None], varies)
+    is_shared = len(weights.basis) == 1
+    fitted = _fit_shared(weights, values) if is_shared else _fit_each(weights, values)
+    varies = fitted.se > _NO_VARIANCE * fitted.norm * abs(weights.influence).max(axis=2)
+    scale = np.where(varies, fitted.se, np.inf)
+    return SubjectsFit(fitted.estimate, fitted.se, residuals=fitted.residuals / scale[..., None], varies=varies)
