@@ -6,7 +6,7 @@ import math
 import os
 from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import dask.array as da
 import dask.base
@@ -18,89 +18,131 @@ from dask.utils import parse_bytes
 from xr_scores.compute.jobs import is_lazy
 from xr_scores.compute.scratch import SpilledChunk, read_slab
 
-_CHUNK = 2**26  # bytes
+_Grid = tuple[tuple[int, ...], ...]  # the sizes of the chunks along each axis of the domain
+
+_CHUNK_BYTES = 2**26  # that the whole series of all arrays may take in one chunk
+_IN_MEMORY = "128MiB"  # that may wait in memory, unless dask's configuration says otherwise
 
 
 def _has_cluster() -> bool:
-    return type(getattr(dask.base.get_scheduler(), "__self__", None)).__name__ == "Client"
+    """Whether dask's scheduler is the method of a distributed client."""
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    return type(owner).__name__ == "Client"
 
 
-def _even(length: int, size: int) -> tuple[int, ...]:
-    """Equal chunks of about this size and a last one that is no larger, as Zarr needs them."""
-    size = -(-length // max(1, round(length / size)))
-    return (size,) * (length // size) + ((length % size,) if length % size else ())
+def _even_size(length: float, wanted: float) -> int:
+    """About the ``wanted`` size, for equal chunks and a last one that is no larger, as Zarr needs them."""
+    n_chunks = max(1, round(length / wanted))
+    return math.ceil(length / n_chunks)
 
 
-def _grid(arrays: Sequence[Any]) -> tuple[tuple[int, ...], ...]:
+def _grid(arrays: Sequence[da.Array]) -> _Grid:
     """The chunks of the domain: those of the first array, unless whole series would make them too large."""
-    first, longest = arrays[0], max(arrays, key=len)
-    if is_lazy(longest) and longest.numblocks[0] == 1:
-        sizes = list(longest.chunksize[1:])
-    else:
-        room, sizes = max(1, _CHUNK // sum(len(a) * a.dtype.itemsize for a in arrays)), []
-        for size in reversed(first.chunksize[1:]):
-            sizes.insert(0, _even(size, room)[0])
-            room = max(1, room // size)
+    first = arrays[0]
+    longest = max(arrays, key=len)
+    if is_lazy(longest) and longest.numblocks[0] == 1:  # it holds whole series already
+        return da.core.normalize_chunks(longest.chunksize[1:], first.shape[1:])
+
+    bytes_per_location = sum(len(array) * array.dtype.itemsize for array in arrays)
+    room: float = max(1, _CHUNK_BYTES // bytes_per_location)  # in locations
+    sizes: list[int] = []
+    for size in reversed(first.chunksize[1:]):
+        sizes.insert(0, _even_size(size, room))
+        room = max(1, room // size)
     return da.core.normalize_chunks(tuple(sizes), first.shape[1:])
 
 
-def _overlaps(old: Sequence[int], new: Sequence[int]) -> list[list[tuple[int, slice]]]:
-    """For each new chunk of an axis, the old chunks that it draws on and the slice of each."""
-    starts, ends = np.cumsum([0, *old]).tolist(), np.cumsum([0, *new]).tolist()
-    return [
-        [
-            (i, slice(max(low - starts[i], 0), min(high, starts[i + 1]) - starts[i]))
-            for i in range(bisect.bisect_right(starts, low) - 1, bisect.bisect_left(starts, high))
-        ]
-        for low, high in itertools.pairwise(ends)
-    ]
+class _Overlap(NamedTuple):
+    """What an old and a new chunk of an axis have in common."""
+
+    old_chunk: int
+    part: slice  # of the old chunk
 
 
-def _through_disk(array: Any, grid: tuple[tuple[int, ...], ...], after: Delayed | None) -> Any:
-    # Pieces are cut within the old chunks, so that each depends on one column of them; dask then joins the pieces.
-    parts = [list(itertools.chain(*_overlaps(old, new))) for old, new in zip(array.chunks[1:], grid)]
-    chunks = ((len(array),), *(tuple(s.stop - s.start for _, s in axis) for axis in parts))
-    directory, waits_for = dask.config.get("temporary-directory", None), None if after is None else after.key
-    spill, gather = (
-        f"scores-{step}-{dask.base.tokenize(array.name, directory, os.getpid())}" for step in ("spill", "gather")
-    )
-    slab = f"scores-slab-{dask.base.tokenize(spill, chunks, waits_for)}"
-    graph: dict[Any, Any] = {
-        (spill, *i): (SpilledChunk, (array.name, *i), directory, os.getpid()) for i in np.ndindex(array.numblocks)
-    }
+def _overlaps(old: Sequence[int], new: Sequence[int]) -> list[_Overlap]:
+    """An axis, cut at the edges of both its old and its new chunks."""
+    old_edges = np.cumsum([0, *old]).tolist()
+    new_edges = np.cumsum([0, *new]).tolist()
+    overlaps = []
+    for low, high in itertools.pairwise(new_edges):
+        first = bisect.bisect_right(old_edges, low) - 1
+        end = bisect.bisect_left(old_edges, high)
+        for i in range(first, end):
+            start = max(low - old_edges[i], 0)
+            stop = min(high, old_edges[i + 1]) - old_edges[i]
+            overlaps.append(_Overlap(old_chunk=i, part=slice(start, stop)))
+    return overlaps
+
+
+def _spilling_tasks(array: da.Array, spill: str, gather: str, directory: str | None) -> dict:
+    """Tasks named ``spill`` write each chunk to disk, and those named ``gather`` list each column of such chunks."""
+    tasks: dict = {}
+    for index in np.ndindex(array.numblocks):
+        tasks[(spill, *index)] = (SpilledChunk, (array.name, *index), directory, os.getpid())
     for column in np.ndindex(array.numblocks[1:]):
-        graph[(gather, 0, *column)] = (list, [(spill, t, *column) for t in range(array.numblocks[0])])
-    for position in np.ndindex(*map(len, parts)):
-        picked = [axis[i] for axis, i in zip(parts, position)]
-        task = partial(read_slab, box=tuple(s for _, s in picked))
-        graph[(slab, 0, *position)] = (task, (gather, 0, *(i for i, _ in picked)), waits_for)
-    sources: list[Any] = [array] if after is None else [array, after]
-    whole = HighLevelGraph.from_collections(slab, graph, sources)
-    return da.Array(whole, slab, chunks, meta=array._meta).rechunk((-1, *grid), method="tasks")
+        tasks[(gather, 0, *column)] = (list, [(spill, t, *column) for t in range(array.numblocks[0])])
+    return tasks
+
+
+def _through_disk(array: da.Array, grid: _Grid, after: Delayed | None) -> da.Array:
+    """Write all chunks to disk, and read them back as slabs of whole series once ``after`` is done."""
+    # Slabs are cut within the old chunks, so that each depends on one column of them; dask then joins the slabs.
+    overlaps = [_overlaps(old, new) for old, new in zip(array.chunks[1:], grid)]
+    slab_grid = [tuple(part.stop - part.start for _, part in along_axis) for along_axis in overlaps]
+    chunks = ((len(array),), *slab_grid)
+
+    directory = dask.config.get("temporary-directory", None)
+    waits_for = None if after is None else after.key
+    token = dask.base.tokenize(array.name, directory, os.getpid())
+    spill = f"scores-spill-{token}"
+    gather = f"scores-gather-{token}"
+    slab = f"scores-slab-{dask.base.tokenize(spill, chunks, waits_for)}"
+
+    tasks = _spilling_tasks(array, spill, gather, directory)
+    for position in np.ndindex(*map(len, overlaps)):
+        own = [along_axis[i] for along_axis, i in zip(overlaps, position)]
+        column = [overlap.old_chunk for overlap in own]
+        box = tuple(overlap.part for overlap in own)
+        tasks[(slab, 0, *position)] = (partial(read_slab, box=box), (gather, 0, *column), waits_for)
+
+    sources: list = [array] if after is None else [array, after]
+    graph = HighLevelGraph.from_collections(slab, tasks, sources)
+    slabs = da.Array(graph, slab, chunks, meta=array._meta)
+    return slabs.rechunk((-1, *grid), method="tasks")
 
 
 class WholeSeries:
     """Arrays of (anything, *domain) in common chunks that each hold all of the first axis.
 
-    ``twice`` says that they will be read again after a first pass, so that all of them must wait somewhere.
+    All but the first may be NumPy arrays. ``twice`` says that they will be read again after a first pass, so that all
+    of them must wait somewhere.
     """
 
-    def __init__(self, arrays: Sequence[Any], twice: bool) -> None:
-        self.arrays, self.twice, self.grid = arrays, twice, _grid(arrays)
+    def __init__(self, arrays: Sequence[da.Array], twice: bool) -> None:
+        self.arrays = arrays
+        self.twice = twice
+        self.grid = _grid(arrays)
 
-    def _rechunked(self, array: Any, after: Delayed | None) -> Any:
+    def _waiting_bytes(self, array: da.Array) -> float:
+        """How much of the array must be kept at one time."""
+        waiting = array.nbytes if self.twice else 0
+        if array.numblocks[0] > 1:
+            column_of_chunks = len(array) * math.prod(array.chunksize[1:]) * array.dtype.itemsize
+            waiting = max(waiting, column_of_chunks)
+        return waiting
+
+    def _rechunked(self, array: da.Array, after: Delayed | None) -> da.Array:
         chunks = (-1, *self.grid)
         if not is_lazy(array):
             return da.from_array(array, chunks, name=False)
-        waiting = array.nbytes if self.twice else 0
-        if array.numblocks[0] > 1:
-            waiting = max(waiting, len(array) * math.prod(array.chunksize[1:]) * array.dtype.itemsize)
-        if waiting <= parse_bytes(dask.config.get("xr-scores.rechunk-in-memory", "128MiB")):
+        if self._waiting_bytes(array) <= parse_bytes(dask.config.get("xr-scores.rechunk-in-memory", _IN_MEMORY)):
             return array.rechunk(chunks, method="tasks")
         if _has_cluster():  # whose workers spill to disk by themselves
-            return array.rechunk(chunks, method="p2p" if array.numblocks[0] > 1 else "tasks")
+            method = "p2p" if array.numblocks[0] > 1 else "tasks"
+            return array.rechunk(chunks, method=method)
         # A local scheduler would hold every chunk until the last is read, so they wait on disk instead.
         return _through_disk(array, self.grid, after)
 
-    def read(self, after: Delayed | None = None) -> list[Any]:
+    def read(self, after: Delayed | None = None) -> list[da.Array]:
+        """The arrays in their new chunks. Those that wait on disk are not read back before ``after`` is done."""
         return [self._rechunked(array, after) for array in self.arrays]

@@ -10,19 +10,37 @@ from collections.abc import Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import dask.config
 import numpy as np
 import psutil
 
+# A file's name is the prefix, the id of the process that owns it, a dash, something random, and the suffix.
 _PREFIX = f"xr-scores-{socket.gethostname()}-"
+_SUFFIX = ".chunk"
+
+_NO_PROCESS = 0  # as the owner of a chunk: the process that makes it keeps it
 
 
 def _on_cluster() -> bool:
     """Whether this process is a worker of a cluster, whose others may not see its disk."""
-    worker = getattr(sys.modules.get("distributed"), "Worker", None)
-    return bool(worker and worker._instances)
+    worker_class = getattr(sys.modules.get("distributed"), "Worker", None)
+    return worker_class is not None and bool(worker_class._instances)
+
+
+def _works_for(owner: int) -> bool:
+    """Whether this process belongs to a local scheduler that the process ``owner`` started."""
+    parent = multiprocessing.parent_process()
+    return parent is not None and parent.pid == owner and not _on_cluster()
+
+
+def _folder(directory: str | None) -> str:
+    """The one that is given, or else dask's, or else the system's."""
+    if not directory:
+        directory = dask.config.get("temporary-directory", None)
+    if not directory:
+        directory = tempfile.gettempdir()
+    return os.fspath(directory)
 
 
 def _remove(path: str | Path) -> None:
@@ -32,8 +50,8 @@ def _remove(path: str | Path) -> None:
 
 @cache
 def _sweep(directory: str, pid: int) -> None:
-    """Once for each process: remove what killed runs on this machine left."""
-    for path in Path(directory).glob(f"{_PREFIX}*.chunk"):
+    """Remove what killed runs on this machine left. The cache and ``pid`` make this happen once for each process."""
+    for path in Path(directory).glob(f"{_PREFIX}*{_SUFFIX}"):
         owner = path.name.removeprefix(_PREFIX).partition("-")[0]
         if owner.isdigit() and not psutil.pid_exists(int(owner)):
             _remove(path)
@@ -46,7 +64,7 @@ class _File:
         weakref.finalize(self, _remove, path)
 
 
-_FILES: weakref.WeakValueDictionary[str, _File] = weakref.WeakValueDictionary()
+_FILES: weakref.WeakValueDictionary[str, _File] = weakref.WeakValueDictionary()  # by path
 
 
 class SpilledChunk:
@@ -56,14 +74,15 @@ class SpilledChunk:
     """
 
     def __init__(self, chunk: np.ndarray, directory: str | None, owner: int) -> None:
-        is_helper = getattr(multiprocessing.parent_process(), "pid", None) == owner and not _on_cluster()
-        self.shape, self.dtype, self.directory = chunk.shape, chunk.dtype, directory
-        self.owner = owner if is_helper else os.getpid()
-        folder = os.fspath(directory or dask.config.get("temporary-directory", None) or tempfile.gettempdir())
+        self.shape = chunk.shape
+        self.dtype = chunk.dtype
+        self.directory = directory
+        self.owner = owner if _works_for(owner) else os.getpid()
+        folder = _folder(directory)
         try:
             os.makedirs(folder, exist_ok=True)
             _sweep(folder, os.getpid())
-            handle, self.path = tempfile.mkstemp(".chunk", f"{_PREFIX}{self.owner}-", folder)
+            handle, self.path = tempfile.mkstemp(suffix=_SUFFIX, prefix=f"{_PREFIX}{self.owner}-", dir=folder)
             self._claim()
             with os.fdopen(handle, "wb") as file:
                 file.write(np.ascontiguousarray(chunk).data)
@@ -74,28 +93,37 @@ class SpilledChunk:
             ) from error
 
     def _claim(self) -> None:
-        if self.owner == os.getpid():
-            self.file = _FILES.get(self.path) or _FILES.setdefault(self.path, _File(self.path))
+        """In the owner's process, keep the file for as long as this object lives."""
+        if self.owner != os.getpid():
+            return
+        file = _FILES.get(self.path)
+        if file is None:
+            file = _FILES.setdefault(self.path, _File(self.path))
+        self.file = file
 
     def open(self) -> np.ndarray:
-        return np.memmap(self.path, self.dtype, "r", shape=self.shape)
+        return np.memmap(self.path, self.dtype, mode="r", shape=self.shape)
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        if _on_cluster():
-            return SpilledChunk, (np.array(self.open()), self.directory, 0)
-        return object.__new__, (SpilledChunk,), {key: value for key, value in vars(self).items() if key != "file"}
+    def __reduce__(self) -> tuple:
+        if _on_cluster():  # the values travel, and the receiver writes a file of its own
+            return SpilledChunk, (np.array(self.open()), self.directory, _NO_PROCESS)
+        state = {name: value for name, value in vars(self).items() if name != "file"}
+        return object.__new__, (SpilledChunk,), state
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         self.__dict__.update(state)
         self._claim()
 
 
-def read_slab(chunks: Sequence[SpilledChunk], after: Any, box: tuple[slice, ...]) -> np.ndarray:
+def read_slab(chunks: Sequence[SpilledChunk], after: object, box: tuple[slice, ...]) -> np.ndarray:
     """The same box of the domain from each chunk, joined along the samples. ``after`` only makes the task wait."""
-    chunks = [chunk for chunk in chunks if chunk.shape[0]]
-    slab = np.empty((sum(chunk.shape[0] for chunk in chunks), *(s.stop - s.start for s in box)), chunks[0].dtype)
+    chunks = [chunk for chunk in chunks if chunk.shape[0] > 0]
+    n_samples = sum(chunk.shape[0] for chunk in chunks)
+    box_shape = [part.stop - part.start for part in box]
+    slab = np.empty((n_samples, *box_shape), chunks[0].dtype)
     start = 0
     for chunk in chunks:  # one mapping at a time, or their pages would all count as resident
-        slab[start : start + chunk.shape[0]] = chunk.open()[(slice(None), *box)]
-        start += chunk.shape[0]
+        stop = start + chunk.shape[0]
+        slab[start:stop] = chunk.open()[:, *box]
+        start = stop
     return slab

@@ -5,10 +5,10 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
+from typing import Any, TypeVar
 
 import dask.config
 import numpy as np
@@ -17,27 +17,13 @@ from threadpoolctl import ThreadpoolController
 
 from xr_scores.compute.jobs import pieces
 
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
 
-class _SerialBlas:
-    """Keeps BLAS on one thread while any block runs. Its limit is global, so users are counted."""
-
-    def __init__(self) -> None:
-        self.lock, self.users = threading.Lock(), 0
-        self.limit: Any = None
-
-    @contextmanager
-    def __call__(self) -> Iterator[None]:
-        with self.lock:
-            if not self.users:
-                self.limit = _libraries("scipy.linalg" in sys.modules).limit(limits=1, user_api="blas")
-            self.users += 1
-        try:
-            yield
-        finally:
-            with self.lock:
-                self.users -= 1
-                if not self.users:
-                    self.limit.restore_original_limits()
+_SERIAL_SCHEDULERS = ("synchronous", "sync", "single-threaded")
+_LONG_WORK = 2  # seconds, after which a bar appears that nobody asked for
+_QUEUED_PER_THREAD = 4  # items that are handed out ahead, which bounds the results that wait in memory
+_ELEMENTS_PER_PIECE = 2**16  # few enough to fit the processor's cache
 
 
 @cache
@@ -46,62 +32,102 @@ def _libraries(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+class _SerialBlas:
+    """Keeps BLAS on one thread while any block runs. Its limit is global, so users are counted."""
+
+    def __init__(self) -> None:
+        self.lock = threading.Lock()
+        self.n_users = 0
+        self.limit: Any = None  # of a class that threadpoolctl keeps private
+
+    @contextmanager
+    def __call__(self) -> Iterator[None]:
+        with self.lock:
+            if self.n_users == 0:
+                libraries = _libraries(with_scipy="scipy.linalg" in sys.modules)
+                self.limit = libraries.limit(limits=1, user_api="blas")
+            self.n_users += 1
+        try:
+            yield
+        finally:
+            with self.lock:
+                self.n_users -= 1
+                if self.n_users == 0:
+                    self.limit.restore_original_limits()
+
+
 serial_blas = _SerialBlas()
 
 
 def _n_threads() -> int:
-    if dask.config.get("scheduler", None) in ("synchronous", "sync", "single-threaded"):
+    """As dask is configured, or else one for each core."""
+    if dask.config.get("scheduler", None) in _SERIAL_SCHEDULERS:
         return 1
-    return dask.config.get("num_workers", None) or CPU_COUNT
+    configured = dask.config.get("num_workers", None)
+    if configured:
+        return configured
+    return CPU_COUNT
 
 
-def with_progress(items: Iterable[Any], total: int, name: str, progress: bool | None) -> Iterator[Any]:
+def _is_watched() -> bool:
+    """Whether this runs in a notebook or at a terminal."""
+    if "ipykernel" in sys.modules:
+        return True
+    return sys.stderr is not None and sys.stderr.isatty()
+
+
+def with_progress(items: Iterable[_Item], total: int, name: str, progress: bool | None) -> Iterator[_Item]:
     """The items, with a bar if ``progress`` is true, or if it is None and someone is watching long work."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if progress is None else progress):
+    has_bar = _is_watched() if progress is None else progress
+    if not has_bar:
         yield from items
         return
     from tqdm import tqdm
 
-    with tqdm(total=total, desc=name, delay=0 if progress else 2, leave=False) as bar:
+    delay = 0 if progress else _LONG_WORK
+    with tqdm(total=total, desc=name, delay=delay, leave=False) as bar:
         for item in items:
             yield item
             bar.update()
 
 
-def map_threads(
-    function: Callable[[Any], Any], items: Sequence[Any], name: str, progress: bool | None
-) -> Iterator[Any]:
-    """``function`` of each item, in order, on all cores. An error or Ctrl-C drops the work not yet begun."""
-
-    def results(threads: int) -> Iterator[Any]:
-        with ThreadPoolExecutor(threads, "xr-scores") as pool:
-            pending: deque[Any] = deque()
-            try:
-                for item in items:
-                    pending.append(pool.submit(function, item))
-                    if len(pending) > 4 * threads:
-                        yield pending.popleft().result()
-                while pending:
+def _map_in_pool(function: Callable[[_Item], _Result], items: Sequence[_Item], n_threads: int) -> Iterator[_Result]:
+    with ThreadPoolExecutor(n_threads, thread_name_prefix="xr-scores") as pool:
+        pending: deque[Future[_Result]] = deque()
+        try:
+            for item in items:
+                pending.append(pool.submit(function, item))
+                if len(pending) > _QUEUED_PER_THREAD * n_threads:
                     yield pending.popleft().result()
-            finally:
-                pool.shutdown(cancel_futures=True)
+            while pending:
+                yield pending.popleft().result()
+        finally:
+            pool.shutdown(cancel_futures=True)
 
-    threads = min(_n_threads(), len(items))
+
+def map_threads(
+    function: Callable[[_Item], _Result], items: Sequence[_Item], name: str, progress: bool | None
+) -> Iterator[_Result]:
+    """``function`` of each item, in order, on all cores. An error or Ctrl-C drops the work not yet begun."""
+    n_threads = min(_n_threads(), len(items))
     with serial_blas():
-        yield from with_progress(results(threads) if threads > 1 else map(function, items), len(items), name, progress)
+        results = _map_in_pool(function, items, n_threads) if n_threads > 1 else map(function, items)
+        yield from with_progress(results, len(items), name, progress)
 
 
-def map_elements(function: Callable[..., np.ndarray], *arrays: Any) -> np.ndarray:
+def map_elements(function: Callable[..., np.ndarray], *arrays: np.ndarray | float) -> np.ndarray:
     """An element-wise ``function`` of arrays that broadcast, in pieces that fit the cache and on all cores."""
     shape = np.broadcast_shapes(*map(np.shape, arrays))
-    boxes = list(itertools.product(*pieces(shape, 2**16)))
+    boxes = list(itertools.product(*pieces(shape, _ELEMENTS_PER_PIECE)))
     if len(boxes) < 2:
         return function(*arrays)
-    out, whole = np.empty(shape), [np.broadcast_to(array, shape) if np.ndim(array) else array for array in arrays]
+    out = np.empty(shape)
+    # Single numbers are passed on as they are.
+    broadcast: list = [np.broadcast_to(array, shape) if np.ndim(array) else array for array in arrays]
 
     def fill(box: tuple[slice, ...]) -> None:
-        out[box] = function(*(array[box] if np.ndim(array) else array for array in whole))
+        parts = [array[box] if np.ndim(array) else array for array in broadcast]
+        out[box] = function(*parts)
 
-    list(map_threads(fill, boxes, "elements", False))
+    list(map_threads(fill, boxes, name="elements", progress=False))
     return out
