@@ -9,48 +9,72 @@ from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
+_PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+
 
 class ScoresWarning(UserWarning):
     """The result stands, but something about the input or the method deserves a look."""
 
 
+def _is_on_cluster_worker() -> bool:
+    distributed = sys.modules.get("distributed")  # there is no cluster unless it has been imported
+    if distributed is None:
+        return False
+    try:
+        distributed.get_worker()
+    except ValueError:
+        return False
+    return True
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package; on a worker of a cluster, warn its client."""
-    if distributed := sys.modules.get("distributed"):
-        try:
-            distributed.get_worker()
-        except ValueError:
-            pass
-        else:
-            distributed.warn(message, ScoresWarning)
-            return
-    frame, level, package = sys._getframe(), 1, os.path.dirname(__file__) + os.sep
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, ScoresWarning, stacklevel=level)
+    if _is_on_cluster_worker():
+        sys.modules["distributed"].warn(message, ScoresWarning)
+        return
+    frame = sys._getframe()
+    stacklevel = 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE_FOLDER):
+        frame = frame.f_back
+        stacklevel += 1
+    warnings.warn(message, ScoresWarning, stacklevel=stacklevel)
 
 
-def listing(items: Iterable[Any], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8) -> str:
     """Items for a message, cut short if they are many."""
+    # NumPy's strings are made plain ones first, lest they show as np.str_('a').
     shown = [repr(str(item)) if isinstance(item, str) else str(item) for item in items]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if len(shown) > most else "") or "none"
+    if not shown:
+        return "none"
+    text = ", ".join(shown[:most])
+    if len(shown) > most:
+        text += f" and {len(shown) - most} more"
+    return text
 
 
-def suggestion(name: Any, choices: Iterable[Any]) -> str:
+def suggestion(name: object, choices: Iterable[object]) -> str:
+    """For a message, the choice that a misspelt name may have meant; "" if none is close."""
     close = difflib.get_close_matches(str(name), [str(choice) for choice in choices], n=1)
     return f" (did you mean {close[0]!r}?)" if close else ""
 
 
-def check_choice(name: str, value: Any, choices: Iterable[Any]) -> None:
+def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     choices = list(choices)
-    if not (isinstance(value, str | int | None) and value in choices):
-        raise ValueError(f"{name}={value!r} is not valid; choose from {listing(choices, 20)}")
+    is_comparable = isinstance(value, str | int | None)  # unlike an array
+    if not is_comparable or value not in choices:
+        raise ValueError(f"{name}={value!r} is not valid; choose from {listing(choices, most=20)}")
+
+
+def _is_whole(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and float(value).is_integer()
 
 
 def whole_number(name: str, value: Any, least: int, most: float = math.inf) -> int:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value).is_integer():
+    """The argument ``name`` as an int, if it is a whole number of any type from ``least`` to ``most``."""
+    if not _is_whole(value):
         raise ValueError(f"{name} must be a whole number, not {value!r}")
-    if not least <= float(value) <= most:
-        limits = f"at least {least}" if float(value) < least else f"at most {most:,.0f}"
-        raise ValueError(f"{name}={value} is out of range; it must be {limits}")
-    return int(value)  # type: ignore[call-overload]
+    if float(value) < least:
+        raise ValueError(f"{name}={value} is out of range; it must be at least {least}")
+    if float(value) > most:
+        raise ValueError(f"{name}={value} is out of range; it must be at most {most:,.0f}")
+    return int(value)

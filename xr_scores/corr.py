@@ -6,7 +6,6 @@ Errors in different ``groups`` are independent, and a NaN is a gap.
 
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +16,18 @@ from xr_scores._errors import whole_number
 
 __all__ = ["AR1", "ARMA", "CAR1", "Compound", "Known"]
 
+_HIGHEST_ARMA_ORDER = 8  # p + q
 
-def _check_rho(rho: Any, least: float, closed: bool = False) -> None:
-    if rho is not None and not (isinstance(rho, Real) and (least < float(rho) < 1 or (closed and rho == least))):
-        raise ValueError(f"rho must lie between {least:g} and 1, or be None to estimate it, not {rho!r}")
+
+def _check_rho(rho: object, least: float, may_equal_least: bool = False) -> None:
+    if rho is None:
+        return
+    if isinstance(rho, Real):
+        if least < float(rho) < 1:
+            return
+        if may_equal_least and rho == least:
+            return
+    raise ValueError(f"rho must lie between {least:g} and 1, or be None to estimate it, not {rho!r}")
 
 
 @dataclass(frozen=True)
@@ -36,7 +43,7 @@ class AR1:
     rho: float | None = None
 
     def __post_init__(self) -> None:
-        _check_rho(self.rho, -1)
+        _check_rho(self.rho, least=-1)
 
 
 @dataclass(frozen=True)
@@ -57,7 +64,7 @@ class CAR1:
     per: str | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
-        _check_rho(self.rho, 0, closed=True)
+        _check_rho(self.rho, least=0, may_equal_least=True)
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,7 @@ class Compound:
     rho: float | None = None
 
     def __post_init__(self) -> None:
-        _check_rho(self.rho, -1)
+        _check_rho(self.rho, least=-1)
 
 
 @dataclass(frozen=True)
@@ -93,10 +100,13 @@ class ARMA:
     q: int = 0
 
     def __post_init__(self) -> None:
-        for name in "pq":
-            object.__setattr__(self, name, whole_number(f"the ARMA order {name}", getattr(self, name), 0))
-        if not 1 <= self.p + self.q <= 8:
-            raise ValueError(f"the ARMA orders p={self.p} and q={self.q} must add up to between 1 and 8")
+        # The class is frozen, so the orders cannot be made ints by plain assignment.
+        object.__setattr__(self, "p", whole_number("the ARMA order p", self.p, least=0))
+        object.__setattr__(self, "q", whole_number("the ARMA order q", self.q, least=0))
+        if not 1 <= self.p + self.q <= _HIGHEST_ARMA_ORDER:
+            raise ValueError(
+                f"the ARMA orders p={self.p} and q={self.q} must add up to between 1 and {_HIGHEST_ARMA_ORDER}"
+            )
 
 
 @dataclass(frozen=True, eq=False)

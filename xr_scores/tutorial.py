@@ -26,16 +26,42 @@ _FILES = {
 
 
 def _curves() -> xr.Dataset:
-    rng, hour = np.random.default_rng(0), np.linspace(0, 12, 49)
-    treated, age = np.arange(60) % 2, rng.integers(20, 60, 60)
-    effect = 3 * np.exp(-((hour - 5) ** 2) / 4)
-    own = rng.normal(size=(60, 3)) * [1, 0.8, 0.5] @ np.cos(np.outer(np.arange(3), hour) * np.pi / 12)
-    response = np.sin(hour / 2) + treated[:, None] * effect + 0.02 * age[:, None] + own + rng.normal(0, 0.5, own.shape)
+    """Simulated responses over 12 hours, to which a treatment adds a bump around the fifth."""
+    n_subjects = 60
+    rng = np.random.default_rng(0)
+    hour = np.linspace(0, 12, num=49)
+    treated = np.arange(n_subjects) % 2
+    age = rng.integers(low=20, high=60, size=n_subjects)
+
+    common_course = np.sin(hour / 2)
+    true_effect = 3 * np.exp(-((hour - 5) ** 2) / 4)
+    age_effect = 0.02 * age[:, None]
+
+    # Each subject departs from these by a smooth curve of its own, made of three cosines, and by white noise.
+    cosines = np.cos(np.outer(np.arange(3), hour) * np.pi / 12)
+    amplitudes = rng.normal(size=(n_subjects, 3)) * [1, 0.8, 0.5]
+    own_course = amplitudes @ cosines
+    noise = rng.normal(scale=0.5, size=own_course.shape)
+
+    response = common_course + treated[:, None] * true_effect + age_effect + own_course + noise
     return xr.Dataset(
-        {"response": (("subject", "hour"), response), "true_effect": ("hour", effect)},
-        {"subject": np.arange(60), "hour": hour, "treated": ("subject", treated), "age": ("subject", age)},
-        {"source": "simulated"},
+        {"response": (("subject", "hour"), response), "true_effect": ("hour", true_effect)},
+        coords={
+            "subject": np.arange(n_subjects),
+            "hour": hour,
+            "treated": ("subject", treated),
+            "age": ("subject", age),
+        },
+        attrs={"source": "simulated"},
     )
+
+
+def _short_name(name: str) -> str:
+    """The name of a dataset that is named by its file; any other name as it is."""
+    for short_name, file in _FILES.items():
+        if name in (file, Path(file).stem):
+            return short_name
+    return name
 
 
 def open_dataset(name: str) -> xr.Dataset:
@@ -56,7 +82,7 @@ def open_dataset(name: str) -> xr.Dataset:
     >>> xs.tutorial.open_dataset("a1b").air_temperature.shape
     (240, 37, 49)
     """
-    name = next((key for key, file in _FILES.items() if name in (file, Path(file).stem)), name)
+    name = _short_name(name)
     check_choice("name", name, ["curves", *_FILES])
     if name == "curves":
         return _curves()
@@ -69,25 +95,7 @@ def open_dataset(name: str) -> xr.Dataset:
         return xr.load_dataset(Path(iris_sample_data.path, _FILES[name]), decode_coords="all", decode_timedelta=False)
 
 
-def _main() -> None:
-    parser = argparse.ArgumentParser(
-        "python -m xr_scores.tutorial", description="Map where North America warms, and how surely."
-    )
-    parser.add_argument(
-        "directory", nargs="?", type=Path, default=Path(), help="where to write warming.nc and warming.png"
-    )
-    directory = parser.parse_args().directory
-    try:
-        tas = open_dataset("a1b").air_temperature
-        directory.mkdir(parents=True, exist_ok=True)
-    except (ImportError, OSError) as error:
-        parser.exit(1, f"{error}\n")
-    print("Fitting ...", flush=True)
-    design = two_periods(tas.time, (1971, 1999), (2041, 2069))
-    regions = tas.scores.gls_band(design, "change", corr="auto", groups=design.period).scores.excursion([2, 3, 4])
-    regions.to_netcdf(directory / "warming.nc")
-    os.environ.setdefault("MPLBACKEND", "agg")  # the figure goes to a file, so no display is needed
-    regions.scores.plot().savefig(directory / "warming.png", dpi=150)
+def _print_summary(regions: xr.Dataset, directory: Path) -> None:
     print(
         "\nWarming over North America from 1971-1999 to 2041-2069, in one Met Office model run (scenario A1B).\n"
         "With 95% confidence for all three statements together, the share of the map that warms by"
@@ -101,6 +109,31 @@ def _main() -> None:
         "beyond a dotted blue one it surely does not; between them this run cannot tell.\n"
         f"{directory / 'warming.nc'} holds the estimate, its confidence band and the regions."
     )
+
+
+def _main() -> None:
+    parser = argparse.ArgumentParser(
+        "python -m xr_scores.tutorial", description="Map where North America warms, and how surely."
+    )
+    parser.add_argument(
+        "directory", nargs="?", type=Path, default=Path(), help="where to write warming.nc and warming.png"
+    )
+    directory = parser.parse_args().directory
+    try:
+        temperature = open_dataset("a1b").air_temperature
+        directory.mkdir(parents=True, exist_ok=True)
+    except (ImportError, OSError) as error:
+        parser.exit(1, f"{error}\n")
+
+    print("Fitting ...", flush=True)
+    design = two_periods(temperature.time, first=(1971, 1999), second=(2041, 2069))
+    band = temperature.scores.gls_band(design, "change", corr="auto", groups=design.period)
+    regions = band.scores.excursion([2, 3, 4])
+
+    regions.to_netcdf(directory / "warming.nc")
+    os.environ.setdefault("MPLBACKEND", "agg")  # the figure goes to a file, so no display is needed
+    regions.scores.plot().savefig(directory / "warming.png", dpi=150)
+    _print_summary(regions, directory)
 
 
 if __name__ == "__main__":

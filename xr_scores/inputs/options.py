@@ -3,17 +3,27 @@
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any
 
 import numpy as np
 
 from xr_scores._errors import check_choice, whole_number
+from xr_scores._types import Seed
 from xr_scores.inputs.memory import check_memory
 
 MULTIPLIERS = ("rademacher", "gaussian", "mammen")
 # The sign of the errors that break a band, by the bounds that it has; 0 stands for both.
 SIGN_OF_SIDE = {"both": 0, "lower": 1, "upper": -1}
 MOST_REPLICATES = 10_000_000
+
+_STEADY_EXCEEDANCES = 50  # a rule of thumb: with this many replicates beyond it, the critical value is steady
+_SEED_LIMIT = 2**31  # a seed that is drawn fits a 32-bit integer
+_USUAL_LEAST_DOF = 8  # see least_observations
+
+# Rough allowances of memory, in bytes.
+_PER_PAIR_OF_CONTRASTS = 100.0
+_PER_CONTRAST_AND_LOCATION = 80.0
+_PER_MULTIPLIER = 12.0
+_PER_REPLICATE = 150.0
 
 
 def exceedances(alpha: float, n_replicates: int) -> int:
@@ -24,13 +34,25 @@ def exceedances(alpha: float, n_replicates: int) -> int:
     return rank
 
 
-def _resolve_seed(seed: Any) -> int:
+def _resolve_seed(seed: Seed) -> int:
     """An integer that repeats the run, whatever form the seed came in."""
     if seed is None or isinstance(seed, np.random.Generator):
-        return int(np.random.default_rng(seed).integers(2**31))
+        return int(np.random.default_rng(seed).integers(_SEED_LIMIT))
     if isinstance(seed, Integral) and int(seed) >= 0:
         return int(seed)
     raise ValueError(f"seed must be a non-negative integer, a numpy Generator or None, not {seed!r}")
+
+
+def _checked_replicates(name: str, count: int, alpha: float) -> int:
+    count = whole_number(name, count, least=1, most=MOST_REPLICATES)
+    if exceedances(float(alpha), count) < 1:
+        fewest = math.ceil(1 / alpha) - 1
+        steady = math.ceil(_STEADY_EXCEEDANCES / alpha)
+        raise ValueError(
+            f"{name}={count} is too few replicates for alpha={alpha}: it takes at least "
+            f"{fewest:,}, and {steady:,} for a steady band"
+        )
+    return count
 
 
 @dataclass(frozen=True)
@@ -54,28 +76,32 @@ class Options:
         alpha: float,
         n_boot: int,
         side: str = "both",
-        seed: Any = 0,
+        seed: Seed = 0,
         null: float = 0.0,
         multiplier: str = "rademacher",
         studentize: bool = True,
         progress: bool | None = None,
         count_name: str = "n_boot",
     ) -> "Options":
+        """``count_name`` is what the calling method calls ``n_boot``."""
         if not isinstance(alpha, Real) or not 0 < alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, such as 0.05 for a 95% band, not {alpha!r}")
-        check_choice("side", side, ("both", "lower", "upper"))
+        check_choice("side", side, SIGN_OF_SIDE)
         check_choice("multiplier", multiplier, MULTIPLIERS)
         if not isinstance(studentize, bool | np.bool_):
             raise ValueError(f"studentize must be True or False, not {studentize!r}")
         if not isinstance(null, Real) or math.isnan(null):
             raise ValueError(f"null must be a number, not {null!r}")
-        n_boot = whole_number(count_name, n_boot, 1, MOST_REPLICATES)
-        if exceedances(float(alpha), n_boot) < 1:
-            raise ValueError(
-                f"{count_name}={n_boot} is too few replicates for alpha={alpha}: it takes at least "
-                f"{math.ceil(1 / alpha) - 1:,}, and {math.ceil(50 / alpha):,} for a steady band"
-            )
-        return cls(float(alpha), side, n_boot, _resolve_seed(seed), float(null), multiplier, bool(studentize), progress)
+        return cls(
+            alpha=float(alpha),
+            side=side,
+            n_boot=_checked_replicates(count_name, n_boot, alpha),
+            seed=_resolve_seed(seed),
+            null=float(null),
+            multiplier=multiplier,
+            studentize=bool(studentize),
+            progress=progress,
+        )
 
     @property
     def sign(self) -> int:
@@ -93,15 +119,15 @@ class Options:
 
     def check_contrasts(self, count: int, n_locations: float) -> None:
         """``n_locations`` are those whose results must be in memory at once."""
-        check_memory(
-            count * (100.0 * count + 80.0 * n_locations), f"{count:,} contrasts", "use fewer, or chunk the data"
-        )
+        n_bytes = count * (_PER_PAIR_OF_CONTRASTS * count + _PER_CONTRAST_AND_LOCATION * n_locations)
+        check_memory(n_bytes, f"{count:,} contrasts", remedy="use fewer, or chunk the data")
 
     def check_multipliers(self, per_replicate: float) -> None:
+        """``per_replicate`` is how many multipliers each replicate draws."""
         check_memory(
-            12.0 * self.n_boot * per_replicate + 150.0 * self.n_boot,
+            _PER_MULTIPLIER * self.n_boot * per_replicate + _PER_REPLICATE * self.n_boot,
             f"n_boot={self.n_boot:,} replicates of {per_replicate:,.0f} values",
-            "lower n_boot (a few thousand are enough at alpha=0.05)",
+            remedy="lower n_boot (a few thousand are enough at alpha=0.05)",
         )
 
 
@@ -113,6 +139,8 @@ def least_observations(min_obs: int | None, n: int, n_parameters: int) -> int:
     """
     if n <= n_parameters:
         raise ValueError(f"there are {n} samples, too few for a model with {n_parameters} parameters")
-    if min_obs is None:
-        return n_parameters + max(1, min(8, (n - n_parameters) // 3))
-    return whole_number("min_obs", min_obs, n_parameters + 1, n)
+    if min_obs is not None:
+        return whole_number("min_obs", min_obs, least=n_parameters + 1, most=n)
+    whole_record_dof = n - n_parameters
+    least_dof = min(_USUAL_LEAST_DOF, whole_record_dof // 3)
+    return n_parameters + max(1, least_dof)
