@@ -2,12 +2,13 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._errors import warn
+from xr_scores._types import Field
 from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
 from xr_scores.geometry.grid import Grid, cell_ends, to_vectors
 from xr_scores.inputs.coordinates import is_geographic
@@ -18,116 +19,192 @@ from xr_scores.result.dimensions import roles_of
 from xr_scores.result.sets import domain_dims
 
 EARTH_RADIUS = 6371.0  # km
+_METRES_PER_KM = 1000
+
+
+class CellAreas(NamedTuple):
+    areas: xr.Variable
+    dims: list[Hashable]  # to sum them over
+    units: str
 
 
 def _bounds(regions: xr.Dataset, coordinate: xr.DataArray) -> np.ndarray | None:
     """A coordinate's cell bounds, with the vertices last, if the Dataset holds them."""
-    name = (
-        coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds") or coordinate.attrs.get("original_bounds")
-    )
+    name = coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds")
+    if not name:
+        name = coordinate.attrs.get("original_bounds")
     if name not in regions.variables:
         return None
-    return regions[name].transpose(*coordinate.dims, ...).values.astype(np.float64) * coordinate.attrs.get("factor", 1)
+    bounds = regions[name].transpose(*coordinate.dims, ...).values.astype(np.float64)
+    return bounds * coordinate.attrs.get("factor", 1)  # by which the coordinate's unit was converted
 
 
-def _solid_angles(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """Of polygons with great-circle sides and their vertices along the last axis, as fans of triangles."""
+def _polygon_angles(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    """The solid angles of polygons with great-circle sides and their vertices along the last axis.
+
+    Each is a fan of triangles (a, b, c), whose solid angles are from Van Oosterom and Strackee (1983).
+    """
     vertices = to_vectors(lon, lat)
-    a, b, c = vertices[..., :1, :], vertices[..., 1:-1, :], vertices[..., 2:, :]
-    halves = np.arctan2(np.sum(a * np.cross(b - a, c - a), axis=-1), 1 + np.sum(a * b + b * c + c * a, axis=-1))
-    return abs(2 * np.nansum(halves, axis=-1))
+    a = vertices[..., :1, :]
+    b = vertices[..., 1:-1, :]
+    c = vertices[..., 2:, :]
+    triple_product = np.sum(a * np.cross(b - a, c - a), axis=-1)
+    denominator = 1 + np.sum(a * b + b * c + c * a, axis=-1)
+    half_angles = np.arctan2(triple_product, denominator)
+    return abs(2 * np.nansum(half_angles, axis=-1))
 
 
-def _cell_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
-    x_bounds, y_bounds = _bounds(regions, grid.x), _bounds(regions, grid.y)
+def _four_vertices(corners: np.ndarray) -> np.ndarray:
+    """From a grid of corners, those of each cell in turn along a last axis."""
+    return np.stack([corners[:-1, :-1], corners[:-1, 1:], corners[1:, 1:], corners[1:, :-1]], axis=-1)
+
+
+def _angles_from_corners(grid: Grid) -> xr.Variable:
+    lon, lat = grid.corners()
+    angles = xr.Variable(grid.dims, _polygon_angles(_four_vertices(lon), _four_vertices(lat)))
+    return angles.isel(grid.axes.original_order()) if grid.has_axes else angles
+
+
+def _angles_from_axes(grid: Grid, lon_bounds: np.ndarray | None, lat_bounds: np.ndarray | None) -> xr.Variable:
+    """For cells between meridians and parallels: their width in longitude times that in the sine of latitude."""
+    lon_edges, lat_edges = grid.axis_edges()
+    lat_dim, lon_dim = grid.dims
+    original_order = grid.axes.original_order()
+
+    if lon_bounds is None:
+        widths = np.diff(lon_edges)[original_order[lon_dim]]
+    else:
+        widths = np.ptp(lon_bounds, axis=1)
+        if len(widths) > 1:  # a cell from 359 to 1 degrees is narrow; only a lone one can span most of the circle
+            widths = np.where(widths > 180, 360 - widths, widths)
+
+    if lat_bounds is None:
+        heights = np.diff(np.sin(np.radians(lat_edges)))[original_order[lat_dim]]
+    else:
+        heights = np.ptp(np.sin(np.radians(lat_bounds.clip(-90, 90))), axis=1)
+    return xr.Variable(grid.dims, np.outer(heights, np.radians(widths)))
+
+
+def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
+    """The cells' areas on a sphere of radius 1."""
+    x_bounds = _bounds(regions, grid.x)
+    y_bounds = _bounds(regions, grid.y)
     if not grid.has_axes and x_bounds is not None and y_bounds is not None:
-        return xr.Variable(grid.x.dims, _solid_angles(x_bounds, y_bounds))
+        return xr.Variable(grid.x.dims, _polygon_angles(x_bounds, y_bounds))
     if len(grid.dims) == 1:
         raise ValueError(
             "points have no area of their own: pass cell_area=, or add the coordinates' bounds to the regions"
         )
-    if any(axis.size == 1 and bounds is None for axis, bounds in ((grid.x, x_bounds), (grid.y, y_bounds))):
+    if (grid.x.size == 1 and x_bounds is None) or (grid.y.size == 1 and y_bounds is None):
         raise ValueError("a single row or column has no known width: pass cell_area=, or add the coordinates' bounds")
-    back = {dim: np.argsort(order) for dim, order in grid.axes[0].items()} if grid.has_axes else {}
-    if not (grid.has_axes and grid.in_degrees):
-        quads = [np.stack([c[:-1, :-1], c[:-1, 1:], c[1:, 1:], c[1:, :-1]], axis=-1) for c in grid.corners()]
-        return xr.Variable(grid.dims, _solid_angles(*quads)).isel(back)
-    (x, y), (row, column) = grid.axis_edges(), grid.dims
-    widths, heights = np.diff(x)[back[column]], np.diff(np.sin(np.radians(y)))[back[row]]
-    if x_bounds is not None:
-        span = np.ptp(x_bounds, axis=1)
-        widths = np.where((span > 180) & (len(span) > 1), 360 - span, span)
-    if y_bounds is not None:
-        heights = np.ptp(np.sin(np.radians(y_bounds.clip(-90, 90))), axis=1)
-    return xr.Variable(grid.dims, np.outer(heights, np.radians(widths)))
+    if grid.has_axes and grid.in_degrees:
+        return _angles_from_axes(grid, x_bounds, y_bounds)
+    return _angles_from_corners(grid)
 
 
 def _is_latitude(axis: xr.DataArray) -> bool:
     return is_geographic(axis, "latitude") or axis.name in ("rlat", "grid_latitude")
 
 
-def _plain_sizes(regions: xr.Dataset) -> tuple[xr.Variable, str]:
+def _cell_lengths(axis: xr.DataArray) -> tuple[np.ndarray, str]:
+    """The length of each cell along an axis, and its units."""
+    if is_dates(axis):
+        centres = TimeAxis(axis).years
+        units = "year"
+    else:
+        centres = np.asarray(positions(axis))
+        units = axis.attrs.get("units", "")
+    ends = np.array(cell_ends(np.sort(centres)))
+    if _is_latitude(axis):  # zones, of which those near the poles are small
+        ends = np.sin(np.radians(ends.clip(-90, 90)))
+        units = ""
+    lower, upper = ends
+    ranks = np.argsort(np.argsort(centres))
+    return (upper - lower)[ranks], units
+
+
+def _plain_sizes(regions: xr.Dataset) -> CellAreas:
     """Lengths, areas or volumes in the units of the numeric and time coordinates."""
     roles = roles_of(regions)
     dims = [dim for dim in domain_dims(regions) if roles[dim] != "contrast" and positions(regions[dim]) is not None]
     if not dims:
         raise ValueError("the domain has no grid or numeric coordinates to take areas from; pass cell_area=")
     measured = [dim for dim in dims if dim in regions.coords and roles[dim] in ("time", "axis")]
-    if not measured:
-        return xr.Variable(dims, np.ones([regions.sizes[dim] for dim in dims])), ""
+    if not measured:  # cells are just counted
+        ones = np.ones([regions.sizes[dim] for dim in dims])
+        return CellAreas(xr.Variable(dims, ones), dims, units="")
+
     sizes = xr.Variable((), 1.0)
-    units: list[str] = []
+    all_units = []
     for dim in measured:
         axis = decoded(regions[dim]) if roles[dim] == "time" else regions[dim]
-        at = TimeAxis(axis).years if is_dates(axis) else np.asarray(positions(axis))
-        sides, unit = np.array(cell_ends(np.sort(at))), "year" if is_dates(axis) else axis.attrs.get("units", "")
-        if _is_latitude(axis):  # zones, of which those near the poles are small
-            sides, unit = np.sin(np.radians(sides.clip(-90, 90))), ""
-        sizes, units = sizes * xr.Variable(dim, np.diff(sides, axis=0)[0, np.argsort(np.argsort(at))]), [*units, unit]
-    return sizes, " ".join(units) if all(units) else ""
+        lengths, units = _cell_lengths(axis)
+        sizes = sizes * xr.Variable(dim, lengths)
+        all_units.append(units)
+    return CellAreas(sizes, measured, units=" ".join(all_units) if all(all_units) else "")
 
 
-def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Any) -> tuple[xr.Variable, list[Hashable], str]:
-    """The areas, the dimensions to sum them over, and their units."""
-    field = regions["estimate"]
-    if grid is not None:
-        radius = (grid.mapping or {}).get("earth_radius", 1000 * EARTH_RADIUS) / 1000
-        return _cell_angles(regions, grid) * radius**2, list(grid.dims), "km2"
-    if cell_area is None:
-        sizes, units = _plain_sizes(regions)
-        return sizes, list(sizes.dims), units
+def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
+    """The argument ``cell_area`` on the regions' grid."""
     if isinstance(cell_area, str):
         if cell_area not in regions.variables:
             raise ValueError(f"cell_area={cell_area!r} is not a variable of the regions")
         cell_area = regions[cell_area]
-    sizes = Domain.of(field).align(cell_area, "cell_area").compute()
-    if (sizes < 0).any():
+    field = regions["estimate"]
+    areas = Domain.of(field).align(cell_area, "cell_area").compute()
+    if (areas < 0).any():
         raise ValueError("cell_area has negative values")
-    given = set(getattr(cell_area, "dims", ()) or field.dims)
+
+    covered = set(getattr(cell_area, "dims", ()))
+    if not covered:  # one number, or an array without names, stands for the whole domain
+        covered = set(field.dims)
     with suppress(UnreadableGridError):  # weights by latitude stand for every longitude
-        if (grid := find_grid(regions)) and given & set(grid.dims):
-            given |= set(grid.dims)
-    dims = [dim for dim in domain_dims(regions) if dim in given]
-    return sizes, dims, getattr(cell_area, "attrs", {}).get("units", "")
+        grid = find_grid(regions)
+        if grid is not None and covered & set(grid.dims):
+            covered |= set(grid.dims)
+    dims = [dim for dim in domain_dims(regions) if dim in covered]
+    return CellAreas(areas, dims, units=getattr(cell_area, "attrs", {}).get("units", ""))
 
 
-def known_areas(band: xr.Dataset, cell_area: Any) -> xr.Variable | None:
+def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Field | str | None) -> CellAreas:
+    """From the grid if there is one, then from ``cell_area``, and else from the plain coordinates."""
+    if grid is not None:
+        radius = grid.mapping.get("earth_radius", _METRES_PER_KM * EARTH_RADIUS) / _METRES_PER_KM
+        return CellAreas(_solid_angles(regions, grid) * radius**2, list(grid.dims), units="km2")
+    if cell_area is not None:
+        return _given_areas(regions, cell_area)
+    return _plain_sizes(regions)
+
+
+def _zone_areas(band: xr.Dataset) -> xr.Variable | None:
+    """For a band along latitudes without longitudes, such as one of zonal means; None for any other."""
+    latitudes = [dim for dim in domain_dims(band) if dim in band.coords and _is_latitude(band[dim])]
+    if not latitudes:
+        return None
+    first_of_others = {dim: 0 for dim in domain_dims(band) if dim not in latitudes}
+    return _plain_sizes(band.isel(first_of_others)).areas
+
+
+def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable | None:
     """The cells' areas, up to a factor, where they are given or the domain lies on the Earth; otherwise None."""
     if cell_area is not None:
-        return cell_areas(band, None, cell_area)[0].fillna(0)
+        return _given_areas(band, cell_area).areas.fillna(0)
     try:
         grid = find_grid(band)
     except UnreadableGridError as error:
         warn(f"all locations count alike, since their areas are unknown: {error}. Or pass cell_area=")
         return None
     if grid is None:
-        zonal = [dim for dim in domain_dims(band) if dim in band.coords and _is_latitude(band[dim])]
-        return _plain_sizes(band.isel({dim: 0 for dim in domain_dims(band) if dim not in zonal}))[0] if zonal else None
-    if len(grid.dims) == 1 and _bounds(band, grid.x) is None:  # stations
+        return _zone_areas(band)
+
+    is_stations = len(grid.dims) == 1 and _bounds(band, grid.x) is None
+    if is_stations:
         return None
-    if grid.has_axes and 1 in grid.sizes.values():  # a transect
-        return xr.Variable(grid.dims, np.cos(np.radians(grid.centres()[1]))).isel(
-            {dim: np.argsort(order) for dim, order in grid.axes[0].items()}
-        )
-    lined, grid = with_holes_filled(band[["estimate"]].merge(band.coords), grid)
-    return _cell_angles(lined, grid).isel({dim: slice(band.sizes[dim]) for dim in grid.dims}).fillna(0)
+    is_transect = grid.has_axes and 1 in grid.sizes.values()
+    if is_transect:
+        _, lat = grid.centres()
+        return xr.Variable(grid.dims, np.cos(np.radians(lat))).isel(grid.axes.original_order())
+
+    lined_band, lined_grid = with_holes_filled(band[["estimate"]].merge(band.coords), grid)
+    without_lining = {dim: slice(band.sizes[dim]) for dim in grid.dims}
+    return _solid_angles(lined_band, lined_grid).isel(without_lining).fillna(0)

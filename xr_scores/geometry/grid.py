@@ -1,62 +1,109 @@
 """A horizontal grid, and the corners of its cells."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyproj
 import xarray as xr
 
+# Rules of thumb that tell an even axis with holes from a stretched one. Gaps are those between neighbouring centres.
+_STEP_QUANTILE = 0.4  # of the gaps, which is taken as the step
+_EVEN = 0.05  # by which share an even gap may differ from the step
+_WIDE = 1.5  # steps, beyond which a gap is a hole
+_LEAST_EVEN_OF_NARROW = 0.9  # the share of the gaps other than holes that must be even
+_LEAST_EVEN_OF_ALL = 0.6
+
+# Longitudes keep their own start unless the gap there is plainly not the widest: below this share of it.
+_NEARLY_WIDEST = 0.9
+
 
 def edges(centres: np.ndarray, axis: int = 0) -> np.ndarray:
-    """Cell edges midway between the centres, and as far beyond the first and the last."""
-    x = np.moveaxis(np.asarray(centres, np.float64), axis, 0)
-    half = np.diff(x, axis=0) / 2 if len(x) > 1 else np.full_like(x, 0.5)
-    return np.moveaxis(np.concatenate([x[:1] - half[:1], x[:-1] + half[: len(x) - 1], x[-1:] + half[-1:]]), 0, axis)
+    """Cell edges midway between the centres, and as far beyond the first and the last. A lone cell has width 1."""
+    centres = np.moveaxis(np.asarray(centres, np.float64), axis, 0)
+    half_gaps = np.diff(centres, axis=0) / 2 if len(centres) > 1 else np.full_like(centres, 0.5)
+    first = centres[:1] - half_gaps[:1]
+    between = centres[:-1] + half_gaps[: len(centres) - 1]
+    last = centres[-1:] + half_gaps[-1:]
+    return np.moveaxis(np.concatenate([first, between, last]), 0, axis)
 
 
 def holes(ascending: np.ndarray) -> tuple[np.ndarray, float]:
     """After which entries an otherwise even axis lacks some, and its step."""
+    no_holes = np.empty(0, int)
     gaps = np.diff(ascending)
-    if len(gaps) < 2 or not (step := float(np.quantile(gaps, 0.4, method="lower"))) > 0:
-        return np.empty(0, int), np.nan
-    even = abs(gaps / step - 1) < 0.05
-    wide = np.flatnonzero(gaps > 1.5 * step)
+    if len(gaps) < 2:
+        return no_holes, np.nan
+    step = float(np.quantile(gaps, _STEP_QUANTILE, method="lower"))
+    if np.isnan(step) or step <= 0:
+        return no_holes, np.nan
+
     # A stretched axis has steps of all sizes; one with holes has even ones and wide ones only.
-    is_even = even.sum() >= max(2, 0.9 * (len(gaps) - len(wide))) and even.mean() >= 0.6
-    return wide if is_even else wide[:0], step
+    is_even = abs(gaps / step - 1) < _EVEN
+    wide = np.flatnonzero(gaps > _WIDE * step)
+    n_narrow = len(gaps) - len(wide)
+    narrow_gaps_are_even = is_even.sum() >= max(2, _LEAST_EVEN_OF_NARROW * n_narrow)
+    if narrow_gaps_are_even and is_even.mean() >= _LEAST_EVEN_OF_ALL:
+        return wide, step
+    return no_holes, step
 
 
 def cell_ends(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The lower and upper edge of each cell of an ascending axis, which do not reach into its holes."""
-    sides, (before, step) = edges(centres), holes(centres)
-    low, high = sides[:-1].copy(), sides[1:].copy()
-    if len(before):
-        high[before], low[before + 1] = centres[before] + step / 2, centres[before + 1] - step / 2
-        low[0], high[-1] = centres[0] - step / 2, centres[-1] + step / 2
-    return low, high
+    all_edges = edges(centres)
+    lower = all_edges[:-1].copy()
+    upper = all_edges[1:].copy()
+    before_hole, step = holes(centres)
+    if len(before_hole):
+        after_hole = before_hole + 1
+        upper[before_hole] = centres[before_hole] + step / 2
+        lower[after_hole] = centres[after_hole] - step / 2
+        lower[0] = centres[0] - step / 2
+        upper[-1] = centres[-1] + step / 2
+    return lower, upper
 
 
 def to_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """Points as unit vectors along a last axis; averaging these knows no date line and no pole."""
-    lon, lat = np.radians(lon, dtype=np.float64), np.radians(lat, dtype=np.float64)
+    lon = np.radians(lon, dtype=np.float64)
+    lat = np.radians(lat, dtype=np.float64)
     return np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
 
 
 def to_degrees(vectors: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The longitude and latitude that vectors of any length point to."""
     x, y, z = np.moveaxis(vectors, -1, 0)
-    return np.degrees(np.arctan2(y, x)), np.degrees(np.arctan2(z, np.hypot(x, y)))
+    lon = np.degrees(np.arctan2(y, x))
+    lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
+    return lon, lat
 
 
 def around_the_circle(lon: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The order of longitudes from west to east, starting after their widest gap, and their values in it."""
     lon = np.asarray(lon, np.float64)
     order = np.argsort(lon, kind="stable")
-    gaps = np.diff(lon[order], append=lon.max() if np.ptp(lon) >= 360 else lon.min() + 360)
-    start = gaps.argmax() + 1 if 0 < gaps[-1] < 0.9 * gaps.max() else 0
-    return np.roll(order, -start), np.r_[lon[order[start:]] - 360 * (start > 0), lon[order[:start]]]
+    ascending = lon[order]
+
+    # The last gap closes the circle. There is none if the longitudes already go all the way round.
+    end_of_circle = lon.max() if np.ptp(lon) >= 360 else lon.min() + 360
+    gaps = np.diff(ascending, append=end_of_circle)
+    widest_gap_is_inside = 0 < gaps[-1] < _NEARLY_WIDEST * gaps.max()
+    if not widest_gap_is_inside:
+        return order, ascending
+    start = gaps.argmax() + 1
+    return np.roll(order, -start), np.r_[ascending[start:] - 360, ascending[:start]]
+
+
+class AscendingAxes(NamedTuple):
+    order: dict[Hashable, np.ndarray]  # along each dimension, that in which its axis ascends
+    x: np.ndarray  # the values in that order
+    y: np.ndarray
+
+    def original_order(self) -> dict[Hashable, np.ndarray]:
+        """Along each dimension, the order that leads back from the ascending one."""
+        return {dim: np.argsort(order) for dim, order in self.order.items()}
 
 
 @dataclass(frozen=True)
@@ -66,51 +113,66 @@ class Grid:
     x: xr.DataArray
     y: xr.DataArray
     crs: pyproj.CRS | None = None
-    mapping: Any = None  # the attributes of the grid mapping
+    mapping: dict[str, Any] = field(default_factory=dict)  # the attributes of the grid mapping
 
     @property
     def dims(self) -> tuple[Hashable, ...]:
-        return tuple(dict.fromkeys((*self.y.dims, *self.x.dims)))
+        return tuple(self.sizes)
+
+    @property
+    def sizes(self) -> dict[Hashable, int]:
+        return {**self.y.sizes, **self.x.sizes}
 
     @property
     def has_axes(self) -> bool:
-        return self.x.ndim == self.y.ndim == 1 and len(self.dims) == 2
+        """Whether x and y each run along a dimension of their own, unlike those of stations or a curvilinear grid."""
+        return self.x.ndim == 1 and self.y.ndim == 1 and len(self.dims) == 2
 
     @property
     def in_degrees(self) -> bool:
         return self.crs is None or self.crs.is_geographic
 
     @cached_property
-    def axes(self) -> tuple[dict[Hashable, np.ndarray], np.ndarray, np.ndarray]:
+    def axes(self) -> AscendingAxes:
         """The order that makes both axes ascend, and their values in it."""
-        rows, columns = np.argsort(self.y.values), np.argsort(self.x.values)
-        x, y = self.x.values[columns].astype(np.float64), self.y.values[rows].astype(np.float64)
+        rows = np.argsort(self.y.values)
+        y = self.y.values[rows].astype(np.float64)
         if self.in_degrees:
             columns, x = around_the_circle(self.x.values)
-        return {self.y.dims[0]: rows, self.x.dims[0]: columns}, x, y
+        else:
+            columns = np.argsort(self.x.values)
+            x = self.x.values[columns].astype(np.float64)
+        return AscendingAxes({self.y.dims[0]: rows, self.x.dims[0]: columns}, x, y)
 
     def axis_edges(self) -> tuple[np.ndarray, np.ndarray]:
-        x, y = map(edges, self.axes[1:])
-        return (np.minimum(x, x[0] + 360), y.clip(-90, 90)) if self.in_degrees else (x, y)
+        """The edges of the cells along x and y, which go round the Earth at most once and stop at the poles."""
+        x = edges(self.axes.x)
+        y = edges(self.axes.y)
+        if self.in_degrees:
+            x = np.minimum(x, x[0] + 360)
+            y = y.clip(-90, 90)
+        return x, y
 
     def geographic(self, x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points of the grid's own system as longitude and latitude."""
         if self.crs is None:
             return x, y
-        base = self.crs.source_crs if self.crs.is_derived and self.crs.is_geographic else self.crs.geodetic_crs
+        is_rotated = self.crs.is_derived and self.crs.is_geographic
+        base = self.crs.source_crs if is_rotated else self.crs.geodetic_crs
         return pyproj.Transformer.from_crs(self.crs, base, always_xy=True).transform(x, y)
 
     def centres(self) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude over ``dims``, in the order of ``axes`` if there are any."""
         if self.has_axes:
-            return self.geographic(*np.meshgrid(*self.axes[1:]))
-        return tuple(c.variable.set_dims(self.sizes).values.astype(np.float64) for c in (self.x, self.y))  # type: ignore[return-value]
-
-    @property
-    def sizes(self) -> dict[Hashable, int]:
-        return {**self.y.sizes, **self.x.sizes}
+            return self.geographic(*np.meshgrid(self.axes.x, self.axes.y))
+        lon = self.x.variable.set_dims(self.sizes).values.astype(np.float64)
+        lat = self.y.variable.set_dims(self.sizes).values.astype(np.float64)
+        return lon, lat
 
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude of the corners of a two-dimensional grid, ordered as ``centres``."""
         if self.has_axes:
             return self.geographic(*np.meshgrid(*self.axis_edges()))
-        return to_degrees(edges(edges(to_vectors(*self.centres()), 0), 1))
+        centres = to_vectors(*self.centres())
+        between_rows = edges(centres, axis=0)
+        return to_degrees(edges(between_rows, axis=1))
