@@ -17,24 +17,58 @@ _UNITS = {"longitude": r"degrees?[ _]?e(ast)?", "latitude": r"degrees?[ _]?n(ort
 
 def is_geographic(coordinate: xr.DataArray, kind: str) -> bool:
     """Whether this is a true "longitude" or "latitude", by its CF attributes or else by its name."""
-    standard, units = (str(coordinate.attrs.get(key, "")).strip().lower() for key in ("standard_name", "units"))
-    if standard.startswith(("grid_", "projection_")):
+    standard_name = str(coordinate.attrs.get("standard_name", "")).strip().lower()
+    units = str(coordinate.attrs.get("units", "")).strip().lower()
+    if standard_name.startswith(("grid_", "projection_")):
         return False
-    return standard == kind or bool(
-        re.fullmatch(_UNITS[kind], units) or re.fullmatch(_NAMES[kind], str(coordinate.name).lower())
-    )
+    if standard_name == kind or re.fullmatch(_UNITS[kind], units):
+        return True
+    return bool(re.fullmatch(_NAMES[kind], str(coordinate.name).lower()))
+
+
+def _tells_place(coordinate: xr.DataArray) -> bool:
+    is_grid_mapping = "grid_mapping_name" in coordinate.attrs
+    return is_grid_mapping or is_geographic(coordinate, "longitude") or is_geographic(coordinate, "latitude")
 
 
 def _common_value(variable: xr.Variable, dims: list[Hashable]) -> xr.Variable | None:
     """The variable without these dimensions, if it is the same along them wherever it is not missing."""
     kept = [dim for dim in variable.dims if dim not in dims]
-    values = variable.transpose(*dims, *kept).values.reshape(-1, *(variable.sizes[dim] for dim in kept))
-    for rows in (values[:2], values):  # the first two settle most cases at once
-        present = xr.Variable(("_row", *kept), rows).notnull().values
-        first = np.take_along_axis(rows, present.argmax(axis=0)[None], axis=0)
-        if (np.where(present, rows, first) != first)[present].any():
+    kept_shape = [variable.sizes[dim] for dim in kept]
+    all_rows = variable.transpose(*dims, *kept).values.reshape(-1, *kept_shape)
+    for rows in (all_rows[:2], all_rows):  # the first two settle most cases at once
+        is_present = xr.Variable(("_row", *kept), rows).notnull().values
+        first_present = np.take_along_axis(rows, is_present.argmax(axis=0)[None], axis=0)
+        # Missing values are replaced first, since some kinds of them cannot be compared.
+        differs = np.where(is_present, rows, first_present) != first_present
+        if differs[is_present].any():
             return None
-    return xr.Variable(kept, first[0], variable.attrs, variable.encoding)
+    return xr.Variable(kept, first_present[0], variable.attrs, variable.encoding)
+
+
+def _fixed_place(coordinate: xr.DataArray, dim: Hashable) -> xr.Variable | None:
+    """A longitude, a latitude or a grid mapping without ``dim``; None if it changes along it."""
+    variable = coordinate.variable
+    if variable.chunks:  # without reading it now; a grid that moves ends up missing
+        first = variable.isel({dim: 0})
+        last = variable.isel({dim: -1})
+        return first.copy(data=first.where(first == last).data)
+    common = _common_value(variable, [dim])
+    if common is None and variable.ndim > 1:
+        warn(
+            f"{coordinate.name!r} changes along {dim!r}, so the locations are not fixed places, and the band has no map"
+        )
+    return common
+
+
+def _cut_down(variable: xr.Variable, dim: Hashable) -> xr.Variable | None:
+    """Any other coordinate along ``dim`` alone, or else without it; None if it varies both ways."""
+    if variable.ndim == 1 or variable.chunks:
+        return None
+    along_dim_alone = _common_value(variable, [other for other in variable.dims if other != dim])
+    if along_dim_alone is not None:
+        return along_dim_alone
+    return _common_value(variable, [dim])
 
 
 def without_repeats(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
@@ -44,24 +78,9 @@ def without_repeats(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
     """
     reduced = {}
     for name, coordinate in data.coords.items():
-        is_place = any(is_geographic(coordinate, kind) for kind in _NAMES) or "grid_mapping_name" in coordinate.attrs
-        if (
-            dim not in coordinate.dims
-            or name in data.xindexes
-            or not coordinate.size
-            or not (coordinate.ndim > 1 or is_place)
-        ):
+        if dim not in coordinate.dims or name in data.xindexes or not coordinate.size:
             continue
-        variable, others = coordinate.variable, [other for other in coordinate.dims if other != dim]
-        if variable.chunks and is_place:  # without reading it now; a grid that moves ends up missing
-            first = variable.isel({dim: 0})
-            reduced[name] = first.copy(data=first.where(first == variable.isel({dim: -1})).data)
-        elif not variable.chunks:
-            common = _common_value(variable, [dim]) if is_place else None
-            for dims in (others, [dim]) if others and not is_place else ():
-                common = _common_value(variable, dims) if common is None else common
-            if common is not None:
-                reduced[name] = common
-            elif is_place and others:
-                warn(f"{name!r} changes along {dim!r}, so the locations are not fixed places, and the band has no map")
+        smaller = _fixed_place(coordinate, dim) if _tells_place(coordinate) else _cut_down(coordinate.variable, dim)
+        if smaller is not None:
+            reduced[name] = smaller
     return data.assign_coords(reduced) if reduced else data

@@ -1,6 +1,6 @@
 """The way in from labels and the way back: the domain of a band, and arrays that must lie on it."""
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing, warn
-from xr_scores.inputs.coordinates import is_geographic
+from xr_scores._types import Field, Mask
+from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
 from xr_scores.inputs.values import as_floats, numeric
+
+_FEWEST_REGIONS = 3  # a mask with fewer different numbers says yes or no, and does not number regions
 
 
 def has_default_index(index: pd.Index) -> bool:
@@ -18,33 +21,19 @@ def has_default_index(index: pd.Index) -> bool:
     return index.name is None and index.equals(pd.RangeIndex(len(index)))
 
 
-def _distance(ours: np.ndarray, theirs: np.ndarray, circular: bool) -> np.ndarray:
-    difference = ours.astype(np.float64) - theirs
-    return abs((difference + 180) % 360 - 180 if circular else difference)
+def labelled_table(values: np.ndarray, dims: Sequence[Hashable], axes: list[pd.Index]) -> xr.DataArray:
+    """The values of a pandas object, with those of its axes as coordinates that do more than count."""
+    coords = {dim: axis.to_numpy() for dim, axis in zip(dims, axes) if not has_default_index(axis)}
+    return xr.DataArray(values, coords, dims)
 
 
-def _match(ours: xr.DataArray, theirs: xr.DataArray) -> np.ndarray | None:
-    """Where each of our labels is among theirs, up to single-precision rounding; None if any is not."""
-    index, other = ours.to_index(), theirs.to_index()
-    if not other.is_unique:
-        return None
-    if ours.dtype.kind in "iuf" and theirs.dtype.kind in "iuf" and "f" in ours.dtype.kind + theirs.dtype.kind:
-        circular = is_geographic(ours, "longitude")
-        tolerance = 3e-7 * max(abs(ours.values).max(), abs(theirs.values).max())
-        if ours.size == theirs.size and (_distance(ours.values, theirs.values, circular) <= tolerance).all():
-            return np.arange(ours.size)
-        x, y = (v.values.astype(np.float64) for v in (ours, theirs))
-        x, y = ((x + 1e-3) % 360, (y + 1e-3) % 360) if circular else (x, y)
-        order = np.argsort(y)
-        matches = order[np.searchsorted(y[order], x - tolerance).clip(max=len(y) - 1)]
-        matches[abs(y[matches] - x) > tolerance] = -1
-    else:
-        matches = other.get_indexer(index)
-    if (matches < 0).any():
-        return None
-    # A selection from their grid lies on the same grid; one that skips evenly is a coarser grid.
-    skips = np.diff(np.unique(matches))
-    return None if ours.dtype.kind == "f" and len(skips) > 1 and skips.min() == skips.max() > 1 else matches
+def _warn_if_zero_may_be_a_region(mask: np.ndarray) -> None:
+    distinct = np.unique(mask)  # NaN comes last
+    if not np.isnan(distinct[-1]):
+        return
+    numbers = distinct[:-1]
+    if len(numbers) >= _FEWEST_REGIONS and numbers[0] == 0 and (numbers % 1 == 0).all():
+        warn("mask holds NaN and numbers from 0 on; 0 is outside, so if it is a region, pass mask.notnull()")
 
 
 @dataclass(frozen=True)
@@ -54,16 +43,23 @@ class Domain:
     sizes: dict[Hashable, int]
     coords: xr.Coordinates
     attrs: Mapping[Hashable, Any]
-    grid_mapping: Any = None  # as decode_coords="all" leaves it, in the encoding
+    grid_mapping: str | None = None  # as decode_coords="all" leaves it, in the encoding
     name: Hashable = None
 
     @classmethod
     def of(cls, data: xr.DataArray, without: Iterable[Hashable] = ()) -> "Domain":
-        sizes = {name: size for name, size in data.sizes.items() if name not in without}
-        if 0 in sizes.values():
-            raise ValueError(f"the domain is empty: {listing(n for n in sizes if not sizes[n])} has length 0")
+        sizes = {dim: size for dim, size in data.sizes.items() if dim not in without}
+        empty = [dim for dim, size in sizes.items() if size == 0]
+        if empty:
+            raise ValueError(f"the domain is empty: {listing(empty)} has length 0")
         kept = data.coords.to_dataset().drop_dims(list(without), errors="ignore").copy()
-        return cls(sizes, kept.coords, dict(data.attrs), data.encoding.get("grid_mapping"), data.name)
+        return cls(
+            sizes=sizes,
+            coords=kept.coords,
+            attrs=dict(data.attrs),
+            grid_mapping=data.encoding.get("grid_mapping"),
+            name=data.name,
+        )
 
     @classmethod
     def from_labels(cls, labels: Mapping[Hashable, Any], attrs: Mapping[Hashable, Any] | None = None) -> "Domain":
@@ -81,12 +77,16 @@ class Domain:
     @property
     def quantity(self) -> str:
         """What the data is, in words."""
-        standard = str(self.attrs.get("standard_name", "")).replace("_", " ")
-        return str(self.attrs.get("long_name") or standard or self.name or "value")
+        standard_name = str(self.attrs.get("standard_name", "")).replace("_", " ")
+        for words in (self.attrs.get("long_name"), standard_name, self.name):
+            if words:
+                return str(words)
+        return "value"
 
     @property
     def units(self) -> str | None:
-        return str(self.attrs.get("units") or "").strip() or None
+        units = str(self.attrs.get("units") or "").strip()
+        return units if units else None
 
     def reserve(self, names: Iterable[Hashable]) -> None:
         """Refuse coordinates that a result's own names would overwrite."""
@@ -97,73 +97,88 @@ class Domain:
                     f"rename it first, as in .rename({name}='{name}_in')"
                 )
 
-    def align(self, array: Any, name: str, extra: tuple[Hashable, ...] = ()) -> xr.Variable:
+    def align(self, array: Field, name: str, extra: tuple[Hashable, ...] = ()) -> xr.Variable:
         """The array on this very grid, broadcast over the dimensions it lacks, behind any ``extra`` ones."""
-        if isinstance(array, pd.Series | pd.DataFrame):
-            array = self._from_pandas(array)
-        if not isinstance(array, xr.DataArray):
-            array = array if hasattr(array, "chunks") else as_floats(array)
-            if array.ndim and array.shape != self.shape:
-                raise ValueError(
-                    f"{name} has the shape {array.shape} but the grid is {self.sizes}; "
-                    "pass a DataArray to align by name"
-                )
-            array = xr.DataArray(array, dims=self.dims if array.ndim else ())
-        array = numeric(array, name)
-        array = array.squeeze([d for d in array.dims if d not in (*self.dims, *extra) and array.sizes[d] == 1])
-        if foreign := [dim for dim in array.dims if dim not in (*self.dims, *extra)]:
+        field = numeric(self._with_named_dims(array, name), name)
+
+        allowed = (*self.dims, *extra)
+        field = field.squeeze([dim for dim, size in field.sizes.items() if dim not in allowed and size == 1])
+        foreign = [dim for dim in field.dims if dim not in allowed]
+        if foreign:
             raise ValueError(
                 f"{name} is on another grid: it has the dimension {listing(foreign)}, "
                 f"and the domain has {listing(self.dims)}"
             )
-        for dim in set(array.dims) & set(self.dims):
-            array = self._align_along(array, name, dim)
-        for key, theirs in array.coords.items():
-            self._check_auxiliary(name, key, theirs)
-        return array.variable.set_dims({**{dim: array.sizes[dim] for dim in extra}, **self.sizes})
 
-    def _from_pandas(self, table: pd.Series | pd.DataFrame) -> Any:
+        for dim in set(field.dims) & set(self.dims):
+            field = self._align_along(field, name, dim)
+        self._check_auxiliaries(field, name)
+        extra_sizes = {dim: field.sizes[dim] for dim in extra}
+        return field.variable.set_dims(extra_sizes | self.sizes)
+
+    def _with_named_dims(self, array: Field, name: str) -> xr.DataArray:
+        """An array without names must be one number, or have the domain's shape."""
+        if isinstance(array, pd.Series | pd.DataFrame):
+            array = self._from_pandas(array)
+        if isinstance(array, xr.DataArray):
+            return array
+        is_lazy = hasattr(array, "chunks")
+        values: Any = array if is_lazy else as_floats(array)
+        if values.ndim == 0:
+            return xr.DataArray(values, dims=())
+        if values.shape != self.shape:
+            raise ValueError(
+                f"{name} has the shape {values.shape} but the grid is {self.sizes}; pass a DataArray to align by name"
+            )
+        return xr.DataArray(values, dims=self.dims)
+
+    def _from_pandas(self, table: pd.Series | pd.DataFrame) -> xr.DataArray | np.ndarray:
         """Axes stand for the dimensions that they name, or else for the domain's in their order."""
-        if table.ndim == 1 and table.index.nlevels > 1 and set(table.index.names) <= set(self.dims):
+        has_multi_index = table.index.nlevels > 1
+        if table.ndim == 1 and has_multi_index and set(table.index.names) <= set(self.dims):
             return table.to_xarray()
         dims = [axis.name for axis in table.axes]
-        dims = dims if set(dims) <= set(self.dims) else list(self.dims)
-        if len(dims) != table.ndim or table.index.nlevels > 1:
-            return as_floats(table)
-        coords = {dim: axis.to_numpy() for dim, axis in zip(dims, table.axes) if not has_default_index(axis)}
-        return xr.DataArray(as_floats(table), coords, dims)
+        if not set(dims) <= set(self.dims):
+            dims = list(self.dims)
+        values = as_floats(table)
+        if len(dims) != table.ndim or has_multi_index:
+            return values
+        return labelled_table(values, dims, table.axes)
 
-    def _align_along(self, array: xr.DataArray, name: str, dim: Hashable) -> xr.DataArray:
-        if dim in array.indexes and dim in self.coords.indexes:
-            ours, theirs = self.coords[dim], array[dim]
-            if ours.to_index().equals(theirs.to_index()):
-                return array
-            if (matches := _match(ours, theirs)) is not None:
-                return array.isel({dim: matches})
-            spans = [f"{x.size} labels from {x.values[0]} to {x.values[-1]}" for x in (theirs, ours) if x.size]
+    def _align_along(self, field: xr.DataArray, name: str, dim: Hashable) -> xr.DataArray:
+        """By labels if both sides have them, and otherwise by position."""
+        if dim not in field.indexes or dim not in self.coords.indexes:
+            if field.sizes[dim] != self.sizes[dim]:
+                raise ValueError(
+                    f"{name} is on another grid: {dim!r} has length {field.sizes[dim]} in it "
+                    f"and {self.sizes[dim]} in the data"
+                )
+            return field
+
+        ours = self.coords[dim]
+        theirs = field[dim]
+        if ours.to_index().equals(theirs.to_index()):
+            return field
+        found = find_labels(ours, theirs)
+        if found is None:
+            spans = [
+                f"{axis.size} labels from {axis.values[0]} to {axis.values[-1]}" for axis in (theirs, ours) if axis.size
+            ]
             raise ValueError(
                 f"{name} is on another grid: along {dim!r} it has {' and the data '.join(spans)}; "
                 "put it on the data's grid first, for example with .interp_like(data, method='nearest')"
             )
-        if array.sizes[dim] != self.sizes[dim]:
-            raise ValueError(
-                f"{name} is on another grid: {dim!r} has length {array.sizes[dim]} in it "
-                f"and {self.sizes[dim]} in the data"
-            )
-        return array
+        return field.isel({dim: found})
 
-    def _check_auxiliary(self, name: str, key: Hashable, theirs: xr.DataArray) -> None:
+    def _check_auxiliaries(self, field: xr.DataArray, name: str) -> None:
         """Curvilinear grids have no index, so only their 2-D coordinates can tell them apart."""
-        if key not in self.coords or key in self.coords.indexes or not theirs.ndim:
-            return
-        ours = self.coords[key]
-        if set(ours.dims) == set(theirs.dims) and ours.dtype.kind == "f" and not (ours.chunks or theirs.chunks):
-            distance = _distance(ours.values, theirs.transpose(*ours.dims).values, is_geographic(ours, "longitude"))
-            if (distance > 1e-6 * np.nanmax(abs(ours.values)) + 1e-4 * is_geographic(ours, "longitude")).any():
+        for key, theirs in field.coords.items():
+            is_auxiliary = key in self.coords and key not in self.coords.indexes and theirs.ndim > 0
+            if is_auxiliary and auxiliaries_differ(self.coords[key], theirs):
                 raise ValueError(f"{name} is on another grid: its coordinate {key!r} differs from the data's")
 
-    def inside(self, mask: Any) -> Any:
-        """A boolean array over the domain, lazy if the mask is; None without a mask."""
+    def inside(self, mask: Mask | None) -> Any:
+        """A boolean array over the domain, of dask if the mask is lazy and else of NumPy; None without a mask."""
         if mask is None:
             return None
         if isinstance(mask, str):
@@ -171,13 +186,19 @@ class Domain:
                 raise ValueError(f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}")
             mask = self.coords[mask]
         aligned = self.align(mask, "mask")
-        is_numbered = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask
-        inside = (aligned if aligned.dtype == bool else aligned.notnull() & ((aligned != 0) | is_numbered)).data
-        if not is_numbered and aligned.dtype.kind == "f" and not aligned.chunks:
-            values = np.unique(aligned.values)
-            if np.isnan(values[-1]) and values[0] == 0 and len(values) > 3 and (values[:-1] % 1 == 0).all():
-                warn("mask holds NaN and numbers from 0 on; 0 is outside, so if it is a region, pass mask.notnull()")
-        if isinstance(inside, np.ndarray | np.bool_) and not inside.any():
+
+        numbers_regions = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask
+        if aligned.dtype == bool:
+            inside = aligned.data
+        elif numbers_regions:
+            inside = aligned.notnull().data
+        else:
+            inside = (aligned.notnull() & (aligned != 0)).data
+            if aligned.dtype.kind == "f" and not aligned.chunks:
+                _warn_if_zero_may_be_a_region(aligned.values)
+
+        is_in_memory = isinstance(inside, np.ndarray | np.bool_)
+        if is_in_memory and not inside.any():
             raise ValueError(
                 "the domain is empty: mask is false, 0 or NaN everywhere; if 0 is a region, pass mask.notnull()"
             )

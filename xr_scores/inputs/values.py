@@ -1,129 +1,172 @@
 """Data as plain numbers, with NaN for whatever a file or a tool marks as missing."""
 
-from typing import Any
+from collections.abc import Hashable
+from contextlib import suppress
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xr_scores._errors import warn
 
-_PACKING = ("scale_factor", "add_offset", "_Unsigned")
+_PACKING_ATTRS = ("scale_factor", "add_offset", "_Unsigned")
+_RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
 # In lower case and without underscores: CF's, and those of GDAL, rasterio, HDF and GrADS.
-_MISSING = {"fillvalue", "missingvalue", "fmissingvalue", "nodata", "nodatavalue", "nodatavals", "undef"}
-_RANGE = ("valid_range", "valid_min", "valid_max")
+_FILL_ATTRS = {"fillvalue", "missingvalue", "fmissingvalue", "nodata", "nodatavalue", "nodatavals", "undef"}
 _DEFAULT_FILLS = {np.dtype(np.int16): -32767, np.dtype(np.int32): -2147483647}  # NetCDF's, for what was never written
+
+_NUMPY_DURATIONS: dict[str, Literal["D", "h", "m", "s"]] = {"days": "D", "hours": "h", "minutes": "m", "seconds": "s"}
+_SINGLE_PRECISION = 1e-7  # the relative rounding that a limit of the valid range may have had
+_MOST_FILLS = 3  # a rule of thumb: more different values than this outside the valid range are not all fill values
+
+
+def _has_quantities(data: xr.DataArray) -> bool:
+    """Whether the values, a coordinate or an index are Pint's."""
+    variables = [data.variable, *data.coords.variables.values()]
+    if any(hasattr(variable._data, "magnitude") for variable in variables):
+        return True
+    return any("Pint" in type(index).__name__ for index in data.xindexes.values())
 
 
 def dequantified(data: xr.DataArray) -> xr.DataArray:
     """With Pint's quantities as numbers and ``units``."""
-    variables = [data.variable, *data.coords.variables.values()]
-    if hasattr(data, "pint") and (
-        any(hasattr(v._data, "magnitude") for v in variables)
-        or any("Pint" in type(i).__name__ for i in data.xindexes.values())
-    ):
+    if hasattr(data, "pint") and _has_quantities(data):  # the accessor of pint-xarray
         return data.pint.dequantify()
-    if hasattr(values := data.variable._data, "magnitude"):
-        return data.copy(deep=False, data=values.magnitude).assign_attrs(units=str(getattr(values, "units", "")))
+    values = data.variable._data  # unlike .data, this does not read a file
+    if hasattr(values, "magnitude"):
+        units = str(getattr(values, "units", ""))
+        return data.copy(deep=False, data=values.magnitude).assign_attrs(units=units)
     return data
 
 
-def as_floats(values: Any) -> np.ndarray:
+def as_floats(values: ArrayLike | pd.Series | pd.DataFrame) -> np.ndarray:
     """Any array-like, with NaN for masked entries and for pandas' NA."""
     if isinstance(values, pd.Series | pd.DataFrame | pd.api.extensions.ExtensionArray):
         return values.to_numpy(np.float64, na_value=np.nan)
-    values = np.ma.asarray(getattr(values, "magnitude", values))
-    if values.dtype == object:
-        values = np.ma.where(pd.isna(values.data), np.nan, values)
-    return np.ma.filled(values.astype(np.float64), np.nan)
+    masked: np.ma.MaskedArray = np.ma.asarray(getattr(values, "magnitude", values))
+    if masked.dtype == object:
+        masked = np.ma.where(pd.isna(masked.data), np.nan, masked)
+    return np.ma.filled(masked.astype(np.float64), np.nan)
+
+
+def _durations_as_numbers(data: xr.DataArray) -> xr.DataArray:
+    """In the unit that their file had, or else in days."""
+    units = data.encoding.get("units", "")
+    if units not in _NUMPY_DURATIONS:
+        units = "days"
+    lengths = data.data / np.timedelta64(1, _NUMPY_DURATIONS[units])
+    return data.copy(deep=False, data=lengths).assign_attrs(units=units)
+
+
+def _may_convert_to_floats(data: xr.DataArray) -> bool:
+    """Whether it holds Python objects other than text, or numbers of one of pandas' own types."""
+    if data.dtype == object:
+        return not data.chunks and not any(isinstance(value, str | bytes) for value in data.values.flat)
+    return not isinstance(data.dtype, np.dtype) and data.dtype.kind in "biuf"
 
 
 def _as_numbers(data: xr.DataArray, name: str) -> xr.DataArray:
     if data.dtype.kind == "m":
-        unit = {"hours": "h", "minutes": "m", "seconds": "s"}.get(data.encoding.get("units", ""), "D")
-        lengths = data.copy(deep=False, data=data.data / np.timedelta64(1, unit))  # type: ignore[call-overload]
-        return lengths.assign_attrs(units="days" if unit == "D" else data.encoding["units"])
-    is_loose = (
-        data.dtype == object and not data.chunks and not any(isinstance(v, str | bytes) for v in data.values.flat)
-    )
-    if is_loose or (not isinstance(data.dtype, np.dtype) and data.dtype.kind in "biuf"):
-        try:
+        return _durations_as_numbers(data)
+    if _may_convert_to_floats(data):
+        with suppress(TypeError, ValueError):
             return data.copy(deep=False, data=as_floats(data.data))
-        except (TypeError, ValueError):
-            pass
     if data.dtype.kind not in "biuf":
         raise TypeError(f"{name} must hold real numbers, but its type is {data.dtype}")
     return data
 
 
-def _numbers_in(attribute: Any) -> np.ndarray:
+def _numbers_in(attribute: str | ArrayLike) -> np.ndarray:
     """An attribute may hold one number or several, also as text."""
     parts = attribute.replace(",", " ").split() if isinstance(attribute, str) else np.ravel(attribute)
     return pd.to_numeric(pd.Series(list(parts), dtype=object), errors="coerce").to_numpy(np.float64)
 
 
+def _fill_values(data: xr.DataArray, fill_attrs: list[Hashable]) -> list[float]:
+    """Those that the attributes state, or without any such attribute NetCDF's default for the type."""
+    if not fill_attrs and data.dtype in _DEFAULT_FILLS:
+        return [_DEFAULT_FILLS[data.dtype]]
+    fills: list[float] = []
+    for key in fill_attrs:
+        fills += [value for value in _numbers_in(data.attrs[key]) if not np.isnan(value)]
+    return fills
+
+
+def _unpacked(data: xr.DataArray, fills: list[float]) -> xr.Variable:
+    """With CF's scale and offset applied, and NaN for the fill values."""
+    packing = {key: data.attrs[key] for key in _PACKING_ATTRS if key in data.attrs}
+    raw = xr.Variable(data.dims, data.data, packing)
+    values = xr.decode_cf(xr.Dataset({"raw": raw}))["raw"].variable
+    if data.dtype.kind == "f":  # a mark in double precision stands for its rounding in single
+        largest = np.finfo(data.dtype).max
+        fills = [float(data.dtype.type(fill)) for fill in fills if abs(fill) <= largest]
+    for fill in fills:
+        values = values.where(raw != fill)
+        # xarray has unpacked the data if this is in the encoding, but left a mark that it does not know.
+        if "scale_factor" in data.encoding:
+            scale = float(data.encoding["scale_factor"])
+            unpacked_fill = fill * scale + float(data.encoding.get("add_offset", 0))
+            is_fill = abs(values - unpacked_fill) < abs(scale) / 2
+            values = values.where(~is_fill)
+    return values
+
+
 def _valid_range(data: xr.DataArray) -> tuple[float, float]:
     """In the data's own units. CF gives it in the packed ones, and some files do not."""
-    stated = [data.attrs[key] for key in _RANGE if key in data.attrs]
-    limits = _numbers_in(
-        data.attrs.get("valid_range", [data.attrs.get("valid_min", -np.inf), data.attrs.get("valid_max", np.inf)])
-    )
+    min_and_max = [data.attrs.get("valid_min", -np.inf), data.attrs.get("valid_max", np.inf)]
+    limits = _numbers_in(data.attrs.get("valid_range", min_and_max))
     if len(limits) != 2 or np.isnan(limits).any():
         return -np.inf, np.inf
+
     packing = data.encoding | data.attrs
-    is_packed = all(np.asarray(limit).dtype.kind in "iu" for limit in stated)
-    scale, offset = (
-        float(packing.get(key, usual)) if is_packed else usual
-        for key, usual in (("scale_factor", 1), ("add_offset", 0))
-    )
-    low, high = np.sort(limits * scale + offset)
-    slack = abs(float(packing.get("scale_factor", 0))) / 2
-    return low - slack - 1e-7 * abs(low), high + slack + 1e-7 * abs(high)
+    stated = [data.attrs[key] for key in _RANGE_ATTRS if key in data.attrs]
+    limits_are_packed = all(np.asarray(limit).dtype.kind in "iu" for limit in stated)
+    if limits_are_packed:
+        limits = limits * float(packing.get("scale_factor", 1)) + float(packing.get("add_offset", 0))
+    low, high = np.sort(limits)
+    half_step = abs(float(packing.get("scale_factor", 0))) / 2
+    return low - half_step - _SINGLE_PRECISION * abs(low), high + half_step + _SINGLE_PRECISION * abs(high)
 
 
 def _within(values: np.ndarray, low: float, high: float, name: str) -> np.ndarray:
     outside = (values < low) | (values > high)
     invalid = values[outside]
-    if len(np.unique(invalid)) > 3:  # more than fill values would be
-        if len(invalid) > 0.5 * np.isfinite(values).sum():
+    if not len(invalid):
+        return values
+    if len(np.unique(invalid)) > _MOST_FILLS:
+        if len(invalid) > np.isfinite(values).sum() / 2:
             warn(f"most of {name} is outside its valid range, which must be from before some arithmetic and is ignored")
             return values
         warn(f"values of {name} outside its valid range count as missing; drop that attribute if it no longer applies")
-    return np.where(outside, np.nan, values) if len(invalid) else values
+    return np.where(outside, np.nan, values)
+
+
+def _with_valid_range_applied(values: xr.Variable, data: xr.DataArray, name: str) -> xr.Variable:
+    if values.dtype.kind != "f":
+        values = values.astype(np.float64)
+    low, high = _valid_range(data)
+    return xr.apply_ufunc(
+        _within, values, low, high, kwargs={"name": name}, dask="parallelized", output_dtypes=[values.dtype]
+    )
 
 
 def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
+    """Real numbers, with the attributes for packing, fill values and the valid range applied and then dropped."""
     if not isinstance(data, xr.DataArray):
         raise TypeError(f"{name} must be a DataArray, not {type(data).__name__}")
     data = _as_numbers(dequantified(data), name)
-    marks = [key for key in data.attrs if str(key).lower().replace("_", "") in _MISSING]
-    used = {*marks, *_PACKING, *_RANGE} & set(data.attrs)
-    fills = [value for key in marks for value in _numbers_in(data.attrs[key]) if not np.isnan(value)]
-    fills += [_DEFAULT_FILLS[data.dtype]] if data.dtype in _DEFAULT_FILLS and not marks else []
-    if not used and not fills:
+
+    fill_attrs = [key for key in data.attrs if str(key).lower().replace("_", "") in _FILL_ATTRS]
+    fills = _fill_values(data, fill_attrs)
+    applied_attrs = {*fill_attrs, *_PACKING_ATTRS, *_RANGE_ATTRS} & set(data.attrs)
+    if not applied_attrs and not fills:
         return data
-    raw = xr.Variable(data.dims, data.data, {key: data.attrs[key] for key in _PACKING if key in data.attrs})
-    values = xr.decode_cf(xr.Dataset({"raw": raw}))["raw"].variable
-    if data.dtype.kind == "f":  # a mark in double precision stands for its rounding in single
-        fills = [float(data.dtype.type(fill)) for fill in fills if abs(fill) <= np.finfo(data.dtype).max]
-    for fill in fills:
-        values = values.where(raw != fill)
-        # xarray has unpacked the data if this is in the encoding, but left a mark that it does not know.
-        if "scale_factor" in data.encoding:
-            step = float(data.encoding["scale_factor"])
-            values = values.where(
-                ~(abs(values - (fill * step + float(data.encoding.get("add_offset", 0)))) < abs(step) / 2)
-            )
-    if set(_RANGE) & set(data.attrs):
-        values = values if values.dtype.kind == "f" else values.astype(np.float64)
-        values = xr.apply_ufunc(
-            _within,
-            values,
-            *_valid_range(data),
-            kwargs={"name": name},
-            dask="parallelized",
-            output_dtypes=[values.dtype],
-        )
+
+    values = _unpacked(data, fills)
+    if any(key in data.attrs for key in _RANGE_ATTRS):
+        values = _with_valid_range_applied(values, data, name)
     result = data.copy(deep=False, data=values.data)
-    result.attrs = {key: value for key, value in data.attrs.items() if key not in used}
+    result.attrs = {key: value for key, value in data.attrs.items() if key not in applied_attrs}
     return result
