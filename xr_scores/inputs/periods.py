@@ -1,32 +1,56 @@
 """Which steps lie in a period of years."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from xr_scores._errors import listing, warn
 from xr_scores.inputs.time import TimeAxis
 
+_FULL_YEAR = 0.95  # a rule of thumb: the share of the usual number of steps with which a year counts as complete
 
-def steps_within(axis: TimeAxis, name: str, period: Any) -> np.ndarray:
+
+def _first_and_last_year(name: str, period: Sequence[int] | slice) -> tuple[float, float]:
+    message = f"{name} must be a pair of years in order, such as (1971, 1999), not {period!r}"
+    pair = (period.start, period.stop) if isinstance(period, slice) else period
     try:
-        start, end = (float(year) for year in ((period.start, period.stop) if isinstance(period, slice) else period))
-        if not (start.is_integer() and end.is_integer() and start <= end):
-            raise ValueError
+        start, end = map(float, pair)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must be a pair of years in order, such as (1971, 1999), not {period!r}") from None
-    years, label = axis.calendar_year, f"the {name} period, {start:.0f}-{end:.0f}"
+        raise ValueError(message) from None
+    if not (start.is_integer() and end.is_integer() and start <= end):
+        raise ValueError(message)
+    return start, end
+
+
+def _absent_years(years: np.ndarray, inside: np.ndarray, start: float, end: float) -> np.ndarray:
+    """The years of the period without data. Data at longer steps lacks none as long as it reaches both ends."""
+    absent = np.setdiff1d(np.arange(start, end + 1), years).astype(int)
+    step = np.median(np.diff(np.unique(years))) if np.ptp(years) else 1.0
+    reaches_both_ends = years[inside].min() - start < step and end - years[inside].max() < step
+    if step > 1 and reaches_both_ends:
+        return np.empty(0, int)
+    return absent
+
+
+def _incomplete_years(years: np.ndarray) -> np.ndarray:
+    present, n_steps = np.unique(years, return_counts=True)
+    return present[n_steps < _FULL_YEAR * np.median(n_steps)].astype(int)
+
+
+def steps_within(axis: TimeAxis, name: str, period: Sequence[int] | slice) -> np.ndarray:
+    """Whether each step lies in the period, both of whose years are included. ``name`` is that of the argument."""
+    start, end = _first_and_last_year(name, period)
+    label = f"the {name} period, {start:.0f}-{end:.0f}"
+    years = axis.calendar_year
     inside = (years >= start) & (years <= end)
     if inside.sum() < 2:
-        raise ValueError(
-            f"the data has {'only one step' if inside.any() else 'no steps'} in {label}; "
-            f"it runs from {years.min():.0f} to {years.max():.0f}"
-        )
-    step = max(1.0, np.median(np.diff(np.unique(years))) if np.ptp(years) else 1.0)
-    absent = np.setdiff1d(np.arange(start, end + 1), years).astype(int)
-    if len(absent) and (step == 1 or years[inside].min() - start >= step or end - years[inside].max() >= step):
+        found = "only one step" if inside.any() else "no steps"
+        raise ValueError(f"the data has {found} in {label}; it runs from {years.min():.0f} to {years.max():.0f}")
+
+    absent = _absent_years(years, inside, start, end)
+    if len(absent):
         warn(f"the data covers {label}, only partly: it has nothing for {listing(absent)}")
-    present, counts = np.unique(years[inside], return_counts=True)
-    if len(short := present[counts < 0.95 * np.median(counts)].astype(int)):
-        warn(f"the data covers {label}, only partly: it lacks steps in {listing(short)}")
+    incomplete = _incomplete_years(years[inside])
+    if len(incomplete):
+        warn(f"the data covers {label}, only partly: it lacks steps in {listing(incomplete)}")
     return inside

@@ -1,13 +1,15 @@
 """The many spellings of a time axis, each turned into dates or into numbers of years."""
 
 import re
-from typing import Any
 
 import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_scores.inputs.time_units import EARLIEST_LIKELY_YEAR, LATEST_LIKELY_YEAR, SECONDS_PER_DAY
+
+# Names of calendars that files use and cftime does not know.
 _CALENDARS = {
     "360": "360_day",
     "365": "noleap",
@@ -16,13 +18,33 @@ _CALENDARS = {
     "none": "standard",
     "": "standard",
 }
-_ISO = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T_](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?(?:\.0*)?Z?")
-_DIGITS = {"yyyymm": 6, "yyyymmdd": 8, "yyyymmddhh": 10, "month as %y%m.%f": 6, "day as %y%m%d.%f": 8}
+
+# A year, and then as many as are given of month, day, hour, minute and second.
+_ISO_DATE = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T_](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?(?:\.0*)?Z?")
+
+# How many digits a date has that is written as one number, by its last field and by its units.
+_TO_YEAR = 4
+_TO_MONTH = 6
+_TO_DAY = 8
+_TO_HOUR = 10
+_DIGITS_BY_UNITS = {
+    "yyyymm": _TO_MONTH,
+    "yyyymmdd": _TO_DAY,
+    "yyyymmddhh": _TO_HOUR,
+    "month as %y%m.%f": _TO_MONTH,
+    "day as %y%m%d.%f": _TO_DAY,
+}
+
+_MONTHS_IN_UNIT = {"month": 1, "mon": 1, "year": 12, "yr": 12, "common_year": 12}
 _FEWEST = 3  # values, below which digits may look like dates by chance
 
 
 def units_of(time: xr.DataArray) -> str:
     return str(time.attrs.get("units", "")).strip().lower()
+
+
+def has_no_units(time: xr.DataArray) -> bool:
+    return units_of(time) in ("", "1")
 
 
 def is_dates(coordinate: xr.DataArray) -> bool:
@@ -32,64 +54,114 @@ def is_dates(coordinate: xr.DataArray) -> bool:
 
 
 def _calendar(time: xr.DataArray) -> str:
-    name = str(time.attrs.get("calendar", time.attrs.get("calendar_type", ""))).strip().lower()
+    stated = time.attrs.get("calendar", time.attrs.get("calendar_type", ""))
+    name = str(stated).strip().lower()
     return _CALENDARS.get(name, name)
 
 
-def _dates(fields: list[list[int]], time: xr.DataArray) -> np.ndarray | None:
-    """From year, month and so on, in the axis' calendar; None if any is no date."""
-    make: Any = cftime.datetime
-    try:
-        return np.array([make(*[*row, 1, 1][: max(3, len(row))], calendar=_calendar(time)) for row in fields])
-    except ValueError:
-        return None
+def _year_month_day(fields: list[int]) -> list[int]:
+    """The first three fields of a date. A month or a day that is left out is the first."""
+    return [*fields, 1, 1][:3]
+
+
+def _dates(rows: list[list[int]], time: xr.DataArray) -> np.ndarray | None:
+    """From rows of year, month and so on, in the axis' calendar; None if any is no date."""
+    calendar = _calendar(time)
+    dates = []
+    for fields in rows:
+        year, month, day = _year_month_day(fields)
+        hour, minute, second = [*fields[3:], 0, 0, 0][:3]
+        try:
+            dates.append(cftime.datetime(year, month, day, hour, minute, second, calendar=calendar))
+        except ValueError:
+            return None
+    return np.array(dates)
+
+
+def _as_text(value: object) -> str:
+    text = value.decode() if isinstance(value, bytes) else str(value)
+    return text.strip()
 
 
 def _from_text(time: xr.DataArray) -> np.ndarray | None:
-    texts = [(value.decode() if isinstance(value, bytes) else str(value)).strip() for value in time.values]
-    if all(text.isdigit() and len(text) > 4 for text in texts):
+    """Texts such as "1971-12-31" or "19711231"."""
+    texts = [_as_text(value) for value in time.values]
+    if all(text.isdigit() and len(text) > _TO_YEAR for text in texts):
         return _from_digits(time.copy(data=np.array(texts, np.int64)))
-    matches = [match for text in texts if (match := _ISO.fullmatch(text))]
-    if len(matches) < max(len(texts), _FEWEST):
+    if len(texts) < _FEWEST:
         return None
-    return _dates([[int(part) for part in match.groups() if part] for match in matches], time)
+    rows = []
+    for text in texts:
+        match = _ISO_DATE.fullmatch(text)
+        if match is None:
+            return None
+        rows.append([int(field) for field in match.groups() if field])
+    return _dates(rows, time)
+
+
+def _count_digits(values: np.ndarray, time: xr.DataArray) -> int | None:
+    """How many digits these numbers have as dates, by their units or else by their look; None if they are no dates."""
+    if not np.isfinite(values).all():
+        return None
+    if units_of(time) in _DIGITS_BY_UNITS:
+        return _DIGITS_BY_UNITS[units_of(time)]
+    if not has_no_units(time) or len(values) < _FEWEST:
+        return None
+    for n_digits in (_TO_MONTH, _TO_DAY, _TO_HOUR):
+        one_year = 10 ** (n_digits - _TO_YEAR)
+        is_likely = (values > EARLIEST_LIKELY_YEAR * one_year) & (values < LATEST_LIKELY_YEAR * one_year)
+        if is_likely.all():
+            return n_digits
+    return None
 
 
 def _from_digits(time: xr.DataArray) -> np.ndarray | None:
-    """Numbers such as 197112 or 19711231.5, by their units or else by their look."""
-    values, stated = time.values.astype(np.float64), _DIGITS.get(units_of(time))
-    if not np.isfinite(values).all() or not (stated or (units_of(time) in ("", "1") and len(values) >= _FEWEST)):
+    """Numbers such as 197112 or 19711231.5."""
+    values = time.values.astype(np.float64)
+    n_digits = _count_digits(values, time)
+    if n_digits is None:
         return None
-    digits = stated or next(
-        (n for n in (6, 8, 10) if ((values > 15 * 10 ** (n - 2)) & (values < 3 * 10 ** (n - 1))).all()), None
-    )
-    if digits is None:
-        return None
+
     whole = np.floor(values).astype(np.int64)
-    fields = [whole // 10 ** (digits - 4), *(whole // 10**place % 100 for place in range(digits - 6, -1, -2))]
-    if (dates := _dates(np.transpose(fields).tolist(), time)) is None or digits != 8:
+    year = whole // 10 ** (n_digits - _TO_YEAR)
+    # Month, day and hour have two digits each.
+    finer = [whole // 10 ** (n_digits - end) % 100 for end in range(_TO_MONTH, n_digits + 1, 2)]
+    dates = _dates(np.transpose([year, *finer]).tolist(), time)
+    if dates is None or n_digits != _TO_DAY:
         return dates
-    return dates + pd.to_timedelta(np.round((values - whole) * 86400), "s").to_pytimedelta()
+
+    seconds_into_day = np.round((values - whole) * SECONDS_PER_DAY)
+    return dates + pd.to_timedelta(seconds_into_day, "s").to_pytimedelta()
+
+
+def _months_after(origin: str, months: np.ndarray, calendar: str) -> np.ndarray:
+    """The dates that lie these numbers of months after the origin."""
+    fields = [int(field) for field in re.findall(r"\d+", origin)[:3]]
+    year, month, day = _year_month_day(fields)
+    since_year_zero = np.round(months, decimals=4) + 12 * year + month - 1
+    whole_months, fractions = np.divmod(since_year_zero, 1)
+
+    starts = []
+    days_into_month = []
+    for count, fraction in zip(whole_months, fractions):
+        start = cftime.datetime(int(count // 12), int(count % 12) + 1, 1, calendar=calendar, has_year_zero=True)
+        # A late day of the origin must not spill into the next month.
+        day_in_month = min(day, start.daysinmonth)
+        starts.append(start)
+        days_into_month.append(max(day_in_month - 1, 0) + fraction * start.daysinmonth)
+    return np.array(starts) + pd.to_timedelta(days_into_month, "D").round("s").to_pytimedelta()
 
 
 def _from_origin(time: xr.DataArray) -> np.ndarray:
     """CF's "days since", and the months and years that xarray does not decode."""
-    unit, origin = (part.strip() for part in re.split(" since ", str(time.attrs["units"]), maxsplit=1, flags=re.I))
-    months = {"month": 1, "mon": 1, "year": 12, "yr": 12, "common_year": 12}.get(unit.lower().removesuffix("s"))
+    unit, origin = re.split(" since ", str(time.attrs["units"]), maxsplit=1, flags=re.IGNORECASE)
+    unit = unit.strip().lower()
+    origin = origin.strip()
+    months_in_unit = _MONTHS_IN_UNIT.get(unit.removesuffix("s"))
     try:
-        if months is None:
-            return cftime.num2date(time.values, f"{unit.lower()} since {origin}", _calendar(time))
-        year, month, day = [*map(int, re.findall(r"\d+", origin)[:3]), 1, 1][:3]
-        whole, part = np.divmod(np.round(time.values.astype(np.float64) * months, 4) + 12 * year + month - 1, 1)
-        starts = [
-            cftime.datetime(int(m // 12), int(m % 12) + 1, 1, calendar=_calendar(time), has_year_zero=True)
-            for m in whole
-        ]
-        # A late day of the origin must not spill into the next month.
-        offsets = [
-            max(min(day, start.daysinmonth) - 1, 0) + share * start.daysinmonth for start, share in zip(starts, part)
-        ]
-        return np.array(starts) + pd.to_timedelta(offsets, "D").round("s").to_pytimedelta()
+        if months_in_unit is None:
+            return cftime.num2date(time.values, f"{unit} since {origin}", _calendar(time))
+        return _months_after(origin, time.values.astype(np.float64) * months_in_unit, _calendar(time))
     except (ValueError, OverflowError) as error:
         raise ValueError(
             f"the units {time.attrs['units']!r} of {time.name!r} cannot be read ({error}); assign dates to it, as in "
@@ -97,20 +169,27 @@ def _from_origin(time: xr.DataArray) -> np.ndarray:
         ) from error
 
 
+def _spelled_dates(time: xr.DataArray) -> np.ndarray | None:
+    """The dates that an axis spells in some other way; None if it holds plain dates already, or none at all."""
+    first = time.values[0]
+    if isinstance(first, pd.Period):
+        return np.array([period.start_time.to_datetime64() for period in time.values])
+    if isinstance(first, str | bytes):
+        return _from_text(time)
+    if time.dtype.kind in "iuf":
+        return _from_origin(time) if " since " in units_of(time) else _from_digits(time)
+    has_time_zone = isinstance(time.dtype, pd.DatetimeTZDtype) or getattr(first, "tzinfo", None)
+    if has_time_zone:
+        return pd.DatetimeIndex(list(time.to_index())).tz_localize(None).values
+    return None
+
+
 def decoded(time: xr.DataArray) -> xr.DataArray:
     """A time axis as dates, if its text, its digits or its units hold them; otherwise as it is."""
     if not time.size or pd.isna(time.values).any():
         return time
-    first, dates = time.values[0], None
-    if isinstance(first, pd.Period):
-        dates = np.array([period.start_time.to_datetime64() for period in time.values])
-    elif isinstance(first, str | bytes):
-        dates = _from_text(time)
-    elif time.dtype.kind in "iuf":
-        dates = _from_origin(time) if " since " in units_of(time) else _from_digits(time)
-    elif isinstance(time.dtype, pd.DatetimeTZDtype) or getattr(first, "tzinfo", None):
-        dates = pd.DatetimeIndex(list(time.to_index())).tz_localize(None).values
+    dates = _spelled_dates(time)
     if dates is None:
         return time
-    kept = {key: value for key, value in time.attrs.items() if key not in ("units", "calendar")}
-    return xr.DataArray(dates, dims=time.dims, name=time.name, attrs=kept)
+    attrs = {key: value for key, value in time.attrs.items() if key not in ("units", "calendar")}
+    return xr.DataArray(dates, dims=time.dims, name=time.name, attrs=attrs)

@@ -2,78 +2,102 @@
 
 import re
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import check_choice, listing, warn
-from xr_scores.inputs.stamps import decoded, is_dates, units_of
+from xr_scores._types import Times
+from xr_scores.inputs.calendars import DateParts
+from xr_scores.inputs.stamps import decoded, has_no_units, is_dates, units_of
+from xr_scores.inputs.time_units import (
+    AGE_UNITS,
+    EARLIEST_LIKELY_YEAR,
+    LATEST_LIKELY_YEAR,
+    LENGTH_IN_DAYS,
+    LENGTH_IN_YEARS,
+    MEAN_YEAR,
+    time_unit,
+)
 from xr_scores.inputs.values import dequantified
 
-_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}
-_YEARS = {"century": 100.0, "decade": 10.0, "year": 1.0, "month": 1 / 12}
-_DAYS = {"day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 86400}
-_UNIT_NAMES = {
-    r"a|y|yyyy|annum|((decimal|fractional|calendar|common|model)[ _])?(yr|year)s?( \(?(ad|ce|as .*)\)?)?": "year",
-    r"mons?|months?": "month",
-    r"decades?": "decade",
-    r"century|centuries": "century",
-    r"d|days?": "day",
-    r"h|hrs?|hours?": "hour",
-    r"mins?|minutes?": "minute",
-    r"s|secs?|seconds?": "second",
-}
-_AGES = re.compile(r"(?:cal\.? )?(k?)(?:a|yrs?|years?)[ _]?(?:cal\.? )?(bp|b\.p\.|b2k|ago|before present)")
-_YEAR_LENGTHS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}
-_MEAN_YEAR = 365.2425
+_TIME_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}
+_DATE_UNITS = re.compile(" since |^yyyy| as %y")
+
+_PRESENT = 1950  # the year from which ages "before present" count
+_B2K = 2000  # and that of ages in "b2k"
+
+# Tolerances and rules of thumb, all in years.
+_SAME_DATE = 1e-6  # about half a minute
+_ROUNDING = 1e-9  # so that 1970.9999999999 is in 1971
+_TOO_MANY_YEARS = 1e7  # such numbers are rather dates, such as 19711231, or seconds
+_NEARLY_TWO_YEARS = 1.9
+
+# Steps count as being in one season if their phases in the year, as unit vectors, have a mean of this length.
+_ONE_SEASON = 0.99
 
 
-def time_unit(text: str) -> str | None:
-    return next((name for pattern, name in _UNIT_NAMES.items() if re.fullmatch(pattern, text.strip().lower())), None)
+def _holds_periods(coordinate: xr.DataArray) -> bool:
+    if coordinate.dtype.kind != "O" or not coordinate.size:
+        return False
+    first = coordinate.variable[(0,) * coordinate.ndim]
+    return isinstance(first.values.item(), pd.Period)
 
 
 def is_time(coordinate: xr.DataArray) -> bool:
-    attrs, units = coordinate.attrs, units_of(coordinate)
-    marked = (
-        attrs.get("axis") == "T" or attrs.get("standard_name") == "time" or re.search(" since |^yyyy| as %y", units)
-    )
-    is_period = (
-        coordinate.size and isinstance(coordinate.variable[(0,) * coordinate.ndim].values.item(), pd.Period)
-        if coordinate.dtype.kind == "O"
-        else False
-    )
-    return bool(marked or is_period) or str(coordinate.name).lower() in _NAMES or is_dates(coordinate)
+    """Whether a coordinate stands for time, by its CF attributes, its name or its values."""
+    if coordinate.attrs.get("axis") == "T" or coordinate.attrs.get("standard_name") == "time":
+        return True
+    if _DATE_UNITS.search(units_of(coordinate)) or str(coordinate.name).lower() in _TIME_NAMES:
+        return True
+    return _holds_periods(coordinate) or is_dates(coordinate)
 
 
 def counts_steps(time: xr.DataArray) -> bool:
     """Whether the values are 0 or 1, 2, 3 and so on, with nothing to say of what."""
-    if time.dtype.kind not in "iuf" or units_of(time) not in ("", "1") or "year" in str(time.name).lower():
+    if time.dtype.kind not in "iuf" or not time.size:
         return False
-    return bool(time.size) and time.values.min() in (0, 1) and bool((np.diff(np.sort(time.values)) == 1).all())
+    if not has_no_units(time) or "year" in str(time.name).lower():
+        return False
+    return time.values.min() in (0, 1) and bool((np.diff(np.sort(time.values)) == 1).all())
 
 
 def _dates_beside(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
     """The dates along a dimension that has none of its own, such as WRF's XTIME."""
     if dim in array.coords and not counts_steps(array[dim]):
         return None
-    along = [c for name, c in array.coords.items() if c.dims == (dim,) and name != dim and is_time(c)]
-    dated = [c for c in along if c.attrs.get("standard_name") != "forecast_reference_time" and is_dates(decoded(c))]
-    dated = [c for c in dated if c.attrs.get("standard_name") == "time"] or dated
-    if any(abs(TimeAxis(other).years - TimeAxis(dated[0]).years).max() > 1e-6 for other in dated[1:]):
+    candidates = []
+    for name, coordinate in array.coords.items():
+        is_beside = coordinate.dims == (dim,) and name != dim
+        is_forecast_start = coordinate.attrs.get("standard_name") == "forecast_reference_time"
+        if is_beside and not is_forecast_start and is_time(coordinate) and is_dates(decoded(coordinate)):
+            candidates.append(coordinate)
+    if not candidates:
+        return None
+
+    marked = [coordinate for coordinate in candidates if coordinate.attrs.get("standard_name") == "time"]
+    if marked:
+        candidates = marked
+    first, *others = candidates
+    if any(abs(TimeAxis(other).years - TimeAxis(first).years).max() > _SAME_DATE for other in others):
+        names = listing(coordinate.name for coordinate in candidates)
         raise ValueError(
-            f"{dim!r} has no coordinate, and {listing(c.name for c in dated)} give it different dates; "
-            f"choose, as in .assign_coords({dim}=data[{dated[0].name!r}].values)"
+            f"{dim!r} has no coordinate, and {names} give it different dates; "
+            f"choose, as in .assign_coords({dim}=data[{first.name!r}].values)"
         )
-    return dated[0].compute() if dated else None
+    return first.compute()
 
 
 def with_dates(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
     """The array with the dates that lie beside a bare time dimension as that dimension's labels."""
-    if not (is_time(array[dim]) or dim not in array.coords) or (dates := _dates_beside(array, dim)) is None:
+    is_time_dim = is_time(array[dim])
+    if dim in array.coords and not is_time_dim:
         return array
-    if not is_time(array[dim]) and not dates.to_index().is_unique:  # such as the birthdays of subjects
+    dates = _dates_beside(array, dim)
+    if dates is None:
+        return array
+    if not is_time_dim and not dates.to_index().is_unique:  # such as the birthdays of subjects
         return array
     return array.assign_coords({dim: dates.variable.to_base_variable()})
 
@@ -82,82 +106,122 @@ def find_dim(data: xr.DataArray, dim: Hashable) -> Hashable:
     """``dim``, or in place of an absent ``"time"`` the single time axis."""
     if dim in data.dims:
         return dim
-    time_axes = [name for name in data.dims if is_time(data[name])] if dim == "time" else []
-    if dim == "time" and not time_axes:
-        time_axes = [name for name in data.dims if _dates_beside(data, name) is not None]
-    if len(time_axes) == 1:
-        return time_axes[0]
-    if time_axes:
-        raise ValueError(f"the data has several time axes ({listing(time_axes)}); choose one with dim=")
+    if dim == "time":
+        time_axes = [name for name in data.dims if is_time(data[name])]
+        if not time_axes:
+            time_axes = [name for name in data.dims if _dates_beside(data, name) is not None]
+        if len(time_axes) == 1:
+            return time_axes[0]
+        if time_axes:
+            raise ValueError(f"the data has several time axes ({listing(time_axes)}); choose one with dim=")
     raise ValueError(f"dim={dim!r} is not a dimension of the data, which has {listing(data.dims)}")
 
 
-def as_coordinate(time: Any) -> xr.DataArray:
+def as_coordinate(time: Times) -> xr.DataArray:
     """Any one-dimensional sequence of times as a labelled array."""
     if not isinstance(time, xr.DataArray):
         values = time if isinstance(time, pd.PeriodIndex | pd.DatetimeIndex) else np.asarray(time)
         if values.ndim != 1:
             raise ValueError(f"time must be one-dimensional, but it has the shape {values.shape}")
         return xr.Dataset(coords={"time": ("time", values)})["time"]
+
     if time.ndim != 1:
         raise ValueError(f"time must be a one-dimensional coordinate, but it has the dimensions {time.dims}")
-    (dim,), time = time.dims, dequantified(time)
-    dated = with_dates(time, dim)
-    return dated[dim] if time.name == dim and dated is not time else dated
+    (dim,) = time.dims
+    given = dequantified(time)
+    dated = with_dates(given, dim)
+    found_dates = dated is not given
+    if found_dates and given.name == dim:  # its own values only count the steps
+        return dated[dim]
+    return dated
 
 
 def _is_stamped_at_the_end(time: xr.DataArray) -> bool:
     """CESM's monthly means: they have bounds, and whole years of them run from 1 February to 1 January."""
-    if not ({"bounds", "original_bounds"} & {*time.attrs, *time.encoding}) or time.size % 12:
+    has_bounds = any(key in time.attrs or key in time.encoding for key in ("bounds", "original_bounds"))
+    is_whole_years = time.size % 12 == 0
+    if not (has_bounds and is_whole_years):
         return False
-    when = time.dt
-    months = np.sort(12 * when.year.values + when.month.values)
-    return months[0] % 12 == 2 and bool(
-        (np.diff(months) == 1).all() and (when.day == 1).all() and (when.hour == 0).all()
-    )
+    months = np.sort(12 * time.dt.year.values + time.dt.month.values)
+    starts_in_february = months[0] % 12 == 2
+    is_monthly = (np.diff(months) == 1).all()
+    if not (starts_in_february and is_monthly):
+        return False
+    return bool((time.dt.day == 1).all() and (time.dt.hour == 0).all())
+
+
+def _ages_as_years(ages: np.ndarray, units: re.Match[str]) -> np.ndarray:
+    """Ages run backward from an origin."""
+    origin = _B2K if units["origin"] == "b2k" else _PRESENT
+    years_per_unit = 1000 if units["kilo"] else 1
+    return origin - ages * years_per_unit
 
 
 class TimeAxis:
     """Times as numbers. ``years`` counts calendar years (1971.5 is mid-1971) and ``days`` elapsed time."""
 
+    years: np.ndarray
+    days: np.ndarray
+    calendar_year: np.ndarray
+
     def __init__(self, time: xr.DataArray) -> None:
-        self.years: np.ndarray
-        self.name, time = time.name, decoded(time)
+        self.name = time.name
+        time = decoded(time)
         if time.size == 0 or pd.isna(time.values).any():
             raise ValueError(f"the coordinate {self.name!r} is empty or has missing times; drop those steps")
-        self._foreign_unit: str | None = None
-        self.has_dates, self.counts_steps = is_dates(time), counts_steps(time)
-        self.has_unit = self.has_dates or time.dtype.kind == "m"
+
+        self.has_dates = is_dates(time)
+        self.has_unit = self.has_dates or time.dtype.kind == "m"  # dates and durations need no attribute for it
+        self.counts_steps = counts_steps(time)
+        self._foreign_unit: str | None = None  # of numbers whose unit is not one of time
+
+        # Only dates tell these.
         self.month: np.ndarray | None = None  # from 0 to 11
         self.day: np.ndarray | None = None  # of the month, from 0, with the time of day
-        self.calendar, self.stamped_at_the_end = "standard", False
+        self.calendar = "standard"
+        self.stamped_at_the_end = False
+
         if self.has_dates:
-            self._from_dates(time.values)
-            if _is_stamped_at_the_end(time):
-                self.stamped_at_the_end, self.years = True, self.years - 1 / 24
-                self.calendar_year, self.month = np.divmod(np.floor(12 * self.years).astype(int), 12)
+            self._read_dates(time)
         elif time.dtype.kind in "iufm":
-            self._from_numbers(time)
+            self._read_numbers(time)
         else:
             raise ValueError(
                 f"the coordinate {self.name!r} holds {time.dtype} values such as {time.values[0]!r}; times must be "
                 "dates, durations or year numbers. Parse text with pandas.to_datetime(..., format=...)"
             )
 
-    def _from_numbers(self, time: xr.DataArray) -> None:
-        text, values = units_of(time), time.values
-        unit = time_unit(text or str(time.name))
-        if time.dtype.kind == "m" or (unit in _DAYS and text):
-            self.days = values / np.timedelta64(1, "D") if self.has_unit else values * _DAYS[str(unit)]
-            self.years = self.days / _MEAN_YEAR
+    def _read_dates(self, time: xr.DataArray) -> None:
+        parts = DateParts.of(time.values)
+        self.years = parts.decimal_years()
+        self.days = parts.elapsed_days
+        self.calendar = parts.calendar
+        self.calendar_year = parts.year
+        self.month = parts.month
+        self.day = parts.day
+        if _is_stamped_at_the_end(time):
+            self.stamped_at_the_end = True
+            self.years = self.years - 1 / 24  # the middle of the month before
+            self.calendar_year, self.month = np.divmod(np.floor(12 * self.years).astype(int), 12)
+
+    def _read_numbers(self, time: xr.DataArray) -> None:
+        unit = time_unit(units_of(time))
+        if time.dtype.kind == "m":
+            self.days = time.values / np.timedelta64(1, "D")
+            self.years = self.days / MEAN_YEAR
+        elif unit is not None and unit in LENGTH_IN_DAYS:
+            self.days = time.values * LENGTH_IN_DAYS[unit]
+            self.years = self.days / MEAN_YEAR
         else:
-            self.years = values.astype(np.float64) * _YEARS.get(str(unit) if text else "", 1.0)
-            if age := _AGES.fullmatch(text):  # which run backward
-                self.years = (2000 if age[2] == "b2k" else 1950) - self.years * (1000 if age[1] else 1)
-            elif unit is None and text not in ("", "1"):
+            years_per_unit = 1.0 if unit is None else LENGTH_IN_YEARS[unit]
+            self.years = time.values.astype(np.float64) * years_per_unit
+            age_units = AGE_UNITS.fullmatch(units_of(time))
+            if age_units:
+                self.years = _ages_as_years(self.years, age_units)
+            elif unit is None and not has_no_units(time):
                 self._foreign_unit = time.attrs["units"]
-            self.days = self.years * _MEAN_YEAR
-        self.calendar_year = np.floor(self.years + 1e-9)
+            self.days = self.years * MEAN_YEAR
+        self.calendar_year = np.floor(self.years + _ROUNDING)
 
     def warn_if_shifted(self) -> None:
         """For whatever depends on the month or the year that a step belongs to."""
@@ -167,58 +231,44 @@ class TimeAxis:
                 "of the month before, as in CESM. To settle it, assign the middles of the bounds as the times"
             )
 
-    def _from_dates(self, dates: np.ndarray) -> None:
-        if dates.dtype == object and hasattr(dates[0], "calendar"):
-            year = np.array([date.year + (date.year < 0 and not date.has_year_zero) for date in dates])
-            month = np.array([date.month - 1 for date in dates])
-            into = np.array([d.day - 1 + (d.hour + (d.minute + d.second / 60) / 60) / 24 for d in dates])
-            month_length = np.array([date.daysinmonth for date in dates])
-            new_year = min(dates).replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
-            self.days = np.array([(date - new_year).total_seconds() / 86400 for date in dates])
-            self.calendar = dates[0].calendar
-            year_length = _YEAR_LENGTHS.get(self.calendar, _MEAN_YEAR)
-        else:
-            dates, day = dates.astype("datetime64[us]"), np.timedelta64(1, "D")
-            months = dates.astype("datetime64[M]")
-            year, month = np.divmod(months.astype(np.int64) + 1970 * 12, 12)
-            into = (dates - months) / day
-            month_length = ((months + np.timedelta64(1, "M")).astype("datetime64[D]") - months) / day
-            self.days, year_length = (dates - dates.min().astype("datetime64[Y]")) / day, _MEAN_YEAR
-        self.calendar_year, self.month, self.day = year, month, into
-        steps = np.diff(np.unique(self.days))
-        if len(steps) and steps.min() < 27:
-            self.years = year.min() + self.days / year_length
-        else:  # counting months gives monthly and yearly data equal steps, in every calendar alike
-            self.years = year + (month + into / month_length) / 12
-
-    def in_units(self, per: str) -> np.ndarray:
-        check_choice("per", per, [*_YEARS, *_DAYS])
+    def check_unit(self) -> None:
+        """Refuse numbers that cannot be taken for times."""
         if self._foreign_unit is not None:
             raise ValueError(
                 f"{self.name!r} has the units {self._foreign_unit!r}, which is no known unit of time; "
                 "convert it to dates, or to numbers with the units 'years' or 'days'"
             )
-        year, month = np.divmod(self.years, 100)
-        looks_like_months = ((year > 1500) & (year < 3000) & np.isin(month, range(1, 13))).all()  # such as 197112
-        if not self.has_unit and (abs(self.years).max() >= 1e7 or looks_like_months):
+        if self.has_unit:
+            return
+        year, month = np.divmod(self.years, 100)  # if they were numbers such as 197112
+        is_likely_year = (year > EARLIEST_LIKELY_YEAR) & (year < LATEST_LIKELY_YEAR)
+        looks_like_months = (is_likely_year & np.isin(month, range(1, 13))).all()
+        if looks_like_months or abs(self.years).max() >= _TOO_MANY_YEARS:
             raise ValueError(
                 f"{self.name!r} holds numbers such as {self.years[0]:.0f}, which are too large for years; give it "
                 "units such as 'YYYYMMDD' or 'seconds since 1970-01-01', or convert it to dates"
             )
-        return self.years / _YEARS[per] if per in _YEARS else self.days / _DAYS[per]
+
+    def in_units(self, per: str) -> np.ndarray:
+        check_choice("per", per, [*LENGTH_IN_YEARS, *LENGTH_IN_DAYS])
+        self.check_unit()
+        if per in LENGTH_IN_YEARS:
+            return self.years / LENGTH_IN_YEARS[per]
+        return self.days / LENGTH_IN_DAYS[per]
 
     def rate_unit(self, per: str) -> str:
         """What ``in_units(per)`` counts in. Steps that only have numbers are not called years."""
         if not self.counts_steps:
             return per
-        steps = _YEARS[per] if per in _YEARS else _DAYS[per] / _MEAN_YEAR
-        return "step" if steps == 1 else f"{steps:g} steps"
+        n_steps = LENGTH_IN_YEARS[per] if per in LENGTH_IN_YEARS else LENGTH_IN_DAYS[per] / MEAN_YEAR
+        return "step" if n_steps == 1 else f"{n_steps:g} steps"
 
 
 def positions(coordinate: xr.DataArray) -> np.ndarray | None:
     """Numbers that order and space the labels of a coordinate; None if they are only names."""
-    coordinate = decoded(coordinate) if is_time(coordinate) else coordinate
-    if is_dates(coordinate) or coordinate.dtype.kind == "m" or _AGES.fullmatch(units_of(coordinate)):
+    if is_time(coordinate):
+        coordinate = decoded(coordinate)
+    if is_dates(coordinate) or coordinate.dtype.kind == "m" or AGE_UNITS.fullmatch(units_of(coordinate)):
         return TimeAxis(coordinate).days
     if coordinate.dtype.kind not in "iuf":
         return None
@@ -235,7 +285,11 @@ def season_of(time: xr.DataArray | None) -> np.ndarray | None:
         axis = TimeAxis(time)
     except ValueError:  # only hints hang on this, and whatever needs the times will refuse them
         return None
+    are_likely_years = axis.years.min() > EARLIEST_LIKELY_YEAR and axis.years.max() < LATEST_LIKELY_YEAR
+    if not (axis.has_dates or are_likely_years):
+        return None
     phase = axis.years % 1
-    is_calendar = axis.has_dates or (not axis.has_unit and axis.years.min() > 1500 and axis.years.max() < 3000)
-    several = abs(np.exp(2j * np.pi * phase).mean()) < 0.99
-    return phase if is_calendar and several and np.ptp(axis.years) > 1.9 else None
+    has_several_seasons = abs(np.exp(2j * np.pi * phase).mean()) < _ONE_SEASON
+    if has_several_seasons and np.ptp(axis.years) > _NEARLY_TWO_YEARS:
+        return phase
+    return None
