@@ -1,12 +1,12 @@
 """The argument ``corr``, checked against the steps that it is to describe."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from xr_scores._errors import check_choice
+from xr_scores._types import Correlation
 from xr_scores.corr import AR1, ARMA, CAR1, Compound, Known
 from xr_scores.inputs.samples import Steps
-from xr_scores.inputs.time import TimeAxis, positions
+from xr_scores.inputs.time import TimeAxis
 from xr_scores.kernels import parameters
 
 
@@ -22,13 +22,13 @@ Structure = Auto | AR1 | CAR1 | Compound | ARMA | Known
 _BY_NAME: dict[str, Structure] = {"auto": Auto(), "ar1": AR1(), "car1": CAR1(), "compound": Compound()}
 
 
-def read_corr(corr: Any) -> Structure | None:
-    if isinstance(corr, Structure):
+def read_corr(corr: Correlation | Auto | None) -> Structure | None:
+    if corr is None or isinstance(corr, Structure):
         return corr
-    if corr is not None and not isinstance(corr, str):
+    if not isinstance(corr, str):
         raise TypeError(f"corr must be None, a name or an object of xs.corr such as AR1(0.4), not {corr!r}")
     check_choice("corr", corr, [None, *_BY_NAME])
-    return _BY_NAME[corr] if corr else None
+    return _BY_NAME[corr]
 
 
 def is_serial(structure: Structure | None) -> bool:
@@ -37,16 +37,18 @@ def is_serial(structure: Structure | None) -> bool:
 
 
 def _continuous(structure: CAR1, steps: Steps) -> parameters.Errors:
-    at = None if steps.coordinate is None else positions(steps.coordinate)
-    if steps.coordinate is None or at is None:
+    times = steps.times()
+    if steps.coordinate is None or times is None:
         raise ValueError("corr='car1' takes distances from dim's coordinate, which must hold times or numbers")
-    axis, unit = TimeAxis(steps.coordinate), f"unit of {steps.coordinate.name}"
+    axis = TimeAxis(steps.coordinate)
     if axis.has_unit and structure.rho is not None and structure.per is None:
         raise ValueError("on dates, rho needs a unit of time: pass CAR1(rho, per='day') or per='year'")
     if axis.has_unit or structure.per:
         unit = structure.per or "day"
-        at = axis.in_units(unit)
-    return parameters.Continuous(steps.linked, at, unit, structure.rho)
+        times = axis.in_units(unit)
+    else:
+        unit = f"unit of {steps.coordinate.name}"
+    return parameters.Continuous(steps.linked, times, unit, structure.rho)
 
 
 def _compound(structure: Compound, steps: Steps) -> parameters.Errors:
@@ -55,14 +57,15 @@ def _compound(structure: Compound, steps: Steps) -> parameters.Errors:
         raise ValueError(
             f"in groups of {steps.largest_group}, rho must lie between {lowest:g} and 1, not {structure.rho!r}"
         )
-    if structure.rho is None and steps.linked[1:].all():
+    if structure.rho is None and steps.is_one_group:
         raise ValueError("corr='compound' needs groups=: within a single group its rho cannot be estimated")
     return parameters.Symmetric(steps.linked, lowest, structure.rho)
 
 
 def _arma(structure: ARMA, steps: Steps) -> parameters.Errors:
     steps.warn_if_uneven("ARMA")
-    if steps.largest_group <= (order := structure.p + structure.q):
+    order = structure.p + structure.q
+    if steps.largest_group <= order:
         raise ValueError(f"{structure} needs groups of more than {order} steps; lower the orders")
     return parameters.Mixed(steps.linked, structure.p, structure.q)
 

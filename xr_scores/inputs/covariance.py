@@ -6,68 +6,115 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from xr_scores import corr
-from xr_scores.inputs.domain import Domain, has_default_index
+from xr_scores.inputs.domain import Domain, labelled_table
 from xr_scores.inputs.matching import match
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.samples import Steps
 from xr_scores.kernels.known import lower_factor
 
+_NAME = "the covariance of corr=Known(...)"
+_MATRIX_DIMS = ("_row", "_column")  # for a matrix that names none
 
-def known_covariance(
-    structure: corr.Known, data: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps
-) -> tuple[np.ndarray | None, list[Any]]:
-    """The covariance of the steps in use: one matrix, or an array of (n * n, *domain)."""
-    cov: Any = structure.cov
-    n = len(steps.rows)
+_BYTES_PER_VALUE = 8.0
+_WORKING_BYTES_PER_VALUE = 64.0  # a rough allowance for the copies of one matrix that a fit works with
+
+
+def _with_named_dims(cov: xr.DataArray | pd.DataFrame | ArrayLike, domain: Domain, n: int) -> xr.DataArray:
+    """An array without names must be one matrix, or have the domain's shape before that of a matrix."""
+    if isinstance(cov, xr.DataArray):
+        return cov
     if isinstance(cov, pd.DataFrame):
-        axes = dict(zip(("_row", "_column"), cov.axes))
-        coords = {name: axis.to_numpy() for name, axis in axes.items() if not has_default_index(axis)}
-        cov = xr.DataArray(cov.to_numpy(), coords, tuple(axes))
-    if not isinstance(cov, xr.DataArray):
-        cov = cov if hasattr(cov, "shape") else np.asarray(cov)
-        if cov.shape[:-2] not in ((), domain.shape):
-            raise ValueError(
-                f"the covariance of corr=Known(...) has the shape {cov.shape}; it must be (n, n), "
-                f"or {(*domain.shape, n, n)} for one at each location"
-            )
-        cov = xr.DataArray(cov, dims=(*domain.dims[: cov.ndim - 2], "_row", "_column"))
-    pair = tuple(name for name in cov.dims if name not in domain.dims)
-    if len(pair) != 2 or cov.sizes[pair[0]] != cov.sizes[pair[1]]:
+        return labelled_table(cov.to_numpy(), _MATRIX_DIMS, cov.axes)
+    values = cov if hasattr(cov, "shape") else np.asarray(cov)  # a dask array stays lazy
+    if len(values.shape) == 2:
+        return xr.DataArray(values, dims=_MATRIX_DIMS)
+    if values.shape[:-2] != domain.shape:
         raise ValueError(
-            f"the covariance of corr=Known(...) must be square in two dimensions, but it is {dict(cov.sizes)}"
+            f"{_NAME} has the shape {values.shape}; it must be (n, n), "
+            f"or {(*domain.shape, n, n)} for one at each location"
         )
-    if cov.chunks is None:
-        check_memory(8.0 * cov.size, "the covariance of corr=Known(...)", "pass it as a dask array chunked by location")
-    check_memory(
-        64.0 * n * n, f"a covariance of {n:,} steps", "use a structure such as corr='ar1', which needs no matrix"
-    )
-    # Either dimension may carry the samples' labels, whatever it is called; the other may only count them.
-    labelled = [name for name in pair if name in cov.indexes and dim in data.indexes]
-    labelled = [
-        name for name in labelled if name == dim or not cov.indexes[name].equals(pd.RangeIndex(cov.sizes[name]))
-    ]
+    return xr.DataArray(values, dims=(*domain.dims, *_MATRIX_DIMS))
+
+
+def _matrix_dims(cov: xr.DataArray, domain: Domain) -> tuple[Hashable, Hashable]:
+    """The dimensions of the rows and of the columns."""
+    own = [dim for dim in cov.dims if dim not in domain.dims]
+    if len(own) != 2 or cov.sizes[own[0]] != cov.sizes[own[1]]:
+        raise ValueError(f"{_NAME} must be square in two dimensions, but it is {dict(cov.sizes)}")
+    return own[0], own[1]
+
+
+def _labelled_dims(cov: xr.DataArray, pair: tuple[Hashable, Hashable], dim: Hashable) -> list[Hashable]:
+    """Either dimension may carry the samples' labels, whatever it is called; the other may only count them."""
+    labelled = []
+    for name in pair:
+        if name in cov.indexes:
+            only_counts = name != dim and cov.indexes[name].equals(pd.RangeIndex(cov.sizes[name]))
+            if not only_counts:
+                labelled.append(name)
+    return labelled
+
+
+def _on_the_steps(
+    cov: xr.DataArray, pair: tuple[Hashable, Hashable], data: xr.DataArray, dim: Hashable, steps: Steps
+) -> xr.DataArray:
+    """The rows and columns of the steps in use, in their order."""
+    n = len(steps.rows)
+    labelled = _labelled_dims(cov, pair, dim) if dim in data.indexes else []
+
+    # `described` is the data's step that each row of the matrix stands for.
     if labelled:
         described, rows = match(data[dim], cov.indexes[labelled[0]], "the covariance")
         if len(labelled) == 2:
             cov = cov.sel({labelled[1]: cov[labelled[0]].values})
-        cov = cov if len(rows) == cov.sizes[pair[0]] else cov.isel(dict.fromkeys(pair, rows))
+        if len(rows) != cov.sizes[pair[0]]:
+            cov = cov.isel(dict.fromkeys(pair, rows))
+    elif cov.sizes[pair[0]] == n:
+        described = np.sort(steps.rows)
     else:
-        described = np.sort(steps.rows) if cov.sizes[pair[0]] == n else np.arange(data.sizes[dim])
-    if len(described) != cov.sizes[pair[0]] or not np.isin(steps.rows, described).all():
-        raise ValueError(
-            f"the covariance of corr=Known(...) has {cov.sizes[pair[0]]} rows but {dim!r} has {n} steps in use"
-        )
-    order = np.argsort(described)[np.searchsorted(np.sort(described), steps.rows)]
-    if not np.array_equal(order, np.arange(len(described))):
-        cov = cov.isel(dict.fromkeys(pair, order))
-    if not steps.linked[1:].all():
-        group = np.cumsum(steps.linked == 0)
-        cov = cov * xr.DataArray(group[:, None] == group, dims=pair)
+        described = np.arange(data.sizes[dim])
+
+    n_rows = cov.sizes[pair[0]]
+    if len(described) != n_rows or not np.isin(steps.rows, described).all():
+        raise ValueError(f"{_NAME} has {n_rows} rows but {dim!r} has {n} steps in use")
+    row_of_step = np.argsort(described)[np.searchsorted(np.sort(described), steps.rows)]
+    if np.array_equal(row_of_step, np.arange(n_rows)):
+        return cov
+    return cov.isel(dict.fromkeys(pair, row_of_step))
+
+
+def known_covariance(
+    structure: corr.Known, data: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps
+) -> tuple[np.ndarray | None, list[Any]]:
+    """The covariance of the steps in use.
+
+    One matrix for all locations comes first, with an empty list. Otherwise None comes first, and the list holds a NumPy
+    or dask array of (n * n, *domain).
+    """
+    n = len(steps.rows)
+    cov = _with_named_dims(structure.cov, domain, n)
+    pair = _matrix_dims(cov, domain)
+    if cov.chunks is None:
+        check_memory(_BYTES_PER_VALUE * cov.size, _NAME, remedy="pass it as a dask array chunked by location")
+    check_memory(
+        _WORKING_BYTES_PER_VALUE * n * n,
+        f"a covariance of {n:,} steps",
+        remedy="use a structure such as corr='ar1', which needs no matrix",
+    )
+
+    cov = _on_the_steps(cov, pair, data=data, dim=dim, steps=steps)
+    if not steps.is_one_group:  # errors in different groups are independent
+        same_group = steps.group_numbers[:, None] == steps.group_numbers
+        cov = cov * xr.DataArray(same_group, dims=pair)
+
     if cov.ndim == 2:
         matrix = np.array(cov, np.float64)
-        lower_factor(matrix)
+        lower_factor(matrix)  # which refuses a matrix that is no covariance
         return matrix, []
-    aligned = domain.align(cov.chunk(dict.fromkeys(pair, -1)) if cov.chunks else cov, "the covariance", extra=pair)
+    if cov.chunks:
+        cov = cov.chunk(dict.fromkeys(pair, -1))
+    aligned = domain.align(cov, "the covariance", extra=pair)
     return None, [aligned.data.reshape(n * n, *domain.shape)]

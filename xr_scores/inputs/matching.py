@@ -1,16 +1,23 @@
 """Which rows of a table belong to which steps of the data: by their labels, or by their year, month or day."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing
+from xr_scores._errors import listing, warn
+from xr_scores.inputs.domain import has_default_index
 from xr_scores.inputs.stamps import decoded, is_dates
-from xr_scores.inputs.time import TimeAxis, is_time
+from xr_scores.inputs.time import TimeAxis, is_time, with_dates
 
-_PERIODS = {"year": (360, 367), "month": (27, 32), "day": (0.99, 1.01)}  # in days
+NO_MATCH = -1  # in place of a position, as from pandas' get_indexer
+
+_PERIOD_LENGTHS = {"year": (360, 367), "month": (27, 32), "day": (0.99, 1.01)}  # the shortest and longest, in days
+_STEP_TOLERANCE = 0.15  # in the logarithm of the ratio of two steps that count as equally long
+_MONTH_ROUNDING = 1e-2  # months, so that a rounded year such as 1971.083 is in February
+_LONGEST_MONTH = 31
 
 
 class Match(NamedTuple):
@@ -18,76 +25,151 @@ class Match(NamedTuple):
     rows: np.ndarray  # of the table, ascending
 
 
-def duplicates_error(name: object, labels: pd.Index, within: str = "") -> ValueError:
+def duplicates_error(name: Hashable, labels: pd.Index, within: str = "") -> ValueError:
     return ValueError(
         f"{name!r} has duplicate stamps{within}: {listing(labels)}. If files overlap, use "
         f".drop_duplicates({name!r}); in gls_band, separate runs can be told apart with groups="
     )
 
 
-def _find(index: pd.Index, labels: pd.Index, name: object) -> np.ndarray:
-    """The position of each label in the index; -1 for none."""
-    if isinstance(index, pd.PeriodIndex) != isinstance(labels, pd.PeriodIndex):  # no period equals a date
-        return np.full(len(labels), -1)
-    repeated = index[index.duplicated() & index.isin(labels)].append(labels[labels.duplicated() & labels.isin(index)])
-    if len(repeated):
-        raise duplicates_error(name, repeated.unique())
-    unique = np.flatnonzero(~index.duplicated())
-    try:
-        matches = index[unique].get_indexer(labels)
-    except (TypeError, ValueError):  # dates of another calendar
-        return np.full(len(labels), -1)
-    return np.where(matches < 0, -1, unique[matches])
+def usual_short_step(times: np.ndarray) -> float:
+    """The lower quartile of the distances between times, so that the step of summer months is a month."""
+    distances = np.diff(np.unique(times))
+    return float(np.quantile(distances, 0.25)) if len(distances) else np.nan
 
 
-def _step(axis: TimeAxis) -> float:
-    """The usual short step in days: that of summer months is a month."""
-    steps = np.diff(np.unique(axis.days))
-    return float(np.quantile(steps, 0.25)) if len(steps) else np.nan
+def steps_differ(ours: float, theirs: float) -> bool:
+    """Whether two lengths of a step are plainly different."""
+    return abs(np.log(ours / theirs)) > _STEP_TOLERANCE
 
 
-def _periods(axis: TimeAxis, period: str) -> pd.Index:
-    month = np.floor(12 * (axis.years % 1) + 1e-2) if axis.month is None else axis.month
-    day = 0 if axis.day is None or period != "day" else np.floor(axis.day)
-    return pd.Index((axis.calendar_year * 12 + month * (period != "year")) * 31 + day)
+def _may_be_row_numbers(index: pd.Index, ours: pd.Index) -> bool:
+    """Whether an index looks like what is left of 0, 1, 2 and so on after rows were dropped, and ours does not."""
+    if index.name is not None or index.dtype.kind != "i" or len(index) >= len(ours):
+        return False
+    return ours[0] != 0 and index.max() < len(ours)
 
 
-def _by_period(ours: xr.DataArray, theirs: xr.DataArray, name: str, exact: np.ndarray) -> np.ndarray:
-    axes = TimeAxis(ours), TimeAxis(theirs)
-    steps = [_step(axis) for axis in axes]
-    period = next((key for key, (low, high) in _PERIODS.items() if all(low <= step <= high for step in steps)), None)
-    if period is None and abs(np.log(steps[0] / steps[1])) > 0.15:
-        raise ValueError(
-            f"{name} has steps of {steps[1]:.4g} days and the data of {steps[0]:.4g}, so it has labels that the data "
-            "lacks; resample or select it to the data's steps"
+def index_along(table: object, data: xr.DataArray, dim: Hashable) -> xr.DataArray | pd.Index | None:
+    """The labels by which a DataArray or a pandas object aligns with the data; None if by position."""
+    if isinstance(table, xr.DataArray):
+        dated = with_dates(table, dim)
+        return dated[dim] if dim in dated.indexes and dim in data.indexes else None
+    if not isinstance(table, pd.Series | pd.DataFrame):
+        return None
+    if dim not in data.indexes or has_default_index(table.index):
+        return None
+    if _may_be_row_numbers(table.index, data.indexes[dim]):
+        warn(
+            f"a table's index has no name, but its numbers are taken as labels along {dim!r}. If they are "
+            f"left-over row numbers, set the index to the labels; if not, name it {dim!r}"
         )
-    if period is None or (period == "day" and not all(axis.has_dates for axis in axes)):
-        return exact
-    if period == "day" and sum(axis.calendar == "360_day" for axis in axes) == 1:
-        raise ValueError(f"days of the 360-day calendar match none of another; use .convert_calendar on {name}")
-    for axis in axes:
-        axis.warn_if_shifted()
-    return _find(_periods(axes[0], period), _periods(axes[1], period), ours.name)
+    return table.index
+
+
+def _find(index: pd.Index, labels: pd.Index, dim: Hashable) -> np.ndarray:
+    """The position of each label in the index, or NO_MATCH."""
+    none_found = np.full(len(labels), NO_MATCH)
+    if isinstance(index, pd.PeriodIndex) != isinstance(labels, pd.PeriodIndex):  # no period equals a date
+        return none_found
+
+    repeated_in_index = index[index.duplicated() & index.isin(labels)]
+    repeated_in_labels = labels[labels.duplicated() & labels.isin(index)]
+    ambiguous = repeated_in_index.append(repeated_in_labels)
+    if len(ambiguous):
+        raise duplicates_error(dim, ambiguous.unique())
+
+    distinct = np.flatnonzero(~index.duplicated())
+    try:
+        found = index[distinct].get_indexer(labels)
+    except (TypeError, ValueError):  # dates of another calendar
+        return none_found
+    return np.where(found == NO_MATCH, NO_MATCH, distinct[found])
+
+
+def _period_numbers(axis: TimeAxis, period: str) -> pd.Index:
+    """For each step, a number that it shares with all times in the same year, month or day."""
+    months = axis.calendar_year * 12
+    if period != "year":
+        month = axis.month
+        if month is None:
+            month = np.floor(12 * (axis.years % 1) + _MONTH_ROUNDING)
+        months = months + month
+    days = months * _LONGEST_MONTH
+    if period == "day" and axis.day is not None:
+        days = days + np.floor(axis.day)
+    return pd.Index(days)
+
+
+def _common_period(our_step: float, their_step: float) -> str | None:
+    """The year, the month or the day, if both steps are that long."""
+    for period, (shortest, longest) in _PERIOD_LENGTHS.items():
+        if shortest <= our_step <= longest and shortest <= their_step <= longest:
+            return period
+    return None
+
+
+def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray | None:
+    """Our step in the same year, month or day as each of theirs; None if the steps are no such periods."""
+    our_step = usual_short_step(ours.days)
+    their_step = usual_short_step(theirs.days)
+    period = _common_period(our_step, their_step)
+    if period is None:
+        if steps_differ(our_step, their_step):
+            raise ValueError(
+                f"{name} has steps of {their_step:.4g} days and the data of {our_step:.4g}, so it has labels that the "
+                "data lacks; resample or select it to the data's steps"
+            )
+        return None
+    if period == "day":
+        if not (ours.has_dates and theirs.has_dates):
+            return None
+        if (ours.calendar == "360_day") != (theirs.calendar == "360_day"):
+            raise ValueError(f"days of the 360-day calendar match none of another; use .convert_calendar on {name}")
+    ours.warn_if_shifted()
+    theirs.warn_if_shifted()
+    return _find(_period_numbers(ours, period), _period_numbers(theirs, period), ours.name)
+
+
+def _can_be_times(labels: xr.DataArray) -> bool:
+    labels = decoded(labels)
+    return is_dates(labels) or labels.dtype.kind in "iuf"
+
+
+def _find_times(ours: xr.DataArray, theirs: xr.DataArray, name: str, exact: np.ndarray) -> np.ndarray:
+    """Our step for each of their times: the exact matches if they will do, or else those by period."""
+    if (exact != NO_MATCH).all():
+        # Stamps at the ends of months equal those of a longer index at their starts, but stand for the month before.
+        may_mislead = theirs.size >= ours.size and TimeAxis(ours).stamped_at_the_end
+        if not may_mislead:
+            return exact
+    by_period = _find_by_period(TimeAxis(ours), TimeAxis(theirs), name)
+    return exact if by_period is None else by_period
 
 
 def match(coordinate: xr.DataArray, labels: xr.DataArray | pd.Index, name: str) -> Match:
     """The steps and rows that belong together. The table may cover fewer steps, or more."""
-    theirs = labels if isinstance(labels, xr.DataArray) else xr.Dataset(coords={"time": ("time", labels)})["time"]
-    index, others = coordinate.to_index(), theirs.to_index()
-    same_units = coordinate.attrs.get("units") == theirs.attrs.get("units", coordinate.attrs.get("units"))
-    in_time = is_time(coordinate) and all(
-        is_dates(c) or c.dtype.kind in "iuf" for c in map(decoded, (coordinate, theirs))
-    )
-    if same_units and index.equals(others):
-        return Match(np.arange(len(index)), np.arange(len(index)))
-    steps = _find(index, others, coordinate.name) if same_units else np.full(len(others), -1)
-    # Stamps at the ends of months equal those of a longer index at their starts, but stand for the month before.
-    if in_time and ((steps < 0).any() or (len(others) >= len(index) and TimeAxis(coordinate).stamped_at_the_end)):
-        steps = _by_period(coordinate, theirs, name, steps)
-    rows = np.flatnonzero(steps >= 0)
-    if not len(rows) or (len(rows) < min(len(index), len(others)) and not in_time):
+    if not isinstance(labels, xr.DataArray):
+        labels = xr.Dataset(coords={"time": ("time", labels)})["time"]
+    ours = coordinate.to_index()
+    theirs = labels.to_index()
+    our_units = coordinate.attrs.get("units")
+    same_units = our_units == labels.attrs.get("units", our_units)
+    are_times = is_time(coordinate) and _can_be_times(coordinate) and _can_be_times(labels)
+    if same_units and ours.equals(theirs):
+        return Match(np.arange(len(ours)), np.arange(len(ours)))
+
+    steps = _find(ours, theirs, coordinate.name) if same_units else np.full(len(theirs), NO_MATCH)
+    if are_times:
+        steps = _find_times(coordinate, labels, name, exact=steps)
+    rows = np.flatnonzero(steps != NO_MATCH)
+
+    # Two stretches of time may overlap in part. Of other labels, one set must hold the other.
+    overlap_is_partial = len(rows) < min(len(ours), len(theirs))
+    if not len(rows) or (overlap_is_partial and not are_times):
+        unmatched = listing(theirs[steps == NO_MATCH], most=4)
         raise ValueError(
-            f"{name} has labels that the data lacks along {coordinate.name!r}: {listing(others[steps < 0], 4)}; "
-            f"the data has {index[0]} to {index[-1]}"
+            f"{name} has labels that the data lacks along {coordinate.name!r}: {unmatched}; "
+            f"the data has {ours[0]} to {ours[-1]}"
         )
     return Match(steps[rows], rows)

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_scores._errors import listing, suggestion
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.matching import steps_differ
 from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.time import TimeAxis, find_dim, season_of
@@ -20,25 +21,32 @@ _FEWEST_LABEL_DOF = 1.5  # of one that the user names
 _MOST_LABELS = 64
 _FEWEST_CONTROL_STEPS = 5
 
+_MONTH_ROUNDING = 1e-6  # months, so that the very start of a month is not put in the one before
+_HARMONICS = 6  # of a control's seasonal cycle: enough to give each calendar month a mean of its own
+_WEAKEST_PATTERN = 0.1  # a tolerance: below this share of the largest singular value, the steps hardly sample a pattern
+
 
 def months_of(time: xr.DataArray | None) -> np.ndarray | None:
     """Calendar months from 0 to 11, if the steps fall in several."""
     phase = season_of(time)
     if phase is None or time is None:
         return None
-    month = TimeAxis(time).month
-    return np.floor(12 * phase + 1e-6).astype(int) % 12 if month is None else month
+    months = TimeAxis(time).month
+    if months is None:  # the times are numbers of years
+        months = np.floor(12 * phase + _MONTH_ROUNDING).astype(int) % 12
+    return months
 
 
 def natural_groupings(steps: Steps) -> dict[str, np.ndarray]:
     """Codes of the groups and of the calendar months, where each has enough steps for a variance of its own."""
-    candidates = {"groups": np.cumsum(steps.linked == 0), "months": months_of(steps.coordinate)}
+    candidates = {"groups": steps.group_numbers, "months": months_of(steps.coordinate)}
     groupings = {}
     for name, labels in candidates.items():
-        if labels is not None:
-            _, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
-            if 1 < len(counts) <= _MOST_LABELS and np.median(counts) >= _FEWEST_STEPS:
-                groupings[name] = codes
+        if labels is None:
+            continue
+        _, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+        if 1 < len(counts) <= _MOST_LABELS and np.median(counts) >= _FEWEST_STEPS:
+            groupings[name] = codes
     return groupings
 
 
@@ -50,16 +58,18 @@ def variance_codes(labels: np.ndarray, basis: np.ndarray) -> np.ndarray:
             f"variance has {len(names)} different labels, and at most {_MOST_LABELS} can have a variance each"
         )
     leverage = np.sum(basis**2, axis=0)
-    if len(short := names[np.bincount(codes, 1 - leverage) < _FEWEST_LABEL_DOF]):
+    residual_dof = np.bincount(codes, weights=1 - leverage)
+    too_short = names[residual_dof < _FEWEST_LABEL_DOF]
+    if len(too_short):
         raise ValueError(
-            f"variance has too few steps with the label {listing(short)} to estimate a variance; merge labels"
+            f"variance has too few steps with the label {listing(too_short)} to estimate a variance; merge labels"
         )
     return codes
 
 
 def check_members(data: xr.DataArray, dim: Hashable, members: Hashable) -> None:
-    if not isinstance(members, Hashable) or members not in data.dims or members == dim:
-        others = [name for name in data.dims if name != dim]
+    others = [name for name in data.dims if name != dim]
+    if not isinstance(members, Hashable) or members not in others:
         raise ValueError(
             f"members must name a dimension beside {dim!r}, not {members!r}{suggestion(members, others)}; "
             f"the data has {listing(others)}"
@@ -69,77 +79,107 @@ def check_members(data: xr.DataArray, dim: Hashable, members: Hashable) -> None:
 
 
 def stacked(array: Any, count: int) -> Any:
-    """The first ``count`` axes as one. For dask that keeps the chunks, which a reshape would merge."""
+    """The first ``count`` axes of a NumPy or dask array as one. That keeps the chunks, which a reshape would merge."""
+    is_lazy = hasattr(array, "chunks")
     for _ in range(count - 1):
-        array = np.concatenate(list(array)) if hasattr(array, "chunks") else array.reshape(-1, *array.shape[2:])
+        array = np.concatenate(list(array)) if is_lazy else array.reshape(-1, *array.shape[2:])
     return array
 
 
 class ControlRuns(NamedTuple):
-    values: Any  # (runs * steps, *domain)
+    values: Any  # a NumPy or dask array of (runs * steps, *domain)
     n_runs: int
     basis: np.ndarray  # orthonormal rows for the mean and the seasonal cycle of a run
     timing: Timing
     months: np.ndarray | None
 
 
-def _step_in_days(steps: Steps) -> float | None:
-    if steps.coordinate is None or not steps.linked.any() or not (axis := TimeAxis(steps.coordinate)).has_unit:
-        return None
-    return float(np.median(np.diff(axis.days)[steps.linked[1:] > 0]))
+def _time_dim_of(noise: xr.DataArray, dim: Hashable) -> Hashable:
+    if dim in noise.dims:
+        return dim
+    try:
+        return find_dim(noise, "time")
+    except ValueError:
+        raise ValueError(
+            f"noise needs the dimension {dim!r} or a single time axis, but it has {listing(noise.dims)}"
+        ) from None
 
 
-def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:
-    """Orthonormal rows for a control's own mean and seasonal cycle, which are no noise."""
-    angles = np.empty((0, n)) if phase is None else 2 * np.pi * np.arange(1, 7)[:, None] * phase
-    _, size, basis = np.linalg.svd(np.vstack([np.ones(n), np.sin(angles), np.cos(angles)]), full_matrices=False)
-    return basis[size > 0.1 * size[0]]
+def _is_place(domain: Domain, dim: Hashable) -> bool:
+    """Unlike members or scenarios, which may share one control."""
+    axis = domain.coords[dim] if dim in domain.coords else xr.DataArray([0], dims=[dim], name=dim)
+    return role_of(axis) != "label" or str(dim).lower().endswith(("station", "site"))
+
+
+def _check_has_all_places(noise: xr.DataArray, domain: Domain) -> None:
+    absent = [dim for dim, size in domain.sizes.items() if dim not in noise.dims and size > 1]
+    absent_places = [dim for dim in absent if _is_place(domain, dim)]
+    if absent_places:
+        raise ValueError(
+            f"noise must be on the data's grid, but it lacks {listing(absent_places)}; it has {listing(noise.dims)}"
+        )
 
 
 def _in_the_datas_months(noise: xr.DataArray, dim: Hashable, steps: Steps) -> xr.DataArray:
     """If the data is of some months only, such as the summers, the control's other months are other noise."""
     ours = months_of(steps.coordinate)
-    theirs = months_of(noise[dim] if dim in noise.coords else None)
-    if ours is None or theirs is None or not set(ours) < set(theirs):
+    theirs = months_of(noise[dim]) if dim in noise.coords else None
+    if ours is None or theirs is None:
         return noise
-    return noise.isel({dim: np.isin(theirs, ours)})
+    if set(ours) < set(theirs):
+        return noise.isel({dim: np.isin(theirs, ours)})
+    return noise
 
 
-def read_control(noise: Any, dim: Hashable, domain: Domain, steps: Steps) -> ControlRuns:
-    def is_place(name: Hashable) -> bool:
-        """Unlike members or scenarios, which may share one control."""
-        axis = domain.coords[name] if name in domain.coords else xr.DataArray([0], dims=[name], name=name)
-        return role_of(axis) != "label" or str(name).lower().endswith(("station", "site"))
+def _step_in_days(steps: Steps) -> float | None:
+    if steps.coordinate is None or not steps.linked.any():
+        return None
+    axis = TimeAxis(steps.coordinate)
+    if not axis.has_unit:
+        return None
+    return float(np.median(steps.distances_within_groups(axis.days)))
 
-    noise = numeric(noise, "noise")
-    try:
-        own_dim = dim if dim in noise.dims else find_dim(noise, "time")
-    except ValueError:
-        raise ValueError(
-            f"noise needs the dimension {dim!r} or a single time axis, but it has {listing(noise.dims)}"
-        ) from None
-    if lacking := [
-        name for name, size in domain.sizes.items() if name not in noise.dims and size > 1 and is_place(name)
-    ]:
-        raise ValueError(
-            f"noise must be on the data's grid, but it lacks {listing(lacking)}; it has {listing(noise.dims)}"
-        )
-    noise = _in_the_datas_months(noise, own_dim, steps)
-    if (n := noise.sizes[own_dim]) < _FEWEST_CONTROL_STEPS:
-        raise ValueError(f"noise has {n} steps along {own_dim!r}; it takes at least {_FEWEST_CONTROL_STEPS}")
-    own = Steps.arrange(noise, own_dim, np.arange(n), None, serial=True)
-    warn_if_irregular(own)
-    ours, theirs = _step_in_days(steps), _step_in_days(own)
-    if ours and theirs and abs(np.log(ours / theirs)) > 0.15:
+
+def _check_same_step(data_steps: Steps, control_steps: Steps) -> None:
+    ours = _step_in_days(data_steps)
+    theirs = _step_in_days(control_steps)
+    if ours and theirs and steps_differ(ours, theirs):
         raise ValueError(f"noise has steps of {theirs:.4g} days and the data of {ours:.4g}; resample them alike")
-    if not np.array_equal(own.rows, np.arange(n)):
-        noise = noise.isel({own_dim: own.rows})
-    runs = [name for name in noise.dims if name not in (own_dim, *domain.dims)]
-    values = stacked(domain.align(noise, "noise", extra=(*runs, own_dim)).data, len(runs) + 1)
+
+
+def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:
+    """Orthonormal rows for a control's own mean and seasonal cycle, which are no noise."""
+    patterns = [np.ones(n)]
+    if phase is not None:
+        angles = 2 * np.pi * np.arange(1, _HARMONICS + 1)[:, None] * phase
+        patterns += [np.sin(angles), np.cos(angles)]
+    _, singular_values, basis = np.linalg.svd(np.vstack(patterns), full_matrices=False)
+    return basis[singular_values > _WEAKEST_PATTERN * singular_values[0]]
+
+
+def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps) -> ControlRuns:
+    """The argument ``noise`` on the data's grid and in time order. Its further dimensions hold separate runs."""
+    noise = numeric(noise, "noise")
+    own_dim = _time_dim_of(noise, dim)
+    _check_has_all_places(noise, domain)
+    noise = _in_the_datas_months(noise, own_dim, steps)
+    n = noise.sizes[own_dim]
+    if n < _FEWEST_CONTROL_STEPS:
+        raise ValueError(f"noise has {n} steps along {own_dim!r}; it takes at least {_FEWEST_CONTROL_STEPS}")
+
+    own_steps = Steps.arrange(noise, own_dim, rows=np.arange(n), groups=None, serial=True)
+    warn_if_irregular(own_steps)
+    _check_same_step(steps, own_steps)
+    if not np.array_equal(own_steps.rows, np.arange(n)):
+        noise = noise.isel({own_dim: own_steps.rows})
+
+    run_dims = [name for name in noise.dims if name not in (own_dim, *domain.dims)]
+    aligned = domain.align(noise, "noise", extra=(*run_dims, own_dim))
+    values = stacked(aligned.data, count=len(run_dims) + 1)
     return ControlRuns(
         values=values,
         n_runs=len(values) // n,
-        basis=_seasonal_basis(n, season_of(own.coordinate)),
-        timing=timing_of(own),
-        months=months_of(own.coordinate),
+        basis=_seasonal_basis(n, season_of(own_steps.coordinate)),
+        timing=timing_of(own_steps),
+        months=months_of(own_steps.coordinate),
     )

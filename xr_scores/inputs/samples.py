@@ -2,76 +2,123 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing, suggestion, warn, whole_number
+from xr_scores._types import Design, Labels
 from xr_scores.inputs.coordinates import without_repeats
-from xr_scores.inputs.domain import Domain, has_default_index
-from xr_scores.inputs.matching import duplicates_error, match
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.matching import NO_MATCH, duplicates_error, index_along, match
 from xr_scores.inputs.stamps import decoded, is_dates
-from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions, time_unit, with_dates
+from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions, with_dates
+from xr_scores.inputs.time_units import time_unit
 from xr_scores.inputs.values import numeric
 
+_FEWEST_KNOTS = 3
 MOST_KNOTS = 200
 UNEVEN = 0.2  # by which share a distance between steps may differ from the usual one
 
 
-def index_along(table: Any, data: xr.DataArray, dim: Hashable) -> xr.DataArray | pd.Index | None:
-    """The labels by which a DataArray or a pandas object aligns with the data; None if by position."""
-    if isinstance(table, xr.DataArray):
-        table = with_dates(table, dim)
-        return table[dim] if dim in table.indexes and dim in data.indexes else None
-    if not isinstance(table, pd.Series | pd.DataFrame) or dim not in data.indexes:
-        return None
-    if has_default_index(table.index):
-        return None
-    row_numbers = table.index.name is None and table.index.dtype.kind == "i" and len(table) < data.sizes[dim]
-    if row_numbers and data.indexes[dim][0] != 0 and table.index.max() < data.sizes[dim]:
-        warn(
-            f"a table's index has no name, but its numbers are taken as labels along {dim!r}. If they are "
-            f"left-over row numbers, set the index to the labels; if not, name it {dim!r}"
+class Samples(NamedTuple):
+    data: xr.DataArray  # decoded, with the sample dimension first
+    dim: Hashable  # the sample dimension
+    domain: Domain
+
+
+def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> Samples:
+    """The data as a method takes it. ``reserved`` are the names that the result will need."""
+    dim = find_dim(data, dim)
+    data = numeric(data)
+    data = with_dates(data, dim)
+    data = without_repeats(data, dim)
+    if not data.sizes[dim]:
+        raise ValueError(f"the data is empty: {dim!r} has length 0")
+    domain = Domain.of(data, without=[dim])
+    domain.reserve(reserved)
+    return Samples(data.transpose(dim, ...), dim, domain)
+
+
+def as_slice(indices: np.ndarray) -> np.ndarray | slice:
+    """Consecutive indices as a slice, which spares a copy."""
+    if len(indices) and (np.diff(indices) == 1).all():
+        return slice(indices[0], indices[-1] + 1)
+    return indices
+
+
+def _named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argument: str) -> xr.DataArray:
+    """The coordinate along ``dim`` of the first source that has it. The key may name a part, as "time.month" does."""
+    available: list[Hashable] = []
+    for source in sources:
+        available += [name for name, coordinate in source.coords.items() if coordinate.dims == (dim,)]
+    stem = key.partition(".")[0]
+    if key not in available and stem not in available:
+        raise ValueError(
+            f"{argument}={key!r} is not a coordinate along {dim!r}{suggestion(key, available)}; "
+            f"there are {listing(dict.fromkeys(available))}"
         )
-    return table.index
+    owner = next(source for source in sources if stem in source.coords)
+    return owner[key]
+
+
+def _entries_by_label(
+    labels: xr.DataArray | pd.Index, data: xr.DataArray, dim: Hashable, rows: np.ndarray, argument: str
+) -> np.ndarray | slice:
+    """Which entries of a labelled array belong to the data's rows."""
+    index = labels.to_index() if isinstance(labels, xr.DataArray) else labels
+    if index.equals(data.indexes[dim][rows]):
+        return slice(None)
+    matched = match(data[dim], labels, argument)
+    entry_of_step = np.full(data.sizes[dim], NO_MATCH)
+    entry_of_step[matched.steps] = matched.rows
+    entries = entry_of_step[rows]
+    if (entries == NO_MATCH).any():
+        raise ValueError(f"{argument} must label every step that is used along {dim!r} exactly once")
+    return entries
 
 
 def group_labels(
-    data: xr.DataArray, dim: Hashable, groups: Any, rows: np.ndarray, design: Any = None, name: str = "groups"
+    data: xr.DataArray,
+    dim: Hashable,
+    groups: Labels,
+    rows: np.ndarray,
+    design: Design | None = None,
+    name: str = "groups",
 ) -> np.ndarray:
     """The group of each of the rows. A name is looked up in the data, then in the design."""
     if isinstance(groups, str):
         sources = [source for source in (data, design) if isinstance(source, xr.DataArray)]
-        names = [key for source in sources for key, c in source.coords.items() if c.ndim == 1 and dim in c.dims]
-        if groups not in names and groups.partition(".")[0] not in names:
-            raise ValueError(
-                f"{name}={groups!r} is not a coordinate along {dim!r}{suggestion(groups, names)}; "
-                f"there are {listing(dict.fromkeys(names))}"
-            )
-        groups = next(source for source in sources if groups.partition(".")[0] in source.coords)[groups]
+        groups = _named_coordinate(groups, sources, dim, argument=name)
     if isinstance(groups, xr.DataArray) and groups.ndim == 1 and groups.dims[0] not in data.dims:
         groups = groups.rename({groups.dims[0]: dim})
     values = np.asarray(groups)
-    if values.ndim != 1 or (isinstance(groups, xr.DataArray) and groups.dims != (dim,)):
+    is_along_another_dim = isinstance(groups, xr.DataArray) and groups.dims != (dim,)
+    if values.ndim != 1 or is_along_another_dim:
         raise ValueError(f"{name} must be a coordinate's name or an array along {dim!r} alone")
-    if (labels := index_along(groups, data, dim)) is not None:
-        own = labels.to_index() if isinstance(labels, xr.DataArray) else labels
-        if not own.equals(data.indexes[dim][rows]):
-            matched = match(data[dim], labels, name)
-            position = np.full(data.sizes[dim], -1)
-            position[matched.steps] = matched.rows
-            if (position[rows] < 0).any():
-                raise ValueError(f"{name} must label every step that is used along {dim!r} exactly once")
-            values = values[position[rows]]
+
+    labels = index_along(groups, data, dim)
+    if labels is not None:
+        values = values[_entries_by_label(labels, data, dim, rows=rows, argument=name)]
     elif len(values) != len(rows):
         if len(values) != data.sizes[dim]:
             raise ValueError(f"{name} has {len(values)} entries but {dim!r} has {data.sizes[dim]} steps")
         values = values[rows]
-    if pd.isna(values).any():
-        raise ValueError(f"{name} has {pd.isna(values).sum()} missing values; give every step a label")
+
+    n_missing = pd.isna(values).sum()
+    if n_missing:
+        raise ValueError(f"{name} has {n_missing} missing values; give every step a label")
     return values
+
+
+def _by_group(order: np.ndarray, groups: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """The order with each group's steps together, and whether each step is then in the group of the one before."""
+    codes = np.zeros(len(order), int) if groups is None else pd.factorize(groups[order])[0]
+    by_group = np.argsort(codes, kind="stable")
+    linked = np.r_[False, np.diff(codes[by_group]) == 0]
+    return order[by_group], linked
 
 
 @dataclass(frozen=True)
@@ -88,20 +135,44 @@ class Steps:
         cls, data: xr.DataArray, dim: Hashable, rows: np.ndarray, groups: np.ndarray | None, serial: bool
     ) -> "Steps":
         """``serial`` says that order matters, so that any numeric coordinate counts as time."""
-        coordinate = data[dim][rows] if dim in data.indexes else None
-        at = positions(coordinate) if coordinate is not None and (serial or is_time(coordinate)) else None
-        order = np.argsort(rows if at is None else at, kind="stable")
-        codes = np.zeros(len(rows), int) if groups is None else pd.factorize(groups[order])[0]
-        order, codes = order[np.argsort(codes, kind="stable")], np.sort(codes)
-        linked = np.r_[False, np.diff(codes) == 0]
-        if at is not None and (repeated := linked & np.r_[False, np.diff(at[order]) == 0]).any():
+        times = None
+        if dim in data.indexes:
+            coordinate = data[dim][rows]
+            if serial or is_time(coordinate):
+                times = positions(coordinate)
+
+        in_time_order = np.argsort(rows if times is None else times, kind="stable")
+        order, linked = _by_group(in_time_order, groups)
+        ordered_rows = rows[order]
+        if times is None:
+            return cls(order, ordered_rows, linked.astype(np.float64), coordinate=None)
+
+        is_repeat = linked & np.r_[False, np.diff(times[order]) == 0]
+        if is_repeat.any():
             within = "" if groups is None else " within a group"
-            raise duplicates_error(dim, data.indexes[dim][rows[order][repeated]].unique(), within)
-        return cls(order, rows[order], linked.astype(np.float64), None if at is None else data[dim][rows[order]])
+            raise duplicates_error(dim, data.indexes[dim][ordered_rows[is_repeat]].unique(), within)
+        return cls(order, ordered_rows, linked.astype(np.float64), coordinate=data[dim][ordered_rows])
+
+    @property
+    def group_numbers(self) -> np.ndarray:
+        """The group of each step, counted from 1."""
+        return np.cumsum(self.linked == 0)
 
     @property
     def largest_group(self) -> int:
-        return int(np.bincount(np.cumsum(self.linked == 0)).max())
+        return int(np.bincount(self.group_numbers).max())
+
+    @property
+    def is_one_group(self) -> bool:
+        return bool(self.linked[1:].all())
+
+    def times(self) -> np.ndarray | None:
+        """Numbers that space the steps; None if they only have an order."""
+        return None if self.coordinate is None else positions(self.coordinate)
+
+    def distances_within_groups(self, times: np.ndarray) -> np.ndarray:
+        """From the step before, for each step that continues a group."""
+        return np.diff(times)[self.linked[1:] > 0]
 
     def describe_uneven(self, ends: np.ndarray) -> str:
         """``ends`` are the steps at an unusual distance from the one before."""
@@ -113,55 +184,57 @@ class Steps:
         )
 
     def warn_if_uneven(self, structure: str) -> None:
-        at = None if self.coordinate is None else positions(self.coordinate)
-        if at is None or not self.linked.any():
+        times = self.times()
+        if times is None or not self.linked.any():
             return
-        ends = np.flatnonzero(self.linked)
-        ratio = (at[ends] - at[ends - 1]) / np.median(at[ends] - at[ends - 1])
-        if len(uneven := ends[abs(ratio - 1) > UNEVEN]):
+        distances = self.distances_within_groups(times)
+        is_uneven = abs(distances / np.median(distances) - 1) > UNEVEN
+        if is_uneven.any():
+            ends = np.flatnonzero(self.linked)[is_uneven]
             warn(
-                f"{self.describe_uneven(uneven)}, but {structure} counts each as one lag. Pass groups= if the "
+                f"{self.describe_uneven(ends)}, but {structure} counts each as one lag. Pass groups= if the "
                 "stretches are independent of each other; if not, corr='auto' and corr='car1' use the distances"
             )
 
 
-def spline_axis(coordinate: xr.DataArray, k: Any, per: str | None = None) -> tuple[np.ndarray, str | None, int]:
+class SplineAxis(NamedTuple):
+    positions: np.ndarray  # to smooth over
+    unit: str  # of the positions
+    n_knots: int
+
+
+def _checked_knots(k: int, n_points: int, dim: Hashable) -> int:
+    k = whole_number("k", k, least=_FEWEST_KNOTS)
+    if k > n_points:
+        raise ValueError(f"k={k} is more knots than the {n_points} points along {dim!r}; lower k")
+    return whole_number("k", k, least=_FEWEST_KNOTS, most=MOST_KNOTS)
+
+
+def _counts_in_years(coordinate: xr.DataArray, units: str) -> bool:
+    """Whether this is a time axis, unless it holds numbers in a unit of time of their own, such as hours."""
+    if not is_time(coordinate):
+        return False
+    return time_unit(units) in (None, "year") or is_dates(decoded(coordinate))
+
+
+def spline_axis(coordinate: xr.DataArray, k: int, per: str | None = None) -> SplineAxis:
     """The positions to smooth over, their unit, and the number of knots, checked against each other."""
-    if (x := positions(coordinate)) is None:
-        raise ValueError(
-            f"smoothing along {coordinate.name!r} needs numbers or times there, not {coordinate.dtype} labels"
-        )
-    k = whole_number("k", k, 3)
-    if k > (points := len(np.unique(x))):
-        raise ValueError(f"k={k} is more knots than the {points} points along {coordinate.name!r}; lower k")
-    whole_number("k", k, 3, MOST_KNOTS)
-    unit = str(coordinate.attrs.get("units", "")).strip() or None
-    if per or (
-        is_time(coordinate) and (unit is None or time_unit(unit) in (None, "year") or is_dates(decoded(coordinate)))
-    ):
+    name = coordinate.name
+    x = positions(coordinate)
+    if x is None:
+        raise ValueError(f"smoothing along {name!r} needs numbers or times there, not {coordinate.dtype} labels")
+    n_knots = _checked_knots(k, len(np.unique(x)), name)
+
+    units = str(coordinate.attrs.get("units", "")).strip()
+    if per or _counts_in_years(coordinate, units):
         axis = TimeAxis(coordinate)
-        if per and axis.counts_steps and coordinate.name not in coordinate.coords:
-            warn(f"{coordinate.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
-        x, unit = axis.in_units(per or "year"), axis.rate_unit(per or "year")
-    elif coordinate.dtype.kind == "m":
-        unit = "day"
-    return x, unit or time_unit(str(coordinate.name)) or f"unit of {coordinate.name}", k
+        if per and axis.counts_steps and name not in coordinate.coords:
+            warn(f"{name!r} has no coordinate, so each step counts as a year would; assign the times to it")
+        per = per or "year"
+        return SplineAxis(axis.in_units(per), axis.rate_unit(per), n_knots)
 
-
-def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> tuple[xr.DataArray, Hashable, Domain]:
-    """The decoded data with its sample dimension first, that dimension's name, and the domain.
-
-    ``reserved`` are the names that the result will need.
-    """
-    dim = find_dim(data, dim)
-    data = without_repeats(with_dates(numeric(data), dim), dim)
-    if not data.sizes[dim]:
-        raise ValueError(f"the data is empty: {dim!r} has length 0")
-    domain = Domain.of(data, without=[dim])
-    domain.reserve(reserved)
-    return data.transpose(dim, ...), dim, domain
-
-
-def as_slice(indices: np.ndarray) -> np.ndarray | slice:
-    """Consecutive indices as a slice, which spares a copy."""
-    return slice(indices[0], indices[-1] + 1) if len(indices) and (np.diff(indices) == 1).all() else indices
+    if coordinate.dtype.kind == "m":
+        units = "day"
+    elif not units:
+        units = time_unit(str(name)) or f"unit of {name}"
+    return SplineAxis(x, units, n_knots)

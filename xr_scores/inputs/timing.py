@@ -6,7 +6,7 @@ import numpy as np
 
 from xr_scores._errors import warn
 from xr_scores.inputs.samples import UNEVEN, Steps
-from xr_scores.inputs.time import TimeAxis, positions, season_of
+from xr_scores.inputs.time import TimeAxis, season_of
 
 _LONGEST_SUBANNUAL = 0.75  # years
 
@@ -20,22 +20,26 @@ class Timing(NamedTuple):
 
 
 def _since_group_began(values: np.ndarray, linked: np.ndarray) -> np.ndarray:
-    firsts = np.maximum.accumulate(np.where(linked, 0, np.arange(len(linked))))
-    return values - values[firsts]
+    first_of_group = np.maximum.accumulate(np.where(linked, 0, np.arange(len(linked))))
+    return values - values[first_of_group]
 
 
 def _distances(steps: Steps) -> np.ndarray:
     """From the step before, in usual steps; 1 at the start of a group."""
     distances = np.ones(len(steps.linked))
-    follows = np.flatnonzero(steps.linked)
-    at = None if steps.coordinate is None else positions(steps.coordinate)
-    if at is None or not len(follows):
+    times = steps.times()
+    if times is None or not steps.linked.any():
         return distances
-    apart = at[follows] - at[follows - 1]
-    middle = np.quantile(apart, 0.5, method="lower")
+    apart = steps.distances_within_groups(times)
+    median = np.quantile(apart, 0.5, method="lower")
     # Months differ in length, and a long gap holds a whole number of mean months only.
-    distances[follows] = apart / apart[abs(apart / middle - 1) <= UNEVEN].mean()
+    is_usual = abs(apart / median - 1) <= UNEVEN
+    distances[steps.linked > 0] = apart / apart[is_usual].mean()
     return distances
+
+
+def _whole_steps(distances: np.ndarray) -> np.ndarray:
+    return np.maximum(np.round(distances), 1)
 
 
 def _whole_years(steps: Steps) -> np.ndarray | None:
@@ -46,21 +50,22 @@ def _whole_years(steps: Steps) -> np.ndarray | None:
     axis = TimeAxis(time)
     if not axis.has_unit and season_of(time) is None:
         return None
-    step = np.median(np.diff(axis.years)[steps.linked[1:] > 0])
+    step = np.median(steps.distances_within_groups(axis.years))
     if step > _LONGEST_SUBANNUAL:
         return None
     return np.floor(_since_group_began(axis.years, steps.linked) + step / 2).astype(np.int64)
 
 
 def timing_of(steps: Steps) -> Timing:
-    places = np.cumsum(np.maximum(np.round(_distances(steps)), 1).astype(np.int64))
+    places = np.cumsum(_whole_steps(_distances(steps)).astype(np.int64))
     return Timing(steps.linked, _since_group_began(places, steps.linked), _whole_years(steps))
 
 
 def warn_if_irregular(steps: Steps) -> None:
     """If distances are far from whole numbers of the usual step."""
     distances = _distances(steps)
-    if len(irregular := np.flatnonzero(abs(distances / np.maximum(np.round(distances), 1) - 1) > UNEVEN)):
+    irregular = np.flatnonzero(abs(distances / _whole_steps(distances) - 1) > UNEVEN)
+    if len(irregular):
         warn(
             f"{steps.describe_uneven(irregular)}, and the noise model rounds each distance to a whole number of the "
             "usual step. Resample them to even steps, with NaN where there is no value"
