@@ -4,7 +4,7 @@ Each function returns a DataArray with the time dimension and a dimension ``term
 ``gls_band``. Times may be datetime64 of any unit, cftime dates of any calendar, or year numbers.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,30 +12,77 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn, whole_number
 from xr_scores._types import Times, TimeUnit
-from xr_scores.inputs.covariates import at_lags, on_one_grid
+from xr_scores.inputs.covariates import Lagged, at_lags, on_one_grid
 from xr_scores.inputs.periods import steps_within
 from xr_scores.inputs.time import TimeAxis, as_coordinate
 
 __all__ = ["covariates", "trend", "two_periods"]
 
+# The year is cut into spans of five days to count the seasons that the data samples. Stamps wander by a day or so
+# between years, which must not pass for sampling the cycle.
+_PENTADS = 73
+_MOST_CURVATURE = 10  # polynomial terms beyond the trend
 
-def _axis(time: xr.DataArray) -> TimeAxis:
+
+def _checked_axis(time: xr.DataArray) -> TimeAxis:
     axis = TimeAxis(time)
-    axis.in_units("year")
-    if axis.counts_steps and time.name == time.dims[0] and time.name not in time.coords:
+    axis.check_unit()
+    is_bare_dimension = time.name == time.dims[0] and time.name not in time.coords
+    if axis.counts_steps and is_bare_dimension:
         warn(f"{time.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
     return axis
 
 
-def _labelled(time: xr.DataArray, columns: dict[str, np.ndarray], per: str) -> xr.DataArray:
-    along = {name: coordinate.variable for name, coordinate in time.coords.items() if name == time.dims[0]}
-    units = [per if name.startswith("trend") else "" for name in columns]
-    return xr.DataArray(
-        np.column_stack(list(columns.values())).astype(np.float64),
-        dims=(time.dims[0], "term"),
-        coords={**along, "term": list(columns), "per": ("term", units)},
-        name="design",
-    )
+def _as_design(time: xr.DataArray, columns: dict[str, np.ndarray], per: str) -> xr.DataArray:
+    """The columns as terms along time. ``per`` is the unit that the trends among them are rates in."""
+    (dim,) = time.dims
+    coords: dict[Hashable, Any] = {}
+    if dim in time.coords:
+        coords[dim] = time.coords[dim].variable
+    coords["term"] = list(columns)
+    coords["per"] = ("term", [per if name.startswith("trend") else "" for name in columns])
+    matrix = np.column_stack(list(columns.values())).astype(np.float64)
+    return xr.DataArray(matrix, dims=(dim, "term"), coords=coords, name="design")
+
+
+def _mean_time(elapsed: np.ndarray) -> float:
+    """Summed in ascending order, so that its rounding does not depend on the order of the steps."""
+    return np.sort(elapsed).mean()
+
+
+def _seasonal_terms(axis: TimeAxis, harmonics: int) -> dict[str, np.ndarray]:
+    """The sine and cosine of each harmonic of the annual cycle."""
+    if not isinstance(harmonics, int | np.integer) or not 0 <= harmonics <= len(axis.years):
+        raise ValueError(f"harmonics must be a whole number from 0 to the number of steps, not {harmonics!r}")
+    phase = np.round(axis.years % 1, decimals=9)
+    pentads = np.round((phase - phase[0]) * _PENTADS) % _PENTADS
+    n_seasons = len(np.unique(pentads))
+    samples_whole_year = n_seasons == _PENTADS
+    if not samples_whole_year and n_seasons <= 2 * harmonics:
+        raise ValueError(
+            f"harmonics={harmonics} needs at least {2 * harmonics + 1} different times of the year, but the "
+            f"data has {n_seasons}: the terms would be collinear; use at most harmonics={(n_seasons - 1) // 2}"
+        )
+    columns = {}
+    for k in range(1, harmonics + 1):
+        angle = 2 * np.pi * k * phase
+        columns[f"sin{k}"] = np.sin(angle)
+        columns[f"cos{k}"] = np.cos(angle)
+    return columns
+
+
+def _curvature_terms(centred_time: np.ndarray, count: int) -> dict[str, np.ndarray]:
+    """Polynomials from the second degree on, orthogonal to each other, to the intercept and to the trend."""
+    if count == 0:
+        return {}
+    scaled_time = centred_time / abs(centred_time).max()
+    polynomials, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scaled_time, count + 1))
+    columns = {}
+    for k in range(1, count + 1):
+        degree = k + 1
+        rising_at_the_end = polynomials[:, degree] * np.sign(triangle[degree, degree])
+        columns[f"curvature{k}"] = rising_at_the_end * np.sqrt(len(centred_time))  # with a mean square of 1
+    return columns
 
 
 def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: int = 0) -> xr.DataArray:
@@ -65,28 +112,21 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: 
     array([-1.,  0.,  1.])
     """
     time = as_coordinate(time)
-    axis = _axis(time)
-    if not isinstance(harmonics, int | np.integer) or not 0 <= harmonics <= time.size:
-        raise ValueError(f"harmonics must be a whole number from 0 to the number of steps, not {harmonics!r}")
-    phase = np.round(axis.years % 1, 9)
-    # Stamps wander by a day or so between years, which must not pass for sampling the cycle.
-    seasons = len(np.unique(np.round((phase - phase[0]) * 73) % 73))
-    if harmonics and seasons < 73 and seasons <= 2 * harmonics:
-        raise ValueError(
-            f"harmonics={harmonics} needs at least {2 * harmonics + 1} different times of the year, but the "
-            f"data has {seasons}: the terms would be collinear; use at most harmonics={(seasons - 1) // 2}"
-        )
+    axis = _checked_axis(time)
+    seasonal_terms = _seasonal_terms(axis, harmonics)
     elapsed = axis.in_units(per)
-    columns = {"intercept": np.ones(time.size), "trend": elapsed - np.sort(elapsed).mean()}
-    curvature = whole_number("curvature", curvature, 0, min(10, max(len(np.unique(elapsed)) - 3, 0)))
-    if curvature:
-        scaled = columns["trend"] / abs(columns["trend"]).max()
-        polynomials, triangle = np.linalg.qr(np.polynomial.legendre.legvander(scaled, curvature + 1))
-        for k in range(1, curvature + 1):  # with a mean square of 1, and rising at the end
-            columns[f"curvature{k}"] = polynomials[:, k + 1] * np.sign(triangle[k + 1, k + 1]) * np.sqrt(time.size)
-    for k in range(1, harmonics + 1):
-        columns[f"sin{k}"], columns[f"cos{k}"] = np.sin(2 * np.pi * k * phase), np.cos(2 * np.pi * k * phase)
-    return _labelled(time, columns, axis.rate_unit(per))
+    centred_time = elapsed - _mean_time(elapsed)
+
+    # The intercept and the trend take up two distinct times, and one must be left over.
+    spare_times = max(len(np.unique(elapsed)) - 3, 0)
+    curvature = whole_number("curvature", curvature, least=0, most=min(_MOST_CURVATURE, spare_times))
+    columns = {
+        "intercept": np.ones(time.size),
+        "trend": centred_time,
+        **_curvature_terms(centred_time, curvature),
+        **seasonal_terms,
+    }
+    return _as_design(time, columns, per=axis.rate_unit(per))
 
 
 def two_periods(
@@ -115,25 +155,82 @@ def two_periods(
     array([0, 0, 1, 1, 1], dtype=int8)
     """
     time = as_coordinate(time)
-    axis = _axis(time)
+    (dim,) = time.dims
+    axis = _checked_axis(time)
     axis.warn_if_shifted()
-    early, late = steps_within(axis, "first", first), steps_within(axis, "second", second)
-    if (early & late).any():
+    in_first = steps_within(axis, "first", first)
+    in_second = steps_within(axis, "second", second)
+    if (in_first & in_second).any():
         raise ValueError(f"the periods {first} and {second} overlap; each step can belong to one only")
-    elapsed, used = axis.in_units(per), early | late
+    in_either = in_first | in_second
+
+    elapsed = axis.in_units(per)
     columns = {
-        "change": late,
-        "intercept": used,
-        "trend_first": early * (elapsed - np.sort(elapsed[early]).mean()),
-        "trend_second": late * (elapsed - np.sort(elapsed[late]).mean()),
+        "change": in_second,
+        "intercept": in_either,
+        "trend_first": in_first * (elapsed - _mean_time(elapsed[in_first])),
+        "trend_second": in_second * (elapsed - _mean_time(elapsed[in_second])),
     }
-    design = _labelled(time, columns, axis.rate_unit(per)).assign_coords(period=(time.dims[0], late.astype(np.int8)))
-    if time.dims[0] not in design.coords and not used.all():
+    design = _as_design(time, columns, per=axis.rate_unit(per))
+    design = design.assign_coords(period=(dim, in_second.astype(np.int8)))
+    if dim not in design.coords and not in_either.all():  # a selection needs labels to say which steps it holds
         design = design.assign_coords({time.name or "time": time.variable})
-    return design[used]
+    return design[in_either]
 
 
-_trend = trend
+def _checked_lags(lag: int | Sequence[int]) -> np.ndarray:
+    lags = np.atleast_1d(lag)
+    are_whole_numbers = lags.ndim == 1 and lags.dtype.kind in "iu" and len(lags) > 0
+    if not are_whole_numbers or len(np.unique(lags)) < len(lags):
+        raise ValueError(f"lag must be a whole number of steps or a list of different ones, not {lag!r}")
+    return lags
+
+
+def _by_name(named: Mapping[str, Any]) -> dict[str, Any]:
+    """The covariates of a mapping, a Dataset or a DataFrame."""
+    by_name = {}
+    if hasattr(named, "items"):
+        by_name = {str(name): values for name, values in named.items()}
+    if not by_name:
+        raise ValueError("the covariates need names, as in covariates(time, {'nino': index})")
+    return by_name
+
+
+def _own_terms(time: xr.DataArray, with_trend: bool) -> xr.DataArray:
+    """The terms that go before the covariates."""
+    if with_trend:
+        return trend(time)
+    return _as_design(time, {"intercept": np.ones(time.size)}, per="")
+
+
+def _shared_column(covariate: Lagged, used: slice) -> np.ndarray:
+    """The covariate's values if it is one series in memory at one lag, and otherwise NaN."""
+    values = covariate.values[used]
+    is_one_series = values.ndim == 2 and values.sizes["lag"] == 1
+    if is_one_series and not values.chunks:
+        return values.values[:, 0]
+    return np.full(len(values), np.nan)
+
+
+def _joined(own_terms: xr.DataArray, lagged: dict[str, Lagged], lags: np.ndarray, used: slice) -> xr.DataArray:
+    """All terms at the steps in use, along (time, term, lag, ...)."""
+    dim = own_terms.dims[0]
+    own_terms = own_terms[used]
+    grid, fields = on_one_grid({name: covariate.values[used] for name, covariate in lagged.items()}, dim)
+    sizes = {dim: len(own_terms), "lag": len(lags), **grid.sizes}
+    columns = [column.set_dims(sizes) for column in (*own_terms.variable.T, *fields)]
+    values = xr.Variable.concat(columns, "term").transpose(dim, ...)
+
+    coords: dict[Hashable, Any] = dict(grid.coords)
+    if dim in own_terms.coords:
+        coords[dim] = own_terms[dim].variable
+    coords["term"] = [*own_terms["term"].values, *lagged]
+    coords["per"] = ("term", [*own_terms["per"].values, *(covariate.per for covariate in lagged.values())])
+    coords["lag"] = ("lag", lags, {"long_name": "steps by which the covariates lead"})
+    # Terms that are the same everywhere are kept apart too, so that they are known without computing a lazy field.
+    shared = [_shared_column(covariate, used) for covariate in lagged.values()]
+    coords["shared"] = ((dim, "term"), np.column_stack([own_terms.values, *shared]))
+    return xr.DataArray(values, coords, name="design")
 
 
 def covariates(
@@ -169,36 +266,20 @@ def covariates(
     array([5., 7.])
     """
     time = as_coordinate(time)
-    dim, lags = time.dims[0], np.atleast_1d(lag)
-    if lags.ndim != 1 or lags.dtype.kind not in "iu" or not 0 < len(np.unique(lags)) == len(lags):
-        raise ValueError(f"lag must be a whole number of steps or a list of different ones, not {lag!r}")
-    if not hasattr(named, "items") or not len(named := {str(name): values for name, values in named.items()}):
-        raise ValueError("the covariates need names, as in covariates(time, {'nino': index})")
-    fixed = _trend(time) if trend else _labelled(time, {"intercept": np.ones(time.size)}, "")
-    if taken := set(named) & set(fixed["term"].values):
+    lags = _checked_lags(lag)
+    named = _by_name(named)
+    own_terms = _own_terms(time, with_trend=trend)
+    taken = set(named) & set(own_terms["term"].values)
+    if taken:
         raise ValueError(f"the design has a term {listing(taken)} of its own; give the covariate another name")
+
+    # The design runs from the first to the last step at which, at some lag, all covariates have a value.
     lagged = {name: at_lags(time, values, name, lags) for name, values in named.items()}
-    reached = np.all([own.reached for own in lagged.values()], axis=0).any(axis=1)
-    if not reached.any():
+    reached_by_all = np.all([covariate.reached for covariate in lagged.values()], axis=0)
+    steps = np.flatnonzero(reached_by_all.any(axis=1))
+    if not len(steps):
         raise ValueError(f"at lag {lag}, no step of the data has a value of all of {listing(named)}")
-    steps = np.flatnonzero(reached)
-    used = slice(steps[0], steps[-1] + 1)
-    grid, fields = on_one_grid({name: own.values[used] for name, own in lagged.items()}, dim)
-    fixed, sizes = fixed[used], {dim: len(reached[used]), "lag": len(lags), **grid.sizes}
-    columns = [*fixed.variable.T, *fields]
-    stacked = xr.Variable.concat([column.set_dims(sizes) for column in columns], "term").transpose(dim, ...)
-    # Terms that are the same everywhere are kept apart too, so that they are known without computing a lazy field.
-    alike = [own.values.ndim == 2 and len(lags) == 1 and not own.values.chunks for own in lagged.values()]
-    shared = [
-        own.values.values[used, 0] if same else np.full(sizes[dim], np.nan) for own, same in zip(lagged.values(), alike)
-    ]
-    coords = {
-        **grid.coords,
-        **({dim: fixed[dim].variable} if dim in fixed.coords else {}),
-        "term": [*fixed["term"].values, *named],
-        "per": ("term", [*fixed["per"].values, *(own.per for own in lagged.values())]),
-        "lag": ("lag", lags, {"long_name": "steps by which the covariates lead"}),
-        "shared": ((dim, "term"), np.column_stack([fixed.values, *shared])),
-    }
-    design = xr.DataArray(stacked, coords, name="design")
-    return design if np.ndim(lag) else design.isel(lag=0, drop=True)
+    design = _joined(own_terms, lagged, lags, used=slice(steps[0], steps[-1] + 1))
+
+    is_single_lag = np.ndim(lag) == 0
+    return design.isel(lag=0, drop=True) if is_single_lag else design

@@ -1,93 +1,133 @@
 """Indices and fields as terms of a design: on the data's steps, at some lags, and on one grid."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_scores._types import Field
 from xr_scores.inputs.domain import Domain, has_default_index
-from xr_scores.inputs.matching import match
+from xr_scores.inputs.matching import NO_MATCH, match, usual_short_step
 from xr_scores.inputs.samples import as_slice
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.tables import as_pandas
-from xr_scores.inputs.terms import units_of_term
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, with_dates
+from xr_scores.inputs.units import units_of_term
 from xr_scores.inputs.values import as_floats, numeric
 
 
 class Lagged(NamedTuple):
+    """A covariate on the data's steps, at each lag."""
+
     values: xr.DataArray  # (steps, lags, ...), without labels for these two
     reached: np.ndarray  # (steps, lags): false where it is known to be missing everywhere
-    per: str
+    per: str  # the unit that a slope on it is a rate in
 
 
-def _labelled(values: Any, dim: Hashable, name: str) -> xr.DataArray:
-    values = values if isinstance(values, xr.DataArray) else as_pandas(values)
-    if isinstance(values, pd.Series) and not has_default_index(values.index):
-        values = xr.DataArray(as_floats(values), {dim: values.index.rename(dim)}, [dim])
-    elif not isinstance(values, xr.DataArray):
-        if np.ndim(values) != 1:
-            raise ValueError(f"the covariate {name!r} must be one series, or a DataArray with named dimensions")
-        values = xr.DataArray(as_floats(values), dims=[dim])
+def _as_data_array(values: Field, dim: Hashable, name: str) -> xr.DataArray:
+    if isinstance(values, xr.DataArray):
+        return values
+    series = as_pandas(values)
+    if isinstance(series, pd.Series) and not has_default_index(series.index):
+        return xr.DataArray(as_floats(series), coords={dim: series.index.rename(dim)}, dims=[dim])
+    if np.ndim(series) != 1:
+        raise ValueError(f"the covariate {name!r} must be one series, or a DataArray with named dimensions")
+    return xr.DataArray(as_floats(series), dims=[dim])
+
+
+def _with_time_first(covariate: xr.DataArray, dim: Hashable, name: str) -> xr.DataArray:
+    """As numbers, with its time dimension first and named like the data's."""
     try:
-        own = dim if dim in values.dims else find_dim(values, "time")
+        own_dim = dim if dim in covariate.dims else find_dim(covariate, "time")
     except ValueError:
-        raise ValueError(f"the covariate {name!r} needs one time dimension, but it has {values.dims}") from None
-    values = with_dates(numeric(values, f"the covariate {name!r}"), own).transpose(own, ...)
-    return values if own == dim else values.drop_vars([dim], errors="ignore").rename({own: dim})
+        raise ValueError(f"the covariate {name!r} needs one time dimension, but it has {covariate.dims}") from None
+    covariate = numeric(covariate, f"the covariate {name!r}")
+    covariate = with_dates(covariate, own_dim).transpose(own_dim, ...)
+    if own_dim == dim:
+        return covariate
+    return covariate.drop_vars([dim], errors="ignore").rename({own_dim: dim})
 
 
-def _positions(time: xr.DataArray) -> np.ndarray:
-    return TimeAxis(time).years if is_time(time) or is_dates(decoded(time)) else time.values.astype(np.float64)
+def _as_numbers(time: xr.DataArray) -> np.ndarray:
+    if is_time(time) or is_dates(decoded(time)):
+        return TimeAxis(time).years
+    return time.values.astype(np.float64)
 
 
-def _step_numbers(at: np.ndarray, step: float) -> np.ndarray:
+def _step_numbers(times: np.ndarray, step: float) -> np.ndarray:
     """Counts of steps, in which a hole counts for the steps that are missing."""
-    distinct, where = np.unique(at, return_inverse=True)
-    return np.r_[0, np.cumsum(np.maximum(np.round(np.diff(distinct) / step), 1))].astype(int)[where]
+    distinct, which = np.unique(times, return_inverse=True)
+    steps_between = np.maximum(np.round(np.diff(distinct) / step), 1)
+    return np.r_[0, np.cumsum(steps_between)].astype(int)[which]
 
 
-def _rows(time: xr.DataArray, labels: xr.DataArray, name: str, lags: np.ndarray) -> np.ndarray:
-    """The covariate's row for each step and lag; -1 for none."""
-    steps, rows = match(time, labels, f"the covariate {name!r}")
-    found = np.full(time.size, -1)
-    found[steps] = rows
+def _lagged_rows(time: xr.DataArray, their_time: xr.DataArray, name: str, lags: np.ndarray) -> np.ndarray:
+    """The covariate's row for each step of the data and each lag, or NO_MATCH."""
+    matched = match(time, their_time, f"the covariate {name!r}")
+    unlagged = np.full(time.size, NO_MATCH)
+    unlagged[matched.steps] = matched.rows
     if not lags.any():
-        return found[:, None]
-    theirs = _positions(labels)
-    step = float(np.quantile(np.diff(np.unique(theirs)), 0.25)) if np.ptp(theirs) else 1.0
-    numbers, ours = _step_numbers(theirs, step), _step_numbers(_positions(time), step)
-    offsets = numbers[rows] - ours[steps]
-    # With one offset, steps beyond the covariate's ends can reach back into it too.
-    wanted = ours + offsets[0] if not np.ptp(offsets) else np.where(found < 0, np.nan, numbers[found])
-    unique, first = np.unique(numbers, return_index=True)
-    return np.r_[first, -1][pd.Index(unique).get_indexer((wanted[:, None] - lags).ravel())].reshape(time.size, -1)
+        return unlagged[:, None]
 
-
-def at_lags(time: xr.DataArray, values: Any, name: str, lags: np.ndarray) -> Lagged:
-    (dim,) = time.dims
-    array = _labelled(values, dim, name)
-    if "lag" in (*array.dims, *array.coords) or "term" in (*array.dims, *array.coords):
-        raise ValueError(f"the covariate {name!r} has a 'lag' or a 'term', names that the design needs; rename it")
-    if dim in array.indexes:
-        rows = _rows(time, array[dim], name, lags)
-    elif array.sizes[dim] == time.size:
-        rows = _rows(time, time, name, lags)
+    # Lags count the covariate's own steps, so the data's times are put on that count.
+    their_times = _as_numbers(their_time)
+    step = usual_short_step(their_times) if np.ptp(their_times) else 1.0
+    their_numbers = _step_numbers(their_times, step)
+    our_numbers = _step_numbers(_as_numbers(time), step)
+    offsets = their_numbers[matched.rows] - our_numbers[matched.steps]
+    if np.ptp(offsets) == 0:  # with one offset, steps beyond the covariate's ends can reach back into it too
+        on_their_count = our_numbers + offsets[0]
     else:
-        raise ValueError(f"the covariate {name!r} has {array.sizes[dim]} steps and no times; the data has {time.size}")
-    grid = Domain.of(array, without=[dim])
-    array = xr.DataArray(array.variable, {key: c for key, c in grid.coords.items() if c.ndim})
-    reached = rows >= 0
-    if array.ndim == 1 and not array.chunks:
-        reached &= np.isfinite(array.values[rows])
-    taken = array.variable[as_slice(rows.clip(0).ravel())]
-    taken = xr.Variable((dim, "lag", *grid.dims), taken.data.reshape(*rows.shape, *grid.shape))
-    taken = taken if reached.all() else taken.where(xr.Variable((dim, "lag"), reached))
-    return Lagged(xr.DataArray(taken, array.coords), reached, units_of_term(array) or f"unit of {name}")
+        on_their_count = np.where(unlagged == NO_MATCH, np.nan, their_numbers[unlagged])
+
+    wanted = on_their_count[:, None] - lags
+    distinct, first_rows = np.unique(their_numbers, return_index=True)
+    found = pd.Index(distinct).get_indexer(wanted.ravel())
+    rows = np.where(found == NO_MATCH, NO_MATCH, first_rows[found])
+    return rows.reshape(time.size, -1)
+
+
+def _times_of(covariate: xr.DataArray, time: xr.DataArray, name: str) -> xr.DataArray:
+    """The covariate's own times, or else the data's if it has as many steps."""
+    (dim,) = time.dims
+    if dim in covariate.indexes:
+        return covariate[dim]
+    if covariate.sizes[dim] != time.size:
+        raise ValueError(
+            f"the covariate {name!r} has {covariate.sizes[dim]} steps and no times; the data has {time.size}"
+        )
+    return time
+
+
+def at_lags(time: xr.DataArray, values: Field, name: str, lags: np.ndarray) -> Lagged:
+    """A covariate on the steps of ``time``, as it was each of ``lags`` of its own steps earlier."""
+    (dim,) = time.dims
+    covariate = _with_time_first(_as_data_array(values, dim, name), dim, name)
+    if {"lag", "term"} & {*covariate.dims, *covariate.coords}:
+        raise ValueError(f"the covariate {name!r} has a 'lag' or a 'term', names that the design needs; rename it")
+    rows = _lagged_rows(time, _times_of(covariate, time, name), name, lags)
+
+    reached = rows != NO_MATCH
+    if covariate.ndim == 1 and not covariate.chunks:
+        reached &= np.isfinite(covariate.values[rows])
+
+    # Where there is no row, the first is taken and then blanked.
+    grid = Domain.of(covariate, without=[dim])
+    taken = covariate.variable[as_slice(rows.clip(min=0).ravel())]
+    lagged = xr.Variable((dim, "lag", *grid.dims), taken.data.reshape(*rows.shape, *grid.shape))
+    if not reached.all():
+        lagged = lagged.where(xr.Variable((dim, "lag"), reached))
+
+    coords = {key: coordinate for key, coordinate in grid.coords.items() if coordinate.ndim}
+    per = units_of_term(covariate) or f"unit of {name}"
+    return Lagged(xr.DataArray(lagged, coords), reached, per)
 
 
 def on_one_grid(fields: Mapping[str, xr.DataArray], dim: Hashable) -> tuple[Domain, list[xr.Variable]]:
-    grid = Domain.of(max(fields.values(), key=lambda field: field.ndim), without=[dim, "lag"])
-    return grid, [grid.align(field, f"the covariate {name!r}", (dim, "lag")) for name, field in fields.items()]
+    """The grid of the covariate with the most dimensions, and all covariates on it."""
+    largest = max(fields.values(), key=lambda field: field.ndim)
+    grid = Domain.of(largest, without=[dim, "lag"])
+    aligned = [grid.align(field, f"the covariate {name!r}", extra=(dim, "lag")) for name, field in fields.items()]
+    return grid, aligned

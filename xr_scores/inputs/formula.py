@@ -1,54 +1,38 @@
 """Model formulas, through formulaic, with R's spelling of powers read as R reads it."""
 
 import math
-import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from xr_scores._errors import listing, suggestion
+from xr_scores._errors import listing, suggestion, warn
+from xr_scores._types import Covariates
+from xr_scores.inputs import formula_text
 from xr_scores.inputs.memory import check_memory
-from xr_scores.inputs.tables import as_pandas, held_at_zero, how_it_was_misread, read_text, with_tidy_names
+from xr_scores.inputs.misread import how_it_was_misread, read_text, with_tidy_names
+from xr_scores.inputs.tables import as_pandas
 
-_TOKENS = re.compile(r"""`[^`]*`|"[^"]*"|'[^']*'|[\w.]+\s*\(|\*\*|.""", re.DOTALL)
+if TYPE_CHECKING:
+    from formulaic import SimpleFormula
+    from formulaic.parser.types import Term
 
-_FUNCTIONS = {
-    name: getattr(np, name)
-    for name in ["sqrt", "sin", "cos", "tan", "tanh", "log2", "log1p", "floor", "ceil", "sign", "pi"]
-}
+# What a formula may use beside formulaic's own functions.
+_NUMPY_NAMES = ("sqrt", "sin", "cos", "tan", "tanh", "log2", "log1p", "floor", "ceil", "sign", "pi")
+_FUNCTIONS = {name: getattr(np, name) for name in _NUMPY_NAMES}
 
-
-def _python_powers(formula: str) -> str:
-    """Rewrite ``^`` inside function calls, where Python would take it for exclusive or."""
-    parts: list[str] = []
-    opened = [(False, 0)]  # for each open bracket: whether it is in code, and where it began
-    after_sum = False
-    for token in _TOKENS.findall(formula):
-        in_code, closes_sum = opened[-1][0], False
-        if token.endswith(("(", "{")) and token[0] not in "`\"'":
-            opened.append((in_code or token != "(", len(parts)))
-            token = token if in_code else "".join(token.split())  # R allows "I (x)"
-            token = "C(" if token in ("factor(", "as.factor(") else token
-        elif token in ")}" and len(opened) > 1:
-            closes_sum = not in_code and bool({"+", "."} & set(parts[opened[-1][1] :]))
-            opened.pop()
-        elif token in ("^", "**"):
-            if not (in_code or after_sum):  # of a sum, as in (a + b)^2, it means the interactions
-                raise ValueError(
-                    f"in the formula {formula!r}, a power of a term outside I() would be read as the term "
-                    "itself; write I(x**2) or I(x^2)"
-                )
-            token = "**"
-        after_sum = closes_sum or (after_sum and token.isspace())
-        parts.append(token)
-    return "".join(parts)
+_BYTES_PER_ENTRY = 48.0  # a rough allowance for each entry of a design and of its cross products
+_UNCHANGED = 1e-9  # a tolerance for a term that is built twice, as a share of its largest value
 
 
-def _plain(column: pd.Series, categorical: bool) -> pd.Series:
+def _holds_numbers(column: pd.Series) -> bool:
+    return column.dtype.kind in "biuf"
+
+
+def _with_plain_type(column: pd.Series, is_category: bool) -> pd.Series:
     """A column without NaN in a type that formulaic reads as meant, and in which powers cannot overflow."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
@@ -57,50 +41,47 @@ def _plain(column: pd.Series, categorical: bool) -> pd.Series:
     column = column.infer_objects()
     if column.dtype.kind == "b":
         return column.astype(bool)
+    if column.dtype.kind in "iu" and is_category:
+        return column.astype(np.int64)
     if column.dtype.kind in "iuf":
-        return column.astype(np.int64 if categorical and column.dtype.kind != "f" else np.float64)
+        return column.astype(np.float64)
     return column.astype(object)
 
 
 class Formula:
     """A formula fitted to a table, which can then build the same columns for new points."""
 
-    def __init__(self, formula: str, table: pd.DataFrame) -> None:
-        import formulaic
+    text: str
+    available: list[str]  # all columns of the table
+    covariates: list[str]  # those that the right side uses
+    complete: np.ndarray  # whether each row of the table has all values that the formula uses
+    table: pd.DataFrame  # those rows and values
+    response: pd.DataFrame | None  # the left side, if there is one
+    matrix: np.ndarray  # the right side: (complete rows, terms)
+    terms: list[str]
 
+    def __init__(self, formula: str, table: pd.DataFrame) -> None:
         if not isinstance(formula, str):
             raise TypeError(f"the formula must be a string such as 'y ~ x', not {type(formula).__name__}")
         table = with_tidy_names(table, formula).reset_index(drop=True)
-        self.text, self.available, self._hint = formula, list(table.columns), how_it_was_misread(table)
-        with self._explaining():
-            context = {"__formulaic_variables_available__": self.available}
-            parsed = formulaic.Formula.from_spec(_python_powers(formula), context=context)
-            left, right = (parsed.lhs, parsed.rhs) if hasattr(parsed, "lhs") else (None, parsed)
-            if any(not isinstance(side, formulaic.SimpleFormula | None) for side in (left, right)):
-                raise ValueError(f"the formula {formula!r} has parts split by '|'; random effects are not supported")
-            self.covariates = self._columns(right)
-            used = list(dict.fromkeys([*self._columns(left), *self.covariates]))
-            table = table.assign(
-                **{
-                    name: read_text(table[name], self._is_category(name))
-                    for name in used
-                    if table[name].dtype.kind in "OUT"
-                }
-            )
-            self.complete = table[used].notna().all(axis=1).to_numpy()
-            if not self.complete.any():
-                raise ValueError(f"no row has values for all of {listing(used)}")
-            self.table = self._normalised(table.loc[self.complete, used])
+        self.text = formula
+        self.available = list(table.columns)
+        self._hint = how_it_was_misread(table)
+
+        with self._explaining_errors():
+            left, right = self._parse()
+            self.covariates = self._columns_used_by(right)
+            outcomes = [] if left is None else self._columns_used_by(left)
+            self._keep_complete_rows(table, used=list(dict.fromkeys([*outcomes, *self.covariates])))
             self._check_size(right)
-            built = right.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS, output="numpy")
-            outcome = left and left.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS)
-        self.response: pd.DataFrame | None = None if left is None else pd.DataFrame(outcome)
-        self._spec = built.model_spec
+            design = right.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS, output="numpy")
+            self.response = self._build_response(left)
+        self._spec = design.model_spec
         self.terms = [str(name) for name in self._spec.column_names]
-        self.matrix = np.asarray(built, np.float64)
+        self.matrix = np.asarray(design, np.float64)
 
     @contextmanager
-    def _explaining(self) -> Iterator[None]:
+    def _explaining_errors(self) -> Iterator[None]:
         from formulaic.errors import DataMismatchWarning, FormulaicError
 
         try:
@@ -111,105 +92,187 @@ class Formula:
             cause = str(error).partition("\n")[0]
             raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}{self._hint}") from error
 
-    def _check_size(self, right: Any) -> None:
-        """Each category is a column, and an interaction has the product of its factors' columns."""
-        counts = {
-            name: c.nunique() for name, c in self.table.items() if c.dtype.kind not in "biuf" or self._is_category(name)
-        }
-        columns = sum(math.prod(counts.get(name, 1) for name in self._columns([term])) for term in right)
-        what = f"{columns:,} terms from the categories of {listing(counts)}"
-        check_memory(48.0 * columns * (len(self.table) + columns), what, "merge categories")
+    def _parse(self) -> tuple["SimpleFormula | None", "SimpleFormula"]:
+        """The left side, if there is one, and the right side."""
+        import formulaic
 
-    def _is_category(self, name: str) -> bool:
-        return bool(re.search(rf"\b(C|factor)\s*\(\s*`?{re.escape(name)}(?!\w)", self.text))
+        context = {"__formulaic_variables_available__": self.available}
+        parsed = formulaic.Formula.from_spec(formula_text.in_python_spelling(self.text), context=context)
+        left = getattr(parsed, "lhs", None)
+        right = getattr(parsed, "rhs", parsed)
+        if not isinstance(left, formulaic.SimpleFormula | None) or not isinstance(right, formulaic.SimpleFormula):
+            raise ValueError(f"the formula {self.text!r} has parts split by '|'; random effects are not supported")
+        return left, right
 
-    def _normalised(self, table: pd.DataFrame) -> pd.DataFrame:
-        table = table.reset_index(drop=True)
-        return pd.DataFrame({name: _plain(table[name], self._is_category(name)) for name in table}, table.index)
-
-    def _columns(self, side: Any) -> list[str]:
-        """The table's columns that one side of the formula uses."""
+    def _columns_used_by(self, terms: Iterable["Term"]) -> list[str]:
+        """In the order of the table."""
         names: set[str] = set()
-        for factor in (factor for term in side or () for factor in term.factors):
-            if factor.eval_method.value == "lookup":
-                names.add(factor.expr)
-            elif factor.eval_method.value == "python":
-                names.update(re.findall(r"`([^`]*)`", factor.expr), re.findall(r"\bQ\(['\"](.*?)['\"]\)", factor.expr))
-                # Other words may be functions or keywords; if not, evaluation names them.
-                code = re.sub(r"`[^`]*`|\"[^\"]*\"|'[^']*'", " ", factor.expr)
-                names.update(set(re.findall(r"(?<![\w.])[^\W\d]\w*+(?!\s*(?:\(|=[^=]))", code)) & set(self.available))
-        for name in sorted(names - set(self.available)):
+        for term in terms:
+            for factor in term.factors:
+                if factor.eval_method.value == "lookup":
+                    names.add(factor.expr)
+                elif factor.eval_method.value == "python":
+                    names |= formula_text.quoted_names(factor.expr)
+                    # Other words may be functions or keywords; if not, evaluation names them.
+                    names |= formula_text.bare_words(factor.expr) & set(self.available)
+
+        unknown = names - set(self.available)
+        if unknown:
+            name = min(unknown)
+            hint = self._hint or ". Put names with spaces in backticks"
             raise ValueError(
                 f"the formula {self.text!r} names {name!r}, which the data lacks{suggestion(name, self.available)}; "
-                f"it has {listing(self.available, 12)}{self._hint or '. Put names with spaces in backticks'}"
+                f"it has {listing(self.available, most=12)}{hint}"
             )
         return [name for name in self.available if name in names]
 
-    def _levels(self, name: str) -> list[Any] | None:
-        """The categories of a column, the reference first; None if the formula treats it as a number."""
-        for factor, contrasts in self._spec.factor_contrasts.items():
-            if factor.expr == name or re.match(rf"[CQ]\([`'\"]?{re.escape(name)}[`'\"]?[,)]", factor.expr):
-                base = getattr(contrasts.contrasts, "base", None)
-                return sorted(contrasts.levels, key=lambda level: level != base)
+    def _is_category(self, name: str) -> bool:
+        return formula_text.marks_as_category(self.text, name)
+
+    def _keep_complete_rows(self, table: pd.DataFrame, used: list[str]) -> None:
+        """Set ``complete`` and ``table``."""
+        text_columns = [name for name in used if table[name].dtype.kind in "OUT"]
+        table = table.assign(**{name: read_text(table[name], self._is_category(name)) for name in text_columns})
+        self.complete = table[used].notna().all(axis=1).to_numpy()
+        if not self.complete.any():
+            raise ValueError(f"no row has values for all of {listing(used)}")
+        kept = table.loc[self.complete, used].reset_index(drop=True)
+        columns = {name: _with_plain_type(kept[name], self._is_category(name)) for name in used}
+        self.table = pd.DataFrame(columns, index=kept.index)
+
+    def _check_size(self, right: "SimpleFormula") -> None:
+        """Each category is a column, and an interaction has the product of its factors' columns."""
+        n_categories = {}
+        for name, column in self.table.items():
+            if not _holds_numbers(column) or self._is_category(name):
+                n_categories[name] = column.nunique()
+        n_columns = 0
+        for term in right:
+            n_columns += math.prod(n_categories.get(name, 1) for name in self._columns_used_by([term]))
+        check_memory(
+            _BYTES_PER_ENTRY * n_columns * (len(self.table) + n_columns),
+            f"{n_columns:,} terms from the categories of {listing(n_categories)}",
+            remedy="merge categories",
+        )
+
+    def _build_response(self, left: "SimpleFormula | None") -> pd.DataFrame | None:
+        if left is None:
+            return None
+        if len(left) == 0:  # as in "0 ~ x"
+            return pd.DataFrame()
+        return pd.DataFrame(left.get_model_matrix(self.table, na_action="ignore", context=_FUNCTIONS))
+
+    def _levels(self, name: str) -> list[Hashable]:
+        """The categories of a column, the reference first; none if the formula treats it as a number."""
+        for factor, coding in self._spec.factor_contrasts.items():
+            if formula_text.stands_for_column(factor.expr, name):
+                reference = getattr(coding.contrasts, "base", None)
+                return sorted(coding.levels, key=lambda level: level != reference)
         column = self.table[name]
-        return None if column.dtype.kind in "biuf" else list(pd.Categorical(column).categories)
+        return [] if _holds_numbers(column) else list(pd.Categorical(column).categories)
 
     def _column_at(self, name: str, points: pd.DataFrame) -> pd.Series:
-        levels, dtype = self._levels(name), self.table[name].dtype
+        """A covariate at the points, in a type that goes with the data's."""
+        levels = self._levels(name)
+        dtype = self.table[name].dtype
         if name not in points:
-            return pd.Series([levels[0] if levels else 0] * len(points), dtype=dtype)
+            default = levels[0] if levels else 0
+            return pd.Series([default] * len(points), dtype=dtype)
+
         column = points[name].infer_objects()
         if column.isna().any():
             raise ValueError(f"at has missing values for {name!r}")
-        if levels and len(unseen := column[~column.isin(levels)].unique()):
-            raise ValueError(
-                f"at has the category {listing(unseen)} for {name!r}, which the data does not have; "
-                f"it has {listing(levels)}"
-            )
-        if not levels and column.dtype.kind not in "biuf":
+        if levels:
+            unseen = column[~column.isin(levels)].unique()
+            if len(unseen):
+                raise ValueError(
+                    f"at has the category {listing(unseen)} for {name!r}, which the data does not have; "
+                    f"it has {listing(levels)}"
+                )
+            return column.astype(dtype)
+        if not _holds_numbers(column):
             raise ValueError(f"at must give numbers for {name!r}, not {column.iloc[0]!r}")
-        return column.astype(dtype if levels or column.dtype.kind == dtype.kind else np.float64)
+        return column.astype(dtype if column.dtype.kind == dtype.kind else np.float64)
 
-    def held_fixed(self, points: pd.DataFrame) -> str | None:
-        levels = {name: self._levels(name) for name in self.covariates if name not in points}
-        numbers = {name: self.table[name] for name, own in levels.items() if not own}
-        return held_at_zero(numbers, {name: own[0] for name, own in levels.items() if own})
-
-    def _with_data(self, points: pd.DataFrame, first: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The design of the data and of the points, built together with the points first or last."""
-        order, count = -1 if first else 1, len(points) if first else len(self.table)
-        columns = {
-            name: pd.concat([self.table[name], self._column_at(name, points)][::order], ignore_index=True)
-            for name in self.covariates
-        }
-        with self._explaining():
-            both = pd.DataFrame(columns, range(len(self.table) + len(points)))
+    def _design_of(self, upper: pd.DataFrame, lower: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        """The designs of two tables, built together with one above the other."""
+        columns = {name: pd.concat([upper[name], lower[name]], ignore_index=True) for name in self.covariates}
+        with self._explaining_errors():
+            both = pd.DataFrame(columns, index=range(len(upper) + len(lower)))
             matrix = np.asarray(self._spec.get_model_matrix(both, context=_FUNCTIONS), np.float64)
-        return (matrix[count:], matrix[:count]) if first else (matrix[:count], matrix[count:])
+        return matrix[: len(upper)], matrix[len(upper) :]
+
+    def _check_unchanged(self, rebuilt: list[np.ndarray]) -> None:
+        """Refuse terms that come out differently for the data when other rows go along."""
+        tolerance = _UNCHANGED * abs(self.matrix).max(axis=0)
+        is_unchanged = (abs(np.array(rebuilt) - self.matrix) <= tolerance).all(axis=(0, 1))
+        changed = [term for term, is_same in zip(self.terms, is_unchanged) if not is_same]
+        if changed:
+            raise ValueError(
+                f"the terms {listing(changed)} depend on other rows, so they "
+                "mean something else at new points; use center(x) or scale(x), or add them to the data as columns"
+            )
 
     def at(self, points: pd.DataFrame) -> np.ndarray:
         """The design at new points. Covariates that they lack are at 0 or the reference level."""
-        for name in points.columns.difference(self.covariates):
+        unknown = list(points.columns.difference(self.covariates))
+        if unknown:
             raise ValueError(
-                f"at names {name!r}, which is not a covariate of {self.text!r}"
-                f"{suggestion(name, self.covariates)}; choose from {listing(self.covariates)}"
+                f"at names {unknown[0]!r}, which is not a covariate of {self.text!r}"
+                f"{suggestion(unknown[0], self.covariates)}; choose from {listing(self.covariates)}"
             )
+        columns = {name: self._column_at(name, points).reset_index(drop=True) for name in self.covariates}
+        new_rows = pd.DataFrame(columns, index=range(len(points)))
+
         # The data goes along, to show up terms such as I(x - x.mean()) or np.cumsum(x), which other rows change.
-        (old, new), (after, _) = self._with_data(points, False), self._with_data(points, True)
-        if bad := [term for term, column in zip(self.terms, new.T) if not np.isfinite(column).all()]:
-            raise ValueError(f"the terms {listing(bad)} are not finite at the given points; set their covariates in at")
-        changed = ~(abs(np.array([old, after]) - self.matrix) <= 1e-9 * abs(self.matrix).max(axis=0)).all(axis=(0, 1))
-        if changed.any():
+        data_above, design = self._design_of(self.table, new_rows)
+        _, data_below = self._design_of(new_rows, self.table)
+        not_finite = [term for term, column in zip(self.terms, design.T) if not np.isfinite(column).all()]
+        if not_finite:
             raise ValueError(
-                f"the terms {listing(np.array(self.terms)[changed].tolist())} depend on other rows, so they "
-                "mean something else at new points; use center(x) or scale(x), or add them to the data as columns"
+                f"the terms {listing(not_finite)} are not finite at the given points; set their covariates in at"
             )
-        return new
+        self._check_unchanged([data_above, data_below])
+        return design
+
+    def held_fixed(self, points: pd.DataFrame) -> str | None:
+        """In words, the values of the covariates that the points leave out."""
+        numbers = {}
+        references = {}
+        for name in self.covariates:
+            if name in points:
+                continue
+            levels = self._levels(name)
+            if levels:
+                references[name] = levels[0]
+            else:
+                numbers[name] = self.table[name]
+        return describe_held_fixed(numbers, references)
 
 
-def points_table(at: Any) -> pd.DataFrame:
+def describe_held_fixed(
+    numbers: Mapping[str, np.ndarray | pd.Series], references: Mapping[str, Hashable]
+) -> str | None:
+    """Describe the covariates that ``at`` leaves out, and warn of those whose data does not reach 0.
+
+    ``numbers`` holds the data of those that are put at 0, and ``references`` the category that each other is put at.
+    """
+    beyond_data = []
+    for name, values in numbers.items():
+        if min(values) > 0 or max(values) < 0:
+            beyond_data.append(f"{name} ({min(values):g} to {max(values):g})")
+    if beyond_data:
+        warn(f"covariates that at leaves out are 0, outside their data: {', '.join(beyond_data)}; give them values")
+
+    settings = [f"{name}=0" for name in numbers]
+    settings += [f"{name}={level}" for name, level in references.items()]
+    return ", ".join(settings) if settings else None
+
+
+def points_table(at: Covariates) -> pd.DataFrame:
     """Covariate values, given as a table or as a mapping of scalars and equally long sequences."""
-    if isinstance(at := as_pandas(at), pd.DataFrame):
+    at = as_pandas(at)
+    if isinstance(at, pd.DataFrame):
         return at
     if not isinstance(at, Mapping):
         raise TypeError(f"at must be a mapping of covariates to values or a DataFrame, not {type(at).__name__}")
@@ -218,5 +281,5 @@ def points_table(at: Any) -> pd.DataFrame:
         raise ValueError(
             f"the sequences in at are paired, so must be equally long, but have the lengths {listing(lengths)}"
         )
-    size = lengths.pop() if lengths else 1
-    return pd.DataFrame({name: np.resize(value, size) for name, value in at.items()}, index=range(size))
+    n_points = lengths.pop() if lengths else 1
+    return pd.DataFrame({name: np.resize(value, n_points) for name, value in at.items()}, index=range(n_points))
