@@ -1,5 +1,6 @@
 """Bootstrap multipliers, described by a few numbers and drawn where they are needed."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from threading import Lock
@@ -9,8 +10,15 @@ from scipy.special import ndtri
 
 from xr_scores.compute.simd.lanes import WIDTH
 
-BITS, GROUPS = 5, 12  # a block of signs is 12 groups of 5 samples
-BATCH = 8
+# Signs are looked up in blocks of 12 groups of 5 samples.
+BITS = 5
+GROUPS = 12
+BLOCK = BITS * GROUPS
+_ENTRY_BYTES = WIDTH * np.dtype(np.float32).itemsize  # in the table of their sums
+
+BATCH = 8  # sets of other multipliers, that are multiplied together
+
+_NO_VARIANCE = 1e-10  # an eigenvalue of the contrasts' correlation below which it is 0
 _DRAWING = Lock()  # without it, every thread would draw all multipliers before the first had cached them
 
 
@@ -31,23 +39,31 @@ class Multipliers:
 
     @property
     def size(self) -> int:
+        """The number of sets."""
         return self.n_boot * len(self.correlation)
+
+    @property
+    def are_signs(self) -> bool:
+        return self.kind == "rademacher"
+
+    def _normals(self) -> np.ndarray:
+        """The standard normal values of (sets, n) from which multipliers of every kind are made."""
+        n_contrasts = len(self.correlation)
+        normals = np.random.default_rng(self.seed).standard_normal((self.n_boot, n_contrasts, self.n), np.float32)
+        if n_contrasts > 1:
+            correlation = np.array(self.correlation)
+            if self.are_signs:  # signs of normals correlated by r are correlated by 2 asin(r) / pi
+                correlation = np.sin(np.pi / 2 * correlation)
+            normals = _root_of(correlation) @ normals
+        return normals.reshape(self.size, self.n)
 
     def draw(self) -> np.ndarray:
         """The multipliers as (sets, n)."""
-        correlation = np.array(self.correlation)
-        if self.kind == "rademacher":  # signs of normals correlated by r are correlated by 2 asin(r) / pi
-            correlation = np.sin(np.pi / 2 * correlation)
-        values, vectors = np.linalg.eigh(correlation)
-        root = vectors * np.sqrt(np.where(values > 1e-10, values, 0)) @ vectors.T
-        root = (root / np.linalg.norm(root, axis=1, keepdims=True)).astype(np.float32)
-        normals = np.random.default_rng(self.seed).standard_normal((self.n_boot, len(root), self.n), np.float32)
-        drawn = (root @ normals if len(root) > 1 else normals).reshape(self.size, self.n)
-        if self.kind == "rademacher":
+        drawn = self._normals()
+        if self.are_signs:
             return np.copysign(np.float32(1), drawn, out=drawn)
         if self.kind == "mammen":
-            golden = np.float32((1 + 5**0.5) / 2)
-            drawn = np.where(drawn < ndtri(golden / 5**0.5), 1 - golden, golden)
+            drawn = _mammen(drawn)
         if self.normalised:
             drawn /= np.sqrt(np.mean(drawn**2, axis=1, keepdims=True))
         return drawn
@@ -63,18 +79,36 @@ class Multipliers:
             return _batches(self, power)
 
 
+def _root_of(correlation: np.ndarray) -> np.ndarray:
+    """The matrix that gives independent normals this correlation, or one near it, and keeps their variance of 1."""
+    variances, vectors = np.linalg.eigh(correlation)
+    root = vectors * np.sqrt(np.where(variances > _NO_VARIANCE, variances, 0)) @ vectors.T
+    return (root / np.linalg.norm(root, axis=1, keepdims=True)).astype(np.float32)
+
+
+def _mammen(normals: np.ndarray) -> np.ndarray:
+    """Mammen's (1993) two values, with chances that give them a skewness of 1."""
+    golden_ratio = np.float32((1 + 5**0.5) / 2)
+    chance_of_lower = golden_ratio / 5**0.5
+    return np.where(normals < ndtri(chance_of_lower), 1 - golden_ratio, golden_ratio)
+
+
 @lru_cache(maxsize=4)
 def _offsets(multipliers: Multipliers) -> np.ndarray:
-    blocks = -(-multipliers.n // (BITS * GROUPS))
-    positive = np.zeros((multipliers.size, blocks * GROUPS * BITS), np.uint8)
-    positive[:, : multipliers.n] = multipliers.draw() > 0
-    codes = positive.reshape(-1, blocks, GROUPS, BITS) @ (1 << np.arange(BITS, dtype=np.uint8))
-    entries = codes + (np.arange(GROUPS, dtype=np.uint16) << BITS)
-    return np.ascontiguousarray(entries.swapaxes(0, 1) * np.uint16(4 * WIDTH))
+    n_blocks = math.ceil(multipliers.n / BLOCK)
+    is_positive = np.zeros((multipliers.size, n_blocks * BLOCK), np.uint8)
+    is_positive[:, : multipliers.n] = multipliers.draw() > 0
+    # The signs of a group are the bits of a code, and the groups' entries follow each other in the table.
+    bit_values = 1 << np.arange(BITS, dtype=np.uint8)
+    codes = is_positive.reshape(-1, n_blocks, GROUPS, BITS) @ bit_values
+    group_starts = np.arange(GROUPS, dtype=np.uint16) << BITS
+    entries = codes + group_starts
+    return np.ascontiguousarray(entries.swapaxes(0, 1) * np.uint16(_ENTRY_BYTES))
 
 
 @lru_cache(maxsize=2)
 def _batches(multipliers: Multipliers, power: int) -> np.ndarray:
-    padded = np.zeros((-(-multipliers.size // BATCH) * BATCH, multipliers.n), np.float32)
+    n_batches = math.ceil(multipliers.size / BATCH)
+    padded = np.zeros((n_batches * BATCH, multipliers.n), np.float32)
     padded[: multipliers.size] = multipliers.draw() ** power
     return np.ascontiguousarray(padded.reshape(-1, BATCH, multipliers.n).transpose(0, 2, 1))
