@@ -8,23 +8,35 @@ from typing import NamedTuple
 
 import numpy as np
 
-_N_BINS, _LOG_WIDTH = 4096, 1 / 128  # from alpha down to 1e-14 times that; the first bin takes all below
+# The bins reach from alpha down to 1e-14 times that; the first takes all below.
+_N_BINS = 4096
+_LOG_WIDTH = 1 / 128
+_ROUNDING = 1e-9  # the relative error that is allowed for at a bin's edge
+_TINY = 1e-300  # in place of a divisor of 0
 
 
-def _edges(alpha: float) -> np.ndarray:
-    """The upper edge of each bin."""
+def _upper_edges(alpha: float) -> np.ndarray:
     return alpha * np.exp(_LOG_WIDTH * np.arange(1 - _N_BINS, 1))
 
 
 def _bins(p: np.ndarray, alpha: float) -> np.ndarray:
     """Of p-values up to alpha."""
-    return _N_BINS - 1 - np.minimum(np.log(alpha / np.maximum(p, 1e-300)) / _LOG_WIDTH, _N_BINS - 1).astype(np.intp)
+    last = _N_BINS - 1
+    widths_below_alpha = np.log(alpha / np.maximum(p, _TINY)) / _LOG_WIDTH
+    return last - np.minimum(widths_below_alpha, last).astype(np.intp)
+
+
+def _largest_allowed(weight_at_or_below: np.ndarray, total: float, alpha: float) -> np.ndarray:
+    """The p-value up to which the rule is met."""
+    return alpha * weight_at_or_below / max(total, _TINY)
 
 
 def histogram(p: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
     """The weight in each bin, and last that of all tests."""
-    small = p <= alpha
-    return np.r_[np.bincount(_bins(p[small], alpha), weights[small], _N_BINS), weights[~np.isnan(p)].sum()]
+    is_small = p <= alpha
+    by_bin = np.bincount(_bins(p[is_small], alpha), weights[is_small], minlength=_N_BINS)
+    total = weights[~np.isnan(p)].sum()
+    return np.r_[by_bin, total]
 
 
 class Bracket(NamedTuple):
@@ -37,13 +49,22 @@ class Bracket(NamedTuple):
 
     @classmethod
     def of(cls, counted: np.ndarray, alpha: float) -> "Bracket":
-        weights, total = counted[:-1], counted[-1]
-        cumulative, edges = np.cumsum(weights), _edges(alpha)
-        allowed = np.where(weights > 0, alpha * cumulative / max(total, 1e-300), -1)
-        passing = np.flatnonzero(edges * (1 + 1e-9) <= allowed)
-        possible = np.flatnonzero(np.r_[0, edges[:-1]] * (1 - 1e-9) <= allowed)
-        first = passing[-1] + 1 if len(passing) else 0
-        return cls(first, possible[-1] if len(possible) else -1, cumulative[first - 1] if first else 0.0, total)
+        """From the sum of all blocks' histograms."""
+        weights = counted[:-1]
+        total = counted[-1]
+        cumulative = np.cumsum(weights)
+        allowed = np.where(weights > 0, _largest_allowed(cumulative, total, alpha), -1)  # an empty bin never passes
+
+        upper_edges = _upper_edges(alpha)
+        lower_edges = np.r_[0, upper_edges[:-1]]
+        surely_passing = np.flatnonzero(upper_edges * (1 + _ROUNDING) <= allowed)
+        maybe_passing = np.flatnonzero(lower_edges * (1 - _ROUNDING) <= allowed)
+
+        last = maybe_passing.max(initial=-1)
+        if not len(surely_passing):
+            return cls(first=0, last=last, below=0.0, total=total)
+        last_sure = surely_passing[-1]
+        return cls(first=last_sure + 1, last=last, below=cumulative[last_sure], total=total)
 
     def candidates(self, p: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
         """The p-values in these bins and their weights, as two rows."""
@@ -55,5 +76,8 @@ class Bracket(NamedTuple):
     def cutoff(self, candidates: np.ndarray, alpha: float) -> float:
         """A value that parts the discoveries from the rest: alpha times their share of the weight."""
         p, weights = candidates[:, np.argsort(candidates[0])]
-        allowed = alpha * (self.below + np.cumsum(np.r_[0, weights])) / max(self.total, 1e-300)
-        return float(allowed[np.flatnonzero(np.r_[True, p <= allowed[1:]])[-1]])
+        # The first entry stands for taking none of the candidates, which always meets the rule.
+        cumulative = self.below + np.cumsum(np.r_[0, weights])
+        allowed = _largest_allowed(cumulative, self.total, alpha)
+        passes = np.r_[True, p <= allowed[1:]]
+        return float(allowed[passes][-1])

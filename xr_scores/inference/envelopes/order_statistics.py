@@ -7,21 +7,35 @@ against the others alone, as a fresh draw would be: scored against itself too, i
 Everything is written for the lower tail; the upper tail is the lower tail of the negated values.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.compute.simd.jit import helper, scalar_kernel
+from xr_scores.inference.envelopes.heaps import Tail, push, scan, sort
 
-_STRETCH = 64
-_TAIL = 8  # order statistics that set the scale of the extrapolation beyond the most extreme draw
+__all__ = [
+    "Extremes",
+    "Observed",
+    "Tail",
+    "extremes",
+    "largest_deviations",
+    "least_depths",
+    "left_out",
+    "needed",
+    "observed_depths",
+    "push",
+    "sort",
+    "still_needed",
+    "value_at_depth",
+]
 
-
-class Tail(NamedTuple):
-    """The lowest values at each location in ascending order, (locations, kept), and the draws that gave them."""
-
-    values: np.ndarray
-    draws: np.ndarray
+_SIGNS = (1, -1)  # that turn the lower and the upper tail into a lower one
+_SCALE_STATISTICS = 8  # order statistics that set the scale of the extrapolation beyond the most extreme draw
+_SPARE_STATISTICS = _SCALE_STATISTICS + 2  # kept beyond the depth that is needed
+_UNEVEN_TAILS = 1.15  # a tail may get more than its share of the extreme draws; a rule of thumb
+_DRAWS_PER_HEAP_ENTRY = 20  # with more, a heap is used in place of a sort; a rule of thumb
+_VALUES_AT_ONCE = 2**16
+_LEAST_SPREAD_LEFT = 1e-12  # to the other draws, if one draw makes all of it
 
 
 class Observed(NamedTuple):
@@ -34,24 +48,40 @@ class Observed(NamedTuple):
 
     @classmethod
     def start(cls, value: np.ndarray) -> "Observed":
-        return cls(value, np.zeros(len(value), int), np.full(len(value), -np.inf), np.full(len(value), np.inf))
+        """Before any draw."""
+        size = len(value)
+        return cls(value, rank=np.zeros(size, int), below=np.full(size, -np.inf), above=np.full(size, np.inf))
 
     @classmethod
     def beside(cls, value: np.ndarray, rank: np.ndarray, tail: Tail) -> "Observed":
         """With its neighbours from a sorted tail. Beyond that, no depth is finer than the rank."""
-        rows, kept = np.arange(len(value)), tail.values.shape[1]
-        below = np.where((rank > 0) & (rank <= kept), tail.values[rows, np.clip(rank - 1, 0, kept - 1)], value)
-        return cls(value, rank, below, np.where(rank < kept, tail.values[rows, np.minimum(rank, kept - 1)], np.inf))
+        locations = np.arange(len(value))
+        kept = tail.values.shape[1]
+        previous = tail.values[locations, np.clip(rank - 1, 0, kept - 1)]
+        following = tail.values[locations, np.minimum(rank, kept - 1)]
+        below = np.where((rank > 0) & (rank <= kept), previous, value)
+        above = np.where(rank < kept, following, np.inf)
+        return cls(value, rank, below, above)
 
     def update(self, draws: np.ndarray) -> "Observed":
         """Take in draws of (locations, draws)."""
-        under = draws <= self.value[:, None]
-        below, above = (
-            draws.max(axis=1, where=under, initial=-np.inf),
-            draws.min(axis=1, where=~under, initial=np.inf),
-        )
+        is_under = draws <= self.value[:, None]
+        below = draws.max(axis=1, where=is_under, initial=-np.inf)
+        above = draws.min(axis=1, where=~is_under, initial=np.inf)
         return Observed(
-            self.value, self.rank + under.sum(axis=1), np.maximum(self.below, below), np.minimum(self.above, above)
+            value=self.value,
+            rank=self.rank + is_under.sum(axis=1),
+            below=np.maximum(self.below, below),
+            above=np.minimum(self.above, above),
+        )
+
+    def mapped(self, scale: float, shift: np.ndarray) -> "Observed":
+        """Among ``(shift + draws) / scale``, for a positive scale."""
+        return Observed(
+            value=(self.value + shift) / scale,
+            rank=self.rank,
+            below=(self.below + shift) / scale,
+            above=(self.above + shift) / scale,
         )
 
 
@@ -65,151 +95,150 @@ class Extremes(NamedTuple):
 
     def mapped(self, scale: float, shift: np.ndarray) -> "Extremes":
         """Those of ``(shift + draws) / scale``; a negative scale swaps the tails."""
-        tails, seen, size = [], [], abs(scale)
-        for sign, tail, own in zip((1, -1), self.tails, self.seen):
-            tails.append(Tail((tail.values + sign * shift[:, None]) / size, tail.draws))
-            value, below, above = ((part + sign * shift) / size for part in (own.value, own.below, own.above))
-            seen.append(Observed(value, own.rank, below, above))
-        order = 1 if scale > 0 else -1
-        return Extremes(tails[::order], seen[::order], (self.mean + shift) / scale, self.sd / size)
+        size = abs(scale)
+        tails = []
+        seen = []
+        for sign, tail, observed in zip(_SIGNS, self.tails, self.seen):
+            signed_shift = sign * shift
+            tails.append(Tail((tail.values + signed_shift[:, None]) / size, tail.draws))
+            seen.append(observed.mapped(size, signed_shift))
+        if scale < 0:
+            tails.reverse()
+            seen.reverse()
+        return Extremes(tails, seen, mean=(self.mean + shift) / scale, sd=self.sd / size)
 
 
 def still_needed(depths: np.ndarray) -> int:
     """How many order statistics of further locations could lower these least depths, or set the band."""
-    return min(len(depths), int(depths.max()) + _TAIL + 2)
+    return min(len(depths), int(depths.max()) + _SPARE_STATISTICS)
 
 
 def needed(rank: int, tails: int, n_draws: int) -> int:
     """How many order statistics of a tail are enough for the band, even if all locations move as one."""
-    return min(n_draws, int(1.15 * rank / tails) + _TAIL + 2)
+    return min(n_draws, int(_UNEVEN_TAILS * rank / tails) + _SPARE_STATISTICS)
 
 
-@helper
-def _replace_highest(values: np.ndarray, draws: np.ndarray, value: float, draw: int) -> None:
-    """In a heap with its highest value first."""
-    j = 0
-    while 2 * j + 1 < len(values):
-        child = 2 * j + 1
-        if child + 1 < len(values) and values[child + 1] > values[child]:
-            child += 1
-        if values[child] <= value:
-            break
-        values[j], draws[j], j = values[child], draws[child], child
-    values[j], draws[j] = value, draw
+def _tails_in_order(draws: np.ndarray, order: np.ndarray, kept: int | None) -> list[Tail]:
+    """Both tails, from the two ends of ``order``."""
+    ends = (order[:, :kept], order[:, ::-1][:, :kept])
+    return [Tail(sign * np.take_along_axis(draws, end, axis=1), end) for sign, end in zip(_SIGNS, ends)]
 
 
-@scalar_kernel
-def push(tail: Tail, batch: np.ndarray, first: int) -> None:
-    """Take in draws of (locations, batch), the first numbered ``first``. Rows are heaps until ``sort``."""
-    for i in range(len(batch)):
-        values, draws = tail.values[i], tail.draws[i]
-        for b in range(batch.shape[1]):
-            if batch[i, b] < values[0]:
-                _replace_highest(values, draws, batch[i, b], first + b)
+def _tails_and_ranks(draws: np.ndarray, observed: np.ndarray, kept: int | None) -> tuple[list[Tail], np.ndarray]:
+    """Both tails, and the observed value's rank in each."""
+    n_draws = draws.shape[1]
+    if kept is not None and _DRAWS_PER_HEAP_ENTRY * kept < n_draws:
+        tails, ranks = scan(draws, observed, kept)
+        for tail in tails:
+            sort(tail)
+        return tails, ranks
+
+    _, ranks = scan(draws, observed, kept=1)
+    if kept is None:
+        as_drawn = np.broadcast_to(np.arange(n_draws), draws.shape)
+        return _tails_in_order(draws, as_drawn, kept), ranks
+    return _tails_in_order(draws, np.argsort(draws, axis=1), kept), ranks
 
 
-def sort(tail: Tail) -> None:
-    for start in range(0, len(tail.values), 256):
-        order = np.argsort(tail.values[start : start + 256], axis=1)
-        for part in tail:
-            part[start : start + 256] = np.take_along_axis(part[start : start + 256], order, axis=1)
-
-
-@scalar_kernel
-def _scan(draws: np.ndarray, observed: np.ndarray, low: Tail, high: Tail, ranks: np.ndarray) -> None:
-    """One pass, in stretches that the processor takes at once and of which most hold nothing extreme."""
-    for i in range(len(draws)):
-        row, value, lowest, highest, under, over = draws[i], observed[i], low.values[i], high.values[i], 0, 0
-        for j in range(len(row)):
-            under += row[j] <= value
-            over += row[j] >= value
-        ranks[0, i], ranks[1, i] = under, over
-        for first in range(0, len(row), _STRETCH):
-            stretch, floor, ceiling, extreme = row[first : first + _STRETCH], lowest[0], -highest[0], 0
-            for j in range(len(stretch)):
-                extreme += (stretch[j] < floor) | (stretch[j] > ceiling)
-            for j in range(len(stretch) if extreme else 0):
-                if stretch[j] < lowest[0]:
-                    _replace_highest(lowest, low.draws[i], stretch[j], first + j)
-                if -stretch[j] < highest[0]:
-                    _replace_highest(highest, high.draws[i], -stretch[j], first + j)
-
-
-def extremes(draws: np.ndarray, observed: np.ndarray, kept: int | None, moments: Any = None) -> Extremes:
+def extremes(
+    draws: np.ndarray, observed: np.ndarray, kept: int | None, moments: tuple[np.ndarray, np.ndarray] | None = None
+) -> Extremes:
     """Of draws of (locations, draws), with so many in each tail; with None, all of them in no order.
 
     ``moments`` are their mean and standard deviation, if those are known.
     """
-    count, n = draws.shape
-    by_heap = kept is not None and 20 * kept < n
-    shape = (count, kept if kept and by_heap else 1)
-    tails = [Tail(np.full(shape, np.inf), np.zeros(shape, np.intp)) for _ in range(2)]
-    ranks = np.zeros((2, count), np.intp)
-    _scan(np.ascontiguousarray(draws), np.ascontiguousarray(observed), *tails, ranks)
-    if by_heap:
-        for tail in tails:
-            sort(tail)
+    tails, ranks = _tails_and_ranks(draws, observed, kept)
+    if moments is None:
+        with np.errstate(invalid="ignore"):
+            mean = draws.mean(axis=1)
+            sd = draws.std(axis=1, ddof=1)
     else:
-        order = np.broadcast_to(np.arange(n), draws.shape) if kept is None else np.argsort(draws, axis=1)
-        pairs = ((1, order[:, :kept]), (-1, order[:, ::-1][:, :kept]))
-        tails = [Tail(sign * np.take_along_axis(draws, own, axis=1), own) for sign, own in pairs]
-    with np.errstate(invalid="ignore"):
-        mean, sd = moments or (draws.mean(axis=1), draws.std(axis=1, ddof=1))
-    seen = [Observed.beside(sign * observed, rank, tail) for sign, rank, tail in zip((1, -1), ranks, tails)]
+        mean, sd = moments
+    seen = [Observed.beside(sign * observed, rank, tail) for sign, rank, tail in zip(_SIGNS, ranks, tails)]
     return Extremes(tails, seen, mean, sd)
 
 
-def _scale(values: np.ndarray) -> np.ndarray:
+def _exponential_scale(values: np.ndarray) -> np.ndarray:
     """The scale of an exponential tail fitted to the lowest of the sorted values along the last axis."""
-    count = min(_TAIL, values.shape[-1] - 1)
-    return values[..., count] - values[..., :count].mean(axis=-1) if count else 0 * values[..., 0]
+    count = min(_SCALE_STATISTICS, values.shape[-1] - 1)
+    if count == 0:
+        return 0 * values[..., 0]  # NaN stays NaN
+    return values[..., count] - values[..., :count].mean(axis=-1)
 
 
-def _depth(value: np.ndarray, count: np.ndarray, below: np.ndarray, above: np.ndarray, scale: np.ndarray) -> np.ndarray:
-    """A continuous rank: ``count`` and the way to the next draw; under 1 beyond the lowest draw."""
+def _depth(place: Observed, scale: np.ndarray) -> np.ndarray:
+    """A continuous rank: the rank and the way to the next draw; under 1 beyond the lowest draw."""
+    value, rank, below, above = place
     with np.errstate(all="ignore"):
-        return np.where(count == 0, np.exp((value - above) / scale), count + (value - below) / (above - below))
+        extrapolated = np.exp((value - above) / scale)
+        interpolated = rank + (value - below) / (above - below)
+    return np.where(rank == 0, extrapolated, interpolated)
+
+
+def _in_parts(usable: np.ndarray, kept: int) -> list[np.ndarray]:
+    """The usable locations, a few at a time."""
+    locations = np.flatnonzero(usable)
+    return np.array_split(locations, 1 + len(locations) * kept // _VALUES_AT_ONCE)
+
+
+def _ranks_among_others(values: np.ndarray, next_values: np.ndarray) -> np.ndarray:
+    """For sorted rows, how many other values are at or below each. So ties are as deep as the deepest of them."""
+    kept = values.shape[1]
+    ends_of_ties = np.where(next_values > values, np.arange(kept), kept - 1)
+    return np.minimum.accumulate(ends_of_ties[:, ::-1], axis=1)[:, ::-1]
 
 
 def least_depths(tail: Tail, usable: np.ndarray, n_draws: int) -> np.ndarray:
     """Each draw's least depth among the others, over the usable locations; capped where it was not kept."""
-    kept, rows = tail.values.shape[1], np.flatnonzero(usable)
-    depths = np.full(n_draws, float(n_draws if kept == n_draws else kept - 1))
-    for part in np.array_split(rows, 1 + len(rows) * kept // 2**16):
-        values, draws = tail.values[part], tail.draws[part]
-        above = np.c_[values[:, 1:], np.full(len(values), np.inf)]
-        # Ties are as deep as the deepest of them.
-        top = np.minimum.accumulate(np.where(above > values, np.arange(kept), kept - 1)[:, ::-1], axis=1)[:, ::-1]
-        row, rank = np.nonzero(top < depths[draws])
-        top = top[row, rank]
-        own = _depth(values[row, rank], top, values[row, top - 1], above[row, top], _scale(values[:, 1:])[row])
-        np.fmin.at(depths, draws[row, rank], own)
+    kept = tail.values.shape[1]
+    cap = n_draws if kept == n_draws else kept - 1
+    depths = np.full(n_draws, float(cap))
+    for part in _in_parts(usable, kept):
+        values = tail.values[part]
+        draws = tail.draws[part]
+        next_values = np.c_[values[:, 1:], np.full(len(values), np.inf)]
+        ranks = _ranks_among_others(values, next_values)
+
+        # A depth is at least its rank, so only these values can lower their draw's.
+        row, column = np.nonzero(ranks < depths[draws])
+        rank = ranks[row, column]
+        place = Observed(values[row, column], rank, below=values[row, rank - 1], above=next_values[row, rank])
+        scale_without_lowest = _exponential_scale(values[:, 1:])
+        np.fmin.at(depths, draws[row, column], _depth(place, scale_without_lowest[row]))
     return depths
 
 
 def observed_depths(tail: Tail, observed: Observed) -> np.ndarray:
-    return _depth(observed.value, observed.rank, observed.below, observed.above, _scale(tail.values))
+    return _depth(observed, _exponential_scale(tail.values))
 
 
 def value_at_depth(values: np.ndarray, depth: float) -> np.ndarray:
     """The inverse of the depth, for sorted values along the last axis."""
     depth = float(np.reshape(depth, ()))
+    if depth <= 0:
+        return values[..., 0] - np.inf
     if depth < 1:
-        return values[..., 0] + _scale(values) * np.log(depth) if depth > 0 else values[..., 0] - np.inf
-    j = min(int(depth), values.shape[-1] - 1)
-    return values[..., j - 1] + min(depth - j, 1) * (values[..., j] - values[..., j - 1])
+        return values[..., 0] + _exponential_scale(values) * np.log(depth)
+    rank = min(int(depth), values.shape[-1] - 1)
+    below = values[..., rank - 1]
+    above = values[..., rank]
+    return below + min(depth - rank, 1) * (above - below)
 
 
 def largest_deviations(tail: Tail, mean: np.ndarray, sd: np.ndarray, usable: np.ndarray, n_draws: int) -> np.ndarray:
     """Each draw's largest (mean - value) / sd; an upper bound where it was not kept."""
-    largest, rows, is_whole = np.full(n_draws, -np.inf), np.flatnonzero(usable), tail.values.shape[1] == n_draws
-    for part in np.array_split(rows, 1 + len(rows) * tail.values.shape[1] // 2**16):
+    kept = tail.values.shape[1]
+    largest = np.full(n_draws, -np.inf)
+    for part in _in_parts(usable, kept):
         deviations = (mean[part, None] - tail.values[part]) / sd[part, None]
         np.maximum.at(largest, tail.draws[part].ravel(), deviations.ravel())
-        largest = largest if is_whole else np.maximum(largest, deviations[:, -1].max(initial=-np.inf))
+        if kept != n_draws:  # a draw that was not kept deviates no more than the last that was
+            largest = np.maximum(largest, deviations[:, -1].max(initial=-np.inf))
     return largest
 
 
 def left_out(distance: np.ndarray, n: int) -> np.ndarray:
     """A draw's standardised (or Mahalanobis) distance from all n draws as its distance from the others."""
-    return distance * n / (n - 1) * np.sqrt((n - 2) / np.maximum(n - 1 - distance**2 * n / (n - 1), 1e-12))
+    from_mean_of_others = distance * n / (n - 1)
+    squares_of_others = np.maximum(n - 1 - distance**2 * n / (n - 1), _LEAST_SPREAD_LEFT)
+    return from_mean_of_others * np.sqrt((n - 2) / squares_of_others)

@@ -3,8 +3,12 @@
 Gaussian multipliers times a residual series of norm 1 are exactly standard normal. Each location thus draws from its
 own posterior, and locations are correlated as their residuals are. Replicates take their normals from a pool, in
 different combinations, which spares most products.
+
+A replicate needs one normal for each of the k coefficients, and one more for the error in the variance. The loadings
+turn the first k into standardised errors at the probes, which are the points where the smooth is evaluated.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,67 +16,109 @@ import numpy as np
 from xr_scores.compute.simd.jit import scalar_kernel
 from xr_scores.inference.multipliers import BATCH, Multipliers
 
-SKETCH = 256
-_AT_ONCE = 2**17  # normals, which then stay in the processor's cache
+SKETCH = 256  # the most values that a series is left with
+
+# The least size of the pool, by rules of thumb.
+_NORMALS_PER_REPLICATE = 2
+_BATCHES_PER_COEFFICIENT = 4
+
+_NORMALS_AT_ONCE = 2**17  # which then stay in the processor's cache
+_FEWEST_LOCATIONS_AT_ONCE = 16
+
+_LEAST_WEIGHT = np.float32(1e-6)  # keeps the inverse finite for a coefficient without loadings
+_ROUNDING_MARGIN = np.float32(1.0001)  # keeps a bound a bound in single precision
+_USEFUL_WEIGHT = 0.8  # the mean weight below which a weighted length is the better bound; a rule of thumb
+_LEAST_CUBE_ROOT = np.float32(0.05)  # of chi-square over dof, which its normal approximation could take below 0
+
+_ZERO = np.float32(0)
+_ONE = np.float32(1)
 
 
 def _sketch(residuals: np.ndarray) -> np.ndarray:
     """Fold long series of (locations, n) onto 256 sums, which keeps the correlations between locations."""
-    count, n = residuals.shape
+    n_locations, n = residuals.shape
     if n <= SKETCH:
         return residuals
     signs = np.random.default_rng(0).choice(np.array([-1, 1], np.float32), n)
-    folded = np.zeros((count, SKETCH), np.float32)
+    folded = np.zeros((n_locations, SKETCH), np.float32)
     for first in range(0, n, SKETCH):
-        folded[:, : n - first] += residuals[:, first : first + SKETCH] * signs[first : first + SKETCH]
+        steps = slice(first, first + SKETCH)
+        folded[:, : n - first] += residuals[:, steps] * signs[steps]
     return folded / np.linalg.norm(folded, axis=1, keepdims=True)
 
 
 def _reach(loadings: np.ndarray) -> np.ndarray:
     """Weights w with (loadings.z)^2 <= w.z^2 at every probe (Cauchy and Schwarz), for (locations, k, probes)."""
     squares = loadings**2
+    weights = np.sqrt(squares.mean(axis=2)) + _LEAST_WEIGHT
+    needed_factors = np.einsum("lkt,lk->lt", squares, 1 / weights)  # at each probe
+    weights *= needed_factors.max(axis=1, keepdims=True) * _ROUNDING_MARGIN
     # A smooth leans on few of its coefficients. If they all count alike, the plain length is the better bound.
-    weights = np.sqrt(squares.mean(axis=2)) + np.float32(1e-6)
-    weights *= np.einsum("lkt,lk->lt", squares, 1 / weights).max(axis=1, keepdims=True) * np.float32(1.0001)
-    return np.where(weights.mean(axis=1, keepdims=True) < 0.8, weights, np.float32(1))
+    is_useful = weights.mean(axis=1, keepdims=True) < _USEFUL_WEIGHT
+    return np.where(is_useful, weights, _ONE)
 
 
 @scalar_kernel
 def _raise_maxima(
-    pools: np.ndarray, scales: np.ndarray, loadings: np.ndarray, reach: np.ndarray, variances: np.ndarray,
-    starts: np.ndarray, side: int, pool: np.ndarray, lengths: np.ndarray, errors: np.ndarray, maxima: np.ndarray,
-) -> None:  # fmt: skip
+    pools: np.ndarray,  # (locations, pool size)
+    scales: np.ndarray,  # of each location's pool
+    loadings: np.ndarray,  # (locations, k, probes)
+    reach: np.ndarray,  # (locations, k)
+    root_variances: np.ndarray,  # of the cube root of chi-square over dof, at each location
+    starts: np.ndarray,  # (k + 1,): where in the pool the first replicate finds each of its normals
+    side: int,
+    pool: np.ndarray,  # scratch memory, as are the next two
+    squared_lengths: np.ndarray,
+    errors: np.ndarray,
+    maxima: np.ndarray,
+) -> None:
     """No error exceeds the length of its normals, weighted by ``reach``, so most replicates cannot beat their best."""
-    size, (_, k, n_probes), zero = pools.shape[1], loadings.shape, np.float32(0)
-    for i in range(len(pools)):
-        own, again = pools[i], pool[size:]
-        for j in range(size):
-            pool[j] = own[j] * scales[i]
-        for b in range(len(maxima)):
-            again[b], lengths[b] = pool[b], zero
+    pool_size = pools.shape[1]
+    _, k, n_probes = loadings.shape
+    for location in range(len(pools)):
+        unscaled = pools[location]
+        for j in range(pool_size):
+            pool[j] = unscaled[j] * scales[location]
+        past_end = pool[pool_size:]  # the pool begins again here, so that no index has to wrap around
+        for replicate in range(len(maxima)):
+            past_end[replicate] = pool[replicate]
+            squared_lengths[replicate] = _ZERO
+
         for j in range(k):
-            normals, weight = pool[starts[j] :], reach[i, j]
-            for b in range(len(maxima)):
-                lengths[b] += weight * normals[b] * normals[b]
-        normals, centre, spread = pool[starts[k] :], np.float32(1) - variances[i], np.sqrt(variances[i])
-        for b in range(len(maxima)):
-            # The last normal becomes the cube root of chi-square over dof (Wilson and Hilferty).
-            root = max(centre + spread * normals[b], np.float32(0.05))
-            if lengths[b] < root * root * root * maxima[b] * abs(maxima[b]):
+            normals = pool[starts[j] :]
+            weight = reach[location, j]
+            for replicate in range(len(maxima)):
+                squared_lengths[replicate] += weight * normals[replicate] * normals[replicate]
+
+        # The last normal becomes the cube root of chi-square over dof (Wilson and Hilferty 1931).
+        normals = pool[starts[k] :]
+        centre = _ONE - root_variances[location]
+        spread = np.sqrt(root_variances[location])
+        for replicate in range(len(maxima)):
+            root = max(centre + spread * normals[replicate], _LEAST_CUBE_ROOT)
+            if squared_lengths[replicate] < root * root * root * maxima[replicate] * abs(maxima[replicate]):
                 continue
-            for t in range(n_probes):
-                errors[t] = zero
+
+            for probe in range(n_probes):
+                errors[probe] = _ZERO
             for j in range(k):
-                normal, weights = pool[starts[j] + b], loadings[i, j]
-                for t in range(n_probes):
-                    errors[t] += normal * weights[t]
+                normal = pool[starts[j] + replicate]
+                loading = loadings[location, j]
+                for probe in range(n_probes):
+                    errors[probe] += normal * loading[probe]
+
             chi = root * np.sqrt(root)
-            best, beaten = maxima[b] * chi, np.int32(0)
-            for t in range(n_probes):  # this loop has no branch, and spares most replicates the next
-                beaten |= np.int32(abs(errors[t]) > best)
-            for t in range(n_probes if beaten else 0):
-                if (error := abs(errors[t]) if side == 0 else errors[t] * np.float32(side)) > best:
-                    best, maxima[b] = error, error / chi
+            best = maxima[replicate] * chi
+            may_be_beaten = np.int32(0)
+            for probe in range(n_probes):  # this loop has no branch, and spares most replicates the next
+                may_be_beaten |= np.int32(abs(errors[probe]) > best)
+            if not may_be_beaten:
+                continue
+            for probe in range(n_probes):
+                error = abs(errors[probe]) if side == 0 else errors[probe] * np.float32(side)
+                if error > best:
+                    best = error
+                    maxima[replicate] = error / chi
 
 
 @dataclass
@@ -85,24 +131,41 @@ class Draws:
     side: int
 
     def __post_init__(self) -> None:
-        self.residuals, k = _sketch(self.residuals), self.loadings.shape[2]
-        pooled = max(2 * -(-self.n_boot // BATCH), 4 * k)
-        batches = Multipliers("gaussian", self.residuals.shape[1], pooled * BATCH, self.seed).batches()
-        self.multipliers = batches.transpose(1, 0, 2).reshape(batches.shape[1], -1)
+        self.residuals = _sketch(self.residuals)
+        n = self.residuals.shape[1]
+        k = self.loadings.shape[2]
+        n_batches = max(_NORMALS_PER_REPLICATE * math.ceil(self.n_boot / BATCH), _BATCHES_PER_COEFFICIENT * k)
+        self.pool_size = n_batches * BATCH
+        batches = Multipliers("gaussian", n=n, n_boot=self.pool_size, seed=self.seed).batches()
+        self.multipliers = batches.transpose(1, 0, 2).reshape(n, self.pool_size)
         # Each coefficient walks through the pool from a start of its own, so no replicate uses a value twice.
-        self.starts = BATCH * np.random.default_rng([self.seed, 1]).choice(pooled, k + 1, replace=False)
+        self.starts = BATCH * np.random.default_rng([self.seed, 1]).choice(n_batches, k + 1, replace=False)
 
     def maxima(self, locations: slice) -> np.ndarray:
         """The largest error over these locations in each replicate."""
-        maxima, size = np.full(self.n_boot, -np.inf, np.float32), self.multipliers.shape[1]
-        first, last, _ = locations.indices(len(self.dof))
-        for start in range(first, last, count := max(16, _AT_ONCE // size)):
-            part = slice(start, min(start + count, last))
-            pools = self.residuals[part] @ self.multipliers
-            scales = size / np.einsum("lb,lb->l", pools, pools)  # so that each pool has a mean square of exactly 1
-            loadings = np.ascontiguousarray(self.loadings[part].mT)
-            memory = np.empty((3, size + self.n_boot + loadings.shape[2]), np.float32)
-            variance = (2 / (9 * self.dof[part])).astype(np.float32)
-            reach = _reach(loadings)
-            _raise_maxima(pools, np.sqrt(scales), loadings, reach, variance, self.starts, self.side, *memory, maxima)
+        maxima = np.full(self.n_boot, -np.inf, np.float32)
+        first, end, _ = locations.indices(len(self.dof))
+        at_once = max(_FEWEST_LOCATIONS_AT_ONCE, _NORMALS_AT_ONCE // self.pool_size)
+        for start in range(first, end, at_once):
+            self._take_in(slice(start, min(start + at_once, end)), maxima)
         return maxima.astype(np.float64)
+
+    def _take_in(self, locations: slice, maxima: np.ndarray) -> None:
+        """Raise the maxima to the errors at a few locations."""
+        pools = self.residuals[locations] @ self.multipliers
+        squares = np.einsum("lb,lb->l", pools, pools)
+        loadings = np.ascontiguousarray(self.loadings[locations].mT)
+        n_probes = loadings.shape[2]
+        _raise_maxima(
+            pools=pools,
+            scales=np.sqrt(self.pool_size / squares),  # so that each pool has a mean square of exactly 1
+            loadings=loadings,
+            reach=_reach(loadings),
+            root_variances=(2 / (9 * self.dof[locations])).astype(np.float32),  # by Wilson and Hilferty
+            starts=self.starts,
+            side=self.side,
+            pool=np.empty(self.pool_size + self.n_boot, np.float32),
+            squared_lengths=np.empty(self.n_boot, np.float32),
+            errors=np.empty(n_probes, np.float32),
+            maxima=maxima,
+        )
