@@ -3,17 +3,23 @@
 import numpy as np
 
 _RIDGE = 1e-12  # on normal equations of about 1, for terms that gaps hide
+_TINY = 1e-300  # in place of a divisor of 0
 _LARGEST_RHO = 0.95
 # A square counts half toward the pair on each side. A little stays if that is a gap, so a few pairs give no wild value.
 _UNPAIRED_SHARE = 0.49
+_FEWEST_FOR_SKEWNESS = 3  # values, below which its correction for a small sample is undefined
+_FEWEST_DOF = 2  # keeps the squared correlation that chance gives below 1
 
 
 def has_gaps(values: np.ndarray) -> bool:
-    return bool(np.isnan(values.max(initial=0)))
+    return bool(np.isnan(values.max(initial=0)))  # one NaN makes the maximum NaN, and this needs no mask
 
 
 def zero_filled(values: np.ndarray) -> np.ndarray:
-    return np.where(np.isnan(values), 0, values) if has_gaps(values) else values
+    """With 0 in the gaps. Without gaps it is the same array, not a copy."""
+    if not has_gaps(values):
+        return values
+    return np.where(np.isnan(values), 0, values)
 
 
 def shared_if_alike(values: np.ndarray) -> np.ndarray:
@@ -43,38 +49,43 @@ def residuals_of(values: np.ndarray, design: np.ndarray) -> np.ndarray:
 def lag_one(residuals: np.ndarray, linked: np.ndarray) -> np.ndarray:
     """The correlation of neighbours within groups. Gaps leave fewer pairs, and do not lower it."""
     filled = zero_filled(residuals)
+    had_gaps = filled is not residuals
     cross = np.einsum("tl,tl->l", filled[1:], filled[:-1])
     breaks = np.flatnonzero(linked[1:] == 0)
     cross -= np.einsum("tl,tl->l", filled[breaks + 1], filled[breaks])
     squares = sum_of_squares(filled)
-    if filled is not residuals:
+    if had_gaps:
         is_unpaired = np.isnan(residuals[1:] + residuals[:-1]) & (linked[1:, None] > 0)
         unpaired = np.sum(filled[1:] ** 2 + filled[:-1] ** 2, axis=0, where=is_unpaired)
         squares -= _UNPAIRED_SHARE * unpaired
-    return np.clip(cross / np.maximum(squares, 1e-300), -_LARGEST_RHO, _LARGEST_RHO)
+    return np.clip(cross / np.maximum(squares, _TINY), -_LARGEST_RHO, _LARGEST_RHO)
 
 
 def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """Without this lag-one correlation, and 0 in the gaps."""
+    """Without this lag-one correlation, and 0 in the gaps. A value with none before it is only scaled."""
     filled = zero_filled(residuals)
+    had_gaps = filled is not residuals
+    innovation_sd = np.sqrt(1 - rho**2)
     white = np.empty_like(filled)
     np.multiply(filled[:-1], -rho, out=white[1:])
     white[1:] += filled[1:]
     starts = linked == 0
-    white[starts] = filled[starts] * np.sqrt(1 - rho**2)
-    if filled is not residuals:
+    white[starts] = filled[starts] * innovation_sd
+    if had_gaps:
         gaps = np.isnan(residuals)
-        white = np.where(np.roll(gaps, 1, axis=0) | gaps, filled * np.sqrt(1 - rho**2), white)
+        in_or_after_gap = np.roll(gaps, 1, axis=0) | gaps
+        white = np.where(in_or_after_gap, filled * innovation_sd, white)
     return white
 
 
 def normalised(filled: np.ndarray) -> np.ndarray:
-    return filled / np.maximum(np.sqrt(sum_of_squares(filled)), 1e-300)
+    """With norm 1 at each location."""
+    return filled / np.maximum(np.sqrt(sum_of_squares(filled)), _TINY)
 
 
 def skewness(unit: np.ndarray) -> np.ndarray:
     """Of residuals with norm 1 and 0 in the gaps, with the usual correction for a small sample."""
-    n = np.maximum(np.count_nonzero(unit, axis=0), 3)
+    n = np.maximum(np.count_nonzero(unit, axis=0), _FEWEST_FOR_SKEWNESS)
     return np.einsum("tl,tl,tl->l", unit, unit, unit) * n * np.sqrt(n - 1) / (n - 2)
 
 
@@ -83,7 +94,10 @@ def independent_locations(unit: np.ndarray, dof: float) -> float:
 
     That is one over the mean squared correlation between them, less what chance alone gives.
     """
-    count = unit.shape[1]
-    products = unit @ unit.T if len(unit) < count else unit.T @ unit
-    chance = 1 / max(dof, 2)
-    return float(1 / np.clip((np.sum(products**2) / count**2 - chance) / (1 - chance), 1 / count, 1))
+    n_steps, n_locations = unit.shape
+    # Both products have the same sum of squares, so the smaller one is taken.
+    products = unit @ unit.T if n_steps < n_locations else unit.T @ unit
+    mean_square = np.sum(products**2) / n_locations**2
+    by_chance = 1 / max(dof, _FEWEST_DOF)
+    shared = (mean_square - by_chance) / (1 - by_chance)
+    return float(1 / np.clip(shared, 1 / n_locations, 1))

@@ -9,6 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
+_WORTH_KEEPING_WHOLE = 0.5  # the columns of a part are copied only once no more than this share of them stays
+
 
 @lru_cache(maxsize=8)
 def combination(n: int) -> np.ndarray:
@@ -20,29 +22,42 @@ def choose(combined: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     """The positions and keys of a block's entries, from each location's combination of residuals."""
     keys = abs(combined)
     keys -= np.floor(keys)
-    chosen = np.argpartition(keys, size)[:size] if len(keys) > size else np.arange(len(keys))
+    if len(keys) <= size:
+        return np.arange(len(keys)), keys
+    chosen = np.argpartition(keys, size)[:size]
     return chosen, keys[chosen]
 
 
 @dataclass
 class Sample:
+    """The samples of blocks add up to that of the field."""
+
     size: int
     parts: list[tuple[np.ndarray, np.ndarray]]  # keys, and columns of (anything, locations)
 
     def __add__(self, other: "Sample") -> "Sample":
-        if not (parts := self.parts + other.parts):
+        parts = self.parts + other.parts
+        if not parts:
             return self
-        last = np.sort(np.concatenate([keys for keys, _ in parts]))[: self.size].max(initial=-np.inf)
+        all_keys = np.concatenate([keys for keys, _ in parts])
+        highest_key = np.sort(all_keys)[: self.size].max(initial=-np.inf)
         kept = []
         for keys, columns in parts:
-            stays = keys <= last
-            if stays.any():  # columns are copied only once half of them are out
-                kept.append((keys, columns) if stays.mean() > 0.5 else (keys[stays], columns[:, stays]))
+            stays = keys <= highest_key
+            if not stays.any():
+                continue
+            if stays.mean() > _WORTH_KEEPING_WHOLE:
+                kept.append((keys, columns))
+            else:
+                kept.append((keys[stays], columns[:, stays]))
         return Sample(self.size, kept)
 
     def columns(self) -> np.ndarray:
-        keys, columns = (np.concatenate(each, axis=-1) for each in zip(*self.parts))
-        return np.ascontiguousarray(columns[:, np.argsort(keys, kind="stable")[: self.size]])
+        """Those of the sampled locations, in the order of their keys."""
+        all_keys = np.concatenate([keys for keys, _ in self.parts])
+        all_columns = np.concatenate([columns for _, columns in self.parts], axis=-1)
+        chosen = np.argsort(all_keys, kind="stable")[: self.size]
+        return np.ascontiguousarray(all_columns[:, chosen])
 
     def __sizeof__(self) -> int:
         return sum(columns.nbytes for _, columns in self.parts)
