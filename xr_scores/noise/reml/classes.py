@@ -9,18 +9,17 @@ Persistence is measured as "memory": atanh of the correlation of neighbouring st
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from xr_scores.inference.shapes import MATCHED, matching
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.noise.reml.histogram import Bin, Histogram, spacing, stratum_of, usual_dof
-from xr_scores.noise.reml.tails import Experiment, distributions_at, error_distribution
+from xr_scores.noise.reml.tails import Experiment, Mapper, Persistence, distributions_at, error_distribution
 
 _WHOLE = 0  # the stratum of series without gaps
+_ORDINARY = 0  # the class of ordinary series
 _N_CLASSES = 13  # in each stratum; the last is open-ended, and begins at a correlation of 0.998 or more
 _CLASS_WIDTH = 0.25  # in memory; two bins of the histogram
 _ALWAYS_ORDINARY = np.arctanh(0.6)  # up to here the tail changes little with the correlation
@@ -37,23 +36,22 @@ _EXTRA_MEMORY = 4.0
 
 _FEWEST_SERIES = 10  # a stratum with fewer is filled up with the estimates of the whole field; a round guess
 _LEAST_EFFORT = 0.125  # of a stratum's simulation, as a share of the band's
-_NEARLY_ONE = 1 - 1e-7
-
-Persistence = Callable[[np.ndarray], np.ndarray]
+_NEARLY_ONE = 1 - 1e-7  # keeps the memory finite
 
 
 def _memory(persistence: np.ndarray) -> np.ndarray:
     return np.arctanh(np.clip(persistence.astype(np.float64), -_NEARLY_ONE, _NEARLY_ONE))
 
 
-def _class_of(memory: np.ndarray, most_ordinary: Any) -> np.ndarray:
+def _class_of(memory: np.ndarray, most_ordinary: np.ndarray | float) -> np.ndarray:
     steps_above = np.ceil((memory - most_ordinary) / _CLASS_WIDTH)
     return np.clip(steps_above, 0, _N_CLASSES - 1).astype(np.intp)
 
 
 def _most_ordinary(memory: np.ndarray, counts: np.ndarray, dof: float) -> float:
     """The memory up to which the series of a stratum are ordinary."""
-    quartile = max(np.quantile(memory, _BULK_QUANTILE, weights=counts, method="inverted_cdf"), 0)
+    quartile = np.quantile(memory, _BULK_QUANTILE, weights=counts, method="inverted_cdf")
+    quartile = max(quartile, 0)
     standard_error = np.cosh(quartile) / np.sqrt(dof)  # of atanh(rho), since rho has the variance (1 - rho^2) / dof
     return float(max(_ALWAYS_ORDINARY, quartile + _BULK_SPREADS * standard_error))
 
@@ -76,22 +74,23 @@ def _filled_up(stratum: int, histogram: Histogram) -> Histogram:
 
 def _effort(stratum: int, histogram: Histogram) -> float:
     """The share of the band's simulation that went to a stratum. With that share, most of it is found in the cache."""
-    own = np.sqrt(list(_only(stratum, histogram).bins.values())).sum()
-    whole = np.sqrt(list(histogram.bins.values())).sum()
+    own = np.sqrt(_only(stratum, histogram).counts()).sum()
+    whole = np.sqrt(histogram.counts()).sum()
     return max(own / whole, _LEAST_EFFORT)
 
 
 def _persistent_classes(own: Histogram, persistence: Persistence, dof: float) -> tuple[float, dict[int, Histogram]]:
     """Where the ordinary series of a stratum end, and the parameters to simulate for each class beyond."""
-    indices = np.array(list(own.bins)).T[1:]
+    indices = own.indices()
     step = spacing(len(indices))
     memory = _memory(persistence(indices * step))
-    most_ordinary = _most_ordinary(memory, np.array(list(own.bins.values())), dof)
+    most_ordinary = _most_ordinary(memory, own.counts(), dof)
     extra_bins = round(_EXTRA_MEMORY / np.sqrt(dof) / step)
 
     members: dict[int, Counter[Bin]] = defaultdict(Counter)
-    for (key, count), number in zip(own.bins.items(), _class_of(memory, most_ordinary).tolist()):
-        if number > 0:
+    class_numbers = _class_of(memory, most_ordinary).tolist()
+    for (key, count), number in zip(own.bins.items(), class_numbers):
+        if number > _ORDINARY:
             stratum, first, *others = key
             members[number][(stratum, first + extra_bins, *others)] = count
     return most_ordinary, {number: Histogram(bins, own.patterns) for number, bins in members.items()}
@@ -106,7 +105,8 @@ class Classes:
 
     @property
     def n_strata(self) -> int:
-        return int(stratum_of(np.array(self.p + 1), self.n, self.p)) + 1
+        shortest = np.array(self.p + 1)
+        return int(stratum_of(shortest, self.n, self.p)) + 1
 
     @property
     def size(self) -> int:
@@ -119,7 +119,7 @@ class Classes:
         persistence: Persistence,
         shared: TailTable,
         exact_at: float,
-        mapper: Any = map,
+        mapper: Mapper = map,
     ) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         """For each stratum, the memory up to which it is ordinary; and for each class, the parts of its shape.
 
@@ -133,20 +133,22 @@ class Classes:
             if stratum == _WHOLE or len(strata) == 1:
                 ordinary = shared
             else:
-                ordinary = error_distribution(experiment, own, persistence, mapper, effort=_effort(stratum, histogram))
+                effort = _effort(stratum, histogram)
+                ordinary = error_distribution(experiment, own, persistence, mapper=mapper, effort=effort)
             dof = usual_dof(stratum, self.n, self.p)
             most_ordinary[stratum], persistent = _persistent_classes(own, persistence, dof)
-            found = dict(zip(persistent, distributions_at(experiment, list(persistent.values()), mapper)))
-            found[0] = ordinary
-            for number in sorted(found):
-                for name, value in matching(found[number], exact_at).items():
+            distributions = distributions_at(experiment, list(persistent.values()), mapper)
+            by_class = dict(zip(persistent, distributions))
+            by_class[_ORDINARY] = ordinary
+            for number in sorted(by_class):
+                for name, value in matching(by_class[number], exact_at).items():
                     shapes[name][stratum, number:] = value  # a class without a bin of its own takes the one below
         return most_ordinary, {name: table.ravel() for name, table in shapes.items()}
 
     def index(self, n_obs: np.ndarray, persistence: np.ndarray, most_ordinary: np.ndarray) -> np.ndarray:
         """Each location's place in the tables of shapes. Without a fit its persistence is NaN, and its place -1."""
-        lengths = np.arange(self.n + 1).clip(self.p + 1)
-        stratum = stratum_of(lengths, self.n, self.p)[n_obs]
+        all_lengths = np.arange(self.n + 1).clip(min=self.p + 1)
+        stratum = stratum_of(all_lengths, self.n, self.p)[n_obs]
         index = np.where(np.isnan(persistence), -1, stratum * _N_CLASSES)
         high = persistence > np.tanh(_ALWAYS_ORDINARY)
         index[high] += _class_of(_memory(persistence[high]), most_ordinary[stratum[high]])

@@ -15,12 +15,18 @@ from xr_scores.compute.simd.lanes import WIDTH
 Bin = tuple[int, ...]
 
 _STRATUM_RATIO = 1.3
+
+# The spacing of bins for one parameter, and for several.
+_SPACING_OF_ONE = 0.125
+_SPACING_OF_SEVERAL = 0.25
+
+_MOST_PATTERNS = WIDTH  # of gaps in a stratum: one for each lane of a simulated tile
 _SCRAMBLE = np.uint64(0x9E3779B97F4A7C15)  # hashes are sums over the steps, and short records must not come first
 
 
 def spacing(n_parameters: int) -> float:
     """The distance between the centres of bins, on the scale of atanh."""
-    return 0.125 if n_parameters == 1 else 0.25
+    return _SPACING_OF_ONE if n_parameters == 1 else _SPACING_OF_SEVERAL
 
 
 def stratum_of(n_obs: np.ndarray, n: int, p: int) -> np.ndarray:
@@ -36,16 +42,23 @@ def usual_dof(stratum: int, n: int, p: int) -> float:
 
 @dataclass
 class Histogram:
-    bins: Counter[Bin] = field(default_factory=Counter)
-    # For each stratum, the (up to 16) patterns of gaps with the lowest hashes, as packed bits.
+    bins: Counter[Bin] = field(default_factory=Counter)  # counts may be fractions
+    # For each stratum, the (up to 16) patterns of gaps with the lowest hashes, as packed bits by their hash.
     patterns: dict[int, dict[int, bytes]] = field(default_factory=dict)
 
     def __add__(self, other: "Histogram") -> "Histogram":
-        patterns = {
-            stratum: dict(sorted({**self.patterns.get(stratum, {}), **other.patterns.get(stratum, {})}.items())[:WIDTH])
-            for stratum in {*self.patterns, *other.patterns}
-        }
+        patterns = {}
+        for stratum in {*self.patterns, *other.patterns}:
+            of_both = self.patterns.get(stratum, {}) | other.patterns.get(stratum, {})
+            patterns[stratum] = dict(sorted(of_both.items())[:_MOST_PATTERNS])
         return Histogram(self.bins + other.bins, patterns)
+
+    def indices(self) -> np.ndarray:
+        """Those of the parameters, as (parameters, bins)."""
+        return np.array(list(self.bins)).T[1:]
+
+    def counts(self) -> np.ndarray:
+        return np.array(list(self.bins.values()))
 
 
 def share_between_bins(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -55,18 +68,40 @@ def share_between_bins(theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return below.astype(np.int64), position - below
 
 
-def _count_bins(stratum: np.ndarray, theta: np.ndarray) -> Counter[Bin]:
-    if len(theta) > 1:
-        indices = np.vstack([stratum, np.round(theta / spacing(len(theta))).astype(np.int64)])
-        bins, counts = np.unique(indices, axis=1, return_counts=True)
-        return Counter(dict(zip(map(tuple, bins.T.tolist()), counts.tolist())))
-    below, share = share_between_bins(theta[0])
-    first, span = int(below.min()), int(np.ptp(below)) + 2
-    code, size = stratum * span + (below - first), (int(stratum.max()) + 1) * span
-    upper = np.bincount(code, share, size)
-    weights = np.bincount(code, minlength=size) - upper
-    weights[1:] += upper[:-1]
-    return Counter({(i // span, i % span + first): w for i, w in enumerate(weights.tolist()) if w > 0})
+def _count_at_nearest_bins(stratum: np.ndarray, theta: np.ndarray) -> Counter[Bin]:
+    """For several parameters."""
+    indices = np.round(theta / spacing(len(theta))).astype(np.int64)
+    bins, counts = np.unique(np.vstack([stratum, indices]), axis=1, return_counts=True)
+    return Counter({tuple(key): count for key, count in zip(bins.T.tolist(), counts.tolist())})
+
+
+def _count_between_bins(stratum: np.ndarray, theta: np.ndarray) -> Counter[Bin]:
+    """For one parameter. Each value is shared between the two bins beside it."""
+    below, share_above = share_between_bins(theta)
+    # The bins of all strata are numbered in one row.
+    first = int(below.min())
+    bins_per_stratum = int(np.ptp(below)) + 2
+    n_bins = (int(stratum.max()) + 1) * bins_per_stratum
+    numbers = stratum * bins_per_stratum + (below - first)
+
+    passed_up = np.bincount(numbers, share_above, minlength=n_bins)
+    weights = np.bincount(numbers, minlength=n_bins) - passed_up
+    weights[1:] += passed_up[:-1]
+
+    counts = {}
+    for number, weight in enumerate(weights.tolist()):
+        if weight > 0:
+            own_stratum, offset = divmod(number, bins_per_stratum)
+            counts[own_stratum, first + offset] = weight
+    return Counter(counts)
+
+
+def _first_patterns(tiles: np.ndarray, locations: np.ndarray, hashes: np.ndarray) -> dict[int, bytes]:
+    """Of the gaps of these locations, those with the lowest scrambled hashes."""
+    keys, first_with_key = np.unique(hashes.astype(np.uint64) * _SCRAMBLE, return_index=True)
+    tile, lane = np.divmod(locations[first_with_key[:_MOST_PATTERNS]], WIDTH)
+    packed_gaps = np.packbits(np.isnan(tiles[tile, :, lane]), axis=1)
+    return {key: gaps.tobytes() for key, gaps in zip(keys.tolist(), packed_gaps)}
 
 
 def count_parameters(
@@ -76,13 +111,12 @@ def count_parameters(
     n = tiles.shape[1]
     stratum = np.zeros(len(index), np.int64)
     patterns = {}
-    gappy = np.flatnonzero(n_obs < n)
-    if len(gappy):
-        stratum[gappy] = stratum_of(n_obs[gappy], n, p)
-        for value in np.flatnonzero(np.bincount(stratum[gappy])):
-            members = np.flatnonzero(stratum == value)
-            keys, first = np.unique(hashes[members].astype(np.uint64) * _SCRAMBLE, return_index=True)
-            chosen = index[members[first[:WIDTH]]]
-            gaps = np.packbits(np.isnan(tiles[chosen // WIDTH, :, chosen % WIDTH]), axis=1)
-            patterns[int(value)] = {key: row.tobytes() for key, row in zip(keys.tolist(), gaps)}
-    return Histogram(_count_bins(stratum, theta), patterns)
+    with_gaps = np.flatnonzero(n_obs < n)
+    if len(with_gaps):
+        stratum[with_gaps] = stratum_of(n_obs[with_gaps], n, p)
+        for occupied in np.flatnonzero(np.bincount(stratum[with_gaps])):
+            members = np.flatnonzero(stratum == occupied)
+            patterns[int(occupied)] = _first_patterns(tiles, index[members], hashes[members])
+    if len(theta) > 1:
+        return Histogram(_count_at_nearest_bins(stratum, theta), patterns)
+    return Histogram(_count_between_bins(stratum, theta[0]), patterns)

@@ -4,21 +4,26 @@ Their standard errors are already wide, while their tails are so heavy that a ha
 everyone. So the calibration leaves them out while they are few, and takes them in once they are many.
 """
 
-from typing import Any
-
 import numpy as np
 
-FEW, MANY = 0.1, 0.3  # shares of the domain
+# Shares of the domain.
+FEW = 0.1
+MANY = 0.3
+
+# AR(1) noise holds about n (1 - rho) / 2 independent values, so four of them at a correlation of 1 - 8 / n.
+_FEWEST_INDEPENDENT = 4
+_LOWEST_EDGE = 0.87  # which holds for records of up to about 60 steps; a rule of thumb
 
 
-def edge(n_obs: Any) -> Any:
+def edge(n_obs: np.ndarray | int) -> np.ndarray:
     """The correlation of neighbours beyond which a record holds only about four independent values."""
-    return np.maximum(0.87, 1 - 8 / n_obs)
+    return np.maximum(_LOWEST_EDGE, 1 - 2 * _FEWEST_INDEPENDENT / n_obs)
 
 
 def largest_kept(persistence: np.ndarray, counts: np.ndarray, n_obs: int) -> float:
     """The persistence up to which series take part: the edge, or more if that would leave out many."""
-    return max(edge(n_obs), np.quantile(persistence, 1 - MANY, weights=counts, method="inverted_cdf"))
+    exceeded_by_many = np.quantile(persistence, 1 - MANY, weights=counts, method="inverted_cdf")
+    return float(max(edge(n_obs), exceeded_by_many))
 
 
 def prevalence(persistence: np.ndarray, counts: np.ndarray, n_obs: int) -> float:
