@@ -18,6 +18,11 @@ _STATES = 3
 # Grids of theta = atanh(rho): for AR(1) alone, and for the fast part beside a slow one.
 _THETAS = np.r_[-1.5, -1.1, -0.8, np.arange(-0.5, 1.0, 0.125), 1.0, 1.2, 1.45, 1.75, 2.1, 2.6]
 _FAST_THETAS = (-0.25, 0.0, 0.2, 0.42, 0.7, 1.1)
+# The grid for AR(1) as the only kind: its ends, and the limits of its spacing.
+_LOWEST_THETA = -2
+_HIGHEST_THETA = 3.5
+_FINEST_SPACING = 0.04
+_COARSEST_SPACING = 0.125
 # Most climate series are a little red, and any may be very much so.
 _USUAL_THETA = 0.2
 _THETA_SPREAD = 0.6
@@ -160,8 +165,8 @@ def fixed(rho: float) -> Family:
 @lru_cache(maxsize=8)
 def autoregressive(n: int) -> Family:
     """AR(1) alone, on a grid that is about as fine as n steps can resolve."""
-    spacing = float(np.clip(n**-0.5, 0.04, 0.125))
-    return _family((1, _autoregressions(np.arange(-2, 3.5, spacing))))
+    spacing = float(np.clip(n**-0.5, _FINEST_SPACING, _COARSEST_SPACING))
+    return _family((1, _autoregressions(np.arange(_LOWEST_THETA, _HIGHEST_THETA, spacing))))
 
 
 @lru_cache(maxsize=8)

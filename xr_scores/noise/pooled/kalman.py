@@ -1,6 +1,6 @@
 """The restricted likelihood of every candidate of a family, exactly and in linear time, by Kalman's filter."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from xr_scores.noise.pooled.family import Family
 
 _STEPS_PER_LOGARITHM = 32  # few logarithms, yet no underflow
 _SMALLEST_PIVOT = 1e-100
+_OPERATIONS_PER_STEP = 20  # roughly, to filter one column
 
 
 class Likelihood(NamedTuple):
@@ -135,16 +136,27 @@ def _compare_gaps(seen: Lanes, new_gaps: np.ndarray, alike: np.ndarray) -> None:
             alike[i] &= not some(abs(seen[i, t] - lane(seen[i, t], 0)) > 0.0)
 
 
-def _operations(family: Family, designs: np.ndarray, shared: bool, **others: Any) -> float:
+def _operations(family: Family, designs: np.ndarray, shared: bool, **others: object) -> float:
     p, n = designs.shape[1:3]
-    return len(family.prior) * n * (20 + (2 * p if shared else p * (p + 20)))
+    for_design = 2 * p if shared else p * (p + _OPERATIONS_PER_STEP)
+    return len(family.prior) * n * (_OPERATIONS_PER_STEP + for_design)
 
 
-@kernel("tiles seen designs", "out", "memory by_lane", _operations)
+@kernel(reads="tiles seen designs", writes="out", memory="memory by_lane", operations=_operations)
 def _filter(
-    family: Family, linked: np.ndarray, tiles: np.ndarray, seen: np.ndarray, designs: np.ndarray, shared: bool,
-    new_gaps: np.ndarray, alike: np.ndarray, memory: _Work, by_lane: _Filter, plain: _Filter, out: Likelihood,
-) -> None:  # fmt: skip
+    family: Family,
+    linked: np.ndarray,
+    tiles: np.ndarray,
+    seen: np.ndarray,
+    designs: np.ndarray,
+    shared: bool,
+    new_gaps: np.ndarray,
+    alike: np.ndarray,
+    memory: _Work,
+    by_lane: _Filter,
+    plain: _Filter,
+    out: Likelihood,
+) -> None:
     work = _Work(view(memory.innovations), view(memory.gram), view(memory.cross))
     gains = _Filter(view(by_lane.precision), view(by_lane.gain), view(by_lane.weighted))
     _compare_gaps(view(seen), new_gaps, alike)
@@ -175,7 +187,8 @@ def likelihood(family: Family, linked: np.ndarray, values: np.ndarray, design: n
     np.logical_not(gaps, out=seen, casting="unsafe")
     np.copyto(tiles, 0, where=gaps)
     designs = to_tiles(design)
-    if shared := design.shape[-1] == 1:
+    shared = design.shape[-1] == 1
+    if shared:
         designs[...] = design
 
     p, n = design.shape[:2]

@@ -29,8 +29,10 @@ _MANY_LOCATIONS = 20.0
 _ROUNDS = 80
 _MOMENTUM = 0.85  # with which these rounds do the work of several hundred plain ones
 _LEAST_TILT = 1e-6  # leaves room for a kind of series that is too rare to be in the sample
+_LEAST_LIKELIHOOD = 1e-20  # as a share of a location's largest, which keeps it above 0 in single precision
 
 _OUTLIER_SPREADS = 2.7  # beyond which a location's persistence begins to count as odd; tuned on planted random walks
+_DECILES = (0.1, 0.5, 0.9)  # the lowest, the median and the highest
 _DECILE_RANGE = 2.56  # of the standard normal distribution
 
 
@@ -45,7 +47,7 @@ def learn_prior(
     """
     trust = _TRUST / (1 + (_MANY_LOCATIONS / n_independent) ** 2)
     strength = trust * (n_independent - 1)
-    likelihood = np.maximum(likelihood / likelihood.max(axis=0), 1e-20).astype(np.float32)
+    likelihood = np.maximum(likelihood / likelihood.max(axis=0), _LEAST_LIKELIHOOD).astype(np.float32)
     share = np.ones(likelihood.shape[1], np.float32) if counts is None else counts.astype(np.float32)
     share /= share.sum()
 
@@ -62,7 +64,7 @@ def learn_prior(
     return tilted(tilt)
 
 
-@kernel("squares log_determinant oddness dof", "out")
+@kernel(reads="squares log_determinant oddness dof", writes="out")
 def _weigh(
     usual: np.ndarray,
     odd: np.ndarray,
@@ -104,7 +106,7 @@ class Persistence(NamedTuple):
 
     @classmethod
     def of(cls, rho: np.ndarray, n: float) -> "Persistence":
-        low, centre, high = np.quantile(np.arctanh(rho), [0.1, 0.5, 0.9])
+        low, centre, high = np.quantile(np.arctanh(rho), _DECILES)
         return cls(centre, max((high - low) / _DECILE_RANGE, n**-0.5))
 
     def oddness(self, rho: np.ndarray) -> np.ndarray:
@@ -123,7 +125,7 @@ class _Tails(NamedTuple):
     far: np.ndarray
 
 
-@kernel("weights squares dof variances", "out", "memory")
+@kernel(reads="weights squares dof variances", writes="out", memory="memory")
 def _mix(
     weights: np.ndarray, squares: np.ndarray, dof: np.ndarray, variances: np.ndarray, memory: np.ndarray, out: _Tails
 ) -> None:
@@ -165,7 +167,8 @@ def as_student(
     typical, near, far = (from_tiles(part, len(dof)) for part in tails)
     if n_candidates == 1:
         return np.sqrt(typical), np.broadcast_to(dof, typical.shape)
-    near, far = -2 * np.log(near), -2 * np.log(far)
+    near = -2 * np.log(near)
+    far = -2 * np.log(far)
     width = np.exp(np.interp(np.log(near / far), _LOG_RATIOS, np.log(_WIDTHS)))
     matched = np.clip(near / np.log1p(width), np.minimum(dof, _FEWEST_DOF), dof)
     return _NEAR * np.sqrt(typical / (matched * np.expm1(near / matched))), matched

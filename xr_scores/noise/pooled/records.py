@@ -19,6 +19,7 @@ _MOST_SPANS = 128
 _FEWEST_SPANS = 32
 _FEWEST_YEARS = 15
 _LEAST_KEPT = 0.97  # of a contrast's squared weights, after averaging
+_LEAST_KEPT_OF_TERM = 0.5  # of its sum of squares, for a term to survive averaging
 _MOST_EMPTY = 16  # spans for each one with steps; if there would be more, gaps are shortened to this length
 _FEWEST_LABELLED = 3  # spans, for a label to survive averaging
 
@@ -105,7 +106,7 @@ class Record:
         if not self.is_averaged:
             return np.eye(len(self.basis))
         kept, combinations = np.linalg.eigh(self._averaged_basis @ self._averaged_basis.T)
-        return combinations[:, kept > 0.5].T
+        return combinations[:, kept > _LEAST_KEPT_OF_TERM].T
 
     @property
     def n_filled(self) -> int:
@@ -138,7 +139,7 @@ class Record:
 
 
 def _ever_shorter(count: int, in_years: bool) -> Iterator[Span]:
-    """From the spans that leave about a hundred of ``count`` steps or years."""
+    """From the spans that leave about a hundred of ``count`` steps or years, each a third shorter than the last."""
     length = math.ceil(count / _MOST_SPANS)
     while length:
         yield Span(length, in_years)

@@ -20,6 +20,10 @@ _MOST_STEPS_BY_CHANCE = 3
 _TELLING_VALUES = 5
 _PLAINLY_DIFFERENT = 10  # times the rounding
 
+# So many changes in a row must agree, exactly or up to rounding, for a pair of members to be looked at closely.
+_SUSPECT_IF_EXACT = 2
+_SUSPECT_IF_ROUNDED = 5
+
 
 def _tolerances(members: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By how much the difference of two runs that coincide may change: if it is exact, and if it is rounded."""
@@ -81,7 +85,9 @@ def find_originals(members: np.ndarray) -> np.ndarray | None:
     for later in range(1, len(members)):
         # Looking for a few equal changes in a row is quick, and rules out nearly all pairs.
         apart = abs(changes[:later] - changes[later])
-        are_suspect = _any_in_a_row(apart <= exact, 2) | _any_in_a_row(apart <= rounded, 5)
+        agree_exactly = _any_in_a_row(apart <= exact, _SUSPECT_IF_EXACT)
+        agree_nearly = _any_in_a_row(apart <= rounded, _SUSPECT_IF_ROUNDED)
+        are_suspect = agree_exactly | agree_nearly
         for earlier in np.flatnonzero(are_suspect.any(axis=1)):
             at = are_suspect[earlier]
             repeats = np.zeros(members.shape[1:], bool)

@@ -14,6 +14,8 @@ _VERY_UNEVEN = 1.5  # a range of log variances beyond which noisy spans spoil th
 _SILENT = 0.03  # a standard deviation over the largest, below which a span says nothing of the others' noise
 _DRIFT_WINDOW = 1 / 20  # the standard deviation of the smoothing kernel, as a share of the record
 _DRIFT_DOUBT = 2.5  # by how many times its own noise the drift is discounted; tuned so that chance seldom leaves any
+_FILLING = 1e-3  # this share of the mean energy fills stretches without any value
+_TINY = 1e-300  # in place of a divisor of 0
 
 
 def indicators(codes: np.ndarray, n_labels: int) -> np.ndarray:
@@ -26,7 +28,10 @@ def _refitted(run: Spans, scale: np.ndarray) -> Spans:
 
 
 def _by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
-    squares, dof, rho, together = [], [], [], []
+    squares = []
+    dof = []
+    rho = []
+    together = []
     for run in runs:
         codes = run.record.labels[grouping]
         belongs = indicators(codes, n_labels)
@@ -72,6 +77,10 @@ def without_silent(run: Spans, scale: np.ndarray) -> Spans:
     return thinned if leaves_residuals.all() else scaled.without(silent & leaves_residuals)
 
 
+def _smoothed(energy: np.ndarray, width: float) -> np.ndarray:
+    return gaussian_filter1d(energy, width) + _FILLING * energy.mean()
+
+
 def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarray:
     """The slow course of the field's standard deviation, from whitened residuals of (runs, spans, locations).
 
@@ -82,10 +91,8 @@ def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarr
     dof = (unit != 0) * slack[:, None]
     found = np.sum(unit**2 * dof.sum(axis=(0, 1)), axis=(0, 2))
     expected = dof.sum(axis=(0, 2))
-    # A little of the mean fills stretches without any value.
-    found, expected = (gaussian_filter1d(energy, width) + 1e-3 * energy.mean() for energy in (found, expected))
-    logs = np.log(found / expected)
+    logs = np.log(_smoothed(found, width) / _smoothed(expected, width))
     logs -= logs.mean()
     values_averaged = n_independent * n_runs * 2 * np.sqrt(np.pi) * width
-    trust = 1 - _DRIFT_DOUBT * (2 / values_averaged) / max(np.mean(logs**2), 1e-300)
+    trust = 1 - _DRIFT_DOUBT * (2 / values_averaged) / max(np.mean(logs**2), _TINY)
     return np.exp(0.5 * max(trust, 0) * logs)
