@@ -16,7 +16,7 @@ import xarray as xr
 from helpers import trend_band
 
 import xr_scores as xs
-from xr_scores.plotting import PlotMethods
+from xr_scores.plot.methods import PlotMethods
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("*/*.md")])

@@ -32,7 +32,7 @@ from xr_scores._types import (
     TimeUnit,
 )
 from xr_scores.corr import AR1
-from xr_scores.plotting import PlotMethods
+from xr_scores.plot.methods import PlotMethods
 
 if TYPE_CHECKING:
     from xr_scores.inputs.options import Options

@@ -93,7 +93,8 @@ class PlotMethods:
         >>> xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2).scores.plot().axs.shape
         (1, 1)
         """
-        from xr_scores.plot import Choices, plot
+        from xr_scores.plot.figures import plot
+        from xr_scores.plot.layout import Choices
 
         choices = Choices(
             ax, projection, cmap, col, row, col_wrap, style, together, x, y, coastlines, add_colorbar, add_legend,
