@@ -15,7 +15,7 @@ from matplotlib.contour import ContourSet
 from scipy.ndimage import binary_erosion
 
 import xr_scores as xs
-from xr_scores.plot.marks import VERDICTS
+from xr_scores.plot.field_marks import VERDICTS
 
 BELOW, UNDECIDED, ABOVE = range(3)
 LONLAT = ccrs.PlateCarree()

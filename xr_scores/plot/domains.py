@@ -1,71 +1,143 @@
 """What a result is drawn on: a map, plain axes, or one axis."""
 
-from collections.abc import Hashable
-from typing import Any
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._errors import listing, warn
+from xr_scores._types import Field
 from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
+from xr_scores.geometry.grid import Grid
 from xr_scores.inputs.domain import Domain
-from xr_scores.plot import surfaces
-from xr_scores.plot.layout import Choices
+from xr_scores.plot.choices import Choices
+from xr_scores.plot.plain_axes import plain_mesh
+from xr_scores.plot.surfaces import Surface
 from xr_scores.result.dimensions import is_ordered, roles_of
 from xr_scores.result.sets import SETS, domain_dims, has_band, is_regions
 
+LONE_VALUE = "_target"  # the dimension, of length one, along which a result without any is drawn
 _DRAWN = ("estimate", "lower", "upper", "observed", "semi_axes")
 
 
-def _named_axis(band: xr.Dataset, name: Any) -> Any:
-    if name not in band["estimate"].dims and (name not in band.coords or band[name].ndim != 1):
-        raise ValueError(f"{name!r} is not a one-dimensional coordinate of the band, which has {listing(band.coords)}")
-    return band[name].dims[0]
-
-
-def _covariate(band: xr.Dataset, x: Hashable) -> Hashable:
-    """For the points of a regression: a covariate that orders them, or whose ties are the same point."""
-    for name, c in band.coords.items():
-        if name != x and c.dims == (x,) and c.dtype.kind in "iuf" and c.to_index().nunique() > 1:
-            values = band["estimate"].transpose(x, ...).values.reshape(c.size, -1)[c.values.argsort()]
-            tied = np.diff(np.sort(c.values)) == 0
-            if np.allclose(values[1:][tied], values[:-1][tied], equal_nan=True):
-                return name
-    return x
-
-
-def locate(band: xr.Dataset, truth: Any, choices: Choices) -> tuple[xr.Dataset, surfaces.Surface | Hashable | None]:
-    """What is drawn of the band, computed once, and its surface or else the name of its axis."""
-    facets = [name for name in (choices.row, choices.col) if name is not None]
-    if unknown := [name for name in facets if name not in band.dims]:
+def locate(
+    band: xr.Dataset, choices: Choices, truth: Field | None = None
+) -> tuple[xr.Dataset, Surface | Hashable | None]:
+    """What is drawn of the band, computed once, and its surface or else the name of its axis, if it has one."""
+    unknown = [name for name in choices.facets if name not in band.dims]
+    if unknown:
         raise ValueError(f"cannot make panels of {listing(unknown)}: the dimensions are {listing(band.dims)}")
-    try:
-        grid = None if choices.x or choices.y else find_grid(band)
-    except UnreadableGridError as error:
-        warn(f"there is no map, since {error}")
-        grid = None
-    if grid and (set(grid.dims) & set(facets) or (len(grid.dims) == 2 and 1 in grid.sizes.values())):
-        grid = None
+    grid = _grid_to_map(band, choices)
     if choices.projection is not None and grid is None:
         raise ValueError("projection= needs a map, but no longitude and latitude or grid mapping were found")
-    band = band[[name for name in _DRAWN + SETS * is_regions(band) if name in band.data_vars]]
+
+    band = _what_is_drawn(band, truth).compute()
+    if grid is None:
+        return band, _plain_axes(band, choices)
+
+    from xr_scores.plot.maps import surface_of  # which loads cartopy
+
+    band, grid = with_holes_filled(band, grid)
+    present = has_band(band)
+    occupied = present.any([dim for dim in present.dims if dim not in grid.dims])
+    return band, surface_of(grid, occupied, choices)
+
+
+def drawn_sizes(band: xr.Dataset) -> dict[Hashable, int]:
+    """The dimensions along which the drawing varies. Those of regions include their thresholds and sides."""
+    widest = "inner" if "inner" in band else "estimate"
+    return dict(band[widest].sizes)
+
+
+def only_along(band: xr.Dataset, dims: Sequence[Hashable], layer: str) -> xr.Dataset:
+    """The band without any dimension but these, for a layer, which has no panels to show others in."""
+    others = [dim for dim in drawn_sizes(band) if dim not in dims]
+    varying = [dim for dim in others if band.sizes[dim] > 1]
+    if varying:
+        raise ValueError(
+            f"{layer} draws one layer, but the result also varies along {listing(varying)}; select with .sel"
+        )
+    return band.isel(dict.fromkeys(others, 0))
+
+
+def _grid_to_map(band: xr.Dataset, choices: Choices) -> Grid | None:
+    """The band's horizontal grid, if it is to be drawn as a map."""
+    if choices.x or choices.y:
+        return None
+    try:
+        grid = find_grid(band)
+    except UnreadableGridError as error:
+        warn(f"there is no map, since {error}")
+        return None
+    if grid is None:
+        return None
+    is_cut_into_panels = any(dim in choices.facets for dim in grid.dims)
+    is_transect = len(grid.dims) == 2 and 1 in grid.sizes.values()
+    if is_cut_into_panels or is_transect:
+        return None
+    return grid
+
+
+def _what_is_drawn(band: xr.Dataset, truth: Field | None) -> xr.Dataset:
+    names = [name for name in _DRAWN if name in band.data_vars]
+    if is_regions(band):
+        names += SETS
+    band = band[names]
     if truth is not None:
         band["truth"] = Domain.of(band["estimate"]).align(truth, "truth")
-    band = band.compute()
-    if grid:
-        from xr_scores.plot.maps import surface_of
+    return band
 
-        band, grid = with_holes_filled(band, grid)
-        present = has_band(band)
-        return band, surface_of(grid, present.any([dim for dim in present.dims if dim not in grid.dims]), choices)
 
+def _plain_axes(band: xr.Dataset, choices: Choices) -> Surface | Hashable | None:
+    """A mesh if two axes are named or can be found, and otherwise the name of one axis."""
     roles = roles_of(band)
-    dims = [dim for dim in domain_dims(band) if dim not in facets and band.sizes[dim] > 1]
-    continuous = sorted((dim for dim in dims if is_ordered(band, dim)), key=lambda dim: roles[dim] != "vertical")
+    dims = [dim for dim in domain_dims(band) if dim not in choices.facets and band.sizes[dim] > 1]
+    ordered = [dim for dim in dims if is_ordered(band, dim)]
+    ordered.sort(key=lambda dim: roles[dim] != "vertical")  # vertical ones come first
     named = [name for name in (choices.y, choices.x) if name is not None]
-    free = [dim for dim in continuous if dim not in [_named_axis(band, name) for name in named]]
-    if len(named) == 2 or (not named and len(free) >= 2) or (choices.y and free):
-        x = choices.x or free.pop()
-        return band, surfaces.plain(band[x], band[choices.y or free.pop(0 if roles[free[0]] == "vertical" else -1)])
-    x = (named or continuous or dims or [None])[-1]
-    return band, _covariate(band, x) if roles.get(x) == "point" and not named else x
+    free = [dim for dim in ordered if not _is_named(band, dim, named)]
+
+    both_are_named = len(named) == 2
+    both_are_found = not named and len(free) >= 2
+    x_is_found = bool(choices.y and free)
+    if both_are_named or both_are_found or x_is_found:
+        x = choices.x if choices.x else free.pop()
+        y = choices.y
+        if not y:
+            y = free[0] if roles[free[0]] == "vertical" else free[-1]
+        return plain_mesh(band[x], band[y])
+
+    if named:
+        return named[-1]
+    if not dims:
+        return None
+    x = ordered[-1] if ordered else dims[-1]
+    return _covariate(band, x) if roles.get(x) == "point" else x
+
+
+def _is_named(band: xr.Dataset, dim: Hashable, names: list[Hashable]) -> bool:
+    """Whether any of the coordinates that the user named as axes runs along this dimension."""
+    for name in names:
+        is_coordinate = name in band.coords and band[name].ndim == 1
+        if not is_coordinate and name not in band["estimate"].dims:
+            raise ValueError(
+                f"{name!r} is not a one-dimensional coordinate of the band, which has {listing(band.coords)}"
+            )
+    return any(band[name].dims[0] == dim for name in names)
+
+
+def _covariate(band: xr.Dataset, dim: Hashable) -> Hashable:
+    """For the points of a regression: a covariate that orders them, or whose ties are the same point."""
+    for name, coordinate in band.coords.items():
+        is_covariate = name != dim and coordinate.dims == (dim,) and coordinate.dtype.kind in "iuf"
+        if is_covariate and coordinate.to_index().nunique() > 1 and _ties_agree(band["estimate"], coordinate):
+            return name
+    return dim
+
+
+def _ties_agree(estimate: xr.DataArray, covariate: xr.DataArray) -> bool:
+    """Whether points with the same value of the covariate have the same estimate."""
+    by_point = estimate.transpose(covariate.dims[0], ...).values.reshape(covariate.size, -1)
+    in_order = by_point[covariate.values.argsort()]
+    is_tied = np.diff(np.sort(covariate.values)) == 0
+    return np.allclose(in_order[1:][is_tied], in_order[:-1][is_tied], equal_nan=True)

@@ -2,65 +2,90 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import NamedTuple
 from weakref import WeakSet
 
-import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 
-OURS: WeakSet[Any] = WeakSet()  # the artists that layers drew
+OURS: WeakSet[Artist] = WeakSet()  # the artists that layers drew, and the legends that figures put on the user's axes
 
 
-def _artists(ax: Any) -> list[Any]:
+def _artists(ax: Axes) -> list[Artist]:
     return [*ax.collections, *ax.lines, *ax.patches, *ax.images]
 
 
-def holds_a_field(ax: Any) -> bool:
-    return any(artist.get_array() is not None for artist in (*ax.collections, *ax.images))
-
-
-def _data(ax: Any) -> list[Any]:
-    """Coastlines and the like are none."""
+def _data_artists(ax: Axes) -> list[Artist]:
+    """All but cartopy's coastlines and the like."""
     return [artist for artist in _artists(ax) if not type(artist).__module__.startswith("cartopy.mpl.feature")]
 
 
-def _holds_data(ax: Any) -> bool:
-    return any(artist not in OURS for artist in _data(ax))
+def holds_a_field(ax: Axes) -> bool:
+    """Whether anything on the axes is coloured by its values."""
+    has_coloured_collection = any(collection.get_array() is not None for collection in ax.collections)
+    return has_coloured_collection or any(image.get_array() is not None for image in ax.images)
+
+
+class _HeldAxis(NamedTuple):
+    label: str
+    limits: tuple[float, float]
+    is_fixed: bool  # whether the limits were chosen, rather than following the data
+
+    def restored_limits(self, ours: tuple[float, float]) -> tuple[float, float]:
+        """Limits that were chosen stay. Those that followed the data grow to hold ours too."""
+        if self.is_fixed:
+            return self.limits
+        low = min(*self.limits, *ours)
+        high = max(*self.limits, *ours)
+        is_rising = self.limits[0] < self.limits[1]
+        return (low, high) if is_rising else (high, low)
 
 
 class Held:
     """The limits, labels and title of axes before a whole figure is drawn on them."""
 
-    def __init__(self, ax: Any) -> None:
-        self.ax, self.artists, self.title = ax, _artists(ax), ax.get_title()
-        self.title_size = ax.title.get_fontsize()
-        self.labels, self.limits = (ax.get_xlabel(), ax.get_ylabel()), (ax.get_xlim(), ax.get_ylim())
-        self.fixed = [holds_a_field(ax) or not free for free in (ax.get_autoscalex_on(), ax.get_autoscaley_on())]
-        self.has_data = bool(_data(ax))
+    def __init__(self, ax: Axes) -> None:
+        self.ax = ax
+        self.artists = _artists(ax)
+        self.title = ax.get_title()
+        self._title_size = ax.title.get_fontsize()
+        self._has_data = bool(_data_artists(ax))
+        has_field = holds_a_field(ax)
+        self._x = _HeldAxis(ax.get_xlabel(), ax.get_xlim(), is_fixed=has_field or not ax.get_autoscalex_on())
+        self._y = _HeldAxis(ax.get_ylabel(), ax.get_ylim(), is_fixed=has_field or not ax.get_autoscaley_on())
 
     def restore(self) -> None:
-        """Limits that were chosen stay. Those that followed the data grow to hold ours too."""
         ax = self.ax
         if self.title:
-            ax.set_title(self.title, fontsize=self.title_size)
-        for name, label, old, fixed in zip("xy", self.labels, self.limits, self.fixed):
-            both = [*old, *getattr(ax, f"get_{name}lim")()]
-            if fixed or self.has_data:
-                joined = np.array([min(both), max(both)])[:: 1 if old[0] < old[1] else -1]
-                getattr(ax, f"set_{name}lim")(old if fixed else joined, auto=False)
-            if label:
-                getattr(ax, f"set_{name}label")(label)
+            ax.set_title(self.title, fontsize=self._title_size)
+        if self._x.is_fixed or self._has_data:
+            ax.set_xlim(self._x.restored_limits(ax.get_xlim()), auto=False)
+        if self._y.is_fixed or self._has_data:
+            ax.set_ylim(self._y.restored_limits(ax.get_ylim()), auto=False)
+        if self._x.label:
+            ax.set_xlabel(self._x.label)
+        if self._y.label:
+            ax.set_ylabel(self._y.label)
 
 
 @contextmanager
-def as_a_layer(ax: Any) -> Iterator[list[Any]]:
-    """Collect the artists that are added. The limits follow them only on axes with no data of the user's."""
-    before, added, limits = set(_artists(ax)), list[Any](), (ax.get_xlim(), ax.get_ylim())
-    keep = _holds_data(ax)
+def as_a_layer(ax: Axes) -> Iterator[list[Artist]]:
+    """Collect the artists that are added, in a list that is filled on leaving.
+
+    The limits follow them only on axes with no data of the user's.
+    """
+    before = set(_artists(ax))
+    x_limits = ax.get_xlim()
+    y_limits = ax.get_ylim()
+    holds_users_data = any(artist not in OURS for artist in _data_artists(ax))
+
+    added: list[Artist] = []
     yield added
-    added += [artist for artist in _artists(ax) if artist not in before]
+    added.extend(artist for artist in _artists(ax) if artist not in before)
     OURS.update(added)
+
     ax.autoscale_view()
     ax.get_xlim()  # settles any autoscaling that is pending
-    if keep:
-        ax.set_xlim(limits[0], auto=None)
-        ax.set_ylim(limits[1], auto=None)
+    if holds_users_data:
+        ax.set_xlim(x_limits, auto=None)
+        ax.set_ylim(y_limits, auto=None)

@@ -1,63 +1,69 @@
-"""Panels, their titles, and the look that all figures share."""
+"""The panels of a figure, with their titles and their legend."""
 
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
-from typing import Any
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 from xr_scores._errors import listing
+from xr_scores.plot.choices import Choices
 from xr_scores.plot.held import OURS, Held
-from xr_scores.plot.labels import label_text, literal
-from xr_scores.result.guarantees import guarantee_of
+from xr_scores.plot.labels import joined, label_text, literal
 
-# The line styles differ too, for print in grey and for readers who cannot tell red from green.
-LINES: dict[str, dict[str, Any]] = {
-    "outer": {"color": "#1050e0", "linestyle": "dotted", "label": "outer"},
-    "estimated": {"color": "#008a20", "linestyle": "dashed", "label": "estimated"},
-    "inner": {"color": "#e01010", "linestyle": "solid", "label": "inner"},
-    "truth": {"color": "black", "linestyle": "dashdot", "label": "truth"},
-}
+if TYPE_CHECKING:
+    from cartopy.crs import Projection
+
+VIEW = "_panel"  # stands for a dimension where panels differ in what they show, as those of the two bounds do
+
 _MOST_PANELS = 36
+_USUAL_COLUMNS = 3
+_LONE_PANEL_SCALE = 1.4  # a panel that has the figure to itself is this much larger
+_STRIP_RATIO = 3  # of width to height, beyond which a panel is a strip
+
+# Room around the panels, in inches.
+_LEAST_WIDTH = 6
+_SIDE_ROOM = 1.2
+_CAPTION_ROOM = 0.35  # for each row
+_TITLE_AND_LEGEND_ROOM = 1
+_BAR_BELOW_ROOM = 0.6
+_LEGEND_COLUMN_WIDTH = 1.8
 
 
-@dataclass(frozen=True)
-class Choices:
-    """The keywords of ``plot``."""
+class PanelSize(NamedTuple):
+    """In inches."""
 
-    ax: Any = None
-    projection: Any = None
-    cmap: Any = None
-    col: Hashable | None = None
-    row: Hashable | None = None
-    col_wrap: int | None = None
-    style: str = "contour"
-    together: bool = False
-    x: Hashable | None = None
-    y: Hashable | None = None
-    coastlines: bool = False
-    add_colorbar: bool = False
-    add_legend: bool = False
-    title: str | None = None
-    figsize: tuple[float, float] | None = None
-    colour_keywords: dict[str, Any] = field(default_factory=dict)
+    width: float
+    height: float
+
+    @property
+    def is_strip(self) -> bool:
+        """Strips are stacked in one column, with the colour bar below."""
+        return self.width > _STRIP_RATIO * self.height
 
 
 @dataclass(frozen=True)
 class Panels:
     """What ``plot`` drew."""
 
-    fig: Any
+    fig: Figure
     axs: np.ndarray
 
     @property
-    def ax(self) -> Any:
+    def ax(self) -> Axes:
         return self.axs.flat[0]
 
     @property
-    def figure(self) -> Any:
+    def figure(self) -> Figure:
         return self.fig
 
     def savefig(self, *args: Any, **keywords: Any) -> None:
@@ -67,96 +73,140 @@ class Panels:
         return f"<Panels {self.axs.shape[0]} x {self.axs.shape[1]}>"
 
 
-def look_of(regions: xr.Dataset, name: str) -> dict[str, Any]:
-    """The line style of a set, with a label that claims no more than the regions do."""
-    guarantee = guarantee_of(regions)
-    labels = {"inner": f"inner: {guarantee.decided.format('inside')}", "outer": f"outer: {guarantee.outer}"}
-    return LINES[name] | {"label": labels.get(name, name)}
-
-
 class Layout:
-    """One panel for each combination of up to two dimensions."""
+    """One panel for each combination of up to two dimensions, on the user's axes or in a new figure."""
 
     def __init__(
-        self, sizes: dict[Hashable, int], choices: Choices, panel: tuple[float, float], projection: Any = None
+        self, sizes: dict[Hashable, int], choices: Choices, panel: PanelSize, projection: Projection | None = None
     ) -> None:
-        self.choices, self._held = choices, list[Held]()
-        others = [dim for dim, size in sizes.items() if size > 1 and dim not in (choices.row, choices.col)]
-        col = choices.col or (others.pop(0) if others else None)
-        row = choices.row or (others.pop(0) if others else None)
-        self.dims = [dim for dim in (row, col) if dim is not None]
-        self.single = dict.fromkeys((dim for dim in sizes if dim not in self.dims), 0)
-        self.shape = tuple(sizes[dim] for dim in self.dims)
-        count = int(np.prod(self.shape))
-        if others or count > _MOST_PANELS:
-            many = {dim: size for dim, size in sizes.items() if size > 1 and dim != "_panel"}
+        self.choices = choices
+        self._sizes = sizes
+
+        unplaced = [dim for dim, size in sizes.items() if size > 1 and dim not in choices.facets]
+        self._col = choices.col
+        if self._col is None and unplaced:
+            self._col = unplaced.pop(0)
+        self._row = choices.row
+        if self._row is None and unplaced:
+            self._row = unplaced.pop(0)
+        self._dims = [dim for dim in (self._row, self._col) if dim is not None]
+        self._shape = tuple(sizes[dim] for dim in self._dims)
+        self._n_panels = math.prod(self._shape)
+        if unplaced or self._n_panels > _MOST_PANELS:
+            many = {dim: size for dim, size in sizes.items() if size > 1 and dim != VIEW}
             raise ValueError(f"too many panels for {many}; select along {listing(many)} first, or pass x=")
-        if choices.ax is not None:
-            axs = np.atleast_2d(np.array(choices.ax, object))
-            if axs.size != count:
-                raise ValueError(
-                    f"this figure has {count} panels but ax has {axs.size}; pass as many axes, or select one "
-                    f"panel along {listing(dim for dim in self.dims if dim != '_panel')}"
-                )
-            self.panels, self._held = Panels(axs.flat[0].figure, axs), [Held(ax) for ax in axs.flat]
-            return
-        wrap = choices.col_wrap or (1 if panel[0] > 3 * panel[1] else 2 if count == 4 else 3)
-        columns = sizes[col] if row and col else 1 if row else min(count, wrap)
-        rows = -(-count // columns)
-        scale = 1.4 if count == 1 else 1.0
-        size = choices.figsize or (
-            max(scale * panel[0] * columns + 1.2, 6),
-            scale * panel[1] * rows + 0.35 * rows + 1 + 0.6 * (wrap == 1),
-        )
-        figure = plt.figure(figsize=size, layout="compressed" if projection else "constrained")
-        figure.get_layout_engine().set(h_pad=0.07, w_pad=0.07)  # type: ignore[union-attr, call-arg]
-        axs = figure.subplots(rows, columns, squeeze=False, subplot_kw={"projection": projection})
-        for spare in axs.flat[count:]:
+
+        self._held: list[Held] = []
+        if choices.ax is None:
+            self.panels = self._new_panels(panel, projection)
+        else:
+            self.panels = self._given_panels()
+            self._held = [Held(ax) for ax in self.panels.axs.flat]
+
+    def _given_panels(self) -> Panels:
+        axs = self.choices.given_axes
+        if axs.size != self._n_panels:
+            raise ValueError(
+                f"this figure has {self._n_panels} panels but ax has {axs.size}; pass as many axes, or select one "
+                f"panel along {listing(dim for dim in self._dims if dim != VIEW)}"
+            )
+        return Panels(axs.flat[0].figure, axs)
+
+    def _new_panels(self, panel: PanelSize, projection: Projection | None) -> Panels:
+        wrap = self._most_in_a_row(panel)
+        if self._row is None:
+            n_columns = min(self._n_panels, wrap)
+        elif self._col is None:
+            n_columns = 1
+        else:
+            n_columns = self._sizes[self._col]
+        n_rows = math.ceil(self._n_panels / n_columns)
+
+        size = self.choices.figsize
+        if not size:
+            size = self._figure_size(panel, n_rows, n_columns, is_stacked=wrap == 1)
+        engine = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07, compress=projection is not None)
+        figure = plt.figure(figsize=size, layout=engine)
+        axs = figure.subplots(n_rows, n_columns, squeeze=False, subplot_kw={"projection": projection})
+        for spare in axs.flat[self._n_panels :]:
             spare.remove()
-        axs.flat[count:] = None
-        self.panels = Panels(figure, axs)
+        axs.flat[self._n_panels :] = None
+        return Panels(figure, axs)
+
+    def _most_in_a_row(self, panel: PanelSize) -> int:
+        if self.choices.col_wrap:
+            return self.choices.col_wrap
+        if panel.is_strip:
+            return 1
+        if self._n_panels == 4:  # two by two, rather than three and one
+            return 2
+        return _USUAL_COLUMNS
+
+    def _figure_size(self, panel: PanelSize, n_rows: int, n_columns: int, is_stacked: bool) -> tuple[float, float]:
+        scale = _LONE_PANEL_SCALE if self._n_panels == 1 else 1.0
+        width = scale * panel.width * n_columns + _SIDE_ROOM
+        height = scale * panel.height * n_rows + _CAPTION_ROOM * n_rows + _TITLE_AND_LEGEND_ROOM
+        if is_stacked:
+            height += _BAR_BELOW_ROOM
+        return max(width, _LEAST_WIDTH), height
 
     @property
-    def axes(self) -> list[Any]:
+    def axes(self) -> list[Axes]:
         return [ax for ax in self.panels.axs.flat if ax is not None]
 
-    def __iter__(self) -> Iterator[tuple[Any, dict[Hashable, int]]]:
+    def __iter__(self) -> Iterator[tuple[Axes, dict[Hashable, int]]]:
         """Each panel's axes and its position along every dimension that was given."""
-        for ax, index in zip(self.axes, np.ndindex(self.shape)):
-            yield ax, self.single | dict(zip(self.dims, index))
+        along_the_rest = {dim: 0 for dim in self._sizes if dim not in self._dims}
+        for ax, index in zip(self.axes, np.ndindex(self._shape)):
+            yield ax, along_the_rest | dict(zip(self._dims, index))
 
-    def caption(self, part: xr.Dataset, *first: str) -> str:
-        transect = [
-            name for name in ("lat", "latitude", "lon", "longitude") if name in part.coords and not part[name].ndim
-        ]
-        labelled = [dim for dim in dict.fromkeys([*self.dims, *transect]) if dim not in ("_panel", "threshold", "side")]
-        named = (f"{literal(dim)} = {label_text(part[dim].values)}".removeprefix("contrast = ") for dim in labelled)
-        return ", ".join([*filter(None, first), *named])
+    def caption(self, part: xr.Dataset, first_words: str) -> str:
+        """The title of a panel: the first words, the panel's labels, and the place of a transect."""
+        horizontal = ("lat", "latitude", "lon", "longitude")
+        transect = [name for name in horizontal if name in part.coords and part[name].ndim == 0]
+        texts = [first_words]
+        for dim in dict.fromkeys([*self._dims, *transect]):
+            if dim not in (VIEW, "threshold", "side"):  # the first words tell of those
+                text = f"{literal(dim)} = {label_text(part[dim].values)}"
+                texts.append(text.removeprefix("contrast = "))
+        return joined(texts)
 
-    def finish(self, title: str, handles: list[Any]) -> Panels:
+    def finish(self, title: str, handles: Sequence[Artist]) -> Panels:
         """Add the title and the legend: to the figure if it is ours, and otherwise to the first axes."""
-        title = title if self.choices.title is None else self.choices.title
-        handles = handles if self.choices.add_legend else []
-        figure, first = self.panels.fig, self.panels.ax
+        if self.choices.title is not None:
+            title = self.choices.title
+        has_legend = self.choices.add_legend and len(handles) > 0
         if self.choices.ax is None:
-            figure.suptitle(title)
-            if handles:
-                columns = min(len(handles), max(2, int(figure.get_figwidth() / 1.8)))
-                figure.legend(
-                    handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize="small"
-                )
+            self.panels.fig.suptitle(title)
+            if has_legend:
+                self._add_legend_below(handles)
         else:
-            first.set_title("\n".join(filter(None, [title, first.get_title()])), fontsize="medium")
-            for held in self._held:
-                held.restore()
-            if self.choices.title is not None and self._held[0].title:
-                first.set_title(title)
-            if handles and (first.get_legend() is None or first.get_legend() in OURS):
-                theirs = [handle for handle in first.get_legend_handles_labels()[0] if handle in self._held[0].artists]
-                OURS.add(first.legend(handles=[*theirs, *handles], fontsize="x-small", loc="lower left"))
+            self._restore_with_title(title)
+            if has_legend:
+                self._add_legend_to_first_axes(handles)
         return self.panels
 
+    def _add_legend_below(self, handles: Sequence[Artist]) -> None:
+        figure = self.panels.fig
+        n_that_fit = max(2, int(figure.get_figwidth() / _LEGEND_COLUMN_WIDTH))
+        n_columns = min(len(handles), n_that_fit)
+        figure.legend(handles=handles, loc="outside lower center", ncols=n_columns, frameon=False, fontsize="small")
 
-def with_labels(band: xr.Dataset) -> xr.Dataset:
-    """The band with positions as the labels of dimensions that have none, so that panels can name them."""
-    return band.assign_coords({dim: np.arange(size) for dim, size in band.sizes.items() if dim not in band.coords})
+    def _restore_with_title(self, title: str) -> None:
+        """A title that the user's axes had comes back, unless ``title=`` was given to replace it."""
+        first = self.panels.ax
+        first.set_title(joined([title, first.get_title()], "\n"), fontsize="medium")
+        for held in self._held:
+            held.restore()
+        if self.choices.title is not None and self._held[0].title:
+            first.set_title(title)
+
+    def _add_legend_to_first_axes(self, handles: Sequence[Artist]) -> None:
+        """A legend that the user made stays. Ours also lists what the user drew."""
+        first = self.panels.ax
+        legend = first.get_legend()
+        if legend is not None and legend not in OURS:
+            return
+        labelled, _ = first.get_legend_handles_labels()
+        theirs = [handle for handle in labelled if handle in self._held[0].artists]
+        OURS.add(first.legend(handles=[*theirs, *handles], fontsize="x-small", loc="lower left"))

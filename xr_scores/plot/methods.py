@@ -1,4 +1,8 @@
-"""``.scores.plot`` and its layers: public signatures and their documentation."""
+"""``.scores.plot`` and its layers: public signatures and their documentation.
+
+This file is imported with the package. Each method imports what draws only when it is called, since matplotlib and
+cartopy are slow to load.
+"""
 
 from __future__ import annotations
 
@@ -93,13 +97,27 @@ class PlotMethods:
         >>> xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2).scores.plot().axs.shape
         (1, 1)
         """
+        from xr_scores.plot.choices import Choices
         from xr_scores.plot.figures import plot
-        from xr_scores.plot.layout import Choices
 
         choices = Choices(
-            ax, projection, cmap, col, row, col_wrap, style, together, x, y, coastlines, add_colorbar, add_legend,
-            title, figsize, colour_keywords,
-        )  # fmt: skip
+            ax=ax,
+            projection=projection,
+            cmap=cmap,
+            col=col,
+            row=row,
+            col_wrap=col_wrap,
+            style=style,
+            together=together,
+            x=x,
+            y=y,
+            coastlines=coastlines,
+            add_colorbar=add_colorbar,
+            add_legend=add_legend,
+            title=title,
+            figsize=figsize,
+            colour_keywords=colour_keywords,
+        )
         return plot(self._band, truth, choices)
 
     def outline(
@@ -141,9 +159,9 @@ class PlotMethods:
         >>> [line.get_label() for line in regions.scores.plot.outline("inner", color="black")]
         ['inner: surely inside']
         """
-        from xr_scores.plot import layers
+        from xr_scores.plot import field_layers
 
-        return layers.outline(self._band, which, ax, x, y, style)
+        return field_layers.outline(self._band, which, ax=ax, x=x, y=y, style=style)
 
     def stipple(
         self,
@@ -187,9 +205,9 @@ class PlotMethods:
         >>> regions.scores.plot.stipple()[0].get_label()
         'surely ≥ 2'
         """
-        from xr_scores.plot import layers
+        from xr_scores.plot import field_layers
 
-        return layers.stipple(self._band, which, ax, x, y, spacing, style)
+        return field_layers.stipple(self._band, which, ax=ax, x=x, y=y, spacing=spacing, style=style)
 
     def fill(
         self,
@@ -230,9 +248,9 @@ class PlotMethods:
         >>> regions.scores.plot.fill("undecided", color="white", alpha=0.6)[-1].get_label()
         'undecided for ≥ 2'
         """
-        from xr_scores.plot import layers
+        from xr_scores.plot import field_layers
 
-        return layers.fill(self._band, which, ax, x, y, style)
+        return field_layers.fill(self._band, which, ax=ax, x=x, y=y, style=style)
 
     def ribbon(self, *, ax: Axes | None = None, x: Hashable | None = None, **style: Any) -> list[Artist]:
         """Shade a band of one dimension around the line of its estimate.
@@ -260,9 +278,9 @@ class PlotMethods:
         >>> xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.plot.ribbon(color="C1")[1].get_color()
         'C1'
         """
-        from xr_scores.plot import layers
+        from xr_scores.plot import curve_layers
 
-        return layers.ribbon(self._band, ax, x, style)
+        return curve_layers.ribbon(self._band, ax=ax, x=x, style=style)
 
     def intervals(
         self, *, ax: Axes | None = None, y: Hashable | None = None, offset: float = 0.0, **style: Any
@@ -294,6 +312,6 @@ class PlotMethods:
         >>> xs.band_from_bounds([0, 3], [2, 5]).scores.plot.intervals()[1].get_xdata()
         array([1., 4.])
         """
-        from xr_scores.plot import layers
+        from xr_scores.plot import curve_layers
 
-        return layers.intervals(self._band, ax, y, offset, style)
+        return curve_layers.intervals(self._band, ax=ax, y=y, offset=offset, style=style)
