@@ -8,13 +8,13 @@ from statsmodels.tsa.arima_process import ArmaProcess
 
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Regressors
+from xr_scores.estimators.residuals import independent_locations, normalised
 from xr_scores.inference import hall, student
 from xr_scores.inputs.timing import Timing
 from xr_scores.noise.pooled import family, kalman, mixture
 from xr_scores.noise.pooled.influence import Influence, spectra
 from xr_scores.noise.pooled.records import Record, Span
 from xr_scores.noise.pooled.runs import Run, Series
-from xr_scores.noise.residuals import independent_locations, normalised
 
 
 def test_a_candidate_with_a_slow_part_is_a_sum_of_decays():

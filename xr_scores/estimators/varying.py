@@ -10,16 +10,13 @@ from scipy.linalg import null_space
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Estimates, Regressors, Tiles
 from xr_scores.estimators.linear import Generalised, LeastSquares, combined
+from xr_scores.estimators.residuals import lag_one, normal_equations
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.kernels import gls, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.kernels.search import Search
+from xr_scores.kernels.tolerances import DOUBLE_ROUNDING, SINGLE_ROUNDING, SMALLEST_PIVOT
 from xr_scores.kernels.workspace import Model
-from xr_scores.noise.residuals import lag_one, normal_equations
-
-SINGLE_ROUNDING = 1.8e-7
-DOUBLE_ROUNDING = 1e-12
-SMALLEST_PIVOT = 1e-10
 
 
 @dataclass(frozen=True)

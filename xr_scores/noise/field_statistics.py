@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
-from xr_scores.noise.residuals import independent_locations, normalised, skewness
+from xr_scores.estimators.residuals import independent_locations, normalised, skewness
 
 _TINY = 1e-300  # in place of a divisor of 0
 

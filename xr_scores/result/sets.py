@@ -43,8 +43,3 @@ def has_band(band: xr.Dataset) -> xr.Variable:
 
 def is_unbounded(band: xr.Dataset) -> xr.DataArray:
     return (band["lower"] == -np.inf) & (band["upper"] == np.inf)
-
-
-def is_emergence(result: xr.Dataset) -> bool:
-    """Whether its values are times of emergence."""
-    return result.attrs.get("function") == "emergence"

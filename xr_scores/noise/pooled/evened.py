@@ -7,12 +7,12 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from xr_scores.compute.simd.tiles import to_tiles
+from xr_scores.estimators.residuals import lag_one, normalised, prewhitened, shared_if_alike
 from xr_scores.noise.pooled import control, kalman, loudness, sampling, scales
 from xr_scores.noise.pooled.family import Family
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.runs import Series, Spans
 from xr_scores.noise.pooled.variances import Measured, Shrunk
-from xr_scores.noise.residuals import lag_one, normalised, prewhitened, shared_if_alike
 
 # Draws a named set of variances toward what the field shows of it.
 Shrinker = Callable[[str, Measured], Shrunk]

@@ -8,9 +8,9 @@ import itertools
 
 import numpy as np
 
+from xr_scores.estimators.residuals import sum_of_squares, zero_filled
 from xr_scores.noise.pooled.runs import Spans
 from xr_scores.noise.pooled.variances import Measured
-from xr_scores.noise.residuals import sum_of_squares, zero_filled
 
 LONGEST_LAG = 4  # spans
 _CHANGES_PER_DOF = LONGEST_LAG + 0.5  # as for white noise

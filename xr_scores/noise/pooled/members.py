@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.estimators.residuals import shared_if_alike, zero_filled
 from xr_scores.noise.pooled.repeats import find_originals
-from xr_scores.noise.residuals import shared_if_alike, zero_filled
 
 _NO_OVERLAP = 1e-9  # an eigenvalue of the offsets' normal equations below which it is 0
 

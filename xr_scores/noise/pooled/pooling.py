@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.tiles import from_tiles
+from xr_scores.estimators.residuals import independent_locations, sum_of_squares, zero_filled
 from xr_scores.noise.pooled import control, mixture, scales, skew, variances
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.family import Family, plausible
@@ -17,7 +18,6 @@ from xr_scores.noise.pooled.influence import Influence, spectra
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.variances import Measured, Pattern, Shrunk
-from xr_scores.noise.residuals import independent_locations, sum_of_squares, zero_filled
 
 
 class Learnt(NamedTuple):

@@ -5,7 +5,7 @@ The two differ there by a constant, and by rounding. So their difference hardly 
 
 import numpy as np
 
-from xr_scores.noise.residuals import zero_filled
+from xr_scores.estimators.residuals import zero_filled
 
 # The rounding of single precision counts as none, if it is far less than the changes of the values themselves.
 _SINGLE_PRECISION = 4 * float(np.finfo(np.float32).eps)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.estimators.interface import Regressors
+from xr_scores.estimators.residuals import has_gaps, normal_equations, shared_if_alike, zero_filled
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record
-from xr_scores.noise.residuals import has_gaps, normal_equations, shared_if_alike, zero_filled
 
 _COLLINEAR = 1e-10  # an eigenvalue of the normal equations, over the largest
 

@@ -11,9 +11,9 @@ import numpy as np
 from xr_scores.compute.simd.jit import kernel
 from xr_scores.compute.simd.lanes import allocate, exp, log, spread, view
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
+from xr_scores.estimators.residuals import sum_of_squares, zero_filled
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Run
-from xr_scores.noise.residuals import sum_of_squares, zero_filled
 
 # The root mean square of the share of steps that spans lack, up to which the sampling hardly moves a standard error.
 _EVEN_ENOUGH = 0.2

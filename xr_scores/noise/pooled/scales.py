@@ -6,9 +6,9 @@ Both are taken out before the correlation is judged, and put back in the varianc
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
+from xr_scores.estimators.residuals import lag_one, residuals_of, zero_filled
 from xr_scores.noise.pooled.runs import Spans
 from xr_scores.noise.pooled.variances import Measured, Shrunk
-from xr_scores.noise.residuals import lag_one, residuals_of, zero_filled
 
 _VERY_UNEVEN = 1.5  # a range of log variances beyond which noisy spans spoil the residuals of quiet ones
 _SILENT = 0.03  # a standard deviation over the largest, below which a span says nothing of the others' noise

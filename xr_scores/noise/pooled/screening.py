@@ -8,13 +8,13 @@ import numpy as np
 from xr_scores.compute import Block
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import COVARIATES, Estimator, Regressors, Tiles
+from xr_scores.estimators.residuals import residuals_of, shared_if_alike, sum_of_squares, zero_filled
 from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Run, Series
-from xr_scores.noise.residuals import residuals_of, shared_if_alike, sum_of_squares, zero_filled
 
 CONTROL = "control"  # the name under which the runs of a control come beside a block
 

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.estimators.residuals import prewhitened, zero_filled
 from xr_scores.inference.hall import hall_coefficient
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.runs import Series, Spans
-from xr_scores.noise.residuals import prewhitened, zero_filled
 
 _USUAL_CRITICAL_VALUE = 3.0  # of a band over a field, roughly
 _RELATIVE_ERROR = 0.3  # of a location's skewness; tuned on resampled rainfall

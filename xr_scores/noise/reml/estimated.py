@@ -15,7 +15,7 @@ from xr_scores.inference.shapes import MATCHED, matching
 from xr_scores.inference.summary import Summary
 from xr_scores.kernels import status
 from xr_scores.kernels.workspace import make_model
-from xr_scores.noise.reml import unit_roots
+from xr_scores.noise import unit_roots
 from xr_scores.noise.reml.classes import Classes
 from xr_scores.noise.reml.evidence import Sampled
 from xr_scores.noise.reml.histogram import Histogram, count_parameters

@@ -26,9 +26,9 @@ from xr_scores.inputs.options import Options
 from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.workspace import Model
+from xr_scores.noise import unit_roots
 from xr_scores.noise.advice import findings_layer, report
 from xr_scores.noise.check import Check
-from xr_scores.noise.reml import unit_roots
 from xr_scores.noise.reml.evidence import Evidence, Sampled, sample_of
 from xr_scores.noise.reml.histogram import Histogram
 

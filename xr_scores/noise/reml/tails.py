@@ -12,7 +12,7 @@ import numpy as np
 
 from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.inference.tail_tables import TailTable
-from xr_scores.noise.reml import unit_roots
+from xr_scores.noise import unit_roots
 from xr_scores.noise.reml.histogram import Bin, Histogram, spacing
 from xr_scores.noise.reml.importance_sampling import (
     N_PROPOSALS,

@@ -21,7 +21,7 @@ from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.search import Search
 from xr_scores.kernels.workspace import Model
-from xr_scores.noise.reml import unit_roots
+from xr_scores.noise import unit_roots
 from xr_scores.noise.spline.posterior import Draws
 
 _BLOCK_VALUES = 2**23
