@@ -1,12 +1,13 @@
 """The chunks of lazy results."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import numpy as np
 
+from xr_scores.compute.jobs import Array
 
-def evenly_chunked(arrays: Sequence[Any], dims: Sequence[Sequence[Hashable]]) -> list[Any]:
+
+def evenly_chunked(arrays: Sequence[Array], dims: Sequence[Sequence[Hashable]]) -> list[Array]:
     """Dask arrays with the same chunks along the ``dims`` that they share.
 
     Chunks are equal but for a smaller last one, as Zarr needs them.

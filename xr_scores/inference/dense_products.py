@@ -103,7 +103,18 @@ def maxima(tiles: np.ndarray, counts: np.ndarray, multipliers: Multipliers, side
         squared_batches = batches[:0]
         energy = tiles
     no_pairs = np.empty((len(tiles), 0, 2, 0, WIDTH), np.float32)
-    _dense_maxima(tiles, counts, batches, squared_batches, energy, no_pairs, side, studentize, _batch_memory(), squared)
+    _dense_maxima(
+        tiles,
+        counts,
+        batches=batches,
+        squared_batches=squared_batches,
+        energy=energy,
+        pairs=no_pairs,
+        side=side,
+        studentize=studentize,
+        memory=_batch_memory(),
+        maxima=squared,
+    )
     return roots(squared)
 
 
@@ -115,8 +126,16 @@ def refitted_maxima(
     The squared standard error of any least-squares refit has the form under the root.
     """
     squared = no_maxima(multipliers.size)
-    batches = multipliers.batches()
-    squared_batches = multipliers.batches(power=2)
-    studentize = False  # q is the whole squared standard error already
-    _dense_maxima(tiles, counts, batches, squared_batches, energy, pairs, side, studentize, _batch_memory(), squared)
+    _dense_maxima(
+        tiles,
+        counts,
+        batches=multipliers.batches(),
+        squared_batches=multipliers.batches(power=2),
+        energy=energy,
+        pairs=pairs,
+        side=side,
+        studentize=False,  # q is the whole squared standard error already
+        memory=_batch_memory(),
+        maxima=squared,
+    )
     return roots(squared)

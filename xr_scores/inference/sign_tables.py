@@ -92,9 +92,16 @@ def _sign_maxima(
 def maxima(tiles: np.ndarray, counts: np.ndarray, multipliers: Multipliers, side: int, studentize: bool) -> np.ndarray:
     """The largest statistic for each set of signs."""
     squared = no_maxima(multipliers.size)
-    table = allocate(_TABLE_SIZE, dtype=np.float32)
-    sums = allocate(multipliers.size, dtype=np.float32)
-    _sign_maxima(tiles, counts, multipliers.offsets(), side, studentize, table, sums, squared)
+    _sign_maxima(
+        tiles,
+        counts,
+        offsets=multipliers.offsets(),
+        side=side,
+        studentize=studentize,
+        table_memory=allocate(_TABLE_SIZE, dtype=np.float32),
+        sum_memory=allocate(multipliers.size, dtype=np.float32),
+        maxima=squared,
+    )
     return roots(squared)
 
 
@@ -149,8 +156,8 @@ def _refitted_sign_maxima(
         valid = view(energy)[i] > 0.0
         own_energy = single(view(energy)[i])
         for pair in range(len(pairs)):
-            _signed_sums(view(tiles)[i], pairs[pair, 0], offsets, table, weighted, left)
-            _signed_sums(view(tiles)[i], pairs[pair, 1], offsets, table, weighted, right)
+            _signed_sums(view(tiles)[i], pairs[pair, 0], offsets, table, weighted=weighted, sums=left)
+            _signed_sums(view(tiles)[i], pairs[pair, 1], offsets, table, weighted=weighted, sums=right)
             for replicate in range(len(maxima)):
                 s = contrast[pair] * left[replicate]
                 if pair == 0:
@@ -181,7 +188,14 @@ def refitted_maxima(
         s=allocate(multipliers.size, dtype=np.float32),
         q=allocate(multipliers.size, dtype=np.float32),
     )
-    pairs = np.array(pairs, np.float32, order="C")
-    contrast = np.array(contrast, np.float32, order="C")
-    _refitted_sign_maxima(tiles, energy, pairs, contrast, multipliers.offsets(), side, memory, squared)
+    _refitted_sign_maxima(
+        tiles,
+        energy,
+        pairs=np.array(pairs, np.float32, order="C"),
+        contrast=np.array(contrast, np.float32, order="C"),
+        offsets=multipliers.offsets(),
+        side=side,
+        memory=memory,
+        maxima=squared,
+    )
     return roots(squared)

@@ -1,7 +1,7 @@
 """Aligning the covariance of ``corr.Known`` with the data."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xr_scores import corr
+from xr_scores.compute import Array
 from xr_scores.inputs.domain import Domain, labelled_table
 from xr_scores.inputs.matching import match
 from xr_scores.inputs.memory import check_memory
@@ -86,14 +87,17 @@ def _on_the_steps(
     return cov.isel(dict.fromkeys(pair, row_of_step))
 
 
+class KnownCovariance(NamedTuple):
+    """It has one of the two."""
+
+    for_all: np.ndarray | None = None  # (n, n)
+    for_each: Array | None = None  # (n * n, *domain)
+
+
 def known_covariance(
     structure: corr.Known, data: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps
-) -> tuple[np.ndarray | None, list[Any]]:
-    """The covariance of the steps in use.
-
-    One matrix for all locations comes first, with an empty list. Otherwise None comes first, and the list holds a NumPy
-    or dask array of (n * n, *domain).
-    """
+) -> KnownCovariance:
+    """That of the n steps in use, for all locations or for each."""
     n = len(steps.rows)
     cov = _with_named_dims(structure.cov, domain, n)
     pair = _matrix_dims(cov, domain)
@@ -113,8 +117,8 @@ def known_covariance(
     if cov.ndim == 2:
         matrix = np.array(cov, np.float64)
         lower_factor(matrix)  # which refuses a matrix that is no covariance
-        return matrix, []
+        return KnownCovariance(for_all=matrix)
     if cov.chunks:
         cov = cov.chunk(dict.fromkeys(pair, -1))
     aligned = domain.align(cov, "the covariance", extra=pair)
-    return None, [aligned.data.reshape(n * n, *domain.shape)]
+    return KnownCovariance(for_each=aligned.data.reshape(n * n, *domain.shape))

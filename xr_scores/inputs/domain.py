@@ -10,6 +10,7 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field, Mask
+from xr_scores.compute import Array
 from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
 from xr_scores.inputs.values import as_floats, numeric
 
@@ -123,7 +124,7 @@ class Domain:
         if isinstance(array, xr.DataArray):
             return array
         is_lazy = hasattr(array, "chunks")
-        values: Any = array if is_lazy else as_floats(array)
+        values: Array = array if is_lazy else as_floats(array)
         if values.ndim == 0:
             return xr.DataArray(values, dims=())
         if values.shape != self.shape:
@@ -177,7 +178,7 @@ class Domain:
             if is_auxiliary and auxiliaries_differ(self.coords[key], theirs):
                 raise ValueError(f"{name} is on another grid: its coordinate {key!r} differs from the data's")
 
-    def inside(self, mask: Mask | None) -> Any:
+    def inside(self, mask: Mask | None) -> Array | None:
         """A boolean array over the domain, of dask if the mask is lazy and else of NumPy; None without a mask."""
         if mask is None:
             return None

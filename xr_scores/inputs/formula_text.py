@@ -14,7 +14,7 @@ _NAME_IN_Q = re.compile(r"\bQ\(['\"](.*?)['\"]\)")
 _BARE_WORD = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*(?:\(|=[^=]))")
 
 
-class _Bracket(NamedTuple):
+class _OpenBracket(NamedTuple):
     holds_code: bool  # Python's, as in I(...) or {...}, rather than terms of the formula
     start: int  # the number of tokens before it
 
@@ -32,13 +32,13 @@ def _opening_for_formulaic(token: str, in_code: bool) -> str:
 def in_python_spelling(formula: str) -> str:
     """Rewrite R's ``factor``, and ``^`` inside function calls, where Python would take it for exclusive or."""
     tokens: list[str] = []
-    open_brackets: list[_Bracket] = []
+    open_brackets: list[_OpenBracket] = []
     follows_sum = False
     for token in _TOKENS.findall(formula):
         in_code = bool(open_brackets) and open_brackets[-1].holds_code
         closes_sum = False
         if _opens_bracket(token):
-            open_brackets.append(_Bracket(holds_code=in_code or token != "(", start=len(tokens)))
+            open_brackets.append(_OpenBracket(holds_code=in_code or token != "(", start=len(tokens)))
             token = _opening_for_formulaic(token, in_code)
         elif token in (")", "}") and open_brackets:
             enclosed = tokens[open_brackets.pop().start :]

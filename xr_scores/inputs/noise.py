@@ -1,13 +1,14 @@
 """The arguments ``noise``, ``members`` and ``variance``, checked against the data."""
 
 from collections.abc import Hashable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing, suggestion
+from xr_scores.compute import Array
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.matching import steps_differ
 from xr_scores.inputs.roles import role_of
@@ -78,7 +79,7 @@ def check_members(data: xr.DataArray, dim: Hashable, members: Hashable) -> None:
         raise ValueError(f"members={members!r} has {data.sizes[members]} run; it takes at least 2")
 
 
-def stacked(array: Any, count: int) -> Any:
+def stacked(array: Array, count: int) -> Array:
     """The first ``count`` axes of a NumPy or dask array as one. That keeps the chunks, which a reshape would merge."""
     is_lazy = hasattr(array, "chunks")
     for _ in range(count - 1):
@@ -87,7 +88,7 @@ def stacked(array: Any, count: int) -> Any:
 
 
 class ControlRuns(NamedTuple):
-    values: Any  # a NumPy or dask array of (runs * steps, *domain)
+    values: Array  # (runs * steps, *domain)
     n_runs: int
     basis: np.ndarray  # orthonormal rows for the mean and the seasonal cycle of a run
     timing: Timing

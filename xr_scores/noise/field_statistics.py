@@ -32,15 +32,15 @@ _BALANCING_ROUNDS = 5
 _NORMAL_SKEWNESS_VARIANCE = 6  # over n, the variance of the sample skewness of normal errors
 
 
-class Evidence(NamedTuple):
+class Measured(NamedTuple):
     size: float  # of what was measured
     chance: float  # of a size as large, if nothing is amiss
 
 
-_NO_EVIDENCE = Evidence(size=0.0, chance=1.0)
+_NOTHING_FOUND = Measured(size=0.0, chance=1.0)
 
 
-class FieldSkewness(NamedTuple):
+class SkewnessOfResiduals(NamedTuple):
     """Of the locations' sample skewness."""
 
     squared_mean: float
@@ -68,19 +68,19 @@ class ResidualField:
         """The mean over waves and locations."""
         return float(np.sum((waves @ self.values) ** 2) / np.sum(waves**2 @ self.seen))
 
-    def energy(self, waves: np.ndarray, harmless: float) -> Evidence:
+    def energy(self, waves: np.ndarray, harmless: float) -> Measured:
         """The energy in these waves, and its chance if it were truly ``harmless``."""
         energy = self._energy(waves)
         dof = len(waves) * self.n_independent
-        return Evidence(energy, chdtrc(dof, dof * energy / harmless))
+        return Measured(energy, chdtrc(dof, dof * energy / harmless))
 
-    def energy_ratio(self, term: np.ndarray, others: np.ndarray, harmless: float) -> Evidence:
+    def energy_ratio(self, term: np.ndarray, others: np.ndarray, harmless: float) -> Measured:
         """The energy in one wave over that in others, and its chance if it were truly ``harmless``."""
         ratio = self._energy(term) / max(self._energy(others), 1)
         dof_of_others = max(self.n_independent * len(others), _FEWEST_COMPARED_DOF)
-        return Evidence(ratio, fdtrc(self.n_independent, dof_of_others, ratio / harmless))
+        return Measured(ratio, fdtrc(self.n_independent, dof_of_others, ratio / harmless))
 
-    def slow_energy(self, waves: np.ndarray, rho: np.ndarray | None) -> Evidence:
+    def slow_energy(self, waves: np.ndarray, rho: np.ndarray | None) -> Measured:
         """The energy in the slowest waves over what they should hold. They come in order of their frequency.
 
         ``rho`` is the correlation that whitened each location, if it was estimated from the same residuals.
@@ -98,12 +98,12 @@ class ResidualField:
             usual = 1 - _TAKEN_BY_RHO / n + np.mean(left_by_rho)
             absorbed *= _SCATTER_TAKEN_BY_RHO
         if energies.sum() < usual * expected.sum():
-            return _NO_EVIDENCE
+            return _NOTHING_FOUND
 
         shares, n_distinct = self._distinct_locations()
         excess = (shares @ energies) / (shares @ expected) / usual
         dof = n_waves * n_distinct / max(1 - absorbed, 1 - _MOST_ABSORBED)
-        return Evidence(excess, chdtrc(dof, dof * excess))
+        return Measured(excess, chdtrc(dof, dof * excess))
 
     def _distinct_locations(self) -> tuple[np.ndarray, float]:
         """Weights by which locations that move together count as one, and how many independent ones they make."""
@@ -121,14 +121,14 @@ class ResidualField:
         shares /= shares.sum()
         return shares, 1 / max(float(shares @ shared @ shares), float(shares @ shares))
 
-    def correlation_of_groups(self, starts: np.ndarray) -> Evidence:
+    def correlation_of_groups(self, starts: np.ndarray) -> Measured:
         """The correlation between the means of neighbouring groups, which begin at these steps."""
         sums = np.add.reduceat(self.values, starts)
         correlation = np.sum(sums[1:] * sums[:-1]) / max(np.sum(sums**2), _TINY)
         score = correlation * np.sqrt(len(starts) * self.n_independent)
-        return Evidence(correlation, ndtr(-score))
+        return Measured(correlation, ndtr(-score))
 
-    def unevenness(self, codes: np.ndarray) -> Evidence:
+    def unevenness(self, codes: np.ndarray) -> Measured:
         """The squared coefficient of variation of the variances of the steps' labels.
 
         It is the covariance between two halves of each label's steps, which heavy tails do not inflate.
@@ -147,9 +147,9 @@ class ResidualField:
         # Of normal errors, a quarter of n times this is the mean of differences between two chi-squares.
         dof = self.n_independent * (n_labels - 1)
         scaled = covariance * n_steps.mean() * self.n_independent / 2
-        return Evidence(covariance, chdtrc(dof, dof + scaled))
+        return Measured(covariance, chdtrc(dof, dof + scaled))
 
-    def skewness(self) -> FieldSkewness:
+    def skewness(self) -> SkewnessOfResiduals:
         n = self.seen.sum(axis=0).mean()
         by_location = skewness(self.unit)
         # Heavy tails scatter the sample skewness far more than normal errors do. A value z adds z^3 - 3z to it.
@@ -158,7 +158,7 @@ class ResidualField:
         scatter = np.mean(np.sum(contributions**2, axis=0)) / n
         noise = max(scatter, _NORMAL_SKEWNESS_VARIANCE) / n
         mean_square = np.mean(by_location**2)
-        return FieldSkewness(
+        return SkewnessOfResiduals(
             squared_mean=by_location.mean() ** 2,
             mean_square=mean_square,
             chance_of_mean_square=chdtrc(self.n_independent, self.n_independent * mean_square / noise),

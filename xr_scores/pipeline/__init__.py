@@ -29,7 +29,7 @@ def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str) -> Co
     """The band for the problem's contrasts, in the words and units of its target."""
     estimator = make_estimator(problem.model)
     if problem.covariates is not None and estimator.shares_terms:
-        raise ValueError(f"{function} takes no covariate that varies by location or lag, or has gaps")
+        raise ValueError(f"{function} takes no covariate that varies by location or lag, and none with gaps")
     plan = plan_for(problem, estimator)
     layers = fit_band(plan.model, plan.columns, problem.domain, problem.options, name=function)
     quantity = problem.target.describe(problem.domain.quantity)

@@ -65,7 +65,7 @@ def _points_on_map(
 def _mesh_on_map(
     grid: Grid, centres: tuple[np.ndarray, np.ndarray], projector: Projector, *, occupied: xr.Variable, with_coast: bool
 ) -> Mesh:
-    order: dict[Hashable, np.ndarray] = grid.axes[0] if grid.has_axes else {}
+    order: dict[Hashable, np.ndarray] = grid.axes.order if grid.has_axes else {}
     cells = projector.cells(*grid.corners())
     is_occupied = occupied.isel(order).transpose(*grid.dims).values
     window = _window_around_cells(cells, is_occupied, projector.projection)

@@ -60,7 +60,7 @@ def default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Pro
 
 def _rotated_pole(grid: Grid) -> ccrs.Projection:
     """Centred on the grid, so that the map's edge does not cut it."""
-    _, rotated_lon, _ = grid.axes
+    rotated_lon = grid.axes.x
     centre = wrapped(rotated_lon.mean() + grid.mapping.get("north_pole_grid_longitude", 0))
     return ccrs.RotatedPole(
         pole_longitude=float(grid.mapping["grid_north_pole_longitude"]),

@@ -13,7 +13,8 @@ from xr_scores._errors import check_choice, warn
 from xr_scores.compute import Array, Layer
 from xr_scores.inference.bounds import bounds_at, with_bounds
 from xr_scores.inference.envelopes import order_statistics
-from xr_scores.inference.envelopes.order_statistics import Extremes, Observed, Tail
+from xr_scores.inference.envelopes.heaps import Tail
+from xr_scores.inference.envelopes.order_statistics import Extremes, Observed
 from xr_scores.inference.envelopes.verdicts import pointwise_level_layers, verdict_layers
 from xr_scores.inference.errors import ErrorLayers
 from xr_scores.inference.level import Layers, at_rank

@@ -11,23 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.inference.envelopes.heaps import Tail, push, scan, sort
-
-__all__ = [
-    "Extremes",
-    "Observed",
-    "Tail",
-    "extremes",
-    "largest_deviations",
-    "least_depths",
-    "left_out",
-    "needed",
-    "observed_depths",
-    "push",
-    "sort",
-    "still_needed",
-    "value_at_depth",
-]
+from xr_scores.inference.envelopes.heaps import Tail, scan, sort
 
 _SIGNS = (1, -1)  # that turn the lower and the upper tail into a lower one
 _SCALE_STATISTICS = 8  # order statistics that set the scale of the extrapolation beyond the most extreme draw

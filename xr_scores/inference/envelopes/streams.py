@@ -9,9 +9,10 @@ import xarray as xr
 from xr_scores._types import Field, Mask
 from xr_scores.compute import with_progress
 from xr_scores.inference.driver import labelled
-from xr_scores.inference.envelopes import order_statistics
+from xr_scores.inference.envelopes import heaps
 from xr_scores.inference.envelopes.families import Envelope, Moments, NormalEnvelope, SignedTail
-from xr_scores.inference.envelopes.order_statistics import Observed, Tail
+from xr_scores.inference.envelopes.heaps import Tail
+from xr_scores.inference.envelopes.order_statistics import Observed
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.drawn import flat_draw
 from xr_scores.inputs.memory import check_memory
@@ -52,7 +53,7 @@ class _Running:
         """Draws of (locations, draws), which are overwritten."""
         for number, own in enumerate(self.tails):
             signed = batch if own.sign > 0 else -batch
-            order_statistics.push(own.tail, signed, self.count)
+            heaps.push(own.tail, signed, self.count)
             if self.is_tested:
                 self.tails[number] = own._replace(observed=own.observed.update(signed))
         if not self.count:  # sums about a draw do not cancel
@@ -66,7 +67,7 @@ class _Running:
     def finish(self, centre: np.ndarray | None) -> Moments:
         """Sort the tails, and perhaps shift the draws so that their mean is the ``centre``."""
         for own in self.tails:
-            order_statistics.sort(own.tail)
+            heaps.sort(own.tail)
         with np.errstate(invalid="ignore"):
             mean = self.origin + self.total / self.count
             sd = np.sqrt(np.maximum(self.squares - self.total**2 / self.count, 0) / (self.count - 1))

@@ -8,9 +8,9 @@ from xr_scores.compute.simd.jit import helper, kernel, merged
 from xr_scores.compute.simd.lanes import Lanes, allocate, lane, log, some, spread, view, where
 from xr_scores.compute.simd.linalg import dot, factor, forward
 from xr_scores.compute.simd.tiles import to_tiles
+from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM
 from xr_scores.noise.pooled.family import Family
 
-_STEPS_PER_LOGARITHM = 32  # few logarithms, yet no underflow
 _SMALLEST_PIVOT = 1e-100
 _OPERATIONS_PER_STEP = 20  # roughly, to filter one column
 
@@ -30,7 +30,7 @@ class _Filter(NamedTuple):
     weighted: Lanes  # (p, n): the design's innovations times their precision
 
 
-class _Work(NamedTuple):
+class _Memory(NamedTuple):
     innovations: Lanes  # (n,), of one column
     gram: Lanes  # (p, p)
     cross: Lanes  # (p,)
@@ -43,26 +43,38 @@ def _find_gains(family: Family, k: int, linked: np.ndarray, seen: Lanes, gains: 
     The state's covariance is p before a step is seen, and q after it.
     """
     phi1, phi2, phi3 = family.phi[k, 0], family.phi[k, 1], family.phi[k, 2]
-    start, shock = family.start[k], family.shock[k]
+    start = family.start[k]
+    shock = family.shock[k]
     p11 = p12 = p13 = p22 = p23 = p33 = spread(0.0)
-    total, product = spread(0.0), spread(1.0)
+    total = spread(0.0)
+    product = spread(1.0)  # of the variances since the last logarithm
     for t in range(len(linked)):
         if not linked[t]:
             p11, p12, p13 = spread(start[0, 0]), spread(start[0, 1]), spread(start[0, 2])
             p22, p23, p33 = spread(start[1, 1]), spread(start[1, 2]), spread(start[2, 2])
+
         gains.precision[t] = seen[t] / p11
-        slope2, slope3 = p12 * gains.precision[t], p13 * gains.precision[t]
+        slope2 = p12 * gains.precision[t]
+        slope3 = p13 * gains.precision[t]
         gains.gain[t, 0] = phi1 * seen[t] + slope2
         gains.gain[t, 1] = phi2 * seen[t] + slope3
         gains.gain[t, 2] = phi3 * seen[t]
+
         product *= where(seen[t] > 0.0, p11, 1.0)
-        if (t + 1) % _STEPS_PER_LOGARITHM == 0:
+        if (t + 1) % STEPS_PER_LOGARITHM == 0:
             total += log(product)
             product = spread(1.0)
+
+        # Seeing a step leaves no doubt about the first number of the state, and less about the others.
         unseen = 1.0 - seen[t]
         q11, q12, q13 = p11 * unseen, p12 * unseen, p13 * unseen
-        q22, q23, q33 = p22 - p12 * slope2, p23 - p12 * slope3, p33 - p13 * slope3
-        first, second = phi1 * q11 + q12, phi2 * q11 + q13
+        q22 = p22 - p12 * slope2
+        q23 = p23 - p12 * slope3
+        q33 = p33 - p13 * slope3
+
+        # One step on: p = T q T' + shock, with the transition T of family.py.
+        first = phi1 * q11 + q12
+        second = phi2 * q11 + q13
         p11 = phi1 * (first + q12) + q22 + shock[0, 0]
         p12 = phi2 * first + phi1 * q13 + q23 + shock[0, 1]
         p13 = phi3 * first + shock[0, 2]
@@ -73,7 +85,7 @@ def _find_gains(family: Family, k: int, linked: np.ndarray, seen: Lanes, gains: 
 
 
 @helper
-def _innovate(phi: np.ndarray, linked: np.ndarray, column: Lanes, gains: _Filter, work: _Work) -> Lanes:
+def _innovate(phi: np.ndarray, linked: np.ndarray, column: Lanes, gains: _Filter, work: _Memory) -> Lanes:
     """Write the column's innovations; return the sum of their standardised squares."""
     phi1, phi2, phi3 = phi[0], phi[1], phi[2]
     x1 = x2 = x3 = squares = spread(0.0)
@@ -91,7 +103,7 @@ def _innovate(phi: np.ndarray, linked: np.ndarray, column: Lanes, gains: _Filter
 
 
 @merged
-def _factor_design(phi: np.ndarray, linked: np.ndarray, design: Lanes, gains: _Filter, work: _Work) -> Lanes:
+def _factor_design(phi: np.ndarray, linked: np.ndarray, design: Lanes, gains: _Filter, work: _Memory) -> Lanes:
     """Factor the normal equations; return the logarithm of their determinant."""
     for i in range(len(design)):
         _innovate(phi, linked, design[i], gains, work)
@@ -107,7 +119,7 @@ def _factor_design(phi: np.ndarray, linked: np.ndarray, design: Lanes, gains: _F
 
 
 @helper
-def _project(phi: np.ndarray, linked: np.ndarray, series: Lanes, gains: _Filter, work: _Work) -> Lanes:
+def _project(phi: np.ndarray, linked: np.ndarray, series: Lanes, gains: _Filter, work: _Memory) -> Lanes:
     """Write the whitened products of the series with the design; return that with itself."""
     squares = _innovate(phi, linked, series, gains, work)
     for j in range(len(work.cross)):
@@ -152,17 +164,17 @@ def _filter(
     shared: bool,
     new_gaps: np.ndarray,
     alike: np.ndarray,
-    memory: _Work,
+    memory: _Memory,
     by_lane: _Filter,
     plain: _Filter,
     out: Likelihood,
 ) -> None:
-    work = _Work(view(memory.innovations), view(memory.gram), view(memory.cross))
+    work = _Memory(view(memory.innovations), view(memory.gram), view(memory.cross))
     gains = _Filter(view(by_lane.precision), view(by_lane.gain), view(by_lane.weighted))
     _compare_gaps(view(seen), new_gaps, alike)
     for k in range(len(family.prior)):
         phi = family.phi[k]
-        of_errors = of_design = spread(0.0)
+        of_errors = of_design = spread(0.0)  # the logarithms of the two determinants
         for i in range(len(tiles)):
             # Most tiles have the gaps and the design of the one before, and leave only the series to filter.
             if new_gaps[i]:
@@ -187,16 +199,26 @@ def likelihood(family: Family, linked: np.ndarray, values: np.ndarray, design: n
     np.logical_not(gaps, out=seen, casting="unsafe")
     np.copyto(tiles, 0, where=gaps)
     designs = to_tiles(design)
-    shared = design.shape[-1] == 1
+    shared = design.shape[-1] == 1  # whether one design serves all locations
     if shared:
         designs[...] = design
 
     p, n = design.shape[:2]
-    new_gaps, alike = np.empty((2, len(tiles)), bool)
-    work = _Work(innovations=allocate(n), gram=allocate(p, p), cross=allocate(p))
-    shapes = [(n,), (n, family.phi.shape[1]), (p, n)]
-    by_lane = _Filter(*(allocate(*shape) for shape in shapes))
-    plain = _Filter(*(np.empty(shape) for shape in shapes))
-    out = Likelihood(*(allocate(len(tiles), len(family.prior)) for _ in Likelihood._fields))
-    _filter(family, linked, tiles, seen, designs, shared, new_gaps, alike, work, by_lane, plain, out)
+    n_tiles = len(tiles)
+    n_candidates, n_states = family.phi.shape
+    out = Likelihood(log_determinant=allocate(n_tiles, n_candidates), squares=allocate(n_tiles, n_candidates))
+    _filter(
+        family=family,
+        linked=linked,
+        tiles=tiles,
+        seen=seen,
+        designs=designs,
+        shared=shared,
+        new_gaps=np.empty(n_tiles, bool),
+        alike=np.empty(n_tiles, bool),
+        memory=_Memory(innovations=allocate(n), gram=allocate(p, p), cross=allocate(p)),
+        by_lane=_Filter(precision=allocate(n), gain=allocate(n, n_states), weighted=allocate(p, n)),
+        plain=_Filter(precision=np.empty(n), gain=np.empty((n, n_states)), weighted=np.empty((p, n))),
+        out=out,
+    )
     return out

@@ -94,7 +94,15 @@ def posterior(
 ) -> np.ndarray:
     """Tiles of each location's weights, from the restricted likelihood and a prior between the two given."""
     weights = allocate(*likelihood.squares.shape[:-1])
-    _weigh(usual, odd, to_tiles(oddness), likelihood.log_determinant, likelihood.squares, to_tiles(dof), weights)
+    _weigh(
+        usual=usual,
+        odd=odd,
+        oddness=to_tiles(oddness),
+        log_determinant=likelihood.log_determinant,
+        squares=likelihood.squares,
+        dof=to_tiles(dof),
+        out=weights,
+    )
     return weights
 
 
@@ -163,7 +171,7 @@ def as_student(
     if n_locations == 1:
         tiles[...] = variances
     tails = _Tails(*(allocate(len(weights), n_contrasts) for _ in _Tails._fields))
-    _mix(weights, squares, to_tiles(dof), tiles, allocate(n_candidates), tails)
+    _mix(weights, squares, dof=to_tiles(dof), variances=tiles, memory=allocate(n_candidates), out=tails)
     typical, near, far = (from_tiles(part, len(dof)) for part in tails)
     if n_candidates == 1:
         return np.sqrt(typical), np.broadcast_to(dof, typical.shape)

@@ -36,10 +36,10 @@ def plan_reml(problem: Problem, estimator: LeastSquares) -> Plan:
     beside = estimators_arrays(problem)
     make_noise: Callable[..., RemlNoise] = RemlNoise
     if isinstance(noise.structure, corr.Known):
-        for_all, for_each = known_covariance(noise.structure, problem.data, problem.dim, problem.domain, problem.steps)
-        make_noise = partial(KnownNoise, covariance=for_all)
-        if for_all is None:
-            (beside[COVARIANCE],) = for_each
+        known = known_covariance(noise.structure, problem.data, problem.dim, problem.domain, problem.steps)
+        make_noise = partial(KnownNoise, covariance=known.for_all)
+        if known.for_each is not None:
+            beside[COVARIANCE] = known.for_each
     elif errors.n_estimated and noise.is_calibrated:
         make_noise = EstimatedNoise
 

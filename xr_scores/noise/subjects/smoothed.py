@@ -35,7 +35,7 @@ def _mixing(n_knots: int) -> np.ndarray:
     return mixing
 
 
-class _Screened(NamedTuple):
+class _FittedCurves(NamedTuple):
     status: np.ndarray  # at each point
     n_obs: np.ndarray
     fit: CurveFit | None = None  # at the points whose status is OK
@@ -69,7 +69,7 @@ class SmoothedNoise(NoiseModel):
     def block_size(self) -> int:
         return _BLOCK_SIZE
 
-    def _fit_curves(self, curves: np.ndarray, inside: np.ndarray) -> _Screened:
+    def _fit_curves(self, curves: np.ndarray, inside: np.ndarray) -> _FittedCurves:
         """Of one location, as (subjects, points)."""
         subjects = self.subjects
         seen = ~np.isnan(curves) & inside
@@ -77,16 +77,16 @@ class SmoothedNoise(NoiseModel):
         points = n_obs >= subjects.min_obs
         flags = np.where(inside, status.TOO_FEW_OBSERVATIONS, status.MASKED)
         if len(np.unique(self.x[points])) < self.n_knots:
-            return _Screened(flags, n_obs)
+            return _FittedCurves(flags, n_obs)
         curves = np.where(seen, curves, np.nan)[:, points]
         on_their_own = subjects.screen(to_tiles(curves, fill=np.nan), curves.shape[1]).status
         if not (on_their_own == status.OK).any():
             flags[points] = on_their_own
-            return _Screened(flags, n_obs)
+            return _FittedCurves(flags, n_obs)
         present = ~np.isnan(curves).all(axis=1)
         weights = Weights.of(subjects.design[present], subjects.contrasts, seen=np.ones((1, present.sum())))
         if weights.alone.any():
-            return _Screened(flags, n_obs)
+            return _FittedCurves(flags, n_obs)
         flags[points] = status.OK
         fit = curve_model.fit(
             curves=curves[present],
@@ -96,7 +96,7 @@ class SmoothedNoise(NoiseModel):
             spline=cubic_regression_spline(self.x[points], self.n_knots),
             count=self.n_components,
         )
-        return _Screened(flags, n_obs, fit, present)
+        return _FittedCurves(flags, n_obs, fit, present)
 
     def _parts_of_error(self, fit: CurveFit, present: np.ndarray) -> np.ndarray:
         """Those of each subject and then of the smoothing bias, as (contrasts, parts, points)."""
