@@ -433,3 +433,23 @@ def test_times_of_emergence_draw_along_a_line_and_at_a_point(northward):
     when = around(change, 1).scores.emergence([20, 40])
     assert "latest: not within the record" in texts(when.scores.plot())
     assert "not within the record →" in texts(when.sel(lat=30).scores.plot())
+
+
+@pytest.mark.parametrize("keywords", [{"robust": True}, {"extend": "both"}, {"extend": "both", "levels": 5}])
+@pytest.mark.parametrize("half_width", [0.1, np.inf])
+def test_xarrays_colour_keywords_work_with_any_band(tas, keywords, half_width):
+    figure = around(tas[0], half_width).scores.plot(**keywords).fig
+    figure.canvas.draw()
+    bars = [mesh.colorbar for ax in figure.axes for mesh in ax.collections if mesh.colorbar]
+    assert {bar.extend for bar in bars} == {keywords.get("extend", "neither")}
+
+
+def test_an_unknown_axis_is_named_also_where_no_dimension_is_ordered():
+    band = around(xr.DataArray([1.0, 2, 3], {"station": ["a", "b", "c"]}), 0.5)
+    with pytest.raises(ValueError, match=r"'typo' is not a one-dimensional coordinate.*'station'"):
+        band.scores.plot(x="typo")
+
+
+def test_only_times_of_emergence_speak_of_the_record():
+    band = around(xr.DataArray([1.0, 2, np.inf], {"station": ["a", "b", "c"]}), 0.5)
+    assert "infinite →" in texts(band.scores.plot())

@@ -66,13 +66,11 @@ def _scale(values: np.ndarray, choices: Choices) -> Style:
     keywords.pop("cbar_kwargs", None)
     centre = keywords.pop("center", None)
     levels = keywords.pop("levels", None)
+    extend = keywords.pop("extend", "neither")
+    percentiles = _ROBUST_PERCENTILES if keywords.pop("robust", False) else [0, 100]
 
     finite = values[np.isfinite(values)]
-    if finite.size:
-        percentiles = _ROBUST_PERCENTILES if keywords.pop("robust", False) else [0, 100]
-        low, high = np.percentile(finite, percentiles)
-    else:
-        low, high = 0, 1
+    low, high = np.percentile(finite, percentiles) if finite.size else (0, 1)
 
     if centre is None:
         is_diverging = min(-low, high) > _DIVERGING_SHARE * max(-low, high)
@@ -86,7 +84,7 @@ def _scale(values: np.ndarray, choices: Choices) -> Style:
     cmap = _pale_colours(is_diverging) if choices.cmap is None else mpl.colormaps.get_cmap(choices.cmap)
     norm = Normalize(keywords.pop("vmin", low), keywords.pop("vmax", high))
     if levels is not None:
-        norm = BoundaryNorm(_boundaries(levels, norm), cmap.N, extend=keywords.pop("extend", "neither"))
+        norm = BoundaryNorm(_boundaries(levels, norm), cmap.N, extend=extend)
     return {"cmap": cmap, "norm": norm, **keywords}
 
 
@@ -119,7 +117,8 @@ def add_colour_bars(layout: Layout, fields: list[PaintedField], is_strip: bool) 
 
     def add_bar(field: PaintedField, beside: list[Axes]) -> None:
         label = axis_label(field.quantity, width=70 if is_strip else 32)
-        keywords = {"label": label, **place} | layout.choices.colour_keywords.get("cbar_kwargs", {})
+        asked = layout.choices.colour_keywords
+        keywords = {"label": label, "extend": asked.get("extend"), **place} | asked.get("cbar_kwargs", {})
         layout.panels.fig.colorbar(field.artist, ax=beside, **keywords)
 
     if share_a_scale:

@@ -95,7 +95,8 @@ def _plain_axes(band: xr.Dataset, choices: Choices) -> Surface | Hashable | None
     ordered = [dim for dim in dims if is_ordered(band, dim)]
     ordered.sort(key=lambda dim: roles[dim] != "vertical")  # vertical ones come first
     named = [name for name in (choices.y, choices.x) if name is not None]
-    free = [dim for dim in ordered if not _is_named(band, dim, named)]
+    named_dims = [_dim_of_axis(band, name) for name in named]
+    free = [dim for dim in ordered if dim not in named_dims]
 
     both_are_named = len(named) == 2
     both_are_found = not named and len(free) >= 2
@@ -115,15 +116,12 @@ def _plain_axes(band: xr.Dataset, choices: Choices) -> Surface | Hashable | None
     return _covariate(band, x) if roles.get(x) == "point" else x
 
 
-def _is_named(band: xr.Dataset, dim: Hashable, names: list[Hashable]) -> bool:
-    """Whether any of the coordinates that the user named as axes runs along this dimension."""
-    for name in names:
-        is_coordinate = name in band.coords and band[name].ndim == 1
-        if not is_coordinate and name not in band["estimate"].dims:
-            raise ValueError(
-                f"{name!r} is not a one-dimensional coordinate of the band, which has {listing(band.coords)}"
-            )
-    return any(band[name].dims[0] == dim for name in names)
+def _dim_of_axis(band: xr.Dataset, name: Hashable) -> Hashable:
+    """The dimension along which a coordinate runs that the user named as an axis."""
+    is_coordinate = name in band.coords and band[name].ndim == 1
+    if not is_coordinate and name not in band["estimate"].dims:
+        raise ValueError(f"{name!r} is not a one-dimensional coordinate of the band, which has {listing(band.coords)}")
+    return band[name].dims[0]
 
 
 def _covariate(band: xr.Dataset, dim: Hashable) -> Hashable:

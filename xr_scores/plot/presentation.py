@@ -56,7 +56,7 @@ class Presentation:
     # Infinite values
     infinite_cells = UNBOUNDED
     open_ribbon_label = UNBOUNDED.label
-    infinite_estimate_text = _BEYOND_THE_RECORD  # in place of the numbers of an interval
+    infinite_estimate_text = "infinite"  # in place of the numbers of an interval
     shows_infinite_upper_bound = False  # whether that view gets a panel even if it is infinite everywhere
 
     # Colours
@@ -137,6 +137,7 @@ class EmergencePresentation(Presentation):
 
     infinite_cells = Swatch(_BEYOND_THE_RECORD, "#bfe3f2")
     open_ribbon_label = f"latest: {_BEYOND_THE_RECORD}"
+    infinite_estimate_text = _BEYOND_THE_RECORD
     shows_infinite_upper_bound = True
 
     views_always_share_a_scale = True
