@@ -155,3 +155,16 @@ def test_a_column_may_have_the_name_of_a_layer(table):
 def test_columns_are_not_pooled_into_one_sample(table):
     with pytest.raises(ValueError, match="select one column"):
         xs.qq_band(table[["x", "y"]])
+
+
+@pytest.mark.parametrize("w", [2, np.array(2.0), xr.DataArray(2.0)])
+def test_the_weight_of_a_single_term_may_be_one_number(tas, w):
+    np.testing.assert_allclose(tas.scores.gls_band(w=w, corr=None).estimate, 2 * tas.mean("time"))
+
+
+def test_a_dataset_in_place_of_a_field_is_named(tas):
+    dataset = (tas[0] > 0).to_dataset(name="land")
+    with pytest.raises(TypeError, match="mask is a Dataset; select one of its variables, 'land'"):
+        tas.scores.gls_band(mask=dataset)
+    with pytest.raises(TypeError, match="cell_area is a Dataset"):
+        tas.scores.gls_band().scores.excursion(280).scores.area(cell_area=dataset)

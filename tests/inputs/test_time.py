@@ -138,3 +138,16 @@ def test_plain_groups_as_long_as_a_selecting_design_follow_its_order(tas):
     design = xs.design.two_periods(tas.time, (1981, 1990), (2001, 2020))
     bands = (data.scores.gls_band(design, "change", "ar1", groups=design.period.values) for data in (tas[::-1], tas))
     assert_same_band(*bands)
+
+
+def test_an_origin_that_is_no_date_is_named(tas):
+    data = tas.assign_coords(time=("time", np.arange(40), {"units": "months since start"}))
+    with pytest.raises(ValueError, match="'start' is no date"):
+        data.scores.gls_band()
+
+
+def test_two_steps_of_an_index_in_one_year_are_named_by_their_dates(tas, rng):
+    stamps = xr.date_range("1981-06-01", periods=40, freq="YS-JUN").insert(4, np.datetime64("1984-09-01"))
+    index = xr.DataArray(rng.standard_normal(41), {"time": stamps})
+    with pytest.raises(ValueError, match=r"design has duplicate stamps of one year.*1984-06-01.*1984-09-01"):
+        tas.scores.gls_band(index)

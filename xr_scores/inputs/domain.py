@@ -119,6 +119,8 @@ class Domain:
 
     def _with_named_dims(self, array: Field, name: str) -> xr.DataArray:
         """An array without names must be one number, or have the domain's shape."""
+        if isinstance(array, xr.Dataset):
+            raise TypeError(f"{name} is a Dataset; select one of its variables, {listing(array.data_vars)}")
         if isinstance(array, pd.Series | pd.DataFrame):
             array = self._from_pandas(array)
         if isinstance(array, xr.DataArray):

@@ -109,6 +109,17 @@ def _common_period(our_step: float, their_step: float) -> str | None:
     return None
 
 
+def _check_one_step_in_each(period: str, axis: TimeAxis, own: pd.Index, others: pd.Index, owner: str) -> None:
+    """Refuse an axis with several steps in a period that the other has too. ``own`` and ``others`` number them."""
+    is_ambiguous = own.duplicated(keep=False) & own.isin(others)
+    if is_ambiguous.any():
+        stamps = axis.coordinate.to_index()[is_ambiguous]
+        raise ValueError(
+            f"{owner} has duplicate stamps of one {period} along {axis.name!r}: {listing(stamps)}. "
+            f"Keep one step for each {period}, or average them with .resample"
+        )
+
+
 def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray | None:
     """Our step in the same year, month or day as each of theirs; None if the steps are no such periods."""
     our_step = usual_short_step(ours.days)
@@ -128,7 +139,11 @@ def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray |
             raise ValueError(f"days of the 360-day calendar match none of another; use .convert_calendar on {name}")
     ours.warn_if_shifted()
     theirs.warn_if_shifted()
-    return _find(_period_numbers(ours, period), _period_numbers(theirs, period), ours.name)
+    our_periods = _period_numbers(ours, period)
+    their_periods = _period_numbers(theirs, period)
+    _check_one_step_in_each(period, ours, our_periods, their_periods, owner="the data")
+    _check_one_step_in_each(period, theirs, their_periods, our_periods, owner=name)
+    return _find(our_periods, their_periods, ours.name)
 
 
 def _can_be_times(labels: xr.DataArray) -> bool:

@@ -137,6 +137,8 @@ def _from_digits(time: xr.DataArray) -> np.ndarray | None:
 def _months_after(origin: str, months: np.ndarray, calendar: str) -> np.ndarray:
     """The dates that lie these numbers of months after the origin."""
     fields = [int(field) for field in re.findall(r"\d+", origin)[:3]]
+    if not fields:
+        raise ValueError(f"{origin!r} is no date")
     year, month, day = _year_month_day(fields)
     since_year_zero = np.round(months, decimals=4) + 12 * year + month - 1
     whole_months, fractions = np.divmod(since_year_zero, 1)

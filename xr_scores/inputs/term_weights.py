@@ -17,7 +17,8 @@ def _is_one_weight(value: object) -> bool:
 
 def _holds_contrasts(items: list | tuple | np.ndarray) -> bool:
     """Whether a sequence holds several contrasts, rather than the weights of one."""
-    if not len(items):
+    is_one_number = isinstance(items, np.ndarray) and items.ndim == 0
+    if is_one_number or not len(items):
         return False
     return np.ndim(items[0]) > 0 or any(isinstance(item, str | Mapping) for item in items)
 
@@ -78,7 +79,7 @@ class TermNames(NamedTuple):
                 weights[self.position(name, argument="w")] += weight
             return weights
 
-        weights = np.array(contrast, np.float64)
+        weights = np.array(contrast, np.float64, ndmin=1)
         if self.added_intercept and weights.size == 1:
             weights = np.r_[weights, 0]
         if weights.shape != (len(self.names),):

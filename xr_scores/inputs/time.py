@@ -170,6 +170,7 @@ class TimeAxis:
         if time.size == 0 or pd.isna(time.values).any():
             raise ValueError(f"the coordinate {self.name!r} is empty or has missing times; drop those steps")
 
+        self.coordinate = time
         self.has_dates = is_dates(time)
         self.has_unit = self.has_dates or time.dtype.kind == "m"  # dates and durations need no attribute for it
         self.counts_steps = counts_steps(time)
