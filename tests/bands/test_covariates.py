@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from helpers import assert_rate, coverage_at
 from scipy.optimize import minimize_scalar
 
 import xr_scores as xs
@@ -117,6 +118,11 @@ def test_what_cannot_be_fitted_is_refused(pair):
             call()
 
 
-@pytest.mark.parametrize("name", ["persistent field, ar1", "relative change, ar1"])
-def test_coverage(name):
-    assert 0.78 <= trials.repeat(name, drivers.CASES[name], 60).mean() < 1
+@pytest.mark.parametrize(
+    ("name", "documented", "count"), [("persistent field, ar1", 0.911, 60), ("relative change, ar1", 0.915, 150)]
+)
+def test_slopes_on_a_field_and_changes_in_percent_hold_their_level(monkeypatch, name, documented, count):
+    level = 0.5
+    monkeypatch.setitem(drivers.SETTINGS, "alpha", 1 - level)
+    covered = trials.repeat(name, drivers.CASES[name], count)
+    assert_rate(covered, level, up_to=coverage_at(level, documented, of=0.9))

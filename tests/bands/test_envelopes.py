@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import assert_rate
+from helpers import CHANCE_ERRORS, assert_mean, assert_mean_at_most, assert_rate, assert_share
 from scipy import stats
 
 import xr_scores as xs
@@ -24,7 +24,7 @@ def test_fresh_draws_fall_inside_at_the_nominal_rate(rng, family, side):
         inside(walks(rng, 499).scores.envelope(family=family, side=side, alpha=0.1), walks(rng, 2000).values).mean()
         for _ in range(60)
     ]
-    assert np.mean(rates) == pytest.approx(0.9, abs=3.3 * np.std(rates) / 60**0.5)
+    assert_mean(rates, 0.9)
 
 
 def test_too_few_draws_are_reported_and_the_level_still_holds(rng):
@@ -34,7 +34,7 @@ def test_too_few_draws_are_reported_and_the_level_still_holds(rng):
             for _ in range(60)
         ]
     rates = [inside(band, rng.standard_normal((500, 300))).mean() for band in bands]
-    assert np.mean(rates) == pytest.approx(0.9, abs=3.3 * np.std(rates) / 60**0.5)
+    assert_mean(rates, 0.9)
 
 
 @pytest.mark.parametrize("family", ["quantile", "normal"])
@@ -44,8 +44,8 @@ def test_independent_locations_get_sidaks_pointwise_level(rng, family):
         family=family, observed=observed
     )
     level = 1 - 0.95**0.2
-    assert float(band.pointwise_alpha) == pytest.approx(level, rel=0.06)
-    assert float(band.bonferroni_ratio) == pytest.approx(0.05 / level, rel=0.06)
+    assert_share(1 - (1 - band.pointwise_alpha) ** 5, 0.05, n_draws=49_999)
+    assert float(band.bonferroni_ratio) == pytest.approx(0.05 / float(band.pointwise_alpha))
     np.testing.assert_allclose(band.upper, stats.norm.isf(level / 2), rtol=0.03)
     pointwise = 2 * stats.norm.sf(abs(observed))
     np.testing.assert_allclose([band.p_pointwise, band.p_adjusted], [pointwise, 1 - (1 - pointwise) ** 5], atol=0.015)
@@ -82,8 +82,13 @@ def test_constant_and_missing_locations_harm_no_other(rng, family):
 
 
 def test_ties_make_the_band_cautious(rng):
-    counts = xr.DataArray(rng.poisson(3, (1999, 10)), dims=("draw", "x"))
-    assert inside(counts.scores.envelope(), rng.poisson(3, (20_000, 10))).mean() > 0.94
+    alpha = 0.05
+    miss_rates = []
+    for _ in range(20):
+        counts = xr.DataArray(rng.poisson(3, (1999, 10)), dims=("draw", "x"))
+        band = counts.scores.envelope(alpha=alpha)
+        miss_rates.append(1 - inside(band, rng.poisson(3, (5000, 10))).mean())
+    assert_mean_at_most(miss_rates, alpha)
 
 
 def test_bad_draws_are_refused(rng):
@@ -150,7 +155,7 @@ def test_permutation_of_one_value_is_scipys_test(rng):
     )
     np.testing.assert_allclose(means.observed, [x.mean(), y.mean()])
     for p, count in ((means.p_pointwise.sel(group="y"), 49_999), (own.p_simultaneous, 2999)):
-        assert float(p) == pytest.approx(exact, abs=3.3 * (exact / count) ** 0.5 + 1 / count)
+        assert_share(p, exact, n_draws=count)
 
 
 def test_permutation_finds_a_patch_on_a_map(tas):
@@ -174,7 +179,7 @@ def test_the_bootstrap_of_means_matches_normal_theory(rng, family):
 def test_the_ellipsoid_is_chi_squares_and_holds_fresh_draws(rng):
     root = rng.standard_normal((3, 3)) * [1, 100, 0.01]
     band = xr.DataArray(rng.standard_normal((19_999, 3)) @ root, dims=("draw", "v")).scores.ellipsoid(alpha=0.1)
-    assert float(band.critical_value) == pytest.approx(stats.chi2.ppf(0.9, 3) ** 0.5, rel=0.015)
+    assert_share(stats.chi2.cdf(band.critical_value**2, 3), 0.9, n_draws=19_999)
     fresh = rng.standard_normal((3000, 3)) @ root - band.estimate.values
     assert_rate(np.linalg.norm(fresh @ np.linalg.inv(band.semi_axes.values), axis=1) <= 1, 0.9)
 
@@ -182,7 +187,7 @@ def test_the_ellipsoid_is_chi_squares_and_holds_fresh_draws(rng):
 def test_a_flat_ellipsoid_rejects_points_off_its_plane(rng):
     draws = xr.DataArray(rng.standard_normal((999, 1)) * [1, 2], dims=("draw", "v"))
     on, off = (float(draws.scores.ellipsoid(observed=point).p_simultaneous) for point in ([1, 2], [0.1, 0]))
-    assert on == pytest.approx(2 * stats.norm.sf(1), abs=0.05)
+    assert_share(on, 2 * stats.norm.sf(1), n_draws=999)
     assert off == 0.001
 
 
@@ -191,7 +196,7 @@ def test_draws_align_by_their_labels(rng):
         return pd.Series(rng.normal([0, 10, 20]), list("abc")).iloc[rng.permutation(3)]
 
     band = xs.simulate_envelope(shuffled, n_sim=199, observed=pd.Series({"c": 20.0, "a": 0, "b": 10}))
-    np.testing.assert_allclose(band.estimate.to_series()[list("abc")], [0, 10, 20], atol=0.3)
+    np.testing.assert_allclose(band.estimate.to_series()[list("abc")], [0, 10, 20], atol=CHANCE_ERRORS / 199**0.5)
     assert band.p_simultaneous > 0.9
 
 

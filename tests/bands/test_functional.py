@@ -1,9 +1,11 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 import xarray as xr
-from helpers import assert_rate
+from helpers import assert_misses_its_level, assert_rate, coverage_at
 from scipy import stats
 
 import xr_scores as xs
@@ -46,7 +48,7 @@ def test_the_mixed_model_agrees_with_mgcv(pupil, answers, method, name, target):
 def test_the_mixed_models_standard_errors_are_too_small_and_ours_are_not(reference):
     ours, theirs = (trials.repeat("test", simulated.pupil(kind), 100) for kind in ("sandwich", "model"))
     assert_rate(ours, 0.95)
-    assert theirs.mean() < 0.8
+    assert_misses_its_level(theirs, 0.95)
 
 
 def test_the_papers_extended_model_follows_least_squares(pupil):
@@ -84,17 +86,19 @@ def test_the_wild_bootstrap_refits_every_replicate(rng):
 
 
 @pytest.mark.parametrize(
-    "trial",
+    ("study", "documented"),
     [
-        simulated.paper(50),
-        simulated.paper(50, method="cma", missing=0.1),
-        simulated.ensemble(10, 3),
-        simulated.ensemble(5, 3),
+        (partial(simulated.paper, 50), 0.963),
+        (partial(simulated.paper, 50, method="cma", missing=0.1), 0.961),
+        (partial(simulated.ensemble, 10, 3), 0.956),
+        (partial(simulated.ensemble, 5, 3), 0.953),
     ],
     ids=["curves", "curves with gaps", "ten members", "five members"],
 )
-def test_coverage(trial):
-    assert_rate(trials.repeat("test", trial, 200), 0.95)
+def test_curves_and_members_hold_their_level(study, documented):
+    level = 0.8
+    covered = trials.repeat("test", study(alpha=1 - level), 200)
+    assert_rate(covered, level, up_to=coverage_at(level, documented, of=0.95))
 
 
 def test_a_fixed_baseline_is_no_error(curves):

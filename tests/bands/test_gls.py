@@ -8,7 +8,15 @@ import pandas as pd
 import pytest
 import statsmodels.api as sm
 import xarray as xr
-from helpers import assert_same_band, dense_gls, trend_band
+from helpers import (
+    CHANCE_ERRORS,
+    assert_mean_at_most,
+    assert_rate_at_least,
+    assert_rate_at_most,
+    assert_same_band,
+    dense_gls,
+    trend_band,
+)
 from scipy import optimize, stats
 from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acf
@@ -199,18 +207,27 @@ def test_min_obs_admits_short_records(tas):
 
 
 def test_a_few_random_walks_are_flagged_wide_and_spare_the_rest(rng):
-    values = rng.standard_normal((60, 1000))
-    clean = trend_band(xr.DataArray(values.copy(), {"time": np.arange(60)}, ("time", "x")))
-    values[:, :20] = values[:, :20].cumsum(axis=0)
-    values[:, 20] = values[:, 20].cumsum().cumsum()
-    band = trend_band(xr.DataArray(values, {"time": np.arange(60)}, ("time", "x")))
-    flagged = (band.status == 6).values
-    assert flagged[:21].sum() >= 10
-    assert not flagged[21:].any()
-    # The slope of a random walk of unit steps has a standard error of 10 / sqrt(59) a decade.
-    assert (band.upper - band.estimate)[flagged].min() > 10 / 59**0.5
-    assert band.se[flagged].median() > 0.5 * 10 / 59**0.5
-    assert band.critical_value < 1.08 * clean.critical_value
+    share_flagged = 0.734  # the least in docs/coverage.md, "A few random walks in a field"
+    most_widening = 1.019  # the most there
+    most_flagged_yet_missed = 0.038  # likewise
+    walks_flagged = []
+    flagged_yet_missed = []
+    widening = []
+    for _ in range(12):
+        data = fields.labelled(rng.standard_normal((60, 1600)), np.arange(60))
+        clean = trend_band(data, alpha=0.1)
+        data[:, :20] = data[:, :20].cumsum("time")
+        data[:, 20] = data[:, 20].cumsum().cumsum()
+        band = trend_band(data, alpha=0.1)
+        flagged = (band.status == 6).values
+        assert not flagged[21:].any()
+        missed = (abs(band.estimate) > band.upper - band.estimate).values
+        flagged_yet_missed.append((flagged & missed)[:20])
+        walks_flagged.append(flagged[:20])
+        widening.append(band.critical_value / clean.critical_value)
+    assert_rate_at_least(walks_flagged, share_flagged)
+    assert_rate_at_most(flagged_yet_missed, most_flagged_yet_missed)
+    assert_mean_at_most(widening, most_widening)
 
 
 def test_a_field_of_random_walks_is_reported(rng):
@@ -231,7 +248,8 @@ def test_twenty_thousand_daily_steps_need_no_square_matrix(rng):
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 20_000**2 * 8 / 20
-    np.testing.assert_allclose(band.rho, 0.7, atol=0.02)
+    se_of_rho = np.sqrt((1 - 0.7**2) / 20_000)  # Bartlett (1946)
+    np.testing.assert_allclose(band.rho, 0.7, atol=CHANCE_ERRORS * se_of_rho)
 
 
 def test_a_labelled_covariance_aligns_whatever_its_dimensions_are_called(tas):

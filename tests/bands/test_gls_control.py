@@ -3,7 +3,18 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import AT_FIVE_PERCENT, assert_rate, assert_same_band, half_width, trend_band, true_se
+from helpers import (
+    AT_FIVE_PERCENT,
+    REAL_FUTURE,
+    SAME_VARIANCE,
+    SE_FACTORS,
+    assert_median,
+    assert_rate,
+    assert_same_band,
+    half_width,
+    trend_band,
+    true_se,
+)
 from scipy import linalg
 
 import xr_scores as xs
@@ -24,7 +35,7 @@ def test_a_long_control_gives_nearly_the_true_standard_error_of_least_squares(rn
     band = trend_band(data, "auto", noise=control)
     cov = linalg.toeplitz(climate.decays(60, (0.7, 0), (0.3, 0.8)))
     np.testing.assert_allclose(band.estimate, trend_band(data, "auto").estimate)
-    assert float(band.se.median()) == pytest.approx(true_se(xs.design.trend(data.time), cov), rel=0.12)
+    assert_median(band.se / true_se(xs.design.trend(data.time), cov), *SE_FACTORS)
     assert band.residual_check == 0
 
 
@@ -33,7 +44,8 @@ def test_no_control_is_taken_for_the_very_noise_of_the_data(rng):
     data = white(rng, 30, 300_000)
     data.values = fields.ar1(data.values, 0.1 * rng.standard_normal(300_000))
     band = trend_band(data, xs.corr.AR1(0), noise=white(rng, 200, 300_000), n_boot=99)
-    assert_rate(band.p_pointwise < 0.001, 0.0005, up_to=0.001)
+    alpha = 0.001
+    assert_rate(band.p_pointwise < alpha, alpha / 2, up_to=alpha)  # as cautious as at 0.05
 
 
 @pytest.mark.parametrize(
@@ -51,8 +63,8 @@ def test_the_band_follows_the_datas_variance_where_it_differs_and_shows_where(rn
     data = white(rng, size=10_000) * np.where(differs, ratio**0.5, 1)
     band = trend_band(data, corr, noise=white(rng, 100, 10_000))
     assert_rate(band.p_pointwise[differs] < 0.05, *AT_FIVE_PERCENT)
-    assert float(band.variance_ratio[differs].median()) == pytest.approx(ratio, rel=0.2)
-    assert float(band.variance_ratio[~differs].median()) == pytest.approx(1, rel=0.1)
+    assert_median(band.variance_ratio[differs] / ratio, *SAME_VARIANCE)
+    assert_median(band.variance_ratio[~differs], *SAME_VARIANCE)
 
 
 def test_where_the_data_is_far_louder_its_own_correlation_counts(rng):
@@ -60,7 +72,9 @@ def test_where_the_data_is_far_louder_its_own_correlation_counts(rng):
     data = white(rng)
     data[:, is_loud] = 4 * fields.ar1(rng.standard_normal((40, 200)), 0.6)
     band, alone = (trend_band(data, "auto", noise=noise) for noise in (white(rng, 100), None))
-    assert (band.variance_ratio[is_loud] > 1.5).all()
+    # The ratio is that of changes over one to four steps. Under AR(1), their variance goes with 1 - rho**lag.
+    over_one_step, over_four_steps = 4**2 * (1 - 0.6 ** np.array([1, 4]))
+    assert_median(band.variance_ratio[is_loud], over_one_step, over_four_steps)
     np.testing.assert_allclose(band.se[is_loud], alone.se[is_loud])
     assert half_width(band)[~is_loud].median() < half_width(alone)[~is_loud].median()
 
@@ -69,7 +83,7 @@ def test_a_bend_that_the_design_lacks_is_not_taken_for_louder_noise(rng):
     data, control = white(rng), white(rng, 200)
     bend = 4 * ((data.time - 2020.5) / 20) ** 2  # with more variance than the noise has
     straight, bent = (trend_band(each, "auto", noise=control) for each in (data, data + bend))
-    assert float((half_width(bent) / half_width(straight)).median()) == pytest.approx(1, abs=0.15)
+    assert_median(half_width(bent) / half_width(straight), *SE_FACTORS)
 
 
 @pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
@@ -77,7 +91,7 @@ def test_a_bend_that_the_design_lacks_is_not_taken_for_louder_noise(rng):
 def test_a_models_past_serves_as_the_control_for_a_future_without_sea_ice(climate_data, variable):
     cases = climate.future_with_past(variable)
     bands = [data.scores.gls_band(**own, corr="auto", alpha=0.1, n_boot=499) for data, own in cases]
-    assert np.mean([trials.covers(band) for band in bands]) >= 0.8
+    assert np.mean([trials.covers(band) for band in bands]) >= REAL_FUTURE
 
 
 def test_a_controls_seasonal_cycle_is_no_noise(rng):
@@ -98,7 +112,7 @@ def test_data_that_is_slower_than_the_control_is_judged_on_its_own_and_reported(
 def test_values_too_far_apart_for_changes_are_compared_by_their_scatter(rng):
     data = 3 * white(rng, 120)
     band = trend_band(data.where(data.time % 5 == 0), "auto", noise=white(rng, 200))
-    assert float(band.variance_ratio.median()) == pytest.approx(9, rel=0.2)
+    assert_median(band.variance_ratio / 3**2, *SAME_VARIANCE)
     assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
@@ -146,4 +160,4 @@ def test_summers_are_compared_with_the_controls_summers(rng):
     data, control = (fields.labelled(rng.standard_normal((n, 500)), climate.months(n // 12)) for n in (480, 1200))
     data, control = (each * xr.where(each.time.dt.season == "JJA", 1, 4) for each in (data, control))
     band = trend_band(data[data.time.dt.season == "JJA"], "auto", noise=control)
-    assert float(band.variance_ratio.median()) == pytest.approx(1, rel=0.1)
+    assert_median(band.variance_ratio, *SAME_VARIANCE)

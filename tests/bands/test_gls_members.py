@@ -3,7 +3,18 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import AT_FIVE_PERCENT, assert_rate, assert_same_band, trend_band, true_se
+from helpers import (
+    AT_FIVE_PERCENT,
+    SAME_SE,
+    SE_FACTORS,
+    assert_mean,
+    assert_median,
+    assert_rate,
+    assert_same_band,
+    coverage_at,
+    trend_band,
+    true_se,
+)
 from scipy import linalg
 
 import xr_scores as xs
@@ -25,12 +36,15 @@ def white_ensemble(rng):
 
 
 def test_they_hold_the_level_whatever_their_shared_signal_and_offsets():
+    level = 0.5
+    most_cautious = coverage_at(level, documented=0.953, of=0.9)  # of the rows for slow noise with members
+
     def trial(rng):
         data = ensemble(rng) + OFFSETS
         data = data + 5 * np.cos((data.time - data.time.mean()) / 4)
-        return trials.covers(trend_band(data, "auto", members="member", alpha=0.1, n_boot=199))
+        return trials.covers(trend_band(data, "auto", members="member", alpha=1 - level, n_boot=199))
 
-    assert_rate(trials.repeat("members", trial, 100), 0.87, up_to=0.97)
+    assert_rate(trials.repeat("members", trial, 150), level, up_to=most_cautious)
 
 
 def test_the_estimate_is_that_of_their_mean(rng):
@@ -87,7 +101,8 @@ def test_a_shared_history_counts_once(rng, stored):
     branched = branched.copy(data=stored(branched))
     band = trend_band(branched, xs.corr.AR1(0), members="member")
     assert_rate(band.p_pointwise < 0.1, 0.1)
-    assert float(band.se.median()) == pytest.approx(float(band.estimate.std()), rel=0.05)
+    variance_of_t = band.dof / (band.dof - 2)
+    assert_mean((band.estimate / band.se) ** 2 / variance_of_t, 1)
 
 
 def test_a_shared_history_ends_where_the_runs_part(rng):
@@ -131,7 +146,7 @@ def test_nor_is_a_bend_where_gaps_leave_one_member_for_a_step_or_two(rng):
     data = data.where((data.member == 0) | (data.time % 5 > 0))
     bend = 10 * ((data.time - 1980.5) / 30) ** 2
     straight, bent = (trend_band(each, members="member") for each in (data, data + bend))
-    assert float((bent.se / straight.se).median()) == pytest.approx(1, abs=0.1)
+    assert_median(bent.se / straight.se, *SAME_SE)
 
 
 def test_a_copy_of_a_member_changes_nothing(rng):
@@ -152,11 +167,12 @@ def test_dry_spells_in_which_members_agree_by_chance_are_no_shared_history(rng):
 def test_many_members_give_nearly_the_true_standard_error(rng):
     band = trend_band(ensemble(rng, 10), "auto", members="member")
     expected = true_se(xs.design.trend(YEARS), linalg.toeplitz(SLOW)) / np.sqrt(10)
-    assert float(band.se.median()) == pytest.approx(expected, rel=0.1)
+    assert_median(band.se / expected, *SE_FACTORS)
 
 
 @pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
 @pytest.mark.parametrize("length", [30, 55, 110])
 def test_the_error_agrees_with_the_scatter_of_a_climate_models_members(climate_data, length):
     ratios = [climate.scatter_over_error(name, length, thinned=3) for name in climate.PCM]
-    assert np.mean(ratios) == pytest.approx(1, abs=0.15)
+    error_over_scatter = 1 / np.mean(ratios)
+    assert min(SE_FACTORS) < error_over_scatter < max(SE_FACTORS)

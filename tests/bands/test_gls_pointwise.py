@@ -12,6 +12,10 @@ from simulations.mixed import Part
 from xr_scores.inference import student
 
 OWN = ["pointwise_dof", "pointwise_scale", "pointwise_power"]
+# The share of p-values below 0.05, from the lowest to the highest in docs/coverage.md, "Short and persistent series".
+AMONG_SHORT = (0.0492, 0.0596)
+AMONG_ODD = (0.0467, 0.0674)
+AMONG_THE_REST = (0.0442, 0.05)  # beside a tenth of odd series, and up to the nominal rate
 
 
 @pytest.fixture
@@ -50,11 +54,11 @@ def test_short_series_among_whole_ones_hold_their_level(rng, corr):
     ],
     ids=["12 steps", "rho 0.8", "rho 0.9", "rho 0.9 under car1", "30 steps and rho 0.9"],
 )
-def test_a_tenth_of_odd_series_is_wrongly_decided_three_to_seven_times_in_a_hundred(rng, odd, corr):
+def test_a_tenth_of_odd_series_and_the_rest_are_wrongly_decided_about_as_often_as_they_should(rng, odd, corr):
     data = mixed.field(rng, odd, Part(45_000))
     wrong = decided(trend_band(data, corr, n_boot=19).scores.excursion(0, control="pointwise"))
-    for part in (0, 1):
-        assert 0.03 < wrong[data.part == part].mean() < 0.07
+    assert_rate(wrong[data.part == 0], *AMONG_ODD)
+    assert_rate(wrong[data.part == 1], *AMONG_THE_REST)
 
 
 def test_a_lone_short_series_is_not_judged_by_its_own_estimate_of_rho(rng):
@@ -62,11 +66,14 @@ def test_a_lone_short_series_is_not_judged_by_its_own_estimate_of_rho(rng):
     whole = mixed.field(rng, Part(200))
     short = mixed.field(rng, Part(20_000, length=12))
     fits = trend_band(short, method="multiplier", n_boot=19)
-    counted = np.quantile(abs(fits.estimate / fits.se), 0.95)
     lowest = short.isel(y=[int(np.argmin(fits.rho.values))])
     band = trend_band(xr.concat([lowest, whole], "y"), n_boot=19).isel(y=0)
-    t = np.sinh(band.pointwise_power * np.arcsinh(counted / band.pointwise_scale)) / band.pointwise_power
-    assert 0.03 < 2 * stats.t.sf(float(t), float(band.pointwise_dof)) < 0.07
+    # The distribution that this one series was given has to suit all series like it.
+    errors = abs(fits.estimate / fits.se).values
+    power = float(band.pointwise_power)
+    t = np.sinh(power * np.arcsinh(errors / float(band.pointwise_scale))) / power
+    p = 2 * stats.t.sf(t, float(band.pointwise_dof))
+    assert_rate(p < 0.05, *AMONG_SHORT)
 
 
 @pytest.mark.parametrize("n_short", [0, 100])

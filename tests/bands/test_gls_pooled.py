@@ -9,10 +9,22 @@ import statsmodels.api as sm
 import xarray as xr
 from helpers import (
     AT_FIVE_PERCENT,
+    BY_CHANCE,
+    REAL_ROW,
+    REAL_SERIES,
+    SE_FACTORS,
+    assert_mean,
+    assert_mean_at_most,
+    assert_median,
+    assert_misses_its_level,
     assert_rate,
+    assert_rate_at_least,
+    assert_rate_at_most,
     assert_same_band,
     counting_reads,
+    coverage_at,
     half_width,
+    independent_trends,
     nothing_computed,
     trend_band,
     true_se,
@@ -26,28 +38,41 @@ SLOW = climate.decays(60, (0.7, 0), (0.3, 0.8))
 slow_field = climate.correlated(SLOW, size=12, smoothing=1)
 
 
-def coverage(name, trial, count=100):
-    return trials.repeat(name, trial, count).mean(axis=0)
-
-
 def test_auto_holds_its_level_on_slow_noise_where_ar1_fails():
-    def trial(rng):
-        data = slow_field(rng)
-        return [trials.covers(trend_band(data, corr, alpha=0.2, n_boot=199)) for corr in ("auto", "ar1")]
+    level = 0.5
+    most_cautious = coverage_at(level, documented=0.970, of=0.9)  # "white, plus 30% at rho 0.8"
 
-    auto, ar1 = coverage("slow noise", trial)
-    assert 0.72 < auto < 0.97
-    assert ar1 < 0.5
+    def covered(corr, count):
+        def trial(rng):
+            return trials.covers(trend_band(slow_field(rng), corr, alpha=1 - level, n_boot=199))
+
+        return trials.repeat("slow noise", trial, count)
+
+    assert_rate(covered("auto", 200), level, up_to=most_cautious)
+    assert_misses_its_level(covered("ar1", 80), level)
 
 
-@pytest.mark.parametrize("name", ["PCM, 40 years", "IPSL, 30 years of months"])
-def test_auto_holds_its_level_on_the_noise_of_a_climate_model(climate_data, name):
-    bands = [
-        data[:, ::2, ::2].scores.gls_band(**question, corr="auto", alpha=0.1, n_boot=199)
-        for data, question in climate.REAL[name]()
-    ]
-    assert np.mean([trials.covers(band) for band in bands]) >= 0.75
-    assert 0.025 < np.mean([band.p_pointwise < 0.05 for band in bands]) < 0.07
+def test_auto_holds_its_level_on_the_noise_of_two_climate_models(climate_data):
+    level = 0.9
+    # The differences of four members are worth three records. PCM has two such ensembles, and IPSL has one pair.
+    n_records = {"PCM, 40 years": 6, "IPSL, 30 years of months": 1}
+    covered = []
+    n_in_all = 0
+    for name, count in n_records.items():
+        cases = list(climate.REAL[name]())
+        bands = [
+            data[:, ::2, ::2].scores.gls_band(**question, corr="auto", alpha=1 - level, n_boot=199)
+            for data, question in cases
+        ]
+        windows = {data.time.values[0]: data for data, _ in cases}
+        n_independent = count * independent_trends(list(windows.values()))
+        small_shares = [(band.p_pointwise < 0.05).mean() for band in bands]
+        assert_mean(small_shares, *AT_FIVE_PERCENT, n_independent=n_independent)
+        own_covered = [trials.covers(band) for band in bands]
+        assert np.mean(own_covered) >= REAL_ROW
+        covered += own_covered
+        n_in_all += n_independent
+    assert_rate_at_least(covered, level, n_in_all)
 
 
 def test_auto_reports_what_it_learnt(rng):
@@ -69,20 +94,23 @@ def test_a_weak_slow_part_in_a_long_record_holds_its_level_however_long_it_lasts
     assert_rate(trend_band(data, "auto").p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
-def test_a_few_persistent_or_short_series_seldom_widen_it_elsewhere(rng):
-    """A walk that does not stand out from the field can widen it by a tenth, as in the first of these draws."""
-    elsewhere, at_the_odd = [], []
-    for _ in range(9):
-        data = climate.correlated(climate.decays(60, (1, 0.3)))(rng)
+def test_a_few_persistent_or_short_series_are_covered_and_seldom_widen_it_elsewhere(rng):
+    """A walk that does not stand out from the field can widen it by a tenth, so the claim is for the mean."""
+    most_widening = 1.016  # docs/coverage.md, "A few random walks in a field", at 0.90
+    walks_covered = 0.954  # from the same table
+    make = climate.correlated(climate.decays(60, (1, 0.3)))
+    widening = []
+    is_covered = []
+    for _ in range(25):
+        data = make(rng)
         odd = data.copy()
         odd[:, 0, :10] = rng.standard_normal((60, 10)).cumsum(axis=0)
         odd[:48, 0, 10:20] = np.nan
-        ratio = half_width(trend_band(odd, "auto")) / half_width(trend_band(data, "auto"))
-        at_the_odd.append(ratio[0, :20])
-        elsewhere.append(ratio[1:].median())
-    assert np.mean(elsewhere) < 1.03
-    assert (at_the_odd[0] > 2).all()
-    assert (np.median(at_the_odd, axis=1) > 2).all()
+        band, clean = (trend_band(each, "auto", alpha=0.1) for each in (odd, data))
+        widening.append((half_width(band) / half_width(clean))[1:].median())
+        is_covered.append((abs(band.estimate) <= half_width(band))[0, :20])
+    assert_mean_at_most(widening, most_widening)
+    assert_rate_at_least(is_covered, walks_covered)
 
 
 def test_a_given_correlation_gives_the_textbook_interval_for_least_squares(rng):
@@ -114,7 +142,7 @@ def test_noisy_winters_change_the_error_and_not_the_estimate(rng, keywords):
     design = xs.design.trend(time, harmonics=1)
     band = data.scores.gls_band(design, "trend", **keywords)
     np.testing.assert_allclose(band.estimate, np.linalg.lstsq(design.values, data.values)[0][1], atol=1e-9)
-    assert float(band.se.median()) == pytest.approx(true_se(design, np.diag(scale**2)), rel=0.1)
+    assert_median(band.se / true_se(design, np.diag(scale**2)), *SE_FACTORS)
     assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
 
@@ -135,16 +163,20 @@ def test_most_of_the_globe_is_found_to_warm_whether_or_not_the_bend_is_fitted(cl
             band = data.scores.gls_band(xs.design.trend(data.time, curvature=curvature), "trend", "auto", n_boot=99)
         return band.scores.excursion(0, control="fdr").scores.area().fraction.sel(region="inner").item()
 
+    # The table of docs/controls.md, in whole percent. The data is fixed, so chance has no part.
     assert warming_share(1979) >= 0.55
-    assert warming_share(1951) >= 0.6
-    assert warming_share(1951, curvature=1) == pytest.approx(warming_share(1951), abs=0.15)
+    straight = warming_share(1951)
+    bent = warming_share(1951, curvature=1)
+    assert round(straight, 2) >= 0.67
+    assert round(bent, 2) >= 0.79
+    assert abs(bent - straight) <= 0.15  # the most by which a finding may depend on that choice
 
 
 def test_a_few_series_with_slow_swings_are_covered(climate_data):
     cases = [case for length in (30, 40, 60, 100) for case in climate.ocean_series(length)]
     with warnings.catch_warnings(action="ignore", category=xs.ScoresWarning):
         bands = [data.scores.gls_band(**own, corr="auto", alpha=0.1, n_boot=199) for data, own in cases]
-    assert np.mean([trials.covers(band) for band in bands]) >= 0.82
+    assert np.mean([trials.covers(band) for band in bands]) >= REAL_SERIES
 
 
 def test_noise_that_fades_over_the_whole_field_gets_its_true_error(rng):
@@ -235,8 +267,10 @@ def test_years_with_few_days_do_not_narrow_the_band(rng, kept, noise):
     is_seen = kept(rng, time) | (time.year > 2016)[:, None] | ~is_thinned
     band = fields.labelled(np.where(is_seen, values, np.nan), time).scores.gls_band(corr="auto", n_boot=99)
     error = band.estimate / band.se
-    assert float(error[is_thinned].std()) == pytest.approx(float(error[~is_thinned].std()), rel=0.1)
-    assert_rate(band.p_pointwise[is_thinned] < 0.05, 0.01, up_to=0.06)
+    variance_ratio = float(error[is_thinned].var() / error[~is_thinned].var())
+    lowest, highest = stats.f.interval(1 - BY_CHANCE, is_thinned.sum() - 1, (~is_thinned).sum() - 1)
+    assert lowest < variance_ratio < highest
+    assert_rate_at_most(band.p_pointwise[is_thinned] < 0.05, max(AT_FIVE_PERCENT))
 
 
 def test_gaps_in_persistent_noise_are_not_taken_for_a_change_of_variance(rng):

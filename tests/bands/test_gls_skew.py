@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_rate
+from helpers import assert_misses_its_level, assert_rate, assert_rate_at_most
 from scipy import stats
 
 import xr_scores as xs
@@ -51,8 +51,9 @@ def test_both_sides_miss_as_often_as_they_should(rng, case):
     """The correction is of first order, so each side's rate of 0.005 may be off by half."""
     data, keywords = CASES[case](rng)
     band = data.scores.gls_band(**{"corr": xs.corr.AR1(0)} | keywords, skew=True, n_boot=99)
+    each_side = 0.005
     for side in (band.estimate > 0, band.estimate < 0):
-        assert_rate((band.p_pointwise < 0.01) & side, 0.0025, up_to=0.0075)
+        assert_rate((band.p_pointwise < 2 * each_side) & side, 0.5 * each_side, up_to=1.5 * each_side)
 
 
 @pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
@@ -60,9 +61,11 @@ def test_both_sides_miss_as_often_as_they_should(rng, case):
 def test_with_a_control_both_sides_miss_alike_and_no_more_than_they_should(rng, members):
     data = errors(rng, 2, 15) if members else errors(rng, 20)
     band = data.scores.gls_band(corr=xs.corr.AR1(0), noise=errors(rng, 200), members=members, skew=True, n_boot=99)
-    is_missed = band.p_pointwise < 0.02
-    assert_rate(is_missed, 0.005, up_to=0.02)
-    assert_rate(band.estimate[is_missed] > 0, 1 / 3, up_to=2 / 3)
+    alpha = 0.02
+    is_missed = band.p_pointwise < alpha
+    assert_rate_at_most(is_missed, alpha)
+    assert is_missed.any()
+    assert_rate(band.estimate[is_missed] > 0, 1 / 3, up_to=2 / 3)  # neither side has over twice the other's misses
 
 
 @pytest.mark.parametrize(("n_members", "n_steps"), [(3, 12), (6, 8)])
@@ -79,7 +82,8 @@ def test_the_band_of_a_mean_leans_toward_the_long_tail(rng):
     with pytest.warns(xs.ScoresWarning, match="skew=True"):
         plain = data.scores.gls_band(n_boot=99)
     skewed = data.scores.gls_band(skew=True, n_boot=99)
-    assert (plain.estimate / plain.se < stats.t.ppf(0.005, 29)).mean() > 0.01
+    level = 0.995
+    assert_misses_its_level(plain.estimate / plain.se > stats.t.isf(level, 29), level)
     assert ((skewed.upper - skewed.estimate) > (skewed.estimate - skewed.lower)).mean() > 0.99
     np.testing.assert_array_equal(skewed.p_adjusted <= 0.05, (skewed.lower > 0) | (skewed.upper < 0))
 
@@ -90,4 +94,5 @@ def test_the_far_tail_holds_where_skewness_differs_from_place_to_place_as_in_rai
     shape = 4 / skewness**2
     data = xr.DataArray(rng.gamma(shape, size=(n, len(shape))) - shape, dims=("time", "x"))
     band = data.scores.gls_band(skew=True, n_boot=99)
-    assert_rate(band.p_pointwise < 0.001, 0.0005, up_to=0.001)
+    alpha = 0.001
+    assert_rate(band.p_pointwise < alpha, alpha / 2, up_to=alpha)  # as cautious as at 0.05

@@ -4,7 +4,7 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 import xarray as xr
-from helpers import assert_rate
+from helpers import assert_rate, coverage_at
 
 import xr_scores as xs
 from simulations import regression as simulated
@@ -114,13 +114,18 @@ def test_singular_and_separated_resamples_are_counted(table):
     assert_rate(np.arange(1999 + band.attrs["n_separated"]) < band.attrs["n_separated"], (149 / 150) ** 150)
 
 
-@pytest.mark.parametrize("row", [(100, "gaussian", "mean"), (200, "binomial", "coef")], ids=str)
-def test_coverage(row):
+@pytest.mark.parametrize(
+    ("row", "documented"), [((100, "gaussian", "mean"), 0.947), ((200, "binomial", "coef"), 0.965)], ids=str
+)
+def test_means_and_coefficients_are_covered_at_their_level_or_as_documented(row, documented):
+    level = 0.8
+
     def trial(rng):
         arguments, truth = simulated.simulate(rng, *row)
-        return trials.covers(xs.regression_band(**arguments, n_boot=199, seed=rng), truth)
+        return trials.covers(xs.regression_band(**arguments, alpha=1 - level, n_boot=199, seed=rng), truth)
 
-    assert_rate(trials.repeat("test", trial, 200), 0.95)
+    covered = trials.repeat("test", trial, 200)
+    assert_rate(covered, *sorted([level, coverage_at(level, documented, of=0.95)]))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import trend_band
+from helpers import assert_rate_at_most, trend_band
 
 import xr_scores as xs
 from simulations import climate, fields, trials
@@ -94,7 +94,8 @@ def test_fields_that_fit_their_model_are_rarely_reported(size, rho, n):
         data = fields.labelled(fields.ar1(fields.noise(rng, n, 1, size), rho), np.arange(n))
         return trend_band(data, "ar1" if rho else None, method="multiplier", n_boot=19).residual_check != 0
 
-    assert trials.repeat("check", trial, 200).sum() <= 9  # 2% exceed this once in 140 times
+    most_false_alarms = 0.012  # of any row in docs/coverage.md
+    assert_rate_at_most(trials.repeat("check", trial, 200), most_false_alarms)
 
 
 def test_many_locations_do_not_make_a_trifle_a_finding(rng):

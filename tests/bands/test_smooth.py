@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import assert_rate
+from helpers import assert_rate, coverage_at
 from scipy import optimize, stats
 from scipy.interpolate import CubicSpline
 from statsmodels.gam.api import BSplines, GLMGam
@@ -99,9 +99,13 @@ def test_long_unsorted_series_keep_their_order(rng):
     xr.testing.assert_allclose(band.sortby("time"), data.sortby("time").scores.smooth_band(), rtol=1e-4)
 
 
-@pytest.mark.parametrize("keywords", [{}, {"height": 1}, {"rho": 0.5}], ids=str)
-def test_coverage_of_one_series(keywords):
-    assert_rate(trials.repeat("test", simulated.smooth(n=80, **keywords), 150), 0.95)
+@pytest.mark.parametrize(
+    ("keywords", "documented"), [({}, 0.959), ({"height": 1}, 0.935), ({"rho": 0.5}, 0.934)], ids=str
+)
+def test_one_series_is_covered_at_its_level_or_as_documented(keywords, documented):
+    level = 0.8
+    covered = trials.repeat("test", simulated.smooth(alpha=1 - level, **keywords), 200)
+    assert_rate(covered, *sorted([level, coverage_at(level, documented, of=0.95)]))
 
 
 @pytest.mark.parametrize(

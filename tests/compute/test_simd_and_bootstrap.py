@@ -3,6 +3,7 @@
 import numba
 import numpy as np
 import pytest
+from helpers import assert_mean
 
 from xr_scores.compute.simd import lanes
 from xr_scores.compute.simd.lanes import view
@@ -44,4 +45,5 @@ def test_bootstrap_maxima_follow_the_papers_formulas(rng, kind, studentize, n, c
 @pytest.mark.parametrize(("kind", "skewness"), [("rademacher", 0), ("gaussian", 0), ("mammen", 1)])
 def test_multipliers_have_the_stated_moments(kind, skewness):
     drawn = Multipliers(kind, 500, 1000, 0).draw()
-    np.testing.assert_allclose([np.mean(drawn**k) for k in (1, 2, 3)], [0, 1, skewness], atol=0.02)
+    for power, moment in {1: 0, 2: 1, 3: skewness}.items():
+        assert_mean(drawn**power, moment)

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import assert_rate, trend_band
-from scipy import stats
+from helpers import CHANCE_ERRORS, assert_misses_its_level, assert_rate, trend_band
 
 import xr_scores as xs
 from simulations import fields, trials
@@ -22,7 +21,7 @@ def test_the_default_holds_its_level_where_the_published_procedure_fails():
 
     ours, published = trials.repeat("test", trial, 400).T
     assert_rate(ours, 0.9)
-    assert published.mean() < 0.75
+    assert_misses_its_level(published, 0.9)
 
 
 @pytest.mark.parametrize("corr", ["ar1", "car1", xs.corr.ARMA(1, 0)], ids=str)
@@ -31,9 +30,11 @@ def test_the_critical_value_of_independent_cells_is_the_counted_quantile(rng, co
     values[:12, ::2] = np.nan
     data = fields.labelled(values, np.arange(40))
     everywhere = trend_band(data, "ar1", method="multiplier", n_boot=19)
-    counted = np.quantile(abs(everywhere.estimate / everywhere.se), 0.5 ** (1 / 1000))
+    errors = abs(everywhere.estimate / everywhere.se)
     band = trend_band(data[:, :1000], corr, alpha=0.5)
-    assert float(band.critical_value) == pytest.approx(counted, rel=0.07)
+    sidak = 1 - 0.5 ** (1 / 1000)
+    tail_accuracy = 0.2  # docs/controls.md: "within about 20%"
+    assert_rate(errors > band.critical_value, (1 - tail_accuracy) * sidak, up_to=(1 + tail_accuracy) * sidak)
 
 
 def assert_bands_hold_their_level(noise, alpha, n_bands=100):
@@ -48,7 +49,7 @@ def assert_bands_hold_their_level(noise, alpha, n_bands=100):
     coverages = (worst <= critical[:, None]).mean(axis=1)
 
     standard_error = np.sqrt(alpha * (1 - alpha) / len(worst) + coverages.var() / n_bands)
-    by_chance = stats.norm.isf(0.001 / 2) * standard_error
+    by_chance = CHANCE_ERRORS * standard_error
     assert coverages.mean() == pytest.approx(1 - alpha, abs=by_chance)
 
 
@@ -66,10 +67,12 @@ def test_a_field_that_is_near_a_unit_root_everywhere_holds_the_level(rng):
 
 
 def test_very_short_records_still_hold_the_level():
-    case = simulated.trend(6, 2, 0.0, size=12, corr=None)
-    covered = trials.repeat(
-        "test",
-        lambda rng: trials.covers(fields.labelled(case.errors(rng), case.time).scores.gls_band(**case.keywords)),
-        400,
-    )
-    assert 0.86 < covered.mean() < 0.97
+    level = 0.9
+    most_cautious = 0.931  # "corr=None, n 7" in docs/coverage.md, which also gets Bonferroni's level
+    case = simulated.trend(6, 2, 0.0, size=12, corr=None, alpha=1 - level)
+
+    def trial(rng):
+        data = fields.labelled(case.errors(rng), case.time)
+        return trials.covers(data.scores.gls_band(**case.keywords))
+
+    assert_rate(trials.repeat("test", trial, 400), level, up_to=most_cautious)

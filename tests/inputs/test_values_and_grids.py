@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_same_band, trend_band
+from helpers import assert_same_band, assert_share, trend_band
+from scipy import stats
 
 import xr_scores as xs
 
@@ -111,7 +112,9 @@ def test_further_dimensions_are_part_of_the_domain(tas, rng):
     )
     regions = trend_band(levels, None, mask=tas.lat > 0).scores.excursion(0)
     assert regions.inner.dims == ("threshold", "level", "lat", "lon")
-    assert regions.critical_value > trend_band(levels[0], None, mask=tas.lat > 0).critical_value + 0.3
+    n_cells = 6 * 2 * 7  # nearly independent, since each level has far more noise of its own than they share
+    each_covered = 1 - 2 * stats.t.sf(float(regions.critical_value), 38)
+    assert_share(each_covered**n_cells, 0.95, n_draws=regions.attrs["n_boot"])
 
 
 @pytest.mark.parametrize("name", ["status", "lower", "rho", "threshold"])

@@ -7,7 +7,16 @@ import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
 import xarray as xr
-from helpers import around, nothing_computed, trend_band
+from helpers import (
+    around,
+    assert_mean,
+    assert_mean_at_most,
+    assert_rate,
+    assert_rate_at_most,
+    coverage_at,
+    nothing_computed,
+    trend_band,
+)
 from saved import make
 from scipy import stats
 
@@ -46,8 +55,9 @@ def test_the_table_of_tails_is_accurate_far_out(dof):
 def test_p_values_under_ar1_are_uniform_far_into_the_tail(rng):
     data = fields.labelled(fields.ar1(rng.standard_normal((40, 600_000), np.float32), np.float32(0.4)), np.arange(40))
     p = trend_band(data, n_boot=19).p_pointwise
-    for level in (0.1, 0.01, 1e-3, 1e-4):
-        assert float((p < level).mean()) / level == pytest.approx(1, abs=0.1 + 3 / (600_000 * level) ** 0.5)
+    accuracy = 0.1  # docs/controls.md allows 20% as far out as 1e-8, and this goes half as far
+    for alpha in (0.1, 0.01, 1e-3, 1e-4):
+        assert_rate(p < alpha, (1 - accuracy) * alpha, up_to=(1 + accuracy) * alpha)
 
 
 def test_other_fitted_bands_have_the_textbook_p_values(rng):
@@ -152,42 +162,47 @@ def test_only_familywise_control_speaks_of_surely_and_of_bounds(field, control, 
 
 
 def test_the_false_discovery_rate_holds_where_the_truth_lies_flat_at_the_threshold():
+    """Benjamini and Hochberg's rate is alpha times the share of true nulls. Wrong signs elsewhere may add to it."""
+    alpha = 0.2
     truth = 2 + SIGNALS["plateau"][::2, ::2]
 
     def trial(rng):
         data = fields.labelled(truth + fields.ar1(fields.noise(rng, 40, 1, 20), 0.3), np.arange(40))
-        return false_share(data.scores.excursion(2, control="fdr", corr="ar1", alpha=0.2, n_boot=19), truth)
+        return false_share(data.scores.excursion(2, control="fdr", corr="ar1", alpha=alpha, n_boot=19), truth)
 
-    assert 0.03 < trials.repeat("fdr", trial, 100).mean() < 0.2
+    assert_mean(trials.repeat("fdr", trial, 100), alpha * np.mean(truth == 2), up_to=alpha)
 
 
 @pytest.mark.parametrize(("signal", "corr"), [("ramp", None), ("plateau", None), ("bump", "auto")])
 def test_regions_for_named_thresholds_hold_and_leave_less_undecided(signal, corr):
+    level = 0.5
+    # The highest figures in docs/coverage.md, "Regions". The undecided area is over the band's.
+    most_cautious = coverage_at(level, documented=0.966, of=0.9)
+    most_undecided = {"ramp": 0.759, "plateau": 0.977, "bump": 0.742}[signal]
     truth = SIGNALS[signal][::2, ::2]
 
     def trial(rng):
         data = fields.labelled(truth + fields.noise(rng, 40, 1.5, 20), np.arange(40))
-        named = data.scores.excursion(0, control="threshold", corr=corr, alpha=0.2, n_boot=199)
+        named = data.scores.excursion(0, control="threshold", corr=corr, alpha=1 - level, n_boot=199)
         undecided = [(own.outer & ~own.inner).values.sum() for own in (named, named.scores.excursion(0))]
         return named.scores.contains(truth).item(), undecided[0] / undecided[1]
 
-    covered, undecided = trials.repeat(signal, trial, 100).mean(axis=0)
-    assert 0.72 < covered < 0.99
-    assert undecided < (1 if signal == "plateau" else 0.85)
+    covered, undecided = trials.repeat(signal, trial, 200).T
+    assert_rate(covered, level, up_to=most_cautious)
+    assert_mean_at_most(undecided, most_undecided)
 
 
 @pytest.mark.parametrize("n_cells", [3, 200])
 def test_regions_for_a_named_threshold_hold_where_the_whole_truth_lies_at_it(n_cells):
     """Every cell can go wrong here, though only about half of the estimates come out near the threshold."""
-    alpha, count = 0.3, 500
+    alpha = 0.3
 
     def trial(rng):
         data = fields.labelled(rng.standard_normal((40, n_cells)), np.arange(40))
         regions = data.scores.excursion(0, control="threshold", corr=None, alpha=alpha, n_boot=199)
         return not regions.outer.values.all()
 
-    misses = trials.repeat("flat", trial, count).sum()
-    assert misses <= stats.binom.isf(0.001, count, alpha)
+    assert_rate_at_most(trials.repeat("flat", trial, 500), alpha)
 
 
 def test_named_thresholds_are_lazy_and_do_not_depend_on_the_chunks(field):
