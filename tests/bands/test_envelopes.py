@@ -46,9 +46,11 @@ def test_independent_locations_get_sidaks_pointwise_level(rng, family):
     level = 1 - 0.95**0.2
     assert_share(1 - (1 - band.pointwise_alpha) ** 5, 0.05, n_draws=49_999)
     assert float(band.bonferroni_ratio) == pytest.approx(0.05 / float(band.pointwise_alpha))
-    np.testing.assert_allclose(band.upper, stats.norm.isf(level / 2), rtol=0.03)
+    assert_share(stats.norm.sf(band.upper).sum(), 5 * level / 2, n_draws=49_999)
     pointwise = 2 * stats.norm.sf(abs(observed))
-    np.testing.assert_allclose([band.p_pointwise, band.p_adjusted], [pointwise, 1 - (1 - pointwise) ** 5], atol=0.015)
+    by_chance = CHANCE_ERRORS / 49_999**0.5  # for twice a share of draws, which scatters most at a half
+    expected = [pointwise, 1 - (1 - pointwise) ** 5]
+    np.testing.assert_allclose([band.p_pointwise, band.p_adjusted], expected, atol=by_chance)
     assert band.p_simultaneous == band.p_adjusted.min()
 
 
@@ -100,7 +102,9 @@ def test_bad_draws_are_refused(rng):
 
 def test_the_boston_values_have_the_papers_pointwise_level(reference):
     band = xs.qq_band(pd.read_csv(reference / "boston_medv.csv").medv, alpha=0.1)
-    assert 0.0009 <= band.pointwise_alpha <= 0.0016
+    # The paper has 0.0012, and its simulation gives up to 0.0014 when repeated.
+    one_rank = 2 / 10_000  # in each tail
+    assert 0.0012 - one_rank <= band.pointwise_alpha <= 0.0014 + one_rank
     assert band.p_simultaneous < 0.001
 
 
@@ -172,7 +176,9 @@ def test_the_bootstrap_of_means_matches_normal_theory(rng, family):
     data = xr.DataArray(rng.standard_normal((400, 3)) + np.array([0, 0, 1]), {"v": list("abc")}, ("case", "v"))
     band = data.scores.bootstrap_band(lambda d: d.mean("case"), dim="case", family=family, n_boot=2999)
     xr.testing.assert_allclose(band.estimate, data.mean("case"))
-    np.testing.assert_allclose(band.upper - band.estimate, stats.norm.isf(0.05 / 6) * data.std("case") / 20, rtol=0.1)
+    se = data.std("case") / 400**0.5
+    each_covered = stats.norm.cdf((band.upper - band.estimate) / se) - stats.norm.cdf((band.lower - band.estimate) / se)
+    assert_share(each_covered.prod(), 0.95, n_draws=2999)
     assert band.p_adjusted.sel(v="c") < 0.001
 
 

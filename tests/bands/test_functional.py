@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 import xarray as xr
-from helpers import assert_misses_its_level, assert_rate, coverage_at
+from helpers import assert_misses_its_level, assert_rate, assert_share, coverage_at
 from scipy import stats
 
 import xr_scores as xs
@@ -82,7 +82,8 @@ def test_the_wild_bootstrap_refits_every_replicate(rng):
     parts = [values[g] - values[g].mean(axis=0) for g in (group, ~group)]
     a, b = (rng.choice([-1, 1], (40_000, len(r), 1)) * r * (len(r) / (len(r) - 1)) ** 0.5 for r in parts)
     welch = stats.ttest_ind(a, b, axis=1, equal_var=False).statistic
-    assert float(band.critical_value) == pytest.approx(np.quantile(abs(welch).max(axis=1), 0.95), rel=0.025)
+    covered = abs(welch).max(axis=1) <= float(band.critical_value)
+    assert_share(covered.mean(), 0.95, n_draws=40_000 / 2)  # both sides of the comparison are simulated
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from helpers import (
     assert_rate_at_least,
     assert_rate_at_most,
     assert_same_band,
+    assert_share,
     dense_gls,
     trend_band,
 )
@@ -42,8 +43,8 @@ def test_one_series_gets_students_interval(tas):
 @pytest.mark.parametrize("side", ["both", "lower", "upper"])
 def test_independent_locations_get_sidaks_critical_value(rng, side):
     band = xr.DataArray(rng.standard_normal((200, 50)), dims=("time", "x")).scores.gls_band(side=side, n_boot=20_000)
-    level = (1 - 0.95 ** (1 / 50)) / (2 if side == "both" else 1)
-    assert float(band.critical_value) == pytest.approx(stats.t.isf(level, 199), rel=0.01)
+    each_missed = (2 if side == "both" else 1) * stats.t.sf(float(band.critical_value), 199)
+    assert_share((1 - each_missed) ** 50, 0.95, n_draws=20_000)
     assert np.isfinite(band.lower).all() == (side != "upper")
     assert np.isfinite(band.upper).all() == (side != "lower")
 
@@ -51,7 +52,7 @@ def test_independent_locations_get_sidaks_critical_value(rng, side):
 def test_copies_of_a_location_or_a_contrast_cost_nothing(rng):
     data = xr.DataArray(np.tile(rng.standard_normal((200, 1)), 30), dims=("time", "x"))
     band = data.scores.gls_band(w=[[1], [2], [-1]], n_boot=20_000)
-    assert float(band.critical_value) == pytest.approx(stats.t.isf(0.025, 199), rel=0.02)
+    assert_share(2 * stats.t.sf(float(band.critical_value), 199), 0.05, n_draws=20_000)
 
 
 def test_orthogonal_contrasts_count_as_separate_tests(rng):
@@ -59,7 +60,8 @@ def test_orthogonal_contrasts_count_as_separate_tests(rng):
         np.eye(4)[np.arange(400) % 4], np.eye(4), n_boot=20_000
     )
     assert band.estimate.dims == ("contrast",)
-    assert float(band.critical_value) == pytest.approx(stats.t.isf((1 - 0.95**0.25) / 2, 396), rel=0.02)
+    each_missed = 2 * stats.t.sf(float(band.critical_value), 396)
+    assert_share((1 - each_missed) ** 4, 0.95, n_draws=20_000)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import assert_rate, coverage_at
+from helpers import assert_rate, assert_share, coverage_at
 from scipy import optimize, stats
 from scipy.interpolate import CubicSpline
 from statsmodels.gam.api import BSplines, GLMGam
@@ -123,14 +123,14 @@ def test_cma_of_a_line_approaches_working_and_hotelling():
     normal, student = (
         xs.cma_band([0, 0], np.eye(2), basis, n_boot=99_999, dof=dof).critical_value for dof in (None, 10)
     )
-    assert float(normal) == pytest.approx(stats.chi2.ppf(0.95, 2) ** 0.5, rel=0.01)
-    assert float(student) == pytest.approx((2 * stats.f.ppf(0.95, 2, 10)) ** 0.5, rel=0.01)
+    assert_share(stats.chi2.cdf(normal**2, 2), 0.95, n_draws=99_999)
+    assert_share(stats.f.cdf(student**2 / 2, 2, 10), 0.95, n_draws=99_999)
 
 
 def test_cma_takes_a_singular_covariance():
     band = xs.cma_band([1, 2], np.ones((2, 2)), [[1, 0], [0, 3], [1, -1]], n_boot=99_999)
     np.testing.assert_allclose(band.se, [1, 3, 0], atol=1e-12)
-    assert float(band.critical_value) == pytest.approx(1.96, rel=0.01)
+    assert_share(2 * stats.norm.sf(band.critical_value), 0.05, n_draws=99_999)
     assert band.lower[2] == band.upper[2] == -1
 
 
