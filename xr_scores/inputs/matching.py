@@ -67,24 +67,27 @@ def index_along(table: object, data: xr.DataArray, dim: Hashable) -> xr.DataArra
     return table.index
 
 
+def _positions(index: pd.Index, labels: pd.Index) -> np.ndarray:
+    """The first position of each label in the index, or NO_MATCH."""
+    distinct = np.flatnonzero(~index.duplicated())
+    try:
+        found = index[distinct].get_indexer(labels)
+    except (TypeError, ValueError):  # dates of another calendar
+        return np.full(len(labels), NO_MATCH)
+    return np.where(found == NO_MATCH, NO_MATCH, distinct[found])
+
+
 def _find(index: pd.Index, labels: pd.Index, dim: Hashable) -> np.ndarray:
-    """The position of each label in the index, or NO_MATCH."""
-    none_found = np.full(len(labels), NO_MATCH)
+    """The position of each label in the index, or NO_MATCH. A label that both have must not repeat in either."""
     if isinstance(index, pd.PeriodIndex) != isinstance(labels, pd.PeriodIndex):  # no period equals a date
-        return none_found
+        return np.full(len(labels), NO_MATCH)
 
     repeated_in_index = index[index.duplicated() & index.isin(labels)]
     repeated_in_labels = labels[labels.duplicated() & labels.isin(index)]
     ambiguous = repeated_in_index.append(repeated_in_labels)
     if len(ambiguous):
         raise duplicates_error(dim, ambiguous.unique())
-
-    distinct = np.flatnonzero(~index.duplicated())
-    try:
-        found = index[distinct].get_indexer(labels)
-    except (TypeError, ValueError):  # dates of another calendar
-        return none_found
-    return np.where(found == NO_MATCH, NO_MATCH, distinct[found])
+    return _positions(index, labels)
 
 
 def _period_numbers(axis: TimeAxis, period: str) -> pd.Index:
@@ -143,7 +146,7 @@ def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray |
     their_periods = _period_numbers(theirs, period)
     _check_one_step_in_each(period, ours, our_periods, their_periods, owner="the data")
     _check_one_step_in_each(period, theirs, their_periods, our_periods, owner=name)
-    return _find(our_periods, their_periods, ours.name)
+    return _positions(our_periods, their_periods)
 
 
 def _can_be_times(labels: xr.DataArray) -> bool:
