@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from xr_scores.kernels.tolerances import TINY
+
 _RIDGE = 1e-12  # on normal equations of about 1, for terms that gaps hide
-_TINY = 1e-300  # in place of a divisor of 0
 _LARGEST_RHO = 0.95
 # A square counts half toward the pair on each side. A little stays if that is a gap, so a few pairs give no wild value.
 _UNPAIRED_SHARE = 0.49
@@ -58,7 +59,7 @@ def lag_one(residuals: np.ndarray, linked: np.ndarray) -> np.ndarray:
         is_unpaired = np.isnan(residuals[1:] + residuals[:-1]) & (linked[1:, None] > 0)
         unpaired = np.sum(filled[1:] ** 2 + filled[:-1] ** 2, axis=0, where=is_unpaired)
         squares -= _UNPAIRED_SHARE * unpaired
-    return np.clip(cross / np.maximum(squares, _TINY), -_LARGEST_RHO, _LARGEST_RHO)
+    return np.clip(cross / np.maximum(squares, TINY), -_LARGEST_RHO, _LARGEST_RHO)
 
 
 def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> np.ndarray:
@@ -80,7 +81,7 @@ def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> n
 
 def normalised(filled: np.ndarray) -> np.ndarray:
     """With norm 1 at each location."""
-    return filled / np.maximum(np.sqrt(sum_of_squares(filled)), _TINY)
+    return filled / np.maximum(np.sqrt(sum_of_squares(filled)), TINY)
 
 
 def skewness(unit: np.ndarray) -> np.ndarray:

@@ -15,6 +15,7 @@ from xr_scores.inference.contours import Contours
 from xr_scores.inference.distributions import Student
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.inputs.options import Options
+from xr_scores.kernels.tolerances import TINY
 
 # With fewer degrees of freedom, signs have too few patterns and residuals too low a rank to imitate a field.
 # Little is lost without them: so heavy-tailed a statistic is all but independent between locations.
@@ -100,7 +101,7 @@ class ToCriticalValues(Calibration):
         stretch = np.maximum(point(pointwise), 1) / np.maximum(maxima, 1)
         gain = stretch ** _growth(maxima, chance, pointwise)
         # The tests cannot outnumber the locations, so the gain fades as their share nears 1.
-        share = np.clip(chance / np.maximum(pointwise, 1e-300) / self.n_tests, 0, 1)
+        share = np.clip(chance / np.maximum(pointwise, TINY) / self.n_tests, 0, 1)
         return np.sort(point(pointwise * (share + (1 - share) / gain)))
 
     def p_cutoff(self, near: Contours, everywhere: np.ndarray, options: Options) -> float:

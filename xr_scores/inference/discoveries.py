@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.kernels.tolerances import TINY
+
 # The bins reach from alpha down to 1e-14 times that; the first takes all below.
 _N_BINS = 4096
 _LOG_WIDTH = 1 / 128
 _ROUNDING = 1e-9  # the relative error that is allowed for at a bin's edge
-_TINY = 1e-300  # in place of a divisor of 0
 
 
 def _upper_edges(alpha: float) -> np.ndarray:
@@ -22,13 +23,13 @@ def _upper_edges(alpha: float) -> np.ndarray:
 def _bins(p: np.ndarray, alpha: float) -> np.ndarray:
     """Of p-values up to alpha."""
     last = _N_BINS - 1
-    widths_below_alpha = np.log(alpha / np.maximum(p, _TINY)) / _LOG_WIDTH
+    widths_below_alpha = np.log(alpha / np.maximum(p, TINY)) / _LOG_WIDTH
     return last - np.minimum(widths_below_alpha, last).astype(np.intp)
 
 
 def _largest_allowed(weight_at_or_below: np.ndarray, total: float, alpha: float) -> np.ndarray:
     """The p-value up to which the rule is met."""
-    return alpha * weight_at_or_below / max(total, _TINY)
+    return alpha * weight_at_or_below / max(total, TINY)
 
 
 def histogram(p: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:

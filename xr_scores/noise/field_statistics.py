@@ -11,8 +11,7 @@ import numpy as np
 from scipy.special import chdtrc, fdtrc, ndtr
 
 from xr_scores.estimators.residuals import independent_locations, normalised, skewness
-
-_TINY = 1e-300  # in place of a divisor of 0
+from xr_scores.kernels.tolerances import TINY
 
 # The rules of thumb for the energy in the slowest waves.
 _HALF_WEIGHT_WAVE = 3.5  # waves count less the faster they are, and this one half as much as the slowest
@@ -124,7 +123,7 @@ class ResidualField:
     def correlation_of_groups(self, starts: np.ndarray) -> Measured:
         """The correlation between the means of neighbouring groups, which begin at these steps."""
         sums = np.add.reduceat(self.values, starts)
-        correlation = np.sum(sums[1:] * sums[:-1]) / max(np.sum(sums**2), _TINY)
+        correlation = np.sum(sums[1:] * sums[:-1]) / max(np.sum(sums**2), TINY)
         score = correlation * np.sqrt(len(starts) * self.n_independent)
         return Measured(correlation, ndtr(-score))
 
@@ -139,7 +138,7 @@ class ResidualField:
         counts = (halves @ self.seen).reshape(n_labels, 2, -1)
         n_steps = counts.sum(axis=(0, 1))
 
-        overall = np.maximum(squares.sum(axis=0), _TINY) / np.maximum(counts.sum(axis=0), 1)
+        overall = np.maximum(squares.sum(axis=0), TINY) / np.maximum(counts.sum(axis=0), 1)
         departures = np.where(counts > 0, squares / np.maximum(counts, 1) / overall - 1, 0)
         weights = counts.sum(axis=1) / n_steps
         covariance = float(np.mean(np.sum(weights * departures[:, 0] * departures[:, 1], axis=0)))

@@ -7,6 +7,7 @@ from xr_scores.compute import Array
 from xr_scores.inference.bounds import leaves_out
 from xr_scores.inference.level import Layers, p_adjusted
 from xr_scores.inputs.options import Options
+from xr_scores.kernels.tolerances import TINY
 
 
 def tested_value(observed: Field | None, null: float | None) -> Field | None:
@@ -23,4 +24,4 @@ def verdict_layers(band: Layers, score: xr.Variable, ranked: Array, options: Opt
 
 def pointwise_level_layers(pointwise_alpha: Array, options: Options) -> dict[str, xr.Variable]:
     level = xr.Variable((), pointwise_alpha)
-    return {"pointwise_alpha": level, "bonferroni_ratio": options.alpha / level.clip(min=1e-300)}
+    return {"pointwise_alpha": level, "bonferroni_ratio": options.alpha / level.clip(min=TINY)}

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from xr_scores.estimators.residuals import lag_one, residuals_of, zero_filled
+from xr_scores.kernels.tolerances import TINY
 from xr_scores.noise.pooled.runs import Spans
 from xr_scores.noise.pooled.variances import Measured, Shrunk
 
@@ -15,7 +16,6 @@ _SILENT = 0.03  # a standard deviation over the largest, below which a span says
 _DRIFT_WINDOW = 1 / 20  # the standard deviation of the smoothing kernel, as a share of the record
 _DRIFT_DOUBT = 2.5  # by how many times its own noise the drift is discounted; tuned so that chance seldom leaves any
 _FILLING = 1e-3  # this share of the mean energy fills stretches without any value
-_TINY = 1e-300  # in place of a divisor of 0
 
 
 def indicators(codes: np.ndarray, n_labels: int) -> np.ndarray:
@@ -94,5 +94,5 @@ def drift(unit: np.ndarray, slack: np.ndarray, n_independent: float) -> np.ndarr
     logs = np.log(_smoothed(found, width) / _smoothed(expected, width))
     logs -= logs.mean()
     values_averaged = n_independent * n_runs * 2 * np.sqrt(np.pi) * width
-    trust = 1 - _DRIFT_DOUBT * (2 / values_averaged) / max(np.mean(logs**2), _TINY)
+    trust = 1 - _DRIFT_DOUBT * (2 / values_averaged) / max(np.mean(logs**2), TINY)
     return np.exp(0.5 * max(trust, 0) * logs)

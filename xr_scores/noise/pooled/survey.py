@@ -9,6 +9,7 @@ import numpy as np
 
 from xr_scores._errors import warn
 from xr_scores.compute import Block, Job
+from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.estimators.residuals import lag_one, normalised, prewhitened, sum_of_squares, zero_filled
 from xr_scores.inference.summary import Census, check_census, tally
 from xr_scores.kernels.status import Finding
@@ -20,7 +21,6 @@ from xr_scores.noise.pooled.screening import Sources
 from xr_scores.noise.sample import Sample, choose, combination
 
 _BLOCK_VALUES = 2**20
-_SMALLEST_BLOCK = 16  # locations
 _SAMPLE_VALUES = 2**22
 _SAMPLE_SIZES = (128, 1024)  # the fewest and the most locations
 _LARGEST_RHO = 0.97  # by which residuals are whitened for the check
@@ -62,7 +62,7 @@ class Survey(Job):
     check: Check
 
     def __post_init__(self) -> None:
-        self.block_size = max(_SMALLEST_BLOCK, _BLOCK_VALUES // self.sources.n_rows)
+        self.block_size = max(WIDTH, _BLOCK_VALUES // self.sources.n_rows)
 
     def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], _Surveyed]:
         screened = self.sources.screen(block)

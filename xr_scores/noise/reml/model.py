@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.compute import Array, Block, Layer
+from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import COVARIATES, Tiles
 from xr_scores.estimators.linear import Generalised, LeastSquares
@@ -35,7 +36,6 @@ from xr_scores.noise.reml.histogram import Histogram
 PERSISTENCE = "_persistence"  # the layer by which locations are sorted into classes, where there are any
 
 _BLOCK_VALUES = 2**20
-_SMALLEST_BLOCK = 16  # locations
 _LEAST_PER_LOCATION = 32  # values, however short the series
 
 
@@ -72,7 +72,7 @@ class RemlNoise(NoiseModel):
 
     @property
     def block_size(self) -> int:
-        return max(_SMALLEST_BLOCK, _BLOCK_VALUES // self._values_per_location)
+        return max(WIDTH, _BLOCK_VALUES // self._values_per_location)
 
     def _generalised(self, block: Block, tiles: np.ndarray) -> Generalised:
         series = Tiles(tiles, block.size, block.own(COVARIATES))

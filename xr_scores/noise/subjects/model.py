@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_scores.compute import Block, Layer
+from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators import sandwich
 from xr_scores.estimators.sandwich import SubjectsFit, Weights
@@ -23,7 +24,6 @@ from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.subjects import wild
 
 _BLOCK_VALUES = 2**19
-_SMALLEST_BLOCK = 16  # locations
 
 
 def count_dof(dof: np.ndarray, times: int = 1) -> Counter[float]:
@@ -96,7 +96,7 @@ class SubjectsNoise(NoiseModel):
     @property
     def block_size(self) -> int:
         per_location = self.subjects.design.size * len(self.subjects.contrasts)
-        return max(_SMALLEST_BLOCK, _BLOCK_VALUES // per_location)
+        return max(WIDTH, _BLOCK_VALUES // per_location)
 
     def _weights(self, values: np.ndarray, places: np.ndarray, are_whole: bool) -> Weights:
         """Points without gaps all have the same."""
