@@ -18,10 +18,10 @@ from timing import gls_loop_seconds, r_seconds, seconds
 
 import xr_scores as xs
 from simulations import fields
+from xr_scores.inference.sample import Sample
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Check, Findings
 from xr_scores.noise.reml import model, tails
-from xr_scores.noise.sample import Sample
 
 Rows = Iterator[tuple[str, float, str, float]]
 

@@ -11,7 +11,7 @@ from xr_scores._errors import warn
 from xr_scores._types import Field
 from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
 from xr_scores.geometry.grid import Grid, cell_ends, to_vectors
-from xr_scores.inputs.coordinates import is_geographic
+from xr_scores.inputs.coordinates import is_latitude
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, positions
@@ -102,10 +102,6 @@ def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     return _angles_from_corners(grid)
 
 
-def _is_latitude(axis: xr.DataArray) -> bool:
-    return is_geographic(axis, "latitude") or axis.name in ("rlat", "grid_latitude")
-
-
 def _cell_lengths(axis: xr.DataArray) -> tuple[np.ndarray, str]:
     """The length of each cell along an axis, and its units."""
     if is_dates(axis):
@@ -115,7 +111,7 @@ def _cell_lengths(axis: xr.DataArray) -> tuple[np.ndarray, str]:
         centres = np.asarray(positions(axis))
         units = axis.attrs.get("units", "")
     ends = np.array(cell_ends(np.sort(centres)))
-    if _is_latitude(axis):  # zones, of which those near the poles are small
+    if is_latitude(axis):  # zones, of which those near the poles are small
         ends = np.sin(np.radians(ends.clip(-90, 90)))
         units = ""
     lower, upper = ends
@@ -178,7 +174,7 @@ def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Field | str | 
 
 def _zone_areas(band: xr.Dataset) -> xr.Variable | None:
     """For a band along latitudes without longitudes, such as one of zonal means; None for any other."""
-    latitudes = [dim for dim in domain_dims(band) if dim in band.coords and _is_latitude(band[dim])]
+    latitudes = [dim for dim in domain_dims(band) if dim in band.coords and is_latitude(band[dim])]
     if not latitudes:
         return None
     first_of_others = {dim: 0 for dim in domain_dims(band) if dim not in latitudes}

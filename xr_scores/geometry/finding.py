@@ -1,6 +1,5 @@
 """Finding the horizontal grid of a band in its CF metadata, or in the habits of models and rasters."""
 
-import re
 from collections.abc import Hashable
 from dataclasses import replace
 
@@ -13,17 +12,7 @@ from xr_scores.geometry.coordinate_units import in_degrees
 from xr_scores.geometry.grid import Grid, holes
 from xr_scores.geometry.grid_mappings import UnknownLengthError, find_mapping, mapped_grid
 from xr_scores.geometry.land_points import LARGEST_LATITUDE, without_stand_ins
-from xr_scores.inputs.coordinates import is_geographic
-
-# The names and standard names of the axes of a plane.
-_AXIS_NAMES = {
-    "X": ("x", "xc", "rlon", "easting", "grid_longitude", "projection_x_coordinate", "projection_x_angular_coordinate"),
-    "Y": ("y", "yc", "rlat", "northing", "grid_latitude", "projection_y_coordinate", "projection_y_angular_coordinate"),
-}
-# Names of dimensions that can only be horizontal.
-_ON_EARTH = re.compile(
-    r"[rn]?(lat|lon)(itude|gitude)?|grid_l.*itude|(south_north|west_east)(_stag)?|ncol|ncells|(eta|xi)_rho"
-)
+from xr_scores.inputs.coordinates import is_geographic, is_named_horizontal, is_plane_axis
 
 _MOST_UNPLACED = 0.99  # the share of the points of a curvilinear grid, or of stations, that may lack a latitude
 _ROOM_FOR_TWO = 2.5  # steps between the centres on either side of a hole, beyond which it lacks two cells or more
@@ -61,10 +50,8 @@ def _find_geographic(band: xr.Dataset, kind: str) -> xr.DataArray | None:
 
 def _find_axis(band: xr.Dataset, letter: str) -> xr.DataArray | None:
     """The axis "X" or "Y" of a plane."""
-    names = _AXIS_NAMES[letter]
     for coordinate in _numeric_coordinates(band):
-        is_named_so = str(coordinate.name).lower() in names or coordinate.attrs.get("standard_name") in names
-        if coordinate.ndim == 1 and (is_named_so or coordinate.attrs.get("axis") == letter):
+        if is_plane_axis(coordinate, letter):
             return coordinate.compute()
     return None
 
@@ -91,7 +78,7 @@ def _fault_of(lon: xr.DataArray, lat: xr.DataArray) -> str | None:
 def _unplaced_dims(band: xr.Dataset, geographic: list[xr.DataArray]) -> list[Hashable]:
     """The dimensions that are horizontal by their name, but have no longitude or latitude as their axis."""
     placed = {coordinate.dims[0] for coordinate in geographic if coordinate.ndim == 1}
-    return [dim for dim in band["estimate"].dims if _ON_EARTH.fullmatch(str(dim).lower()) and dim not in placed]
+    return [dim for dim in band["estimate"].dims if is_named_horizontal(dim) and dim not in placed]
 
 
 def _refuse_if_on_earth(

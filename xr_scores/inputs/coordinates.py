@@ -1,4 +1,4 @@
-"""Longitudes and latitudes by their many names, and coordinates that repeat along a dimension."""
+"""Horizontal coordinates by their many names, and coordinates that repeat along a dimension."""
 
 import re
 from collections.abc import Hashable
@@ -13,6 +13,15 @@ _NAMES = {
     "latitude": r"(nav_|geo|[xtuc])?lat(s|itude)?(_rho|_[mt]|cell)?|yt_ocean|gphit",
 }
 _UNITS = {"longitude": r"degrees?[ _]?e(ast)?", "latitude": r"degrees?[ _]?n(orth)?"}
+# The names and standard names of the axes of a plane.
+_AXIS_NAMES = {
+    "X": ("x", "xc", "rlon", "easting", "grid_longitude", "projection_x_coordinate", "projection_x_angular_coordinate"),
+    "Y": ("y", "yc", "rlat", "northing", "grid_latitude", "projection_y_coordinate", "projection_y_angular_coordinate"),
+}
+# Names of dimensions that can only be horizontal.
+_ON_EARTH = re.compile(
+    r"[rn]?(lat|lon)(itude|gitude)?|grid_l.*itude|(south_north|west_east)(_stag)?|ncol|ncells|(eta|xi)_rho"
+)
 
 
 def is_geographic(coordinate: xr.DataArray, kind: str) -> bool:
@@ -26,9 +35,28 @@ def is_geographic(coordinate: xr.DataArray, kind: str) -> bool:
     return bool(re.fullmatch(_NAMES[kind], str(coordinate.name).lower()))
 
 
+def is_lon_or_lat(coordinate: xr.DataArray) -> bool:
+    return is_geographic(coordinate, "longitude") or is_geographic(coordinate, "latitude")
+
+
+def is_latitude(axis: xr.DataArray) -> bool:
+    """Whether cells shrink toward the ends of this axis, as they do on a rotated grid too."""
+    return is_geographic(axis, "latitude") or axis.name in ("rlat", "grid_latitude")
+
+
+def is_plane_axis(coordinate: xr.DataArray, letter: str) -> bool:
+    """Whether this is the axis "X" or "Y" of a plane."""
+    names = _AXIS_NAMES[letter]
+    is_named_so = str(coordinate.name).lower() in names or coordinate.attrs.get("standard_name") in names
+    return coordinate.ndim == 1 and (is_named_so or coordinate.attrs.get("axis") == letter)
+
+
+def is_named_horizontal(dim: Hashable) -> bool:
+    return bool(_ON_EARTH.fullmatch(str(dim).lower()))
+
+
 def _tells_place(coordinate: xr.DataArray) -> bool:
-    is_grid_mapping = "grid_mapping_name" in coordinate.attrs
-    return is_grid_mapping or is_geographic(coordinate, "longitude") or is_geographic(coordinate, "latitude")
+    return "grid_mapping_name" in coordinate.attrs or is_lon_or_lat(coordinate)
 
 
 def _common_value(variable: xr.Variable, dims: list[Hashable]) -> xr.Variable | None:

@@ -15,7 +15,8 @@ from xr_scores.inference.errors import link_of
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions
-from xr_scores.regions.excursion import OF_REGIONS, check_levels, excursion
+from xr_scores.regions.excursion import excursion
+from xr_scores.regions.thresholds import OF_REGIONS, check_levels
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import Contents, assemble

@@ -11,6 +11,7 @@ from xr_scores._errors import warn
 from xr_scores.compute import Block, Job
 from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.estimators.residuals import lag_one, normalised, prewhitened, sum_of_squares, zero_filled
+from xr_scores.inference.sample import Sample, choose, combination
 from xr_scores.inference.summary import Census, check_census, tally
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.advice import report
@@ -18,7 +19,6 @@ from xr_scores.noise.check import Check, Findings, sample_size
 from xr_scores.noise.pooled.pooling import Learnt, Pooling
 from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.screening import Sources
-from xr_scores.noise.sample import Sample, choose, combination
 
 _BLOCK_VALUES = 2**20
 _SAMPLE_VALUES = 2**22

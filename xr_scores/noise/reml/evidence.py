@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.estimators.linear import Generalised
+from xr_scores.inference.sample import Sample, choose, combination
 from xr_scores.noise.check import sample_size
 from xr_scores.noise.reml.histogram import Histogram
-from xr_scores.noise.sample import Sample, choose, combination
 
 
 class Sampled(NamedTuple):
