@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from xr_scores.compute.jobs import Array, Block, Columns, Job, Layer, add, fit_in_memory, is_lazy
+from xr_scores.compute.jobs import Array, Block, ByKey, Columns, Job, Layer, add, fit_in_memory, is_lazy
 from xr_scores.compute.threads import map_elements, map_threads, serial_blas, with_progress
 
 __all__ = [
     "Array",
     "Block",
+    "ByKey",
     "Columns",
     "Job",
     "Layer",

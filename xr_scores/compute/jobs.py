@@ -2,10 +2,11 @@
 
 import itertools
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -13,6 +14,8 @@ from numpy.typing import DTypeLike
 from xr_scores.compute.simd.jit import expect_large_work
 
 Array: TypeAlias = Any  # of NumPy or of dask
+_Key = TypeVar("_Key")
+_Summary = TypeVar("_Summary")
 
 _LARGE = 2**21  # values, from which on compiled kernels are worth the wait
 _MOST_GROWTH = 8  # of a box, where most of the domain is masked
@@ -60,6 +63,13 @@ class Block:
     def own(self, name: str) -> np.ndarray | None:
         """The block's columns of an array beside the values, if there is one of this name."""
         return self.beside[name][:, self.index] if name in self.beside else None
+
+    def rows(self, name_of_values: str) -> dict[str, np.ndarray]:
+        """For arrays of one row each: the block's part of them by name, in double precision."""
+        is_whole = self.size == self.values.shape[1]
+        own = slice(None) if is_whole else self.index
+        arrays = {name_of_values: self.values, **self.beside}
+        return {name: array[0, own].astype(np.float64, copy=False) for name, array in arrays.items()}
 
 
 class Layer(NamedTuple):
@@ -123,6 +133,17 @@ def add(summaries: Iterable[Any]) -> Any:
         if summary is not None:
             total = summary if total is None else total + summary
     return total
+
+
+class ByKey(dict[_Key, _Summary]):
+    """Summaries of several things, of which a block may have only some."""
+
+    def __add__(self, other: "ByKey[_Key, _Summary]") -> "ByKey[_Key, _Summary]":
+        return ByKey({key: add([self.get(key), other.get(key)]) for key in self | other})
+
+    def __sizeof__(self) -> int:
+        """For dask, which spills and places tasks by it."""
+        return sum(map(sys.getsizeof, self.values()))
 
 
 class Fitted(NamedTuple):

@@ -15,7 +15,7 @@ from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
 from dask.utils import parse_bytes
 
-from xr_scores.compute.jobs import is_lazy
+from xr_scores.compute.jobs import Array, is_lazy
 from xr_scores.compute.scratch import SpilledChunk, read_slab
 
 _Grid = tuple[tuple[int, ...], ...]  # the sizes of the chunks along each axis of the domain
@@ -111,6 +111,14 @@ def _through_disk(array: da.Array, grid: _Grid, after: Delayed | None) -> da.Arr
     return slabs.rechunk((-1, *grid), method="tasks")
 
 
+def _chunked(array: np.ndarray, chunks: tuple) -> da.Array:
+    """What NumPy only repeats along an axis stays one value in the graph, too."""
+    is_repeated = [stride == 0 for stride in array.strides]
+    distinct = array[tuple(slice(1) if repeats else slice(None) for repeats in is_repeated)]
+    own_chunks = tuple(1 if repeats else sizes for repeats, sizes in zip(is_repeated, chunks))
+    return da.broadcast_to(da.from_array(distinct, own_chunks, name=False), array.shape, chunks)
+
+
 class WholeSeries:
     """Arrays of (anything, *domain) in common chunks that each hold all of the first axis.
 
@@ -131,10 +139,10 @@ class WholeSeries:
             waiting = max(waiting, column_of_chunks)
         return waiting
 
-    def _rechunked(self, array: da.Array, after: Delayed | None) -> da.Array:
+    def _rechunked(self, array: Array, after: Delayed | None) -> da.Array:
         chunks = (-1, *self.grid)
         if not is_lazy(array):
-            return da.from_array(array, chunks, name=False)
+            return _chunked(array, chunks)
         if self._waiting_bytes(array) <= parse_bytes(dask.config.get("xr-scores.rechunk-in-memory", _IN_MEMORY)):
             return array.rechunk(chunks, method="tasks")
         if _has_cluster():  # whose workers spill to disk by themselves
