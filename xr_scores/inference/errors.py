@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xr_scores.compute import is_lazy, map_elements
+from xr_scores.compute import Columns, is_lazy, map_elements
 from xr_scores.estimators.links import IDENTITY, LINKS, Link
 from xr_scores.inference import fieller
 from xr_scores.inference.distributions import Distribution, Skewed, Student
@@ -43,6 +43,12 @@ def elementwise(function: Callable[..., np.ndarray], *arguments: xr.Variable | f
     if not any(is_lazy(getattr(argument, "data", None)) for argument in arguments):
         function = partial(map_elements, function)
     return xr.apply_ufunc(function, *arguments, dask="parallelized", output_dtypes=[np.float64])
+
+
+def as_columns(layers: Mapping[str, xr.Variable], sizes: Mapping[Hashable, int]) -> Columns:
+    """For a job over a finished band: each layer as one row on these dimensions, with ``estimate`` as the values."""
+    rows = {name: layer.set_dims(sizes).data[None] for name, layer in layers.items()}
+    return Columns(rows.pop("estimate"), beside=rows)
 
 
 def _bound(*arrays: np.ndarray, names: Sequence[str]) -> np.ndarray:

@@ -10,12 +10,13 @@ from scipy.special import ndtri
 
 from xr_scores import compute
 from xr_scores._types import Field
-from xr_scores.compute import Array, Block, Columns, Job, Layer
+from xr_scores.compute import Block, Job, Layer
 from xr_scores.inference import discoveries, student
 from xr_scores.inference.distributions import Distribution
-from xr_scores.inference.errors import ErrorLayers, distribution_of, link_of
+from xr_scores.inference.errors import ErrorLayers, as_columns, distribution_of, link_of
 from xr_scores.inputs.options import SIGN_OF_SIDE
 from xr_scores.result.origins import functions_with_distributions, origin_of
+from xr_scores.result.sets import as_pairs
 
 INSIDE = 1
 UNDECIDED = 0
@@ -56,10 +57,7 @@ class _Tests:
 
     def of(self, block: Block) -> Iterator[_Tested]:
         """For each set in turn."""
-        is_whole = block.size == block.values.shape[1]
-        own = slice(None) if is_whole else block.index
-        arrays = {"estimate": block.values, **block.beside}
-        rows = {name: array[0, own].astype(np.float64, copy=False) for name, array in arrays.items()}
+        rows = block.rows("estimate")
         error = distribution_of(rows)
         for low, high in self.ends:
             is_below = rows["estimate"] < low
@@ -149,21 +147,13 @@ def check_distribution(band: xr.Dataset, control: str) -> None:
     raise ValueError(f"control={control!r} needs each location's distribution, in 'se' and 'dof'; {remedy}")
 
 
-def _columns(errors: ErrorLayers, others: Mapping[str, xr.Variable]) -> Columns:
-    def as_row(layer: xr.Variable) -> Array:
-        return layer.set_dims(errors.estimate.sizes).data[None]
-
-    rows = {name: as_row(layer) for name, layer in {**errors.parameters, **others}.items()}
-    return Columns(rows.pop("estimate"), beside=rows)
-
-
 def decide(
     band: xr.Dataset, low: xr.Variable, high: xr.Variable, control: str, cell_area: Field | None
 ) -> tuple[xr.Variable, xr.Variable]:
     """Each location's verdict for the sets from ``low`` to ``high``, and the largest p-value that decides."""
     from xr_scores.geometry.cells import known_areas  # which loads PROJ
 
-    ends = np.column_stack([low.values.ravel(), high.transpose(*low.dims).values.ravel()])
+    ends = as_pairs(low, high)
     alpha = float(band.attrs["alpha"])
     tests = _Tests(link_of(band).forward(ends), SIGN_OF_SIDE[band.attrs.get("side", "both")], alpha)
     # The cutoff of named thresholds was found for the distribution that all locations share.
@@ -171,13 +161,14 @@ def decide(
     equal = xr.Variable((), 1.0)
     if control == "fdr":
         areas = known_areas(band, cell_area)
-        columns = _columns(errors, {_WEIGHT: equal if areas is None else areas})
+        columns = as_columns({**errors.parameters, _WEIGHT: equal if areas is None else areas}, errors.estimate.sizes)
         passes = [_Count(tests), _Collect(tests), _Decide(tests, cutoffs=())]
         layers, reduced = compute.run(passes, columns, progress=False)
         cutoff = xr.Variable(low.dims, reduced["cutoffs"].reshape(low.shape))
     else:
         cutoff = band.variables["p_cutoff"] if control == "threshold" else xr.Variable((), band.attrs["alpha"])
         tests = replace(tests, alpha=min(2 * alpha, 1))  # that of named thresholds is one-sided, and may be so large
-        layers, _ = compute.run([_Decide(tests)], _columns(errors, {_WEIGHT: equal, _CUTOFF: cutoff}), progress=False)
+        columns = as_columns({**errors.parameters, _WEIGHT: equal, _CUTOFF: cutoff}, errors.estimate.sizes)
+        layers, _ = compute.run([_Decide(tests)], columns, progress=False)
     sizes = {**low.sizes, **errors.estimate.sizes}
     return xr.Variable(tuple(sizes), layers["verdict"].reshape(tuple(sizes.values()))), cutoff

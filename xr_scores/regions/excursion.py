@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import xarray as xr
 
-from xr_scores._errors import check_choice, warn
+from xr_scores._errors import check_choice
 from xr_scores._types import Field, Levels
 from xr_scores.inputs.memory import check_memory
 from xr_scores.regions.decisions import INSIDE, OUTSIDE, check_distribution, decide
-from xr_scores.regions.thresholds import check_levels, in_units_of, with_thresholds, without_regions
+from xr_scores.regions.thresholds import check_levels, in_units_of, warn_if_null, with_thresholds, without_regions
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import CRS_ATTRS
-from xr_scores.result.sets import SETS, has_band, limits
+from xr_scores.result.sets import SETS, has_band, limits, sets_of
 
 CONTROLS = ("band", "fdr", "pointwise")  # that a finished band allows
 
@@ -45,31 +45,21 @@ def excursion(
     band = as_band(band, "excursion").copy()
     if control != "band":
         check_distribution(band, control)
-    if band.attrs["band_type"] == "null":
-        warn(
-            f"this is a null band from {band.attrs['function']}: it shows what chance would give, so its regions "
-            "are no confidence regions. Use p_adjusted for where the observed values leave it"
-        )
+    warn_if_null(band)
     band = without_regions(band)
     _check_memory(band, len(values), kind)
     regions = with_thresholds(band, values, kind)
 
     low, high = limits(regions, kind)
-    estimate = regions["estimate"].variable
-    if control == "band":
-        lower = regions["lower"].variable
-        upper = regions["upper"].variable
-        inner = (low <= lower) & (high >= upper)
-        outer = (low <= upper) & (high >= lower)
-    else:
+    inner, estimated, outer = sets_of(regions.variables, low, high)
+    if control != "band":
         verdict, cutoff = decide(regions, low, high, control, cell_area)
         inner = verdict == INSIDE
         outer = (verdict != OUTSIDE) & has_band(band)
         attrs = {"long_name": "largest pointwise p-value that decides a location", "units": "1"}
         regions["p_cutoff"] = (cutoff.dims, cutoff.data, attrs)
-    estimated = (low <= estimate) & (high >= estimate) & has_band(band)
-    for name, inside in zip(SETS, (inner, estimated, outer)):
-        regions[name] = _on_the_grid(inside, estimate, kind)
+    for name, inside in zip(SETS, (inner, estimated & has_band(band), outer)):
+        regions[name] = _on_the_grid(inside, regions["estimate"].variable, kind)
     return with_guarantee(ready_for_files(regions), kind, control)
 
 

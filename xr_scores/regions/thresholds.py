@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import check_choice
+from xr_scores._errors import check_choice, warn
 from xr_scores._types import Levels
 from xr_scores.inputs.domain import Domain
 from xr_scores.result.sets import SETS, is_regions
@@ -38,6 +38,14 @@ def in_units_of(band: xr.Dataset, levels: Any) -> Levels:
     if not hasattr(levels, "magnitude") or "estimate" not in band or "units" not in band["estimate"].attrs:
         return levels
     return levels.m_as(re.sub(r"(?<=[a-zA-Z)])(-?\d+)", r"**\1", band["estimate"].attrs["units"]))
+
+
+def warn_if_null(band: xr.Dataset) -> None:
+    if band.attrs["band_type"] == "null":
+        warn(
+            f"this is a null band from {band.attrs['function']}: it shows what chance would give, so its regions "
+            "are no confidence regions. Use p_adjusted for where the observed values leave it"
+        )
 
 
 def without_regions(band: xr.Dataset) -> xr.Dataset:

@@ -1,6 +1,7 @@
 """Reading the sets that regions hold."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -26,6 +27,19 @@ def limits(regions: xr.Dataset, kind: str) -> tuple[xr.Variable, xr.Variable]:
         is_upper = xr.Variable((), kind == "upper")
     threshold = regions["threshold"].variable.to_base_variable() + xr.zeros_like(is_upper, np.float64)
     return threshold.where(is_upper, -np.inf), threshold.where(~is_upper, np.inf)
+
+
+def as_pairs(low: xr.Variable, high: xr.Variable) -> np.ndarray:
+    """The ``limits`` as (sets, 2)."""
+    return np.column_stack([low.values.ravel(), high.transpose(*low.dims).values.ravel()])
+
+
+def sets_of(band: Mapping[Any, Any], low: Any, high: Any) -> tuple[Any, Any, Any]:
+    """The inner, estimated and outer sets by the band's own bounds, for variables or plain arrays."""
+    inner = (low <= band["lower"]) & (high >= band["upper"])
+    estimated = (low <= band["estimate"]) & (high >= band["estimate"])
+    outer = (low <= band["upper"]) & (high >= band["lower"])
+    return inner, estimated, outer
 
 
 def domain_dims(regions: xr.Dataset) -> list[Hashable]:
