@@ -12,6 +12,7 @@ from xr_scores._types import Contrasts, Covariates, Design, Mask
 from xr_scores.compute import Columns
 from xr_scores.estimators.sandwich import Weights
 from xr_scores.inference.driver import fit_band
+from xr_scores.inference.shares.sampling import Sampler
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.reserved import FITTED_NAMES
@@ -70,6 +71,12 @@ def _smoothed_noise(
     )
 
 
+def _sampler(domain: Domain, subjects: Subjects, n_influences: int) -> Sampler | None:
+    """The influence of a subject carries its own sign."""
+    signs = np.ones((len(subjects.contrasts), n_influences), np.float32)
+    return Sampler.if_affordable(domain, signs, is_serial=False)
+
+
 def _fit_curves(
     model: SmoothedNoise, data: xr.DataArray, domain: Domain, columns: Columns, dim: Hashable
 ) -> dict[str, xr.Variable]:
@@ -81,7 +88,9 @@ def _fit_curves(
     beside = {}
     if columns.inside is not None:
         beside[INSIDE] = np.moveaxis(columns.inside, domain.dims.index(model.dim), 0)
-    layers = fit_band(model, Columns(curves, beside=beside), locations, model.subjects.options, name=_FUNCTION)
+    sampler = _sampler(domain, model.subjects, model.n_parts_of_error)
+    options = model.subjects.options
+    layers = fit_band(model, Columns(curves, beside=beside), locations, options, name=_FUNCTION, sampler=sampler)
     dims = (*model.subjects.contrast_sizes, *domain.dims)
     return {name: layer.transpose(*dims, missing_dims="ignore") for name, layer in layers.items()}
 
@@ -135,7 +144,8 @@ def functional_band(
     if smooth is None:
         if n_components is not None or covariance != "sandwich":
             raise ValueError("n_components and covariance belong to the smooth model; name its dimension with smooth=")
-        layers = fit_band(SubjectsNoise(subjects), columns, domain, options, name=_FUNCTION)
+        sampler = _sampler(domain, subjects, subjects.count)
+        layers = fit_band(SubjectsNoise(subjects), columns, domain, options, name=_FUNCTION, sampler=sampler)
     else:
         if smooth not in domain.dims:
             raise ValueError(f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}")

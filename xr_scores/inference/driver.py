@@ -17,6 +17,8 @@ from xr_scores.inference.bounds import band_layers
 from xr_scores.inference.contours import Contours
 from xr_scores.inference.noise_model import BlockFit, NoiseModel
 from xr_scores.inference.replicates import Residuals
+from xr_scores.inference.shares import sampling
+from xr_scores.inference.shares.sampling import Sampler
 from xr_scores.inference.summary import Census, Summary, checked, tally
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
@@ -28,6 +30,7 @@ class _Fitting(Job):
     model: NoiseModel
     options: Options
     may_be_empty: bool
+    sampler: Sampler | None
 
     def __post_init__(self) -> None:
         self.block_size = self.model.block_size
@@ -38,7 +41,8 @@ class _Fitting(Job):
 
     @property
     def reduced(self) -> Mapping[str, int]:
-        return {"ranked": self.options.n_boot, "p_cutoff": 1, **self.model.shared}
+        for_shares = {} if self.sampler is None else sampling.REDUCED
+        return {"ranked": self.options.n_boot, "p_cutoff": 1, **self.model.shared, **for_shares}
 
     def informed(self, finished: Mapping[str, Any]) -> Job:
         return replace(self, model=self.model.informed(finished))
@@ -55,8 +59,15 @@ class _Fitting(Job):
         maxima = np.full(self.options.n_boot, -np.inf)
         for replicates in fit.replicates:
             maxima = np.maximum(maxima, replicates.maxima(self.options.sign))
-        census = Census(tally(fit.layers["status"]), fit.n_unreal)
-        return fit.layers, Summary(census, maxima, dof=fit.dof, contours=self._contours(fit), evidence=fit.evidence)
+        summary = Summary(
+            census=Census(tally(fit.layers["status"]), fit.n_unreal),
+            maxima=maxima,
+            dof=fit.dof,
+            contours=self._contours(fit),
+            samples=None if self.sampler is None else self.sampler.sample(block, fit.influences),
+            evidence=fit.evidence,
+        )
+        return fit.layers, summary
 
     def finish(self, summary: Summary | None) -> Mapping[str, np.ndarray]:
         if self.may_be_empty and not (summary and summary.census.has_fits):
@@ -67,7 +78,10 @@ class _Fitting(Job):
         p_cutoff = np.nan
         if summary.contours is not None:
             p_cutoff = calibration.p_cutoff(summary.contours, ranked, self.options)
-        return {"ranked": ranked, "p_cutoff": np.array([p_cutoff]), **shared}
+        finished = {"ranked": ranked, "p_cutoff": np.array([p_cutoff]), **shared}
+        if self.sampler is not None and summary.samples is not None:
+            finished |= self.sampler.finish(summary.samples, self.options)
+        return finished
 
 
 def labelled(arrays: Mapping[str, Array], layers: Mapping[str, Layer], domain: Domain) -> dict[str, xr.Variable]:
@@ -80,17 +94,29 @@ def labelled(arrays: Mapping[str, Array], layers: Mapping[str, Layer], domain: D
 
 
 def fit_band(
-    model: NoiseModel, columns: Columns, domain: Domain, options: Options, *, name: str, may_be_empty: bool = False
+    model: NoiseModel,
+    columns: Columns,
+    domain: Domain,
+    options: Options,
+    *,
+    name: str,
+    may_be_empty: bool = False,
+    sampler: Sampler | None = None,
 ) -> dict[str, xr.Variable]:
     """The layers of the band.
 
     ``name`` is for progress bars and dask's tasks. A domain without a single fit is an error unless ``may_be_empty``.
-    With ``options.thresholds``, the layer ``p_cutoff`` is the pointwise level at which their regions hold.
+    With ``options.thresholds``, the layer ``p_cutoff`` is the pointwise level at which their regions hold. With a
+    ``sampler``, the band also gets what bounds on shares of its area need.
     """
-    passes = [*model.surveys(name), _Fitting(name, model, options, may_be_empty)]
+    if sampler is not None:
+        columns = replace(columns, beside={**columns.beside, **sampler.beside(domain)})
+    passes = [*model.surveys(name), _Fitting(name, model, options, may_be_empty, sampler)]
     arrays, reduced = compute.run(passes, columns, options.progress)
     fitted = model.described(labelled(arrays, model.layers, domain), reduced)
     band = band_layers(fitted, model.level(reduced["ranked"], options), model.link)
     if options.thresholds:
         band["p_cutoff"] = xr.Variable((), reduced["p_cutoff"][0])
+    if sampler is not None:
+        band |= sampler.layers(reduced)
     return band

@@ -14,6 +14,7 @@ from xr_scores.estimators.links import IDENTITY, Link
 from xr_scores.inference.calibration import Calibration
 from xr_scores.inference.level import CommonCriticalValue, Level
 from xr_scores.inference.replicates import Replicates
+from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import Summary
 
 
@@ -23,6 +24,7 @@ class BlockFit:
     replicates: Sequence[Replicates]  # which together imitate all errors of the block
     n_unreal: int  # infinities and fill values
     dof: Counter[float] = field(default_factory=Counter)  # how many fits have each number of degrees of freedom
+    influences: Sequence[Influences] = ()  # of all cells with a fit, if shares of the area are to be bounded
     evidence: Any = None  # anything else that ``calibrate`` needs; it must add
 
 

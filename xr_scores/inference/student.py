@@ -123,6 +123,16 @@ def p_value(t: np.ndarray, dof: Numbers, sign: int) -> np.ndarray:
     return upper_tail(sign * t, dof)
 
 
+def least_normal_score(t: np.ndarray, dof: Numbers) -> np.ndarray:
+    """The standard normal value with the same tail, or one a little nearer to 0 (Wallace 1959).
+
+    Up to 3, it is short by less than 0.02 from 8 degrees of freedom on.
+    """
+    dof = np.clip(dof, _DOFS[0], _DOFS[-1])
+    with np.errstate(over="ignore"):
+        return np.copysign(np.sqrt((dof - 0.5) * np.log1p(t * t / dof)), t)
+
+
 @lru_cache(maxsize=256)
 def _rough_table(dof: int) -> np.ndarray:
     """The tail at equal steps of t / (8 + |t|), from -1 to one step beyond 1."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from xr_scores.compute import Layer, add
 from xr_scores.inference.contours import Contours
+from xr_scores.inference.shares.sampling import Samples
 from xr_scores.inputs.fill_values import warn_of_unreal
 from xr_scores.kernels import status
 
@@ -59,6 +60,7 @@ class Summary:
     maxima: np.ndarray  # the largest error of each replicate
     dof: Counter[float] = field(default_factory=Counter)  # how many fits have each number of degrees of freedom
     contours: Contours | None = None
+    samples: Samples | None = None  # for the allowance of shares
     evidence: Any = None  # what else the noise model needs for its calibration; it adds too
 
     def __add__(self, other: "Summary") -> "Summary":
@@ -67,12 +69,13 @@ class Summary:
             maxima=np.maximum(self.maxima, other.maxima),
             dof=self.dof + other.dof,
             contours=add([self.contours, other.contours]),
+            samples=add([self.samples, other.samples]),
             evidence=add([self.evidence, other.evidence]),
         )
 
     def __sizeof__(self) -> int:
         """For dask, which spills and places tasks by it."""
-        return self.maxima.nbytes + sys.getsizeof(self.evidence)
+        return self.maxima.nbytes + sys.getsizeof(self.samples) + sys.getsizeof(self.evidence)
 
 
 def checked(summary: Summary | None) -> Summary:

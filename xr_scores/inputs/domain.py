@@ -89,6 +89,12 @@ class Domain:
         units = str(self.attrs.get("units") or "").strip()
         return units if units else None
 
+    def axis(self, dim: Hashable) -> xr.DataArray:
+        """The labels along a dimension, or else its positions."""
+        if dim in self.coords:
+            return self.coords[dim]
+        return xr.DataArray(np.arange(self.sizes[dim]), dims=[dim], name=dim)
+
     def reserve(self, names: Iterable[Hashable]) -> None:
         """Refuse coordinates that a result's own names would overwrite."""
         for name in names:

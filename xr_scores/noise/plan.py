@@ -1,7 +1,7 @@
 """A noise model made ready for a problem, and what the setting up of all such models shares."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -27,6 +27,7 @@ _DECIMALS = 10  # of the correlations between contrasts, so that rounding does n
 class Plan:
     model: NoiseModel
     columns: Columns  # what it runs over
+    signs: np.ndarray  # (contrasts, residuals): of the weight that each residual's step has in each estimate
     attrs: Mapping[str, Any]  # what the result says of it
     coords: Mapping[Hashable, Any] = field(default_factory=dict)  # of any dimension that its layers add
     variable_attrs: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
@@ -57,6 +58,15 @@ def multipliers_for(problem: Problem, estimator: Estimator, n: int, normalised: 
         correlation=tuple(tuple(row) for row in correlation.tolist()),
         normalised=normalised,
     )
+
+
+def signs_for(estimator: Estimator, n: int, in_spans: Callable[[np.ndarray], np.ndarray] = np.asarray) -> np.ndarray:
+    """For n residuals, which may be of several runs. ``in_spans`` lays (steps, contrasts) out as those of one run."""
+    model = estimator.model
+    if not estimator.shares_terms:  # each location's residuals carry their own signs
+        return np.ones((len(model.tested), n), np.float32)
+    signs = np.sign(in_spans(model.basis.T @ model.tested.T)).astype(np.float32)
+    return signs[np.arange(n) % len(signs)].T
 
 
 def check_for(problem: Problem, handled: Finding) -> Check:

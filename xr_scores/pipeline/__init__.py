@@ -5,6 +5,7 @@ inputs -> estimator -> noise model -> one level for the field -> layers -> resul
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import xarray as xr
 
@@ -12,6 +13,7 @@ from xr_scores.estimators.interface import Estimator
 from xr_scores.estimators.linear import LeastSquares
 from xr_scores.estimators.varying import VaryingLeastSquares
 from xr_scores.inference.driver import fit_band
+from xr_scores.inference.shares.sampling import Sampler
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.inputs.problem import Problem
 from xr_scores.noise.choice import plan_for
@@ -25,13 +27,14 @@ def least_squares_for(problem: Problem) -> MakeEstimator:
     return LeastSquares if problem.covariates is None else VaryingLeastSquares
 
 
-def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str) -> Contents:
-    """The band for the problem's contrasts, in the words and units of its target."""
+def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_allowance: bool = False) -> Contents:
+    """The band for the problem's contrasts, in the words and units of its target. The allowance is for shares."""
     estimator = make_estimator(problem.model)
     if problem.covariates is not None and estimator.shares_terms:
         raise ValueError(f"{function} takes no covariate that varies by location or lag, and none with gaps")
     plan = plan_for(problem, estimator)
-    layers = fit_band(plan.model, plan.columns, problem.domain, problem.options, name=function)
+    sampler = Sampler.if_affordable(problem.domain, plan.signs, is_serial=True) if with_allowance else None
+    layers = fit_band(plan.model, plan.columns, problem.domain, problem.options, name=function, sampler=sampler)
     quantity = problem.target.describe(problem.domain.quantity)
     return Contents(
         layers=layers,
@@ -45,10 +48,8 @@ def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str) -> Co
 
 def band(problem: Problem, make_estimator: MakeEstimator, *, function: str, quantity: str | None = None) -> xr.Dataset:
     """The result of the public ``function``. ``quantity`` says what is estimated, if the target's words do not."""
-    if problem.denominator is None:
-        contents = fit(problem, make_estimator, function=function)
-    else:
-        contents = in_percent(problem, lambda linear: fit(linear, make_estimator, function=function))
+    fit_linear = partial(fit, make_estimator=make_estimator, function=function, with_allowance=True)
+    contents = fit_linear(problem) if problem.denominator is None else in_percent(problem, fit_linear)
     options = problem.options
     attrs = {
         **option_attrs(options, "calibrated" if problem.noise.is_calibrated else "multiplier"),

@@ -53,6 +53,8 @@ _UNITLESS = {
     "denominator_cv": "standard error of the denominator over its size",
     "denominator_corr": "correlation of the denominator's error with that of the ratio",
     "n_components": "number of principal components",
+    "share_allowance": "allowance for the total size of the errors, in bounds on a share of the area",
+    "share_weight": "weight of each location's error against that allowance",
 }
 
 

@@ -17,6 +17,7 @@ from xr_scores.inference.level import CommonPValue, Level
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.replicates import Residuals
+from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary, tally
 from xr_scores.noise.advice import findings_layer
 from xr_scores.noise.check import Check
@@ -39,17 +40,29 @@ class _PartTiles(NamedTuple):
     residuals: list[np.ndarray]  # each set of them
     estimate: np.ndarray
     se: np.ndarray
+    cells: np.ndarray  # each lane's position in the block, and -1 in the padding
 
     @classmethod
-    def of(cls, series: Series, fit: PooledFit) -> "_PartTiles":
+    def of(cls, series: Series, fit: PooledFit, cells: np.ndarray) -> "_PartTiles":
         sets = series.target.regressors.signed(fit.residuals, arrange=series.target.record.sums)
-        return cls([to_tiles(own, np.float32) for own in sets], to_tiles(series.estimate), to_tiles(fit.se))
+        return cls(
+            residuals=[to_tiles(own, np.float32) for own in sets],
+            estimate=to_tiles(series.estimate),
+            se=to_tiles(fit.se),
+            cells=to_tiles(cells, np.intp, fill=-1),
+        )
 
 
 def _joined(parts: Sequence[np.ndarray]) -> np.ndarray:
     """Tiles of residuals, in memory that suits the kernels."""
     n_tiles = sum(len(part) for part in parts)
     return np.concatenate(parts, out=allocate(n_tiles, parts[0].shape[1], dtype=np.float32))
+
+
+def _influences(parts: Sequence[_PartTiles], residuals: Sequence[Residuals]) -> Influences:
+    cells = np.concatenate([part.cells for part in parts]).ravel()
+    lanes = np.flatnonzero(cells >= 0)
+    return Influences([own.unit for own in residuals], lanes, cells[lanes])
 
 
 @dataclass(frozen=True)
@@ -120,15 +133,17 @@ class PooledNoise(NoiseModel):
             if not len(screened.fitted):
                 continue
             fit = self.pooling.fit(screened.series, self.learnt)
-            parts.append(_PartTiles.of(screened.series, fit))
-            layers["estimate"][:, start + screened.fitted] = screened.series.estimate
+            cells = start + screened.fitted
+            parts.append(_PartTiles.of(screened.series, fit, cells))
+            layers["estimate"][:, cells] = screened.series.estimate
             for name in ("se", *self.reported):
-                layers[name][:, start + screened.fitted] = getattr(fit, name)
+                layers[name][:, cells] = getattr(fit, name)
         if not parts:
             return BlockFit(layers, replicates=[], n_unreal=n_unreal)
         residuals = self._residuals(parts)
         counts = residuals[0].counts
-        return BlockFit(layers, replicates=residuals, n_unreal=n_unreal, dof=tally(counts[counts > 1] - 1))
+        dof = tally(counts[counts > 1] - 1)
+        return BlockFit(layers, residuals, n_unreal=n_unreal, dof=dof, influences=[_influences(parts, residuals)])
 
     def calibrate(self, summary: Summary) -> Calibrated:
         assert self.findings is not None

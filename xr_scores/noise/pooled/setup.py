@@ -14,7 +14,7 @@ from xr_scores.inputs.options import least_observations
 from xr_scores.inputs.problem import Problem
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Check
-from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for
+from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for, signs_for
 from xr_scores.noise.pooled import family
 from xr_scores.noise.pooled.model import PooledNoise
 from xr_scores.noise.pooled.pooling import Pooling
@@ -144,4 +144,5 @@ def plan_pooled(problem: Problem, estimator: Estimator) -> Plan:
         "skew": noise.skew,
         "steps_averaged": records.data.steps_per_span,
     }
-    return Plan(model, _columns(problem, control), attrs)
+    signs = signs_for(estimator, n_residuals, in_spans=records.data.sums)
+    return Plan(model, _columns(problem, control), signs, attrs)

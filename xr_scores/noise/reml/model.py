@@ -20,6 +20,7 @@ from xr_scores.inference.calibration import AsDrawn, Calibration, ToCriticalValu
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.replicates import Residuals
+from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary, tally
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.inputs.fill_values import real_tiles
@@ -123,7 +124,8 @@ class RemlNoise(NoiseModel):
             sample=sample_of(fitted, places, persistence),
         )
         dof = tally(n_obs[with_fit] - self.estimator.model.n_terms)
-        return BlockFit(layers, replicates=replicates, n_unreal=n_unreal, dof=dof, evidence=evidence)
+        influences = [Influences([own.unit for own in replicates], lanes=places, cells=places)]
+        return BlockFit(layers, replicates, n_unreal=n_unreal, dof=dof, influences=influences, evidence=evidence)
 
     def _findings(self, sampled: Sampled) -> np.ndarray:
         persistence = sampled.persistence if self.errors.n_estimated else None

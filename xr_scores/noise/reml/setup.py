@@ -15,7 +15,7 @@ from xr_scores.inputs.problem import Problem
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.status import Finding
 from xr_scores.kernels.workspace import make_model
-from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for
+from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for, signs_for
 from xr_scores.noise.reml.estimated import EstimatedNoise
 from xr_scores.noise.reml.known_covariance import COVARIANCE, KnownNoise
 from xr_scores.noise.reml.model import RemlNoise
@@ -62,6 +62,7 @@ def plan_reml(problem: Problem, estimator: LeastSquares) -> Plan:
     return Plan(
         model=model,
         columns=Columns(problem.data.data, problem.steps.rows, problem.inside, beside),
+        signs=signs_for(estimator, n_steps),
         attrs={"studentize": model.studentize},
         coords=coords,
         variable_attrs=dict.fromkeys(parameter_layers, comment),

@@ -15,6 +15,7 @@ from xr_scores.inference import tail_tables
 from xr_scores.inference.calibration import ToCriticalValues, too_few
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
+from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.inputs.fill_values import real_tiles
@@ -84,6 +85,12 @@ class _WildBootstrap:
         )
 
 
+def _influences(weights: Weights, fit: SubjectsFit, places: np.ndarray) -> Influences:
+    """All locations make one tile."""
+    by_contrast = np.multiply(fit.residuals, weights.influence).transpose(1, 2, 0)
+    return Influences([own[None] for own in by_contrast], lanes=np.arange(len(places)), cells=places)
+
+
 @dataclass(frozen=True)
 class SubjectsNoise(NoiseModel):
     subjects: Subjects
@@ -110,6 +117,7 @@ class SubjectsNoise(NoiseModel):
         values = from_tiles(tiles, block.size).T
         estimate, se, own_dof = np.full((3, block.size, len(self.subjects.contrasts)), np.nan)
         replicates = []
+        influences = []
         dof = Counter[float]()
         for are_whole in (True, False):
             places = np.flatnonzero((flags == status.OK) & ((screened.n_obs == self.subjects.count) == are_whole))
@@ -131,8 +139,9 @@ class SubjectsNoise(NoiseModel):
             own_dof[places] = by_pattern
             dof += count_dof(by_pattern, times=len(places) if are_whole else 1)
             replicates.append(_WildBootstrap(self.subjects, weights, fit, screened.n_obs[places]))
+            influences.append(_influences(weights, fit, places))
         layers = {"estimate": estimate.T, "se": se.T, "dof": own_dof.T, "status": flags, "n_obs": screened.n_obs}
-        return BlockFit(layers, replicates=replicates, n_unreal=n_unreal, dof=dof)
+        return BlockFit(layers, replicates, n_unreal=n_unreal, dof=dof, influences=influences)
 
     def calibrate(self, summary: Summary) -> Calibrated:
         return self.subjects.calibrate(summary)

@@ -17,6 +17,7 @@ from xr_scores.estimators.spline_basis import cubic_regression_spline
 from xr_scores.inference import tail_tables
 from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.replicates import Residuals
+from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary
 from xr_scores.inputs.fill_values import is_unreal
 from xr_scores.kernels import status
@@ -69,6 +70,10 @@ class SmoothedNoise(NoiseModel):
     def block_size(self) -> int:
         return _BLOCK_SIZE
 
+    @property
+    def n_parts_of_error(self) -> int:
+        return self.subjects.count + len(_mixing(self.n_knots))
+
     def _fit_curves(self, curves: np.ndarray, inside: np.ndarray) -> _FittedCurves:
         """Of one location, as (subjects, points)."""
         subjects = self.subjects
@@ -101,10 +106,9 @@ class SmoothedNoise(NoiseModel):
     def _parts_of_error(self, fit: CurveFit, present: np.ndarray) -> np.ndarray:
         """Those of each subject and then of the smoothing bias, as (contrasts, parts, points)."""
         n_contrasts, n_points = fit.estimate.shape
-        mixing = _mixing(self.n_knots)
-        parts = np.zeros((n_contrasts, self.subjects.count + len(mixing), n_points))
+        parts = np.zeros((n_contrasts, self.n_parts_of_error, n_points))
         parts[:, np.flatnonzero(present)] = fit.influence
-        parts[:, self.subjects.count :] = mixing @ fit.bias
+        parts[:, self.subjects.count :] = _mixing(self.n_knots) @ fit.bias
         return parts
 
     def _residuals(self, unit: np.ndarray, dof: np.ndarray) -> Residuals:
@@ -121,6 +125,7 @@ class SmoothedNoise(NoiseModel):
         by_point = {name: layers[name].reshape(-1, len(self.x), block.size) for name in ("estimate", "se", "dof")}
         masks = block.own(INSIDE)
         replicates = []
+        influences = []
         counted_dof = Counter[float]()
         n_unreal = 0
         for place, column in enumerate(block.index):
@@ -146,8 +151,10 @@ class SmoothedNoise(NoiseModel):
             by_point["dof"][:, points, place] = dof[:, None]
             layers["n_components"][0, place] = fit.n_components
             replicates.append(self._residuals(unit, dof))
+            cells = np.flatnonzero(points) * block.size + place
+            influences.append(Influences([own[None] for own in unit], lanes=np.arange(len(cells)), cells=cells))
             counted_dof += count_dof(dof, times=int(points.sum()))
-        return BlockFit(layers, replicates=replicates, n_unreal=n_unreal, dof=counted_dof)
+        return BlockFit(layers, replicates, n_unreal=n_unreal, dof=counted_dof, influences=influences)
 
     def calibrate(self, summary: Summary) -> Calibrated:
         of_replicates = tail_tables.student(summary.dof) if self.subjects.options.studentize else None

@@ -1,0 +1,1 @@
+"""Bounds on the share of an area where the truth passes a level."""
