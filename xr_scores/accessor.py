@@ -747,6 +747,54 @@ class DatasetAccessor:
         measure = emerged_area if is_emergence(self._band) else area
         return measure(self._band, cell_area)
 
+    def share(self, levels: Levels, kind: Kind = "upper", *, cell_area: Field | str | None = None) -> xr.Dataset:
+        """Bounds on the share of the area where the truth is at least each level.
+
+        They hold for all levels at once, so choose those after looking. For a part of the domain, such as land, call
+        ``sel`` or ``where`` on the band first.
+
+        The bounds need not say which cells are in the set, so for a band from ``gls_band`` or ``functional_band`` they
+        are usually far narrower than those of ``area``. Any other band gets those, and the attribute ``method`` is
+        then "band".
+
+        Parameters
+        ----------
+        levels : float or list of floats
+            The thresholds; for ``kind="interval"``, pairs of (low, high).
+        kind : {"upper", "lower", "two-sided", "interval"}
+            As in ``excursion``.
+        cell_area : DataArray, array, float or str, optional
+            What each location counts for, or the name of a variable that holds it. By default cells count by their
+            area, and stations equally. The share is taken over the dimensions that it names.
+
+        Returns
+        -------
+        Dataset
+            ``lower``, ``estimate`` and ``upper`` along ``threshold``, from 0 to 1, as shares of the area that has a
+            band. Dimensions that are not horizontal are kept, and the bounds hold over them too. Its ``plot`` draws
+            the share against the threshold.
+
+        See Also
+        --------
+        excursion, area
+
+        References
+        ----------
+        Blanchard, Neuvial and Roquain (2020), Post hoc confidence bounds on false positives using reference families,
+        Annals of Statistics 48.
+
+        Examples
+        --------
+        >>> shares = xs.band_from_bounds([0, 1, 3, 3], [1, 4, 5, 5]).scores.share(2)
+        >>> shares.lower.item(), shares.estimate.item(), shares.upper.item()
+        (0.5, 0.75, 0.75)
+        """
+        from xr_scores.regions.emergence import emerged_share, is_emergence
+        from xr_scores.regions.share import share
+
+        bound = emerged_share if is_emergence(self._band) else share
+        return bound(self._band, levels, kind, cell_area)
+
     @property
     def plot(self) -> PlotMethods:
         """Call it for a whole figure, or use its methods for one layer on your own axes."""

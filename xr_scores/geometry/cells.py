@@ -13,6 +13,7 @@ from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_hole
 from xr_scores.geometry.grid import Grid, cell_ends, to_vectors
 from xr_scores.inputs.coordinates import is_latitude
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.parts import Parts
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, positions
 from xr_scores.result.dimensions import roles_of
@@ -204,3 +205,21 @@ def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable 
     lined_band, lined_grid = with_holes_filled(band[["estimate"]].merge(band.coords), grid)
     without_lining = {dim: slice(band.sizes[dim]) for dim in grid.dims}
     return _solid_angles(lined_band, lined_grid).isel(without_lining).fillna(0)
+
+
+def areas_for_shares(
+    band: xr.Dataset, parts: Parts, cell_area: Field | str | None
+) -> tuple[xr.Variable, list[Hashable]]:
+    """What each cell counts for, up to a factor, and the dimensions that a share is taken over."""
+    dims = list(parts.within)
+    if cell_area is not None:
+        given = _given_areas(band, cell_area)
+        if not (given.areas > 0).any():
+            raise ValueError("cell_area is 0 or NaN everywhere")
+        names_its_dims = isinstance(cell_area, str) or bool(getattr(cell_area, "dims", ()))
+        return given.areas.fillna(0), given.dims if names_its_dims else dims
+    one_part = band.isel(dict.fromkeys(parts.across, 0))
+    areas = known_areas(one_part, None)
+    if areas is None:
+        areas = _plain_sizes(one_part).areas if parts.is_measured else xr.Variable((), 1.0)
+    return areas, dims

@@ -123,13 +123,17 @@ def is_emergence(result: xr.Dataset) -> bool:
     return result.attrs.get("function") == _FUNCTION
 
 
+def _as_band_of_times(times: xr.Dataset) -> xr.Dataset:
+    """Without the two names that go to regions and shares."""
+    if is_regions(times):
+        return times
+    times = times.drop_vars("estimated", errors="ignore")
+    return times.rename(threshold="emergence_level") if "threshold" in times.coords else times
+
+
 def emerged_by(times: xr.Dataset, levels: Levels, kind: str, control: str, cell_area: Field | None) -> xr.Dataset:
     """``excursion`` of times of emergence. The regions claim no more than the times do."""
-    if not is_regions(times):  # these two names go to the regions
-        times = times.drop_vars("estimated", errors="ignore")
-        if "threshold" in times.coords:
-            times = times.rename(threshold="emergence_level")
-    regions = excursion(times, levels, kind, control, cell_area)
+    regions = excursion(_as_band_of_times(times), levels, kind, control, cell_area)
     return with_guarantee(regions, kind, times.attrs.get("emergence_control", control))
 
 
@@ -144,3 +148,10 @@ def emerged_area(times: xr.Dataset, cell_area: Field | str | None) -> xr.Dataset
     if "emergence_level" in regions:
         names["emergence_level"] = "threshold"
     return area(regions, cell_area).rename(names)
+
+
+def emerged_share(times: xr.Dataset, levels: Levels, kind: str, cell_area: Field | str | None) -> xr.Dataset:
+    """``share`` of times of emergence. Its bounds claim no more than the times do."""
+    from xr_scores.regions.share import share  # which loads PROJ
+
+    return share(_as_band_of_times(times), levels, kind, cell_area, times.attrs.get("emergence_control", "band"))

@@ -63,6 +63,14 @@ GUARANTEES = {
 }
 _OF_BAND_TYPE = {"confidence": "familywise", "prediction": "prediction", "null": "none"}
 
+_OF_SHARES = {
+    "familywise": "with probability 1 - alpha, for all thresholds at once: the true share lies between lower and upper",
+    "prediction": (
+        "with probability 1 - alpha, for all thresholds at once: a fresh draw's share lies between lower and upper"
+    ),
+}
+_NO_BOUNDS = "none: lower and upper describe the band, and are no confidence bounds on the true share"
+
 
 def guarantee_of(regions: xr.Dataset) -> Guarantee:
     return GUARANTEES[regions.attrs["guarantee"]]
@@ -74,6 +82,12 @@ def _name_of(control: str, band_type: str) -> str:
     if control == "threshold":
         return "familywise_named"
     return control
+
+
+def share_guarantee(band_type: str, control: str) -> dict[str, str]:
+    """The attributes that say what bounds on a share let you claim."""
+    name = _name_of(control, band_type)
+    return {"guarantee": name, "guarantee_statement": _OF_SHARES.get(name, _NO_BOUNDS)}
 
 
 def with_guarantee(regions: xr.Dataset, kind: str, control: str = "band") -> xr.Dataset:

@@ -1,0 +1,126 @@
+"""Bounds on the share of the area where the truth passes each level."""
+
+import math
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xr_scores import compute
+from xr_scores._types import Field, Levels
+from xr_scores._version import __version__
+from xr_scores.geometry.cells import areas_for_shares
+from xr_scores.inference.errors import ErrorLayers, as_columns, link_of
+from xr_scores.inference.shares.allowance import ALLOWANCE, WEIGHT
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.memory import check_memory
+from xr_scores.inputs.options import SIGN_OF_SIDE
+from xr_scores.inputs.parts import Parts, numbered
+from xr_scores.inputs.roles import Role
+from xr_scores.regions.share_bounds import AREA, BYTES_PER_THRESHOLD, PART, ShareBounds
+from xr_scores.regions.thresholds import check_levels, in_units_of, warn_if_null, with_thresholds, without_regions
+from xr_scores.result.dimensions import with_roles
+from xr_scores.result.files import ready_for_files
+from xr_scores.result.guarantees import share_guarantee
+from xr_scores.result.reading import as_band
+from xr_scores.result.sets import as_pairs, limits
+
+_FUNCTION = "share"
+_FOR_THE_ALLOWANCE = {ALLOWANCE, WEIGHT, "se", "dof"}
+_INHERITED = ("band_type", "kind", "alpha", "side", "n_boot", "seed", "corr", "dimension_roles", "xr_scores_format")
+
+_LAYERS = {"lower": "lower bound for the {}", "estimate": "{}", "upper": "upper bound for the {}"}
+_SETS_IN_WORDS = {
+    "upper": "at or above the threshold",
+    "lower": "at or below the threshold",
+    "two-sided": "at or beyond the threshold",
+    "interval": "within the interval",
+}
+_CALIBRATED = {
+    "method": "calibrated",
+    "comment": "the bounds allow for errors of a calibrated total size, and do not say which cells are in the set",
+}
+_OF_THE_BAND = {
+    "method": "band",
+    "comment": (
+        f"these are the band's own bounds, from its inner and outer regions, since it lacks {ALLOWANCE} or what goes "
+        "with it. A band from this release's gls_band or functional_band, with all its variables, says more"
+    ),
+}
+
+
+def _has_allowance(band: xr.Dataset) -> bool:
+    return set(band.data_vars) >= _FOR_THE_ALLOWANCE
+
+
+def _cell_layers(band: xr.Dataset) -> dict[str, xr.Variable]:
+    """What the pass needs of the band."""
+    layers = {name: band.variables[name] for name in ("estimate", "lower", "upper")}
+    if _has_allowance(band):
+        layers |= ErrorLayers.among(band.variables).parameters
+        layers |= {name: band.variables[name] for name in (ALLOWANCE, WEIGHT)}
+    return layers
+
+
+def _near_a_total_of_one(areas: xr.Variable, n_cells: int) -> xr.Variable:
+    """By a power of two, so that counts stay exact."""
+    _, exponent = np.frexp(areas.values.mean() * n_cells)
+    return areas * 2.0**-exponent
+
+
+def _bound_shares(band: xr.Dataset, kind: str, cell_area: Field | str | None) -> dict[str, xr.Variable]:
+    sizes = band["estimate"].sizes
+    parts = Parts.of(Domain.of(band["estimate"]))
+    areas, dims = areas_for_shares(band, parts, cell_area)
+    summed = {dim: size for dim, size in sizes.items() if dim in dims}
+    kept = {dim: size for dim, size in sizes.items() if dim not in dims}
+    low, high = limits(band, kind)
+    job = ShareBounds(
+        ends=as_pairs(low, high),
+        n_parts=math.prod(kept.values()),
+        n_joined=math.prod(size for dim, size in parts.across.items() if dim in summed),
+        has_allowance=_has_allowance(band),
+        sign=SIGN_OF_SIDE[band.attrs.get("side", "both")],
+        link=link_of(band),
+    )
+    if job.has_allowance:
+        n_shares = len(job.ends) * job.n_parts
+        check_memory(BYTES_PER_THRESHOLD * n_shares, f"{n_shares:,} shares", "use fewer levels, or select some parts")
+
+    layers = _cell_layers(band) | {AREA: _near_a_total_of_one(areas, math.prod(summed.values())), PART: numbered(kept)}
+    _, reduced = compute.run([job], as_columns(layers, kept | summed), progress=False)
+    shares = reduced["shares"].reshape(len(_LAYERS), *low.shape, *kept.values())
+    return {name: xr.Variable((*low.dims, *kept), shares[number]) for number, name in enumerate(_LAYERS)}
+
+
+def _attrs(band: xr.Dataset, control: str) -> dict[Hashable, Any]:
+    attrs: dict[Hashable, Any] = {key: band.attrs[key] for key in _INHERITED if key in band.attrs}
+    attrs.update(function=_FUNCTION, Conventions="CF-1.11", xr_scores_version=__version__)
+    attrs.update(_CALIBRATED if _has_allowance(band) else _OF_THE_BAND)
+    attrs.update(share_guarantee(band.attrs["band_type"], control))
+    return attrs
+
+
+def _labelled(layers: Mapping[str, xr.Variable], band: xr.Dataset, kind: str) -> xr.Dataset:
+    summed = [dim for dim in band.dims if dim not in layers["estimate"].dims]
+    result = xr.Dataset(layers, band.coords.to_dataset().drop_dims(summed, errors="ignore").coords).copy()
+    for name, words in _LAYERS.items():
+        result[name].attrs = {"long_name": words.format(f"share of the area {_SETS_IN_WORDS[kind]}"), "units": "1"}
+    quantity = band["estimate"].attrs.get("long_name")
+    if quantity and kind != "interval":
+        result["threshold"].attrs["long_name"] = f"threshold of {quantity}"
+    return result
+
+
+def share(
+    band: xr.Dataset, levels: Levels, kind: str, cell_area: Field | str | None, control: str = "band"
+) -> xr.Dataset:
+    """``control`` is that under which the band's own bounds were found."""
+    values = check_levels(in_units_of(band, levels), kind)
+    band = as_band(band, _FUNCTION)
+    warn_if_null(band)
+    band = with_thresholds(without_regions(band), values, kind)
+    result = _labelled(_bound_shares(band, kind, cell_area), band, kind).assign_attrs(_attrs(band, control))
+    roles: dict[str, Role] = {"threshold": "label" if kind == "interval" else "axis"}
+    return with_roles(ready_for_files(result), roles)
