@@ -18,8 +18,8 @@ from xr_scores.plot.choices import Choices
 from xr_scores.plot.curve_marks import ValueRange, add_bars, add_dots, add_line, add_shade, in_order
 from xr_scores.plot.domains import LONE_VALUE, locate, only_along
 from xr_scores.plot.held import as_a_layer
-from xr_scores.plot.labels import label_text
 from xr_scores.plot.looks import Style
+from xr_scores.plot.presentation import presentation_of
 from xr_scores.plot.surfaces import Surface
 from xr_scores.result.dimensions import is_ordered
 from xr_scores.result.reading import as_band
@@ -86,7 +86,7 @@ def _along_one_axis(band: xr.Dataset, layer: str, name: Hashable | None) -> tupl
 
 def _rows(ax: Axes, band: xr.Dataset, axis: xr.DataArray) -> np.ndarray:
     """The height of each interval. Labels are passed as text, so that they share rows with those of other layers."""
-    values = axis.values if is_ordered(band, axis.name) else [label_text(value) for value in axis.values]
+    values = axis.values if is_ordered(band, axis.name) else presentation_of(band).row_labels(band, axis.name)
     ax.yaxis.update_units(values)
     return np.asarray(ax.convert_yunits(values), float)
 

@@ -13,7 +13,7 @@ from xr_scores.plot.choices import Choices
 from xr_scores.plot.curve_marks import ValueRange, each_threshold
 from xr_scores.plot.domains import LONE_VALUE, drawn_sizes
 from xr_scores.plot.interval_panels import IntervalPanels
-from xr_scores.plot.labels import label_text, with_labels
+from xr_scores.plot.labels import with_labels
 from xr_scores.plot.layout import Layout, Panels
 from xr_scores.plot.looks import Style
 from xr_scores.plot.presentation import Presentation
@@ -40,9 +40,9 @@ def draw_curves(band: xr.Dataset, x: Hashable | None, presentation: Presentation
     are_terms = isinstance(panels, IntervalPanels) and _are_terms(band, x, panels.labels, presentation)
     slopes = _slopes(panels.labels) if isinstance(panels, IntervalPanels) else []
     if are_terms and slopes:
-        ranges = [_value_range(part.isel({dim: slopes}), with_zero=True) for part in parts]
+        ranges = [_value_range(part.isel({dim: slopes}), including=(0.0,)) for part in parts]
     else:
-        ranges = [_value_range(part, with_zero=False) for part in parts]
+        ranges = [_value_range(part, including=presentation.values_always_shown) for part in parts]
     if _panels_share_units(band, sizes):
         ranges = [ValueRange(np.min(ranges), np.max(ranges))] * len(parts)
 
@@ -90,7 +90,7 @@ def _kind_of_panels(
     axis = band[x]
     if axis.size > 1 and is_ordered(band, x):
         return RibbonPanels(axis, style, presentation)
-    labels = [""] if x == LONE_VALUE else [label_text(value) for value in axis.values]
+    labels = [""] if x == LONE_VALUE else presentation.row_labels(band, x)
     return IntervalPanels(labels, style, presentation)
 
 
@@ -113,13 +113,11 @@ def _panels_share_units(band: xr.Dataset, sizes: dict[Hashable, int]) -> bool:
     return "units" in band["estimate"].attrs or not has_a_panel_per_contrast
 
 
-def _value_range(part: xr.Dataset, with_zero: bool) -> ValueRange:
-    """Limits that show all that is finite, and the thresholds."""
+def _value_range(part: xr.Dataset, including: tuple[float, ...]) -> ValueRange:
+    """Limits that show all that is finite, the thresholds, and these values."""
     drawn = [part[name].values.ravel() for name in ("estimate", "lower", "upper", "observed", "truth") if name in part]
     marked = [end for _, ends in each_threshold(part) for end in ends]
-    if with_zero:
-        marked.append(0.0)
-    values = np.concatenate([*drawn, np.array(marked, np.float64)])
+    values = np.concatenate([*drawn, np.array([*marked, *including], np.float64)])
     finite = values[np.isfinite(values)]
     if not finite.size:
         finite = np.array([0.0, 1.0])

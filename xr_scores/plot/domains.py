@@ -1,6 +1,7 @@
 """What a result is drawn on: a map, plain axes, or one axis."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -12,6 +13,7 @@ from xr_scores.geometry.grid import Grid
 from xr_scores.inputs.domain import Domain
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.plain_axes import plain_mesh
+from xr_scores.plot.presentation import presentation_of
 from xr_scores.plot.surfaces import Surface
 from xr_scores.result.dimensions import is_ordered, roles_of
 from xr_scores.result.sets import SETS, domain_dims, has_band, is_regions
@@ -27,6 +29,8 @@ def locate(
     unknown = [name for name in choices.facets if name not in band.dims]
     if unknown:
         raise ValueError(f"cannot make panels of {listing(unknown)}: the dimensions are {listing(band.dims)}")
+    band = presentation_of(band).drawable(band)
+    choices = _with_own_axis(band, choices)
     grid = _grid_to_map(band, choices)
     if choices.projection is not None and grid is None:
         raise ValueError("projection= needs a map, but no longitude and latitude or grid mapping were found")
@@ -58,6 +62,12 @@ def only_along(band: xr.Dataset, dims: Sequence[Hashable], layer: str) -> xr.Dat
             f"{layer} draws one layer, but the result also varies along {listing(varying)}; select with .sel"
         )
     return band.isel(dict.fromkeys(others, 0))
+
+
+def _with_own_axis(band: xr.Dataset, choices: Choices) -> Choices:
+    axis = presentation_of(band).own_axis
+    is_free = not (choices.x or choices.y or axis in choices.facets)
+    return replace(choices, x=axis) if is_free and band.sizes.get(axis, 1) > 1 else choices
 
 
 def _grid_to_map(band: xr.Dataset, choices: Choices) -> Grid | None:

@@ -63,6 +63,7 @@ class IntervalPanels:
             top -= _TEXT_ROOM + _TEXT_ROOM_PER_ROW * n_rows
         ax.set(xlim=shown, ylim=(n_rows - 0.5, top), xlabel=axis_label(part["estimate"], width=60))
         ax.set_yticks(self._rows, self.labels)
+        self.presentation.format_values(ax.xaxis)
         return entries
 
     def _add_band(self, ax: Axes, part: xr.Dataset, shown: ValueRange) -> list[Artist]:
@@ -70,7 +71,7 @@ class IntervalPanels:
             "color": self.style.get("color", "black"),
             "alpha": self.style.get("alpha", 0.3),
             "linewidth": 4,
-            "label": "band",
+            "label": self.presentation.band_label(part),
         }
         dot_style: Style = {"color": "black", "label": "estimate"}
         dot_style.update(self.style, alpha=None)  # the user's alpha is for the bars

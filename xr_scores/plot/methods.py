@@ -56,7 +56,7 @@ class PlotMethods:
         figsize: tuple[float, float] | None = None,
         **colour_keywords: Any,
     ) -> Panels:
-        """Draw the band or the regions: a map, plain 2-D axes, a ribbon, or intervals per label.
+        """Draw the band, its regions or its shares: a map, plain 2-D axes, a ribbon, or intervals per label.
 
         Parameters
         ----------

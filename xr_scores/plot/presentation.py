@@ -10,11 +10,13 @@ from typing import ClassVar, NamedTuple
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
+from matplotlib.axis import Axis
 from matplotlib.colors import Colormap, ListedColormap
+from matplotlib.ticker import PercentFormatter
 
-from xr_scores.plot.labels import label_text, literal, units_text
+from xr_scores.plot.labels import joined, label_text, literal, units_text
 from xr_scores.plot.surfaces import Surface
-from xr_scores.result.guarantees import guarantee_of
+from xr_scores.result.guarantees import guarantee_of, share_guarantee_of
 from xr_scores.result.sets import is_regions, is_unbounded, kind_of
 
 _BAND_NAMES = {"confidence": "confidence band", "null": "null band", "prediction": "envelope"}
@@ -62,12 +64,20 @@ class Presentation:
     # Colours
     views_always_share_a_scale = False
 
+    # Axes
+    own_axis: str | None = None  # the dimension to draw along, if it has several values and the user names no other
+    values_always_shown: tuple[float, ...] = ()
+
     def colour_map(self) -> Colormap | None:
         """The default for a band without regions. With None it is chosen to suit the values."""
         return None
 
     def band_name(self, band: xr.Dataset) -> str:
         return _BAND_NAMES[band.attrs["band_type"]]
+
+    def band_label(self, band: xr.Dataset) -> str:
+        """In the legend of a ribbon or of intervals."""
+        return "band"
 
     def headline(self, result: xr.Dataset) -> str:
         """The title of a figure, which states what may be claimed."""
@@ -98,6 +108,16 @@ class Presentation:
     def panel_note(self, part: xr.Dataset) -> str:
         """What the title of a panel must add to say which values these are."""
         return ""
+
+    def row_labels(self, band: xr.Dataset, axis: Hashable) -> list[str]:
+        return [label_text(value) for value in band[axis].values]
+
+    def format_values(self, axis: Axis) -> None:
+        """Change the ticks of the axis along which a ribbon's or an interval's values run."""
+
+    def drawable(self, result: xr.Dataset) -> xr.Dataset:
+        """Without anything that has no place in a figure."""
+        return result
 
     def are_coefficients(self, band: xr.Dataset) -> bool:
         """Whether the band's contrasts are those of a model's coefficients, which are read against zero."""
@@ -230,6 +250,49 @@ class RegressionPresentation(Presentation):
         return band.attrs.get("target") == "coef"
 
 
+class SharePresentation(Presentation):
+    """Shares of the area are drawn in percent, against the threshold."""
+
+    own_axis = "threshold"
+    values_always_shown = (0.0, 1.0)
+
+    def band_label(self, band: xr.Dataset) -> str:
+        return "bounds" if band.attrs.get("method") == "calibrated" else "the band's own bounds"
+
+    def _band_headline(self, band: xr.Dataset, confidence: str) -> str:
+        return share_guarantee_of(band).title.format(level=confidence)
+
+    def _threshold_text(self, shares: xr.Dataset) -> str:
+        """Of one threshold, or of one interval."""
+        ends = ["threshold_low", "threshold_high"] if "threshold_low" in shares.coords else ["threshold"]
+        values = joined([label_text(shares[end].values) for end in ends], " to ")
+        return joined([values, literal(units_text(shares[ends[0]]))], " ")
+
+    def row_labels(self, band: xr.Dataset, axis: Hashable) -> list[str]:
+        if axis != "threshold":
+            return super().row_labels(band, axis)
+        return [self._threshold_text(band.isel(threshold=row)) for row in range(band.sizes[axis])]
+
+    def panel_note(self, part: xr.Dataset) -> str:
+        single = [name for name, coordinate in part.coords.items() if coordinate.ndim == 0]
+        words = []
+        if "side" in single:
+            words.append("at or above" if part["side"] == "upper" else "at or below")
+        if "threshold" in single:
+            words.append(self._threshold_text(part))
+        return joined(words, " ")
+
+    def format_values(self, axis: Axis) -> None:
+        axis.set_major_formatter(PercentFormatter(xmax=1))
+
+    def drawable(self, result: xr.Dataset) -> xr.Dataset:
+        """A curve cannot reach an infinite threshold."""
+        if "threshold" not in result.dims:
+            return result
+        is_finite = np.isfinite(result["threshold"].values)
+        return result.isel(threshold=is_finite) if is_finite.any() else result
+
+
 _USUAL = Presentation()
 _BY_FUNCTION: dict[str, Presentation] = {
     "emergence": EmergencePresentation(),
@@ -237,6 +300,7 @@ _BY_FUNCTION: dict[str, Presentation] = {
     "qq_band": QQPresentation(),
     "permutation_band": PermutationPresentation(),
     "regression_band": RegressionPresentation(),
+    "share": SharePresentation(),
 }
 
 

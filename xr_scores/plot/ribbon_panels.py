@@ -51,6 +51,7 @@ class RibbonPanels:
             entries += [_legend_entry(part, name) for name in SETS]
         ax.set(xlim=sides[[0, -1]], ylim=shown, ylabel=axis_label(part["estimate"], width=35))
         label_axis(ax.xaxis, self.x)
+        self.presentation.format_values(ax.yaxis)
         return entries
 
     def _add_band(self, ax: Axes, part: xr.Dataset, positions: np.ndarray, shown: ValueRange) -> list[Artist]:
@@ -63,7 +64,7 @@ class RibbonPanels:
         line.update(self.style, alpha=None)  # the user's alpha is for the shade
 
         add_shade(ax, part, positions, reach=shown, style=shade | {"label": "_band"})
-        return [Patch(**shade, label="band"), add_line(ax, part, positions, line)]
+        return [Patch(**shade, label=self.presentation.band_label(part)), add_line(ax, part, positions, line)]
 
     def _hatch_where_open(self, ax: Axes, part: xr.Dataset, sides: np.ndarray, shown: ValueRange) -> list[Artist]:
         is_open = self.presentation.where_ribbon_is_open(part).values

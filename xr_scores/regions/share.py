@@ -22,7 +22,7 @@ from xr_scores.regions.share_bounds import AREA, BYTES_PER_THRESHOLD, PART, Shar
 from xr_scores.regions.thresholds import check_levels, in_units_of, warn_if_null, with_thresholds, without_regions
 from xr_scores.result.dimensions import with_roles
 from xr_scores.result.files import ready_for_files
-from xr_scores.result.guarantees import share_guarantee
+from xr_scores.result.guarantees import with_share_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.sets import as_pairs, limits
 
@@ -94,11 +94,10 @@ def _bound_shares(band: xr.Dataset, kind: str, cell_area: Field | str | None) ->
     return {name: xr.Variable((*low.dims, *kept), shares[number]) for number, name in enumerate(_LAYERS)}
 
 
-def _attrs(band: xr.Dataset, control: str) -> dict[Hashable, Any]:
+def _attrs(band: xr.Dataset) -> dict[Hashable, Any]:
     attrs: dict[Hashable, Any] = {key: band.attrs[key] for key in _INHERITED if key in band.attrs}
     attrs.update(function=_FUNCTION, Conventions="CF-1.11", xr_scores_version=__version__)
     attrs.update(_CALIBRATED if _has_allowance(band) else _OF_THE_BAND)
-    attrs.update(share_guarantee(band.attrs["band_type"], control))
     return attrs
 
 
@@ -121,6 +120,6 @@ def share(
     band = as_band(band, _FUNCTION)
     warn_if_null(band)
     band = with_thresholds(without_regions(band), values, kind)
-    result = _labelled(_bound_shares(band, kind, cell_area), band, kind).assign_attrs(_attrs(band, control))
+    result = _labelled(_bound_shares(band, kind, cell_area), band, kind).assign_attrs(_attrs(band))
     roles: dict[str, Role] = {"threshold": "label" if kind == "interval" else "axis"}
-    return with_roles(ready_for_files(result), roles)
+    return with_roles(with_share_guarantee(ready_for_files(result), control), roles)

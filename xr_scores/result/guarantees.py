@@ -1,4 +1,4 @@
-"""What regions let you claim, in the words that attributes, titles and legends use."""
+"""What regions and shares let you claim, in the words that attributes, titles and legends use."""
 
 from typing import NamedTuple
 
@@ -63,17 +63,35 @@ GUARANTEES = {
 }
 _OF_BAND_TYPE = {"confidence": "familywise", "prediction": "prediction", "null": "none"}
 
+
+class ShareGuarantee(NamedTuple):
+    title: str  # with a place for the level
+    statement: str
+
+
+_FOR_ALL_THRESHOLDS = "with probability 1 - alpha, for all thresholds at once"
 _OF_SHARES = {
-    "familywise": "with probability 1 - alpha, for all thresholds at once: the true share lies between lower and upper",
-    "prediction": (
-        "with probability 1 - alpha, for all thresholds at once: a fresh draw's share lies between lower and upper"
+    "familywise": ShareGuarantee(
+        title="{level}bounds, for all thresholds at once",
+        statement=f"{_FOR_ALL_THRESHOLDS}: the true share lies between lower and upper",
+    ),
+    "prediction": ShareGuarantee(
+        title="{level}bounds for a fresh draw",
+        statement=f"{_FOR_ALL_THRESHOLDS}: a fresh draw's share lies between lower and upper",
     ),
 }
-_NO_BOUNDS = "none: lower and upper describe the band, and are no confidence bounds on the true share"
+_NO_BOUNDS = ShareGuarantee(
+    title="the band's shares, with no confidence level",
+    statement="none: lower and upper describe the band, and are no confidence bounds on the true share",
+)
 
 
 def guarantee_of(regions: xr.Dataset) -> Guarantee:
     return GUARANTEES[regions.attrs["guarantee"]]
+
+
+def share_guarantee_of(shares: xr.Dataset) -> ShareGuarantee:
+    return _OF_SHARES.get(shares.attrs["guarantee"], _NO_BOUNDS)
 
 
 def _name_of(control: str, band_type: str) -> str:
@@ -84,10 +102,10 @@ def _name_of(control: str, band_type: str) -> str:
     return control
 
 
-def share_guarantee(band_type: str, control: str) -> dict[str, str]:
-    """The attributes that say what bounds on a share let you claim."""
-    name = _name_of(control, band_type)
-    return {"guarantee": name, "guarantee_statement": _OF_SHARES.get(name, _NO_BOUNDS)}
+def with_share_guarantee(shares: xr.Dataset, control: str) -> xr.Dataset:
+    """Bounds on shares that say what they are."""
+    shares = shares.assign_attrs(guarantee=_name_of(control, shares.attrs["band_type"]))
+    return shares.assign_attrs(guarantee_statement=share_guarantee_of(shares).statement)
 
 
 def with_guarantee(regions: xr.Dataset, kind: str, control: str = "band") -> xr.Dataset:

@@ -28,6 +28,7 @@ _ORIGINS = {
     "bootstrap_band": Origin("confidence"),
     "band_from_bounds": Origin("confidence"),
     "emergence": Origin("confidence", {"threshold": "label", "emergence_level": "label"}),
+    "share": Origin("confidence"),
     "permutation_band": Origin("null", {"group": "label"}),
     "qq_band": Origin("null"),
     "envelope": Origin("prediction"),
