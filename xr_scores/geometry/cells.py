@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import warn
+from xr_scores._errors import listing, warn
 from xr_scores._types import Field
 from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
 from xr_scores.geometry.grid import Grid, cell_ends, to_vectors
@@ -27,6 +27,14 @@ class CellAreas(NamedTuple):
     areas: xr.Variable
     dims: list[Hashable]  # to sum them over
     units: str
+
+
+class Measure(NamedTuple):
+    """What a share is a share of."""
+
+    name: str  # as in "the share of the area"
+    sizes: xr.Variable  # what each cell counts for, up to a factor
+    dims: list[Hashable]  # that the share is taken over
 
 
 def _bounds(regions: xr.Dataset, coordinate: xr.DataArray) -> np.ndarray | None:
@@ -145,7 +153,9 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
     """The argument ``cell_area`` on the regions' grid."""
     if isinstance(cell_area, str):
         if cell_area not in regions.variables:
-            raise ValueError(f"cell_area={cell_area!r} is not a variable of the regions")
+            raise ValueError(
+                f"cell_area={cell_area!r} is not among the variables, which are {listing(regions.variables)}"
+            )
         cell_area = regions[cell_area]
     field = regions["estimate"]
     areas = Domain.of(field).align(cell_area, "cell_area").compute()
@@ -202,24 +212,24 @@ def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable 
         _, lat = grid.centres()
         return xr.Variable(grid.dims, np.cos(np.radians(lat))).isel(grid.axes.original_order())
 
-    lined_band, lined_grid = with_holes_filled(band[["estimate"]].merge(band.coords), grid)
+    with_all_coords = band.drop_vars([name for name in band.data_vars if name != "estimate"])
+    lined_band, lined_grid = with_holes_filled(with_all_coords, grid)
     without_lining = {dim: slice(band.sizes[dim]) for dim in grid.dims}
     return _solid_angles(lined_band, lined_grid).isel(without_lining).fillna(0)
 
 
-def areas_for_shares(
-    band: xr.Dataset, parts: Parts, cell_area: Field | str | None
-) -> tuple[xr.Variable, list[Hashable]]:
-    """What each cell counts for, up to a factor, and the dimensions that a share is taken over."""
+def measure_for_shares(band: xr.Dataset, parts: Parts, cell_area: Field | str | None) -> Measure:
     dims = list(parts.within)
     if cell_area is not None:
         given = _given_areas(band, cell_area)
         if not (given.areas > 0).any():
             raise ValueError("cell_area is 0 or NaN everywhere")
         names_its_dims = isinstance(cell_area, str) or bool(getattr(cell_area, "dims", ()))
-        return given.areas.fillna(0), given.dims if names_its_dims else dims
+        return Measure("area", given.areas.fillna(0), given.dims if names_its_dims else dims)
     one_part = band.isel(dict.fromkeys(parts.across, 0))
     areas = known_areas(one_part, None)
-    if areas is None:
-        areas = _plain_sizes(one_part).areas if parts.is_measured else xr.Variable((), 1.0)
-    return areas, dims
+    if areas is not None:
+        return Measure("area", areas, dims)
+    if parts.is_measured:
+        return Measure("domain", _plain_sizes(one_part).areas, dims)
+    return Measure("locations", xr.Variable((), 1.0), dims)

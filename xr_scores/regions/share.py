@@ -10,7 +10,7 @@ import xarray as xr
 from xr_scores import compute
 from xr_scores._types import Field, Levels
 from xr_scores._version import __version__
-from xr_scores.geometry.cells import areas_for_shares
+from xr_scores.geometry.cells import Measure, measure_for_shares
 from xr_scores.inference.errors import ErrorLayers, as_columns, link_of
 from xr_scores.inference.shares.allowance import ALLOWANCE, WEIGHT
 from xr_scores.inputs.domain import Domain
@@ -69,12 +69,10 @@ def _near_a_total_of_one(areas: xr.Variable, n_cells: int) -> xr.Variable:
     return areas * 2.0**-exponent
 
 
-def _bound_shares(band: xr.Dataset, kind: str, cell_area: Field | str | None) -> dict[str, xr.Variable]:
+def _bound_shares(band: xr.Dataset, kind: str, parts: Parts, measure: Measure) -> dict[str, xr.Variable]:
     sizes = band["estimate"].sizes
-    parts = Parts.of(Domain.of(band["estimate"]))
-    areas, dims = areas_for_shares(band, parts, cell_area)
-    summed = {dim: size for dim, size in sizes.items() if dim in dims}
-    kept = {dim: size for dim, size in sizes.items() if dim not in dims}
+    summed = {dim: size for dim, size in sizes.items() if dim in measure.dims}
+    kept = {dim: size for dim, size in sizes.items() if dim not in measure.dims}
     low, high = limits(band, kind)
     job = ShareBounds(
         ends=as_pairs(low, high),
@@ -88,7 +86,8 @@ def _bound_shares(band: xr.Dataset, kind: str, cell_area: Field | str | None) ->
         n_shares = len(job.ends) * job.n_parts
         check_memory(BYTES_PER_THRESHOLD * n_shares, f"{n_shares:,} shares", "use fewer levels, or select some parts")
 
-    layers = _cell_layers(band) | {AREA: _near_a_total_of_one(areas, math.prod(summed.values())), PART: numbered(kept)}
+    areas = _near_a_total_of_one(measure.sizes, math.prod(summed.values()))
+    layers = _cell_layers(band) | {AREA: areas, PART: numbered(kept)}
     _, reduced = compute.run([job], as_columns(layers, kept | summed), progress=False)
     shares = reduced["shares"].reshape(len(_LAYERS), *low.shape, *kept.values())
     return {name: xr.Variable((*low.dims, *kept), shares[number]) for number, name in enumerate(_LAYERS)}
@@ -101,11 +100,12 @@ def _attrs(band: xr.Dataset) -> dict[Hashable, Any]:
     return attrs
 
 
-def _labelled(layers: Mapping[str, xr.Variable], band: xr.Dataset, kind: str) -> xr.Dataset:
+def _labelled(layers: Mapping[str, xr.Variable], band: xr.Dataset, kind: str, measure: Measure) -> xr.Dataset:
     summed = [dim for dim in band.dims if dim not in layers["estimate"].dims]
     result = xr.Dataset(layers, band.coords.to_dataset().drop_dims(summed, errors="ignore").coords).copy()
+    share_in_words = f"share of the {measure.name} {_SETS_IN_WORDS[kind]}"
     for name, words in _LAYERS.items():
-        result[name].attrs = {"long_name": words.format(f"share of the area {_SETS_IN_WORDS[kind]}"), "units": "1"}
+        result[name].attrs = {"long_name": words.format(share_in_words), "units": "1"}
     quantity = band["estimate"].attrs.get("long_name")
     if quantity and kind != "interval":
         result["threshold"].attrs["long_name"] = f"threshold of {quantity}"
@@ -120,6 +120,9 @@ def share(
     band = as_band(band, _FUNCTION)
     warn_if_null(band)
     band = with_thresholds(without_regions(band), values, kind)
-    result = _labelled(_bound_shares(band, kind, cell_area), band, kind).assign_attrs(_attrs(band))
+    parts = Parts.of(Domain.of(band["estimate"]))
+    measure = measure_for_shares(band, parts, cell_area)
+    layers = _bound_shares(band, kind, parts, measure)
+    result = _labelled(layers, band, kind, measure).assign_attrs(_attrs(band))
     roles: dict[str, Role] = {"threshold": "label" if kind == "interval" else "axis"}
     return with_roles(with_share_guarantee(ready_for_files(result), control), roles)
