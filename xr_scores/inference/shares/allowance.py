@@ -1,8 +1,8 @@
 """How large the errors of a field may be together.
 
-An error's excess is by how much its normal score exceeds 1. With probability 1 - alpha, the cells that truly lie below
-a threshold have a total excess of at most ``limit`` of their area, for all thresholds at once. So do those above it,
-for downward errors. Areas are shares of the whole, and the ``allowance`` is the one number that is calibrated.
+An error's excess is by how much its normal score exceeds ``FREE_SCORE``. With probability 1 - alpha, the cells that
+truly lie below a threshold have a total excess of at most ``limit`` of their area, for all thresholds at once. So do
+those above it, for downward errors. Areas are shares of the whole, and the ``allowance`` is the one calibrated number.
 """
 
 from collections.abc import Sequence
@@ -18,8 +18,9 @@ from xr_scores.inputs.options import Options
 ALLOWANCE = "share_allowance"
 WEIGHT = "share_weight"
 
-# Any value is valid. Lower ones say more of a weak and widespread signal, and higher ones of a part of the domain.
-FREE_SCORE = 1.0
+# A saved allowance holds only with this, ``BAND_SLACK`` and ``limit`` as they are, so they are part of the file format.
+# A lower one would say more of a weak and widespread signal, and a higher one of a part of the domain.
+FREE_SCORE = 1.5
 _MEAN_EXCESS = float(stats.norm.pdf(FREE_SCORE) - FREE_SCORE * stats.norm.sf(FREE_SCORE))
 
 # The band's own bounds on a share are used too, less this. Without it they would need all of alpha for themselves.
