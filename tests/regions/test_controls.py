@@ -101,6 +101,16 @@ def test_cells_count_by_their_area(field):
     assert band.scores.excursion(0, control="fdr", cell_area=1).p_cutoff > 1.1 * regions.p_cutoff
 
 
+def test_cells_count_by_their_bounds_also_where_those_are_a_data_variable(field):
+    band = trend_band(field.rename(y="lat", x="lon").assign_coords(lat=np.arange(40.0), lon=np.arange(40.0)), None)
+    widths = np.where(band.lon < 20, 0.1, 1.0)
+    band["lon_bounds"] = ("lon", "end"), band.lon.values[:, None] + np.outer(widths, [-0.5, 0.5])
+    band.lon.attrs["bounds"] = "lon_bounds"
+    areas = np.cos(np.radians(band.lat)) * band.lon.copy(data=widths)
+    found, expected = (band.scores.excursion(0, control="fdr", cell_area=own).p_cutoff for own in (None, areas))
+    assert found.item() == pytest.approx(expected.item(), rel=1e-6)
+
+
 def test_pointwise_regions_of_every_kind_are_those_of_each_locations_interval(field):
     band = trend_band(field, None)
     intervals = around(band.estimate, stats.t.isf(0.025, 38) * band.se)

@@ -37,11 +37,14 @@ class Measure(NamedTuple):
     dims: list[Hashable]  # that the share is taken over
 
 
+def _name_of_bounds(coordinate: xr.DataArray) -> str | None:
+    name = coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds")
+    return name or coordinate.attrs.get("original_bounds")
+
+
 def _bounds(regions: xr.Dataset, coordinate: xr.DataArray) -> np.ndarray | None:
     """A coordinate's cell bounds, with the vertices last, if the Dataset holds them."""
-    name = coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds")
-    if not name:
-        name = coordinate.attrs.get("original_bounds")
+    name = _name_of_bounds(coordinate)
     if name not in regions.variables:
         return None
     bounds = regions[name].transpose(*coordinate.dims, ...).values.astype(np.float64)
@@ -212,8 +215,8 @@ def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable 
         _, lat = grid.centres()
         return xr.Variable(grid.dims, np.cos(np.radians(lat))).isel(grid.axes.original_order())
 
-    with_all_coords = band.drop_vars([name for name in band.data_vars if name != "estimate"])
-    lined_band, lined_grid = with_holes_filled(with_all_coords, grid)
+    needed = {"estimate", _name_of_bounds(grid.x), _name_of_bounds(grid.y)}
+    lined_band, lined_grid = with_holes_filled(band.drop_vars(set(band.data_vars) - needed), grid)
     without_lining = {dim: slice(band.sizes[dim]) for dim in grid.dims}
     return _solid_angles(lined_band, lined_grid).isel(without_lining).fillna(0)
 
