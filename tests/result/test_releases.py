@@ -75,6 +75,21 @@ def test_a_saved_result_opens_whole_inverts_and_plots(path):
     xr.testing.assert_identical(saved, before)
 
 
+def test_a_saved_allowance_gives_the_shares_that_it_was_released_with():
+    shares = xr.load_dataset(SAVED / "format_2" / "gls_band-allowance.nc").scores.share([-0.5, 0, 0.6, 1.3])
+    np.testing.assert_allclose(shares.lower, [0.93172, 0.26370, 0, 0], atol=1e-5)
+    np.testing.assert_allclose(shares.upper, [1, 1, 0.97342, 0.03477], atol=1e-5)
+
+
+@pytest.mark.parametrize("path", sorted(SAVED.glob("format_*/gls_band.nc")), ids=name_of)
+def test_a_band_saved_without_an_allowance_gets_its_own_shares(path):
+    saved = xr.load_dataset(path)
+    shares = saved.scores.share([0, 0.3])
+    fractions = saved.scores.excursion([0, 0.3]).scores.area().fraction
+    np.testing.assert_allclose(shares.to_dataarray(), fractions.transpose("region", ...))
+    assert shares.attrs["method"] == "band"
+
+
 @pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
 @pytest.mark.parametrize("path", BANDS, ids=name_of)
 def test_a_migrated_result_says_what_a_new_one_says(path):

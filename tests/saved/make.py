@@ -23,9 +23,12 @@ def calls():
     table = pd.DataFrame({"x": rng.standard_normal(80)})
     table = table.assign(y=table.x + rng.standard_normal(80), z=(rng.logistic(size=80) < table.x) * 1)
     trend, curves = xs.design.trend(tas.time), xs.tutorial.open_dataset("curves").response[:, ::4]
+    rising = xr.DataArray(0.04 * np.arange(30)[:, None, None] + rng.standard_normal((30, 12, 12)), dims=tas.dims)
+    rising = rising.assign_coords(time=tas.time, lat=np.arange(0.0, 72, 6), lon=np.arange(0.0, 72, 6))
     return {
         "gls_band": lambda: tas.scores.gls_band(trend, "trend", "ar1"),
         "gls_band-multiplier": lambda: tas.scores.gls_band(trend, ["intercept", "trend"], method="multiplier"),
+        "gls_band-allowance": lambda: rising.scores.gls_band(trend, "trend"),
         "gls_band-arma": lambda: tas.scores.gls_band(trend, "trend", xs.corr.ARMA(2, 0)),
         "gls_band-auto": lambda: tas.scores.gls_band(trend, "trend", "auto"),
         "gls_band-relative": lambda: tas.scores.gls_band(trend, "trend", relative_to="intercept"),
