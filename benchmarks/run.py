@@ -17,6 +17,7 @@ SECTIONS = [
     "scaling",
     "noise",
     "discoveries",
+    "shares",
     "methods",
     "covariates",
     "chunks",

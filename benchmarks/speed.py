@@ -19,6 +19,7 @@ from timing import gls_loop_seconds, r_seconds, seconds
 import xr_scores as xs
 from simulations import fields
 from xr_scores.inference.sample import Sample
+from xr_scores.inference.shares.sampling import Sampler
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Check, Findings
 from xr_scores.noise.reml import model, tails
@@ -103,16 +104,34 @@ def noise() -> Rows:
         yield f"{name} x 60, AR(1)", checked, "without the check of the residuals", without
 
 
+def warming_globe(n_lat: int, n_lon: int) -> xr.DataArray:
+    """60 years, with a trend that grows eastward."""
+    coords = {"lat": np.linspace(-90, 90, n_lat), "lon": np.arange(n_lon) * 360 / n_lon}
+    data = field(60, n_lat, n_lon).rename(y="lat", x="lon").assign_coords(coords)
+    return data + (data.time * data.lon / 9000).astype(np.float32)
+
+
 def discoveries() -> Rows:
-    data = (
-        field(60, 721, 1440)
-        .rename(y="lat", x="lon")
-        .assign_coords(lat=np.linspace(-90, 90, 721), lon=np.arange(1440) / 4)
-    )
-    data += (data.time * data.lon / 9000).astype(np.float32)
+    data = warming_globe(721, 1440)
     fitted = band(data)
     ours, whole = seconds(partial(fitted.scores.excursion, [0, 0.1, 0.2], control="fdr"), partial(band, data), rounds=2)
     yield "721 x 1440, fdr for three thresholds", ours, "its AR(1) band", whole
+
+
+def shares() -> Rows:
+    def without_allowance(data: xr.DataArray, corr: str) -> None:
+        with patch.object(Sampler, "if_affordable", return_value=None):
+            band(data, corr)
+
+    for shape, rounds in (((721, 1440), 5), ((90, 180), 30)):
+        data = warming_globe(*shape)
+        for corr in ("auto", "ar1"):
+            share = partial(band(data, corr).scores.share, 0)
+            calls = [partial(band, data, corr), partial(without_allowance, data, corr), share]
+            ours, without, of_share = seconds(*calls, rounds=rounds)
+            name = f"{shape[0]} x {shape[1]} x 60, {corr}"
+            yield name, ours, "without the allowance for shares", without
+            yield "... `share` for one level", of_share, "its band", ours
 
 
 def summer() -> Rows:
