@@ -733,6 +733,10 @@ class DatasetAccessor:
             ``area`` and ``fraction`` along a dimension ``region`` (inner, estimated, outer), and
             ``total_area``, that of the locations with a band. Dimensions that are not horizontal are kept.
 
+        See Also
+        --------
+        share : narrower bounds on the true set's share of the area.
+
         Examples
         --------
         >>> regions = xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2)
