@@ -99,3 +99,33 @@ def test_a_region_numbered_zero_is_inside(tas):
     assert tas.scores.gls_band(mask=mask.assign_attrs(standard_name="region")).estimate.count() == 25
     with pytest.warns(xs.ScoresWarning, match=r"mask.notnull\(\)"):
         tas.scores.gls_band(mask=mask)
+
+
+def tilted(lat):
+    """A curvilinear grid with these rows."""
+    x, y = np.meshgrid(np.arange(0.0, 120, 3), lat)
+    return xr.DataArray(1.0 * (y > 20), {"lon": (("j", "i"), x + 0.1 * y), "lat": (("j", "i"), y)}, ("j", "i"))
+
+
+DROPPED = {
+    "rows": {"j": range(10, 30)},
+    "one row": {"j": [25]},
+    "all but a lone row": {"j": [*range(10, 20), *range(21, 30)]},
+    "rows and columns": {"j": range(10, 30), "i": [*range(5, 12), *range(20, 33)]},
+}
+
+
+@pytest.mark.parametrize("dropped", DROPPED.values(), ids=DROPPED)
+def test_the_cells_of_a_curvilinear_grid_do_not_grow_into_dropped_ones(dropped):
+    field = tilted(np.arange(-40.0, 60, 2))
+    for dim, positions in dropped.items():
+        field = field.where(~field[dim].isin(list(positions)))
+    cut = field.dropna("j", how="all").dropna("i", how="all")
+    np.testing.assert_allclose(area(cut).area, area(field).area, rtol=2e-3)
+    np.testing.assert_allclose(*(around(own, 0.1).scores.share(0.5).estimate for own in (cut, field)), rtol=2e-3)
+
+
+def test_a_sudden_change_of_a_curvilinear_grids_spacing_is_no_hole():
+    fine, coarse = np.arange(0.0, 20), np.arange(20.0, 60, 4)
+    zone = np.radians(120) * (np.sin(np.radians(58)) - np.sin(np.radians(-0.5))) * 6371**2
+    assert area(tilted(np.r_[fine, coarse])).total_area == pytest.approx(zone, rel=2e-3)

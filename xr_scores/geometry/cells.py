@@ -9,8 +9,9 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field
-from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
+from xr_scores.geometry.finding import UnreadableGridError, find_grid
 from xr_scores.geometry.grid import Grid, cell_ends, to_vectors
+from xr_scores.geometry.lining import with_holes_filled
 from xr_scores.inputs.coordinates import is_latitude
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.parts import Parts
@@ -195,6 +196,15 @@ def _zone_areas(band: xr.Dataset) -> xr.Variable | None:
     return _plain_sizes(band.isel(first_of_others)).areas
 
 
+def _own_solid_angles(band: xr.Dataset, grid: Grid) -> xr.Variable:
+    """Those of the band's own cells, found with the lining of any holes beside them."""
+    markers = {dim: f"is_own_{dim}" for dim in grid.dims}
+    marked = band.assign({name: (dim, np.ones(band.sizes[dim])) for dim, name in markers.items()})
+    lined_band, lined_grid = with_holes_filled(marked, grid)
+    without_lining = {dim: lined_band[name].notnull().values for dim, name in markers.items()}
+    return _solid_angles(lined_band, lined_grid).isel(without_lining)
+
+
 def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable | None:
     """The cells' areas, up to a factor, where they are given or the domain lies on the Earth; otherwise None."""
     if cell_area is not None:
@@ -216,9 +226,7 @@ def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable 
         return xr.Variable(grid.dims, np.cos(np.radians(lat))).isel(grid.axes.original_order())
 
     needed = {"estimate", _name_of_bounds(grid.x), _name_of_bounds(grid.y)}
-    lined_band, lined_grid = with_holes_filled(band.drop_vars(set(band.data_vars) - needed), grid)
-    without_lining = {dim: slice(band.sizes[dim]) for dim in grid.dims}
-    return _solid_angles(lined_band, lined_grid).isel(without_lining).fillna(0)
+    return _own_solid_angles(band.drop_vars(set(band.data_vars) - needed), grid).fillna(0)
 
 
 def measure_for_shares(band: xr.Dataset, parts: Parts, cell_area: Field | str | None) -> Measure:

@@ -1,21 +1,18 @@
 """Finding the horizontal grid of a band in its CF metadata, or in the habits of models and rasters."""
 
 from collections.abc import Hashable
-from dataclasses import replace
 
-import numpy as np
 import pyproj
 import xarray as xr
 
 from xr_scores._errors import listing
 from xr_scores.geometry.coordinate_units import in_degrees
-from xr_scores.geometry.grid import Grid, holes
+from xr_scores.geometry.grid import Grid
 from xr_scores.geometry.grid_mappings import UnknownLengthError, find_mapping, mapped_grid
 from xr_scores.geometry.land_points import LARGEST_LATITUDE, without_stand_ins
 from xr_scores.inputs.coordinates import is_geographic, is_named_horizontal, is_plane_axis
 
 _MOST_UNPLACED = 0.99  # the share of the points of a curvilinear grid, or of stations, that may lack a latitude
-_ROOM_FOR_TWO = 2.5  # steps between the centres on either side of a hole, beyond which it lacks two cells or more
 
 
 class UnreadableGridError(ValueError):
@@ -130,43 +127,3 @@ def find_grid(band: xr.Dataset) -> Grid | None:
             return Grid(lon, lat, crs=None, mapping=mapping)
     _refuse_if_on_earth(band, lon, lat, fault)
     return None
-
-
-def _lined_axis(axis: xr.DataArray, order: np.ndarray, ascending: np.ndarray) -> xr.DataArray | None:
-    """The axis, and then the labels of the cells just inside its holes; None if it has no holes."""
-    before_hole, step = holes(ascending)
-    if not len(before_hole):
-        return None
-    labels = axis.values[order]
-    first_in_hole = labels[before_hole] + step
-    last_in_hole = labels[before_hole + 1] - step
-    lacks_several = np.diff(ascending)[before_hole] > _ROOM_FOR_TWO * step
-    lined = np.r_[axis.values, first_in_hole, last_in_hole[lacks_several]]
-    return xr.DataArray(lined, dims=axis.dims, name=axis.name, attrs=axis.attrs)
-
-
-def _padded_to(band: xr.Dataset, axis: xr.DataArray) -> xr.Dataset:
-    """The band on a longer axis, with missing cells at its end."""
-    (dim,) = axis.dims
-    n_added = axis.size - band.sizes[dim]
-    padded = band.drop_vars([dim], errors="ignore").pad({dim: (0, n_added)}, keep_attrs=True)
-    return padded.assign_coords({axis.name: axis})
-
-
-def with_holes_filled(band: xr.Dataset, grid: Grid) -> tuple[xr.Dataset, Grid]:
-    """Line each stretch that was dropped from an even axis with missing cells, lest its neighbours grow into it.
-
-    They are added at the end of the axis.
-    """
-    if not grid.has_axes:
-        return band, grid
-    axes = grid.axes
-    x = _lined_axis(grid.x, axes.order[grid.x.dims[0]], axes.x)
-    y = _lined_axis(grid.y, axes.order[grid.y.dims[0]], axes.y)
-    if x is not None:
-        band = _padded_to(band, x)
-        grid = replace(grid, x=x)
-    if y is not None:
-        band = _padded_to(band, y)
-        grid = replace(grid, y=y)
-    return band, grid

@@ -12,7 +12,7 @@ import xarray as xr
 # Rules of thumb that tell an even axis with holes from a stretched one. Gaps are those between neighbouring centres.
 _STEP_QUANTILE = 0.4  # of the gaps, which is taken as the step
 _EVEN = 0.05  # by which share an even gap may differ from the step
-_WIDE = 1.5  # steps, beyond which a gap is a hole
+WIDE = 1.5  # steps, beyond which a gap is a hole
 _LEAST_EVEN_OF_NARROW = 0.9  # the share of the gaps other than holes that must be even
 _LEAST_EVEN_OF_ALL = 0.6
 
@@ -42,7 +42,7 @@ def holes(ascending: np.ndarray) -> tuple[np.ndarray, float]:
 
     # A stretched axis has steps of all sizes; one with holes has even ones and wide ones only.
     is_even = abs(gaps / step - 1) < _EVEN
-    wide = np.flatnonzero(gaps > _WIDE * step)
+    wide = np.flatnonzero(gaps > WIDE * step)
     n_narrow = len(gaps) - len(wide)
     narrow_gaps_are_even = is_even.sum() >= max(2, _LEAST_EVEN_OF_NARROW * n_narrow)
     if narrow_gaps_are_even and is_even.mean() >= _LEAST_EVEN_OF_ALL:

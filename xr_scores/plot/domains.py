@@ -8,8 +8,9 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field
-from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
+from xr_scores.geometry.finding import UnreadableGridError, find_grid
 from xr_scores.geometry.grid import Grid
+from xr_scores.geometry.lining import with_holes_filled
 from xr_scores.inputs.domain import Domain
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.plain_axes import plain_mesh

@@ -7,8 +7,9 @@ import xarray as xr
 from xr_scores._errors import warn
 from xr_scores._types import Field
 from xr_scores.geometry.cells import cell_areas
-from xr_scores.geometry.finding import UnreadableGridError, find_grid, with_holes_filled
+from xr_scores.geometry.finding import UnreadableGridError, find_grid
 from xr_scores.geometry.grid import Grid
+from xr_scores.geometry.lining import with_holes_filled
 from xr_scores.inputs.domain import Domain
 from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_regions
