@@ -61,7 +61,7 @@ def test_the_most_area_for_an_allowance_is_that_of_a_linear_program(seed, shift,
     rng = np.random.default_rng(seed)
     scores = rng.normal(shift, 2, 300)
     weights, areas = rng.dirichlet(np.full(300, 3.0), size=2)
-    (found,) = prices.most_on_each_side(prices.histograms(scores, weights, areas)[None], allowance, n_parts=1)
+    (found,) = prices.most_on_each_side(prices.histograms(scores, weights, areas)[None], allowance, n_joined=1)
     exact = [most_below(sign * scores, weights, areas, allowance) for sign in (1, -1)]
     lost_to_the_bins = found - exact
     assert (lost_to_the_bins > -1e-5).all()

@@ -129,7 +129,7 @@ def least_normal_score(t: np.ndarray, dof: Numbers) -> np.ndarray:
     Up to 3, it is short by less than 0.02 from 8 degrees of freedom on.
     """
     dof = np.clip(dof, _DOFS[0], _DOFS[-1])
-    with np.errstate(over="ignore"):
+    with np.errstate(over="ignore", invalid="ignore"):
         return np.copysign(np.sqrt((dof - 0.5) * np.log1p(t * t / dof)), t)
 
 

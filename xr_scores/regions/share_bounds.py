@@ -112,10 +112,14 @@ class ShareBounds(Job):
     def _bounds(self, totals: _Totals) -> np.ndarray:
         lower, estimate, upper = totals.in_sets.T / totals.area
         if self.has_allowance:
-            slack = BAND_SLACK if totals.smallest_area <= BAND_SLACK * totals.area else 0  # no cell fits into it
+            slack_can_hold_a_cell = totals.smallest_area <= BAND_SLACK * totals.area
+            slack = BAND_SLACK if slack_can_hold_a_cell else 0
             below, above = self._most_beyond_the_ends(totals)
-            lower = np.maximum(lower - slack, 1 - below[:, 0] - above[:, 1])
-            upper = np.minimum(upper + slack, above[:, 0] + below[:, 1] - 1)
+            below_low, below_high = below.T
+            above_low, above_high = above.T
+            # The set is what lies beyond neither end. It is also where "above low" and "below high" overlap.
+            lower = np.maximum(lower - slack, 1 - below_low - above_high)
+            upper = np.minimum(upper + slack, above_low + below_high - 1)
         return np.clip([lower, estimate, upper], 0, 1)
 
     def finish(self, summary: ByKey[int, _Totals]) -> Mapping[str, Any]:

@@ -26,6 +26,8 @@ _MEAN_EXCESS = float(stats.norm.pdf(FREE_SCORE) - FREE_SCORE * stats.norm.sf(FRE
 # The band's own bounds on a share are used too, less this. Without it they would need all of alpha for themselves.
 BAND_SLACK = 0.01
 
+MOST_PARTS = 1024  # with more, counting each contrast's, a band gets no allowance
+
 _AREAS = np.linspace(0, 1, 17)[1:] ** 2  # at which the limit is checked
 _REPLICATES_AT_ONCE = 128  # whose errors stay in the processor's cache
 
@@ -100,5 +102,5 @@ def calibrate(parts: Sequence[Patterns], options: Options) -> float:
     outside_the_band = np.flatnonzero(largest > critical)
     for part in parts:
         is_far_outside = _share_beyond(part, multipliers[outside_the_band], critical, options.sign) > BAND_SLACK
-        needed[outside_the_band[is_far_outside]] = np.inf
+        needed[outside_the_band[is_far_outside]] = np.inf  # no allowance mends these, so they use up some of alpha
     return max(float(np.sort(needed)[-options.rank]), 0.0)

@@ -57,18 +57,23 @@ class _Market:
         return np.minimum(bounds.min(axis=2), self.whole)
 
 
-def most_on_each_side(sums: np.ndarray, allowance: float, n_parts: int) -> np.ndarray:
+def most_on_each_side(sums: np.ndarray, allowance: float, n_joined: int) -> np.ndarray:
     """The largest share of the area that may truly lie below each threshold, and above it, as (thresholds, 2).
 
-    ``sums`` has the ``histograms`` of each threshold, for cells from ``n_parts`` parts of the domain. A smaller area
-    has a lower limit, and so the bound steps down. Cells that were cut from the band may lie on any side, at no cost.
+    ``sums`` has the ``histograms`` of each threshold. The cells come from ``n_joined`` maps, each of which was fitted
+    with weights that total 1 and has a limit of its own.
     """
     by_weight = _Market(sums[:, 0])
     by_area = _Market(sums[:, 1])
-    n_wholes = np.maximum(n_parts, by_weight.whole)  # the weights come to more if bands were joined
-    cut_away = 1 - by_weight.whole / n_wholes
+    n_maps = np.maximum(n_joined, by_weight.whole)  # the weights come to more if bands were concatenated
+
+    # The limit is for all cells of the fit that lie on one side. Those that were cut from the band may be among them,
+    # and add to the budget without spending any.
+    cut_away = 1 - by_weight.whole / n_maps
+
+    # Step down: the most weight that a budget buys has a lower limit, which is the next budget.
     weight = by_weight.whole
     for _ in range(_STEPS_DOWN):
-        budget = n_wholes * limit(weight / n_wholes + cut_away, allowance)
+        budget = n_maps * limit(weight / n_maps + cut_away, allowance)
         weight = by_weight.most_area(budget)
     return by_area.most_area(budget) / by_area.whole

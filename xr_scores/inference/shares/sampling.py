@@ -18,7 +18,7 @@ import xarray as xr
 from xr_scores.compute import Array, Block, ByKey, add
 from xr_scores.estimators.residuals import normalised
 from xr_scores.inference.sample import Sample, choose, combination
-from xr_scores.inference.shares.allowance import ALLOWANCE, WEIGHT, Patterns, calibrate
+from xr_scores.inference.shares.allowance import ALLOWANCE, MOST_PARTS, WEIGHT, Patterns, calibrate
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.parts import Parts, by_part, numbered
@@ -29,7 +29,6 @@ _PART = "part"
 
 REDUCED = {"allowance": 1, "whole_area": 1}  # the lengths of what ``Sampler.finish`` gives
 
-_MOST_PARTS = 1024  # with more, counting each contrast's, a band gets no allowance
 _ALL_SAMPLES = 4096  # cells, which the parts share
 _SAMPLE_SIZES = (64, 1024)  # the fewest and the most cells of one part
 _N_WAVES = 24
@@ -77,7 +76,7 @@ class Sampler:
     @classmethod
     def if_affordable(cls, domain: Domain, signs: np.ndarray, is_serial: bool) -> "Sampler | None":
         sampler = cls(Parts.of(domain), signs, is_serial)
-        return sampler if sampler._n_samples <= _MOST_PARTS else None
+        return sampler if sampler._n_samples <= MOST_PARTS else None
 
     @property
     def _n_samples(self) -> int:
@@ -102,7 +101,7 @@ class Sampler:
         size = int(np.clip(_ALL_SAMPLES // self._n_samples, *_SAMPLE_SIZES))
         slowest = amplitudes[:, :_KEY_WAVES]
         weights = combination(slowest.shape[1]) * np.sqrt(self.signs.shape[1])
-        # With the areas, cells that repeat a series differ in their keys unless either would do.
+        # The areas break ties between cells with the same series, so that the sample does not depend on their order.
         chosen, keys = choose((weights @ slowest).ravel()[lanes] + areas, size)
         tile, lane = np.divmod(lanes[chosen], amplitudes.shape[2])
         columns = np.vstack([amplitudes[tile, :, lane].T, areas[chosen]])
