@@ -755,11 +755,11 @@ class DatasetAccessor:
         """Bounds on the share of the area where the truth is at least each level.
 
         They hold for all levels at once, so choose those after looking. For a part of the domain, such as land, call
-        ``sel`` or ``where`` on the band first.
+        ``sel`` or ``where`` on the band first. A small part needs a fit of its own, with ``mask=``, to say anything.
 
-        The bounds need not say which cells are in the set, so for a band from ``gls_band`` or ``functional_band`` they
-        are usually far narrower than those of ``area``. Any other band gets those, and the attribute ``method`` is
-        then "band".
+        The bounds need not say which cells are in the set. For a weak signal on a map they are therefore far narrower
+        than those of ``area``, and they are never wider by more than 0.01 on each side. That takes a band from
+        ``gls_band`` or ``functional_band``. Any other gets the bounds of ``area``, and ``method`` is then "band".
 
         Parameters
         ----------
@@ -769,14 +769,15 @@ class DatasetAccessor:
             As in ``excursion``.
         cell_area : DataArray, array, float or str, optional
             What each location counts for, or the name of a variable that holds it. By default cells count by their
-            area, and stations equally. The share is taken over the dimensions that it names.
+            area, and stations equally. The share is taken over all dimensions that it has, and over the rest of a grid.
 
         Returns
         -------
         Dataset
             ``lower``, ``estimate`` and ``upper`` along ``threshold``, from 0 to 1, as shares of the area that has a
-            band. Dimensions that are not horizontal are kept, and the bounds hold over them too. Its ``plot`` draws
-            the share against the threshold.
+            band. The share is taken over the horizontal dimensions; without any, over the numeric ones, or else over
+            labels other than ``season`` and ``month``. Other dimensions are kept, and the bounds hold over them too.
+            Its ``plot`` draws the share against the threshold.
 
         See Also
         --------

@@ -214,6 +214,42 @@ def test_a_band_without_an_allowance_gets_its_own_bounds_and_says_so(band, witho
     assert "the band's own bounds" in shares.attrs["comment"]
 
 
+FINER = {"lat": np.arange(30.5, 60), "lon": np.arange(0.5, 60)}
+
+
+@pytest.mark.parametrize(
+    "refine",
+    [
+        pytest.param(lambda band: band.interp(FINER), id="interp"),
+        pytest.param(lambda band: band.reindex(FINER, method="nearest"), id="reindex"),
+        pytest.param(lambda band: band.sel(FINER, method="nearest"), id="sel"),
+    ],
+)
+def test_repeated_cells_of_a_finer_grid_are_no_further_evidence(band, refine):
+    fine = refine(band)
+    weights = np.cos(np.radians(fine.lat)) * xr.ones_like(fine.lon)
+    with pytest.warns(xs.ScoresWarning, match="finer along 'lat', 'lon'"):
+        shares = fine.scores.share(LEVELS, cell_area=weights)
+    assert_same_shares(shares, own_bounds(fine))
+    assert shares.attrs["method"] == "band"
+
+
+def test_unknown_labels_are_pooled_with_a_warning_whose_advice_separates_them(data):
+    labels = {"quarter": ["wet", "dry"], "basin": [f"river {number}" for number in range(30)]}
+    band = trend_band(xr.DataArray(data[:, :2].values, {"time": data.time} | labels, ("time", *labels)))
+    with pytest.warns(xs.ScoresWarning, match="over 'quarter', 'basin' together"):
+        assert band.scores.share(0).estimate.dims == ("threshold",)
+    each_basin = xr.ones_like(band.basin, float)
+    assert_near_or_within(band.scores.share(LEVELS, cell_area=each_basin), own_bounds(band, weights=each_basin))
+
+
+def test_shares_are_no_band(band):
+    shares = band.scores.share(LEVELS)
+    for method in (shares.scores.share, shares.scores.excursion):
+        with pytest.raises(ValueError, match="the band that they came from"):
+            method(0.5)
+
+
 def test_a_null_band_gives_no_confidence_bounds():
     curves = xs.tutorial.open_dataset("curves").response
     with pytest.warns(xs.ScoresWarning, match="null"):
@@ -234,6 +270,7 @@ def test_a_part_without_a_band_has_no_share(data):
         ({"levels": np.nan}, "NaN"),
         ({"levels": 0, "kind": "above"}, "kind"),
         ({"levels": 0, "cell_area": "areacella"}, "not among the variables"),
+        ({"levels": 0, "cell_area": np.inf}, "infinite"),
         ({"levels": 0, "cell_area": 0.0}, "0 or NaN everywhere"),
     ],
 )

@@ -165,6 +165,8 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
     areas = Domain.of(field).align(cell_area, "cell_area").compute()
     if (areas < 0).any():
         raise ValueError("cell_area has negative values")
+    if (areas == np.inf).any():
+        raise ValueError("cell_area has infinite values")
 
     covered = set(getattr(cell_area, "dims", ()))
     if not covered:  # one number, or an array without names, stands for the whole domain
@@ -243,4 +245,9 @@ def measure_for_shares(band: xr.Dataset, parts: Parts, cell_area: Field | str | 
         return Measure("area", areas, dims)
     if parts.is_measured:
         return Measure("domain", _plain_sizes(one_part).areas, dims)
+    if parts.is_ambiguous:
+        warn(
+            f"the share is taken over {listing(dims)} together, since none of them is known to list places. "
+            "To take it over one of them, pass cell_area= as a DataArray along that one"
+        )
     return Measure("locations", xr.Variable((), 1.0), dims)

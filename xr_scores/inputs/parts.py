@@ -48,6 +48,7 @@ class Parts:
     across: Mapping[Hashable, int]  # those of the others
     rough_areas: xr.Variable  # which need no geometry, and no array of the grid's size
     is_measured: bool = False  # whether cells have a length along each dimension within, off the Earth
+    is_ambiguous: bool = False  # whether several dimensions of labels are within, for want of knowing better
 
     @classmethod
     def of(cls, domain: Domain) -> "Parts":
@@ -57,13 +58,15 @@ class Parts:
         candidates = [dim for dim in axes if dim != "contrast"]
         candidates = [dim for dim in candidates if dim not in _TIMES_OF_YEAR] or candidates
         numeric = [dim for dim in candidates if role_of(axes[dim]) in ("time", "axis")]
-        within = _horizontal_dims(coords) or set(numeric) or set(candidates)
+        recognised = _horizontal_dims(coords) or set(numeric)
+        within = recognised or set(candidates)
         are_places = any(is_lon_or_lat(own) or _is_stations(own) for own in coords.values() if own.ndim)
         return cls(
             within={dim: size for dim, size in domain.sizes.items() if dim in within},
             across={dim: size for dim, size in domain.sizes.items() if dim not in within},
             rough_areas=_rough_areas(axes),
             is_measured=bool(within) and within <= set(numeric) and not are_places,
+            is_ambiguous=not recognised and len(within) > 1,
         )
 
 

@@ -8,11 +8,12 @@ import numpy as np
 import xarray as xr
 
 from xr_scores import compute
+from xr_scores._errors import listing, warn
 from xr_scores._types import Field, Levels
 from xr_scores._version import __version__
 from xr_scores.geometry.cells import Measure, measure_for_shares
 from xr_scores.inference.errors import ErrorLayers, as_columns, link_of
-from xr_scores.inference.shares.allowance import ALLOWANCE, WEIGHT
+from xr_scores.inference.shares.allowance import ALLOWANCE, MOST_PARTS, WEIGHT
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.options import SIGN_OF_SIDE
@@ -25,6 +26,7 @@ from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import with_share_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.sets import as_pairs, limits
+from xr_scores.result.spacing import refined_dims
 
 _FUNCTION = "share"
 _FOR_THE_ALLOWANCE = {ALLOWANCE, WEIGHT, "se", "dof"}
@@ -44,14 +46,26 @@ _CALIBRATED = {
 _OF_THE_BAND = {
     "method": "band",
     "comment": (
-        f"these are the band's own bounds, from its inner and outer regions, since it lacks {ALLOWANCE} or what goes "
-        "with it. A band from this release's gls_band or functional_band, with all its variables, says more"
+        f"these are the band's own bounds, from its inner and outer regions. Narrower ones need {ALLOWANCE} and what "
+        "goes with it, on the grid of the fit. gls_band and functional_band add that to a band of up to "
+        f"{MOST_PARTS:,} maps"
     ),
 }
 
 
 def _has_allowance(band: xr.Dataset) -> bool:
     return set(band.data_vars) >= _FOR_THE_ALLOWANCE
+
+
+def _without_a_void_allowance(band: xr.Dataset, domain: Domain) -> xr.Dataset:
+    refined = refined_dims(domain, band[WEIGHT].attrs) if _has_allowance(band) else []
+    if not refined:
+        return band
+    warn(
+        f"this band is finer along {listing(refined)} than it was fitted, so it gets only its own, wider bounds. "
+        "Keep the band on its grid, and put your mask or cell_area on that"
+    )
+    return band.drop_vars(ALLOWANCE)
 
 
 def _cell_layers(band: xr.Dataset) -> dict[str, xr.Variable]:
@@ -120,7 +134,9 @@ def share(
     band = as_band(band, _FUNCTION)
     warn_if_null(band)
     band = with_thresholds(without_regions(band), values, kind)
-    parts = Parts.of(Domain.of(band["estimate"]))
+    domain = Domain.of(band["estimate"])
+    band = _without_a_void_allowance(band, domain)
+    parts = Parts.of(domain)
     measure = measure_for_shares(band, parts, cell_area)
     layers = _bound_shares(band, kind, parts, measure)
     result = _labelled(layers, band, kind, measure).assign_attrs(_attrs(band))

@@ -49,7 +49,9 @@ def warn_if_null(band: xr.Dataset) -> None:
 
 
 def without_regions(band: xr.Dataset) -> xr.Dataset:
-    """Regions may be inverted anew."""
+    """Regions may be inverted anew, but shares have no locations left."""
+    if band.attrs.get("function") == "share":
+        raise ValueError("these are shares of an area; use the band that they came from")
     if not is_regions(band):
         return band
     names = list(OF_REGIONS)

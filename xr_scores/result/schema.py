@@ -15,6 +15,7 @@ from xr_scores.kernels.status import Finding
 from xr_scores.result.dimensions import with_roles
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.origins import origin_of
+from xr_scores.result.spacing import spacing_attrs
 
 # Raise this only together with a migration in reading.py and a saved sample in tests/saved.
 FORMAT = 2
@@ -136,5 +137,7 @@ def assemble(function: str, domain: Domain, contents: Contents) -> xr.Dataset:
         variable.attrs |= contents.variable_attrs.get(name, {})
         if variable.ndim:
             _refer_to_grid(variable, domain)
+    if "share_weight" in contents.layers:
+        band.variables["share_weight"].attrs |= spacing_attrs(domain)
     band.attrs = {**_storable(contents.attrs), "Conventions": "CF-1.11", "xr_scores_version": __version__}
     return with_origin(ready_for_files(band), function)
