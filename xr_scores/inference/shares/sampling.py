@@ -48,6 +48,23 @@ class Influences(NamedTuple):
     cells: np.ndarray  # the position of each in the flattened layers of one contrast
 
 
+class _Spectra:
+    """Of tiles of series. Only the few cells that are chosen need all their amplitudes."""
+
+    def __init__(self, waves: np.ndarray, tiles: np.ndarray) -> None:
+        self._waves = waves
+        self._tiles = tiles
+        slowest = waves[:_KEY_WAVES] * np.sqrt(waves.shape[1])
+        weights = combination(len(slowest)) @ slowest
+        with np.errstate(all="ignore"):  # lanes without a fit hold anything
+            self.combined = (weights.astype(tiles.dtype) @ tiles).ravel()
+
+    def amplitudes(self, lanes: np.ndarray) -> np.ndarray:
+        """As (waves, lanes)."""
+        tile, lane = np.divmod(lanes, self._tiles.shape[2])
+        return self._waves @ self._tiles[tile, :, lane].T
+
+
 @dataclass(frozen=True)
 class _Drawn:
     sample: Sample  # the amplitudes of the waves, with the cells' areas below them
@@ -96,15 +113,12 @@ class Sampler:
         arrays = {_AREA: self.parts.rough_areas.astype(np.float32), _PART: numbered(self.parts.across)}
         return {name: array.set_dims(sizes).data.reshape(-1, *domain.shape) for name, array in arrays.items()}
 
-    def _draw(self, amplitudes: np.ndarray, lanes: np.ndarray, areas: np.ndarray) -> _Drawn:
-        """``amplitudes`` are tiles, of which these ``lanes`` belong to the part."""
+    def _draw(self, spectra: _Spectra, lanes: np.ndarray, areas: np.ndarray) -> _Drawn:
+        """From the ``lanes`` that belong to one part."""
         size = int(np.clip(_ALL_SAMPLES // self._n_samples, *_SAMPLE_SIZES))
-        slowest = amplitudes[:, :_KEY_WAVES]
-        weights = combination(slowest.shape[1]) * np.sqrt(self.signs.shape[1])
         # The areas break ties between cells with the same series, so that the sample does not depend on their order.
-        chosen, keys = choose((weights @ slowest).ravel()[lanes] + areas, size)
-        tile, lane = np.divmod(lanes[chosen], amplitudes.shape[2])
-        columns = np.vstack([amplitudes[tile, :, lane].T, areas[chosen]])
+        chosen, keys = choose(spectra.combined[lanes] + areas, size)
+        columns = np.vstack([spectra.amplitudes(lanes[chosen]), areas[chosen]])
         return _Drawn(Sample(size, [(keys, columns)]), areas.sum(dtype=np.float64))
 
     def _sample(self, influences: Influences, areas: np.ndarray, parts: np.ndarray) -> Samples:
@@ -112,10 +126,9 @@ class Sampler:
         positions = by_part(parts[influences.cells])
         drawn = {}
         for contrast, (signs, series) in enumerate(zip(self.signs, itertools.cycle(influences.sets))):
-            with np.errstate(all="ignore"):  # lanes without a fit hold anything
-                amplitudes = (self._waves * signs) @ series
-                for part, own in positions.items():
-                    drawn[contrast, part] = self._draw(amplitudes, influences.lanes[own], areas[own])
+            spectra = _Spectra(self._waves * signs, series)
+            for part, own in positions.items():
+                drawn[contrast, part] = self._draw(spectra, influences.lanes[own], areas[own])
         return ByKey(drawn)
 
     def sample(self, block: Block, influences: Sequence[Influences]) -> Samples | None:
