@@ -123,7 +123,7 @@ def shares() -> Rows:
         with patch.object(Sampler, "if_affordable", return_value=None):
             band(data, corr)
 
-    for shape, rounds in (((721, 1440), 5), ((90, 180), 30)):
+    for shape, rounds in (((721, 1440), 10), ((90, 180), 30)):
         data = warming_globe(*shape)
         for corr in ("auto", "ar1"):
             share = partial(band(data, corr).scores.share, 0)
