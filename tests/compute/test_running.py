@@ -152,6 +152,15 @@ def test_importing_loads_nothing_heavy():
     assert python(code).communicate()[0].strip() == "[]"
 
 
+def test_a_first_band_does_not_wait_for_slow_imports():
+    code = (
+        "import sys, numpy as np, xarray as xr, xr_scores;"
+        "xr.DataArray(np.random.default_rng(0).normal(size=(40, 9)), dims=['time', 'x']).scores.gls_band(corr='auto');"
+        "print([*{'matplotlib', 'scipy.stats', 'scipy.optimize'} & {*sys.modules}])"
+    )
+    assert python(code, XR_SCORES_COMPILE="never").communicate()[0].splitlines()[-1] == "[]"
+
+
 SMALL_JOB = (
     "import xr_scores as xs; print(xs.__file__, float(xs.cma_band([0], [[1]], [[1]], n_boot=99999).critical_value))"
 )

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import stats
+from scipy.special import ndtr
 
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inputs.options import Options
@@ -21,7 +21,8 @@ WEIGHT = "share_weight"
 # A saved allowance holds only with this, ``BAND_SLACK`` and ``limit`` as they are, so they are part of the file format.
 # A lower one would say more of a weak and widespread signal, and a higher one of a part of the domain.
 FREE_SCORE = 1.5
-_MEAN_EXCESS = float(stats.norm.pdf(FREE_SCORE) - FREE_SCORE * stats.norm.sf(FREE_SCORE))
+_NORMAL_DENSITY = np.exp(-(FREE_SCORE**2) / 2) / np.sqrt(2 * np.pi)
+_MEAN_EXCESS = float(_NORMAL_DENSITY - FREE_SCORE * ndtr(-FREE_SCORE))
 
 # The band's own bounds on a share are used too, less this. Without it they would need all of alpha for themselves.
 BAND_SLACK = 0.01
