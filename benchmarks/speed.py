@@ -94,9 +94,10 @@ def noise() -> Rows:
     for name, part in (("721 x 1440", data), ("64 x 128", data[:, :64, :128].copy())):
 
         def unchecked(part: xr.DataArray = part) -> None:
+            # A mock would keep every block that it is given, which takes longer than the check.
             with (
-                patch.object(Check, "findings", return_value=Findings(Finding(0))),
-                patch.object(model, "sample_of", return_value=empty),
+                patch.object(Check, "findings", lambda *_, **__: Findings(Finding(0))),
+                patch.object(model, "sample_of", lambda *_, **__: empty),
             ):
                 band(part)
 
