@@ -32,6 +32,12 @@ def _libraries(with_scipy: bool) -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _let_other_threads_set_limits(libraries: ThreadpoolController) -> None:
+    """threadpoolctl 3.8 heeds only the thread that last set OpenBLAS's limit, until that leaves a ``with`` block."""
+    with libraries.limit(limits=None):
+        pass
+
+
 class _SerialBlas:
     """Keeps BLAS on one thread while any block runs. Its limit is global, so users are counted."""
 
@@ -43,9 +49,10 @@ class _SerialBlas:
     @contextmanager
     def __call__(self) -> Iterator[None]:
         with self.lock:
+            libraries = _libraries(with_scipy="scipy.linalg" in sys.modules)
             if self.n_users == 0:
-                libraries = _libraries(with_scipy="scipy.linalg" in sys.modules)
                 self.limit = libraries.limit(limits=1, user_api="blas")
+                _let_other_threads_set_limits(libraries)
             self.n_users += 1
         try:
             yield
@@ -54,6 +61,7 @@ class _SerialBlas:
                 self.n_users -= 1
                 if self.n_users == 0:
                     self.limit.restore_original_limits()
+                    _let_other_threads_set_limits(libraries)
 
 
 serial_blas = _SerialBlas()
