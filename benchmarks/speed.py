@@ -124,9 +124,9 @@ def shares() -> Rows:
         with patch.object(Sampler, "if_affordable", return_value=None):
             band(data, corr)
 
-    for shape, rounds in (((721, 1440), 10), ((90, 180), 30)):
+    for shape in ((721, 1440), (90, 180)):
         data = warming_globe(*shape)
-        for corr in ("auto", "ar1"):
+        for corr, rounds in (("auto", 10), ("ar1", 40)):  # many, as the machine drifts by more than the difference
             share = partial(band(data, corr).scores.share, 0)
             calls = [partial(band, data, corr), partial(without_allowance, data, corr), share]
             ours, without, of_share = seconds(*calls, rounds=rounds)
