@@ -5,11 +5,14 @@ import math
 import os
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
+_NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
 
 class ScoresWarning(UserWarning):
@@ -27,8 +30,24 @@ def _is_on_cluster_worker() -> bool:
     return True
 
 
+@contextmanager
+def noting_warnings() -> Iterator[list[str]]:
+    """Gather the warnings that are given meanwhile, so that a result can keep them. Each is given only once."""
+    noted: list[str] = []
+    token = _NOTED.set(noted)
+    try:
+        yield noted
+    finally:
+        _NOTED.reset(token)
+
+
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package; on a worker of a cluster, warn its client."""
+    noted = _NOTED.get()
+    if noted is not None:
+        if message in noted:
+            return
+        noted.append(message)
     if _is_on_cluster_worker():
         sys.modules["distributed"].warn(message, ScoresWarning)
         return

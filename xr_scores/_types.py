@@ -23,6 +23,7 @@ Levels: TypeAlias = float | Sequence[float] | Sequence[tuple[float, float]] | Ar
 Seed: TypeAlias = int | np.random.Generator | None
 
 Correlation: TypeAlias = Literal["auto", "ar1", "car1", "compound"] | AR1 | CAR1 | Compound | ARMA | Known
+By: TypeAlias = Literal["season", "month"]
 Side: TypeAlias = Literal["both", "lower", "upper"]
 Kind: TypeAlias = Literal["upper", "lower", "two-sided", "interval"]
 Control: TypeAlias = Literal["band", "fdr", "pointwise"]

@@ -14,6 +14,7 @@ import xarray as xr
 
 from xr_scores._errors import check_choice
 from xr_scores._types import (
+    By,
     Contrasts,
     Control,
     Correlation,
@@ -36,6 +37,7 @@ from xr_scores.plot.methods import PlotMethods
 
 if TYPE_CHECKING:
     from xr_scores.inputs.options import Options
+    from xr_scores.questions.answer import Settings
 
 _KNOTS = Default(20)
 _OPTIONS = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize", "progress")
@@ -45,6 +47,14 @@ def _options(**keywords: Any) -> Options:
     from xr_scores.inputs.options import Options
 
     return Options.checked(**keywords)
+
+
+def _settings(arguments: Mapping[str, Any]) -> Settings:
+    """``arguments`` are those of a question, by name."""
+    from xr_scores.questions.answer import Settings
+
+    options = _options(**{name: arguments[name] for name in _OPTIONS if name in arguments})
+    return Settings(**{name: arguments[name] for name in ("dim", "mask", "members", "noise", "corr")}, options=options)
 
 
 def _gls_band(data: xr.DataArray, arguments: Mapping[str, Any], thresholds: tuple[float, ...] = ()) -> xr.Dataset:
@@ -62,6 +72,230 @@ class DataArrayAccessor:
 
     def __init__(self, data: xr.DataArray) -> None:
         self._data = data
+
+    def trend(
+        self,
+        per: TimeUnit = "decade",
+        *,
+        by: By | None = None,
+        method: Literal["least_squares"] = "least_squares",
+        percent: bool = False,
+        dim: Hashable = "time",
+        alpha: float = 0.05,
+        mask: Mask | None = None,
+        members: Hashable | None = None,
+        noise: xr.DataArray | None = None,
+        corr: Correlation | None = "auto",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """The mean rate of change at every location, with a band that holds at all of them at once.
+
+        The data may be yearly, seasonal, monthly, daily or irregular, and raw or anomalies. If it is finer than yearly,
+        each calendar month gets a trend of its own, and the result is their mean. Without gaps, that is the trend of
+        the annual means.
+
+        Parameters
+        ----------
+        per : {"century", "decade", "year", "month", "day", "hour", "minute", "second"}
+            The unit of time of the rate.
+        by : {"season", "month"}, optional
+            Adds that dimension, which the band also holds over. A winter is December to February, and counts for
+            the year of its January. A season that lacks a month is left out.
+        method : {"least_squares"}
+        percent : bool
+            Whether the trend is in percent of the mean. Where the mean may be zero, the band is infinite.
+        dim : str
+            The time dimension. If there is no ``time``, the single time axis is used.
+        alpha : float
+            The band misses the truth somewhere with this probability.
+        mask : DataArray, array or str, optional
+            True in the domain; 0 and NaN are outside.
+        members : str, optional
+            A dimension of runs that share one signal. The band is for that signal.
+        noise : DataArray, optional
+            Unforced samples on the same grid and with the same kind of steps, such as a control run.
+        corr : "auto", None, "ar1" or as in ``gls_band``
+            The correlation of the errors in time. The default learns it from the whole field.
+        n_boot, seed, progress
+            As in ``gls_band``.
+
+        Returns
+        -------
+        Dataset
+            The band; lazy if the data is a dask array. Read it with its ``scores.summary`` and ``scores.plot``.
+
+        See Also
+        --------
+        change, regress, composite
+        gls_band : For a design of your own.
+
+        Examples
+        --------
+        >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("2000", "2059"))
+        >>> warming = tas.scores.trend()
+        >>> warming.title, warming.estimate.units
+        ('Trend in air temperature, 2000-2059', 'K decade-1')
+        """
+        from xr_scores.questions.trend import trend
+
+        settings = _settings(locals())
+        return trend(self._data, per, by=by, method=method, percent=percent, settings=settings)
+
+    def change(
+        self,
+        first: tuple[int, int],
+        second: tuple[int, int],
+        *,
+        by: By | None = None,
+        percent: bool = False,
+        dim: Hashable = "time",
+        alpha: float = 0.05,
+        mask: Mask | None = None,
+        members: Hashable | None = None,
+        noise: xr.DataArray | None = None,
+        corr: Correlation | None = "auto",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """The mean of the second period less that of the first, with a band that holds at all locations at once.
+
+        Each calendar month counts as much as any other. Where values are missing, a period's mean allows for the trend
+        within it.
+
+        Parameters
+        ----------
+        first, second : (int, int)
+            The first and last year of each period, inclusive.
+        percent : bool
+            Whether the change is in percent of the first period's mean. Where that may be zero, the band is infinite.
+        by, dim, alpha, mask, members, noise, corr, n_boot, seed, progress
+            As in ``trend``.
+
+        Returns
+        -------
+        Dataset
+            The band; lazy if the data is a dask array.
+
+        Examples
+        --------
+        >>> tas = xs.tutorial.open_dataset("a1b").air_temperature
+        >>> tas.scores.change((1971, 1999), (2041, 2069)).title
+        'Change in air temperature, 1971-1999 to 2041-2069'
+        """
+        from xr_scores.questions.change import change
+
+        settings = _settings(locals())
+        return change(self._data, first, second, by=by, percent=percent, settings=settings)
+
+    def regress(
+        self,
+        on: Field | str | Mapping[str, Field],
+        *,
+        lag: int | Sequence[int] = 0,
+        detrend: bool = False,
+        by: By | None = None,
+        dim: Hashable = "time",
+        alpha: float = 0.05,
+        mask: Mask | None = None,
+        members: Hashable | None = None,
+        noise: xr.DataArray | None = None,
+        corr: Correlation | None = "auto",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """The slope on an index or a field, with a band that holds at all locations at once.
+
+        The seasonal cycle is taken out of both. Steps that only one of them has are left out.
+
+        Parameters
+        ----------
+        on : DataArray, Series, array, str or mapping
+            An index, a field on the data's grid, or the name of a coordinate. If its steps are finer than the data's,
+            it is averaged over each of those; if they are coarser, each value holds until the next. A mapping or a
+            Dataset of several gives each one's slope with the others held fixed, along a dimension ``contrast``.
+        lag : int or list of int
+            By how many of its own steps the index leads the data. A list adds a dimension ``lag``.
+        detrend : bool
+            Whether to take a linear trend out of both, so that a shared trend does not pass for a link.
+        members : str, optional
+            A dimension of runs. If the index has it too, each run is regressed on its own index, for one slope.
+        by, dim, alpha, mask, noise, corr, n_boot, seed, progress
+            As in ``trend``.
+
+        Returns
+        -------
+        Dataset
+            The band; lazy if the data or the index is a dask array.
+
+        Examples
+        --------
+        >>> sst = xs.tutorial.open_dataset("ostia").surface_temperature.coarsen(longitude=12, latitude=6).mean()
+        >>> soi = xs.tutorial.open_dataset("soi").SOI_Darwin
+        >>> sst.scores.regress(soi, lag=[0, 3]).estimate.dims
+        ('lag', 'latitude', 'longitude')
+        """
+        from xr_scores.questions.regress import regress
+
+        settings = _settings(locals())
+        return regress(self._data, on, lag=lag, detrend=detrend, by=by, settings=settings)
+
+    def composite(
+        self,
+        labels: Labels,
+        first: Hashable | Sequence[Hashable],
+        second: Hashable | Sequence[Hashable] | None = None,
+        *,
+        detrend: bool = False,
+        by: By | None = None,
+        dim: Hashable = "time",
+        alpha: float = 0.05,
+        mask: Mask | None = None,
+        members: Hashable | None = None,
+        noise: xr.DataArray | None = None,
+        corr: Correlation | None = "auto",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """The mean of the steps with one label less that of others, with a band that holds at all locations at once.
+
+        Like months are compared with like, so the seasonal cycle does not enter. Steps without a label are left out.
+
+        Parameters
+        ----------
+        labels : DataArray, Series, array or str
+            Labels along time, such as "El Nino" or True, or the name of a coordinate that holds them. If they are
+            finer than the data, a step has the label that most of it has; if coarser, each holds until the next.
+        first : label or list of labels
+        second : label or list of labels, optional
+            By default all others.
+        detrend : bool
+            Whether to take a linear trend out, in case the labels are more common at one end of the record.
+        members : str, optional
+            A dimension of runs. If the labels have it too, each run has events of its own.
+        by, dim, alpha, mask, noise, corr, n_boot, seed, progress
+            As in ``trend``.
+
+        Returns
+        -------
+        Dataset
+            The band; lazy if the data is a dask array.
+
+        Examples
+        --------
+        >>> sst = xs.tutorial.open_dataset("ostia").surface_temperature.coarsen(longitude=12, latitude=6).mean()
+        >>> soi = xs.tutorial.open_dataset("soi").SOI_Darwin.rolling(time=5, center=True).mean()
+        >>> sst.scores.composite(xr.where(soi < 0, "warm", "cold"), "warm", "cold").estimate.long_name
+        'composite of surface temperature: warm less cold'
+        """
+        from xr_scores.questions.composite import composite
+
+        settings = _settings(locals())
+        return composite(self._data, labels, first, second, detrend=detrend, by=by, settings=settings)
 
     def gls_band(
         self,

@@ -4,17 +4,18 @@ Each function returns a DataArray with the time dimension and a dimension ``term
 ``gls_band``. Times may be datetime64 of any unit, cftime dates of any calendar, or year numbers.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import listing, warn, whole_number
+from xr_scores._errors import listing, whole_number
 from xr_scores._types import Times, TimeUnit
-from xr_scores.inputs.covariates import Lagged, at_lags, on_one_grid
-from xr_scores.inputs.periods import steps_within
-from xr_scores.inputs.time import TimeAxis, as_coordinate
+from xr_scores.inputs.covariates import at_lags, by_name, checked_lags
+from xr_scores.inputs.periods import in_two_periods
+from xr_scores.inputs.term_tables import as_design, with_covariates
+from xr_scores.inputs.time import TimeAxis, as_coordinate, checked_axis
 
 __all__ = ["covariates", "trend", "two_periods"]
 
@@ -22,27 +23,6 @@ __all__ = ["covariates", "trend", "two_periods"]
 # between years, which must not pass for sampling the cycle.
 _PENTADS = 73
 _MOST_CURVATURE = 10  # polynomial terms beyond the trend
-
-
-def _checked_axis(time: xr.DataArray) -> TimeAxis:
-    axis = TimeAxis(time)
-    axis.check_unit()
-    is_bare_dimension = time.name == time.dims[0] and time.name not in time.coords
-    if axis.counts_steps and is_bare_dimension:
-        warn(f"{time.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
-    return axis
-
-
-def _as_design(time: xr.DataArray, columns: dict[str, np.ndarray], per: str) -> xr.DataArray:
-    """The columns as terms along time. ``per`` is the unit that the trends among them are rates in."""
-    (dim,) = time.dims
-    coords: dict[Hashable, Any] = {}
-    if dim in time.coords:
-        coords[dim] = time.coords[dim].variable
-    coords["term"] = list(columns)
-    coords["per"] = ("term", [per if name.startswith("trend") else "" for name in columns])
-    matrix = np.column_stack(list(columns.values())).astype(np.float64)
-    return xr.DataArray(matrix, dims=(dim, "term"), coords=coords, name="design")
 
 
 def _mean_time(elapsed: np.ndarray) -> float:
@@ -112,7 +92,7 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: 
     array([-1.,  0.,  1.])
     """
     time = as_coordinate(time)
-    axis = _checked_axis(time)
+    axis = checked_axis(time)
     seasonal_terms = _seasonal_terms(axis, harmonics)
     elapsed = axis.in_units(per)
     centred_time = elapsed - _mean_time(elapsed)
@@ -126,7 +106,7 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: 
         **_curvature_terms(centred_time, curvature),
         **seasonal_terms,
     }
-    return _as_design(time, columns, per=axis.rate_unit(per))
+    return as_design(time, columns, per=axis.rate_unit(per))
 
 
 def two_periods(
@@ -156,12 +136,8 @@ def two_periods(
     """
     time = as_coordinate(time)
     (dim,) = time.dims
-    axis = _checked_axis(time)
-    axis.warn_if_shifted()
-    in_first = steps_within(axis, "first", first)
-    in_second = steps_within(axis, "second", second)
-    if (in_first & in_second).any():
-        raise ValueError(f"the periods {first} and {second} overlap; each step can belong to one only")
+    axis = checked_axis(time)
+    in_first, in_second = in_two_periods(axis, first, second)
     in_either = in_first | in_second
 
     elapsed = axis.in_units(per)
@@ -171,66 +147,18 @@ def two_periods(
         "trend_first": in_first * (elapsed - _mean_time(elapsed[in_first])),
         "trend_second": in_second * (elapsed - _mean_time(elapsed[in_second])),
     }
-    design = _as_design(time, columns, per=axis.rate_unit(per))
+    design = as_design(time, columns, per=axis.rate_unit(per))
     design = design.assign_coords(period=(dim, in_second.astype(np.int8)))
     if dim not in design.coords and not in_either.all():  # a selection needs labels to say which steps it holds
         design = design.assign_coords({time.name or "time": time.variable})
     return design[in_either]
 
 
-def _checked_lags(lag: int | Sequence[int]) -> np.ndarray:
-    lags = np.atleast_1d(lag)
-    are_whole_numbers = lags.ndim == 1 and lags.dtype.kind in "iu" and len(lags) > 0
-    if not are_whole_numbers or len(np.unique(lags)) < len(lags):
-        raise ValueError(f"lag must be a whole number of steps or a list of different ones, not {lag!r}")
-    return lags
-
-
-def _by_name(named: Mapping[str, Any]) -> dict[str, Any]:
-    """The covariates of a mapping, a Dataset or a DataFrame."""
-    by_name = {}
-    if hasattr(named, "items"):
-        by_name = {str(name): values for name, values in named.items()}
-    if not by_name:
-        raise ValueError("the covariates need names, as in covariates(time, {'nino': index})")
-    return by_name
-
-
 def _own_terms(time: xr.DataArray, with_trend: bool) -> xr.DataArray:
     """The terms that go before the covariates."""
     if with_trend:
         return trend(time)
-    return _as_design(time, {"intercept": np.ones(time.size)}, per="")
-
-
-def _shared_column(covariate: Lagged, used: slice) -> np.ndarray:
-    """The covariate's values if it is one series in memory at one lag, and otherwise NaN."""
-    values = covariate.values[used]
-    is_one_series = values.ndim == 2 and values.sizes["lag"] == 1
-    if is_one_series and not values.chunks:
-        return values.values[:, 0]
-    return np.full(len(values), np.nan)
-
-
-def _joined(own_terms: xr.DataArray, lagged: dict[str, Lagged], lags: np.ndarray, used: slice) -> xr.DataArray:
-    """All terms at the steps in use, along (time, term, lag, ...)."""
-    dim = own_terms.dims[0]
-    own_terms = own_terms[used]
-    grid, fields = on_one_grid({name: covariate.values[used] for name, covariate in lagged.items()}, dim)
-    sizes = {dim: len(own_terms), "lag": len(lags), **grid.sizes}
-    columns = [column.set_dims(sizes) for column in (*own_terms.variable.T, *fields)]
-    values = xr.Variable.concat(columns, "term").transpose(dim, ...)
-
-    coords: dict[Hashable, Any] = dict(grid.coords)
-    if dim in own_terms.coords:
-        coords[dim] = own_terms[dim].variable
-    coords["term"] = [*own_terms["term"].values, *lagged]
-    coords["per"] = ("term", [*own_terms["per"].values, *(covariate.per for covariate in lagged.values())])
-    coords["lag"] = ("lag", lags, {"long_name": "steps by which the covariates lead"})
-    # Terms that are the same everywhere are kept apart too, so that they are known without computing a lazy field.
-    shared = [_shared_column(covariate, used) for covariate in lagged.values()]
-    coords["shared"] = ((dim, "term"), np.column_stack([own_terms.values, *shared]))
-    return xr.DataArray(values, coords, name="design")
+    return as_design(time, {"intercept": np.ones(time.size)}, per="")
 
 
 def covariates(
@@ -266,8 +194,8 @@ def covariates(
     array([5., 7.])
     """
     time = as_coordinate(time)
-    lags = _checked_lags(lag)
-    named = _by_name(named)
+    lags = checked_lags(lag)
+    named = by_name(named)
     own_terms = _own_terms(time, with_trend=trend)
     taken = set(named) & set(own_terms["term"].values)
     if taken:
@@ -279,7 +207,8 @@ def covariates(
     steps = np.flatnonzero(reached_by_all.any(axis=1))
     if not len(steps):
         raise ValueError(f"at lag {lag}, no step of the data has a value of all of {listing(named)}")
-    design = _joined(own_terms, lagged, lags, used=slice(steps[0], steps[-1] + 1))
+    used = slice(steps[0], steps[-1] + 1)
+    design = with_covariates(own_terms[used], {name: covariate.at(used) for name, covariate in lagged.items()}, lags)
 
     is_single_lag = np.ndim(lag) == 0
     return design.isel(lag=0, drop=True) if is_single_lag else design

@@ -13,6 +13,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from xr_scores.estimators.links import IDENTITY, Link
+from xr_scores.estimators.residuals import gram_matrices
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.kernels.ordinary import LeastSquaresFit
 
@@ -25,6 +26,11 @@ class Regressors:
 
     basis: np.ndarray  # (terms, steps)
 
+    @property
+    def lacks_terms(self) -> bool:
+        """Whether gaps hide some terms at some location, as they do those of a month that is always missing."""
+        return False
+
     def at(self, locations: np.ndarray | slice) -> "Regressors":
         return self
 
@@ -34,11 +40,7 @@ class Regressors:
 
     def step_weights(self, combinations: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Of each step in the estimates of these combinations, as (combinations, steps, 1 or locations)."""
-        n_terms, n_steps = self.basis.shape
-        # With one basis for all locations, their normal equations are a single matrix product.
-        products = (self.basis[:, None] * self.basis).reshape(-1, n_steps)
-        gram = (products @ seen.astype(np.float64)).T.reshape(-1, n_terms, n_terms)
-        return self.basis.T @ np.linalg.solve(gram, combinations.T[None]).T * seen
+        return self.basis.T @ np.linalg.solve(gram_matrices(self.basis, seen), combinations.T[None]).T * seen
 
     def signed(self, residuals: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
         """The sets of residuals to bootstrap. ``arrange`` lays (steps, locations) out as the residuals are."""
@@ -61,6 +63,7 @@ class Estimates(NamedTuple):
     estimate: np.ndarray  # (contrasts, locations), on the scale of the link
     influence: LeastSquaresFit  # its residuals are the influence series, and its status is that of the estimate
     regressors: Regressors
+    n_seasons: np.ndarray | None = None  # that each location's estimate is the mean over, if it is such a mean
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xr_scores.kernels.tolerances import TINY
+from xr_scores.kernels.tolerances import DOUBLE_ROUNDING, SINGLE_ROUNDING, TINY
 
 _RIDGE = 1e-12  # on normal equations of about 1, for terms that gaps hide
 _LARGEST_RHO = 0.95
@@ -36,6 +36,24 @@ def sum_of_squares(values: np.ndarray) -> np.ndarray:
 def normal_equations(design: np.ndarray) -> np.ndarray:
     """The matrices, as (locations, terms, terms), for a design of (terms, n, locations) with 0 in the gaps."""
     return np.einsum("itl,jtl->lij", design, design)
+
+
+def gram_matrices(basis: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """The same for one basis of (terms, n) at all locations, for which they are a single matrix product."""
+    n_terms, n = basis.shape
+    products = (basis[:, None] * basis).reshape(-1, n)
+    return (products @ seen.astype(np.float64)).T.reshape(-1, n_terms, n_terms)
+
+
+def with_ones_for(is_left_out: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Normal equations that give 0 for the terms that are left out, which are (terms, locations)."""
+    return matrices + is_left_out.T[:, :, None] * np.eye(len(is_left_out))
+
+
+def rounding_of_squares(values: np.ndarray) -> np.ndarray:
+    """The sum of squares that rounding alone may leave; data that was ever float32 has its precision."""
+    is_single = (values.astype(np.float32) == values).all(axis=0)
+    return sum_of_squares(values) * np.where(is_single, SINGLE_ROUNDING, DOUBLE_ROUNDING) ** 2
 
 
 def residuals_of(values: np.ndarray, design: np.ndarray) -> np.ndarray:

@@ -10,12 +10,12 @@ from scipy.linalg import null_space
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Estimates, Regressors, Tiles
 from xr_scores.estimators.linear import Generalised, LeastSquares, combined
-from xr_scores.estimators.residuals import lag_one, normal_equations
-from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.estimators.residuals import lag_one, normal_equations, rounding_of_squares, with_ones_for
+from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.kernels import gls, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.kernels.search import Search
-from xr_scores.kernels.tolerances import DOUBLE_ROUNDING, SINGLE_ROUNDING, SMALLEST_PIVOT
+from xr_scores.kernels.tolerances import SMALLEST_PIVOT
 from xr_scores.kernels.workspace import Model
 
 
@@ -26,21 +26,29 @@ class OwnRegressors(Regressors):
     terms: np.ndarray  # (terms, steps, locations): the shared ones and then the others, 0 in the gaps
     scale: np.ndarray  # of each against the term that it stands for
     signs: np.ndarray  # (contrasts, steps, locations): of each step's weight in each estimate
+    is_lacking: np.ndarray  # (terms, locations): true for those of a season without values, which are 0 throughout
+
+    @property
+    def lacks_terms(self) -> bool:
+        return bool(self.is_lacking.any())
 
     def at(self, locations: np.ndarray | slice) -> "OwnRegressors":
-        return replace(self, terms=self.terms[..., locations], signs=self.signs[..., locations])
+        terms, signs, is_lacking = (array[..., locations] for array in (self.terms, self.signs, self.is_lacking))
+        return replace(self, terms=terms, signs=signs, is_lacking=is_lacking)
 
     def columns(self, combinations: np.ndarray) -> np.ndarray:
         """Steps are not averaged under such terms, so the combinations are the terms themselves."""
         return self.terms
 
     def step_weights(self, combinations: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        on_terms = np.linalg.solve(normal_equations(self.terms), (combinations * self.scale).T[None])
+        gram = with_ones_for(self.is_lacking, normal_equations(self.terms))
+        on_terms = np.linalg.solve(gram, (combinations * self.scale).T[None])
         return np.einsum("jtl,ljr->rtl", self.terms, on_terms)
 
     def signed(self, residuals: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
         """Errors that two locations share move their estimates apart where the covariates have opposite signs."""
-        return [residuals * arrange(signs) for signs in self.signs]
+        of_one_run = [arrange(signs) for signs in self.signs]
+        return [residuals * signs[np.arange(len(residuals)) % len(signs)] for signs in of_one_run]
 
     def covariates(self, locations: np.ndarray) -> np.ndarray:
         """In their own units."""
@@ -51,12 +59,6 @@ class OwnRegressors(Regressors):
 
 def _dot(one: np.ndarray, other: np.ndarray) -> np.ndarray:
     return np.einsum("tl,tl->l", one, other)
-
-
-def _squared_rounding(values: np.ndarray) -> np.ndarray:
-    """The sum of squares that rounding alone may leave; data that was ever float32 has its precision."""
-    is_single = (values.astype(np.float32) == values).all(axis=0)
-    return _dot(values, values) * np.where(is_single, SINGLE_ROUNDING, DOUBLE_ROUNDING) ** 2
 
 
 def _without_nuisance(own: np.ndarray, seen: np.ndarray, shared: np.ndarray, contrasts: np.ndarray) -> np.ndarray:
@@ -75,7 +77,7 @@ class _Orthonormal(NamedTuple):
     is_deficient: np.ndarray
 
     @classmethod
-    def of(cls, terms: np.ndarray, floors: list[np.ndarray]) -> "_Orthonormal":
+    def of(cls, terms: np.ndarray, floors: list[np.ndarray], is_lacking: np.ndarray) -> "_Orthonormal":
         """By Gram and Schmidt's method. A term of which no more than its floor is left adds nothing."""
         n_terms, _, n_locations = terms.shape
         units = terms.copy()
@@ -87,8 +89,8 @@ class _Orthonormal(NamedTuple):
                 units[j] -= units[i] * triangle[i, j]
             left = _dot(units[j], units[j])
             explained = np.sum(triangle[:j, j] ** 2, axis=0)
-            is_deficient |= left <= np.maximum(floor, SMALLEST_PIVOT * explained)
-            triangle[j, j] = np.sqrt(np.where(is_deficient, 1, left))
+            is_deficient |= (left <= np.maximum(floor, SMALLEST_PIVOT * explained)) & ~is_lacking[j]
+            triangle[j, j] = np.sqrt(np.where(is_deficient | is_lacking[j], 1, left))
             units[j] /= triangle[j, j]
         return cls(units, triangle, is_deficient)
 
@@ -131,6 +133,14 @@ class VaryingLeastSquares(LeastSquares):
         own = covariates.reshape(-1, self.model.n_steps, covariates.shape[1])
         return self.model.basis[: -len(own)], own
 
+    def _lacking_seasons(self, terms: np.ndarray) -> np.ndarray:
+        """(terms, locations): the seasons' own terms that no value shows. No slope on a covariate needs them."""
+        is_lacking = np.zeros((len(terms), terms.shape[2]), bool)
+        if self.model.season_of_term is not None:
+            for term in np.flatnonzero(self.model.season_of_term != ALL_SEASONS):
+                is_lacking[term] = _dot(terms[term], terms[term]) <= SMALLEST_PIVOT
+        return is_lacking
+
     def _fit(self, series: Tiles, min_obs: int) -> tuple[LeastSquaresFit, OwnRegressors]:
         shared, own = self._split(series.covariates)
         values = from_tiles(series.values, series.size)
@@ -140,12 +150,15 @@ class VaryingLeastSquares(LeastSquares):
         own = np.where(seen, own, 0).astype(np.float64)
 
         terms = np.concatenate([shared[..., None] * seen, _without_nuisance(own, seen, shared, self.model.contrasts)])
-        floors = [np.full(series.size, SMALLEST_PIVOT) for _ in shared] + [_squared_rounding(term) for term in own]
-        orthonormal = _Orthonormal.of(terms, floors)
+        floors = [np.full(series.size, SMALLEST_PIVOT) for _ in shared] + [rounding_of_squares(term) for term in own]
+        is_lacking = self._lacking_seasons(terms)
+        if is_lacking.any():
+            terms *= ~is_lacking[:, None]
+        orthonormal = _Orthonormal.of(terms, floors, is_lacking)
         coefficients, residuals = orthonormal.solve(values)
         squares = _dot(residuals, residuals)
         flags = np.select(
-            [n_obs < min_obs, orthonormal.is_deficient, squares <= _squared_rounding(values)],
+            [n_obs < min_obs, orthonormal.is_deficient, squares <= rounding_of_squares(values)],
             [status.TOO_FEW_OBSERVATIONS, status.RANK_DEFICIENT, status.CONSTANT],
         )
         usable = flags == status.OK
@@ -157,7 +170,8 @@ class VaryingLeastSquares(LeastSquares):
             coefficients=coefficients / scale[:, None],
             residuals=np.where(seen & usable, residuals, np.nan),
         )
-        return fit, OwnRegressors(shared, terms * scale[:, None, None], scale, orthonormal.signs(self.model.contrasts))
+        signs = orthonormal.signs(self.model.contrasts)
+        return fit, OwnRegressors(shared, terms * scale[:, None, None], scale, signs, is_lacking)
 
     def fit(self, series: Tiles, min_obs: int) -> Estimates:
         fit, regressors = self._fit(series, min_obs)

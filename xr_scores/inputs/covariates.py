@@ -1,7 +1,7 @@
 """Indices and fields as terms of a design: on the data's steps, at some lags, and on one grid."""
 
-from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -25,6 +25,27 @@ class Lagged(NamedTuple):
     reached: np.ndarray  # (steps, lags): false where it is known to be missing everywhere
     per: str  # the unit that a slope on it is a rate in
 
+    def at(self, steps: np.ndarray | slice) -> "Lagged":
+        return Lagged(self.values[steps], self.reached[steps], self.per)
+
+
+def checked_lags(lag: int | Sequence[int]) -> np.ndarray:
+    lags = np.atleast_1d(lag)
+    are_whole_numbers = lags.ndim == 1 and lags.dtype.kind in "iu" and len(lags) > 0
+    if not are_whole_numbers or len(np.unique(lags)) < len(lags):
+        raise ValueError(f"lag must be a whole number of steps or a list of different ones, not {lag!r}")
+    return lags
+
+
+def by_name(named: Mapping[str, Any]) -> dict[str, Any]:
+    """The covariates of a mapping, a Dataset or a DataFrame."""
+    covariates = {}
+    if hasattr(named, "items"):
+        covariates = {str(name): values for name, values in named.items()}
+    if not covariates:
+        raise ValueError("the covariates need names, as in covariates(time, {'nino': index})")
+    return covariates
+
 
 def _as_data_array(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     if isinstance(values, xr.DataArray):
@@ -37,8 +58,11 @@ def _as_data_array(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     return xr.DataArray(as_floats(series), dims=[dim])
 
 
-def _with_time_first(covariate: xr.DataArray, dim: Hashable, name: str) -> xr.DataArray:
+def open_covariate(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     """As numbers, with its time dimension first and named like the data's."""
+    covariate = _as_data_array(values, dim, name)
+    if {"lag", "term"} & {*covariate.dims, *covariate.coords}:
+        raise ValueError(f"the covariate {name!r} has a 'lag' or a 'term', names that the design needs; rename it")
     try:
         own_dim = dim if dim in covariate.dims else find_dim(covariate, "time")
     except ValueError:
@@ -89,7 +113,7 @@ def _lagged_rows(time: xr.DataArray, their_time: xr.DataArray, name: str, lags: 
     return rows.reshape(time.size, -1)
 
 
-def _times_of(covariate: xr.DataArray, time: xr.DataArray, name: str) -> xr.DataArray:
+def times_of(covariate: xr.DataArray, time: xr.DataArray, name: str) -> xr.DataArray:
     """The covariate's own times, or else the data's if it has as many steps."""
     (dim,) = time.dims
     if dim in covariate.indexes:
@@ -101,13 +125,16 @@ def _times_of(covariate: xr.DataArray, time: xr.DataArray, name: str) -> xr.Data
     return time
 
 
+def unit_of(covariate: xr.DataArray, name: str) -> str:
+    """What a slope on the covariate is a rate in."""
+    return units_of_term(covariate) or f"unit of {name}"
+
+
 def at_lags(time: xr.DataArray, values: Field, name: str, lags: np.ndarray) -> Lagged:
     """A covariate on the steps of ``time``, as it was each of ``lags`` of its own steps earlier."""
     (dim,) = time.dims
-    covariate = _with_time_first(_as_data_array(values, dim, name), dim, name)
-    if {"lag", "term"} & {*covariate.dims, *covariate.coords}:
-        raise ValueError(f"the covariate {name!r} has a 'lag' or a 'term', names that the design needs; rename it")
-    rows = _lagged_rows(time, _times_of(covariate, time, name), name, lags)
+    covariate = open_covariate(values, dim, name)
+    rows = _lagged_rows(time, times_of(covariate, time, name), name, lags)
 
     reached = rows != NO_MATCH
     if covariate.ndim == 1 and not covariate.chunks:
@@ -121,8 +148,7 @@ def at_lags(time: xr.DataArray, values: Field, name: str, lags: np.ndarray) -> L
         lagged = lagged.where(xr.Variable((dim, "lag"), reached))
 
     coords = {key: coordinate for key, coordinate in grid.coords.items() if coordinate.ndim}
-    per = units_of_term(covariate) or f"unit of {name}"
-    return Lagged(xr.DataArray(lagged, coords), reached, per)
+    return Lagged(xr.DataArray(lagged, coords), reached, unit_of(covariate, name))
 
 
 def on_one_grid(fields: Mapping[str, xr.DataArray], dim: Hashable) -> tuple[Domain, list[xr.Variable]]:

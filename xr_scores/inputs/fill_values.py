@@ -19,6 +19,16 @@ def is_unreal(values: np.ndarray) -> np.ndarray:
     return unreal
 
 
+def real_values(values: np.ndarray) -> tuple[np.ndarray, int]:
+    """As floats, and how many infinities and fill values became NaN. For values that are averaged before a fit."""
+    if values.dtype.kind != "f":
+        return values.astype(np.float64), 0
+    unreal = is_unreal(values)
+    if not unreal.any():
+        return values, 0
+    return np.where(unreal, np.nan, values), int(unreal.sum())
+
+
 def real_tiles(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
     """The columns ``index`` (ascending) as tiles, and how many infinities and fill values became NaN in them."""
     tiles, may_be_unreal = gather(values, index, limit=_SUSPECT)

@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+ALL_SEASONS = -1  # in ``season_of_term``
+
 
 def on_basis(triangle: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Rows of weights on the terms of a design, as weights on the basis of its QR decomposition."""
@@ -19,6 +21,8 @@ class LinearModel:
     contrasts: np.ndarray  # (contrasts, terms): the targets, as weights on that basis
     sizes: Mapping[Hashable, int] = field(default_factory=dict)  # of the dimension that the contrasts lie along, if any
     calibrated_on: np.ndarray | None = None  # the contrasts that set the level; by default all
+    # If seasons have terms of their own, the number of each term's season. Terms that all seasons share come last.
+    season_of_term: np.ndarray | None = None
 
     @classmethod
     def of(cls, design: np.ndarray, weights: np.ndarray) -> "LinearModel":

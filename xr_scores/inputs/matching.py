@@ -123,6 +123,11 @@ def _check_one_step_in_each(period: str, axis: TimeAxis, own: pd.Index, others: 
         )
 
 
+def _check_same_days(ours: TimeAxis, theirs: TimeAxis, name: str) -> None:
+    if (ours.calendar == "360_day") != (theirs.calendar == "360_day"):
+        raise ValueError(f"days of the 360-day calendar match none of another; use .convert_calendar on {name}")
+
+
 def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray | None:
     """Our step in the same year, month or day as each of theirs; None if the steps are no such periods."""
     our_step = usual_short_step(ours.days)
@@ -138,8 +143,7 @@ def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray |
     if period == "day":
         if not (ours.has_dates and theirs.has_dates):
             return None
-        if (ours.calendar == "360_day") != (theirs.calendar == "360_day"):
-            raise ValueError(f"days of the 360-day calendar match none of another; use .convert_calendar on {name}")
+        _check_same_days(ours, theirs, name)
     ours.warn_if_shifted()
     theirs.warn_if_shifted()
     our_periods = _period_numbers(ours, period)
@@ -147,6 +151,22 @@ def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray |
     _check_one_step_in_each(period, ours, our_periods, their_periods, owner="the data")
     _check_one_step_in_each(period, theirs, their_periods, our_periods, owner=name)
     return _positions(our_periods, their_periods)
+
+
+def days_within(ours: TimeAxis, daily: TimeAxis) -> np.ndarray | None:
+    """For irregular or hourly steps, the row of their day in a daily series, or NO_MATCH. None for other steps."""
+    shortest, longest = _PERIOD_LENGTHS["day"]
+    if not (ours.has_dates and daily.has_dates and shortest <= usual_short_step(daily.days) <= longest):
+        return None
+    distances = np.diff(np.unique(ours.days))
+    usual = usual_short_step(ours.days)
+    is_regular = not steps_differ(usual, np.quantile(distances, 0.75))
+    if is_regular and usual >= shortest:  # such steps may be means over days that their stamps do not show
+        return None
+    _check_same_days(ours, daily, "the index")
+    days = _period_numbers(daily, "day")
+    _check_one_step_in_each("day", daily, days, days, owner="the index")
+    return _positions(days, _period_numbers(ours, "day"))
 
 
 def _can_be_times(labels: xr.DataArray) -> bool:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_scores._errors import listing, suggestion
 from xr_scores.compute import Array
+from xr_scores.inputs.cycle import harmonic_basis
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.matching import steps_differ
 from xr_scores.inputs.roles import role_of
@@ -24,7 +25,6 @@ _FEWEST_CONTROL_STEPS = 5
 
 _MONTH_ROUNDING = 1e-6  # months, so that the very start of a month is not put in the one before
 _HARMONICS = 6  # of a control's seasonal cycle: enough to give each calendar month a mean of its own
-_WEAKEST_PATTERN = 0.1  # a tolerance: below this share of the largest singular value, the steps hardly sample a pattern
 
 
 def months_of(time: xr.DataArray | None) -> np.ndarray | None:
@@ -107,8 +107,10 @@ def _time_dim_of(noise: xr.DataArray, dim: Hashable) -> Hashable:
 
 
 def _is_place(domain: Domain, dim: Hashable) -> bool:
-    """Unlike members or scenarios, which may share one control."""
+    """Unlike members, scenarios or lags, which may share one control."""
     axis = domain.coords[dim] if dim in domain.coords else xr.DataArray([0], dims=[dim], name=dim)
+    if dim == "lag":
+        return False
     return role_of(axis) != "label" or str(dim).lower().endswith(("station", "site"))
 
 
@@ -150,12 +152,9 @@ def _check_same_step(data_steps: Steps, control_steps: Steps) -> None:
 
 def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:
     """Orthonormal rows for a control's own mean and seasonal cycle, which are no noise."""
-    patterns = [np.ones(n)]
-    if phase is not None:
-        angles = 2 * np.pi * np.arange(1, _HARMONICS + 1)[:, None] * phase
-        patterns += [np.sin(angles), np.cos(angles)]
-    _, singular_values, basis = np.linalg.svd(np.vstack(patterns), full_matrices=False)
-    return basis[singular_values > _WEAKEST_PATTERN * singular_values[0]]
+    if phase is None:
+        return harmonic_basis(np.zeros(n), n_harmonics=0)
+    return harmonic_basis(phase, _HARMONICS)
 
 
 def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps) -> ControlRuns:

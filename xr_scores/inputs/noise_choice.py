@@ -50,6 +50,11 @@ class NoiseChoice:
         return isinstance(self.structure, Auto)
 
     @property
+    def is_poolable(self) -> bool:
+        """Whether the pooled noise model has this structure."""
+        return isinstance(self.structure, Auto | AR1 | None)
+
+    @property
     def has_other_runs(self) -> bool:
         """Whether runs other than the data's own residuals show the noise."""
         return self.control is not None or self.members is not None
@@ -77,7 +82,7 @@ class NoiseChoice:
             raise ValueError(
                 f"method='multiplier' is the published procedure, which has no {cause}; use the default method"
             )
-        if not isinstance(self.structure, Auto | AR1 | None):
+        if not self.is_poolable:
             raise ValueError(
                 f"{cause} needs a noise model that is pooled over the field, which {self.structure} is not; "
                 "use corr='auto', 'ar1' or None"

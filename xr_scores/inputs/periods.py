@@ -54,3 +54,13 @@ def steps_within(axis: TimeAxis, name: str, period: Sequence[int] | slice) -> np
     if len(incomplete):
         warn(f"the data covers {label}, only partly: it lacks steps in {listing(incomplete)}")
     return inside
+
+
+def in_two_periods(axis: TimeAxis, first: Sequence[int], second: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each step lies in the first, and whether in the second."""
+    axis.warn_if_shifted()
+    in_first = steps_within(axis, "first", first)
+    in_second = steps_within(axis, "second", second)
+    if (in_first & in_second).any():
+        raise ValueError(f"the periods {first} and {second} overlap; each step can belong to one only")
+    return in_first, in_second

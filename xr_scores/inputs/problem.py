@@ -1,7 +1,7 @@
 """All that a band over a field of series is asked for, checked and put in order."""
 
-from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +20,7 @@ from xr_scores.inputs.reserved import FITTED_NAMES
 from xr_scores.inputs.samples import Steps, group_labels, open_samples
 from xr_scores.inputs.terms import Target, Terms
 from xr_scores.inputs.varying import VaryingTerms
+from xr_scores.kernels.status import NO_FINDING, Finding
 
 
 class Denominator(NamedTuple):
@@ -44,6 +45,9 @@ class Problem:
     variance_labels: np.ndarray | None = None  # of each step
     covariates: Array | None = None  # (terms * steps, *domain): the model's last terms, if locations have their own
     denominator: Denominator | None = None
+    # For the check of the residuals, if the user did not choose the design.
+    harmless: Finding = NO_FINDING  # what does not threaten this band's level
+    remedies: Mapping[Finding, str] = field(default_factory=dict)  # in the keywords that the method has
 
     @classmethod
     def read(
@@ -61,8 +65,6 @@ class Problem:
         min_obs: int | None = None,
     ) -> "Problem":
         """The arguments are those of ``gls_band``."""
-        if noise.skew:  # signs would inherit the light tails that skewed residuals give them; normal multipliers do not
-            options = replace(options, multiplier="gaussian")
         data, dim, domain = _open(data, dim, noise.members)
         terms = Terms.of(design, data, dim)
         target = terms.target(w)
@@ -70,7 +72,7 @@ class Problem:
         varying = None if terms.varying is None else VaryingTerms(terms.varying)
         if varying:
             varying.check_keywords(noise, options, is_relative=base is not None)
-            data, domain = varying.along_lags(data, domain, dim)
+            data, domain = varying.along_lags(data, domain)
         if base:
             check_relative(len(base.weights), noise.skew, options)
         terms.warn_without_intercept()
@@ -87,7 +89,7 @@ class Problem:
             covariates = varying.on(domain, steps)
         inside = domain.inside(mask)
         variance_labels = labels(noise.variance, "variance")
-        return cls(
+        problem = cls(
             data=data,
             dim=dim,
             domain=domain,
@@ -102,6 +104,12 @@ class Problem:
             covariates=covariates,
             denominator=None if base is None else Denominator(base, on_basis(triangle, base.weights[0])),
         )
+        return problem.with_skew() if noise.skew else problem
+
+    def with_skew(self) -> "Problem":
+        """Signs would inherit the light tails that skewed residuals give them; normal multipliers do not."""
+        options = replace(self.options, multiplier="gaussian")
+        return replace(self, noise=replace(self.noise, skew=True), options=options)
 
 
 def _open(data: xr.DataArray, dim: Hashable, members: Hashable | None) -> tuple[xr.DataArray, Hashable, Domain]:

@@ -49,7 +49,7 @@ def as_slice(indices: np.ndarray) -> np.ndarray | slice:
     return indices
 
 
-def _named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argument: str) -> xr.DataArray:
+def named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argument: str) -> xr.DataArray:
     """The coordinate along ``dim`` of the first source that has it. The key may name a part, as "time.month" does."""
     available: list[Hashable] = []
     for source in sources:
@@ -91,7 +91,7 @@ def group_labels(
     """The group of each of the rows. A name is looked up in the data, then in the design."""
     if isinstance(groups, str):
         sources = [source for source in (data, design) if isinstance(source, xr.DataArray)]
-        groups = _named_coordinate(groups, sources, dim, argument=name)
+        groups = named_coordinate(groups, sources, dim, argument=name)
     if isinstance(groups, xr.DataArray) and groups.ndim == 1 and groups.dims[0] not in data.dims:
         groups = groups.rename({groups.dims[0]: dim})
     values = np.asarray(groups)

@@ -48,6 +48,8 @@ class Target:
             words = f"{self.name} in {quantity}"
         elif self.name == "mean":
             words = f"mean of {quantity}"
+        elif self.per == f"unit of {self.name}":  # which names the term already
+            words = quantity
         else:
             words = f"{quantity}: {self.name}"
         return rate_name(words, self.per)

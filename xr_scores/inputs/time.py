@@ -1,5 +1,6 @@
 """Time axes in all their forms: datetime64, cftime, durations and plain year numbers."""
 
+import copy
 import re
 from collections.abc import Hashable
 
@@ -179,6 +180,7 @@ class TimeAxis:
         # Only dates tell these.
         self.month: np.ndarray | None = None  # from 0 to 11
         self.day: np.ndarray | None = None  # of the month, from 0, with the time of day
+        self.month_length: np.ndarray | None = None  # in days
         self.calendar = "standard"
         self.stamped_at_the_end = False
 
@@ -200,6 +202,7 @@ class TimeAxis:
         self.calendar_year = parts.year
         self.month = parts.month
         self.day = parts.day
+        self.month_length = parts.month_length
         if _is_stamped_at_the_end(time):
             self.stamped_at_the_end = True
             self.years = self.years - 1 / 24  # the middle of the month before
@@ -223,6 +226,14 @@ class TimeAxis:
                 self._foreign_unit = time.attrs["units"]
             self.days = self.years * MEAN_YEAR
         self.calendar_year = np.floor(self.years + _ROUNDING)
+
+    def at(self, steps: np.ndarray) -> "TimeAxis":
+        """Some of the steps, read as they are among all."""
+        part = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray | xr.DataArray):
+                setattr(part, name, value[steps])
+        return part
 
     def warn_if_shifted(self) -> None:
         """For whatever depends on the month or the year that a step belongs to."""
@@ -263,6 +274,16 @@ class TimeAxis:
             return per
         n_steps = LENGTH_IN_YEARS[per] if per in LENGTH_IN_YEARS else LENGTH_IN_DAYS[per] / MEAN_YEAR
         return "step" if n_steps == 1 else f"{n_steps:g} steps"
+
+
+def checked_axis(time: xr.DataArray) -> TimeAxis:
+    """For a model of change in time, which needs true times."""
+    axis = TimeAxis(time)
+    axis.check_unit()
+    is_bare_dimension = time.name == time.dims[0] and time.name not in time.coords
+    if axis.counts_steps and is_bare_dimension:
+        warn(f"{time.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
+    return axis
 
 
 def positions(coordinate: xr.DataArray) -> np.ndarray | None:

@@ -1,6 +1,5 @@
 """Covariates that vary by location or lag, or have gaps: what they combine with, and their values on the domain."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,20 +22,20 @@ class VaryingTerms:
     def check_keywords(self, noise: NoiseChoice, options: Options, is_relative: bool) -> None:
         others = {
             NAMED_THRESHOLDS: bool(options.thresholds),
-            "noise= or members=, whose runs have no such covariate; fit each run": noise.has_other_runs,
             "corr=Known; use an estimated structure": isinstance(noise.structure, Known),
             "relative_to=, whose denominator must be the same everywhere": is_relative,
         }
         refuse_together("a covariate that varies by location or lag, or has gaps,", others)
 
-    def along_lags(self, data: xr.DataArray, domain: Domain, dim: Hashable) -> tuple[xr.DataArray, Domain]:
+    def along_lags(self, data: xr.DataArray, domain: Domain) -> tuple[xr.DataArray, Domain]:
         """Each lag is fitted as a location of its own."""
         if "lag" not in self.values.dims:
             return data, domain
         domain.reserve(["lag"])
         lags = self.values["lag"].variable
-        data = data.expand_dims(lag=lags.size, axis=1).assign_coords(lag=lags)
-        return data, Domain.of(data, without=[dim])
+        samples = [name for name in data.dims if name not in domain.dims]  # the steps, and any members
+        data = data.expand_dims(lag=lags.size, axis=len(samples)).assign_coords(lag=lags)
+        return data, Domain.of(data, without=samples)
 
     def kept_apart(self, triangle: np.ndarray) -> np.ndarray:
         """The triangle of a design's QR decomposition, changed so that these terms stay as they are."""

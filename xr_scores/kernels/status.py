@@ -24,3 +24,6 @@ class Finding(enum.IntFlag):
     MISSING_TREND = 16
     MISSING_CURVATURE = 32
     UNLIKE_CONTROL = 64
+
+
+NO_FINDING = Finding(0)

@@ -6,6 +6,7 @@ trifle. The second allows for their dependence, and keeps a few locations from r
 The sizes that matter are rules of thumb. The statistics, and the meaning of "energy", are in ``field_statistics.py``.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.inference.hall import hall_coefficient
-from xr_scores.kernels.status import Finding
+from xr_scores.kernels.status import NO_FINDING, Finding
 from xr_scores.noise.field_statistics import ResidualField
 from xr_scores.noise.waves import N_SLOWEST, annual_harmonics, line_and_parabola, outside_design, slow_cosines
 
@@ -58,7 +59,6 @@ _PLAIN_MEAN_SKEWNESS = 10  # its square over its variance, which normal errors p
 _LEAST_FIRST_ORDER = 0.02
 _LEAST_SECOND_ORDER = 0.015
 
-_NOTHING = Finding(0)
 _MISSING_TERMS = (Finding.MISSING_TREND, Finding.MISSING_CURVATURE)
 
 
@@ -84,6 +84,7 @@ class Check:
     season: np.ndarray | None  # each step's phase in the year, if there are several
     groupings: dict[str, np.ndarray]  # codes of the steps, by the value of ``variance`` that would name them
     handled: Finding  # what the model allows for
+    remedies: Mapping[Finding, str]  # for the warning, where they are not those of ``gls_band``
 
     @property
     def _n_steps(self) -> int:
@@ -107,13 +108,13 @@ class Check:
         seen = unit != 0
         dof = np.maximum(seen.sum(axis=0) - len(self.basis), 1)
         if np.median(dof) < _FEWEST_DOF:
-            return Findings(_NOTHING)
+            return Findings(NO_FINDING)
         field = ResidualField.of(unit, seen, dof)
 
         # What the design lacks would show as everything else too, so the search ends there.
         if self._lacks_seasonal_cycle(field):
             return Findings(Finding.MISSING_SEASONAL_CYCLE)
-        flags = self._slow_findings(field, rho) if self.in_time else _NOTHING
+        flags = self._slow_findings(field, rho) if self.in_time else NO_FINDING
         if any(term in flags for term in _MISSING_TERMS):
             return Findings(flags & ~self.handled)
 
@@ -149,12 +150,12 @@ class Check:
         """A trend or else a bend that the design lacks, if any, and the slow waves that are not that term."""
         is_one_group = self.linked[1:].all()
         if not is_one_group or len(waves) < _FEWEST_WAVES_FOR_TERM:
-            return _NOTHING, waves
+            return NO_FINDING, waves
         for finding, polynomial in zip(_MISSING_TERMS, line_and_parabola(self._n_steps)):
             term = outside_design(polynomial[None], self.basis, _LEAST_LEFT_OF_TERM)
             if len(term) and _stands_out(field, term, waves):
                 return finding, waves[abs(waves @ term[0]) < _SAME_WAVE]
-        return _NOTHING, waves
+        return NO_FINDING, waves
 
     def _has_slow_target(self) -> bool:
         slow_shares = np.sum((self._influence @ self._cosines.T) ** 2, axis=1)

@@ -85,5 +85,6 @@ def check_for(problem: Problem, handled: Finding) -> Check:
         in_time=in_time,
         season=season_of(steps.coordinate),
         groupings=groupings,
-        handled=handled,
+        handled=handled | problem.harmless,
+        remedies=problem.remedies,
     )

@@ -3,7 +3,7 @@
 inputs -> estimator -> noise model -> one level for the field -> layers -> result
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -11,6 +11,7 @@ import xarray as xr
 
 from xr_scores.estimators.interface import Estimator
 from xr_scores.estimators.linear import LeastSquares
+from xr_scores.estimators.seasonal import SeasonalLeastSquares
 from xr_scores.estimators.varying import VaryingLeastSquares
 from xr_scores.inference.driver import fit_band
 from xr_scores.inference.shares.sampling import Sampler
@@ -24,7 +25,9 @@ MakeEstimator = Callable[[LinearModel], Estimator]  # such as an estimator's cla
 
 
 def least_squares_for(problem: Problem) -> MakeEstimator:
-    return LeastSquares if problem.covariates is None else VaryingLeastSquares
+    if problem.covariates is not None:
+        return VaryingLeastSquares
+    return LeastSquares if problem.model.season_of_term is None else SeasonalLeastSquares
 
 
 def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_allowance: bool = False) -> Contents:
@@ -46,12 +49,20 @@ def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_
     )
 
 
-def band(problem: Problem, make_estimator: MakeEstimator, *, function: str, quantity: str | None = None) -> xr.Dataset:
+def band(
+    problem: Problem,
+    make_estimator: MakeEstimator,
+    *,
+    function: str,
+    quantity: str | None = None,
+    attrs: Mapping[str, object] | None = None,
+) -> xr.Dataset:
     """The result of the public ``function``. ``quantity`` says what is estimated, if the target's words do not."""
     fit_linear = partial(fit, make_estimator=make_estimator, function=function, with_allowance=True)
     contents = fit_linear(problem) if problem.denominator is None else in_percent(problem, fit_linear)
     options = problem.options
     attrs = {
+        **(attrs or {}),
         **option_attrs(options, "calibrated" if problem.noise.is_calibrated else "multiplier"),
         "null": options.null,
         "multiplier": options.multiplier,

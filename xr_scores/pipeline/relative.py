@@ -9,7 +9,6 @@ import xarray as xr
 from xr_scores.inference.bounds import bounds_at
 from xr_scores.inference.errors import ErrorLayers
 from xr_scores.inference.fieller import LinearParts
-from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.terms import Target
 from xr_scores.kernels import status
@@ -32,8 +31,8 @@ def _units(target: Target, denominator: Target) -> str | None:
 def _linear_problem(problem: Problem, parts: LinearParts) -> Problem:
     """The numerators alone set the level."""
     contrasts = parts.contrasts
-    model = LinearModel(
-        basis=problem.model.basis,
+    model = replace(
+        problem.model,
         contrasts=contrasts,
         sizes={"contrast": len(contrasts)},
         calibrated_on=np.arange(len(parts.numerators)),

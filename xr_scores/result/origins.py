@@ -17,7 +17,12 @@ class Origin(NamedTuple):
 
 
 _FROM_AN_ESTIMATOR = Origin("confidence", {"contrast": "contrast"}, has_distribution=True)
+QUESTIONS = ("trend", "change", "regress", "composite")
+_OF_A_QUESTION = Origin(
+    "confidence", {"contrast": "contrast", "month": "label", "corr_param": "parameter"}, has_distribution=True
+)
 _ORIGINS = {
+    **dict.fromkeys(QUESTIONS, _OF_A_QUESTION),
     "gls_band": Origin("confidence", {"contrast": "contrast", "corr_param": "parameter"}, has_distribution=True),
     "functional_band": _FROM_AN_ESTIMATOR,
     "smooth_band": Origin("confidence", has_distribution=True),

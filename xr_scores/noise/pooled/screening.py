@@ -28,6 +28,7 @@ class Screened(NamedTuple):
     n_unreal: int
     fitted: np.ndarray  # the positions of the locations in ``series``
     series: Series
+    n_seasons: np.ndarray | None  # that each of its estimates is the mean over
 
 
 def _fit_run(record: Record, tiles: np.ndarray, count: int) -> LeastSquaresFit:
@@ -51,13 +52,14 @@ def _has_residuals(fit: LeastSquaresFit) -> np.ndarray:
 def _run(record: Record, fit: LeastSquaresFit, regressors: Regressors, kept: np.ndarray | slice) -> Run:
     usable = _has_residuals(fit)[kept]
     residuals = fit.residuals[:, kept]
+    regressors = regressors.at(kept)
     return Run(
         record,
-        regressors.at(kept),
+        regressors,
         residuals=residuals if usable.all() else np.where(usable, residuals, np.nan),
         squares=np.where(usable, fit.squares[kept], 0),
         dof=np.where(usable, fit.n_obs[kept] - len(record.basis), 0),
-        lacks_terms=status.RANK_DEFICIENT in fit.status[kept],
+        lacks_terms=regressors.lacks_terms or status.RANK_DEFICIENT in fit.status[kept],
     )
 
 
@@ -142,4 +144,5 @@ class Sources:
             differences=runs[: len(differences)],
             controls=runs[len(differences) :],
         )
-        return Screened(flags, n_obs, n_unreal=n_unreal + n_unreal_in_control, fitted=fitted, series=series)
+        n_seasons = None if estimates.n_seasons is None else estimates.n_seasons[fitted]
+        return Screened(flags, n_obs, n_unreal + n_unreal_in_control, fitted=fitted, series=series, n_seasons=n_seasons)

@@ -1,6 +1,7 @@
 """The pooled noise model's first pass, which learns from a sample of the field and checks its residuals."""
 
 import sys
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -32,6 +33,7 @@ class _Surveyed:
     sample: Sample  # of the block's values, with the arrays beside them below
     rows_beside: Mapping[str, int]  # how many each of those has
     n_split: int  # locations at which some members share no step with the others
+    n_seasons: Counter[float]  # how many locations have an estimate that is the mean over so many seasons
 
     def __add__(self, other: "_Surveyed") -> "_Surveyed":
         return _Surveyed(
@@ -39,6 +41,7 @@ class _Surveyed:
             sample=self.sample + other.sample,
             rows_beside=self.rows_beside,
             n_split=self.n_split + other.n_split,
+            n_seasons=self.n_seasons + other.n_seasons,
         )
 
     def __sizeof__(self) -> int:
@@ -52,6 +55,16 @@ class _Surveyed:
         for name, n_rows in reversed(list(self.rows_beside.items())):
             values, beside[name] = np.split(values, [-n_rows])
         return Block(values, np.arange(values.shape[1]), beside)
+
+
+def _warn_of_lacking_seasons(n_seasons: Counter[float]) -> None:
+    """Unless all locations lack as many, as after the caller has masked a season."""
+    if len(n_seasons) > 1:
+        n_lacking = n_seasons.total() - n_seasons[max(n_seasons)]
+        warn(
+            f"{n_lacking:,} location(s) lack some months of the year, so their estimate is the mean over the others. "
+            "To compare like with like, use by=, or select the months that all have"
+        )
 
 
 @dataclass
@@ -78,6 +91,7 @@ class Survey(Job):
             sample=Sample(size, [(keys, columns)]),
             rows_beside={name: len(array) for name, array in block.beside.items()},
             n_split=int(np.broadcast_to(is_split, series.size).sum()),
+            n_seasons=Counter() if screened.n_seasons is None else tally(screened.n_seasons),
         )
         return {}, surveyed
 
@@ -105,6 +119,7 @@ class Survey(Job):
                 f"at {summary.n_split:,} location(s), some members share no step with the others, so any "
                 "offset between them counts as signal. If they are parts of one run, join them into one member"
             )
+        _warn_of_lacking_seasons(summary.n_seasons)
         series = self.sources.screen(summary.block()).series
         learnt = self.pooling.learn(series)
-        return {"learnt": learnt, "findings": report(self._findings(series, learnt))}
+        return {"learnt": learnt, "findings": report(self._findings(series, learnt), self.check.remedies)}

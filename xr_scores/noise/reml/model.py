@@ -129,7 +129,7 @@ class RemlNoise(NoiseModel):
 
     def _findings(self, sampled: Sampled) -> np.ndarray:
         persistence = sampled.persistence if self.errors.n_estimated else None
-        return report(self.check.findings(sampled.residuals, persistence))
+        return report(self.check.findings(sampled.residuals, persistence), self.check.remedies)
 
     def _toward(self, of_errors: TailTable, summary: Summary, shape: Mapping[str, float] | None = None) -> Calibration:
         """``of_errors`` is the distribution of the error over its standard error, at a location drawn at random."""

@@ -1,0 +1,188 @@
+"""Which calendar months each step stands for.
+
+A stamp alone does not say: the winter of 1982/83 may be stamped 1 December, 15 January or 28 February. Months are
+counted from January of the year 0, so that they compare between calendars.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_scores._errors import warn
+from xr_scores.inputs.matching import steps_differ, usual_short_step
+from xr_scores.inputs.season_names import MONTHS, WHOLE_YEAR, Season, stated_season
+from xr_scores.inputs.time import TimeAxis, is_time
+from xr_scores.inputs.time_units import EARLIEST_LIKELY_YEAR, LATEST_LIKELY_YEAR, MEAN_YEAR
+
+# The months from one step to the next.
+FINE = 0  # daily, weekly or irregular
+MONTHLY = 1
+SEASONAL = 3
+YEARLY = MONTHS
+
+_DECEMBER = 11
+_JUNE = 5
+_JULY = 6
+_DAYS_IN_A_MONTH = MEAN_YEAR / MONTHS
+_MONTH_ROUNDING = 1e-2  # months, so that a rounded year such as 1971.083 is in February
+
+# Rules of thumb.
+_YEARLY_STEPS = (0.9, 1.5)  # the shortest and the longest, in years
+_ONE_TIME_OF_YEAR = 0.99  # the length of the mean of the steps' phases in the year, as unit vectors
+_MOST_USUAL_DAYS = 10  # of the month that monthly stamps fall on, even if files stamp its start, middle and end
+_START_OF_MONTH = 2  # days, from 0; a stamp before this is at the start
+_END_OF_MONTH = 26  # and one from this on is at the end
+_SHORTEST_CYCLIC = 1.9  # years, from which on a record shows each season twice
+
+_OWN_QUARTERS = (pd.offsets.QuarterBegin, pd.offsets.QuarterEnd)
+_OWN_YEARS = (pd.offsets.YearBegin, pd.offsets.YearEnd)
+
+
+@dataclass(frozen=True)
+class Cadence:
+    axis: TimeAxis
+    step: int
+    stamped: np.ndarray  # the month of each stamp
+    first: np.ndarray  # the first month that each step covers
+    length: int  # how many months that is; 1 for steps within a month
+    is_guessed: bool = False  # whether the stamps could as well mean other months
+    is_stated: bool = False  # whether the array names its season, so that the stamps give only the year
+
+    @classmethod
+    def of(cls, array: xr.DataArray, dim: Hashable) -> "Cadence | None":
+        """None if the steps are no times of a calendar, or longer than a year."""
+        if dim not in array.coords or not is_time(array[dim]) or array[dim].dtype.kind == "m":
+            return None
+        axis = TimeAxis(array[dim])
+        step = usual_short_step(axis.years)
+        if not _is_in_a_calendar(axis, step):
+            return None
+        stamped, day = _months_and_days(axis)
+        frequency = getattr(array.indexes.get(dim), "freq", None)  # which pandas records when it resamples
+
+        if step > _YEARLY_STEPS[0] and _is_one_time_of_year(axis):
+            return _yearly(axis, stamped, day, stated_season(array), isinstance(frequency, _OWN_YEARS))
+        if step > _YEARLY_STEPS[0] and not axis.has_dates:  # such as the ages of a sediment's layers
+            return None
+        shares_months = len(np.unique(stamped)) < len(np.unique(axis.years))
+        is_irregular = len(np.unique(np.floor(day))) > _MOST_USUAL_DAYS
+        if shares_months or is_irregular:
+            return cls(axis, FINE, stamped, stamped, length=1)
+        if np.gcd.reduce(stamped - stamped[0]) % SEASONAL == 0:
+            return _seasonal(axis, stamped, day, isinstance(frequency, _OWN_QUARTERS))
+        return cls(axis, MONTHLY, stamped, stamped, length=1)
+
+    @property
+    def is_fine(self) -> bool:
+        return self.step == FINE
+
+    @property
+    def has_cycle(self) -> bool:
+        """Whether the steps run through the seasons often enough to tell their cycle from a change."""
+        return self.step != YEARLY and np.ptp(self.axis.years) > _SHORTEST_CYCLIC
+
+    @property
+    def season(self) -> Season:
+        """That of the first step."""
+        return Season(int(self.first[0]) % MONTHS, self.length)
+
+    def at(self, steps: np.ndarray) -> "Cadence":
+        return replace(self, axis=self.axis.at(steps), stamped=self.stamped[steps], first=self.first[steps])
+
+    def read_as(self, other: "Cadence") -> "Cadence":
+        """Series with the same stamps cover the same months, though only one of them may say which."""
+        is_stamped_alike = self.step == other.step != FINE and (self.stamped[0] - other.stamped[0]) % self.step == 0
+        if not is_stamped_alike or (self.is_stated and other.is_stated):
+            return self
+        return replace(self, first=self.stamped + (other.first[0] - other.stamped[0]), length=other.length)
+
+    def warn_if_guessed(self, owner: str) -> None:
+        """For whatever depends on the months that a step covers."""
+        if not self.is_guessed:
+            return
+        if self.step == YEARLY:
+            remedy = "say so, as in .assign_coords(season='DJF'), or season='annual'"
+        else:
+            remedy = "stamp each step in the middle of its season"
+        stamp = str(self.axis.coordinate.to_index()[0]).removesuffix(" 00:00:00")
+        warn(
+            f"the stamps of {owner} do not show which months a step covers, so that of {stamp} is taken for the "
+            f"{self.season.in_words} mean. To settle it, {remedy}"
+        )
+
+
+def _is_in_a_calendar(axis: TimeAxis, step: float) -> bool:
+    if not step < _YEARLY_STEPS[1]:  # nor is a single step, which has no length
+        return False
+    if axis.has_dates:
+        return True
+    are_years = np.array_equal(axis.years, axis.coordinate.values) and not axis.counts_steps
+    are_likely = axis.years.min() > EARLIEST_LIKELY_YEAR and axis.years.max() < LATEST_LIKELY_YEAR
+    is_usual_step = any(not steps_differ(step, months / MONTHS) for months in (MONTHLY, SEASONAL, YEARLY))
+    return are_years and (are_likely or is_usual_step)
+
+
+def _months_and_days(axis: TimeAxis) -> tuple[np.ndarray, np.ndarray]:
+    """The month of each stamp, and its day in that month from 0."""
+    if axis.month is None or axis.day is None:
+        months, fraction = np.divmod(MONTHS * axis.years + _MONTH_ROUNDING, 1)
+        return months.astype(int), fraction * _DAYS_IN_A_MONTH
+    return (MONTHS * axis.calendar_year + axis.month).astype(int), axis.day
+
+
+def _is_one_time_of_year(axis: TimeAxis) -> bool:
+    return abs(np.exp(2j * np.pi * axis.years).mean()) > _ONE_TIME_OF_YEAR
+
+
+def _months_into_season(day: float) -> int:
+    """How many of a season's three months are over at its stamp, which is at its start, its middle or its end."""
+    if day < _START_OF_MONTH:
+        return 0
+    return 2 if day >= _END_OF_MONTH else 1
+
+
+def _is_meteorological(start: int) -> bool:
+    """Whether a season that starts in this month is DJF, MAM, JJA or SON."""
+    return start % SEASONAL == _DECEMBER % SEASONAL
+
+
+def _seasonal(axis: TimeAxis, stamped: np.ndarray, day: np.ndarray, are_quarters: bool) -> Cadence:
+    first = stamped - _months_into_season(np.median(day))
+    # 1 January starts the first quarter, but it is also in the middle of winter.
+    may_be_middle = np.median(day) < _START_OF_MONTH and _is_meteorological(first[0] - 1)
+    is_guessed = may_be_middle and not are_quarters
+    return Cadence(axis, SEASONAL, stamped, first, SEASONAL, is_guessed=bool(is_guessed))
+
+
+def _season_by_stamp(month: int, day: float, are_years: bool) -> tuple[Season, bool]:
+    """What a yearly step with this stamp covers, and whether that is only a guess."""
+    into_season = _months_into_season(day)
+    is_at_start = into_season == 0
+    is_at_end = into_season == SEASONAL - 1
+    if month == 0 and is_at_start:  # winter means are often stamped so too
+        return WHOLE_YEAR, not are_years
+    if month == _JULY and is_at_start:  # the middle of a year is on the 2nd, and the 1st may stand for a summer
+        return WHOLE_YEAR, day < 1
+    if month in (_JUNE, _DECEMBER) and is_at_end:
+        return WHOLE_YEAR, month == _JUNE
+    start = (month - into_season) % MONTHS
+    if _is_meteorological(start):
+        return Season(start, SEASONAL), False
+    return Season(month, 1), True
+
+
+def _yearly(axis: TimeAxis, stamped: np.ndarray, day: np.ndarray, stated: Season | None, are_years: bool) -> Cadence:
+    # Stamps may wander across the end of a month or year, so all are read as the first one is.
+    stamped = stamped[0] + MONTHS * np.round(axis.years - axis.years[0]).astype(int)
+    month = int(stamped[0]) % MONTHS
+    if stated:
+        season, is_guessed = stated, False
+    else:
+        season, is_guessed = _season_by_stamp(month, day[0], are_years or not axis.has_dates)
+    # A winter that is stamped after New Year, or with a bare year, began in the year before.
+    began_earlier = season.crosses_new_year and month < season.start
+    first = stamped - month + season.start - MONTHS * began_earlier
+    return Cadence(axis, YEARLY, stamped, first, season.length, is_guessed, is_stated=stated is not None)

@@ -1,0 +1,83 @@
+"""Seasons and their names, such as DJF, and what an array says of the season that its yearly values stand for."""
+
+import re
+from pathlib import PurePath
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+MONTHS = 12
+MONTH_NAMES = (
+    *("January", "February", "March", "April", "May", "June"),
+    *("July", "August", "September", "October", "November", "December"),
+)
+
+_INITIALS = "".join(name[0] for name in MONTH_NAMES) * 2
+_FEWEST_INITIALS = 3  # two, as in "JA" or "ND", are too likely to mean something else
+_KNOWN_IN_LOWER_CASE = ("djf", "mam", "jja", "son", "djfm", "jjas")
+_WORDS_FOR_A_YEAR = ("ann", "annual", "yearly", "year")
+
+
+class Season(NamedTuple):
+    """Consecutive months."""
+
+    start: int  # from 0 for January to 11
+    length: int
+
+    @property
+    def crosses_new_year(self) -> bool:
+        return self.start + self.length > MONTHS
+
+    @property
+    def initials(self) -> str:
+        return _INITIALS[self.start : self.start + self.length]
+
+    @property
+    def in_words(self) -> str:
+        if self.length == 1:
+            return MONTH_NAMES[self.start]
+        return "annual" if self == WHOLE_YEAR else self.initials
+
+
+WHOLE_YEAR = Season(0, MONTHS)
+
+
+def _spelled_by(word: str) -> Season | None:
+    initials = word.upper() if word in _KNOWN_IN_LOWER_CASE else word
+    if _FEWEST_INITIALS <= len(initials) <= MONTHS and initials in _INITIALS:
+        return Season(_INITIALS.index(initials), len(initials))
+    return None
+
+
+def _named_in(text: str) -> Season | None:
+    words = re.findall(r"[A-Za-z]+", text)
+    seasons = {season for season in map(_spelled_by, words) if season}
+    if len(seasons) == 1:
+        return seasons.pop()
+    is_annual = "annual" in text.lower() or text.lower() in _WORDS_FOR_A_YEAR
+    return WHOLE_YEAR if is_annual and not seasons else None
+
+
+def _single_value(array: xr.DataArray, name: str) -> object:
+    """That of a coordinate which is the same throughout; otherwise None."""
+    if name not in array.coords or array[name].chunks:
+        return None
+    values = np.ravel(array[name].values)
+    return values[0] if (values == values[0]).all() else None
+
+
+def stated_season(array: xr.DataArray) -> Season | None:
+    """From a coordinate ``season`` or ``month``, or else from the names of the array and of its file."""
+    texts = [
+        _single_value(array, "season"),
+        array.attrs.get("season"),
+        array.attrs.get("long_name"),
+        array.name,
+        PurePath(str(array.encoding.get("source", ""))).stem,
+    ]
+    month = _single_value(array, "month")
+    if texts[0] is None and isinstance(month, np.integer) and 1 <= month <= MONTHS:
+        return Season(int(month) - 1, 1)
+    named = (_named_in(text) for text in texts if isinstance(text, str))
+    return next((season for season in named if season), None)

@@ -1,0 +1,111 @@
+"""A series of months, seasons or years, taken over other stretches of months: those of ``by=``, or another series's."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_scores.inputs.cadence import MONTHLY, SEASONAL, YEARLY, Cadence
+from xr_scores.inputs.fill_values import real_values, warn_of_unreal
+from xr_scores.inputs.matching import NO_MATCH
+from xr_scores.inputs.monthly import check_distinct, on_new_steps
+from xr_scores.inputs.season_names import MONTHS, Season
+
+_WINTER_STARTS = -1  # in December of the year before
+
+
+def _first_months_held(cadence: Cadence) -> np.ndarray:
+    """Each value stands for the months up to the next one: a winter's from its start, and any other's from January."""
+    if cadence.step != YEARLY or cadence.season.crosses_new_year:
+        return cadence.first
+    return cadence.first - cadence.first % MONTHS
+
+
+def rows_over(cadence: Cadence, first: np.ndarray, length: int) -> np.ndarray:
+    """The series's steps within each stretch of months along a last axis, or NO_MATCH for those that it lacks.
+
+    A step that is as long as the stretch, or longer, must hold its middle.
+    """
+    step = cadence.step
+    is_finer = step < length
+    middles = np.arange(step // 2, length, step) if is_finer else np.array([length // 2])
+    held = _first_months_held(cadence)
+    wanted = first[..., None] + middles
+    wanted_starts = wanted - (wanted - held[0]) % step
+    return pd.Index(held).get_indexer(pd.Index(wanted_starts.ravel())).reshape(wanted.shape)
+
+
+def _real(values: np.ndarray) -> np.ndarray:
+    values, n_unreal = real_values(values)
+    if n_unreal:
+        warn_of_unreal(n_unreal)
+    return values
+
+
+def without_fill_values(values: xr.Variable) -> xr.Variable:
+    """A mean would hide them."""
+    dtype = values.dtype if values.dtype.kind == "f" else np.float64
+    return xr.apply_ufunc(_real, values, dask="parallelized", output_dtypes=[dtype])
+
+
+def mean_of_rows(values: xr.Variable, rows: np.ndarray) -> xr.Variable:
+    """Along the first dimension, for rows of (stretches, steps). It is NaN where any of a stretch's steps is missing."""
+    is_whole = (rows != NO_MATCH).all(axis=1)
+    first, *others = (values[own] for own in rows.clip(min=0).T)  # without a row, the first is taken and blanked
+    mean = sum(others, first) / rows.shape[1]
+    return mean if is_whole.all() else mean.where(xr.Variable(values.dims[:1], is_whole))
+
+
+class Stretches(NamedTuple):
+    """Of consecutive months."""
+
+    first: np.ndarray  # (steps, seasons): the first month of each
+    length: int
+
+    def at(self, steps: np.ndarray) -> "Stretches":
+        return Stretches(self.first[steps], self.length)
+
+
+def _starts(cadence: Cadence, by: str) -> np.ndarray:
+    """Of the seasons or months whose middles lie in the year 0."""
+    if by == "month":
+        return np.arange(MONTHS)
+    start = _WINTER_STARTS
+    if cadence.step == SEASONAL:
+        start += (cadence.first[0] - _WINTER_STARTS) % SEASONAL
+    return np.arange(start, start + MONTHS, SEASONAL)
+
+
+def _labels(starts: np.ndarray, by: str) -> xr.Variable:
+    if by == "month":
+        return xr.Variable(by, starts + 1, {"long_name": "month of the year"})
+    return xr.Variable(by, [Season(start % MONTHS, SEASONAL).initials for start in starts], {"long_name": "season"})
+
+
+def split(array: xr.DataArray, cadence: Cadence | None, by: str, owner: str) -> tuple[xr.DataArray, Stretches]:
+    """Monthly or seasonal steps as years, with a dimension ``by``. A winter counts for the year of its January."""
+    dim = array.dims[0]
+    length = MONTHLY if by == "month" else SEASONAL
+    if cadence is None or cadence.step > length:
+        raise ValueError(
+            f"by={by!r} needs dates with a step for each {by} or finer, and {owner} has none such; drop by="
+        )
+    cadence.warn_if_guessed(owner)
+    check_distinct(array, cadence)
+
+    starts = _starts(cadence, by)
+    years = np.arange(cadence.first.min() // MONTHS, cadence.first.max() // MONTHS + 2)
+    first = MONTHS * years[:, None] + starts
+    is_whole = (rows_over(cadence, first, length) != NO_MATCH).all(axis=-1)
+    if not is_whole.any():
+        raise ValueError(f"{owner} holds no whole season, such as December to February; use by='month', or drop by=")
+    has_year = is_whole.any(axis=1)
+    has_season = is_whole.any(axis=0)
+    first = first[has_year][:, has_season]
+
+    values = without_fill_values(array.variable)
+    means = [mean_of_rows(values, rows_over(cadence, own, length)) for own in first.T]
+    coords = {dim: xr.Variable(dim, years[has_year], {"units": "year"}), by: _labels(starts[has_season], by)}
+    side_by_side = xr.Variable.concat(means, by).transpose(dim, ...)
+    return on_new_steps(array, side_by_side, coords), Stretches(first, length)

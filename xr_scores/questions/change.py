@@ -1,0 +1,81 @@
+"""How much has it changed from one period to another?"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._errors import check_choice, noting_warnings
+from xr_scores.inputs.cycle import WithCycle
+from xr_scores.inputs.periods import in_two_periods
+from xr_scores.inputs.time import TimeAxis, checked_axis
+from xr_scores.questions.answer import Question, Settings, Words, answer
+from xr_scores.questions.timeline import Timeline, years_in_words
+
+_FEWEST_YEARS_FOR_A_TREND = (
+    8  # a rule of thumb: in a shorter period, a trend takes more from the noise than it explains
+)
+
+
+def _periods_of_steps(timeline: Timeline, first: Sequence[int], second: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each step lies in the first period, and whether in the second."""
+    if not timeline.has_cycle:
+        return in_two_periods(checked_axis(timeline.time), first, second)
+    # Each month counts alike whatever the gaps, so a year that lacks some is no cause for a warning.
+    years, year_of_step = np.unique(timeline.slow_time, return_inverse=True)
+    in_first, in_second = in_two_periods(TimeAxis(xr.DataArray(years, name="year")), first, second)
+    return in_first[year_of_step], in_second[year_of_step]
+
+
+def _trend_within(axis: TimeAxis, inside: np.ndarray) -> list[np.ndarray]:
+    """A term that keeps a period's own trend from passing for noise. It leaves the period's mean as it is."""
+    years = np.unique(axis.years[inside])
+    if len(years) < _FEWEST_YEARS_FOR_A_TREND:
+        return []
+    return [inside * (axis.years - years.mean())]
+
+
+def _in_words(axis: TimeAxis, inside: np.ndarray) -> str:
+    years = axis.calendar_year[inside]
+    return years_in_words(years.min(), years.max())
+
+
+def change(
+    data: xr.DataArray,
+    first: Sequence[int],
+    second: Sequence[int],
+    *,
+    by: str | None,
+    percent: bool,
+    settings: Settings,
+) -> xr.Dataset:
+    check_choice("percent", percent, (False, True))
+    with noting_warnings() as warned:
+        timeline = Timeline.read(data, settings.dim, settings.noise).for_slow_change(by)
+        in_first, in_second = _periods_of_steps(timeline, first, second)
+        in_either = in_first | in_second
+        timeline = timeline.at(in_either)
+        in_second = in_second[in_either]
+
+        axis = TimeAxis(timeline.slow_time)
+        columns = [
+            np.ones(len(in_second)),
+            in_second,
+            *_trend_within(axis, ~in_second),
+            *_trend_within(axis, in_second),
+        ]
+        terms = WithCycle.of(np.column_stack(columns), timeline.cadence, may_differ=True)
+        level_of_first, difference = terms.means[:2]
+        quantity = f"relative change in {timeline.quantity}" if percent else f"change in {timeline.quantity}"
+        period = f"{_in_words(axis, ~in_second)} to {_in_words(axis, in_second)}"
+        question = Question(
+            "change",
+            timeline,
+            design=terms.as_design(timeline.time),
+            target=difference,
+            words=Words(quantity, per="", period=period),
+            season_of_term=terms.season_of_term,
+            denominator=level_of_first if percent else None,
+            groups=in_second,
+        )
+        return answer(question, settings, warned)

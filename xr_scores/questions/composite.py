@@ -1,0 +1,140 @@
+"""How does it differ in the steps with one label, such as El Nino's?"""
+
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_scores._errors import listing, noting_warnings, suggestion
+from xr_scores._types import Labels
+from xr_scores.inputs.covariates import Lagged
+from xr_scores.inputs.domain import has_default_index
+from xr_scores.inputs.samples import named_coordinate
+from xr_scores.inputs.tables import as_pandas
+from xr_scores.questions.answer import Question, Settings, Words, answer
+from xr_scores.questions.drivers import Driver, on_common_steps
+from xr_scores.questions.linked import Linked
+from xr_scores.questions.timeline import Timeline
+
+_NAME = "labels"
+_FIRST = "first"
+_NEITHER = "neither"
+_NO_LAG = np.zeros(1, int)
+_MOST = 0.5  # a step has the label that more than this share of it has
+_FEWEST_FOR_A_VARIANCE = 4  # steps with each label
+
+
+def _as_array(labels: Labels, timeline: Timeline) -> xr.DataArray:
+    if isinstance(labels, str):
+        return named_coordinate(labels, [timeline.data], timeline.dim, argument=_NAME)
+    if isinstance(labels, xr.DataArray):
+        return labels.compute()
+    series = as_pandas(labels)
+    if np.ndim(series) != 1:
+        raise ValueError("labels must be one series, a coordinate's name, or a DataArray with named dimensions")
+    if not isinstance(series, pd.Series):
+        return xr.DataArray(np.asarray(series), dims=[timeline.dim])
+    coords = {} if has_default_index(series.index) else {timeline.dim: series.index.rename(timeline.dim)}
+    return xr.DataArray(series.to_numpy(object, na_value=np.nan), coords, dims=[timeline.dim], name=series.name)
+
+
+def _listed(wanted: Any) -> list[Hashable]:
+    return list(wanted) if pd.api.types.is_list_like(wanted) else [wanted]
+
+
+def _indicator(labels: xr.DataArray, wanted: list[Hashable], argument: str) -> xr.DataArray:
+    """1 where a step has one of the wanted labels, 0 where it has another, and NaN where it has none."""
+    values = pd.Series(labels.values.ravel(), dtype=object)
+    present = values.dropna().unique().tolist()
+    for label in wanted:
+        if label not in present:
+            raise ValueError(
+                f"{argument}={label!r} is not among the labels{suggestion(label, present)}, "
+                f"which are {listing(present)}"
+            )
+    is_wanted = values.isin([label for label in present if label in wanted])
+    indicator = labels.copy(data=is_wanted.astype(float).where(values.notna()).to_numpy().reshape(labels.shape))
+    indicator.attrs = {key: value for key, value in labels.attrs.items() if key in ("long_name", "season")}
+    return indicator
+
+
+def _has_label(share: Lagged) -> Lagged:
+    values = share.values
+    return share._replace(values=(values > _MOST).astype(float).where(values.notnull()), per="")
+
+
+def _check_occurs(has_label: xr.DataArray, what: str, timeline: Timeline) -> None:
+    if has_label.any():
+        return
+    remedy = f"; with by=, most of a {timeline.by} must be, so select it from the data instead" if timeline.by else ""
+    raise ValueError(f"no step of the data is labelled {what}{remedy}")
+
+
+def _terms(linked: Linked, first: str, second: str) -> dict[str, Lagged]:
+    """Steps with neither label get a mean of their own, so that they still show the seasonal cycle and the noise."""
+    is_first = _has_label(linked.lagged[_FIRST])
+    is_second = _has_label(linked.lagged[_NAME]).values if _NAME in linked.lagged else 1 - is_first.values
+    _check_occurs(is_first.values == 1, first, linked.timeline)
+    _check_occurs(is_second == 1, second, linked.timeline)
+    is_neither = 1 - is_first.values - is_second
+    if not (is_neither == 1).any():
+        return {_FIRST: is_first}
+    return {_FIRST: is_first, _NEITHER: is_first._replace(values=is_neither)}
+
+
+def _variance_labels(terms: dict[str, Lagged]) -> np.ndarray | None:
+    """El Nino may change the variance too. That is allowed for if the labels are the same at all locations."""
+    codes = sum(number * term.values for number, term in enumerate(terms.values(), start=1))
+    assert isinstance(codes, xr.DataArray)
+    if codes.size > len(codes):
+        return None
+    _, counts = np.unique(codes, return_counts=True)
+    return codes.values.ravel() if counts.min() >= _FEWEST_FOR_A_VARIANCE else None
+
+
+def _in_words(labels: xr.DataArray, wanted: list[Hashable]) -> str:
+    """Labels such as True or 1 say nothing without the name of their array."""
+    text = " or ".join(str(label) for label in wanted)
+    if all(isinstance(label, str) for label in wanted):
+        return text
+    return f"{labels.name or 'label'} = {text}"
+
+
+def composite(
+    data: xr.DataArray, labels: Labels, first: Any, second: Any, *, detrend: bool, by: str | None, settings: Settings
+) -> xr.Dataset:
+    with noting_warnings() as warned:
+        timeline = Timeline.read(data, settings.dim, settings.noise)
+        labels = _as_array(labels, timeline)
+        first = _listed(first)
+        first_words = _in_words(labels, first)
+        indicators = {_FIRST: _indicator(labels, first, "first")}
+        second_words = "all others"
+        if second is not None:
+            second = _listed(second)
+            if set(first) & set(second):
+                raise ValueError(f"first and second both name {listing(set(first) & set(second))}; they must differ")
+            second_words = _in_words(labels, second)
+            indicators[_NAME] = _indicator(labels, second, "second")
+
+        drivers = {key: Driver(_NAME, indicator, timeline) for key, indicator in indicators.items()}
+        timeline = on_common_steps(timeline, list(drivers.values()), by)
+        shares = {key: driver.on(timeline, _NO_LAG) for key, driver in drivers.items()}
+        linked = Linked.of(timeline, shares, settings.members)
+        terms = _terms(linked, first_words, second_words)
+        design, season_of_term = linked._replace(lagged=terms).design(_NO_LAG, detrend)
+        quantity = f"composite of {timeline.quantity}: {first_words} less {second_words}"
+        question = Question(
+            "composite",
+            linked.timeline,
+            design=design.isel(lag=0, drop=True),
+            target=_FIRST,
+            words=Words(quantity, per="", period=linked.timeline.period, attrs={"detrend": bool(detrend)}),
+            season_of_term=season_of_term,
+            groups=linked.runs,
+            variance=_variance_labels(terms),
+        )
+        return answer(question, settings if linked.runs is None else replace(settings, members=None), warned)

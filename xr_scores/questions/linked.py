@@ -1,0 +1,80 @@
+"""The design that regressions and composites share: the seasonal cycle, perhaps a trend, and what drives the data."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xr_scores import design
+from xr_scores._errors import check_choice, listing
+from xr_scores.inputs.covariates import Lagged
+from xr_scores.inputs.cycle import WithCycle
+from xr_scores.inputs.linear_model import ALL_SEASONS
+from xr_scores.inputs.noise import check_members
+from xr_scores.inputs.term_tables import with_covariates
+from xr_scores.questions.timeline import Timeline
+
+
+class Linked(NamedTuple):
+    """On the steps that the data and all drivers have."""
+
+    timeline: Timeline
+    lagged: Mapping[str, Lagged]
+    runs: np.ndarray | None = None  # the member of each step, if the members were put one after the other
+
+    @classmethod
+    def of(cls, timeline: Timeline, lagged: Mapping[str, Lagged], members: Hashable | None) -> "Linked":
+        used = np.all([own.reached for own in lagged.values()], axis=0).any(axis=1)
+        if not used.any():
+            raise ValueError(
+                f"no step of the data, which runs from {timeline.time.values[0]} to {timeline.time.values[-1]}, "
+                f"has a value of {listing(lagged)}; check their times, and any lag"
+            )
+        linked = cls(timeline.at(used), {name: own.at(used) for name, own in lagged.items()})
+        has_own_drivers = any(members in own.values.dims for own in lagged.values())
+        return linked._in_a_row(members) if has_own_drivers else linked
+
+    def _in_a_row(self, members: Hashable) -> "Linked":
+        """Members with an index of their own share no signal that their mean would keep. They are more samples."""
+        data = self.timeline.data
+        dim = self.timeline.dim
+        check_members(data, dim, members)
+        n_members = data.sizes[members]
+        steps = np.tile(np.arange(len(data)), n_members)
+
+        def in_a_row(array: xr.DataArray) -> xr.DataArray:
+            if members in array.indexes and members in data.indexes:
+                array = array.reindex({members: data.indexes[members]})
+            if array.sizes.get(members, n_members) != n_members:
+                raise ValueError(f"the data has {n_members} members, and what drives it has {array.sizes[members]}")
+            runs = [array.isel({members: run}, drop=True, missing_dims="ignore") for run in range(n_members)]
+            return xr.concat(runs, dim, coords="minimal", compat="override", join="exact")
+
+        lagged = {name: Lagged(in_a_row(own.values), own.reached[steps], own.per) for name, own in self.lagged.items()}
+        cadence = None if self.timeline.cadence is None else self.timeline.cadence.at(steps)
+        timeline = replace(self.timeline, data=in_a_row(data), cadence=cadence, stretches=None)
+        return Linked(timeline, lagged, runs=np.repeat(np.arange(n_members), len(data)))
+
+    def _own_terms(self, detrend: bool) -> WithCycle:
+        check_choice("detrend", detrend, (False, True))
+        columns = [np.ones(len(self.timeline.data))]
+        if detrend:
+            columns.append(design.trend(self._true_time()).sel(term="trend").values)
+        if self.runs is not None:  # each may have an offset
+            columns += [self.runs == run for run in range(1, self.runs.max() + 1)]
+        return WithCycle.of(np.column_stack(columns), self.timeline.cadence, may_differ=False)
+
+    def _true_time(self) -> xr.DataArray:
+        if self.timeline.cadence is None:
+            return self.timeline.time
+        return xr.DataArray(self.timeline.cadence.axis.years, dims=[self.timeline.dim], attrs={"units": "year"})
+
+    def design(self, lags: np.ndarray, detrend: bool) -> tuple[xr.DataArray, np.ndarray | None]:
+        """Along time, term, lag and any dimensions of the drivers; and the season of each term."""
+        own_terms = self._own_terms(detrend)
+        terms = with_covariates(own_terms.as_design(self.timeline.time), dict(self.lagged), lags)
+        if own_terms.season_of_term is None:
+            return terms, None
+        return terms, np.r_[own_terms.season_of_term, [ALL_SEASONS] * len(self.lagged)]

@@ -1,0 +1,72 @@
+"""How does it follow an index or a field?"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_scores._errors import noting_warnings
+from xr_scores._types import Field
+from xr_scores.inputs.covariates import Lagged, by_name, checked_lags
+from xr_scores.inputs.samples import named_coordinate
+from xr_scores.inputs.units import is_unit
+from xr_scores.questions.answer import Question, Settings, Words, answer
+from xr_scores.questions.drivers import Driver, on_common_steps
+from xr_scores.questions.linked import Linked
+from xr_scores.questions.timeline import Timeline
+
+
+def _named(on: Field | Mapping[str, Field], timeline: Timeline) -> dict[str, Field]:
+    if isinstance(on, Mapping | pd.DataFrame):
+        return by_name(on)  # type: ignore[arg-type]
+    if isinstance(on, str):
+        on = named_coordinate(on, [timeline.data], timeline.dim, argument="on")
+    name = getattr(on, "name", None)
+    is_own_name = name not in (None, "") and name != timeline.data.name  # a mean over a box keeps the data's
+    return {str(name) if is_own_name else "the index": on}
+
+
+def _in_words(driver: Driver, timeline: Timeline) -> str:
+    season = driver.averaged_over(timeline)
+    return driver.name if season is None else f"{driver.name} ({season.in_words} mean)"
+
+
+def _words(timeline: Timeline, drivers: list[Driver], lagged: Mapping[str, Lagged], lag: int | Sequence[int]) -> Words:
+    names = " and ".join(_in_words(driver, timeline) for driver in drivers)
+    quantity = f"slope of {timeline.quantity} on {names}"
+    if np.ndim(lag) == 0 and lag != 0:
+        quantity += f" at lag {lag}"
+    # An index without units counts as a pure number.
+    units = {own.per if is_unit(own.per) else "" for own in lagged.values()}
+    return Words(quantity, per=units.pop() if len(units) == 1 else None, period=timeline.period)
+
+
+def regress(
+    data: xr.DataArray,
+    on: Field | Mapping[str, Field],
+    *,
+    lag: int | Sequence[int],
+    detrend: bool,
+    by: str | None,
+    settings: Settings,
+) -> xr.Dataset:
+    lags = checked_lags(lag)
+    with noting_warnings() as warned:
+        timeline = Timeline.read(data, settings.dim, settings.noise)
+        drivers = [Driver(name, values, timeline) for name, values in _named(on, timeline).items()]
+        timeline = on_common_steps(timeline, drivers, by)
+        linked = Linked.of(timeline, {driver.name: driver.on(timeline, lags) for driver in drivers}, settings.members)
+        design, season_of_term = linked.design(lags, detrend)
+        names = list(linked.lagged)
+        question = Question(
+            "regress",
+            linked.timeline,
+            design=design if np.ndim(lag) else design.isel(lag=0, drop=True),
+            target=names if len(names) > 1 else names[0],
+            words=replace(_words(linked.timeline, drivers, linked.lagged, lag), attrs={"detrend": bool(detrend)}),
+            season_of_term=season_of_term,
+            groups=linked.runs,
+        )
+        return answer(question, settings if linked.runs is None else replace(settings, members=None), warned)

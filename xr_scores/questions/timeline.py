@@ -1,0 +1,145 @@
+"""The data on the steps at which a question is answered: its own, its months, or a year's seasons side by side."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._errors import check_choice, warn
+from xr_scores.inputs.cadence import YEARLY, Cadence
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.monthly import monthly_means
+from xr_scores.inputs.samples import open_samples
+from xr_scores.inputs.season_names import MONTHS
+from xr_scores.inputs.seasons import Stretches, split
+from xr_scores.inputs.time import TimeAxis, find_dim, is_time
+from xr_scores.inputs.values import numeric
+
+_SEASON_OF_DAYS = 60  # a rule of thumb: over fewer days than this, the seasonal cycle is hardly more than a trend
+
+
+@dataclass(frozen=True)
+class Timeline:
+    data: xr.DataArray  # with the steps first
+    cadence: Cadence | None
+    control: xr.DataArray | None  # the argument ``noise``, on steps of the same kind
+    by: str | None = None
+    stretches: Stretches | None = None  # with ``by``, the months of each year's seasons
+
+    @classmethod
+    def read(cls, data: xr.DataArray, dim: Hashable, control: xr.DataArray | None) -> "Timeline":
+        opened, dim, _ = open_samples(data, dim, reserved=())
+        return cls(opened, Cadence.of(opened, dim), control)
+
+    @property
+    def dim(self) -> Hashable:
+        return self.data.dims[0]
+
+    @property
+    def time(self) -> xr.DataArray:
+        return self.data[self.dim]
+
+    @property
+    def quantity(self) -> str:
+        return Domain.of(self.data, without=[self.dim]).quantity
+
+    @property
+    def is_fine(self) -> bool:
+        return self.cadence is not None and self.cadence.is_fine
+
+    @property
+    def has_cycle(self) -> bool:
+        return self.cadence is not None and self.cadence.has_cycle
+
+    @property
+    def slow_time(self) -> xr.DataArray:
+        """The times for a trend. Where seasons are taken out, all steps of a year stand at that year."""
+        if not self.has_cycle:
+            return self.time
+        assert self.cadence is not None
+        return xr.DataArray(self.cadence.stamped // MONTHS, dims=[self.dim], attrs={"units": "year"})
+
+    @property
+    def period(self) -> str | None:
+        """The first and the last year, if the steps are times that have years."""
+        if not is_time(self.time):
+            return None
+        axis = TimeAxis(self.time)
+        if not axis.has_dates and not np.array_equal(axis.years, axis.coordinate.values):
+            return None
+        if axis.counts_steps:
+            return None
+        return years_in_words(axis.calendar_year.min(), axis.calendar_year.max())
+
+    def at(self, steps: np.ndarray) -> "Timeline":
+        """Of those steps for which this is true."""
+        if steps.all():
+            return self
+        return replace(
+            self,
+            data=self.data[steps],
+            cadence=None if self.cadence is None else self.cadence.at(steps),
+            stretches=None if self.stretches is None else self.stretches.at(steps),
+        )
+
+    def _open_control(self) -> tuple[xr.DataArray, Cadence | None]:
+        assert self.control is not None
+        control = numeric(self.control, "noise")
+        dim = self.dim if self.dim in control.dims else find_dim(control, "time")
+        return control.transpose(dim, ...), Cadence.of(control, dim)
+
+    def in_months(self, *, whole_only: bool = False) -> "Timeline":
+        """Daily or irregular values become monthly means."""
+        if not self.is_fine:
+            return self
+        assert self.cadence is not None
+        data, cadence = monthly_means(self.data, self.cadence, whole_only=whole_only)
+        return replace(self, data=data, cadence=cadence, control=self._control_in_months(whole_only))
+
+    def _control_in_months(self, whole_only: bool) -> xr.DataArray | None:
+        if self.control is None:
+            return None
+        control, cadence = self._open_control()
+        if cadence is None or not cadence.is_fine:
+            return control
+        return monthly_means(control, cadence, whole_only=whole_only)[0]
+
+    def split(self, by: str | None) -> "Timeline":
+        """A yearly series for each season or month."""
+        check_choice("by", by, (None, "season", "month"))
+        if by is None:
+            return self
+        if by in self.data.dims:
+            raise ValueError(f"the data has a dimension {by!r} already, and the band holds over it; drop by=")
+        monthly = self.in_months(whole_only=True)
+        data, stretches = split(monthly.data, monthly.cadence, by, owner="the data")
+        control = monthly.control
+        if control is not None and by not in control.dims:
+            control, _ = split(*monthly._open_control(), by, owner="noise")
+            control = control.sel({by: control[by].isin(data[by].values)})
+        return Timeline(data, Cadence.of(data, self.dim), control, by, stretches)
+
+    def for_slow_change(self, by: str | None) -> "Timeline":
+        """Days tell no more of a change over the years than their months do."""
+        self.warn_of_seasons()
+        if by is None and self.has_cycle:
+            return self.in_months()
+        return self.split(by)
+
+    def warn_of_seasons(self) -> None:
+        """If the seasonal cycle cannot be taken out, or if it is in doubt which month a step belongs to."""
+        if self.cadence is None or self.cadence.step == YEARLY:
+            return
+        self.cadence.axis.warn_if_shifted()
+        if not self.has_cycle and np.ptp(self.cadence.axis.days) > _SEASON_OF_DAYS:
+            warn(
+                "the record is shorter than two years, so its seasonal cycle is unknown and stays in. Unless the "
+                "values are anomalies already, subtract the climatology of a longer record"
+            )
+
+
+def years_in_words(first: float, last: float) -> str:
+    if first == last:
+        return f"{first:.0f}"
+    return f"{first:.0f}-{last:.0f}" if first >= 0 else f"{first:.0f} to {last:.0f}"
