@@ -17,7 +17,7 @@ def _reduce_chunk(chunk: np.ndarray, reducer: Reducer, starts: np.ndarray, block
     return reducer(chunk, begin, own_starts - begin)
 
 
-def reduce_runs(reducer: Reducer, array: Array, starts: np.ndarray, *, n_results: int, dtype: np.dtype) -> Array:
+def reduce_runs(reducer: Reducer, array: Array, starts: np.ndarray, *, n_results: int, dtype: type) -> Array:
     """``starts`` are the first rows of the runs. A lazy array stays lazy, and its chunks stay about as they are."""
     if not is_lazy(array):
         return reducer(np.asarray(array), 0, starts)

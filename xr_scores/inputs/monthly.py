@@ -49,14 +49,12 @@ def _from_middle(cadence: Cadence) -> np.ndarray:
     return (np.floor(axis.day) + 0.5) / axis.month_length - 0.5
 
 
-def _means(
-    chunk: np.ndarray, first_row: int, starts: np.ndarray, from_middle: np.ndarray, dtype: np.dtype
-) -> np.ndarray:
+def _means(rows: np.ndarray, first_row: int, starts: np.ndarray, from_middle: np.ndarray, dtype: type) -> np.ndarray:
     """For each month, the mean of its values, and how far after the month's middle they lie on average."""
-    means = np.empty((2, len(starts), *chunk.shape[1:]), dtype)
+    means = np.empty((2, len(starts), *rows.shape[1:]), dtype)
     n_unreal = 0
-    for month, (start, stop) in enumerate(zip(starts, [*starts[1:], len(chunk)])):
-        values, n_own_unreal = real_values(chunk[start:stop])
+    for month, (start, stop) in enumerate(zip(starts, [*starts[1:], len(rows)])):
+        values, n_own_unreal = real_values(rows[start:stop])
         n_unreal += n_own_unreal
         offsets = from_middle[first_row + start : first_row + stop]
         means[0, month] = values.mean(axis=0, dtype=np.float64)
@@ -116,7 +114,7 @@ def monthly_means(array: xr.DataArray, cadence: Cadence, *, whole_only: bool = F
         raise ValueError(f"the steps along {dim!r} hold no whole month")
     months, starts = np.unique(cadence.stamped[rows], return_index=True)
 
-    dtype = np.dtype(np.float32 if array.dtype == np.float32 else np.float64)
+    dtype = np.float32 if array.dtype == np.float32 else np.float64
     reducer = partial(_means, from_middle=_from_middle(cadence)[rows], dtype=dtype)
     reduced = reduce_runs(reducer, array.variable[as_slice(rows)].data, starts, n_results=2, dtype=dtype)
     means = xr.Variable(array.dims, reduced[0])

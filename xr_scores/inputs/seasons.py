@@ -50,7 +50,7 @@ def without_fill_values(values: xr.Variable) -> xr.Variable:
 
 
 def mean_of_rows(values: xr.Variable, rows: np.ndarray) -> xr.Variable:
-    """Along the first dimension, for rows of (stretches, steps). It is NaN where any of a stretch's steps is missing."""
+    """Along the first dimension, for rows of (stretches, steps). It is NaN where any step is missing."""
     is_whole = (rows != NO_MATCH).all(axis=1)
     first, *others = (values[own] for own in rows.clip(min=0).T)  # without a row, the first is taken and blanked
     mean = sum(others, first) / rows.shape[1]
@@ -88,9 +88,7 @@ def split(array: xr.DataArray, cadence: Cadence | None, by: str, owner: str) -> 
     dim = array.dims[0]
     length = MONTHLY if by == "month" else SEASONAL
     if cadence is None or cadence.step > length:
-        raise ValueError(
-            f"by={by!r} needs dates with a step for each {by} or finer, and {owner} has none such; drop by="
-        )
+        raise ValueError(f"by={by!r} needs dates at least once a {by}, which {owner} lacks; drop by=")
     cadence.warn_if_guessed(owner)
     check_distinct(array, cadence)
 

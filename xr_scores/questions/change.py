@@ -12,9 +12,8 @@ from xr_scores.inputs.time import TimeAxis, checked_axis
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline, years_in_words
 
-_FEWEST_YEARS_FOR_A_TREND = (
-    8  # a rule of thumb: in a shorter period, a trend takes more from the noise than it explains
-)
+# A rule of thumb: in a shorter period, a trend takes more from the noise than it explains.
+_FEWEST_YEARS_FOR_A_TREND = 8
 
 
 def _periods_of_steps(timeline: Timeline, first: Sequence[int], second: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
@@ -58,12 +57,8 @@ def change(
         in_second = in_second[in_either]
 
         axis = TimeAxis(timeline.slow_time)
-        columns = [
-            np.ones(len(in_second)),
-            in_second,
-            *_trend_within(axis, ~in_second),
-            *_trend_within(axis, in_second),
-        ]
+        trends = [*_trend_within(axis, ~in_second), *_trend_within(axis, in_second)]
+        columns = [np.ones(len(in_second)), in_second, *trends]
         terms = WithCycle.of(np.column_stack(columns), timeline.cadence, may_differ=True)
         level_of_first, difference = terms.means[:2]
         quantity = f"relative change in {timeline.quantity}" if percent else f"change in {timeline.quantity}"
