@@ -37,8 +37,8 @@ class OwnRegressors(Regressors):
         return replace(self, terms=terms, signs=signs, is_lacking=is_lacking)
 
     def columns(self, combinations: np.ndarray) -> np.ndarray:
-        """Steps are not averaged under such terms, so the combinations are the terms themselves."""
-        return self.terms
+        are_the_terms = len(combinations) == len(self.terms)  # as steps are not averaged under such terms
+        return self.terms if are_the_terms else np.tensordot(combinations, self.terms, 1)
 
     def step_weights(self, combinations: np.ndarray, seen: np.ndarray) -> np.ndarray:
         gram = with_ones_for(self.is_lacking, normal_equations(self.terms))

@@ -35,16 +35,17 @@ class WithCycle(NamedTuple):
     season_of_term: np.ndarray | None = None
 
     @classmethod
-    def of(cls, terms: np.ndarray, cadence: Cadence | None, *, may_differ: bool) -> "WithCycle":
-        """The first of the terms is the intercept. With ``may_differ``, months get their own copies of the others."""
+    def of(cls, terms: np.ndarray, cadence: Cadence | None, *, n_common: int = 0) -> "WithCycle":
+        """The first of the terms is the intercept. Each month gets its own copy of all but the last ``n_common``."""
         if cadence is None or not cadence.has_cycle:
             return cls(terms, np.eye(terms.shape[1]))
         _, month_of_step = np.unique(cadence.stamped % MONTHS, return_inverse=True)
         in_month = month_of_step == np.arange(month_of_step.max() + 1)[:, None]
         if cadence.is_fine or len(terms) < _STEPS_PER_TERM * len(in_month):
             return _with_harmonics(terms, cadence.axis.years % 1)
-        if may_differ and all(_can_stand_alone(terms[steps]) for steps in in_month):
-            return _with_own_terms(terms, in_month, n_own=terms.shape[1])
+        n_own = terms.shape[1] - n_common
+        if all(_can_stand_alone(terms[steps, :n_own]) for steps in in_month):
+            return _with_own_terms(terms, in_month, n_own)
         return _with_own_terms(terms, in_month, n_own=1)
 
     def as_design(self, time: xr.DataArray) -> xr.DataArray:

@@ -39,6 +39,11 @@ class LinearModel:
         return self.basis.shape[1]
 
     @property
+    def n_seasonal(self) -> int:
+        """The number of terms that belong to one season each."""
+        return 0 if self.season_of_term is None else int(np.sum(self.season_of_term != ALL_SEASONS))
+
+    @property
     def tested(self) -> np.ndarray:
         """The contrasts that set the level."""
         tested = self.contrasts if self.calibrated_on is None else self.contrasts[self.calibrated_on]

@@ -59,7 +59,7 @@ def change(
         axis = TimeAxis(timeline.slow_time)
         trends = [*_trend_within(axis, ~in_second), *_trend_within(axis, in_second)]
         columns = [np.ones(len(in_second)), in_second, *trends]
-        terms = WithCycle.of(np.column_stack(columns), timeline.cadence, may_differ=True)
+        terms = WithCycle.of(np.column_stack(columns), timeline.cadence)
         level_of_first, difference = terms.means[:2]
         quantity = f"relative change in {timeline.quantity}" if percent else f"change in {timeline.quantity}"
         period = f"{_in_words(axis, ~in_second)} to {_in_words(axis, in_second)}"

@@ -62,9 +62,10 @@ class Linked(NamedTuple):
         columns = [np.ones(len(self.timeline.data))]
         if detrend:
             columns.append(design.trend(self._true_time()).sel(term="trend").values)
-        if self.runs is not None:  # each may have an offset
-            columns += [self.runs == run for run in range(1, self.runs.max() + 1)]
-        return WithCycle.of(np.column_stack(columns), self.timeline.cadence, may_differ=False)
+        offsets = []
+        if self.runs is not None:
+            offsets = [self.runs == run for run in range(1, self.runs.max() + 1)]
+        return WithCycle.of(np.column_stack([*columns, *offsets]), self.timeline.cadence, n_common=len(offsets))
 
     def _true_time(self) -> xr.DataArray:
         if self.timeline.cadence is None:

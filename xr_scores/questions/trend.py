@@ -19,7 +19,7 @@ def trend(
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise).for_slow_change(by)
         line = design.trend(timeline.slow_time, per)
-        terms = WithCycle.of(line.values, timeline.cadence, may_differ=True)
+        terms = WithCycle.of(line.values, timeline.cadence)
         level, slope = terms.means
         rate_unit = str(line["per"].sel(term="trend").item())
         quantity = f"trend in {timeline.quantity}"

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from xr_scores.inputs.timing import Timing
 
@@ -22,6 +23,9 @@ _LEAST_KEPT = 0.97  # of a contrast's squared weights, after averaging
 _LEAST_KEPT_OF_TERM = 0.5  # of its sum of squares, for a term to survive averaging
 _MOST_EMPTY = 16  # spans for each one with steps; if there would be more, gaps are shortened to this length
 _FEWEST_LABELLED = 3  # spans, for a label to survive averaging
+# The terms of a seasonal cycle make up most of the time that the likelihood takes. They count as known if they take no
+# more than this share of the steps, which overstates a standard error by at most half as much.
+_MOST_KNOWN = 0.1
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Record:
     timing: Timing
     span: Span = field(default_factory=Span)
     labels: tuple[np.ndarray, ...] = ()  # for each grouping with variances of its own, the code of each span
+    n_seasonal: int = 0  # of the first terms, which belong to one season each
 
     @property
     def n_steps(self) -> int:
@@ -104,9 +109,16 @@ class Record:
     def slow_terms(self) -> np.ndarray:
         """Rows of weights on the basis, for the terms that survive averaging. The others are as good as known."""
         if not self.is_averaged:
-            return np.eye(len(self.basis))
+            return self._terms_beside_the_cycle()
         kept, combinations = np.linalg.eigh(self._averaged_basis @ self._averaged_basis.T)
         return combinations[:, kept > _LEAST_KEPT_OF_TERM].T
+
+    def _terms_beside_the_cycle(self) -> np.ndarray:
+        """Of the seasons' own terms, what shows in yearly means; and all other terms."""
+        if not 0 < self.n_seasonal <= _MOST_KNOWN * self.n_steps or self.timing.years is None:
+            return np.eye(len(self.basis))
+        yearly = Record(self.basis[: self.n_seasonal], self.timing, Span(in_years=True))
+        return block_diag(yearly.slow_terms, np.eye(len(self.basis) - self.n_seasonal))
 
     @property
     def n_filled(self) -> int:

@@ -61,13 +61,21 @@ class Run(NamedTuple):
         spans = self._in_spans()
         return spans.without(np.isnan(spans.values)) if self.lacks_terms else spans
 
+    def _as_if_cycle_were_known(self) -> np.ndarray:
+        """The residuals, with the variance given back that fitting the terms of the cycle took."""
+        n_known = len(self.record.basis) - len(self.record.slow_terms)
+        if not n_known:
+            return self.residuals
+        return self.residuals * np.sqrt(1 + n_known / np.maximum(self.dof, 1))
+
     def _in_spans(self) -> Spans:
         record = self.record
         design = self.regressors.columns(record.slow_terms)
+        residuals = self.residuals if record.is_averaged else self._as_if_cycle_were_known()
         if record.n_spans == record.n_steps and not record.is_averaged:
-            return Spans(record, self.residuals, design)
+            return Spans(record, residuals, design)
         seen = self.seen
-        values = np.where(record.sums(seen) > 0, record.averaged(zero_filled(self.residuals), seen), np.nan)
+        values = np.where(record.sums(seen) > 0, record.averaged(zero_filled(residuals), seen), np.nan)
         if record.is_averaged:
             design = design * seen
         return Spans(record, values, record.averaged(design, seen))

@@ -81,7 +81,7 @@ def _with_shared_months(data: Record, months: np.ndarray | None, control: Contro
 
 
 def records_for(problem: Problem, control: ControlRuns | None, may_average: bool) -> Records:
-    data = Record(problem.model.basis, timing_of(problem.steps))
+    data = Record(problem.model.basis, timing_of(problem.steps), n_seasonal=problem.model.n_seasonal)
     if may_average:
         data = _averaged(data, problem.model.contrasts, control)
     if problem.noise.structure is not None and not data.span.in_years:
@@ -100,5 +100,5 @@ def records_for(problem: Problem, control: ControlRuns | None, may_average: bool
     label_counts = [int(codes.max()) + 1 for codes in data.labels]
     if controls and controls[0].labels:
         label_counts[0] = max(label_counts[0], int(controls[0].labels[0].max()) + 1)
-    differences = replace(data, basis=_offset_basis(problem.model))
+    differences = replace(data, basis=_offset_basis(problem.model), n_seasonal=0)
     return Records(data, differences, controls, tuple(label_counts), variance_by)
