@@ -33,11 +33,12 @@ from xr_scores._types import (
     TimeUnit,
 )
 from xr_scores.corr import AR1
-from xr_scores.plot.methods import PlotMethods
+from xr_scores.plot.methods import MaskPlotMethods, PlotMethods
 
 if TYPE_CHECKING:
     from xr_scores.inputs.options import Options
     from xr_scores.questions.answer import Settings
+    from xr_scores.summary.text import Summary
 
 _KNOTS = Default(20)
 _OPTIONS = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize", "progress")
@@ -813,6 +814,11 @@ class DataArrayAccessor:
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
         return bootstrap_band(self._data, statistic, dim=dim, family=family, mask=mask, options=options)
 
+    @property
+    def plot(self) -> MaskPlotMethods:
+        """Its method ``stipple`` marks a boolean field on your own axes."""
+        return MaskPlotMethods(self._data)
+
 
 @xr.register_dataset_accessor("scores")
 class DatasetAccessor:
@@ -826,6 +832,75 @@ class DatasetAccessor:
         if hasattr(DataArrayAccessor, name):
             hint = f"; select a variable first, as in ds['tas'].scores.{name}(...)"
         raise AttributeError(f"a Dataset's .scores has no {name!r}{hint}")
+
+    def significant(self, control: Control = "fdr", *, cell_area: Field | None = None) -> xr.DataArray:
+        """Where the target differs from the band's ``null``, which is 0 unless you set it, on either side.
+
+        For a test that has an ``observed`` field, it is where that differs from what is expected.
+
+        Parameters
+        ----------
+        control : {"fdr", "band", "pointwise"}
+            What the band's ``alpha`` limits, over all its locations, seasons and contrasts together. "fdr": the
+            expected share of false findings among all findings. "band": the chance of any false finding.
+            "pointwise": the chance of one at each location on its own.
+        cell_area : DataArray, array or float, optional
+            What each location counts for under "fdr". By default its area, if the grid gives one; 1 counts all alike.
+
+        Returns
+        -------
+        DataArray
+            Boolean, and false without a band. Its ``long_name`` says what it means, and its
+            ``scores.plot.stipple()`` marks it on a map.
+
+        See Also
+        --------
+        summary, excursion
+
+        References
+        ----------
+        Wilks (2016), "The stippling shows statistically significant grid points", Bulletin of the American
+        Meteorological Society 97.
+
+        Examples
+        --------
+        >>> xs.band_from_bounds([-3, -1, 1], [-1, 2, 5]).scores.significant("band").values
+        array([ True, False,  True])
+        """
+        from xr_scores.regions.significance import significant
+
+        return significant(self._band, control, cell_area)
+
+    def summary(self, *, cell_area: Field | None = None) -> Summary:
+        """What was found, in plain words, and a sentence for a paper. It claims only what the result guarantees.
+
+        Parameters
+        ----------
+        cell_area : DataArray, array or float, optional
+            What each location counts for, as in ``share``.
+
+        Returns
+        -------
+        str
+            It names the question, its period and units, the range of the estimate, how much of the area is
+            significant each way, what is sure, what had no band, and the warnings. For a few labels, such as regions,
+            it holds a table. A notebook shows it formatted. It is for reading: its wording may change.
+
+        See Also
+        --------
+        significant, share, plot
+
+        Examples
+        --------
+        >>> print(xs.band_from_bounds(1.5, 2.5, alpha=0.05).scores.summary())
+        Estimate
+        Estimate:    2.00
+        Interval:    1.50 to 2.50, with 95% confidence
+        For a paper: The estimate is 2.00 (95% confidence interval 1.50 to 2.50).
+        """
+        from xr_scores.summary import summarise
+
+        return summarise(self._band, cell_area)
 
     def excursion(
         self, levels: Levels, kind: Kind = "upper", *, control: Control = "band", cell_area: Field | None = None
@@ -870,8 +945,9 @@ class DatasetAccessor:
         >>> regions.inner.values, regions.outer.values
         (array([[False, False,  True]]), array([[False,  True,  True]]))
         """
+        from xr_scores.regions.decisions import CONTROLS
         from xr_scores.regions.emergence import emerged_by, is_emergence
-        from xr_scores.regions.excursion import CONTROLS, excursion
+        from xr_scores.regions.excursion import excursion
 
         if control == "threshold":  # type: ignore[comparison-overlap]
             raise ValueError("control='threshold' needs the samples: call .scores.excursion on the DataArray")
@@ -923,8 +999,8 @@ class DatasetAccessor:
         >>> when.earliest.item(), when.estimated.item(), when.latest.item()
         (2030.0, 2030.0, inf)
         """
+        from xr_scores.regions.decisions import CONTROLS
         from xr_scores.regions.emergence import emergence
-        from xr_scores.regions.excursion import CONTROLS
 
         check_choice("control", control, CONTROLS)
         return emergence(self._band, levels, dim=dim, kind=kind, control=control)

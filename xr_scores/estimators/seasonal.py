@@ -59,7 +59,7 @@ class SeasonalLeastSquares(LeastSquares):
     def _factors(self, is_known: np.ndarray) -> np.ndarray:
         """The seasons that are known share the weight of the others."""
         of_seasons = is_known * len(is_known) / np.maximum(is_known.sum(axis=0), 1)
-        is_common = self.model.season_of_term == ALL_SEASONS
+        is_common = np.asarray(self.model.season_of_term) == ALL_SEASONS
         return self._belongs.T @ of_seasons + is_common[:, None]
 
     def _fit_known_seasons(self, values: np.ndarray, min_obs: int) -> tuple[LeastSquaresFit, np.ndarray]:

@@ -35,7 +35,7 @@ def check_distinct(array: xr.DataArray, cadence: Cadence) -> None:
 
 def on_new_steps(array: xr.DataArray, values: xr.Variable, coords: dict[Hashable, xr.Variable]) -> xr.DataArray:
     """The values with all of the array's labels but those along its steps, which are its first dimension."""
-    kept = array.coords.to_dataset().drop_dims(array.dims[0], errors="ignore").coords
+    kept = array.coords.to_dataset().drop_dims([array.dims[0]], errors="ignore").coords
     result = xr.DataArray(values, kept, name=array.name, attrs=array.attrs).assign_coords(coords)
     result.encoding = {key: value for key, value in array.encoding.items() if key == "grid_mapping"}
     return result
@@ -51,7 +51,7 @@ def _from_middle(cadence: Cadence) -> np.ndarray:
 
 def _means(rows: np.ndarray, first_row: int, starts: np.ndarray, from_middle: np.ndarray, dtype: type) -> np.ndarray:
     """For each month, the mean of its values, and how far after the month's middle they lie on average."""
-    means = np.empty((2, len(starts), *rows.shape[1:]), dtype)
+    means: np.ndarray = np.empty((2, len(starts), *rows.shape[1:]), dtype)
     n_unreal = 0
     for month, (start, stop) in enumerate(zip(starts, [*starts[1:], len(rows)])):
         values, n_own_unreal = real_values(rows[start:stop])
@@ -74,8 +74,8 @@ def _slopes_of_cycle(means: xr.Variable, months: np.ndarray) -> xr.Variable:
     """By how much the seasonal cycle rises in a month, at each step."""
     dim = means.dims[0]
     belongs = xr.Variable((dim, _CALENDAR_MONTH), (months[:, None] % MONTHS == np.arange(MONTHS)).astype(means.dtype))
-    counts = xr.dot(belongs, means.notnull().astype(means.dtype), dim=dim, optimize=True)
-    cycle = xr.dot(belongs, means.fillna(0), dim=dim, optimize=True) / counts.where(counts > 0)
+    counts = xr.dot(belongs, means.notnull().astype(means.dtype), dim=[dim], optimize=True)
+    cycle = xr.dot(belongs, means.fillna(0), dim=[dim], optimize=True) / counts.where(counts > 0)
     to_next = cycle.roll({_CALENDAR_MONTH: -1}) - cycle
     from_last = to_next.roll({_CALENDAR_MONTH: 1})
     slopes = ((to_next + from_last) / 2).fillna(to_next).fillna(from_last).fillna(0)

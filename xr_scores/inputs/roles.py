@@ -11,6 +11,8 @@ from xr_scores.inputs.time import is_time
 
 Role = Literal["time", "axis", "vertical", "label", "point", "contrast", "parameter", "threshold", "side"]
 
+SHARED_UNITS = "have_same_units"  # an attribute of the labels of contrasts, for data that names no units
+
 _VERTICAL_NAMES = re.compile(r"p?lev(el)?s?|pressure(_level)?|depth[tuvw]?|z_t|bottom_top")
 _LABEL_NAMES = re.compile(
     r"(.*[ _])?(member|realization|number|run|ens|model|group|subject|region|station|site|gauge|stn|id|code|wmo|usaf)s?"
@@ -36,7 +38,8 @@ def role_of(coordinate: xr.DataArray) -> Role:
     is_numeric = coordinate.dtype.kind in "iufm"
     if is_time(coordinate) and (is_numeric or is_dates(decoded(coordinate))):
         return "time"
-    is_marked_as_label = "cf_role" in attrs or attrs.get("standard_name") == "realization"
+    has_label_attrs = "cf_role" in attrs or "flag_meanings" in attrs
+    is_marked_as_label = has_label_attrs or attrs.get("standard_name") in ("realization", "region")
     if not is_numeric or is_marked_as_label or _LABEL_NAMES.fullmatch(name):
         return "label"
     if attrs.get("axis") == "Z" or "positive" in attrs or _VERTICAL_NAMES.fullmatch(name):

@@ -12,6 +12,7 @@ from xr_scores._errors import listing, warn
 from xr_scores._types import Contrasts, Covariates, Design
 from xr_scores.inputs.design_forms import read_formula, read_table
 from xr_scores.inputs.formula import Formula, describe_held_fixed, points_table
+from xr_scores.inputs.roles import SHARED_UNITS
 from xr_scores.inputs.samples import as_slice
 from xr_scores.inputs.term_weights import TermNames, each_is_usable
 from xr_scores.inputs.units import rate_name, rate_units
@@ -34,7 +35,10 @@ class Target:
 
     @property
     def coords(self) -> dict[Hashable, Any]:
-        return {} if self.labels is None else {"contrast": self.labels}
+        if self.labels is None:
+            return {}
+        attrs = {} if self.per is None else {SHARED_UNITS: 1}
+        return {"contrast": xr.Variable("contrast", self.labels, attrs)}
 
     @property
     def sizes(self) -> dict[Hashable, int]:

@@ -10,6 +10,7 @@ from xr_scores.compute import Array
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Findings
 
+DOUBT = "the band may not have its stated level: the residuals show"
 SYMPTOMS = {
     Finding.MISSING_SEASONAL_CYCLE: "a seasonal cycle that the design lacks",
     Finding.MISSING_TREND: "a trend that the design lacks",
@@ -56,7 +57,7 @@ def report(findings: Findings, remedies: Mapping[Finding, str]) -> np.ndarray:
     """Warn once of all findings, and return them as a result for the whole field."""
     causes = [_advice(finding, findings, remedies) for finding in SYMPTOMS if finding in findings.flags]
     if causes:
-        warn(f"the band may not have its stated level: the residuals show {', and '.join(causes)}")
+        warn(f"{DOUBT} {', and '.join(causes)}")
     return np.array([float(findings.flags)])
 
 

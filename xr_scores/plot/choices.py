@@ -24,7 +24,8 @@ class Choices:
     col: Hashable | None = None
     row: Hashable | None = None
     col_wrap: int | None = None
-    style: str = "contour"
+    style: str | None = None
+    control: str | None = None
     together: bool = False
     x: Hashable | None = None
     y: Hashable | None = None
@@ -43,6 +44,10 @@ class Choices:
     @property
     def is_filled(self) -> bool:
         return self.style == "filled"
+
+    @property
+    def is_stippled(self) -> bool:
+        return self.style == "stipple"
 
     @property
     def given_axes(self) -> np.ndarray:

@@ -1,128 +1,183 @@
-"""The colour scales of fields, and their bars."""
+"""The colour scale of a field. Values on the two sides of its centre get opposite hues."""
 
 from typing import NamedTuple, cast
 
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
-from matplotlib.axes import Axes
-from matplotlib.collections import Collection
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.ticker import MaxNLocator
 
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.parts import Parts
 from xr_scores.plot.choices import Choices
-from xr_scores.plot.labels import axis_label
-from xr_scores.plot.layout import Layout
 from xr_scores.plot.looks import Style
 from xr_scores.plot.presentation import Presentation
 from xr_scores.result.sets import is_unbounded
 
-_ROBUST_PERCENTILES = [2, 98]  # as in xarray
+_ROBUST_QUANTILES = [0.02, 0.98]  # as in xarray
+_SETS_THE_SCALE = ("norm", "levels", "vmin", "vmax")
 
-# Two rules of thumb. Values get a diverging scale if they reach this share as far to one side of zero as to the other.
-_DIVERGING_SHARE = 0.2
-# An estimate that spans less than this share of the bounds' scale would look blank on it.
+# A rule of thumb: an estimate that spans less than this share of the bounds' scale would look blank on it.
 _BLANK_SHARE = 0.35
 
+_N_SHADES = 256
+_MOST_STEPS = 14  # of a scale in steps
+_ROUND_STEPS = [1, 2, 2.5, 5, 10]
 
-class PaintedField(NamedTuple):
-    ax: Axes
-    artist: Collection
-    quantity: xr.DataArray  # whose name and units label the colour bar
+# From the middle of a diverging colour map, whose ends lie at 0.5.
+_DARKEST = 0.38  # black lines and stipples stand out on it
+_PALEST_STEP = 0.07  # so that the two steps beside the centre differ from each other, and from white
+
+_EXTENSIONS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
 
-def scales_of(band: xr.Dataset, views: list[str], presentation: Presentation, choices: Choices) -> dict[str, Style]:
+class Scale(NamedTuple):
+    keywords: Style  # for a mesh
+    extend: str | None  # the ends of the colour bar beyond which there are values
+
+    @property
+    def span(self) -> float:
+        return self.keywords["norm"].vmax - self.keywords["norm"].vmin
+
+
+class _Values(NamedTuple):
+    """The finite ones among those to be coloured."""
+
+    values: np.ndarray
+    areas: np.ndarray | None = None  # of their cells, lest the many small ones near the poles set the scale
+
+    @classmethod
+    def of(cls, fields: list[xr.DataArray], by_area: bool) -> "_Values":
+        values = np.concatenate([field.values.ravel() for field in fields])
+        is_finite = np.isfinite(values)
+        if not is_finite.any():
+            return cls(np.array([0.0, 1.0]))
+        if not by_area:
+            return cls(values[is_finite])
+        areas = [Parts.of(Domain.of(field)).rough_areas.set_dims(field.sizes).values.ravel() for field in fields]
+        return cls(values[is_finite], np.concatenate(areas)[is_finite])
+
+    @property
+    def extremes(self) -> tuple[float, float]:
+        return self.values.min(), self.values.max()
+
+    @property
+    def bulk(self) -> tuple[float, float]:
+        """The range without outliers, unless nearly all values are the same."""
+        if self.areas is None:
+            low, high = np.quantile(self.values, _ROBUST_QUANTILES)
+        else:
+            order = np.argsort(self.values)
+            share_below = np.cumsum(self.areas[order]) / self.areas.sum()
+            low, high = self.values[order[np.searchsorted(share_below, _ROBUST_QUANTILES)]]
+        return (low, high) if low < high else self.extremes
+
+
+def scales_of(band: xr.Dataset, views: list[str], presentation: Presentation, choices: Choices) -> dict[str, Scale]:
     """The colours of each view: one scale for all, unless the band is so wide that the estimate would look blank."""
     unbounded = is_unbounded(band)
+    if unbounded.any() and not choices.is_stippled:  # near that part, a ratio grows without limit
+        choices = choices.with_colour_defaults(robust=True)
 
-    def scale_for(names: list[str]) -> Style:
-        if not unbounded.any():
-            values = np.concatenate([band[name].values.ravel() for name in names])
-            return _scale(values, choices)
-        # Near its unbounded part a ratio grows without limit.
-        values = np.concatenate([band[name].where(~unbounded).values.ravel() for name in names])
-        return _scale(values, choices.with_colour_defaults(robust=True))
+    def scale_for(names: list[str]) -> Scale:
+        fields = [band[name].where(~unbounded) if unbounded.any() else band[name] for name in names]
+        values = _Values.of(fields, by_area=choices.is_stippled and "robust" not in choices.colour_keywords)
+        return _scale(values, presentation.palette(band), presentation.centre(band), choices)
 
     if "inner" in band:
         return dict.fromkeys(views, scale_for(["estimate"]))
 
     common = scale_for(views)
     scales = dict.fromkeys(views, common)
-    user_set_the_scale = any(key in choices.colour_keywords for key in ("norm", "levels", "vmin", "vmax"))
-    if len(views) == 1 or user_set_the_scale or presentation.views_always_share_a_scale:
+    if len(views) == 1 or _user_set_the_scale(choices) or presentation.views_always_share_a_scale:
         return scales
     own = scale_for(["estimate"])
-    if _span(own) < _BLANK_SHARE * _span(common):
+    if own.span < _BLANK_SHARE * common.span:
         scales["estimate"] = own
     return scales
 
 
-def _span(scale: Style) -> float:
-    return scale["norm"].vmax - scale["norm"].vmin
+def _user_set_the_scale(choices: Choices) -> bool:
+    return any(key in choices.colour_keywords for key in _SETS_THE_SCALE)
 
 
-def _scale(values: np.ndarray, choices: Choices) -> Style:
-    """Keywords for a mesh: xarray's become a colour map and a norm, and the user's others are passed on."""
+def _scale(values: _Values, palette: str, usual_centre: float, choices: Choices) -> Scale:
+    """xarray's keywords become a colour map and a norm, and the user's others are passed on."""
     keywords = dict(choices.colour_keywords)
     keywords.pop("cbar_kwargs", None)
-    centre = keywords.pop("center", None)
+    asked_centre = keywords.pop("center", None)
     levels = keywords.pop("levels", None)
-    extend = keywords.pop("extend", "neither")
-    percentiles = _ROBUST_PERCENTILES if keywords.pop("robust", False) else [0, 100]
+    asked_extend = keywords.pop("extend", None)
+    is_robust = keywords.pop("robust", choices.is_stippled)
+    least, greatest = values.extremes
 
-    finite = values[np.isfinite(values)]
-    low, high = np.percentile(finite, percentiles) if finite.size else (0, 1)
+    centre = usual_centre if asked_centre is None or asked_centre is False else asked_centre
+    is_diverging = least < centre < greatest if asked_centre is None else asked_centre is not False
+    limits = _limits(values.bulk if is_robust else values.extremes, centre if is_diverging else None, keywords)
+    if choices.is_stippled and not _user_set_the_scale(choices):
+        levels = _round_levels(limits, centre if is_diverging else None)
+    boundaries = None if levels is None else _boundaries(levels, limits)
+    if boundaries is not None:
+        limits = (boundaries[0], boundaries[-1])
+    extend = asked_extend or _EXTENSIONS[least < limits[0], greatest > limits[1]]
 
-    if centre is None:
-        is_diverging = min(-low, high) > _DIVERGING_SHARE * max(-low, high)
-        centre = 0
+    cmap: Colormap
+    if choices.cmap is not None:
+        cmap = mpl.colormaps.get_cmap(choices.cmap)
+    elif "norm" in keywords:  # which places the values by itself
+        cmap = _shades(palette, np.linspace(-1 if is_diverging else 0, 1, _N_SHADES))
     else:
-        is_diverging = centre is not False
-    if is_diverging:
-        reach = max(high - centre, centre - low)
-        low, high = centre + reach * np.array([-1, 1])
-
-    cmap = _pale_colours(is_diverging) if choices.cmap is None else mpl.colormaps.get_cmap(choices.cmap)
-    norm = Normalize(keywords.pop("vmin", low), keywords.pop("vmax", high))
-    if levels is not None:
-        norm = BoundaryNorm(_boundaries(levels, norm), cmap.N, extend=extend)
-    return {"cmap": cmap, "norm": norm, **keywords}
+        white_at = limits[0] if asked_centre is False else centre
+        cmap = (
+            _smooth(palette, white_at, limits)
+            if boundaries is None
+            else _in_steps(palette, white_at, boundaries, extend)
+        )
+    norm = Normalize(*limits) if boundaries is None else BoundaryNorm(boundaries, cmap.N, extend=extend)
+    return Scale({"cmap": cmap, "norm": norm, **keywords}, asked_extend if "norm" in keywords else extend)
 
 
-def _pale_colours(is_diverging: bool) -> Colormap:
-    """A colour map without its darkest parts, so that the outlines stand out."""
-    if is_diverging:
-        return ListedColormap(mpl.colormaps["PuOr_r"](np.linspace(0.15, 0.85, 256)))
-    return ListedColormap(mpl.colormaps["YlOrBr"](np.linspace(0, 0.62, 256)))
+def _limits(of_values: tuple[float, float], centre: float | None, keywords: Style) -> tuple[float, float]:
+    """Equally far from the centre, if there is one. This takes ``vmin`` and ``vmax`` out of the keywords."""
+    low, high = of_values
+    asked: Style = {key: value for key in ("vmin", "vmax") if (value := keywords.pop(key, None)) is not None}
+    if centre is not None:
+        is_one_end_beyond = len(asked) == 1 and asked.get("vmin", -np.inf) < centre < asked.get("vmax", np.inf)
+        reach = max(abs(end - centre) for end in (asked.values() if is_one_end_beyond else (low, high)))
+        low, high = centre - reach, centre + reach
+    return asked.get("vmin", low), asked.get("vmax", high)
 
 
-def _boundaries(levels: int | np.ndarray, norm: Normalize) -> np.ndarray:
+def _round_levels(limits: tuple[float, float], centre: float | None) -> np.ndarray:
+    """Boundaries at round numbers. The centre is one of them."""
+    offset = centre or 0.0
+    locator = MaxNLocator(_MOST_STEPS, steps=_ROUND_STEPS, symmetric=centre is not None)
+    return offset + np.asarray(locator.tick_values(limits[0] - offset, limits[1] - offset))
+
+
+def _boundaries(levels: int | np.ndarray, limits: tuple[float, float]) -> np.ndarray:
     """``levels`` holds either the boundaries between colours, or their number."""
-    if np.ndim(levels) > 0:
-        return np.asarray(levels)
-    low = 0 if norm.vmin is None else norm.vmin
-    high = 0 if norm.vmax is None else norm.vmax
-    return np.linspace(low, high, cast(int, levels))
+    return np.asarray(levels) if np.ndim(levels) > 0 else np.linspace(*limits, cast(int, levels))
 
 
-def add_colour_bars(layout: Layout, fields: list[PaintedField], is_strip: bool) -> None:
-    """One bar for all panels if they share a scale, and otherwise one below each."""
-    share_a_scale = len({id(field.artist.norm) for field in fields}) == 1
-    place: Style
-    if is_strip:
-        place = {"location": "bottom", "shrink": 0.4, "aspect": 30}
-    elif share_a_scale:
-        place = {"shrink": 0.85, "pad": 0.02}
-    else:
-        place = {"location": "bottom", "shrink": 0.8, "aspect": 30}
+def _smooth(palette: str, centre: float, limits: tuple[float, float]) -> Colormap:
+    """White at the centre, wherever in the scale that lies. A scale on one side of it has that side's hue alone."""
+    from_centre = np.linspace(*limits, _N_SHADES) - np.clip(centre, *limits)
+    return _shades(palette, from_centre / (abs(from_centre).max() or 1))
 
-    def add_bar(field: PaintedField, beside: list[Axes]) -> None:
-        label = axis_label(field.quantity, width=70 if is_strip else 32)
-        asked = layout.choices.colour_keywords
-        keywords = {"label": label, "extend": asked.get("extend"), **place} | asked.get("cbar_kwargs", {})
-        layout.panels.fig.colorbar(field.artist, ax=beside, **keywords)
 
-    if share_a_scale:
-        add_bar(fields[len(fields) // 2], beside=layout.axes)
-    else:
-        for field in fields:
-            add_bar(field, beside=[field.ax])
+def _in_steps(palette: str, centre: float, boundaries: np.ndarray, extend: str) -> Colormap:
+    """The same with a colour between each two boundaries, and one for each end that is extended."""
+    side = np.sign(boundaries[1:] + boundaries[:-1] - 2 * centre)
+    n_below = int(extend in ("min", "both"))
+    n_above = int(extend in ("max", "both"))
+    side = np.pad(side, (n_below, n_above), mode="edge")
+    steps_out = np.cumsum(side > 0) + np.cumsum(side[::-1] < 0)[::-1] - 1  # 0 for those beside the centre
+    palest = _PALEST_STEP / _DARKEST
+    return _shades(palette, side * (palest + (1 - palest) * steps_out / max(steps_out.max(), 1)))
+
+
+def _shades(palette: str, strengths: np.ndarray) -> Colormap:
+    """Of a diverging colour map, for strengths from -1 to 1."""
+    return ListedColormap(mpl.colormaps[palette](0.5 + _DARKEST * strengths))

@@ -18,7 +18,8 @@ from xr_scores.plot.layout import Layout, Panels
 from xr_scores.plot.looks import Style
 from xr_scores.plot.presentation import Presentation
 from xr_scores.plot.ribbon_panels import RibbonPanels
-from xr_scores.result.dimensions import is_ordered, roles_of
+from xr_scores.result.dimensions import contrasts_in_other_units, is_ordered, roles_of
+from xr_scores.result.wording import joined
 
 _PADDING = 0.06  # on each side of the values, as a share of their range
 _PADDING_OF_A_CONSTANT = 0.5  # in the values' units, if they have no range
@@ -43,17 +44,18 @@ def draw_curves(band: xr.Dataset, x: Hashable | None, presentation: Presentation
         ranges = [_value_range(part.isel({dim: slopes}), including=(0.0,)) for part in parts]
     else:
         ranges = [_value_range(part, including=presentation.values_always_shown) for part in parts]
-    if _panels_share_units(band, sizes):
+    if not set(contrasts_in_other_units(band)) & set(sizes):
         ranges = [ValueRange(np.min(ranges), np.max(ranges))] * len(parts)
 
     fullest_legend: list[Artist] = []
     for ax, part, shown in zip(layout.axes, parts, ranges):
         entries = panels.draw(ax, part, shown)
         fullest_legend = max(fullest_legend, entries, key=len)
-        if are_terms:
-            ax.axvline(0, color="0.3", linewidth=0.8, zorder=0.5, label="_zero")
+        if are_terms or presentation.has_zero_line:
+            across = ax.axvline if isinstance(panels, IntervalPanels) else ax.axhline
+            across(0, color="0.3", linewidth=0.8, zorder=0.5, label="_zero")
         ax.set_title(layout.caption(part, presentation.panel_note(part)), fontsize="medium")
-    return layout.finish(presentation.headline(band), fullest_legend)
+    return layout.finish(joined([presentation.question(band), presentation.headline(band)], "\n"), fullest_legend)
 
 
 def _line_style(choices: Choices) -> Style:
@@ -104,13 +106,6 @@ def _are_terms(band: xr.Dataset, x: Hashable, labels: list[str], presentation: P
     are_coefficients = roles_of(band).get(x) == "contrast" and presentation.are_coefficients(band)
     has_intercept_and_slopes = 0 < len(_slopes(labels)) < len(labels)
     return are_coefficients or has_intercept_and_slopes
-
-
-def _panels_share_units(band: xr.Dataset, sizes: dict[Hashable, int]) -> bool:
-    """Contrasts may differ in their units, unless the band states them."""
-    roles = roles_of(band)
-    has_a_panel_per_contrast = any(roles.get(dim) == "contrast" for dim in sizes)
-    return "units" in band["estimate"].attrs or not has_a_panel_per_contrast
 
 
 def _value_range(part: xr.Dataset, including: tuple[float, ...]) -> ValueRange:

@@ -15,12 +15,13 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.plain_axes import plain_mesh
 from xr_scores.plot.presentation import presentation_of
+from xr_scores.plot.stippled import STIPPLED
 from xr_scores.plot.surfaces import Surface
 from xr_scores.result.dimensions import is_ordered, roles_of
 from xr_scores.result.sets import SETS, domain_dims, has_band, is_regions
 
 LONE_VALUE = "_target"  # the dimension, of length one, along which a result without any is drawn
-_DRAWN = ("estimate", "lower", "upper", "observed", "semi_axes")
+_DRAWN = ("estimate", "lower", "upper", "observed", "semi_axes", STIPPLED)
 
 
 def locate(
@@ -54,15 +55,20 @@ def drawn_sizes(band: xr.Dataset) -> dict[Hashable, int]:
     return dict(band[widest].sizes)
 
 
+def spare_dims(band: xr.Dataset, dims: Sequence[Hashable]) -> list[Hashable]:
+    """Those along which the drawing varies, beside these."""
+    return [dim for dim, size in drawn_sizes(band).items() if dim not in dims and size > 1]
+
+
 def only_along(band: xr.Dataset, dims: Sequence[Hashable], layer: str) -> xr.Dataset:
     """The band without any dimension but these, for a layer, which has no panels to show others in."""
-    others = [dim for dim in drawn_sizes(band) if dim not in dims]
-    varying = [dim for dim in others if band.sizes[dim] > 1]
+    varying = spare_dims(band, dims)
     if varying:
         raise ValueError(
-            f"{layer} draws one layer, but the result also varies along {listing(varying)}; select with .sel"
+            f"{layer} draws one layer, but the result also varies along {listing(varying)}; select with .sel, "
+            "or pass a FacetGrid or an array of axes as ax="
         )
-    return band.isel(dict.fromkeys(others, 0))
+    return band.isel({dim: 0 for dim in drawn_sizes(band) if dim not in dims})
 
 
 def _with_own_axis(band: xr.Dataset, choices: Choices) -> Choices:

@@ -1,11 +1,12 @@
-"""Regions over two dimensions as layers on the user's axes.
+"""Regions and stipples over two dimensions as layers on the user's axes.
 
 Layers touch no titles, labels or colour bars, and no limits that show other data.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import partial
+from typing import Any
 
-import matplotlib.pyplot as plt
 import numpy as np
 import xarray as xr
 from matplotlib.artist import Artist
@@ -17,75 +18,79 @@ from matplotlib.typing import ColorType
 
 from xr_scores._errors import check_choice
 from xr_scores.plot.choices import Choices
-from xr_scores.plot.domains import locate, only_along
+from xr_scores.plot.domains import locate, only_along, spare_dims
+from xr_scores.plot.facets import on_each_panel
 from xr_scores.plot.field_marks import ABOVE, VERDICTS, fill_cells, fill_verdicts, margins_of
 from xr_scores.plot.held import as_a_layer
-from xr_scores.plot.looks import Style, look_of
+from xr_scores.plot.labels import literal
+from xr_scores.plot.looks import STIPPLES, Style, look_of
 from xr_scores.plot.presentation import presentation_of
+from xr_scores.plot.stippled import STIPPLED, with_cells_of_regions
 from xr_scores.plot.surfaces import Surface
-from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_regions
-from xr_scores.result.sets import SETS, has_band, kind_of, members
+from xr_scores.result.sets import SETS, each_set, kind_of
 
-_CELLS = (*SETS, "decided", "undecided")
+_Draw = Callable[[Axes, xr.Dataset, Surface], None]
 
 
-def outline(
-    regions: xr.Dataset,
-    which: str | Sequence[str],
-    *,
-    ax: Axes | None,
-    x: Hashable | None,
-    y: Hashable | None,
-    style: Style,
+def _layer(
+    name: str, result: xr.Dataset, draw: _Draw, ax: Any, axes: Choices, overlaid: Sequence[Hashable] = ()
 ) -> list[Artist]:
-    ax = plt.gca() if ax is None else ax
+    """``axes`` names the coordinates. All values along the dimensions ``overlaid`` go into one panel."""
+
+    def on_surface(part: xr.Dataset, ax: Axes) -> tuple[xr.Dataset, Surface]:
+        part, surface = locate(part, Choices(ax=ax, x=axes.x, y=axes.y))
+        if not isinstance(surface, Surface):
+            raise ValueError(f"{name} needs a map or two ordered dimensions; for one, use ribbon or intervals")
+        return part, surface
+
+    def for_panels(whole: xr.Dataset, ax: Axes) -> list[Hashable]:
+        whole, surface = on_surface(whole, ax)
+        return spare_dims(whole, [*surface.dims, *overlaid])
+
+    def draw_panel(part: xr.Dataset, ax: Axes) -> list[Artist]:
+        part, surface = on_surface(part, ax)
+        part = only_along(part, [*surface.dims, *overlaid], name)
+        with as_a_layer(ax) as artists:
+            draw(ax, part, surface)
+        return artists
+
+    return on_each_panel(result, ax, draw_panel, for_panels)
+
+
+def outline(regions: xr.Dataset, which: str | Sequence[str], ax: Any, axes: Choices, style: Style) -> list[Artist]:
     names = [which] if isinstance(which, str) else list(which)
     for name in names:
         check_choice("which", name, SETS)
-    regions, surface = _on_surface(regions, "outline", Choices(ax=ax, x=x, y=y))
-    regions = only_along(regions, [*surface.dims, "threshold", "side"], "outline")
-    style = normalize_kwargs(style, Line2D)
-
-    with as_a_layer(ax) as artists:
-        for number, part in enumerate(_each_threshold_and_side(regions)):
-            margins = margins_of(part)
-            for name in names:
-                look = look_of(regions, name) | {"zorder": 3} | style
-                repeats_users_label = "label" in style and name != names[0]
-                if number > 0 or repeats_users_label:
-                    look["label"] = "_repeated"  # which legends leave out
-                surface.line(ax, surface.values(margins[name]), **look)
-    return artists
+    draw = partial(_outline_sets, names=names, style=normalize_kwargs(style, Line2D))
+    return _layer("outline", as_regions(regions, "outline"), draw, ax, axes, overlaid=["threshold", "side"])
 
 
-def _each_threshold_and_side(regions: xr.Dataset) -> Iterator[xr.Dataset]:
-    dims = [dim for dim in ("threshold", "side") if dim in regions.dims]
-    shape = tuple(regions.sizes[dim] for dim in dims)
-    for index in np.ndindex(shape):
-        yield regions.isel(dict(zip(dims, index)))
+def _outline_sets(ax: Axes, regions: xr.Dataset, surface: Surface, *, names: list[str], style: Style) -> None:
+    for number, part in enumerate(each_set(regions)):
+        margins = margins_of(part)
+        for name in names:
+            look = look_of(regions, name) | {"zorder": 3} | style
+            repeats_users_label = "label" in style and name != names[0]
+            if number > 0 or repeats_users_label:
+                look["label"] = "_repeated"  # which legends leave out
+            surface.line(ax, surface.values(margins[name]), **look)
 
 
-def stipple(
-    regions: xr.Dataset,
-    which: str,
-    *,
-    ax: Axes | None,
-    x: Hashable | None,
-    y: Hashable | None,
-    spacing: float,
-    style: Style,
-) -> list[Artist]:
+def stipple(stippled: xr.Dataset, ax: Any, axes: Choices, spacing: float, style: Style) -> list[Artist]:
+    """For a result that has its stipples."""
     if not spacing >= 1:  # which refuses NaN too
         raise ValueError(f"spacing is in typographic points and must be at least 1, not {spacing!r}")
-    ax = plt.gca() if ax is None else ax
-    regions, surface = _on_surface(regions, "stipple", Choices(ax=ax, x=x, y=y))
-    cells, label = _cells(regions, surface, which, "stipple")
-    look = {"label": label, "zorder": 3}
+    look = {"label": literal(stippled[STIPPLED].attrs["long_name"]), "zorder": STIPPLES["zorder"]}
     look |= _hatch_style(style) if style.get("hatch") else _dot_style(style)
-    with as_a_layer(ax) as artists:
-        surface.stipple(ax, cells, spacing, **look)
-    return artists
+
+    def draw(ax: Axes, part: xr.Dataset, surface: Surface) -> None:
+        cells = part[STIPPLED]
+        groups_together = cells.any("group") if "group" in overlaid and "group" in cells.dims else cells
+        surface.stipple(ax, surface.values(groups_together) == 1, spacing, **look)
+
+    overlaid = ["group"] if "observed" in stippled else []  # of a permutation test, which asks whether any differs
+    return _layer("stipple", stippled, draw, ax, axes, overlaid)
 
 
 def _hatch_style(style: Style) -> Style:
@@ -96,41 +101,31 @@ def _hatch_style(style: Style) -> Style:
 
 
 def _dot_style(style: Style) -> Style:
-    edge_width = 0.6 if "marker" in style else 0  # a marker such as "x" is all edge
-    usual = {"marker": "o", "markersize": 1.3, "markeredgewidth": edge_width, "color": "black"}
+    usual = STIPPLES | {"markeredgewidth": 0.6} if "marker" in style else STIPPLES  # a marker such as "x" is all edge
     given = {key: value for key, value in style.items() if key != "hatch"}
     return usual | normalize_kwargs(given, Line2D)
 
 
-def fill(
-    regions: xr.Dataset,
-    which: str | None,
-    *,
-    ax: Axes | None,
-    x: Hashable | None,
-    y: Hashable | None,
-    style: Style,
-) -> list[Artist]:
-    ax = plt.gca() if ax is None else ax
-    regions, surface = _on_surface(regions, "fill", Choices(ax=ax, x=x, y=y))
-    with as_a_layer(ax) as artists:
-        if which is None:
-            _fill_all_verdicts(ax, regions, surface, style)
-        else:
-            cells, label = _cells(regions, surface, which, "fill")
-            colour = style.pop("color", VERDICTS[ABOVE])
-            label = style.pop("label", label)
-            fill_cells(ax, surface, cells, colour, **style)
-            _add_legend_entry(ax, colour, label, alpha=style.get("alpha"))
-    return artists
-
-
-def _fill_all_verdicts(ax: Axes, regions: xr.Dataset, surface: Surface, style: Style) -> None:
+def fill(regions: xr.Dataset, which: str | None, ax: Any, axes: Choices, style: Style) -> list[Artist]:
+    regions = as_regions(regions, "fill")
+    if which is not None:
+        return _layer("fill", with_cells_of_regions(regions, which), partial(_fill_one_set, style=style), ax, axes)
     if "color" in style or "label" in style:
         raise ValueError("the three verdicts have colours and labels of their own; name a set, as in fill('inner')")
     if kind_of(regions) == "two-sided" and "side" in regions.dims:
         regions = regions.isel(side=0)  # the verdicts are the same for both
-    regions = only_along(regions, surface.dims, "fill")
+    return _layer("fill", regions, partial(_fill_all_verdicts, style=style), ax, axes)
+
+
+def _fill_one_set(ax: Axes, part: xr.Dataset, surface: Surface, *, style: Style) -> None:
+    style = dict(style)
+    colour = style.pop("color", VERDICTS[ABOVE])
+    label = style.pop("label", literal(part[STIPPLED].attrs["long_name"]))
+    fill_cells(ax, surface, surface.values(part[STIPPLED]) == 1, colour, **style)
+    _add_legend_entry(ax, colour, label, alpha=style.get("alpha"))
+
+
+def _fill_all_verdicts(ax: Axes, regions: xr.Dataset, surface: Surface, *, style: Style) -> None:
     for entry in fill_verdicts(ax, regions, surface, presentation_of(regions), **style):
         _add_legend_entry(ax, entry.get_facecolor(), entry.get_label(), alpha=style.get("alpha"))
 
@@ -139,35 +134,3 @@ def _add_legend_entry(ax: Axes, colour: ColorType, label: object, alpha: float |
     """Legends take no meshes, so a triangle that lies nowhere stands in for one."""
     nowhere = np.full((3, 2), np.nan)
     ax.add_artist(Polygon(nowhere, facecolor=colour, alpha=alpha, label=label, in_layout=False))
-
-
-def _on_surface(regions: xr.Dataset, layer: str, choices: Choices) -> tuple[xr.Dataset, Surface]:
-    regions, surface = locate(as_regions(regions, layer), choices)
-    if not isinstance(surface, Surface):
-        raise ValueError(f"{layer} needs a map or two ordered dimensions; for one, use ribbon or intervals")
-    return regions, surface
-
-
-def _cells(regions: xr.Dataset, surface: Surface, which: str, layer: str) -> tuple[np.ndarray, str]:
-    """The cells, on either side if there are two, and their name in a legend."""
-    check_choice("which", which, _CELLS)
-    regions = only_along(regions, [*surface.dims, "side"], layer)
-    presentation = presentation_of(regions)
-    cells = _cells_of_each_side(regions, which)
-    if "side" in cells.dims:
-        cells = cells.all("side") if which == "undecided" else cells.any("side")
-        without_sign = presentation.set_text(regions.isel(side=0))[1:]
-        text = f"≠{without_sign}"
-    else:
-        text = presentation.set_text(regions)
-    label = guarantee_of(regions).decided.format(text) if which == "inner" else f"{which} for {text}"
-    return surface.values(cells), label
-
-
-def _cells_of_each_side(regions: xr.Dataset, which: str) -> xr.Variable:
-    if which in SETS:
-        return members(regions, which)
-    present = has_band(regions)
-    ruled_out = ~members(regions, "outer") & present
-    decided = members(regions, "inner") | ruled_out
-    return decided if which == "decided" else ~decided & present

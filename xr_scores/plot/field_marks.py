@@ -10,10 +10,10 @@ from matplotlib.patches import Patch
 from matplotlib.typing import ColorType
 
 from xr_scores.plot.looks import LINES
-from xr_scores.plot.presentation import Presentation, side_of
+from xr_scores.plot.presentation import Presentation
 from xr_scores.plot.surfaces import Surface
 from xr_scores.result.guarantees import guarantee_of
-from xr_scores.result.sets import has_band, kind_of, limits, members
+from xr_scores.result.sets import has_band, kind_of, limits, members, side_of
 
 # The three verdicts on a cell, and their colours, whose lightness differs enough to read in grey.
 # For an interval, "below" stands for outside and "above" for inside.

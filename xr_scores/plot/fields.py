@@ -15,28 +15,34 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from xr_scores.plot.choices import Choices
-from xr_scores.plot.colours import PaintedField, add_colour_bars, scales_of
+from xr_scores.plot.colour_bars import PaintedField, add_colour_bars
+from xr_scores.plot.colours import Scale, scales_of
 from xr_scores.plot.domains import drawn_sizes
 from xr_scores.plot.field_marks import fill_cells, fill_verdicts, outline_truth
 from xr_scores.plot.held import holds_a_field
-from xr_scores.plot.labels import joined, literal, with_labels
+from xr_scores.plot.labels import literal, with_labels
 from xr_scores.plot.layout import VIEW, Layout, Panels
-from xr_scores.plot.looks import LINES, Style
-from xr_scores.plot.outlined_sets import outline_all_sets, outline_all_thresholds
+from xr_scores.plot.looks import LINES, STIPPLE_SPACING, Style
+from xr_scores.plot.outlined_sets import legend_entries, outline_all_sets, outline_all_thresholds
 from xr_scores.plot.points import Points
 from xr_scores.plot.presentation import UNBOUNDED, Presentation, Swatch
+from xr_scores.plot.stippled import STIPPLED
 from xr_scores.plot.surfaces import Surface
+from xr_scores.result.dimensions import contrasts_in_other_units
 from xr_scores.result.sets import has_band, is_unbounded, kind_of
+from xr_scores.result.wording import heading, joined
 
 # The background, which shows through cells without a band, for each style of figure.
 _NO_BAND: dict[str, Style] = {
     "contour": {"facecolor": "0.82"},
+    "stipple": {"facecolor": "0.72"},
     "filled": {"facecolor": "white", "hatch": "/////", "edgecolor": "0.65"},
 }
 
 # Up to this many cells outside a band get a mark each. More are stippled, at this spacing in typographic points.
 _MOST_SINGLE_MARKS = 300
 _MARK_SPACING = 5
+_LEGEND_DOT = 2.5  # points across, since one stipple alone would be overlooked
 
 
 def draw_fields(band: xr.Dataset, surface: Surface, presentation: Presentation, choices: Choices) -> Panels:
@@ -62,7 +68,11 @@ def _as_departure(band: xr.Dataset, presentation: Presentation) -> xr.Dataset:
     departure = presentation.departure(band)
     observed = departure.observed
     observed.attrs = band["observed"].attrs | {"long_name": departure.name}
-    variables = {"observed": observed, "lower": departure.lower, "upper": departure.upper, "estimate": observed * 0}
+    zero = (observed * 0).assign_attrs(observed.attrs)
+    variables = {"observed": observed, "lower": departure.lower, "upper": departure.upper, "estimate": zero}
+    if STIPPLED in band:
+        of_any_group = [dim for dim in band[STIPPLED].dims if dim not in observed.dims]
+        variables[STIPPLED] = band[STIPPLED].any(of_any_group, keep_attrs=True)
     return xr.Dataset(variables, attrs=band.attrs)
 
 
@@ -76,6 +86,8 @@ def _views(band: xr.Dataset, sizes: dict[Hashable, int], presentation: Presentat
         return ["estimate"]
     if "observed" in band:
         return ["observed"]
+    if choices.is_stippled:
+        return ["estimate"]
     has_axes_for_one_view = choices.ax is not None and choices.given_axes.size == math.prod(sizes.values())
     if has_axes_for_one_view or choices.col:
         return ["estimate"]
@@ -109,40 +121,55 @@ class _FieldFigure:
         if choices.together:
             sizes.pop("threshold", None)
         self.layout = Layout({VIEW: len(self.views), **sizes}, choices, surface.panel, surface.projection)
-        self.scales = scales_of(band, self.views, presentation, choices)
+        self.scales: dict[tuple[int, ...], dict[str, Scale]] = {}  # for each contrast that has units of its own
         self.has_gaps = not has_band(band).all()
 
         self.painted: list[PaintedField] = []
         self.mark_entries: list[Artist] = []  # of the legend, for outlines, verdicts and other marks
+        self.stipple_entries: list[Artist] = []
         self.infinite_entries: list[Artist] = []  # of the legend, if any panel has infinite values
 
     def draw(self) -> Panels:
         for ax, position in self.layout:
             view = self.views[position.pop(VIEW)]
-            self._draw_panel(ax, self.band.isel(position), view)
+            self._draw_panel(ax, self.band.isel(position), view, self._scales_at(position)[view])
         if self.painted and self.choices.add_colorbar:
-            add_colour_bars(self.layout, self.painted, is_strip=self.surface.panel.is_strip)
+            add_colour_bars(self.layout, self.painted)
+        if self.choices.is_stippled:
+            self.layout.letter_the_panels()
         return self.layout.finish(self._title(), self._legend_entries())
 
-    def _draw_panel(self, ax: Axes, part: xr.Dataset, view: str) -> None:
+    def _scales_at(self, position: dict[Hashable, int]) -> dict[str, Scale]:
+        """Panels share their colours as far as they share their units."""
+        own = {dim: position[dim] for dim in contrasts_in_other_units(self.band) if dim in position}
+        key = tuple(own.values())
+        if key not in self.scales:
+            self.scales[key] = scales_of(self.band.isel(own), self.views, self.presentation, self.choices)
+        return self.scales[key]
+
+    def _draw_panel(self, ax: Axes, part: xr.Dataset, view: str, scale: Scale) -> None:
         is_over_a_field = holds_a_field(ax)
         if not is_over_a_field:
             self.surface.decorate(ax)
             if self.has_gaps and not isinstance(self.surface, Points):
-                ax.patch.set(**_NO_BAND[self.choices.style], linewidth=0)
+                ax.patch.set(**self._no_band, linewidth=0)
 
         if self.choices.is_filled:
             self._draw_verdicts(ax, part)
+        elif self.choices.is_stippled:
+            if not is_over_a_field:
+                self._paint(ax, part, view, scale)
+            self._draw_stipples(ax, part)
         elif "inner" in part:
             if not is_over_a_field:
-                self._paint(ax, part, "estimate", self.scales[view])
+                self._paint(ax, part, "estimate", scale)
             self._draw_outlines(ax, part, view)
         elif view == "observed":
             if not is_over_a_field:
-                self._paint(ax, part, view, self.scales[view])
+                self._paint(ax, part, view, scale)
             self._mark_outside_the_band(ax, part, "observed")
         else:
-            self._paint(ax, part, view, self.scales[view])
+            self._paint(ax, part, view, scale)
             if "truth" in part:
                 self._mark_outside_the_band(ax, part, "truth")
         ax.set_title(self.layout.caption(part, self._first_words(part, view)), fontsize="medium")
@@ -156,18 +183,31 @@ class _FieldFigure:
 
     def _draw_outlines(self, ax: Axes, part: xr.Dataset, view: str) -> None:
         if self.choices.together:
-            self.mark_entries = outline_all_thresholds(ax, part, self.surface, self.presentation, name=view)
+            outline_all_thresholds(ax, part, self.surface, self.presentation, name=view)
         else:
-            self.mark_entries = outline_all_sets(ax, part, self.surface)
+            outline_all_sets(ax, part, self.surface)
+        self.mark_entries = legend_entries(self.band, self.surface, shows_inside=not self.choices.together)
 
-    def _paint(self, ax: Axes, part: xr.Dataset, name: str, scale: Style) -> None:
+    def _draw_stipples(self, ax: Axes, part: xr.Dataset) -> None:
+        style = self.surface.stipples
+        self.surface.stipple(ax, self.surface.values(part[STIPPLED]) == 1, STIPPLE_SPACING, **style, label="_stipples")
+        stippled = self.band[STIPPLED]
+        meaning = f"Stippled: {literal(stippled.attrs['long_name'])}"
+        if not (stippled == 1).any():
+            meaning += " (nowhere)"
+        if "truth" in part:
+            self._mark_outside_the_band(ax, part, "truth")
+        dot: Style = {**style, "markersize": _LEGEND_DOT}
+        self.stipple_entries = [Line2D([], [], linestyle="", label=meaning, **dot)]
+
+    def _paint(self, ax: Axes, part: xr.Dataset, name: str, scale: Scale) -> None:
         """Colour the cells by a variable."""
         values = self.presentation.field_values(part, name, self.surface)
         is_infinite = np.isinf(values)
-        artist = self.surface.fill(ax, np.where(is_infinite, np.nan, values), **scale)
+        artist = self.surface.fill(ax, np.where(is_infinite, np.nan, values), **scale.keywords)
         self._paint_infinite(ax, is_infinite, self.presentation.infinite_cells)
         quantity = self.band["observed" if name == "observed" else "estimate"]
-        self.painted.append(PaintedField(ax, artist, quantity))
+        self.painted.append(PaintedField(ax, artist, quantity, scale.extend))
 
     def _paint_infinite(self, ax: Axes, cells: np.ndarray, swatch: Swatch) -> None:
         """Colour the cells that have a band, but no place on the colour scale."""
@@ -204,28 +244,32 @@ class _FieldFigure:
         if self.choices.together:
             return view
         if "inner" not in part:
-            return joined([self.presentation.view_names[view], self.presentation.panel_note(part)])
+            name = "" if self.choices.is_stippled else self.presentation.view_names[view]
+            return joined([name, self.presentation.panel_note(part)])
         text = self.presentation.set_text(part)
-        shows_both_sides = self.choices.is_filled and kind_of(part) == "two-sided"
+        shows_both_sides = self.choices.style != "contour" and kind_of(part) == "two-sided"
         if shows_both_sides:
             _sign, threshold = text.split(" ", maxsplit=1)
             return f"against {threshold}"
         return text
 
     def _title(self) -> str:
-        """The headline, below the name of the quantity if no colour bar gives that."""
-        headline = self.presentation.headline(self.band)
-        quantity = literal(self.band["estimate"].attrs.get("long_name", ""))
-        if quantity and not self.painted:
-            return f"{quantity}\n{headline}"
-        return headline
+        """The headline, below the question or the quantity. Stipples have their level in the legend."""
+        if self.choices.is_stippled and "inner" not in self.band:
+            return literal(heading(self.band))
+        quantity = "" if self.painted else literal(self.band["estimate"].attrs.get("long_name", ""))
+        return joined([self.presentation.question(self.band) or quantity, self.presentation.headline(self.band)], "\n")
+
+    @property
+    def _no_band(self) -> Style:
+        return _NO_BAND[str(self.choices.style)]
 
     def _legend_entries(self) -> list[Artist]:
-        entries = self.mark_entries + self.infinite_entries
+        entries = self.stipple_entries + self.mark_entries + self.infinite_entries
         has_coloured_cells = bool(self.painted) or self.choices.is_filled
         if self.has_gaps and has_coloured_cells:
             if isinstance(self.surface, Points):
                 entries.append(Line2D([], [], linestyle="", marker="x", color="0.5", label="no band"))
             else:
-                entries.append(Patch(**_NO_BAND[self.choices.style], label="no band"))
+                entries.append(Patch(**self._no_band, label="no band"))
         return entries

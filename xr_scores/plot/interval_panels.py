@@ -13,6 +13,7 @@ from xr_scores.plot.labels import axis_label
 from xr_scores.plot.layout import PanelSize
 from xr_scores.plot.looks import LINES, Style, look_of
 from xr_scores.plot.presentation import Presentation
+from xr_scores.plot.row_ticks import label_rows
 from xr_scores.result.sets import SETS, members
 
 _SET_MARKERS = {"inner": "^", "estimated": "D", "outer": "s"}
@@ -21,6 +22,11 @@ _SET_MARKERS = {"inner": "^", "estimated": "D", "outer": "s"}
 _HEIGHT_WITHOUT_ROWS = 0.9
 _HEIGHT_OF_A_ROW = 0.22
 _MOST_HEIGHT = 12
+
+# In typographic points.
+_THINNEST_BAR = 1
+_THICKEST_BAR = 4
+_ALL_BARS_TOGETHER = 550
 
 # Vertical places, in rows, which count downward from 0.
 _TOP = -0.6
@@ -45,6 +51,11 @@ class IntervalPanels:
         return PanelSize(width=4.6, height=min(height, _MOST_HEIGHT))
 
     @property
+    def _thickness(self) -> float:
+        """Of bars and dots, which must not run into those of the next row."""
+        return float(np.clip(_ALL_BARS_TOGETHER / len(self.labels), _THINNEST_BAR, _THICKEST_BAR))
+
+    @property
     def _rows(self) -> np.ndarray:
         return np.arange(len(self.labels))
 
@@ -62,7 +73,7 @@ class IntervalPanels:
             entries += [Line2D([], [], label=look_of(part, name)["label"], **_set_mark(name)) for name in SETS]
             top -= _TEXT_ROOM + _TEXT_ROOM_PER_ROW * n_rows
         ax.set(xlim=shown, ylim=(n_rows - 0.5, top), xlabel=axis_label(part["estimate"], width=60))
-        ax.set_yticks(self._rows, self.labels)
+        label_rows(ax, self.labels)
         self.presentation.format_values(ax.xaxis)
         return entries
 
@@ -70,10 +81,10 @@ class IntervalPanels:
         bar_style = {
             "color": self.style.get("color", "black"),
             "alpha": self.style.get("alpha", 0.3),
-            "linewidth": 4,
+            "linewidth": self._thickness,
             "label": self.presentation.band_label(part),
         }
-        dot_style: Style = {"color": "black", "label": "estimate"}
+        dot_style: Style = {"color": "black", "label": "estimate", "markersize": self._thickness}
         dot_style.update(self.style, alpha=None)  # the user's alpha is for the bars
         bars = add_bars(ax, part, self._rows, reach=shown, style=bar_style)
         dots = add_dots(ax, part, self._rows, dot_style)

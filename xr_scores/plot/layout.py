@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import string
+import textwrap
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,7 +20,8 @@ from matplotlib.layout_engine import ConstrainedLayoutEngine
 from xr_scores._errors import listing
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.held import OURS, Held
-from xr_scores.plot.labels import joined, label_text, literal
+from xr_scores.plot.labels import literal
+from xr_scores.result.wording import joined, selection_text
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection
@@ -27,6 +30,7 @@ VIEW = "_panel"  # stands for a dimension where panels differ in what they show,
 
 _MOST_PANELS = 36
 _USUAL_COLUMNS = 3
+_FEWEST_TITLE_LETTERS = 50  # in a line
 _LONE_PANEL_SCALE = 1.4  # a panel that has the figure to itself is this much larger
 _STRIP_RATIO = 3  # of width to height, beyond which a panel is a strip
 
@@ -36,7 +40,11 @@ _SIDE_ROOM = 1.2
 _CAPTION_ROOM = 0.35  # for each row
 _TITLE_AND_LEGEND_ROOM = 1
 _BAR_BELOW_ROOM = 0.6
-_LEGEND_COLUMN_WIDTH = 1.8
+_LEGEND_HANDLE_WIDTH = 0.65  # with the space around it
+
+# A usual letter's width, in inches.
+_TITLE_LETTER_WIDTH = 0.095
+_LEGEND_LETTER_WIDTH = 0.062
 
 
 class PanelSize(NamedTuple):
@@ -81,6 +89,7 @@ class Layout:
     ) -> None:
         self.choices = choices
         self._sizes = sizes
+        self.has_bar_below = panel.is_strip or (choices.is_stippled and panel.width > panel.height)
 
         unplaced = [dim for dim, size in sizes.items() if size > 1 and dim not in choices.facets]
         self._col = choices.col
@@ -124,7 +133,7 @@ class Layout:
 
         size = self.choices.figsize
         if not size:
-            size = self._figure_size(panel, n_rows, n_columns, is_stacked=wrap == 1)
+            size = self._figure_size(panel, n_rows, n_columns, has_bar_below=self.has_bar_below or wrap == 1)
         engine = ConstrainedLayoutEngine(h_pad=0.07, w_pad=0.07, compress=projection is not None)
         figure = plt.figure(figsize=size, layout=engine)
         axs = figure.subplots(n_rows, n_columns, squeeze=False, subplot_kw={"projection": projection})
@@ -142,11 +151,11 @@ class Layout:
             return 2
         return _USUAL_COLUMNS
 
-    def _figure_size(self, panel: PanelSize, n_rows: int, n_columns: int, is_stacked: bool) -> tuple[float, float]:
+    def _figure_size(self, panel: PanelSize, n_rows: int, n_columns: int, has_bar_below: bool) -> tuple[float, float]:
         scale = _LONE_PANEL_SCALE if self._n_panels == 1 else 1.0
         width = scale * panel.width * n_columns + _SIDE_ROOM
         height = scale * panel.height * n_rows + _CAPTION_ROOM * n_rows + _TITLE_AND_LEGEND_ROOM
-        if is_stacked:
+        if has_bar_below:
             height += _BAR_BELOW_ROOM
         return max(width, _LEAST_WIDTH), height
 
@@ -167,14 +176,12 @@ class Layout:
         texts = [first_words]
         for dim in dict.fromkeys([*self._dims, *transect]):
             if dim not in (VIEW, "threshold", "side"):  # the first words tell of those
-                text = f"{literal(dim)} = {label_text(part[dim].values)}"
-                texts.append(text.removeprefix("contrast = "))
+                texts.append(literal(selection_text(part, dim)))
         return joined(texts)
 
     def finish(self, title: str, handles: Sequence[Artist]) -> Panels:
         """Add the title and the legend: to the figure if it is ours, and otherwise to the first axes."""
-        if self.choices.title is not None:
-            title = self.choices.title
+        title = self._wrapped(title) if self.choices.title is None else self.choices.title
         has_legend = self.choices.add_legend and len(handles) > 0
         if self.choices.ax is None:
             self.panels.fig.suptitle(title)
@@ -186,10 +193,24 @@ class Layout:
                 self._add_legend_to_first_axes(handles)
         return self.panels
 
+    def letter_the_panels(self) -> None:
+        """As journals ask, if the figure is ours and has several."""
+        if self.choices.ax is None and 1 < self._n_panels <= len(string.ascii_lowercase):
+            for ax, letter in zip(self.axes, string.ascii_lowercase):
+                ax.set_title(f"({letter})", loc="left", fontsize="medium")
+
+    def _wrapped(self, title: str) -> str:
+        """Broken into lines that fit the figure, or the first of the user's axes."""
+        figure = self.panels.fig
+        inches = (figure.bbox if self.choices.ax is None else self.panels.ax.bbox).width / figure.dpi
+        n_letters = max(int(inches / _TITLE_LETTER_WIDTH), _FEWEST_TITLE_LETTERS)
+        return "\n".join(textwrap.fill(line, n_letters, break_on_hyphens=False) for line in title.splitlines())
+
     def _add_legend_below(self, handles: Sequence[Artist]) -> None:
         figure = self.panels.fig
-        n_that_fit = max(2, int(figure.get_figwidth() / _LEGEND_COLUMN_WIDTH))
-        n_columns = min(len(handles), n_that_fit)
+        widths = [_LEGEND_HANDLE_WIDTH + _LEGEND_LETTER_WIDTH * len(str(handle.get_label())) for handle in handles]
+        widest_first = np.cumsum(sorted(widths, reverse=True))
+        n_columns = max(1, int(np.sum(widest_first <= figure.get_figwidth())))
         figure.legend(handles=handles, loc="outside lower center", ncols=n_columns, frameon=False, fontsize="small")
 
     def _restore_with_title(self, title: str) -> None:

@@ -4,24 +4,26 @@ from typing import Any, TypeAlias
 
 import xarray as xr
 
-from xr_scores.result.guarantees import guarantee_of
+from xr_scores.plot.labels import literal
+from xr_scores.result.set_words import claims
 
 Style: TypeAlias = dict[str, Any]  # keywords for one of matplotlib's artists
 
-# The line styles differ too, for print in grey and for readers who cannot tell red from green.
+# They differ in their lines and their lightness, so no reader has to tell one hue from another.
 LINES: dict[str, Style] = {
-    "outer": {"color": "#1050e0", "linestyle": "dotted", "label": "outer"},
-    "estimated": {"color": "#008a20", "linestyle": "dashed", "label": "estimated"},
-    "inner": {"color": "#e01010", "linestyle": "solid", "label": "inner"},
-    "truth": {"color": "black", "linestyle": "dashdot", "label": "truth"},
+    "outer": {"color": "#0b4a9c", "linestyle": "dotted", "label": "outer"},
+    "estimated": {"color": "#6b6b6b", "linestyle": "dashed", "label": "estimated"},
+    "inner": {"color": "#000000", "linestyle": "solid", "label": "inner"},
+    "truth": {"color": "#c51b8a", "linestyle": "dashdot", "label": "truth"},
 }
+
+STIPPLE_SPACING = 4.0  # in typographic points
+STIPPLES: Style = {"marker": "o", "markersize": 1.2, "markeredgewidth": 0, "color": "black", "zorder": 3}
 
 
 def look_of(regions: xr.Dataset, name: str) -> Style:
-    """The line style of a set, with a label that claims no more than the regions do."""
-    guarantee = guarantee_of(regions)
-    labels = {
-        "inner": f"inner: {guarantee.decided.format('inside')}",
-        "outer": f"outer: {guarantee.outer}",
-    }
-    return LINES[name] | {"label": labels.get(name, name)}
+    """The line style of a set, with a label that claims no more than the regions do: "may exceed 2 K (outer)"."""
+    if name == "truth":
+        return LINES[name]
+    claim = literal(claims(regions)[name])
+    return LINES[name] | {"label": claim if name == "estimated" else f"{claim} ({name})"}

@@ -9,10 +9,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection, PolyCollection, QuadMesh
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from scipy import ndimage
 
 from xr_scores.plot.fine_mesh import FineMesh
-from xr_scores.plot.looks import Style
+from xr_scores.plot.looks import LINES, STIPPLE_SPACING, STIPPLES, Style
 from xr_scores.plot.outlines import Lines, add_contours, label_lines, trace
 from xr_scores.plot.stipples import Hatching, Stipples
 from xr_scores.plot.surfaces import Surface
@@ -24,6 +25,9 @@ _THIN_LINES_FROM = 400
 _SPECKS_FROM = 250  # with fewer, a cell is several pixels wide
 _SPECKS_ACROSS = 300  # a speck is a part of a set so small that this many would fit along that side
 _MOST_SPECK_CELLS = 5000  # in all; beyond that, they show as a texture
+
+_OUTER_HATCHING: Style = {"hatch": "////", "edgecolor": (LINES["outer"]["color"], 0.4), "zorder": 1.9}
+_SWATCH_HATCHES = {"inner": "....", "outer": _OUTER_HATCHING["hatch"]}
 
 
 class TornCells(NamedTuple):
@@ -86,7 +90,7 @@ class Mesh(Surface):
         edge = self._edge(margin)
         if not len(edge.vertices):
             return
-        add_contours(ax, edge, look, linewidth=1.5 if max(margin.shape) < _THIN_LINES_FROM else 0.9)
+        add_contours(ax, edge, look, linewidth=1.1 if max(margin.shape) < _THIN_LINES_FROM else 0.8)
         if label is not None:
             label_lines(ax, edge, label)
 
@@ -121,8 +125,16 @@ class Mesh(Surface):
         quads = np.array([corners[rows + down, columns + across] for down, across in around_a_cell])
         return np.hstack([quads, self.torn.polygons_of(members).swapaxes(0, 1)])
 
-    def handle(self, look: Style) -> Line2D:
-        return Line2D([], [], **look)
+    def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
+        """Stipples in the inner set, and hatching in the rest of the outer one."""
+        self.stipple(ax, inner, STIPPLE_SPACING, **STIPPLES, label="_inside inner")
+        self.stipple(ax, outer & ~inner, 0, **_OUTER_HATCHING, label="_inside outer")
+
+    def handle(self, look: Style, name: str | None = None) -> Artist:
+        if name not in _SWATCH_HATCHES:
+            return Line2D([], [], **look)
+        edge = {"edgecolor": look["color"], "linestyle": look["linestyle"]}
+        return Patch(facecolor="none", hatch=_SWATCH_HATCHES[name], label=look["label"], **edge)
 
     def mark_specks(self, ax: Axes, members: np.ndarray, colour: str) -> None:
         longer_side = max(members.shape)

@@ -7,11 +7,12 @@ cartopy are slow to load.
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import xarray as xr
 
-from xr_scores._types import Field
+from xr_scores._types import Control, Field
+from xr_scores.plot.choices import Choices
 
 if TYPE_CHECKING:
     import numpy as np
@@ -19,8 +20,11 @@ if TYPE_CHECKING:
     from matplotlib.artist import Artist
     from matplotlib.axes import Axes
     from matplotlib.colors import Colormap
+    from xarray.plot import FacetGrid
 
     from xr_scores.plot.layout import Panels
+
+    Where: TypeAlias = Axes | Sequence[Axes] | np.ndarray | FacetGrid | Panels
 
 Set = Literal["inner", "estimated", "outer"]
 Cells = Literal["inner", "estimated", "outer", "decided", "undecided"]
@@ -44,7 +48,8 @@ class PlotMethods:
         col: Hashable | None = None,
         row: Hashable | None = None,
         col_wrap: int | None = None,
-        style: Literal["contour", "filled"] = "contour",
+        style: Literal["contour", "filled", "stipple"] | None = None,
+        control: Control | None = None,
         together: bool = False,
         truth: Field | None = None,
         x: Hashable | None = None,
@@ -71,8 +76,13 @@ class PlotMethods:
             Dimensions to make panels of. Maps get a panel for each threshold without being asked.
         col_wrap : int, optional
             The most panels in a row.
-        style : {"contour", "filled"}
-            For regions in two dimensions: outlines over the estimate, or each cell by its verdict.
+        style : {"stipple", "contour", "filled"}, optional
+            In two dimensions. "stipple": the estimate in colour, with stipples where it is significant, or on the
+            inner region. It is the default for the results of ``trend`` and the other questions. "contour", the
+            default for the rest: a band's bounds beside its estimate, or the outlines of regions over it.
+            "filled": each cell of regions by its verdict.
+        control : {"fdr", "band", "pointwise"}, optional
+            Of a band's stipples, as in ``significant``. By default "fdr"; "band" for a test, or without p-values.
         together : bool
             All thresholds as labelled contours, in panels for the outer, estimated and inner sets.
         truth : DataArray or array, optional
@@ -81,7 +91,7 @@ class PlotMethods:
             The coordinates of the axes; naming both gives plain axes in place of a map.
         coastlines, add_colorbar, add_legend : bool
         title : str, optional
-            In place of the one that states the level.
+            In place of the one that states the question or the level.
         figsize : (float, float), optional
         **colour_keywords
             For the colour field: ``vmin``, ``vmax``, ``robust``, ``center``, ``levels``, ``norm``,
@@ -97,7 +107,6 @@ class PlotMethods:
         >>> xs.band_from_bounds([0, 1, 3], [1, 4, 5]).scores.excursion(2).scores.plot().axs.shape
         (1, 1)
         """
-        from xr_scores.plot.choices import Choices
         from xr_scores.plot.figures import plot
 
         choices = Choices(
@@ -108,6 +117,7 @@ class PlotMethods:
             row=row,
             col_wrap=col_wrap,
             style=style,
+            control=control,
             together=together,
             x=x,
             y=y,
@@ -124,7 +134,7 @@ class PlotMethods:
         self,
         which: Set | Sequence[Set] = ("inner", "estimated", "outer"),
         *,
-        ax: Axes | None = None,
+        ax: Where | None = None,
         x: Hashable | None = None,
         y: Hashable | None = None,
         **style: Any,
@@ -135,8 +145,8 @@ class PlotMethods:
         ----------
         which : str or list of str
             Of "inner", "estimated" and "outer".
-        ax : Axes, optional
-            By default the current ones, with or without a projection.
+        ax : Axes, array of Axes or FacetGrid, optional
+            By default the current ones, with or without a projection. Several panels each get their own part.
         x, y : str, optional
             The coordinates of plain axes, if they are not the usual ones.
         **style
@@ -157,32 +167,36 @@ class PlotMethods:
         >>> regions = xs.band_from_bounds(field - 1, field + 1).scores.excursion(2)
         >>> mesh = field.plot(size=2)
         >>> [line.get_label() for line in regions.scores.plot.outline("inner", color="black")]
-        ['inner: surely inside']
+        ['surely above 2 (inner)']
         """
         from xr_scores.plot import field_layers
 
-        return field_layers.outline(self._band, which, ax=ax, x=x, y=y, style=style)
+        return field_layers.outline(self._band, which, ax, Choices(x=x, y=y), style)
 
     def stipple(
         self,
         which: Cells = "inner",
         *,
-        ax: Axes | None = None,
+        ax: Where | None = None,
         x: Hashable | None = None,
         y: Hashable | None = None,
+        control: Control | None = None,
         spacing: float = 4.0,
         **style: Any,
     ) -> list[Artist]:
-        """Mark a region of one threshold with dots that are evenly spaced on the page, or with hatching.
+        """Mark where a band is significant, or a region of one threshold, with evenly spaced dots or with hatching.
 
         Parameters
         ----------
         which : {"inner", "estimated", "outer", "decided", "undecided"}
-            "decided" is inner, or beyond outer. Two-sided regions are marked on both sides.
-        ax : Axes, optional
-            By default the current ones, with or without a projection.
+            "decided" is inner, or beyond outer. Two-sided regions are marked on both sides. A band is marked
+            where it is significant, on either side, or with "undecided" where it is not.
+        ax : Axes, array of Axes or FacetGrid, optional
+            By default the current ones, with or without a projection. Several panels each get their own part.
         x, y : str, optional
             The coordinates of plain axes, if they are not the usual ones.
+        control : {"fdr", "band", "pointwise"}, optional
+            For a band, as in ``significant``. By default "fdr"; "band" for a test, or without p-values.
         spacing : float
             Between dots, in typographic points. A region that is narrower may get none.
         **style
@@ -203,17 +217,18 @@ class PlotMethods:
         >>> regions = xs.band_from_bounds(field - 1, field + 1).scores.excursion(2)
         >>> mesh = field.plot(size=2)
         >>> regions.scores.plot.stipple()[0].get_label()
-        'surely ≥ 2'
+        'surely above 2'
         """
         from xr_scores.plot import field_layers
+        from xr_scores.plot.stippled import with_stipples
 
-        return field_layers.stipple(self._band, which, ax=ax, x=x, y=y, spacing=spacing, style=style)
+        return field_layers.stipple(with_stipples(self._band, which, control), ax, Choices(x=x, y=y), spacing, style)
 
     def fill(
         self,
         which: Cells | None = None,
         *,
-        ax: Axes | None = None,
+        ax: Where | None = None,
         x: Hashable | None = None,
         y: Hashable | None = None,
         **style: Any,
@@ -224,8 +239,8 @@ class PlotMethods:
         ----------
         which : str, optional
             As in ``stipple``. By default all three verdicts.
-        ax : Axes, optional
-            By default the current ones, with or without a projection.
+        ax : Axes, array of Axes or FacetGrid, optional
+            By default the current ones, with or without a projection. Several panels each get their own part.
         x, y : str, optional
             The coordinates of plain axes, if they are not the usual ones.
         **style
@@ -246,19 +261,19 @@ class PlotMethods:
         >>> regions = xs.band_from_bounds(field - 1, field + 1).scores.excursion(2)
         >>> mesh = field.plot(size=2)
         >>> regions.scores.plot.fill("undecided", color="white", alpha=0.6)[-1].get_label()
-        'undecided for ≥ 2'
+        'undecided whether above 2'
         """
         from xr_scores.plot import field_layers
 
-        return field_layers.fill(self._band, which, ax=ax, x=x, y=y, style=style)
+        return field_layers.fill(self._band, which, ax, Choices(x=x, y=y), style)
 
-    def ribbon(self, *, ax: Axes | None = None, x: Hashable | None = None, **style: Any) -> list[Artist]:
+    def ribbon(self, *, ax: Where | None = None, x: Hashable | None = None, **style: Any) -> list[Artist]:
         """Shade a band of one dimension around the line of its estimate.
 
         Parameters
         ----------
-        ax : Axes, optional
-            By default the current ones.
+        ax : Axes, array of Axes or FacetGrid, optional
+            By default the current ones. Several panels each get their own part.
         x : str, optional
             The coordinate of the horizontal axis.
         **style
@@ -280,17 +295,17 @@ class PlotMethods:
         """
         from xr_scores.plot import curve_layers
 
-        return curve_layers.ribbon(self._band, ax=ax, x=x, style=style)
+        return curve_layers.ribbon(self._band, ax, x, style)
 
     def intervals(
-        self, *, ax: Axes | None = None, y: Hashable | None = None, offset: float = 0.0, **style: Any
+        self, *, ax: Where | None = None, y: Hashable | None = None, offset: float = 0.0, **style: Any
     ) -> list[Artist]:
         """Draw a horizontal bar for each label of a band of one dimension, with a dot at its estimate.
 
         Parameters
         ----------
-        ax : Axes, optional
-            By default the current ones.
+        ax : Axes, array of Axes or FacetGrid, optional
+            By default the current ones. Several panels each get their own part.
         y : str, optional
             The coordinate of the vertical axis.
         offset : float
@@ -314,4 +329,59 @@ class PlotMethods:
         """
         from xr_scores.plot import curve_layers
 
-        return curve_layers.intervals(self._band, ax=ax, y=y, offset=offset, style=style)
+        return curve_layers.intervals(self._band, ax, y, offset, style)
+
+
+class MaskPlotMethods:
+    """Marks for a boolean DataArray, as ``mask.scores.plot.stipple()``."""
+
+    def __init__(self, mask: xr.DataArray) -> None:
+        self._mask = mask
+
+    def __call__(self, **keywords: Any) -> None:
+        """Only a result has a whole figure."""
+        raise TypeError(
+            "a DataArray has only .scores.plot.stipple(); for a whole figure ask a question first, "
+            "as in da.scores.trend().scores.plot()"
+        )
+
+    def stipple(
+        self,
+        *,
+        ax: Where | None = None,
+        x: Hashable | None = None,
+        y: Hashable | None = None,
+        spacing: float = 4.0,
+        **style: Any,
+    ) -> list[Artist]:
+        """Mark the cells that are true with dots that are evenly spaced on the page, or with hatching.
+
+        Any boolean field will do, such as where models agree. Zeros and ones will too, and NaN counts as false.
+
+        Parameters
+        ----------
+        ax : Axes, array of Axes or FacetGrid, optional
+            By default the current ones, with or without a projection. Several panels each get their own part.
+        x, y : str, optional
+            The coordinates of plain axes, if they are not the usual ones.
+        spacing : float
+            Between dots, in typographic points. A region that is narrower may get none.
+        **style
+            Those of markers, such as ``color`` and ``markersize``; or ``hatch="///"`` and those of a patch.
+
+        Returns
+        -------
+        list of Artist
+            They are labelled with the array's name, so ``ax.legend()`` finds them.
+
+        Examples
+        --------
+        >>> agreement = xr.DataArray([[0.5, 0.7, 0.9], [0.6, 0.9, 1.0]], dims=("y", "x"))
+        >>> mesh = agreement.plot(size=2)
+        >>> (agreement >= 0.8).rename("models agree").scores.plot.stipple()[0].get_label()
+        'models agree'
+        """
+        from xr_scores.plot import field_layers
+        from xr_scores.plot.stippled import mask_as_result
+
+        return field_layers.stipple(mask_as_result(self._mask), ax, Choices(x=x, y=y), spacing, style)

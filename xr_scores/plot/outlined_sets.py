@@ -8,18 +8,19 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
 from xr_scores.plot.field_marks import margins_of
-from xr_scores.plot.labels import UNBREAKABLE_SPACE
+from xr_scores.plot.labels import UNBREAKABLE_SPACE, literal
 from xr_scores.plot.looks import LINES, look_of
 from xr_scores.plot.points import Points
 from xr_scores.plot.presentation import Presentation
 from xr_scores.plot.surfaces import Surface
+from xr_scores.result.set_words import claims
 from xr_scores.result.sets import SETS
 
 _NEXT_SMALLER = {"outer": "estimated", "estimated": "inner"}
 
 
-def outline_all_sets(ax: Axes, part: xr.Dataset, surface: Surface) -> list[Artist]:
-    """The three sets of one threshold, and the true one. Returns the legend's entries."""
+def outline_all_sets(ax: Axes, part: xr.Dataset, surface: Surface) -> None:
+    """The three sets of one threshold, and the true one."""
     margins = {name: surface.values(margin) for name, margin in margins_of(part).items()}
     for name, margin in margins.items():
         if isinstance(surface, Points) and name in _NEXT_SMALLER:
@@ -27,14 +28,13 @@ def outline_all_sets(ax: Axes, part: xr.Dataset, surface: Surface) -> list[Artis
             is_in_smaller_set = margins[_NEXT_SMALLER[name]] >= 0
             margin = np.where(is_in_smaller_set, -1, margin)
         surface.outline(ax, margin, LINES[name])
-    _note_sets_without_outline(ax, margins)
-    return _legend_entries(part, surface)
+    surface.show_inside(ax, inner=margins["inner"] >= 0, outer=margins["outer"] >= 0)
+    words = claims(part) | {"truth": "truth"}
+    _note_sets_without_outline(ax, {literal(words[name]): margin for name, margin in margins.items()})
 
 
-def outline_all_thresholds(
-    ax: Axes, part: xr.Dataset, surface: Surface, presentation: Presentation, name: str
-) -> list[Artist]:
-    """One of the three sets at every threshold, as labelled contours. Returns the legend's entries."""
+def outline_all_thresholds(ax: Axes, part: xr.Dataset, surface: Surface, presentation: Presentation, name: str) -> None:
+    """One of the three sets at every threshold, as labelled contours."""
     if "threshold" not in part.dims:
         part = part.expand_dims("threshold")
     margins = {}
@@ -49,12 +49,12 @@ def outline_all_thresholds(
         if "truth" in by_set:
             surface.outline(ax, surface.values(by_set["truth"]), LINES["truth"])
     _note_sets_without_outline(ax, margins)
-    return _legend_entries(part, surface)
 
 
-def _legend_entries(part: xr.Dataset, surface: Surface) -> list[Artist]:
-    names = [*SETS, "truth"] if "truth" in part else [*SETS]
-    return [surface.handle(look_of(part, name)) for name in names]
+def legend_entries(regions: xr.Dataset, surface: Surface, *, shows_inside: bool) -> list[Artist]:
+    """For the outlines of all panels."""
+    names = [*SETS, "truth"] if "truth" in regions else [*SETS]
+    return [surface.handle(look_of(regions, name), name if shows_inside else None) for name in names]
 
 
 def _note_sets_without_outline(ax: Axes, margins: dict[str, np.ndarray]) -> None:
@@ -62,7 +62,7 @@ def _note_sets_without_outline(ax: Axes, margins: dict[str, np.ndarray]) -> None
     notes = []
     for name, margin in margins.items():
         if not (margin >= 0).any():
-            notes.append(f"{name}: empty")
+            notes.append(f"{name}: nowhere")
         elif not (margin < 0).any():
             notes.append(f"{name}: everywhere")
     if not notes:

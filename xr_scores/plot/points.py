@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import Collection
 from matplotlib.lines import Line2D
 
-from xr_scores.plot.looks import Style
+from xr_scores.plot.looks import STIPPLES, Style
 from xr_scores.plot.surfaces import Surface
 
 # Areas of dots, in square typographic points.
@@ -17,6 +17,7 @@ _TOTAL_AREA = 5000  # which the dots share
 _LEAST_AREA = 2
 _MOST_AREA = 45
 _AREA_FOR_AN_EDGE = 10  # smaller dots would be all edge
+_STIPPLE_TO_DOT = 0.45  # in width
 
 
 class _PointFrame(NamedTuple):
@@ -81,7 +82,14 @@ class Points(Surface):
         style["linestyle"] = ""
         return ax.add_line(Line2D(self.x[members], self.y[members], **style))
 
-    def handle(self, look: Style) -> Line2D:
+    @property
+    def stipples(self) -> Style:
+        return STIPPLES | {"markersize": _STIPPLE_TO_DOT * self._dot_area**0.5}
+
+    def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
+        """A frame around a point leaves no doubt."""
+
+    def handle(self, look: Style, name: str | None = None) -> Artist:
         marker = _frame_for(look).marker
         return Line2D([], [], linestyle="", marker=marker, fillstyle="none", color=look["color"], label=look["label"])
 

@@ -4,6 +4,7 @@
 them, and never which function made a result.
 """
 
+import re
 from collections.abc import Hashable, Mapping
 from typing import ClassVar, NamedTuple
 
@@ -14,13 +15,16 @@ from matplotlib.axis import Axis
 from matplotlib.colors import Colormap, ListedColormap
 from matplotlib.ticker import PercentFormatter
 
-from xr_scores.plot.labels import joined, label_text, literal, units_text
+from xr_scores.plot.labels import literal
 from xr_scores.plot.surfaces import Surface
-from xr_scores.result.guarantees import guarantee_of, share_guarantee_of
-from xr_scores.result.sets import is_regions, is_unbounded, kind_of
+from xr_scores.result.guarantees import guarantee_of, levels_of, share_guarantee_of
+from xr_scores.result.origins import QUESTIONS
+from xr_scores.result.sets import is_regions, is_unbounded, kind_of, side_of
+from xr_scores.result.wording import heading, joined, labels_along, units_text, value_text
 
 _BAND_NAMES = {"confidence": "confidence band", "null": "null band", "prediction": "envelope"}
 _BEYOND_THE_RECORD = "not within the record"
+_WATER = re.compile(r"precip|rain|runoff|soil.moisture|\b(pr|prcp|tp)\b", re.IGNORECASE)
 
 
 class Swatch(NamedTuple):
@@ -45,6 +49,8 @@ class Departure(NamedTuple):
 class Presentation:
     """The usual way to present a band and its regions."""
 
+    style_of_a_band = "contour"
+
     # Words
     view_names: ClassVar[Mapping[str, str]] = {
         "lower": "lower bound",
@@ -67,10 +73,21 @@ class Presentation:
     # Axes
     own_axis: str | None = None  # the dimension to draw along, if it has several values and the user names no other
     values_always_shown: tuple[float, ...] = ()
+    has_zero_line = False
 
     def colour_map(self) -> Colormap | None:
         """The default for a band without regions. With None it is chosen to suit the values."""
         return None
+
+    def palette(self, band: xr.Dataset) -> str:
+        """Diverging, and safe for colour-blind readers: brown to green for dry to wet, and otherwise blue to red."""
+        quantity = str(band["estimate"].attrs.get("long_name", ""))
+        of_the_data = quantity.partition(" on ")[0]  # and not of the index that it is regressed on
+        return "BrBG" if _WATER.search(of_the_data) else "RdBu_r"
+
+    def centre(self, band: xr.Dataset) -> float:
+        """The value at which the colours change their hue."""
+        return float(band.attrs.get("null", 0.0))
 
     def band_name(self, band: xr.Dataset) -> str:
         return _BAND_NAMES[band.attrs["band_type"]]
@@ -81,15 +98,14 @@ class Presentation:
 
     def headline(self, result: xr.Dataset) -> str:
         """The title of a figure, which states what may be claimed."""
-        if "alpha" in result.attrs:
-            confidence = f"{100 * (1 - result.attrs['alpha']):g}% "
-            alpha = f"{100 * result.attrs['alpha']:g}%"
-        else:
-            confidence = ""
-            alpha = "alpha"
+        levels = levels_of(result)
         if is_regions(result):
-            return guarantee_of(result).title.format(level=confidence, alpha=alpha)
-        return self._band_headline(result, confidence)
+            return guarantee_of(result).title.format(**levels)
+        return self._band_headline(result, levels["level"])
+
+    def question(self, result: xr.Dataset) -> str:
+        """What stands above the headline."""
+        return ""
 
     def _band_headline(self, band: xr.Dataset, confidence: str) -> str:
         return f"{confidence}simultaneous {self.band_name(band)}"
@@ -110,7 +126,7 @@ class Presentation:
         return ""
 
     def row_labels(self, band: xr.Dataset, axis: Hashable) -> list[str]:
-        return [label_text(value) for value in band[axis].values]
+        return [literal(label) for label in labels_along(band, axis)]
 
     def format_values(self, axis: Axis) -> None:
         """Change the ticks of the axis along which a ribbon's or an interval's values run."""
@@ -148,6 +164,20 @@ class Presentation:
         return band, x
 
 
+class QuestionPresentation(Presentation):
+    """The answer to a question is read against zero, under a title that names the question and the period."""
+
+    style_of_a_band = "stipple"
+    values_always_shown = (0.0,)
+    has_zero_line = True
+
+    def question(self, result: xr.Dataset) -> str:
+        return literal(heading(result))
+
+    def band_label(self, band: xr.Dataset) -> str:
+        return f"{levels_of(band)['level']}interval, for all at once"
+
+
 class EmergencePresentation(Presentation):
     """The values are times, and an infinite one means that the level is not passed within the record."""
 
@@ -178,7 +208,7 @@ class EmergencePresentation(Presentation):
         if not has_one_level:
             return ""
         level = part["threshold"]
-        value = label_text(level.values)
+        value = literal(value_text(level.values))
         is_number = level.attrs.get("long_name") == "level"
         if is_number:
             return f"{value} {literal(units_text(level))}".strip()
@@ -234,7 +264,7 @@ class PermutationPresentation(Presentation):
         difference = second(band["observed"]) - band["observed"].isel(group=0, drop=True)
         # The difference is a multiple of the second group's departure, so its band is that multiple of the group's.
         stretch = abs(difference / second(of_each_group.observed)).fillna(1)
-        first_label, second_label = map(label_text, band["group"].values)
+        first_label, second_label = map(value_text, band["group"].values)
         return Departure(
             name=f"group {second_label} less group {first_label}",
             observed=difference,
@@ -265,7 +295,7 @@ class SharePresentation(Presentation):
     def _threshold_text(self, shares: xr.Dataset) -> str:
         """Of one threshold, or of one interval."""
         ends = ["threshold_low", "threshold_high"] if "threshold_low" in shares.coords else ["threshold"]
-        values = joined([label_text(shares[end].values) for end in ends], " to ")
+        values = joined([value_text(shares[end].values) for end in ends], " to ")
         return joined([values, literal(units_text(shares[ends[0]]))], " ")
 
     def row_labels(self, band: xr.Dataset, axis: Hashable) -> list[str]:
@@ -295,6 +325,7 @@ class SharePresentation(Presentation):
 
 _USUAL = Presentation()
 _BY_FUNCTION: dict[str, Presentation] = {
+    **dict.fromkeys(QUESTIONS, QuestionPresentation()),
     "emergence": EmergencePresentation(),
     "ellipsoid": EllipsoidPresentation(),
     "qq_band": QQPresentation(),
@@ -306,9 +337,3 @@ _BY_FUNCTION: dict[str, Presentation] = {
 
 def presentation_of(result: xr.Dataset) -> Presentation:
     return _BY_FUNCTION.get(result.attrs.get("function", ""), _USUAL)
-
-
-def side_of(regions: xr.Dataset) -> str:
-    """The kind of one threshold's regions, or for one side of two-sided ones, "upper" or "lower"."""
-    kind = kind_of(regions)
-    return regions["side"].item() if kind == "two-sided" else kind

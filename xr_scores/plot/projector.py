@@ -65,14 +65,14 @@ class Projector:
     def lines(self, lon: np.ndarray, lat: np.ndarray, starts: np.ndarray) -> Lines:
         """Project lines, breaking them where they leave the map on one side and return on the other."""
         east = self._eastward(lon)
+        if self._has_edge:
+            east, lat, starts = _cut_at_the_edge(east, lat, starts)
         points = self.points(self.meridian + east, lat)
         steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
         is_short = steps < self._longest_side / _CELL_TO_STEP  # which a step from a point that is not shown is not
 
         starts = starts.copy()
         starts[1:] |= ~is_short
-        if self._has_edge:
-            starts[1:] |= abs(np.diff(east)) > 180
         is_shown = np.isfinite(points[:, 0])
         return Lines(points[is_shown], starts[is_shown])
 
@@ -103,6 +103,22 @@ class Projector:
         cells = np.tile(np.flatnonzero(is_torn), 2)
         is_shown = np.isfinite(polygons).all(axis=(1, 2))
         return TornCells(cells[is_shown], polygons[is_shown])
+
+
+def _cut_at_the_edge(east: np.ndarray, lat: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
+    """A step across the map's edge goes on to that edge, and a new line starts from the opposite one."""
+    after = 1 + np.flatnonzero((abs(np.diff(east)) > 180) & ~starts[1:])
+    before = after - 1
+    to_edge = 180 - abs(east[before])
+    from_edge = 180 - abs(east[after])
+    lat_at_edge = lat[before] + (lat[after] - lat[before]) * to_edge / (to_edge + from_edge)
+    places = np.repeat(after, 2)
+    edges = np.outer(np.sign(east[before]), [_EDGE, -_EDGE])
+    return (
+        np.insert(east, places, edges.ravel()),
+        np.insert(lat, places, np.repeat(lat_at_edge, 2)),
+        np.insert(starts, places, np.tile([False, True], len(after))),
+    )
 
 
 def _four_corners(at_corners: np.ndarray) -> list[np.ndarray]:

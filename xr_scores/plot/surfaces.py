@@ -12,10 +12,9 @@ import xarray as xr
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import Collection
-from matplotlib.lines import Line2D
 
 from xr_scores.plot.layout import PanelSize
-from xr_scores.plot.looks import Style
+from xr_scores.plot.looks import STIPPLES, Style
 
 if TYPE_CHECKING:
     from cartopy.crs import Projection
@@ -54,8 +53,17 @@ class Surface(ABC):
         """Cover a set with dots or hatching. With a ``spacing`` of 0, each cell gets one mark."""
 
     @abstractmethod
-    def handle(self, look: Style) -> Line2D:
-        """The legend's entry for an outline."""
+    def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
+        """Show on which side of their outlines the members of the inner and the outer set lie."""
+
+    @abstractmethod
+    def handle(self, look: Style, name: str | None = None) -> Artist:
+        """The legend's entry for an outline, with what ``show_inside`` adds to the set of this name."""
+
+    @property
+    def stipples(self) -> Style:
+        """The dots of a whole figure."""
+        return STIPPLES
 
     @abstractmethod
     def mark_specks(self, ax: Axes, members: np.ndarray, colour: str) -> None:

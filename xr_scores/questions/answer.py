@@ -12,8 +12,10 @@ from xr_scores.inputs.noise_choice import NoiseChoice
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.season_names import MONTHS
+from xr_scores.noise.advice import DOUBT
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.timeline import Timeline
+from xr_scores.result.wording import capitalised, joined
 
 _FEWEST_FOR_A_VARIANCE = 6  # steps of each calendar month
 
@@ -90,16 +92,17 @@ def _problem(question: Question, settings: Settings) -> Problem:
 
 
 def answer(question: Question, settings: Settings, warned: list[str]) -> xr.Dataset:
-    """``warned`` holds the warnings about the input, which the result keeps for its summary."""
+    """``warned`` gathers the warnings, which the result keeps for its summary."""
     problem = _problem(question, settings)
     words = question.words
     attrs = {
-        "title": ", ".join(filter(None, [words.quantity[:1].upper() + words.quantity[1:], words.period])),
+        "title": joined([capitalised(words.quantity), words.period]),
         "period": words.period,
         "by": question.timeline.by,
         "seasonal_cycle": "removed" if question.timeline.has_cycle else None,
-        "warnings": "\n".join(warned) or None,
         **words.attrs,
     }
     estimator = pipeline.least_squares_for(problem)
-    return pipeline.band(problem, estimator, function=question.function, quantity=words.quantity, attrs=attrs)
+    band = pipeline.band(problem, estimator, function=question.function, quantity=words.quantity, attrs=attrs)
+    kept = [message for message in warned if not message.startswith(DOUBT)]  # residual_check holds that one
+    return band.assign_attrs(warnings="\n".join(kept)) if kept else band

@@ -1,5 +1,6 @@
 """Indices, fields and labels on the data's steps, whether their own steps are finer, the same or coarser."""
 
+from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -58,7 +59,7 @@ class Driver:
         return self._labelled(values, reached, timeline)
 
     def _labelled(self, values: xr.Variable, reached: np.ndarray, timeline: Timeline) -> Lagged:
-        coords = {}
+        coords: dict[Hashable, xr.Variable] = {}
         if timeline.by in values.dims:
             coords[timeline.by] = timeline.data[timeline.by].variable
         on_grid = self.series.drop_vars([name for name, own in self.series.coords.items() if own.ndim == 0])

@@ -18,6 +18,8 @@ from xr_scores.inputs.options import SIGN_OF_SIDE
 from xr_scores.result.origins import functions_with_distributions, origin_of
 from xr_scores.result.sets import as_pairs
 
+CONTROLS = ("band", "fdr", "pointwise")  # that a finished band allows
+
 INSIDE = 1
 UNDECIDED = 0
 OUTSIDE = -1
@@ -136,8 +138,17 @@ class _Decide(_Pass):
         return {} if self.cutoffs is None else {"cutoffs": np.array(self.cutoffs)}
 
 
+def check_cell_area(cell_area: Field | None, control: str) -> None:
+    if cell_area is not None and control != "fdr":
+        raise ValueError(f"cell_area weighs the false discovery rate, and control={control!r} has none")
+
+
+def has_distribution(band: xr.Dataset) -> bool:
+    return band.attrs["band_type"] == "confidence" and {"se", "dof"} <= set(band.data_vars) and "alpha" in band.attrs
+
+
 def check_distribution(band: xr.Dataset, control: str) -> None:
-    if band.attrs["band_type"] == "confidence" and {"se", "dof"} <= set(band.data_vars) and "alpha" in band.attrs:
+    if has_distribution(band):
         return
     function = band.attrs["function"]
     if origin_of(function).has_distribution:

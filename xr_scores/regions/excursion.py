@@ -7,15 +7,13 @@ import xarray as xr
 from xr_scores._errors import check_choice
 from xr_scores._types import Field, Levels
 from xr_scores.inputs.memory import check_memory
-from xr_scores.regions.decisions import INSIDE, OUTSIDE, check_distribution, decide
+from xr_scores.regions.decisions import CONTROLS, INSIDE, OUTSIDE, check_cell_area, check_distribution, decide
 from xr_scores.regions.thresholds import check_levels, in_units_of, warn_if_null, with_thresholds, without_regions
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
-from xr_scores.result.schema import CRS_ATTRS
+from xr_scores.result.schema import on_the_grid_of
 from xr_scores.result.sets import SETS, has_band, limits, sets_of
-
-CONTROLS = ("band", "fdr", "pointwise")  # that a finished band allows
 
 _BYTES_PER_VERDICT = 5.0  # three sets, and what is needed on the way
 
@@ -28,19 +26,11 @@ def _check_memory(band: xr.Dataset, n_thresholds: int, kind: str) -> None:
     check_memory(n_bytes, f"regions for {n_thresholds:,} thresholds", "use fewer, or chunk the band")
 
 
-def _on_the_grid(inside: xr.Variable, estimate: xr.Variable, kind: str) -> xr.Variable:
-    """A set, with the estimate's references to its grid."""
-    attrs = {key: value for key, value in estimate.attrs.items() if key in ("grid_mapping", *CRS_ATTRS)}
-    encoding = {key: value for key, value in estimate.encoding.items() if key == "grid_mapping"}
-    return xr.Variable(inside.dims, inside.data, {"kind": kind, **attrs}, encoding)
-
-
 def excursion(
     band: xr.Dataset, levels: Levels, kind: str, control: str = "band", cell_area: Field | None = None
 ) -> xr.Dataset:
     """``control="threshold"`` takes a band that was fitted for these levels."""
-    if cell_area is not None and control != "fdr":
-        raise ValueError(f"cell_area weighs the false discovery rate, and control={control!r} has none")
+    check_cell_area(cell_area, control)
     values = check_levels(in_units_of(band, levels), kind)
     band = as_band(band, "excursion").copy()
     if control != "band":
@@ -59,7 +49,7 @@ def excursion(
         attrs = {"long_name": "largest pointwise p-value that decides a location", "units": "1"}
         regions["p_cutoff"] = (cutoff.dims, cutoff.data, attrs)
     for name, inside in zip(SETS, (inner, estimated & has_band(band), outer)):
-        regions[name] = _on_the_grid(inside, regions["estimate"].variable, kind)
+        regions[name] = on_the_grid_of(regions.variables["estimate"], inside, kind=kind)
     return with_guarantee(ready_for_files(regions), kind, control)
 
 

@@ -57,6 +57,11 @@ def _has_allowance(band: xr.Dataset) -> bool:
     return set(band.data_vars) >= _FOR_THE_ALLOWANCE
 
 
+def has_calibrated_shares(band: xr.Dataset) -> bool:
+    """Whether its shares get narrower bounds than those of its regions."""
+    return _has_allowance(band) and not refined_dims(Domain.of(band["estimate"]), band[WEIGHT].attrs)
+
+
 def _without_a_void_allowance(band: xr.Dataset, domain: Domain) -> xr.Dataset:
     refined = refined_dims(domain, band[WEIGHT].attrs) if _has_allowance(band) else []
     if not refined:

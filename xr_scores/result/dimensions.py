@@ -5,7 +5,7 @@ from collections.abc import Hashable, Mapping
 
 import xarray as xr
 
-from xr_scores.inputs.roles import Role, role_of
+from xr_scores.inputs.roles import SHARED_UNITS, Role, role_of
 from xr_scores.inputs.time import positions
 
 
@@ -19,6 +19,18 @@ def with_roles(result: xr.Dataset, own: Mapping[str, Role]) -> xr.Dataset:
     """Record the role of every dimension; ``own`` has those of the dimensions that a method made."""
     roles = {str(dim): own.get(str(dim), role) for dim, role in roles_of(result).items()}
     return result.assign_attrs(dimension_roles=json.dumps(roles))
+
+
+def contrasts_in_other_units(result: xr.Dataset) -> list[Hashable]:
+    """The dimensions along which the estimate may change its units, as the terms of a model do."""
+    if "units" in result["estimate"].attrs:
+        return []
+    contrasts = [dim for dim, role in roles_of(result).items() if role == "contrast" and result.sizes[dim] > 1]
+    return [dim for dim in contrasts if not result[dim].attrs.get(SHARED_UNITS)]
+
+
+def has_common_units(result: xr.Dataset) -> bool:
+    return not contrasts_in_other_units(result)
 
 
 def is_ordered(result: xr.Dataset, name: Hashable) -> bool:

@@ -11,8 +11,10 @@ from xr_scores.result.dimensions import with_roles
 class Guarantee(NamedTuple):
     title: str  # with places for the level and for alpha
     statement: str
+    plainly: str  # the same for a summary, with the title's places
     decided: str  # of a location, with a place for "inside", "above" and the like
     outer: str
+    possible: str = "may {}"  # of a location in the outer region, with a place for "exceed 2 K" and the like
     encloses: bool = False  # whether inner and outer enclose the set with probability 1 - alpha
     region: str = "region"
     outer_ending: str = ""  # which makes a whole phrase of ``outer``
@@ -21,6 +23,7 @@ class Guarantee(NamedTuple):
 _FAMILYWISE = Guarantee(
     title="{level}simultaneous confidence regions",
     statement="with probability 1 - alpha, for all thresholds: inner lies in the true set, and that in outer",
+    plainly="with {level}confidence, the truth is so wherever it is surely so, and only where it may be so, for any threshold",
     decided="surely {}",
     outer="not ruled out",
     encloses=True,
@@ -32,16 +35,19 @@ GUARANTEES = {
     "familywise_named": _FAMILYWISE._replace(
         title="{level}confidence regions, for the named thresholds only",
         statement=_FAMILYWISE.statement.replace("all thresholds", "the named thresholds only"),
+        plainly=_FAMILYWISE.plainly.replace("any threshold", "the named thresholds only"),
     ),
     "fdr": Guarantee(
         title="regions at a false discovery rate of {alpha}",
         statement="for each threshold, the expected share of wrong locations among the decided ones is at most alpha",
+        plainly="at most {alpha} of what is decided is expected to be wrong. No single location is sure",
         decided="found {}",
         outer="not found outside",
     ),
     "pointwise": Guarantee(
         title="pointwise tests at {alpha}, not adjusted",
         statement="each location on its own is decided wrongly with probability at most alpha; many may be wrong",
+        plainly="each location alone is tested at {alpha}, not adjusted. Many may be wrong, and none is sure",
         decided="pointwise {}",
         outer="not pointwise outside",
     ),
@@ -50,15 +56,19 @@ GUARANTEES = {
         statement=(
             "with probability 1 - alpha, for all thresholds: inner lies in the set of a fresh draw, and that in outer"
         ),
+        plainly="with {level}probability, all of this holds for a fresh draw. It does not bound the truth",
         decided="fresh draw {}",
         outer="within a draw's reach",
+        possible="fresh draw may {}",
         encloses=True,
     ),
     "none": Guarantee(
         title="where the {level}null band passes the threshold",
         statement="none about the truth: the sets describe what the null hypothesis would give",
+        plainly="none about the truth. The regions describe what chance alone would give",
         decided="null band {}",
         outer="within the null band's reach",
+        possible="by chance may {}",
     ),
 }
 _OF_BAND_TYPE = {"confidence": "familywise", "prediction": "prediction", "null": "none"}
@@ -84,6 +94,14 @@ _NO_BOUNDS = ShareGuarantee(
     title="the band's shares, with no confidence level",
     statement="none: lower and upper describe the band, and are no confidence bounds on the true share",
 )
+
+
+def levels_of(result: xr.Dataset) -> dict[str, str]:
+    """What goes into the places of a title. Bounds from elsewhere may have no stated level."""
+    if "alpha" not in result.attrs:
+        return {"level": "", "alpha": "alpha"}
+    alpha = result.attrs["alpha"]
+    return {"level": f"{100 * (1 - alpha):g}% ", "alpha": f"{100 * alpha:g}%"}
 
 
 def guarantee_of(regions: xr.Dataset) -> Guarantee:

@@ -61,6 +61,8 @@ def as_band(band: xr.Dataset, action: str) -> xr.Dataset:
 
 def as_regions(regions: xr.Dataset, action: str) -> xr.Dataset:
     regions = as_band(regions, action)
+    if not is_regions(regions) and regions.attrs["band_type"] == "null":
+        raise ValueError(f"{action} needs regions, and a null band has none; use .scores.plot() or plot.stipple()")
     if not is_regions(regions):
         raise ValueError(f"{action} needs regions; make them from this band with .scores.excursion(levels)")
     if "threshold" not in regions.coords:

@@ -120,6 +120,13 @@ def _refer_to_grid(variable: xr.Variable, domain: Domain) -> None:
         variable.attrs["grid_mapping"] = mapping
 
 
+def on_the_grid_of(estimate: xr.Variable, cells: xr.Variable, **own_attrs: str) -> xr.Variable:
+    """A set of cells, with the estimate's references to its grid."""
+    attrs = {key: value for key, value in estimate.attrs.items() if key in ("grid_mapping", *CRS_ATTRS)}
+    encoding = {key: value for key, value in estimate.encoding.items() if key == "grid_mapping"}
+    return xr.Variable(cells.dims, cells.data, {**own_attrs, **attrs}, encoding)
+
+
 def _storable(attrs: Mapping[str, Any]) -> dict[str, Any]:
     """NetCDF holds neither None nor booleans."""
     given = {key: value for key, value in attrs.items() if value is not None}

@@ -1,6 +1,6 @@
 """Reading the sets that regions hold."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,20 @@ def is_regions(result: xr.Dataset) -> bool:
 
 def kind_of(regions: xr.Dataset) -> str:
     return regions["inner"].attrs.get("kind") or regions.attrs.get("kind", "upper")
+
+
+def side_of(regions: xr.Dataset) -> str:
+    """The kind of one threshold's regions, or for one side of two-sided ones, "upper" or "lower"."""
+    kind = kind_of(regions)
+    return regions["side"].item() if kind == "two-sided" else kind
+
+
+def each_set(regions: xr.Dataset) -> Iterator[xr.Dataset]:
+    """The regions of each threshold and side."""
+    dims = [dim for dim in ("threshold", "side") if dim in regions.dims]
+    shape = tuple(regions.sizes[dim] for dim in dims)
+    for index in np.ndindex(shape):
+        yield regions.isel(dict(zip(dims, index)))
 
 
 def limits(regions: xr.Dataset, kind: str) -> tuple[xr.Variable, xr.Variable]:

@@ -1,0 +1,52 @@
+"""What a reader must know before trusting a result: where it has no band, and what was warned of."""
+
+import xarray as xr
+
+from xr_scores.kernels import status
+from xr_scores.kernels.status import Finding
+from xr_scores.noise.advice import DOUBT, SYMPTOMS
+from xr_scores.result.sets import has_band, is_unbounded
+
+_CAUSES = {
+    status.TOO_FEW_OBSERVATIONS: "no or too few values",
+    status.RANK_DEFICIENT: "gaps that leave the model undetermined",
+    status.CONSTANT: "constant values",
+    status.NOT_CONVERGED: "a fit that did not converge",
+}
+_OTHER_CAUSE = "a mask"
+
+
+def _without_a_band(result: xr.Dataset) -> str:
+    is_missing = ~has_band(result)
+    n_missing = int(is_missing.sum())
+    if not n_missing:
+        return ""
+    amount = f"{n_missing:,} of {is_missing.size:,} locations"
+    if "status" not in result:
+        return amount
+    counts = {cause: int((is_missing & (result.variables["status"] == code)).sum()) for code, cause in _CAUSES.items()}
+    counts[_OTHER_CAUSE] = n_missing - sum(counts.values())
+    causes = [f"{count:,} with {cause}" for cause, count in counts.items() if count]
+    if len(causes) == 1:
+        return f"{amount}, with {max(counts, key=counts.__getitem__)}"
+    return f"{amount}: {', '.join(causes)}"
+
+
+def _unbounded(result: xr.Dataset) -> str:
+    n_unbounded = int(is_unbounded(result).sum())
+    return f"{n_unbounded:,} location(s), where the band rules out no value" if n_unbounded else ""
+
+
+def _warnings(result: xr.Dataset) -> str:
+    messages = str(result.attrs.get("warnings", "")).splitlines()
+    if "residual_check" in result:
+        flags = Finding(int(result["residual_check"].fillna(0).max()))  # ``where`` spreads it over the field
+        symptoms = [symptom for finding, symptom in SYMPTOMS.items() if finding in flags]
+        if symptoms:
+            messages.append(f"{DOUBT} {', and '.join(symptoms)}")
+    return "; ".join(messages)
+
+
+def caveats(result: xr.Dataset) -> dict[str, str]:
+    lines = {"No band": _without_a_band(result), "Unbounded": _unbounded(result), "Warnings": _warnings(result)}
+    return {label: text for label, text in lines.items() if text}

@@ -1,0 +1,76 @@
+"""Numbers as words. Bounds on a share are rounded outward, so that they still hold."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+
+from xr_scores.result.wording import heading, joined, with_units
+
+_DIGITS = 2  # significant ones, of the scale that numbers are read against
+_MOST_DECIMALS = 5  # beyond which numbers get an exponent
+_PERCENT_DECIMALS = 6  # so that 0.29 is not taken for 28.999...%
+
+Rounding = Callable[[float], str]
+
+
+def percent(share: float) -> str:
+    """Only none is 0%, and only all is 100%."""
+    in_percent = round(100 * share, _PERCENT_DECIMALS)
+    if 0 < in_percent < 1:
+        return "under 1%"
+    if 99 < in_percent < 100:
+        return "over 99%"
+    return f"{in_percent:.0f}%"
+
+
+def percent_down(share: float) -> str:
+    return f"{math.floor(round(100 * share, _PERCENT_DECIMALS))}%"
+
+
+def percent_up(share: float) -> str:
+    return f"{math.ceil(round(100 * share, _PERCENT_DECIMALS))}%"
+
+
+def span(values: np.ndarray, rounding: Rounding) -> str:
+    """From the least to the greatest, or one number if they read the same."""
+    ends = [rounding(np.nanmin(values)), rounding(np.nanmax(values))]
+    return " to ".join(dict.fromkeys(ends))
+
+
+def rounding_for(scales: np.ndarray) -> Rounding:
+    """With enough decimals to tell apart numbers that differ by the usual one of these scales."""
+    usable = scales[np.isfinite(scales) & (scales > 0)]
+    if not usable.size:
+        return lambda value: f"{value:.3g}"
+    decimals = _DIGITS - 1 - math.floor(math.log10(np.median(usable)))
+    if decimals > _MOST_DECIMALS:
+        return lambda value: f"{value:.2e}"
+    return lambda value: f"{value:.{max(decimals, 0)}f}"
+
+
+def half_widths(band: xr.Dataset) -> np.ndarray:
+    """From the estimate to the nearer bound, which a one-sided band has too."""
+    return np.asarray(np.fmin(band["estimate"] - band["lower"], band["upper"] - band["estimate"]))
+
+
+def estimate_range(band: xr.Dataset, rounding: Rounding | None = None) -> str:
+    """Where a ratio is unbounded, its estimate means nothing."""
+    estimate = band["estimate"].values
+    is_meaningful = np.isfinite(estimate) & np.isfinite(half_widths(band))
+    if not is_meaningful.any():
+        return "none"
+    return with_units(span(estimate[is_meaningful], rounding or rounding_for(half_widths(band))), band["estimate"])
+
+
+def confidence(result: xr.Dataset) -> str:
+    """Such as "95%"."""
+    return f"{100 * (1 - result.attrs['alpha']):g}%" if "alpha" in result.attrs else "the band's"
+
+
+def subject(result: xr.Dataset) -> str:
+    """The start of a sentence: "The trend in temperature (1979-2018)"."""
+    quantity = str(result["estimate"].attrs.get("long_name", "estimate"))
+    details = heading(result)[len(quantity) :].lstrip(", ")
+    return joined(["The", quantity, details and f"({details})"], " ")

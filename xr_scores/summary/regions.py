@@ -1,0 +1,64 @@
+"""What regions say of each threshold."""
+
+import pandas as pd
+import xarray as xr
+
+from xr_scores.result.guarantees import guarantee_of, levels_of
+from xr_scores.result.set_words import set_words
+from xr_scores.result.sets import SETS, each_set, members
+from xr_scores.result.wording import capitalised
+from xr_scores.summary import listing
+from xr_scores.summary.extent import Extent
+from xr_scores.summary.phrases import confidence, estimate_range, percent, percent_down, percent_up, span, subject
+from xr_scores.summary.text import Report
+
+_MOST_THRESHOLDS = 8  # that get a line each; of more, every so many do
+_ROUNDINGS = {"inner": percent_down, "estimated": percent, "outer": percent_up}
+
+
+def _table(regions: xr.Dataset, shown: list[xr.Dataset]) -> pd.DataFrame:
+    guarantee = guarantee_of(regions)
+    columns = {}
+    for own in shown:
+        cells = {guarantee.decided.format("so"): members(own, "inner"), "undecided": members(own, "outer")}
+        columns[set_words(own).state] = listing.verdicts(own, cells, otherwise=guarantee.decided.format("not"))
+    return listing.listed(regions, "band", columns)
+
+
+def _sentence(regions: xr.Dataset, amounts: dict[str, dict[str, str]], extent: Extent) -> str:
+    """``amounts`` has the share of each set, by the words for each threshold."""
+    name = regions.attrs["guarantee"]
+    if name == "none":
+        return ""
+    guarantee = guarantee_of(regions)
+    if guarantee.encloses:
+        parts = [f"{state} in at least {own['inner']} and at most {own['outer']}" for state, own in amounts.items()]
+        who = "In a fresh draw, the field" if name == "prediction" else subject(regions)
+        how = f", with {confidence(regions)} confidence for all of this together"
+    else:
+        parts = [f"significantly {state} in {own['inner']}" for state, own in amounts.items()]
+        who = subject(regions)
+        how = f" ({guarantee.title.format(**levels_of(regions))})"
+    parts[0] += f" {extent.whole}"
+    return f"{who} is {'; '.join(parts)}{extent.depending}{how}."
+
+
+def report(regions: xr.Dataset, extent: Extent) -> Report:
+    every = list(each_set(regions))
+    shown = every[:: 1 + (len(every) - 1) // _MOST_THRESHOLDS]
+    guarantee = guarantee_of(regions)
+    lines = {"Estimate": estimate_range(regions)}
+    amounts = {}
+    for own in shown:
+        shares = {name: span(extent.shares(members(own, name)), _ROUNDINGS[name]) for name in SETS}
+        statements = [
+            f"{guarantee.decided.format('so')} in {shares['inner']} {extent.whole}",
+            f"so by the estimate in {shares['estimated']}",
+            f"{guarantee.possible.format('be so')} in {shares['outer']}",
+        ]
+        state = set_words(own).state
+        lines[capitalised(state)] = "; ".join(statements) + extent.depending
+        amounts[state] = shares
+    lines["Guarantee"] = guarantee.plainly.format(**levels_of(regions))
+    table = _table(regions, shown) if extent.is_a_few_labels else None
+    return Report(lines, _sentence(regions, amounts, extent), table)
