@@ -1,6 +1,6 @@
 """The colour scale of a field. Values on the two sides of its centre get opposite hues."""
 
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import matplotlib as mpl
 import numpy as np
@@ -26,8 +26,9 @@ _MOST_STEPS = 14  # of a scale in steps
 _ROUND_STEPS = [1, 2, 2.5, 5, 10]
 
 # From the middle of a diverging colour map, whose ends lie at 0.5.
-_DARKEST = 0.38  # black lines and stipples stand out on it
-_PALEST_STEP = 0.07  # so that the two steps beside the centre differ from each other, and from white
+_DARKEST = 0.38  # black stipples stand out on it
+_DARKEST_UNDER_OUTLINES = 0.27
+_PALEST_STEP = 0.18  # of the darkest, so that the two steps beside the centre differ from each other and from white
 
 _EXTENSIONS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
@@ -39,6 +40,15 @@ class Scale(NamedTuple):
     @property
     def span(self) -> float:
         return self.keywords["norm"].vmax - self.keywords["norm"].vmin
+
+
+class _Palette(NamedTuple):
+    name: str  # of a diverging colour map
+    darkest: float
+
+    def shades(self, strengths: np.ndarray) -> Colormap:
+        """For strengths from -1 to 1."""
+        return ListedColormap(mpl.colormaps[self.name](0.5 + self.darkest * strengths))
 
 
 class _Values(NamedTuple):
@@ -76,6 +86,8 @@ class _Values(NamedTuple):
 
 def scales_of(band: xr.Dataset, views: list[str], presentation: Presentation, choices: Choices) -> dict[str, Scale]:
     """The colours of each view: one scale for all, unless the band is so wide that the estimate would look blank."""
+    has_outlines = "inner" in band and not choices.is_stippled
+    palette = _Palette(presentation.palette(band), _DARKEST_UNDER_OUTLINES if has_outlines else _DARKEST)
     unbounded = is_unbounded(band)
     if unbounded.any() and not choices.is_stippled:  # near that part, a ratio grows without limit
         choices = choices.with_colour_defaults(robust=True)
@@ -83,7 +95,7 @@ def scales_of(band: xr.Dataset, views: list[str], presentation: Presentation, ch
     def scale_for(names: list[str]) -> Scale:
         fields = [band[name].where(~unbounded) if unbounded.any() else band[name] for name in names]
         values = _Values.of(fields, by_area=choices.is_stippled and "robust" not in choices.colour_keywords)
-        return _scale(values, presentation.palette(band), presentation.centre(band), choices)
+        return _scale(values, palette, presentation.centre(band), choices)
 
     if "inner" in band:
         return dict.fromkeys(views, scale_for(["estimate"]))
@@ -102,7 +114,7 @@ def _user_set_the_scale(choices: Choices) -> bool:
     return any(key in choices.colour_keywords for key in _SETS_THE_SCALE)
 
 
-def _scale(values: _Values, palette: str, usual_centre: float, choices: Choices) -> Scale:
+def _scale(values: _Values, palette: _Palette, usual_centre: float, choices: Choices) -> Scale:
     """xarray's keywords become a colour map and a norm, and the user's others are passed on."""
     keywords = dict(choices.colour_keywords)
     keywords.pop("cbar_kwargs", None)
@@ -120,13 +132,13 @@ def _scale(values: _Values, palette: str, usual_centre: float, choices: Choices)
     boundaries = None if levels is None else _boundaries(levels, limits)
     if boundaries is not None:
         limits = (boundaries[0], boundaries[-1])
-    extend = asked_extend or _EXTENSIONS[least < limits[0], greatest > limits[1]]
+    extend: Any = asked_extend or _EXTENSIONS[least < limits[0], greatest > limits[1]]
 
     cmap: Colormap
     if choices.cmap is not None:
         cmap = mpl.colormaps.get_cmap(choices.cmap)
     elif "norm" in keywords:  # which places the values by itself
-        cmap = _shades(palette, np.linspace(-1 if is_diverging else 0, 1, _N_SHADES))
+        cmap = palette.shades(np.linspace(-1 if is_diverging else 0, 1, _N_SHADES))
     else:
         white_at = limits[0] if asked_centre is False else centre
         cmap = (
@@ -161,23 +173,17 @@ def _boundaries(levels: int | np.ndarray, limits: tuple[float, float]) -> np.nda
     return np.asarray(levels) if np.ndim(levels) > 0 else np.linspace(*limits, cast(int, levels))
 
 
-def _smooth(palette: str, centre: float, limits: tuple[float, float]) -> Colormap:
+def _smooth(palette: _Palette, centre: float, limits: tuple[float, float]) -> Colormap:
     """White at the centre, wherever in the scale that lies. A scale on one side of it has that side's hue alone."""
     from_centre = np.linspace(*limits, _N_SHADES) - np.clip(centre, *limits)
-    return _shades(palette, from_centre / (abs(from_centre).max() or 1))
+    return palette.shades(from_centre / (abs(from_centre).max() or 1))
 
 
-def _in_steps(palette: str, centre: float, boundaries: np.ndarray, extend: str) -> Colormap:
+def _in_steps(palette: _Palette, centre: float, boundaries: np.ndarray, extend: str) -> Colormap:
     """The same with a colour between each two boundaries, and one for each end that is extended."""
     side = np.sign(boundaries[1:] + boundaries[:-1] - 2 * centre)
     n_below = int(extend in ("min", "both"))
     n_above = int(extend in ("max", "both"))
     side = np.pad(side, (n_below, n_above), mode="edge")
     steps_out = np.cumsum(side > 0) + np.cumsum(side[::-1] < 0)[::-1] - 1  # 0 for those beside the centre
-    palest = _PALEST_STEP / _DARKEST
-    return _shades(palette, side * (palest + (1 - palest) * steps_out / max(steps_out.max(), 1)))
-
-
-def _shades(palette: str, strengths: np.ndarray) -> Colormap:
-    """Of a diverging colour map, for strengths from -1 to 1."""
-    return ListedColormap(mpl.colormaps[palette](0.5 + _DARKEST * strengths))
+    return palette.shades(side * (_PALEST_STEP + (1 - _PALEST_STEP) * steps_out / max(steps_out.max(), 1)))

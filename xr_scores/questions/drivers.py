@@ -1,6 +1,7 @@
 """Indices, fields and labels on the data's steps, whether their own steps are finer, the same or coarser."""
 
 from collections.abc import Hashable
+
 import numpy as np
 import pandas as pd
 import xarray as xr

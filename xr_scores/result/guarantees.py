@@ -23,7 +23,10 @@ class Guarantee(NamedTuple):
 _FAMILYWISE = Guarantee(
     title="{level}simultaneous confidence regions",
     statement="with probability 1 - alpha, for all thresholds: inner lies in the true set, and that in outer",
-    plainly="with {level}confidence, the truth is so wherever it is surely so, and only where it may be so, for any threshold",
+    plainly=(
+        "with {level}confidence, the truth is so wherever it is surely so, and only where it may be so, "
+        "for any threshold"
+    ),
     decided="surely {}",
     outer="not ruled out",
     encloses=True,

@@ -59,6 +59,6 @@ def report(regions: xr.Dataset, extent: Extent) -> Report:
         state = set_words(own).state
         lines[capitalised(state)] = "; ".join(statements) + extent.depending
         amounts[state] = shares
-    lines["Guarantee"] = guarantee.plainly.format(**levels_of(regions))
+    lines["Guarantee"] = guarantee.plainly.format(**levels_of(regions) | {"level": f"{confidence(regions)} "})
     table = _table(regions, shown) if extent.is_a_few_labels else None
     return Report(lines, _sentence(regions, amounts, extent), table)
