@@ -85,7 +85,7 @@ def run(*arguments):
 def test_the_tutorial_writes_regions_and_a_map(tmp_path):
     assert "2 K or more is between" in run("-m", "xr_scores.tutorial", tmp_path)
     tas = xs.tutorial.open_dataset("a1b").air_temperature.astype(float)
-    change = tas.sel(time=slice("2041", "2069")).mean("time") - tas.sel(time=slice("1971", "1999")).mean("time")
+    change = tas.sel(time=slice("2060", "2099")).mean("time") - tas.sel(time=slice("1961", "2000")).mean("time")
     regions = xr.load_dataset(tmp_path / "warming.nc")
     assert (abs(regions.estimate - change) < regions.se).all()
     assert regions.threshold.values.tolist() == [2, 3, 4]

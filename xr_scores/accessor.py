@@ -527,6 +527,7 @@ class DataArrayAccessor:
         derivative: int = 0,
         baseline: tuple[int, int] | None = None,
         corr: Literal["ar1", "auto"] | AR1 | None = None,
+        members: Hashable | None = None,
         unconditional: bool = True,
         over: Hashable | Sequence[Hashable] | None = None,
         per: TimeUnit | None = None,
@@ -540,6 +541,9 @@ class DataArrayAccessor:
         progress: bool | None = None,
     ) -> xr.Dataset:
         """Fit a penalised spline along ``dim`` at every location, with a band for it or a derivative.
+
+        Data that is finer than yearly has its seasonal cycle removed, so the curve is that of the annual mean. With
+        three or more knots a year, the curve follows the seasons instead.
 
         Parameters
         ----------
@@ -555,6 +559,9 @@ class DataArrayAccessor:
             The first and last year of a period. The band is then for the smooth less its mean over these.
         corr : None, "ar1", "auto" or ``xs.corr.AR1``
             The correlation of the errors.
+        members : str, optional
+            The dimension of an ensemble's runs, as in ``gls_band``. The spline is then fitted to their mean, without
+            a penalty, and ``corr`` is "auto" unless you name another.
         unconditional : bool
             Whether standard errors allow for the uncertainty of the smoothing parameter.
         over : str or list of str, optional
@@ -592,6 +599,7 @@ class DataArrayAccessor:
             derivative=derivative,
             baseline=baseline,
             corr=corr,
+            members=members,
             unconditional=unconditional,
             over=over,
             per=per,
@@ -898,7 +906,7 @@ class DatasetAccessor:
         Interval:    1.50 to 2.50, with 95% confidence
         For a paper: The estimate is 2.00 (95% confidence interval 1.50 to 2.50).
         """
-        from xr_scores.summary import summarise
+        from xr_scores.summary.compose import summarise
 
         return summarise(self._band, cell_area)
 

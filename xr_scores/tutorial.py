@@ -9,10 +9,10 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice
-from xr_scores.design import two_periods
 
 __all__ = ["open_dataset"]
 
+_THRESHOLDS = [2, 3, 4]  # in K
 _FILES = {
     "a1b": "A1B_north_america.nc",
     "e1": "E1_north_america.nc",
@@ -95,18 +95,20 @@ def open_dataset(name: str) -> xr.Dataset:
         return xr.load_dataset(Path(iris_sample_data.path, _FILES[name]), decode_coords="all", decode_timedelta=False)
 
 
-def _print_summary(regions: xr.Dataset, directory: Path) -> None:
+def _print_findings(warming: xr.Dataset, directory: Path) -> None:
+    from xr_scores.summary.phrases import percent_down, percent_up
+
+    print(f"\n{warming.scores.summary()}\n")
+    print("With 95% confidence for all three statements together, the share of the map that warms by")
+    shares = warming.scores.share(_THRESHOLDS)
+    for threshold in _THRESHOLDS:
+        share = shares.sel(threshold=threshold)
+        least = percent_down(share.lower.item())
+        most = percent_up(share.upper.item())
+        print(f"  {threshold} K or more is between {least} and {most} (best estimate {share.estimate.item():.0%}).")
     print(
-        "\nWarming over North America from 1971-1999 to 2041-2069, in one Met Office model run (scenario A1B).\n"
-        "With 95% confidence for all three statements together, the share of the map that warms by"
-    )
-    shares = regions.scores.area().fraction
-    for threshold in shares.threshold.values:
-        inner, estimated, outer = shares.sel(threshold=threshold).values
-        print(f"  {threshold:g} K or more is between {inner:.0%} and {outer:.0%} (best estimate {estimated:.0%}).")
-    print(
-        f"\n{directory / 'warming.png'} maps them. Within a solid red line the warming surely reaches the threshold;\n"
-        "beyond a dotted blue one it surely does not; between them this run cannot tell.\n"
+        f"\n{directory / 'warming.png'} shows where. In the stippled area the warming surely reaches the threshold,\n"
+        "in the hatched area it may, and elsewhere it surely does not.\n"
         f"{directory / 'warming.nc'} holds the estimate, its confidence band and the regions."
     )
 
@@ -125,15 +127,14 @@ def _main() -> None:
     except (ImportError, OSError) as error:
         parser.exit(1, f"{error}\n")
 
-    print("Fitting ...", flush=True)
-    design = two_periods(temperature.time, first=(1971, 1999), second=(2041, 2069))
-    band = temperature.scores.gls_band(design, "change", corr="auto", groups=design.period)
-    regions = band.scores.excursion([2, 3, 4])
+    print("Fitting one Met Office model run over North America, in the scenario A1B ...", flush=True)
+    warming = temperature.scores.change((1961, 2000), (2060, 2099))
+    regions = warming.scores.excursion(_THRESHOLDS)
 
     regions.to_netcdf(directory / "warming.nc")
     os.environ.setdefault("MPLBACKEND", "agg")  # the figure goes to a file, so no display is needed
     regions.scores.plot().savefig(directory / "warming.png", dpi=150)
-    _print_summary(regions, directory)
+    _print_findings(warming, directory)
 
 
 if __name__ == "__main__":

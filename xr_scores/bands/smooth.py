@@ -13,23 +13,24 @@ from xr_scores._types import Correlation, Default, Mask
 from xr_scores.compute import Columns
 from xr_scores.corr import AR1
 from xr_scores.estimators import penalised_spline
-from xr_scores.estimators.linear import LeastSquares
-from xr_scores.estimators.spline_basis import Spline, cubic_regression_spline
+from xr_scores.estimators.spline_basis import LINE_TERMS, Spline, cubic_regression_spline
 from xr_scores.inference.driver import fit_band
+from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.correlation import Auto, error_model
+from xr_scores.inputs.cycle import with_cycle
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.inputs.noise_choice import NoiseChoice
 from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.periods import steps_within
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.reserved import FITTED_NAMES
-from xr_scores.inputs.samples import Steps, open_samples, spline_axis
+from xr_scores.inputs.problem import Problem, open_runs
+from xr_scores.inputs.samples import Steps, spline_axis
 from xr_scores.inputs.terms import Target
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import rate_name, rate_units
 from xr_scores.kernels.workspace import make_model
 from xr_scores.noise.spline import posterior
+from xr_scores.noise.spline.cycle import SeasonalCycle
 from xr_scores.noise.spline.model import SplineNoise, search_for
 from xr_scores.result.schema import Contents, assemble, option_attrs
 
@@ -40,6 +41,8 @@ _FEWEST_PARAMETERS = 3  # of a penalised spline: a line, and its smoothness
 # Without a penalty, closer knots would follow the climate's own decadal swings.
 _YEARS_PER_KNOT = 30
 _FEWEST_KNOTS = 4
+
+_KNOTS_TO_FOLLOW_SEASONS = 3  # in a year; with so many, the seasonal cycle is part of the curve that is asked for
 
 # Maxima are taken at so many steps between two knots. Eight find a spline's maximum to about 0.2%.
 _PROBES_PER_KNOT = 8
@@ -90,6 +93,14 @@ def _less_baseline(targets: np.ndarray, time: xr.DataArray, baseline: tuple[int,
     return targets - targets[in_baseline].mean(axis=0), f", less its mean of {years.min():.0f}-{years.max():.0f}"
 
 
+def _cadence_with_a_cycle(data: xr.DataArray, dim: Hashable, n_knots: int, steps: Steps) -> Cadence | None:
+    """In the steps' order, if they have a seasonal cycle that is too quick for the spline."""
+    cadence = Cadence.of(data, dim)
+    if cadence is None or not cadence.has_cycle or n_knots >= _KNOTS_TO_FOLLOW_SEASONS * np.ptp(cadence.axis.years):
+        return None
+    return cadence.at(steps.rows)
+
+
 def _probes(x: np.ndarray, targets: np.ndarray, per_knot: int | None) -> np.ndarray:
     """Whether maxima are taken at each step. Without ``per_knot``, the middle step stands for each on its own."""
     with_band = np.flatnonzero(targets.any(axis=1))
@@ -101,14 +112,17 @@ def _probes(x: np.ndarray, targets: np.ndarray, per_knot: int | None) -> np.ndar
     return np.isin(np.arange(len(targets)), with_band[places])
 
 
-def _fit_unpenalised(problem: Problem, x: np.ndarray) -> dict[str, xr.Variable]:
+def _fit_unpenalised(problem: Problem, x: np.ndarray, cadence: Cadence | None) -> dict[str, xr.Variable]:
     """Without a penalty the spline is a linear model, with a contrast for each step."""
     targets = problem.model.contrasts
     has_band = np.count_nonzero(targets, axis=1) > 0
     probes = np.flatnonzero(_probes(x, targets, _POOLED_PROBES_PER_KNOT))
     stand_in = targets[probes[0]]
     model = replace(problem.model, contrasts=np.where(has_band[:, None], targets, stand_in), calibrated_on=probes)
-    layers = dict(pipeline.fit(replace(problem, model=model), LeastSquares, function=_FUNCTION).layers)
+    if cadence is not None:  # each month gets a line of its own, and all share the bends
+        model = with_cycle(model, cadence, n_common=model.n_terms - LINE_TERMS)
+    problem = replace(problem, model=model)
+    layers = dict(pipeline.fit(problem, pipeline.least_squares_for(problem), function=_FUNCTION).layers)
     if has_band.all():
         return layers
     at_step = xr.Variable([problem.dim], has_band)
@@ -139,7 +153,7 @@ def _fit_slices(
 
 
 def _fit_penalised(
-    problem: Problem, spline: Spline, x: np.ndarray, over: _Over, unconditional: bool
+    problem: Problem, spline: Spline, x: np.ndarray, cadence: Cadence | None, *, over: _Over, unconditional: bool
 ) -> dict[str, xr.Variable]:
     errors = error_model(problem.noise.structure, problem.steps)
     targets = problem.model.contrasts
@@ -154,6 +168,7 @@ def _fit_penalised(
         min_obs=least_observations(problem.min_obs, len(x), _FEWEST_PARAMETERS + errors.n_estimated),
         options=problem.options,
         is_separate=is_separate,
+        cycle=None if cadence is None else SeasonalCycle.of(cadence, problem.model.n_terms),
     )
     inside = None if problem.inside is None else xr.Variable(problem.domain.dims, problem.inside)
     along = [] if is_separate else over.kept
@@ -173,6 +188,7 @@ def smooth_band(
     derivative: int,
     baseline: tuple[int, int] | None,
     corr: Correlation | None,
+    members: Hashable | None,
     unconditional: bool,
     over: Hashable | Sequence[Hashable] | None,
     per: str | None,
@@ -181,18 +197,20 @@ def smooth_band(
     options: Options,
 ) -> xr.Dataset:
     check_choice("derivative", derivative, (0, 1, 2))
-    noise = NoiseChoice.read(corr)
+    noise = NoiseChoice.read(corr, members=members)
     if not isinstance(noise.structure, AR1 | Auto | None):
         raise ValueError(f"smooth_band takes corr=None, 'ar1', AR1(rho) or 'auto', not {corr!r}")
     if baseline is not None and derivative:
         raise ValueError("a baseline shifts the smooth and leaves its derivatives as they are; drop one of the two")
-    given_dims = data.dims
-    data, dim, locations = open_samples(data, dim, (*FITTED_NAMES, "edf"))
-    simultaneous = _Over.read(over, data, dim)
-    if noise.is_auto and isinstance(k, Default):
+    is_pooled = bool(noise.pooled_keywords)
+    given_dims = [name for name in data.dims if name != members]
+    data, dim, locations = open_runs(data, dim, members, reserved=("edf",))
+    one_run = data if members is None else data.isel({members: 0}, drop=True)
+    simultaneous = _Over.read(over, one_run, dim)
+    if is_pooled and isinstance(k, Default):
         k = _unpenalised_knots(data[dim], most=k)
     x, unit, k = spline_axis(data[dim], k, per)
-    steps = Steps.arrange(data, dim, np.arange(len(x)), groups=None, serial=noise.structure is not None)
+    steps = Steps.arrange(one_run, dim, np.arange(len(x)), groups=None, serial=noise.structure is not None)
     options.check_multipliers(2 * posterior.SKETCH)
 
     spline = cubic_regression_spline(x[steps.rows], k)
@@ -202,8 +220,9 @@ def smooth_band(
     if baseline is not None:
         targets, words = _less_baseline(targets, data[dim], baseline)
         quantity += words
-    if noise.is_auto and (simultaneous.kept or not simultaneous.is_along):
-        raise ValueError("corr='auto' pools over the whole field, so its band holds over all of it; drop over=")
+    if is_pooled and (simultaneous.kept or not simultaneous.is_along):
+        cause = noise.pooled_keywords[0]
+        raise ValueError(f"{cause} pools over the whole field, so its band holds over all of it; drop over=")
     problem = Problem(
         data=data,
         dim=dim,
@@ -216,10 +235,11 @@ def smooth_band(
         min_obs=min_obs,
         options=options,
     )
-    if noise.is_auto:
-        layers = _fit_unpenalised(problem, x)
+    cadence = _cadence_with_a_cycle(one_run, dim, k, steps)
+    if is_pooled:
+        layers = _fit_unpenalised(problem, x, cadence)
     else:
-        layers = _fit_penalised(problem, spline, x, over=simultaneous, unconditional=bool(unconditional))
+        layers = _fit_penalised(problem, spline, x, cadence, over=simultaneous, unconditional=bool(unconditional))
 
     attrs = option_attrs(options, "smooth") | {
         "null": options.null,
@@ -227,8 +247,13 @@ def smooth_band(
         "derivative": derivative,
         "unconditional": bool(unconditional),
         "corr": noise.description,
+        "seasonal_cycle": None if cadence is None else "removed",
         "over": " ".join(str(name) for name in given_dims if simultaneous.includes(name, dim)),
     }
     layers = {name: layer.transpose(*given_dims, missing_dims="ignore") for name, layer in layers.items()}
     units = rate_units(locations.units, rate_unit, derivative)
-    return assemble(_FUNCTION, Domain.of(data), Contents(layers, quantity, units, attrs))
+    return assemble(
+        _FUNCTION,
+        Domain.of(data, without=[] if members is None else [members]),
+        Contents(layers, quantity, units, attrs),
+    )

@@ -1,12 +1,13 @@
 """The terms of a design that take the seasonal cycle out."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.cadence import Cadence
-from xr_scores.inputs.linear_model import ALL_SEASONS
+from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.inputs.season_names import MONTHS
 from xr_scores.inputs.term_tables import as_design
 
@@ -51,6 +52,13 @@ class WithCycle(NamedTuple):
     def as_design(self, time: xr.DataArray) -> xr.DataArray:
         """No user sees these terms, so they have only numbers."""
         return as_design(time, {f"_{number}": column for number, column in enumerate(self.matrix.T)}, per="")
+
+
+def with_cycle(model: LinearModel, cadence: Cadence, *, n_common: int) -> LinearModel:
+    """The same as ``WithCycle.of`` for a model. Its targets become those of the mean over the year."""
+    terms = WithCycle.of(model.basis.T, cadence, n_common=n_common)
+    seasonal = LinearModel.of(terms.matrix, model.contrasts @ terms.means)
+    return replace(model, basis=seasonal.basis, contrasts=seasonal.contrasts, season_of_term=terms.season_of_term)
 
 
 def _can_stand_alone(terms: np.ndarray) -> bool:

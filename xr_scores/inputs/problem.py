@@ -65,7 +65,7 @@ class Problem:
         min_obs: int | None = None,
     ) -> "Problem":
         """The arguments are those of ``gls_band``."""
-        data, dim, domain = _open(data, dim, noise.members)
+        data, dim, domain = open_runs(data, dim, noise.members, reserved=("residual_check",))
         terms = Terms.of(design, data, dim)
         target = terms.target(w)
         base = None if relative_to is None else terms.target(relative_to)
@@ -112,9 +112,11 @@ class Problem:
         return replace(self, noise=replace(self.noise, skew=True), options=options)
 
 
-def _open(data: xr.DataArray, dim: Hashable, members: Hashable | None) -> tuple[xr.DataArray, Hashable, Domain]:
+def open_runs(
+    data: xr.DataArray, dim: Hashable, members: Hashable | None, reserved: tuple[str, ...]
+) -> tuple[xr.DataArray, Hashable, Domain]:
     """As ``open_samples``, with the members first and no part of the domain."""
-    data, dim, domain = open_samples(data, dim, reserved=(*FITTED_NAMES, "residual_check"))
+    data, dim, domain = open_samples(data, dim, reserved=(*FITTED_NAMES, *reserved))
     if members is None:
         return data, dim, domain
     check_members(data, dim, members)

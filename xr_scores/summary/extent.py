@@ -17,7 +17,7 @@ from xr_scores.result.sets import has_band
 from xr_scores.result.wording import labels_along
 
 MOST_ROWS = 60  # of a table, which has room for the 58 regions of the IPCC's sixth report
-_MOST_PARTS = 24  # that get a row each
+MOST_PARTS = 24  # that get a row each
 _MOST_ALONG_AN_AXIS = 12  # so few values are listed even if they lie along one, as lags do
 
 
@@ -90,7 +90,7 @@ class Extent:
     @property
     def has_a_table(self) -> bool:
         """Whether there are several parts, and few enough for a row each."""
-        return 1 < math.prod(self._result.sizes[dim] for dim in self.across) <= _MOST_PARTS
+        return 1 < math.prod(self._result.sizes[dim] for dim in self.across) <= MOST_PARTS
 
     def table(self, columns: Mapping[str, Sequence[str]]) -> pd.DataFrame:
         return pd.DataFrame(columns, rows_of(self._result, self.across))

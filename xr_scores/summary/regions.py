@@ -3,11 +3,13 @@
 import pandas as pd
 import xarray as xr
 
+from xr_scores.regions.emergence import is_emergence
 from xr_scores.result.guarantees import guarantee_of, levels_of
 from xr_scores.result.set_words import set_words
-from xr_scores.result.sets import SETS, each_set, members
+from xr_scores.result.sets import SETS, each_set, kind_of, members
 from xr_scores.result.wording import capitalised
 from xr_scores.summary import listing
+from xr_scores.summary.emergence import what_emerges
 from xr_scores.summary.extent import Extent
 from xr_scores.summary.phrases import confidence, estimate_range, percent, percent_down, percent_up, span, subject
 from xr_scores.summary.text import Report
@@ -25,22 +27,28 @@ def _table(regions: xr.Dataset, shown: list[xr.Dataset]) -> pd.DataFrame:
     return listing.listed(regions, "band", columns)
 
 
+def _start(regions: xr.Dataset) -> str:
+    """What a sentence says before "above 2 K" or "emerged by 2050"."""
+    if regions.attrs["guarantee"] == "prediction":
+        return "A fresh draw is"
+    if is_emergence(regions) and kind_of(regions) != "interval":
+        return f"{what_emerges(regions)} has"
+    return f"{subject(regions)} is"
+
+
 def _sentence(regions: xr.Dataset, amounts: dict[str, dict[str, str]], extent: Extent) -> str:
     """``amounts`` has the share of each set, by the words for each threshold."""
-    name = regions.attrs["guarantee"]
-    if name == "none":
+    if regions.attrs["guarantee"] == "none":
         return ""
     guarantee = guarantee_of(regions)
     if guarantee.encloses:
         parts = [f"{state} in at least {own['inner']} and at most {own['outer']}" for state, own in amounts.items()]
-        who = "In a fresh draw, the field" if name == "prediction" else subject(regions)
         how = f", with {confidence(regions)} confidence for all of this together"
     else:
         parts = [f"significantly {state} in {own['inner']}" for state, own in amounts.items()]
-        who = subject(regions)
         how = f" ({guarantee.title.format(**levels_of(regions))})"
     parts[0] += f" {extent.whole}"
-    return f"{who} is {'; '.join(parts)}{extent.depending}{how}."
+    return f"{_start(regions)} {'; '.join(parts)}{extent.depending}{how}."
 
 
 def report(regions: xr.Dataset, extent: Extent) -> Report:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xr_scores.compute import Block, Layer
 from xr_scores.compute.simd.lanes import WIDTH
-from xr_scores.compute.simd.tiles import from_tiles
+from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators import penalised_spline
 from xr_scores.estimators.penalised_spline import RHO, Quadrature, Smooth
 from xr_scores.inference.calibration import AsDrawn
@@ -22,6 +22,7 @@ from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.search import Search
 from xr_scores.kernels.workspace import Model
 from xr_scores.noise import unit_roots
+from xr_scores.noise.spline.cycle import SeasonalCycle
 from xr_scores.noise.spline.posterior import Draws
 
 _BLOCK_VALUES = 2**23
@@ -72,6 +73,7 @@ class SplineNoise(NoiseModel):
     min_obs: int
     options: Options
     is_separate: bool  # whether each location has a critical value of its own
+    cycle: SeasonalCycle | None = None
 
     @property
     def layers(self) -> Mapping[str, Layer]:
@@ -91,7 +93,7 @@ class SplineNoise(NoiseModel):
         per_location = max(int(self.probes.sum()) * n_knots, _LEAST_PER_STEP * n_steps)
         return int(np.clip(_BLOCK_VALUES // per_location, *_BLOCK_SIZES))
 
-    def _layers(self, fit: Smooth, size: int) -> dict[str, np.ndarray]:
+    def _layers(self, fit: Smooth, size: int, n_cycle_terms: np.ndarray | int) -> dict[str, np.ndarray]:
         flags = from_tiles(fit.status, size)
         has_fit = flags == status.OK
 
@@ -105,6 +107,8 @@ class SplineNoise(NoiseModel):
             "dof": layer(fit.dof).round(),
             "rho": np.tanh(layer(fit.theta[:, RHO])),
         }
+        if np.any(n_cycle_terms):  # the cycle took some of the residuals' variance with it
+            layers["se"] *= np.sqrt(layers["dof"] / np.maximum(layers["dof"] - n_cycle_terms, 1))
         for name in ("estimate", "se"):
             layers[name][~self.targets.any(axis=1)] = np.nan
         if self.search.lower[RHO] < self.search.upper[RHO]:
@@ -136,6 +140,10 @@ class SplineNoise(NoiseModel):
 
     def fit(self, block: Block) -> BlockFit:
         tiles, n_unreal = real_tiles(block.values, block.index)
+        n_cycle_terms: np.ndarray | int = 0
+        if self.cycle is not None:
+            values, n_cycle_terms = self.cycle.removed_from(from_tiles(tiles, block.size))
+            tiles = to_tiles(values, fill=np.nan)
         fit = penalised_spline.fit(
             model=self.kernel_model,
             search=self.search,
@@ -145,7 +153,7 @@ class SplineNoise(NoiseModel):
             min_obs=self.min_obs,
             tiles=tiles,
         )
-        layers = self._layers(fit, block.size)
+        layers = self._layers(fit, block.size, n_cycle_terms)
         places = np.flatnonzero(from_tiles(fit.status, block.size) == status.OK)
         draws = self._draws(fit, places)
         if self.is_separate:

@@ -1,0 +1,56 @@
+"""A whole summary, from the report that suits the kind of result."""
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._types import Field
+from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.parts import Parts
+from xr_scores.regions.emergence import is_emergence
+from xr_scores.result.dimensions import roles_of
+from xr_scores.result.reading import as_band
+from xr_scores.result.sets import has_band, is_regions
+from xr_scores.result.wording import heading
+from xr_scores.summary import bands, emergence, envelopes, regions, shares
+from xr_scores.summary.caveats import caveats
+from xr_scores.summary.extent import MOST_PARTS, Extent
+from xr_scores.summary.text import Report, Summary
+
+
+def _report(result: xr.Dataset, cell_area: Field | None) -> Report:
+    if result.attrs["function"] == "share":
+        return shares.report(result)
+    extent = Extent(result, cell_area)
+    if extent.is_empty:
+        return Report({"Estimate": "none, since no location has a band"})
+    if is_regions(result):
+        return regions.report(result, extent)
+    if is_emergence(result):
+        return emergence.report(result, extent)
+    if result.attrs["band_type"] != "confidence":
+        return envelopes.report(result, extent)
+    return bands.report(result, extent)
+
+
+def _at_one_time(result: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
+    """Of a map for each of many times, the last; and a line that says so."""
+    across = Parts.of(Domain.of(result["estimate"])).across
+    times = [dim for dim, role in roles_of(result).items() if role == "time" and across.get(dim, 0) > MOST_PARTS]
+    if not times:
+        return result, {}
+    dim = times[0]
+    present = has_band(result)
+    with_band = np.flatnonzero(present.any([other for other in present.dims if other != dim]))
+    if not len(with_band):
+        return result, {}
+    last = with_band[result[dim].values[with_band].argmax()]
+    return result.isel({dim: last}), {"Time": f"the last of {len(with_band):,} steps; select another with .sel"}
+
+
+def summarise(result: xr.Dataset, cell_area: Field | None) -> Summary:
+    result, which_step = _at_one_time(as_band(result, "summary").compute())
+    report = _report(result, cell_area)
+    lines = which_step | report.lines | caveats(result)
+    if report.sentence:
+        lines["For a paper"] = report.sentence
+    return Summary.of(heading(result), lines, report.table)
