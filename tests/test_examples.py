@@ -16,7 +16,7 @@ import xarray as xr
 from helpers import trend_band
 
 import xr_scores as xs
-from xr_scores.plot.methods import PlotMethods
+from xr_scores.plot.methods import MaskPlotMethods, PlotMethods
 
 ROOT = Path(__file__).parent.parent
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("*/*.md")])
@@ -35,6 +35,7 @@ PUBLIC = {
         for name, method in vars(PlotMethods).items()
         if name == "__call__" or not name.startswith("_")
     },
+    "da.scores.plot.stipple": MaskPlotMethods.stipple,
 }
 
 

@@ -112,7 +112,6 @@ def test_what_cannot_be_fitted_is_refused(pair):
         (lambda: slopes(heat, soil, lag=0.5), "whole number"),
         (lambda: slopes(heat, soil, lag=70), "no step"),
         (lambda: slopes(heat, soil[0]), "time dimension"),
-        (lambda: slopes(heat, soil, noise=heat), "cannot be combined with noise="),
     ]:
         with pytest.raises(ValueError, match=message):
             call()

@@ -128,7 +128,8 @@ class Mesh(Surface):
     def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
         """Stipples in the inner set, and hatching in the rest of the outer one."""
         self.stipple(ax, inner, STIPPLE_SPACING, **STIPPLES, label="_inside inner")
-        self.stipple(ax, outer & ~inner, 0, **_OUTER_HATCHING, label="_inside outer")
+        may_be_speckled = max(outer.shape) >= _SPECKS_FROM  # which would swell a PDF
+        self.stipple(ax, outer & ~inner, 0, **_OUTER_HATCHING, rasterized=may_be_speckled, label="_inside outer")
 
     def handle(self, look: Style, name: str | None = None) -> Artist:
         if name not in _SWATCH_HATCHES:
