@@ -1,5 +1,7 @@
 """The figure for a paper, and stipples on the user's own panels."""
 
+from itertools import pairwise
+
 import cartopy.crs as ccrs
 import matplotlib.pyplot as plt
 import numpy as np
@@ -192,6 +194,4 @@ def test_many_labels_are_thinned_until_they_can_be_read(rng, as_layer):
     labels = ax.get_yticklabels()
     assert len(labels) > 10
     assert all(label.get_text() == f"site {label.get_position()[1]:.0f}" for label in labels)
-    assert not any(
-        one.get_window_extent().overlaps(other.get_window_extent()) for one, other in zip(labels, labels[1:])
-    )
+    assert not any(one.get_window_extent().overlaps(other.get_window_extent()) for one, other in pairwise(labels))

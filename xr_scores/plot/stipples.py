@@ -7,6 +7,7 @@ Both are laid out when the figure is drawn, so they follow its layout and any zo
 from typing import Any, cast
 
 import numpy as np
+from matplotlib.artist import allow_rasterization
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.lines import Line2D
@@ -101,6 +102,7 @@ class Hatching(PathPatch):
         self._lattice = _Lattice(quads, Affine2D())
         self.set_in_layout(False)
 
+    @allow_rasterization
     def draw(self, renderer: RendererBase) -> None:
         points, to_data = self._lattice.points(cast(Axes, self.axes))
         if not len(points):
