@@ -133,6 +133,19 @@ def test_any_field_of_truth_values_is_stippled_and_others_are_refused(seasons):
         seasons[1:].scores.plot.stipple(ax=seasons.astype(float).plot(col="season"))
 
 
+def test_a_fine_grid_gets_the_same_stipples_as_a_coarse_one():
+    def dots(cells_per_degree):
+        centres = (np.arange(50 * cells_per_degree) + 0.5) / cells_per_degree
+        mask = on_grid(lambda lat, lon: (lat // 1 + lon // 1) % 7 < 4, centres, centres)
+        ax = plt.subplots()[1]
+        (marks,) = mask.scores.plot.stipple(ax=ax)
+        ax.set(xlim=(0, 50), ylim=(0, 50))
+        ax.figure.canvas.draw()
+        return marks.get_xydata()
+
+    np.testing.assert_allclose(dots(10), dots(1))
+
+
 def test_a_permutation_test_is_stippled_where_it_leaves_its_band(rng, zones):
     is_event = xr.DataArray(np.arange(30) % 2, dims="time")
     data = 20 * is_event * (zones > 40) + rng.standard_normal((30, *zones.shape))

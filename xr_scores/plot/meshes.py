@@ -26,6 +26,14 @@ _SPECKS_FROM = 250  # with fewer, a cell is several pixels wide
 _SPECKS_ACROSS = 300  # a speck is a part of a set so small that this many would fit along that side
 _MOST_SPECK_CELLS = 5000  # in all; beyond that, they show as a texture
 
+# In typographic points.
+_LINE_WIDTH = 1.1
+_THIN_LINE_WIDTH = 0.8
+_HAIRLINE_WIDTH = 0.25  # of a speckled outline
+
+_AROUND_A_CELL = np.array([(0, 0), (0, 1), (1, 1), (1, 0)])  # rows and columns from its first corner
+_BLOCK_SIDE = 4  # so many cells of a fine mesh are as good as straight on any map
+
 _OUTER_HATCHING: Style = {"hatch": "////", "edgecolor": (LINES["outer"]["color"], 0.4), "zorder": 1.9}
 _SWATCH_HATCHES = {"inner": "....", "outer": _OUTER_HATCHING["hatch"]}
 
@@ -43,6 +51,23 @@ class TornCells(NamedTuple):
     def polygons_of(self, members: np.ndarray) -> np.ndarray:
         """The halves of the cells that belong to a set."""
         return self.polygons[members.ravel()[self.cells]]
+
+
+def _add_outline(ax: Axes, edge: Lines, look: Style, shape: tuple[int, ...]) -> None:
+    if not len(edge.vertices):
+        return
+    linewidth = _LINE_WIDTH if max(shape) < _THIN_LINES_FROM else _THIN_LINE_WIDTH
+    add_contours(ax, edge, look, linewidth=_HAIRLINE_WIDTH if edge.is_speckled else linewidth)
+
+
+def _in_full_blocks(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Which squares of cells lie wholly in a set, and the members that are in none of these."""
+    n_rows, n_columns = np.array(members.shape) // _BLOCK_SIDE
+    in_blocks = np.s_[: n_rows * _BLOCK_SIDE, : n_columns * _BLOCK_SIDE]
+    is_full = members[in_blocks].reshape(n_rows, _BLOCK_SIDE, n_columns, _BLOCK_SIDE).all(axis=(1, 3))
+    others = members.copy()
+    others[in_blocks] &= ~is_full.repeat(_BLOCK_SIDE, axis=0).repeat(_BLOCK_SIDE, axis=1)
+    return np.asarray(is_full), others
 
 
 @dataclass(kw_only=True)
@@ -88,11 +113,14 @@ class Mesh(Surface):
 
     def outline(self, ax: Axes, margin: np.ndarray, look: Style, label: str | None = None) -> None:
         edge = self._edge(margin)
-        if not len(edge.vertices):
-            return
-        add_contours(ax, edge, look, linewidth=1.1 if max(margin.shape) < _THIN_LINES_FROM else 0.8)
-        if label is not None:
+        _add_outline(ax, edge, look, margin.shape)
+        if label is not None and len(edge.vertices):
             label_lines(ax, edge, label)
+
+    def outline_if_legible(self, ax: Axes, margin: np.ndarray, look: Style) -> None:
+        edge = self._edge(margin)
+        if not edge.is_speckled:  # or it would blot out the map
+            _add_outline(ax, edge, look, margin.shape)
 
     def line(self, ax: Axes, margin: np.ndarray, **style: Any) -> Artist:
         edge = self._edge(margin)
@@ -116,14 +144,21 @@ class Mesh(Surface):
     def _quads(self, members: np.ndarray) -> np.ndarray:
         """(4, cells, 2): the corners of the cells of a set, in order around each."""
         whole = members if self.hidden is None else members & ~self.hidden
-        rows, columns = np.nonzero(whole)
+        quads = [self.torn.polygons_of(members).swapaxes(0, 1)]
+        if whole.size > FINE:
+            is_full, whole = _in_full_blocks(whole)
+            quads.append(self._around_blocks(is_full, _BLOCK_SIDE))
+        return np.hstack([self._around_blocks(whole, side=1), *quads])
+
+    def _around_blocks(self, chosen: np.ndarray, side: int) -> np.ndarray:
+        """(4, blocks, 2), for squares of this many cells along a side."""
+        rows, columns = np.nonzero(chosen)
+        corner_rows = side * (rows + _AROUND_A_CELL[:, :1])
+        corner_columns = side * (columns + _AROUND_A_CELL[:, 1:])
         x, y = self.corners
         if x.ndim == 1:
-            x, y = np.meshgrid(x, y)
-        corners = np.stack([x, y], axis=-1)
-        around_a_cell = ((0, 0), (0, 1), (1, 1), (1, 0))
-        quads = np.array([corners[rows + down, columns + across] for down, across in around_a_cell])
-        return np.hstack([quads, self.torn.polygons_of(members).swapaxes(0, 1)])
+            return np.stack([x[corner_columns], y[corner_rows]], axis=-1)
+        return np.stack([x[corner_rows, corner_columns], y[corner_rows, corner_columns]], axis=-1)
 
     def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
         """Stipples in the inner set, and hatching in the rest of the outer one."""

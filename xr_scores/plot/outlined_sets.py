@@ -27,7 +27,8 @@ def outline_all_sets(ax: Axes, part: xr.Dataset, surface: Surface) -> None:
             # A point gets one frame only, that of the smallest set that holds it.
             is_in_smaller_set = margins[_NEXT_SMALLER[name]] >= 0
             margin = np.where(is_in_smaller_set, -1, margin)
-        surface.outline(ax, margin, LINES[name])
+        outline = surface.outline_if_legible if name in ("inner", "outer") else surface.outline
+        outline(ax, margin, LINES[name])
     surface.show_inside(ax, inner=margins["inner"] >= 0, outer=margins["outer"] >= 0)
     words = claims(part) | {"truth": "truth"}
     _note_sets_without_outline(ax, {literal(words[name]): margin for name, margin in margins.items()})

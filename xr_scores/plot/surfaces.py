@@ -44,6 +44,10 @@ class Surface(ABC):
     def outline(self, ax: Axes, margin: np.ndarray, look: Style, label: str | None = None) -> None:
         """Mark a set in a whole figure, with the ``label`` written on its edge."""
 
+    def outline_if_legible(self, ax: Axes, margin: np.ndarray, look: Style) -> None:
+        """For a set that ``show_inside`` marks too."""
+        self.outline(ax, margin, look)
+
     @abstractmethod
     def line(self, ax: Axes, margin: np.ndarray, **style: Any) -> Artist:
         """Mark a set with one plain artist, for a layer."""
