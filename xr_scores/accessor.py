@@ -1076,8 +1076,9 @@ class DatasetAccessor:
         ``sel`` or ``where`` on the band first. A small part needs a fit of its own, with ``mask=``, to say anything.
 
         The bounds need not say which cells are in the set. For a weak signal on a map they are therefore far narrower
-        than those of ``area``, and they are never wider by more than 0.01 on each side. That takes a band from
-        ``gls_band`` or ``functional_band``. Any other gets the bounds of ``area``, and ``method`` is then "band".
+        than those of ``area``, and they are never wider by more than 0.01 on each side. That takes a band from a
+        question such as ``trend``, ``gls_band`` or ``functional_band``. Any other gets the bounds of ``area``, and
+        ``method`` is then "band".
 
         Parameters
         ----------

@@ -47,8 +47,8 @@ _OF_THE_BAND = {
     "method": "band",
     "comment": (
         f"these are the band's own bounds, from its inner and outer regions. Narrower ones need {ALLOWANCE} and what "
-        "goes with it, on the grid of the fit. gls_band and functional_band add that to a band of up to "
-        f"{MOST_PARTS:,} maps"
+        "goes with it, on the grid of the fit. The questions, gls_band and functional_band add that to a band of "
+        f"up to {MOST_PARTS:,} maps"
     ),
 }
 
