@@ -849,7 +849,8 @@ class DatasetAccessor:
         Parameters
         ----------
         control : {"fdr", "band", "pointwise"}
-            What the band's ``alpha`` limits, over all its locations, seasons and contrasts together. "fdr": the
+            What the band's ``alpha`` limits, over all its locations, seasons and contrasts together; so select a
+            part before this call, not after. "fdr": the
             expected share of false findings among all findings. "band": the chance of any false finding.
             "pointwise": the chance of one at each location on its own.
         cell_area : DataArray, array or float, optional
@@ -904,7 +905,7 @@ class DatasetAccessor:
         Estimate
         Estimate:    2.00
         Interval:    1.50 to 2.50, with 95% confidence
-        For a paper: The estimate is 2.00 (95% confidence interval 1.50 to 2.50).
+        For a paper: The estimate is 2.00 (95% confidence interval: 1.50 to 2.50).
         """
         from xr_scores.summary.compose import summarise
 

@@ -133,6 +133,33 @@ def test_any_field_of_truth_values_is_stippled_and_others_are_refused(seasons):
         seasons[1:].scores.plot.stipple(ax=seasons.astype(float).plot(col="season"))
 
 
+def test_a_selected_season_goes_on_its_own_panel_only(seasons):
+    grid = seasons.astype(float).plot(col="season")
+    assert [marks.axes for marks in seasons.sel(season="JJA").scores.plot.stipple(ax=grid)] == [grid.axs[0, 2]]
+
+
+def test_stipples_lie_as_the_users_field_does():
+    def dots(mask, field, **keywords):
+        ax = plt.subplots()[1]
+        field.astype(float).plot(ax=ax, **keywords)
+        (marks,) = mask.scores.plot.stipple(ax=ax, spacing=1)
+        ax.figure.canvas.draw()
+        return np.percentile(marks.get_xydata(), [0, 100], axis=0).T
+
+    box = on_grid(lambda lat, lon: (lat > 0) & (lon > 270), [-45, 45], np.arange(15, 360, 30))
+    np.testing.assert_allclose(dots(box, box, x="lat"), [[0, 90], [270, 360]], atol=3)
+    from_the_dateline = box.assign_coords(lon=(box.lon + 180) % 360 - 180).sortby("lon")
+    np.testing.assert_allclose(dots(box, from_the_dateline), [[-90, 0], [0, 90]], atol=3)
+    layer = xr.DataArray([[False] * 2, [True] * 2, [False] * 2], {"plev": [1e4, 100, 1], "lat": [-45, 45]})
+    np.testing.assert_allclose(dots(layer, layer, yscale="log")[1], [10, 1000], rtol=0.1)
+
+
+def test_keywords_that_a_figure_cannot_use_are_refused(zones):
+    for keywords in ({"hatch": "///"}, {"spacing": 2}, {"colors": ["red"]}):
+        with pytest.raises(TypeError, match="plot takes no"):
+            around(zones, 1).scores.plot(style="stipple", **keywords)
+
+
 def test_a_fine_grid_gets_the_same_stipples_as_a_coarse_one():
     def dots(cells_per_degree):
         centres = (np.arange(50 * cells_per_degree) + 0.5) / cells_per_degree

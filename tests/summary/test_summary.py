@@ -90,9 +90,15 @@ def test_a_map_for_each_time_is_summarised_at_the_last_and_its_emergence_by_area
     rise = xr.DataArray(np.linspace(0, 1, 41), {"time": np.arange(2000, 2041)})
     band = around((globe * rise).assign_attrs(long_name="warming"), 10)
     assert "Warming, time = 2040" in words(band)
-    assert "The warming has surely emerged by the end of the record in 25% of the area" in words(
-        band.scores.emergence(20)
-    )
+    assert "The warming ends the record surely at or above 20 K in 25% of the area" in words(band.scores.emergence(20))
+
+
+def test_a_single_curve_is_summarised_by_its_years():
+    band = around(xr.DataArray(np.arange(-10.0, 31), {"time": np.arange(1990.5, 2031)}, name="warming"), 5)
+    assert "above 0 from 2006.5 to 2030.5, and below 0 from 1990.5 to 1994.5" in words(band)
+    assert "stays at or above 20 from 2020.5 on (2015.5 to 2025.5," in words(band.scores.emergence(20))
+    assert "time = 2010.5" in words(band.isel(time=[20]))
+    assert "for all of the fitted domain at once: 5.0 to 15.0" in words(band.isel(time=20))
 
 
 def test_findings_of_the_residual_check_are_repeated(rng):

@@ -5,9 +5,11 @@ from typing import Any, NamedTuple, cast
 import matplotlib as mpl
 import numpy as np
 import xarray as xr
+from matplotlib.collections import QuadMesh
 from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
 from matplotlib.ticker import MaxNLocator
 
+from xr_scores._errors import listing
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.parts import Parts
 from xr_scores.plot.choices import Choices
@@ -122,6 +124,7 @@ def _scale(values: _Values, palette: _Palette, usual_centre: float, choices: Cho
     levels = keywords.pop("levels", None)
     asked_extend = keywords.pop("extend", None)
     is_robust = keywords.pop("robust", choices.is_stippled)
+    _check_are_for_a_mesh(keywords, choices)
     least, greatest = values.extremes
 
     centre = usual_centre if asked_centre is None or asked_centre is False else asked_centre
@@ -148,6 +151,18 @@ def _scale(values: _Values, palette: _Palette, usual_centre: float, choices: Cho
         )
     norm = Normalize(*limits) if boundaries is None else BoundaryNorm(boundaries, cmap.N, extend=extend)
     return Scale({"cmap": cmap, "norm": norm, **keywords}, asked_extend if "norm" in keywords else extend)
+
+
+def _check_are_for_a_mesh(keywords: Style, choices: Choices) -> None:
+    taken_by_a_mesh = ("vmin", "vmax", "shading", "s", "marker")  # beside those that it has setters for
+    unknown = [key for key in keywords if key not in taken_by_a_mesh and not hasattr(QuadMesh, f"set_{key}")]
+    if choices.is_stippled and "hatch" in keywords:
+        unknown.append("hatch")
+    if unknown:
+        raise TypeError(
+            f"plot takes no {listing(unknown)}. For more control, draw the estimate with xarray's plot, and add "
+            "the layer .scores.plot.stipple(), which takes spacing= and hatch="
+        )
 
 
 def _limits(of_values: tuple[float, float], centre: float | None, keywords: Style) -> tuple[float, float]:

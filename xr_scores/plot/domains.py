@@ -13,7 +13,7 @@ from xr_scores.geometry.grid import Grid
 from xr_scores.geometry.lining import with_holes_filled
 from xr_scores.inputs.domain import Domain
 from xr_scores.plot.choices import Choices
-from xr_scores.plot.plain_axes import plain_mesh
+from xr_scores.plot.plain_axes import mesh_like_the_users, plain_mesh
 from xr_scores.plot.presentation import presentation_of
 from xr_scores.plot.stippled import STIPPLED
 from xr_scores.plot.surfaces import Surface
@@ -123,7 +123,9 @@ def _plain_axes(band: xr.Dataset, choices: Choices) -> Surface | Hashable | None
         y = choices.y
         if not y:
             y = free[0] if roles[free[0]] == "vertical" else free[-1]
-        return plain_mesh(band[x], band[y])
+        if choices.ax is None:
+            return plain_mesh(band[x], band[y])
+        return mesh_like_the_users(choices.given_axes.flat[0], band[x], band[y], may_swap=not named)
 
     if named:
         return named[-1]

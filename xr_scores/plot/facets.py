@@ -47,6 +47,9 @@ def _of_a_facet_grid(result: xr.Dataset, grid: Any) -> list[_Panel]:
     for ax, labels in zip(grid.axs.flat, grid.name_dicts.flat):
         if labels is None:  # a spare place in the last row
             continue
+        chosen = [dim for dim in labels if dim in result.coords and result[dim].ndim == 0]
+        if any(result[dim] != labels[dim] for dim in chosen):  # the result is that of another panel
+            continue
         own = {dim: label for dim, label in labels.items() if dim in result.dims}
         try:
             panels.append((ax, result.sel(own)))

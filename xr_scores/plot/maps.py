@@ -13,7 +13,7 @@ from xr_scores.plot.choices import Choices
 from xr_scores.plot.map_frames import MapFrame, window_around
 from xr_scores.plot.meshes import FINE, Mesh
 from xr_scores.plot.outlines import Lines
-from xr_scores.plot.plain_axes import plain_mesh
+from xr_scores.plot.plain_axes import mesh_like_the_users
 from xr_scores.plot.points import Points
 from xr_scores.plot.projections import default_projection
 from xr_scores.plot.projector import ProjectedCells, Projector
@@ -35,9 +35,12 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
         given = [getattr(ax, "projection", None) for ax in choices.given_axes.flat]
         projection = given[0]
         if projection is None and grid.has_axes:
-            return plain_mesh(grid.x, grid.y)
+            return mesh_like_the_users(choices.given_axes.flat[0], grid.x, grid.y, is_longitude=grid.in_degrees)
         if projection is None or any(other != projection for other in given):
-            raise ValueError("this grid needs map axes of one projection: plt.subplots(subplot_kw={'projection': ...})")
+            raise ValueError(
+                "this grid needs map axes of one projection, as from plt.subplots(subplot_kw={'projection': ...}); "
+                "for plain axes, name their dimensions with x= and y="
+            )
 
     projector = Projector(projection)
     if len(grid.dims) == 1:

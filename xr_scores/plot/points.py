@@ -18,6 +18,7 @@ _LEAST_AREA = 2
 _MOST_AREA = 45
 _AREA_FOR_AN_EDGE = 10  # smaller dots would be all edge
 _STIPPLE_TO_DOT = 0.45  # in width
+_SMALLEST_STIPPLE = 2.0  # points across; scattered ones form no pattern that would catch the eye
 
 
 class _PointFrame(NamedTuple):
@@ -84,7 +85,7 @@ class Points(Surface):
 
     @property
     def stipples(self) -> Style:
-        return STIPPLES | {"markersize": _STIPPLE_TO_DOT * self._dot_area**0.5}
+        return STIPPLES | {"markersize": max(_STIPPLE_TO_DOT * self._dot_area**0.5, _SMALLEST_STIPPLE)}
 
     def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
         """A frame around a point leaves no doubt."""

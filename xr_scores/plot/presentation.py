@@ -17,6 +17,7 @@ from matplotlib.ticker import PercentFormatter
 
 from xr_scores.plot.labels import literal
 from xr_scores.plot.surfaces import Surface
+from xr_scores.regions.significance import control_in_words
 from xr_scores.result.guarantees import guarantee_of, levels_of, share_guarantee_of
 from xr_scores.result.origins import QUESTIONS
 from xr_scores.result.sets import is_regions, is_unbounded, kind_of, side_of
@@ -34,7 +35,7 @@ class Swatch(NamedTuple):
     colour: str
 
 
-UNBOUNDED = Swatch("unbounded", "#4d6b66")
+UNBOUNDED = Swatch("unbounded", "#c9a7e0")
 
 
 class Departure(NamedTuple):
@@ -200,7 +201,7 @@ class EmergencePresentation(Presentation):
         control = band.attrs["emergence_control"]
         if control == "band":
             return f"{confidence}simultaneous bounds"
-        return f"bounds under control={control!r}, not simultaneous"
+        return f"bounds {control_in_words(band, control)}, not simultaneous"
 
     def panel_note(self, part: xr.Dataset) -> str:
         """The one level whose times of emergence these are. The thresholds of regions are times, and no levels."""

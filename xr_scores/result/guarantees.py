@@ -23,10 +23,7 @@ class Guarantee(NamedTuple):
 _FAMILYWISE = Guarantee(
     title="{level}simultaneous confidence regions",
     statement="with probability 1 - alpha, for all thresholds: inner lies in the true set, and that in outer",
-    plainly=(
-        "with {level}confidence, the truth is so wherever it is surely so, and only where it may be so, "
-        "for any threshold"
-    ),
+    plainly="with {level}confidence, all that is sure is true and all that is true is possible, for any threshold",
     decided="surely {}",
     outer="not ruled out",
     encloses=True,
@@ -43,7 +40,10 @@ GUARANTEES = {
     "fdr": Guarantee(
         title="regions at a false discovery rate of {alpha}",
         statement="for each threshold, the expected share of wrong locations among the decided ones is at most alpha",
-        plainly="at most {alpha} of what is decided is expected to be wrong. No single location is sure",
+        plainly=(
+            "at most {alpha} of all that excursion decided is expected to be wrong. A part that was selected "
+            "afterwards may have more, and no single location is sure"
+        ),
         decided="found {}",
         outer="not found outside",
     ),

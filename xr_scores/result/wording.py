@@ -103,10 +103,15 @@ def selection_text(part: xr.Dataset, dim: Hashable) -> str:
     return f"{dim} = {label}"
 
 
+def selected_dims(result: xr.Dataset) -> list[Hashable]:
+    """The dimensions of the fit that have one labelled value left."""
+    fitted = json.loads(result.attrs.get("dimension_roles", "{}"))
+    single = [dim for dim in fitted if dim in result.coords and result[dim].size == 1]
+    return [dim for dim in single if dim not in ("threshold", "side", "emergence_level")]
+
+
 def heading(result: xr.Dataset) -> str:
     """What is estimated, over which period, and the labels that were selected after the fit."""
     quantity = str(result["estimate"].attrs.get("long_name", "estimate"))
-    fitted_dims = json.loads(result.attrs.get("dimension_roles", "{}"))
-    selected = [dim for dim in fitted_dims if dim in result.coords and result[dim].ndim == 0]
-    labels = [selection_text(result, dim) for dim in selected if dim not in ("threshold", "side")]
+    labels = [selection_text(result, dim) for dim in selected_dims(result)]
     return joined([capitalised(quantity), result.attrs.get("period"), *labels])

@@ -6,6 +6,7 @@ from xr_scores.kernels import status
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.advice import DOUBT, SYMPTOMS
 from xr_scores.result.sets import has_band, is_unbounded
+from xr_scores.summary.extent import parts_of
 
 _CAUSES = {
     status.TOO_FEW_OBSERVATIONS: "no or too few values",
@@ -21,7 +22,7 @@ def _without_a_band(result: xr.Dataset) -> str:
     n_missing = int(is_missing.sum())
     if not n_missing:
         return ""
-    amount = f"{n_missing:,} of {is_missing.size:,} locations"
+    amount = f"{n_missing:,} of {is_missing.size:,} {'estimates' if parts_of(result).across else 'locations'}"
     if "status" not in result:
         return amount
     counts = {cause: int((is_missing & (result.variables["status"] == code)).sum()) for code, cause in _CAUSES.items()}
@@ -34,7 +35,9 @@ def _without_a_band(result: xr.Dataset) -> str:
 
 def _unbounded(result: xr.Dataset) -> str:
     n_unbounded = int(is_unbounded(result).sum())
-    return f"{n_unbounded:,} location(s), where the band rules out no value" if n_unbounded else ""
+    if not n_unbounded:
+        return ""
+    return f"{n_unbounded:,} location(s), where the band is infinite, as for a percentage of a mean that may be 0"
 
 
 def _warnings(result: xr.Dataset) -> str:

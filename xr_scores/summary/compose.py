@@ -4,16 +4,14 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._types import Field
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.parts import Parts
 from xr_scores.regions.emergence import is_emergence
 from xr_scores.result.dimensions import roles_of
 from xr_scores.result.reading import as_band
 from xr_scores.result.sets import has_band, is_regions
 from xr_scores.result.wording import heading
-from xr_scores.summary import bands, emergence, envelopes, regions, shares
+from xr_scores.summary import emergence, envelopes, few_labels, fields, regions, shares
 from xr_scores.summary.caveats import caveats
-from xr_scores.summary.extent import MOST_PARTS, Extent
+from xr_scores.summary.extent import MOST_PARTS, Extent, parts_of
 from xr_scores.summary.text import Report, Summary
 
 
@@ -29,12 +27,12 @@ def _report(result: xr.Dataset, cell_area: Field | None) -> Report:
         return emergence.report(result, extent)
     if result.attrs["band_type"] != "confidence":
         return envelopes.report(result, extent)
-    return bands.report(result, extent)
+    return few_labels.report(result) if extent.is_a_few_labels else fields.report(result, extent)
 
 
 def _at_one_time(result: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
     """Of a map for each of many times, the last; and a line that says so."""
-    across = Parts.of(Domain.of(result["estimate"])).across
+    across = parts_of(result).across
     times = [dim for dim, role in roles_of(result).items() if role == "time" and across.get(dim, 0) > MOST_PARTS]
     if not times:
         return result, {}

@@ -20,11 +20,12 @@ def _test(band: xr.Dataset, extent: Extent) -> tuple[str, str]:
     if not outside.either.any():
         finding = f"nowhere differs significantly from what is expected, {how}"
         return "within the band everywhere", f"{subject(band)} {finding}."
-    above, below = (span(extent.shares(cells), percent) for cells in outside)
-    either = span(extent.shares(outside.either), percent)
-    line = f"above the band in {above} {extent.whole} and below it in {below}{extent.depending}"
-    finding = f"differs significantly from what is expected in {either} {extent.whole}{extent.depending}, {how}"
-    return line, f"{subject(band)} {finding}."
+
+    def where(cells: xr.Variable) -> str:
+        return extent.stretches(cells) or extent.explained(f"in {span(extent.shares(cells), percent)} {extent.whole}")
+
+    line = "; ".join(f"{side} the band {where(cells)}" for side, cells in outside._asdict().items() if cells.any())
+    return line, f"{subject(band)} differs significantly from what is expected {where(outside.either)}, {how}."
 
 
 def report(band: xr.Dataset, extent: Extent) -> Report:

@@ -1,7 +1,9 @@
 """How much of the domain a set of locations is, in each part of it, such as each season's map."""
 
 import math
+import re
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +21,16 @@ from xr_scores.result.wording import labels_along
 MOST_ROWS = 60  # of a table, which has room for the 58 regions of the IPCC's sixth report
 MOST_PARTS = 24  # that get a row each
 _MOST_ALONG_AN_AXIS = 12  # so few values are listed even if they lie along one, as lags do
+_MOST_STRETCHES = 3
+_RANGE = re.compile(r"\d% to ")
+
+
+def parts_of(result: xr.Dataset) -> Parts:
+    """The levels of times of emergence are numbers, but no axis that a share could be taken along."""
+    sizes = result["estimate"].sizes
+    levels: dict[Hashable, int] = {dim: size for dim, size in sizes.items() if dim in ("threshold", "emergence_level")}
+    parts = Parts.of(Domain.of(result["estimate"], without=list(levels)))
+    return replace(parts, across={**levels, **parts.across})
 
 
 def rows_of(result: xr.Dataset, dims: Sequence[Hashable]) -> pd.Index:
@@ -38,7 +50,7 @@ class Extent:
     def __init__(self, result: xr.Dataset, cell_area: Field | None) -> None:
         self._result = result
         self.cell_area = cell_area
-        self._parts = Parts.of(Domain.of(result["estimate"]))
+        self._parts = parts_of(result)
         self._present = has_band(result)
 
     @property
@@ -67,11 +79,21 @@ class Extent:
         """Such as "of the area"."""
         return f"of the {self._measure.name}" if self._present.all() else f"of the {self._measure.name} analysed"
 
-    @property
-    def depending(self) -> str:
-        """What ends a statement whose numbers range over the parts."""
-        varying = [str(dim) for dim in self.across if self._result.sizes[dim] > 1]
-        return f", depending on {' and '.join(varying)}" if varying else ""
+    def explained(self, statement: str) -> str:
+        """With what its percentages depend on, if they range over the parts."""
+        if not _RANGE.search(statement):
+            return statement
+        varying = [str(dim).replace("_", " ") for dim in self.across if self._result.sizes[dim] > 1]
+        return f"{statement}, depending on {' and '.join(varying)}"
+
+    def stretches(self, cells: xr.Variable) -> str:
+        """On a single curve, such as "from 1957 to 2100"; otherwise ""."""
+        if cells.ndim != 1 or not is_ordered(self._result, cells.dims[0]):
+            return ""
+        labels = labels_along(self._result, cells.dims[0])
+        runs = np.flatnonzero(np.diff(cells.values.astype(int), prepend=0, append=0)).reshape(-1, 2)
+        texts = [f"from {labels[start]} to {labels[stop - 1]}" for start, stop in runs]
+        return " and ".join(texts) if len(texts) <= _MOST_STRETCHES else ""
 
     def shares(self, cells: xr.Variable) -> np.ndarray:
         """For each part, the share of what has a band. NaN if nothing has."""

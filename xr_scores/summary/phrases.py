@@ -6,11 +6,15 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from xr_scores.result.dimensions import has_common_units
+from xr_scores.result.sets import is_unbounded
 from xr_scores.result.wording import heading, joined, with_units
 
 _DIGITS = 2  # significant ones, of the scale that numbers are read against
 _MOST_DECIMALS = 5  # beyond which numbers get an exponent
 _PERCENT_DECIMALS = 6  # so that 0.29 is not taken for 28.999...%
+
+NO_EVIDENCE = "That is no evidence that it is {}"
 
 Rounding = Callable[[float], str]
 
@@ -61,7 +65,12 @@ def estimate_range(band: xr.Dataset, rounding: Rounding | None = None) -> str:
     is_meaningful = np.isfinite(estimate) & np.isfinite(half_widths(band))
     if not is_meaningful.any():
         return "none"
-    return with_units(span(estimate[is_meaningful], rounding or rounding_for(half_widths(band))), band["estimate"])
+    text = with_units(span(estimate[is_meaningful], rounding or rounding_for(half_widths(band))), band["estimate"])
+    return f"{text} where bounded" if is_unbounded(band).any() else text
+
+
+def range_if_comparable(band: xr.Dataset) -> str:
+    return estimate_range(band) if has_common_units(band) else "in other units for each contrast"
 
 
 def confidence(result: xr.Dataset) -> str:

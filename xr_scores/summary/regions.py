@@ -11,7 +11,7 @@ from xr_scores.result.wording import capitalised
 from xr_scores.summary import listing
 from xr_scores.summary.emergence import what_emerges
 from xr_scores.summary.extent import Extent
-from xr_scores.summary.phrases import confidence, estimate_range, percent, percent_down, percent_up, span, subject
+from xr_scores.summary.phrases import confidence, percent, percent_down, percent_up, range_if_comparable, span, subject
 from xr_scores.summary.text import Report
 
 _MOST_THRESHOLDS = 8  # that get a line each; of more, every so many do
@@ -42,30 +42,30 @@ def _sentence(regions: xr.Dataset, amounts: dict[str, dict[str, str]], extent: E
         return ""
     guarantee = guarantee_of(regions)
     if guarantee.encloses:
-        parts = [f"{state} in at least {own['inner']} and at most {own['outer']}" for state, own in amounts.items()]
+        telling = {state: own for state, own in amounts.items() if (own["inner"], own["outer"]) != ("0%", "100%")}
+        parts = [f"{state} in at least {own['inner']} and at most {own['outer']}" for state, own in telling.items()]
         how = f", with {confidence(regions)} confidence for all of this together"
     else:
         parts = [f"significantly {state} in {own['inner']}" for state, own in amounts.items()]
         how = f" ({guarantee.title.format(**levels_of(regions))})"
+    if not parts:
+        return ""
     parts[0] += f" {extent.whole}"
-    return f"{_start(regions)} {'; '.join(parts)}{extent.depending}{how}."
+    return f"{_start(regions)} {extent.explained('; '.join(parts))}{how}."
 
 
 def report(regions: xr.Dataset, extent: Extent) -> Report:
     every = list(each_set(regions))
     shown = every[:: 1 + (len(every) - 1) // _MOST_THRESHOLDS]
     guarantee = guarantee_of(regions)
-    lines = {"Estimate": estimate_range(regions)}
+    lines = {"Estimate": range_if_comparable(regions)}
     amounts = {}
     for own in shown:
         shares = {name: span(extent.shares(members(own, name)), _ROUNDINGS[name]) for name in SETS}
-        statements = [
-            f"{guarantee.decided.format('so')} in {shares['inner']} {extent.whole}",
-            f"so by the estimate in {shares['estimated']}",
-            f"{guarantee.possible.format('be so')} in {shares['outer']}",
-        ]
+        inner = f"{guarantee.decided.format('in')} {shares['inner']} {extent.whole}"
+        statement = f"{inner}, by the estimate in {shares['estimated']}, and possibly in {shares['outer']}"
         state = set_words(own).state
-        lines[capitalised(state)] = "; ".join(statements) + extent.depending
+        lines[capitalised(state)] = extent.explained(statement)
         amounts[state] = shares
     lines["Guarantee"] = guarantee.plainly.format(**levels_of(regions) | {"level": f"{confidence(regions)} "})
     table = _table(regions, shown) if extent.is_a_few_labels else None

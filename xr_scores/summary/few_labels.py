@@ -1,0 +1,58 @@
+"""What a confidence band of one value, or of a few labels, says against its null value."""
+
+import xarray as xr
+
+from xr_scores.regions.significance import control_in_words, null_in_words, significance, usual_control
+from xr_scores.result.dimensions import has_common_units
+from xr_scores.result.sets import has_band
+from xr_scores.result.wording import selected_dims, with_units
+from xr_scores.summary import listing
+from xr_scores.summary.phrases import NO_EVIDENCE, confidence, range_if_comparable, subject
+from xr_scores.summary.text import Report
+
+_NOUNS = ("region", "season", "month", "station", "model", "member", "lag")  # dimensions whose plural ends in "s"
+
+
+def _of_one_value(band: xr.Dataset) -> Report:
+    (estimate,) = listing.numbers(band, "estimate")
+    (interval,) = listing.intervals(band)
+    estimate = with_units(estimate, band["estimate"])
+    together = " for all of the fitted domain at once" if selected_dims(band) else ""
+    lines = {"Estimate": estimate, "Interval": f"{interval}, with {confidence(band)} confidence{together}"}
+    bounds = f"{confidence(band)} confidence interval{together}: {interval}"
+    return Report(lines, f"{subject(band)} is {estimate} ({bounds}).")
+
+
+def _whole(band: xr.Dataset) -> str:
+    """Such as "of the 21 regions"."""
+    varying = [str(dim) for dim, size in band["estimate"].sizes.items() if size > 1]
+    is_a_noun = len(varying) == 1 and varying[0] in _NOUNS
+    return f"of the {int(has_band(band).sum())} {varying[0] if is_a_noun else 'estimate'}s"
+
+
+def _counted(band: xr.Dataset, control: str) -> str:
+    """Such as "above 0 in 12 and below 0 in 1 of the 21 regions"; "" if neither is found."""
+    counts = {side: int(cells.sum()) for side, cells in significance(band, control)._asdict().items()}
+    found = [f"{side} {null_in_words(band)} in {count}" for side, count in counts.items() if count]
+    return f"{' and '.join(found)} {_whole(band)}" if found else ""
+
+
+def report(band: xr.Dataset) -> Report:
+    if band["estimate"].size == 1:
+        return _of_one_value(band)
+    null = null_in_words(band)
+    surely = f"with {confidence(band)} confidence for all at once"
+    lines = {"Estimate": range_if_comparable(band)}
+    more = {}
+    if usual_control(band) == "fdr":
+        found = _counted(band, "fdr") or f"none {_whole(band)}"
+        lines["Significant"] = f"{found}, {control_in_words(band, 'fdr')}"
+        more["significant, by that rate"] = listing.verdicts(band, significance(band, "fdr")._asdict(), otherwise="no")
+    claim = _counted(band, "band") or f"distinct from {null} in none {_whole(band)}"
+    lines["Sure"] = f"{claim}, {surely}"
+    sentence = f"{subject(band)} is {claim}, {surely}."
+    if not _counted(band, "band"):
+        lines["Sure"] += f". {NO_EVIDENCE.format(null)}"
+    if has_common_units(band):
+        sentence += f" The estimates are {lines['Estimate']}."
+    return Report(lines, sentence, listing.listed(band, f"{confidence(band)} interval, for all at once", more))
