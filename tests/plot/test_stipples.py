@@ -71,7 +71,7 @@ def test_a_question_is_drawn_with_stipples_of_both_signs_and_all_its_words(rng, 
 def test_other_results_keep_their_figures_and_may_ask_for_stipples(tas):
     band = trend_band(tas)
     assert band.scores.plot().axs.size == tas.scores.trend().scores.plot(style="contour").axs.size == 3
-    assert "Stippled: differs from 0 at 5%, for all locations at once" in texts(
+    assert "Stippled: differs from 0 at the 5% level for all locations at once" in texts(
         band.scores.plot(style="stipple", control="band")
     )
     assert "Stippled: surely above 9 K decade⁻¹ (nowhere)" in texts(

@@ -147,6 +147,15 @@ def test_irregular_samples_keep_the_seasons_out_of_the_trend(rng):
     assert (abs(samples.scores.trend(**QUICK).estimate) < 0.05).all()
 
 
+@pytest.mark.parametrize("corr", ["auto", None, "ar1"])
+@pytest.mark.parametrize("first", [(1981, 1982), (1981, 1990)])
+def test_a_change_is_the_difference_of_the_means_for_any_periods_and_errors(monthly, corr, first):
+    years = annual(monthly)
+    expected = years.sel(year=slice(1993, 2000)).mean("year") - years.sel(year=slice(*first)).mean("year")
+    for data in (monthly, years.rename(year="time")):
+        assert_estimates(data.scores.change(first, (1993, 2000), corr=corr, **QUICK), expected)
+
+
 def test_several_indices_each_get_their_slope_with_the_others_held_fixed(rng, monthly):
     nino, other = questions.nino(rng, 20), questions.nino(rng, 20)
     indices = {"nino": nino, "mixed": other + 0.5 * nino}

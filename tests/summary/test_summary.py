@@ -97,6 +97,8 @@ def test_a_single_curve_is_summarised_by_its_years():
     band = around(xr.DataArray(np.arange(-10.0, 31), {"time": np.arange(1990.5, 2031)}, name="warming"), 5)
     assert "above 0 from 2006.5 to 2030.5, and below 0 from 1990.5 to 1994.5" in words(band)
     assert "stays at or above 20 from 2020.5 on (2015.5 to 2025.5," in words(band.scores.emergence(20))
+    dated = band.assign_coords(time=xr.date_range("1990-07-02", periods=41, freq="365D"))
+    assert "above 0 from 2006 to 2030, and" in words(dated)
     assert "time = 2010.5" in words(band.isel(time=[20]))
     assert "for all of the fitted domain at once: 5.0 to 15.0" in words(band.isel(time=20))
 

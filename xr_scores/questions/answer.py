@@ -17,7 +17,9 @@ from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.timeline import Timeline
 from xr_scores.result.wording import capitalised, joined
 
-_FEWEST_FOR_A_VARIANCE = 6  # steps of each calendar month
+# Rules of thumb: the steps that a variance of its own takes.
+_FEWEST_WITH_A_LABEL = 4
+_FEWEST_IN_A_MONTH = 6
 
 
 @dataclass(frozen=True)
@@ -50,27 +52,29 @@ class Question:
     season_of_term: np.ndarray | None = None
     denominator: np.ndarray | None = None  # of a target in percent
     groups: np.ndarray | None = None  # of steps, whose errors are independent
-    variance: np.ndarray | None = None  # labels of steps that may differ in it
+    variance: np.ndarray | None = None  # whole numbers, for the steps that may differ in it
 
 
-def _calendar_months(timeline: Timeline) -> np.ndarray | None:
-    """Of the steps, if each month has enough for a variance of its own."""
-    if not timeline.has_cycle:
+def _if_enough(labels: np.ndarray | None, fewest: int) -> np.ndarray | None:
+    """The labels of the steps, if each has enough steps for a variance of its own."""
+    if labels is None:
         return None
-    assert timeline.cadence is not None
-    months = timeline.cadence.stamped % MONTHS
-    _, counts = np.unique(months, return_counts=True)
-    return months if counts.min() >= _FEWEST_FOR_A_VARIANCE else None
+    _, counts = np.unique(labels, return_counts=True)
+    return labels if counts.min() >= fewest else None
 
 
 def _noise(question: Question, settings: Settings) -> NoiseChoice:
-    """Only "auto" allows for the variances of months by itself."""
-    choice = NoiseChoice.read(settings.corr, noise=question.timeline.control, members=settings.members)
+    timeline = question.timeline
+    choice = NoiseChoice.read(settings.corr, noise=timeline.control, members=settings.members)
     if not choice.is_poolable:
         return choice
-    variance = question.variance
-    if variance is None and not choice.is_auto:
-        variance = _calendar_months(question.timeline)
+    variance = _if_enough(question.variance, _FEWEST_WITH_A_LABEL)
+    if timeline.has_cycle and not choice.is_auto:  # which allows for the variances of months by itself
+        assert timeline.cadence is not None
+        months = timeline.cadence.stamped % MONTHS
+        both = None if variance is None else months + MONTHS * variance
+        usable = [_if_enough(both, _FEWEST_IN_A_MONTH), _if_enough(months, _FEWEST_IN_A_MONTH), variance]
+        variance = next((labels for labels in usable if labels is not None), None)
     return replace(choice, variance=variance)
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from xr_scores._errors import check_choice, noting_warnings
 from xr_scores.inputs.cycle import WithCycle
+from xr_scores.inputs.noise_choice import NoiseChoice
 from xr_scores.inputs.periods import in_two_periods
 from xr_scores.inputs.time import TimeAxis, checked_axis
 from xr_scores.questions.answer import Question, Settings, Words, answer
@@ -63,6 +64,8 @@ def change(
         level_of_first, difference = terms.means[:2]
         quantity = f"relative change in {timeline.quantity}" if percent else f"change in {timeline.quantity}"
         period = f"{_in_words(axis, ~in_second)} to {_in_words(axis, in_second)}"
+        # The pooled noise model follows the errors from one period into the next. The others take them as unrelated.
+        is_poolable = NoiseChoice.read(settings.corr).is_poolable
         question = Question(
             "change",
             timeline,
@@ -71,6 +74,7 @@ def change(
             words=Words(quantity, per="", period=period),
             season_of_term=terms.season_of_term,
             denominator=level_of_first if percent else None,
-            groups=in_second,
+            groups=None if is_poolable else in_second,
+            variance=in_second,
         )
         return answer(question, settings, warned)

@@ -24,7 +24,6 @@ _FIRST = "first"
 _NEITHER = "neither"
 _NO_LAG = np.zeros(1, int)
 _MOST = 0.5  # a step has the label that more than this share of it has
-_FEWEST_FOR_A_VARIANCE = 4  # steps with each label
 
 
 def _as_array(labels: Labels, timeline: Timeline) -> xr.DataArray:
@@ -89,10 +88,7 @@ def _variance_labels(terms: dict[str, Lagged]) -> np.ndarray | None:
     """El Nino may change the variance too. That is allowed for if the labels are the same at all locations."""
     codes = sum(number * term.values for number, term in enumerate(terms.values(), start=1))
     assert isinstance(codes, xr.DataArray)
-    if codes.size > len(codes):
-        return None
-    _, counts = np.unique(codes, return_counts=True)
-    return codes.values.ravel() if counts.min() >= _FEWEST_FOR_A_VARIANCE else None
+    return None if codes.size > len(codes) else codes.values.ravel()
 
 
 def _in_words(labels: xr.DataArray, wanted: list[Hashable]) -> str:

@@ -17,9 +17,9 @@ from xr_scores.result.wording import with_units
 
 _NAME = "significant"
 _CONTROLS_IN_WORDS = {
-    "band": "at {alpha}, for all locations at once",
+    "band": "at the {alpha} level for all locations at once",
     "fdr": "at a false discovery rate of {alpha}",
-    "pointwise": "at {alpha} for each location alone, not adjusted",
+    "pointwise": "at the {alpha} level for each location alone, not adjusted",
 }
 
 
@@ -47,7 +47,7 @@ def null_in_words(band: xr.Dataset) -> str:
 
 
 def control_in_words(band: xr.Dataset, control: str) -> str:
-    alpha = f"{100 * band.attrs['alpha']:g}%" if "alpha" in band.attrs else "the band's level"
+    alpha = f"{100 * band.attrs['alpha']:g}%" if "alpha" in band.attrs else "band's"
     return _CONTROLS_IN_WORDS[control].format(alpha=alpha)
 
 

@@ -22,6 +22,7 @@ MOST_ROWS = 60  # of a table, which has room for the 58 regions of the IPCC's si
 MOST_PARTS = 24  # that get a row each
 _MOST_ALONG_AN_AXIS = 12  # so few values are listed even if they lie along one, as lags do
 _MOST_STRETCHES = 3
+_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _RANGE = re.compile(r"\d% to ")
 
 
@@ -44,6 +45,15 @@ def rows_of(result: xr.Dataset, dims: Sequence[Hashable]) -> pd.Index:
 def _are_words(labels: list[list[str]]) -> bool:
     """Unlike numbers, which need the name of their dimension above them."""
     return all(any(letter.isalpha() for letter in own[0]) for own in labels)
+
+
+def _shortened(labels: list[str]) -> list[str]:
+    """Dates as years, months or days, whichever are enough to tell them apart."""
+    if all(_DATE.match(label) for label in labels):
+        for length in (len("1981"), len("1981-07"), len("1981-07-01")):
+            if len({label[:length] for label in labels}) == len(labels):
+                return [label[:length] for label in labels]
+    return labels
 
 
 class Extent:
@@ -90,9 +100,10 @@ class Extent:
         """On a single curve, such as "from 1957 to 2100"; otherwise ""."""
         if cells.ndim != 1 or not is_ordered(self._result, cells.dims[0]):
             return ""
-        labels = labels_along(self._result, cells.dims[0])
+        labels = _shortened(labels_along(self._result, cells.dims[0]))
         runs = np.flatnonzero(np.diff(cells.values.astype(int), prepend=0, append=0)).reshape(-1, 2)
-        texts = [f"from {labels[start]} to {labels[stop - 1]}" for start, stop in runs]
+        ends = [(labels[start], labels[stop - 1]) for start, stop in runs]
+        texts = [f"at {first}" if first == last else f"from {first} to {last}" for first, last in ends]
         return " and ".join(texts) if len(texts) <= _MOST_STRETCHES else ""
 
     def shares(self, cells: xr.Variable) -> np.ndarray:

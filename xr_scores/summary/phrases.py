@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.result.dimensions import has_common_units
+from xr_scores.result.origins import QUESTIONS
 from xr_scores.result.sets import is_unbounded
 from xr_scores.result.wording import heading, joined, with_units
 
@@ -82,4 +83,6 @@ def subject(result: xr.Dataset) -> str:
     """The start of a sentence: "The trend in temperature (1979-2018)"."""
     quantity = str(result["estimate"].attrs.get("long_name", "estimate"))
     details = heading(result)[len(quantity) :].lstrip(", ")
+    if ": " in quantity and result.attrs["function"] not in QUESTIONS:  # such as "tas: contrasts", which is no phrase
+        return f"The estimate ({joined([quantity, details])})"
     return joined(["The", quantity, details and f"({details})"], " ")

@@ -7,7 +7,7 @@ from xr_scores.regions.emergence import is_emergence
 from xr_scores.result.guarantees import guarantee_of, levels_of
 from xr_scores.result.set_words import set_words
 from xr_scores.result.sets import SETS, each_set, kind_of, members
-from xr_scores.result.wording import capitalised
+from xr_scores.result.wording import capitalised, joined
 from xr_scores.summary import listing
 from xr_scores.summary.emergence import what_emerges
 from xr_scores.summary.extent import Extent
@@ -36,6 +36,12 @@ def _start(regions: xr.Dataset) -> str:
     return f"{subject(regions)} is"
 
 
+def _between(least: str, most: str) -> str:
+    if least == most:
+        return least
+    return joined([f"at least {least}" if least != "0%" else "", f"at most {most}" if most != "100%" else ""], " and ")
+
+
 def _sentence(regions: xr.Dataset, amounts: dict[str, dict[str, str]], extent: Extent) -> str:
     """``amounts`` has the share of each set, by the words for each threshold."""
     if regions.attrs["guarantee"] == "none":
@@ -43,7 +49,7 @@ def _sentence(regions: xr.Dataset, amounts: dict[str, dict[str, str]], extent: E
     guarantee = guarantee_of(regions)
     if guarantee.encloses:
         telling = {state: own for state, own in amounts.items() if (own["inner"], own["outer"]) != ("0%", "100%")}
-        parts = [f"{state} in at least {own['inner']} and at most {own['outer']}" for state, own in telling.items()]
+        parts = [f"{state} in {_between(own['inner'], own['outer'])}" for state, own in telling.items()]
         how = f", with {confidence(regions)} confidence for all of this together"
     else:
         parts = [f"significantly {state} in {own['inner']}" for state, own in amounts.items()]
