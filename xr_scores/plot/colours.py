@@ -190,7 +190,9 @@ def _boundaries(levels: int | np.ndarray, limits: tuple[float, float]) -> np.nda
 
 def _smooth(palette: _Palette, centre: float, limits: tuple[float, float]) -> Colormap:
     """White at the centre, wherever in the scale that lies. A scale on one side of it has that side's hue alone."""
-    from_centre = np.linspace(*limits, _N_SHADES) - np.clip(centre, *limits)
+    low, high = limits
+    room = _PALEST_STEP * (high - low)  # so that the end nearest to a distant centre is pale, but not white
+    from_centre = np.linspace(low, high, _N_SHADES) - np.clip(centre, low - room, high + room)
     return palette.shades(from_centre / (abs(from_centre).max() or 1))
 
 

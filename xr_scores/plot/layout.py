@@ -30,7 +30,7 @@ VIEW = "_panel"  # stands for a dimension where panels differ in what they show,
 
 _MOST_PANELS = 36
 _USUAL_COLUMNS = 3
-_FEWEST_TITLE_LETTERS = 50  # in a line
+_FEWEST_TITLE_LETTERS = 58  # in a line
 _LONE_PANEL_SCALE = 1.4  # a panel that has the figure to itself is this much larger
 _STRIP_RATIO = 3  # of width to height, beyond which a panel is a strip
 
