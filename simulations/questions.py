@@ -113,6 +113,23 @@ def composite(rng: np.random.Generator, by: str | None = None) -> bool:
     return trials.covers(band, 1.5)
 
 
+def smooth(rng: np.random.Generator, n_members: int = 1) -> bool:
+    """The annual mean rises in a line."""
+    runs = xr.concat([warming(rng, 30) + offset for offset in range(n_members)], "member")[..., :6, :6]
+    given: dict[str, Any] = {"members": "member"} if n_members > 1 else {}
+    band = runs.squeeze().scores.smooth_band(corr="auto", baseline=(1981, 1990), seed=rng, **given, **SETTINGS)
+    decades = np.arange(12 * 30) / 120
+    return trials.covers(band, climate.by_step(PER_DECADE.mean() * (decades - decades[:120].mean())))
+
+
+def penalised_smooth(rng: np.random.Generator) -> bool:
+    """One series of ten years, with AR(1) noise."""
+    curve = np.sin(np.arange(120) / 30)
+    values = np.tile(CYCLE, 10) + curve + fields.ar1(rng.standard_normal(120), 0.3)
+    band = fields.labelled(values, climate.months(10)).scores.smooth_band(k=8, corr="ar1", seed=rng, **SETTINGS)
+    return trials.covers(band, CYCLE.mean() + curve)
+
+
 @cache
 def _observed_rain() -> np.ndarray:
     """(years, months, divisions), from December to November, so that a year holds whole seasons."""
@@ -168,6 +185,9 @@ SIMULATED = _also_by_season(
     "trend of 3 members": trend_of_members,
     "regress, 3 members with one index, by season": partial(regress_members, own_index=False),
     "regress, 3 members with an index each": partial(regress_members, own_index=True),
+    "smooth of 30 years": smooth,
+    "smooth of 3 members": partial(smooth, n_members=3),
+    "smooth with a penalty and ar1, one series": penalised_smooth,
 }
 RAINFALL = _also_by_season(
     {

@@ -32,5 +32,9 @@ Family: TypeAlias = Literal["quantile", "normal"]
 TimeUnit: TypeAlias = Literal["century", "decade", "year", "month", "day", "hour", "minute", "second"]
 
 
+class DefaultChoice(str):
+    """A default that the call may replace, as ``Default`` is for numbers."""
+
+
 class Default(int):
     """A default that can be told from the same number given by the caller."""

@@ -902,10 +902,10 @@ class DatasetAccessor:
         Examples
         --------
         >>> print(xs.band_from_bounds(1.5, 2.5, alpha=0.05).scores.summary())
-        Estimate
+        Value
         Estimate:    2.00
         Interval:    1.50 to 2.50, with 95% confidence
-        For a paper: The estimate is 2.00 (95% confidence interval: 1.50 to 2.50).
+        For a paper: The value is 2.00 (95% confidence interval: 1.50 to 2.50).
         """
         from xr_scores.summary.compose import summarise
 

@@ -14,7 +14,7 @@ import xr_scores as xs
 SAVED = Path(make.__file__).parent
 FILES = sorted(SAVED.glob("format_*/*.nc"))
 BANDS = [path for path in FILES if not path.stem.endswith("regions")]
-POOLED = ["gls_band-auto"]  # whose numbers may improve
+POOLED = ["gls_band-auto", "trend"]  # whose numbers may improve
 
 
 def name_of(path):
@@ -69,8 +69,9 @@ def test_a_saved_result_opens_whole_inverts_and_plots(path):
         xr.testing.assert_identical(regions[name].variable, saved[name].variable)
     is_confidence = not is_null and function not in ("envelope", "simulate_envelope", "ellipsoid")
     for result in (saved, regions):
-        figure = result.scores.plot().fig
+        figure = result.scores.plot(style="contour").fig
         figure.canvas.draw()
+        assert result.scores.summary()
         assert ("confidence" in figure.get_suptitle()) == is_confidence
     xr.testing.assert_identical(saved, before)
 

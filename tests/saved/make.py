@@ -25,6 +25,9 @@ def calls():
     trend, curves = xs.design.trend(tas.time), xs.tutorial.open_dataset("curves").response[:, ::4]
     rising = xr.DataArray(0.04 * np.arange(30)[:, None, None] + rng.standard_normal((30, 12, 12)), dims=tas.dims)
     rising = rising.assign_coords(time=tas.time, lat=np.arange(0.0, 72, 6), lon=np.arange(0.0, 72, 6))
+    months = xr.date_range("1981", periods=240, freq="MS")
+    monthly = rising[:20, :3, :4].isel(time=np.repeat(np.arange(20), 12)).assign_coords(time=months)
+    monthly = monthly + rng.standard_normal(monthly.shape)
     return {
         "gls_band": lambda: tas.scores.gls_band(trend, "trend", "ar1"),
         "gls_band-multiplier": lambda: tas.scores.gls_band(trend, ["intercept", "trend"], method="multiplier"),
@@ -32,6 +35,7 @@ def calls():
         "gls_band-arma": lambda: tas.scores.gls_band(trend, "trend", xs.corr.ARMA(2, 0)),
         "gls_band-auto": lambda: tas.scores.gls_band(trend, "trend", "auto"),
         "gls_band-relative": lambda: tas.scores.gls_band(trend, "trend", relative_to="intercept"),
+        "trend": lambda: monthly.scores.trend(by="season"),
         "functional_band": lambda: tas.scores.functional_band("~ time", "time", dim="time"),
         "functional_band-cma": lambda: curves.scores.functional_band(dim="subject", smooth="hour", k=6, method="cma"),
         "smooth_band": lambda: tas[:, 0, :2].scores.smooth_band(k=6, corr="ar1"),
@@ -59,6 +63,7 @@ def signatures():
         public |= {f"{prefix}.{name}": getattr(accessor, name) for name in dir(accessor) if not name.startswith("_")}
     layers = (name for name in dir(band.scores.plot) if not name.startswith("_"))
     public |= {f"ds.scores.plot.{name}": getattr(band.scores.plot, name) for name in layers}
+    public["da.scores.plot.stipple"] = band.estimate.scores.plot.stipple
     return {
         name: [[p.name, p.kind.name, repr(p.default)] for p in inspect.signature(value).parameters.values()]
         for name, value in public.items()

@@ -47,6 +47,7 @@ def draw_curves(band: xr.Dataset, x: Hashable | None, presentation: Presentation
     if not set(contrasts_in_other_units(band)) & set(sizes):
         ranges = [ValueRange(np.min(ranges), np.max(ranges))] * len(parts)
 
+    title = joined([presentation.question(band), presentation.headline(band)], "\n")
     fullest_legend: list[Artist] = []
     for ax, part, shown in zip(layout.axes, parts, ranges):
         entries = panels.draw(ax, part, shown)
@@ -54,8 +55,8 @@ def draw_curves(band: xr.Dataset, x: Hashable | None, presentation: Presentation
         if are_terms or presentation.has_zero_line:
             across = ax.axvline if isinstance(panels, IntervalPanels) else ax.axhline
             across(0, color="0.3", linewidth=0.8, zorder=0.5, label="_zero")
-        ax.set_title(layout.caption(part, presentation.panel_note(part)), fontsize="medium")
-    return layout.finish(joined([presentation.question(band), presentation.headline(band)], "\n"), fullest_legend)
+        ax.set_title(layout.caption(part, presentation.panel_note(part), title), fontsize="medium")
+    return layout.finish(title, fullest_legend)
 
 
 def _line_style(choices: Choices) -> Style:

@@ -172,7 +172,7 @@ class _FieldFigure:
             self._paint(ax, part, view, scale)
             if "truth" in part:
                 self._mark_outside_the_band(ax, part, "truth")
-        ax.set_title(self.layout.caption(part, self._first_words(part, view)), fontsize="medium")
+        ax.set_title(self.layout.caption(part, self._first_words(part, view), self._title()), fontsize="medium")
 
     def _draw_verdicts(self, ax: Axes, part: xr.Dataset) -> None:
         self.mark_entries = [*fill_verdicts(ax, part, self.surface, self.presentation)]
@@ -262,7 +262,7 @@ class _FieldFigure:
 
     @property
     def _no_band(self) -> Style:
-        return _NO_BAND[str(self.choices.style)]
+        return _NO_BAND[self.choices.style]
 
     def _legend_entries(self) -> list[Artist]:
         entries = self.stipple_entries + self.mark_entries + self.infinite_entries

@@ -169,10 +169,11 @@ class Layout:
         for ax, index in zip(self.axes, np.ndindex(self._shape)):
             yield ax, along_the_rest | dict(zip(self._dims, index))
 
-    def caption(self, part: xr.Dataset, first_words: str) -> str:
-        """The title of a panel: the first words, the panel's labels, and the place of a transect."""
+    def caption(self, part: xr.Dataset, first_words: str, title: str) -> str:
+        """That of a panel: the first words, its labels, and the place of a transect unless the title gives it."""
         horizontal = ("lat", "latitude", "lon", "longitude")
-        transect = [name for name in horizontal if name in part.coords and part[name].ndim == 0]
+        selected = [name for name in horizontal if name in part.coords and part[name].ndim == 0]
+        transect = [name for name in selected if selection_text(part, name) not in title]
         texts = [first_words]
         for dim in dict.fromkeys([*self._dims, *transect]):
             if dim not in (VIEW, "threshold", "side"):  # the first words tell of those
