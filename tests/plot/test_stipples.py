@@ -195,7 +195,9 @@ def test_a_map_of_regions_marks_the_inside_of_its_outlines(zones, kind, sign, le
 
 
 @pytest.mark.parametrize("style", ["contour", "stipple"])
-@pytest.mark.parametrize("keywords", [{}, {"vmax": 30}, {"vmin": -10, "vmax": 90}, {"levels": [-9, 0, 9, 30, 60]}])
+@pytest.mark.parametrize(
+    "keywords", [{}, {"vmax": 30}, {"vmin": -10, "vmax": 90}, {"levels": [-9, 0, 9, 30]}, {"levels": [0, 9, 30]}]
+)
 def test_the_hue_changes_where_the_sign_does(zones, style, keywords):
     field = (zones + 60).where((zones > -50) | (zones.lon > 10), -5)
     panels = around(field, 1).scores.excursion(0).scores.plot(style=style, coastlines=False, **keywords)

@@ -6,7 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 from matplotlib.collections import QuadMesh
-from matplotlib.colors import BoundaryNorm, Colormap, ListedColormap, Normalize
+from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from xr_scores._errors import listing
@@ -14,23 +14,19 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.parts import Parts
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.looks import Style
+from xr_scores.plot.palettes import DARKEST_UNDER_OUTLINES, DARKEST_UNDER_STIPPLES, Palette
 from xr_scores.plot.presentation import Presentation
 from xr_scores.result.sets import is_unbounded
 
 _ROBUST_QUANTILES = [0.02, 0.98]  # as in xarray
 _SETS_THE_SCALE = ("norm", "levels", "vmin", "vmax")
+_WITHOUT_A_SETTER = ("shading", "colorizer", "s", "sizes", "marker", "plotnonfinite")  # of pcolormesh and scatter
 
 # A rule of thumb: an estimate that spans less than this share of the bounds' scale would look blank on it.
 _BLANK_SHARE = 0.35
 
-_N_SHADES = 256
 _MOST_STEPS = 14  # of a scale in steps
 _ROUND_STEPS = [1, 2, 2.5, 5, 10]
-
-# From the middle of a diverging colour map, whose ends lie at 0.5.
-_DARKEST = 0.38  # black stipples stand out on it
-_DARKEST_UNDER_OUTLINES = 0.27
-_PALEST_STEP = 0.18  # of the darkest, so that the two steps beside the centre differ from each other and from white
 
 _EXTENSIONS = {(False, False): "neither", (True, False): "min", (False, True): "max", (True, True): "both"}
 
@@ -42,15 +38,6 @@ class Scale(NamedTuple):
     @property
     def span(self) -> float:
         return self.keywords["norm"].vmax - self.keywords["norm"].vmin
-
-
-class _Palette(NamedTuple):
-    name: str  # of a diverging colour map
-    darkest: float
-
-    def shades(self, strengths: np.ndarray) -> Colormap:
-        """For strengths from -1 to 1."""
-        return ListedColormap(mpl.colormaps[self.name](0.5 + self.darkest * strengths))
 
 
 class _Values(NamedTuple):
@@ -89,7 +76,7 @@ class _Values(NamedTuple):
 def scales_of(band: xr.Dataset, views: list[str], presentation: Presentation, choices: Choices) -> dict[str, Scale]:
     """The colours of each view: one scale for all, unless the band is so wide that the estimate would look blank."""
     has_outlines = "inner" in band and not choices.is_stippled
-    palette = _Palette(presentation.palette(band), _DARKEST_UNDER_OUTLINES if has_outlines else _DARKEST)
+    palette = Palette(presentation.palette(band), DARKEST_UNDER_OUTLINES if has_outlines else DARKEST_UNDER_STIPPLES)
     unbounded = is_unbounded(band)
     if unbounded.any() and not choices.is_stippled:  # near that part, a ratio grows without limit
         choices = choices.with_colour_defaults(robust=True)
@@ -116,46 +103,71 @@ def _user_set_the_scale(choices: Choices) -> bool:
     return any(key in choices.colour_keywords for key in _SETS_THE_SCALE)
 
 
-def _scale(values: _Values, palette: _Palette, usual_centre: float, choices: Choices) -> Scale:
-    """xarray's keywords become a colour map and a norm, and the user's others are passed on."""
-    keywords = dict(choices.colour_keywords)
-    keywords.pop("cbar_kwargs", None)
-    asked_centre = keywords.pop("center", None)
-    levels = keywords.pop("levels", None)
-    asked_extend = keywords.pop("extend", None)
-    is_robust = keywords.pop("robust", choices.is_stippled)
-    _check_are_for_a_mesh(keywords, choices)
-    least, greatest = values.extremes
+class _Asked(NamedTuple):
+    """xarray's keywords for colours."""
 
-    centre = usual_centre if asked_centre is None or asked_centre is False else asked_centre
-    is_diverging = least < centre < greatest if asked_centre is None else asked_centre is not False
-    limits = _limits(values.bulk if is_robust else values.extremes, centre if is_diverging else None, keywords)
+    centre: float | bool | None
+    levels: int | np.ndarray | None
+    extend: str | None
+    is_robust: bool
+    ends: dict[str, float]  # ``vmin`` and ``vmax``, if they were given
+    for_the_mesh: Style  # all others
+
+    @classmethod
+    def of(cls, choices: Choices) -> "_Asked":
+        keywords = {key: value for key, value in choices.colour_keywords.items() if key != "cbar_kwargs"}
+        ends = {key: keywords.pop(key, None) for key in ("vmin", "vmax")}
+        asked = cls(
+            centre=keywords.pop("center", None),
+            levels=keywords.pop("levels", None),
+            extend=keywords.pop("extend", None),
+            is_robust=keywords.pop("robust", choices.is_stippled),
+            ends={key: value for key, value in ends.items() if value is not None},
+            for_the_mesh=keywords,
+        )
+        _check_are_for_a_mesh(keywords, choices)
+        return asked
+
+
+def _middle(values: _Values, asked: _Asked, usual_centre: float) -> float | None:
+    """Of a diverging scale; None for one that does not diverge."""
+    if asked.centre is None:
+        least, greatest = values.extremes
+        return usual_centre if least < usual_centre < greatest else None
+    return None if asked.centre is False else asked.centre
+
+
+def _scale(values: _Values, palette: Palette, usual_centre: float, choices: Choices) -> Scale:
+    asked = _Asked.of(choices)
+    middle = _middle(values, asked, usual_centre)
+    users_cmap = None if choices.cmap is None else mpl.colormaps.get_cmap(choices.cmap)
+    if "norm" in asked.for_the_mesh:  # which places the values by itself
+        cmap = users_cmap or palette.smooth(0, (0 if middle is None else -1, 1))
+        return Scale({"cmap": cmap, **asked.for_the_mesh}, asked.extend)
+
+    limits = _limits(values.bulk if asked.is_robust else values.extremes, middle, asked.ends)
+    boundaries = None if asked.levels is None else _boundaries(asked.levels, limits)
     if choices.is_stippled and not _user_set_the_scale(choices):
-        levels = _round_levels(limits, centre if is_diverging else None)
-    boundaries = None if levels is None else _boundaries(levels, limits)
+        boundaries = _round_levels(limits, middle)
     if boundaries is not None:
         limits = (boundaries[0], boundaries[-1])
-    extend: Any = asked_extend or _EXTENSIONS[least < limits[0], greatest > limits[1]]
+    least, greatest = values.extremes
+    extend: Any = asked.extend or _EXTENSIONS[least < limits[0], greatest > limits[1]]
 
-    cmap: Colormap
-    if choices.cmap is not None:
-        cmap = mpl.colormaps.get_cmap(choices.cmap)
-    elif "norm" in keywords:  # which places the values by itself
-        cmap = palette.shades(np.linspace(-1 if is_diverging else 0, 1, _N_SHADES))
+    centre = usual_centre if middle is None else middle
+    if asked.centre is False:
+        centre = limits[0]
+    if boundaries is None:
+        cmap = users_cmap or palette.smooth(centre, limits)
+        norm = Normalize(*limits)
     else:
-        white_at = limits[0] if asked_centre is False else centre
-        cmap = (
-            _smooth(palette, white_at, limits)
-            if boundaries is None
-            else _in_steps(palette, white_at, boundaries, extend)
-        )
-    norm = Normalize(*limits) if boundaries is None else BoundaryNorm(boundaries, cmap.N, extend=extend)
-    return Scale({"cmap": cmap, "norm": norm, **keywords}, asked_extend if "norm" in keywords else extend)
+        cmap = users_cmap or palette.in_steps(centre, boundaries, extend)
+        norm = BoundaryNorm(boundaries, cmap.N, extend=extend)
+    return Scale({"cmap": cmap, "norm": norm, **asked.for_the_mesh}, extend)
 
 
 def _check_are_for_a_mesh(keywords: Style, choices: Choices) -> None:
-    taken_by_a_mesh = ("vmin", "vmax", "shading", "s", "marker")  # beside those that it has setters for
-    unknown = [key for key in keywords if key not in taken_by_a_mesh and not hasattr(QuadMesh, f"set_{key}")]
+    unknown = [key for key in keywords if key not in _WITHOUT_A_SETTER and not hasattr(QuadMesh, f"set_{key}")]
     if choices.is_stippled and "hatch" in keywords:
         unknown.append("hatch")
     if unknown:
@@ -165,10 +177,9 @@ def _check_are_for_a_mesh(keywords: Style, choices: Choices) -> None:
         )
 
 
-def _limits(of_values: tuple[float, float], centre: float | None, keywords: Style) -> tuple[float, float]:
-    """Equally far from the centre, if there is one. This takes ``vmin`` and ``vmax`` out of the keywords."""
+def _limits(of_values: tuple[float, float], centre: float | None, asked: dict[str, float]) -> tuple[float, float]:
+    """Equally far from the centre, if there is one. One end that was asked for is then mirrored."""
     low, high = of_values
-    asked: Style = {key: value for key in ("vmin", "vmax") if (value := keywords.pop(key, None)) is not None}
     if centre is not None:
         is_one_end_beyond = len(asked) == 1 and asked.get("vmin", -np.inf) < centre < asked.get("vmax", np.inf)
         reach = max(abs(end - centre) for end in (asked.values() if is_one_end_beyond else (low, high)))
@@ -186,21 +197,3 @@ def _round_levels(limits: tuple[float, float], centre: float | None) -> np.ndarr
 def _boundaries(levels: int | np.ndarray, limits: tuple[float, float]) -> np.ndarray:
     """``levels`` holds either the boundaries between colours, or their number."""
     return np.asarray(levels) if np.ndim(levels) > 0 else np.linspace(*limits, cast(int, levels))
-
-
-def _smooth(palette: _Palette, centre: float, limits: tuple[float, float]) -> Colormap:
-    """White at the centre, wherever in the scale that lies. A scale on one side of it has that side's hue alone."""
-    low, high = limits
-    room = _PALEST_STEP * (high - low)  # so that the end nearest to a distant centre is pale, but not white
-    from_centre = np.linspace(low, high, _N_SHADES) - np.clip(centre, low - room, high + room)
-    return palette.shades(from_centre / (abs(from_centre).max() or 1))
-
-
-def _in_steps(palette: _Palette, centre: float, boundaries: np.ndarray, extend: str) -> Colormap:
-    """The same with a colour between each two boundaries, and one for each end that is extended."""
-    side = np.sign(boundaries[1:] + boundaries[:-1] - 2 * centre)
-    n_below = int(extend in ("min", "both"))
-    n_above = int(extend in ("max", "both"))
-    side = np.pad(side, (n_below, n_above), mode="edge")
-    steps_out = np.cumsum(side > 0) + np.cumsum(side[::-1] < 0)[::-1] - 1  # 0 for those beside the centre
-    return palette.shades(side * (_PALEST_STEP + (1 - _PALEST_STEP) * steps_out / max(steps_out.max(), 1)))
