@@ -26,6 +26,7 @@ SECTIONS = [
     "smooths",
     "pupil",
     "regression",
+    "questions",
     "figure",
     "start",
 ]

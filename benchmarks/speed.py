@@ -201,6 +201,26 @@ def regression() -> Rows:
         )
 
 
+def questions() -> Rows:
+    time = xr.date_range("1981", periods=480, freq="MS")
+    rng = np.random.default_rng(0)
+    data = xr.DataArray(rng.standard_normal((480, 45, 90), np.float32), {"time": time}, ("time", "y", "x"))
+    index = xr.DataArray(rng.standard_normal(480), {"time": time})
+
+    def anomalies(monthly: xr.DataArray) -> xr.DataArray:
+        return monthly.groupby("time.month") - monthly.groupby("time.month").mean()
+
+    trend, polyfit, slope, covariance = seconds(
+        data.scores.trend,
+        lambda: data.groupby("time.year").mean().polyfit("year", 1),
+        lambda: data.scores.regress(index),
+        lambda: xr.cov(anomalies(data), anomalies(index), "time"),
+        rounds=3,
+    )
+    yield "trend, 45 x 90 x 480 months", trend, "annual means and polyfit", polyfit
+    yield "regress, 45 x 90 x 480 months", slope, "anomalies and xr.cov", covariance
+
+
 def figure() -> Rows:
     import matplotlib.pyplot as plt
 
