@@ -195,4 +195,6 @@ def test_without_a_penalty_the_smooth_is_that_of_least_squares_whatever_the_seas
     values = np.where(is_winter, 0.2 * years + 5 * rng.standard_normal(600), 0.1 * rng.standard_normal(600))
     band = fields.labelled(values, time).scores.smooth_band(corr="auto", k=4)
     basis = CubicSpline(np.linspace(0, years[-1], 4), np.eye(4), bc_type="natural")(years)
-    np.testing.assert_allclose(band.estimate, basis @ np.linalg.lstsq(basis, values)[0], atol=1e-6)
+    departures = (np.eye(12) - 1 / 12)[time.month - 1, 1:]  # of each month from the mean of all
+    design = np.column_stack([basis, departures, departures * years[:, None]])
+    np.testing.assert_allclose(band.estimate, basis @ np.linalg.lstsq(design, values)[0][:4], atol=1e-6)

@@ -22,7 +22,6 @@ _OF_A_QUESTION = Origin(
     "confidence", {"contrast": "contrast", "month": "label", "corr_param": "parameter"}, has_distribution=True
 )
 _ORIGINS = {
-    **dict.fromkeys(QUESTIONS, _OF_A_QUESTION),
     "gls_band": Origin("confidence", {"contrast": "contrast", "corr_param": "parameter"}, has_distribution=True),
     "functional_band": _FROM_AN_ESTIMATOR,
     "smooth_band": Origin("confidence", has_distribution=True),
@@ -30,6 +29,7 @@ _ORIGINS = {
         "confidence", {"contrast": "contrast", "term": "contrast", "point": "point"}, has_distribution=True
     ),
     "cma_band": Origin("confidence", {"point": "point"}, has_distribution=True),
+    **dict.fromkeys(QUESTIONS, _OF_A_QUESTION),
     "bootstrap_band": Origin("confidence"),
     "band_from_bounds": Origin("confidence"),
     "emergence": Origin("confidence", {"threshold": "label", "emergence_level": "label"}),
