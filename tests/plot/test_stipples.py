@@ -17,7 +17,7 @@ SEASONS = ["DJF", "MAM", "JJA", "SON"]
 
 
 def texts(panels):
-    return [text.get_text() for text in panels.fig.findobj(plt.Text) if text.get_text()]
+    return [text.get_text().replace("\n", " ") for text in panels.fig.findobj(plt.Text) if text.get_text()]
 
 
 def latitudes(ax, kind=Stipples):

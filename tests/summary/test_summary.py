@@ -88,7 +88,7 @@ def test_tests_and_envelopes_claim_nothing_of_the_truth(tas):
 
 def test_a_map_for_each_time_is_summarised_at_the_last_and_its_emergence_by_area(globe):
     rise = xr.DataArray(np.linspace(0, 1, 41), {"time": np.arange(2000, 2041)})
-    band = around((globe * rise).assign_attrs(long_name="warming"), 10)
+    band = around((globe * rise).assign_attrs(long_name="warming", units="K"), 10)
     assert "Warming, time = 2040" in words(band)
     assert "The warming ends the record surely at or above 20 K in 25% of the area" in words(band.scores.emergence(20))
 
