@@ -28,6 +28,12 @@ def harmonic_basis(phase: np.ndarray, n_harmonics: int) -> np.ndarray:
     return basis[singular_values > _WEAKEST_PATTERN * singular_values[0]]
 
 
+def without_the_constant(terms: np.ndarray) -> np.ndarray:
+    """From rows that span a constant, orthonormal rows with a mean of 0 that span the rest."""
+    _, _, patterns = np.linalg.svd(terms - terms.mean(axis=1, keepdims=True), full_matrices=False)
+    return patterns[:-1]  # the last is what is left of the constant
+
+
 class WithCycle(NamedTuple):
     """A design of (steps, terms) that allows for the seasons, made from one that does not."""
 
@@ -81,8 +87,6 @@ def _with_own_terms(terms: np.ndarray, in_month: np.ndarray, n_own: int) -> With
 def _with_harmonics(terms: np.ndarray, phase: np.ndarray) -> WithCycle:
     """They have a mean of 0 over the steps, so that the intercept stays the level of the times that were sampled."""
     n_harmonics = int(np.clip(len(phase) // _STEPS_PER_HARMONIC, 1, _MOST_HARMONICS))
-    basis = harmonic_basis(phase, n_harmonics)
-    _, _, patterns = np.linalg.svd(basis - basis.mean(axis=1, keepdims=True), full_matrices=False)
-    waves = patterns[:-1].T  # the last is what is left of the constant
+    waves = without_the_constant(harmonic_basis(phase, n_harmonics)).T
     n_terms = terms.shape[1]
     return WithCycle(np.hstack([terms, waves]), np.eye(n_terms, n_terms + waves.shape[1]))

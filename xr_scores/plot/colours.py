@@ -16,6 +16,7 @@ from xr_scores.plot.choices import Choices
 from xr_scores.plot.looks import Style
 from xr_scores.plot.palettes import DARKEST_UNDER_OUTLINES, DARKEST_UNDER_STIPPLES, Palette
 from xr_scores.plot.presentation import Presentation
+from xr_scores.regions.significance import null_of
 from xr_scores.result.sets import is_unbounded
 
 _ROBUST_QUANTILES = [0.02, 0.98]  # as in xarray
@@ -84,7 +85,7 @@ def scales_of(band: xr.Dataset, views: list[str], presentation: Presentation, ch
     def scale_for(names: list[str]) -> Scale:
         fields = [band[name].where(~unbounded) if unbounded.any() else band[name] for name in names]
         values = _Values.of(fields, by_area=choices.is_stippled and "robust" not in choices.colour_keywords)
-        return _scale(values, palette, presentation.centre(band), choices)
+        return _scale(values, palette, null_of(band), choices)
 
     if "inner" in band:
         return dict.fromkeys(views, scale_for(["estimate"]))

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from xr_scores.geometry.grid import around_the_circle
 from xr_scores.plot.looks import LINES, Style
 from xr_scores.plot.plain_axes import axis_numbers
-from xr_scores.result.sets import kind_of, limits
+from xr_scores.result.sets import each_along, kind_of, limits
 
 _DOTS: Style = {"linestyle": "", "marker": "o", "markersize": 4}
 _OUTSIDE: Style = _DOTS | {"color": "#e01010", "label": "outside the band"}
@@ -28,11 +28,7 @@ def each_threshold(part: xr.Dataset) -> Iterator[tuple[xr.Dataset, list[float]]]
     """The regions of each threshold, and the finite ends of its set. A band without regions has none."""
     if "inner" not in part:
         return
-    if "threshold" in part.dims:
-        by_threshold = [part.isel(threshold=index) for index in range(part.sizes["threshold"])]
-    else:
-        by_threshold = [part]
-    for regions in by_threshold:
+    for regions in each_along(part, ["threshold"]):
         ends = [float(end) for end in limits(regions, kind_of(regions)) if np.isfinite(end)]
         if ends:
             yield regions, ends

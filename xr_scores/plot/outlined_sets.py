@@ -14,7 +14,7 @@ from xr_scores.plot.points import Points
 from xr_scores.plot.presentation import Presentation
 from xr_scores.plot.surfaces import Surface
 from xr_scores.result.set_words import claims
-from xr_scores.result.sets import SETS
+from xr_scores.result.sets import SETS, each_along
 
 _NEXT_SMALLER = {"outer": "estimated", "estimated": "inner"}
 
@@ -36,11 +36,8 @@ def outline_all_sets(ax: Axes, part: xr.Dataset, surface: Surface) -> None:
 
 def outline_all_thresholds(ax: Axes, part: xr.Dataset, surface: Surface, presentation: Presentation, name: str) -> None:
     """One of the three sets at every threshold, as labelled contours."""
-    if "threshold" not in part.dims:
-        part = part.expand_dims("threshold")
     margins = {}
-    for index in range(part.sizes["threshold"]):
-        regions = part.isel(threshold=index)
+    for regions in each_along(part, ["threshold"]):
         by_set = margins_of(regions)
         margin = surface.values(by_set[name])
         margins[presentation.set_text(regions)] = margin

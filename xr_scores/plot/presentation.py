@@ -20,11 +20,20 @@ from xr_scores.plot.surfaces import Surface
 from xr_scores.regions.significance import control_in_words
 from xr_scores.result.guarantees import guarantee_of, levels_of, share_guarantee_of
 from xr_scores.result.origins import QUESTIONS
-from xr_scores.result.sets import is_regions, is_unbounded, kind_of, side_of
-from xr_scores.result.wording import heading, joined, labels_along, units_text, value_text
+from xr_scores.result.sets import each_along, is_regions, is_unbounded, side_of
+from xr_scores.result.wording import (
+    heading,
+    joined,
+    labels_along,
+    share_threshold_text,
+    threshold_text,
+    units_text,
+    value_text,
+)
 
 _BAND_NAMES = {"confidence": "confidence band", "null": "null band", "prediction": "envelope"}
 _BEYOND_THE_RECORD = "not within the record"
+_SIGNS = {"upper": "≥", "lower": "≤", "interval": ""}
 _WATER = re.compile(r"precip|rain|runoff|soil.moisture|\b(pr|prcp|tp)\b", re.IGNORECASE)
 
 
@@ -86,10 +95,6 @@ class Presentation:
         of_the_data = quantity.partition(" on ")[0]  # and not of the index that it is regressed on
         return "BrBG" if _WATER.search(of_the_data) else "RdBu_r"
 
-    def centre(self, band: xr.Dataset) -> float:
-        """The value at which the colours change their hue."""
-        return float(band.attrs.get("null", 0.0))
-
     def band_name(self, band: xr.Dataset) -> str:
         return _BAND_NAMES[band.attrs["band_type"]]
 
@@ -116,11 +121,7 @@ class Presentation:
         units = ""
         if with_units and self.thresholds_show_units:
             units = literal(units_text(regions["estimate"]))
-        kind = kind_of(regions)
-        if kind == "interval":
-            return f"{float(regions.threshold_low):g} to {float(regions.threshold_high):g} {units}".strip()
-        sign = "≥" if side_of(regions) == "upper" else "≤"
-        return f"{sign} {float(regions.threshold):g} {units}".strip()
+        return joined([_SIGNS[side_of(regions)], threshold_text(regions), units], " ")
 
     def panel_note(self, part: xr.Dataset) -> str:
         """What the title of a panel must add to say which values these are."""
@@ -293,16 +294,10 @@ class SharePresentation(Presentation):
     def _band_headline(self, band: xr.Dataset, confidence: str) -> str:
         return share_guarantee_of(band).title.format(level=confidence)
 
-    def _threshold_text(self, shares: xr.Dataset) -> str:
-        """Of one threshold, or of one interval."""
-        ends = ["threshold_low", "threshold_high"] if "threshold_low" in shares.coords else ["threshold"]
-        values = joined([value_text(shares[end].values) for end in ends], " to ")
-        return joined([values, literal(units_text(shares[ends[0]]))], " ")
-
     def row_labels(self, band: xr.Dataset, axis: Hashable) -> list[str]:
         if axis != "threshold":
             return super().row_labels(band, axis)
-        return [self._threshold_text(band.isel(threshold=row)) for row in range(band.sizes[axis])]
+        return [literal(share_threshold_text(own)) for own in each_along(band, ["threshold"])]
 
     def panel_note(self, part: xr.Dataset) -> str:
         single = [name for name, coordinate in part.coords.items() if coordinate.ndim == 0]
@@ -310,7 +305,7 @@ class SharePresentation(Presentation):
         if "side" in single:
             words.append("at or above" if part["side"] == "upper" else "at or below")
         if "threshold" in single:
-            words.append(self._threshold_text(part))
+            words.append(literal(share_threshold_text(part)))
         return joined(words, " ")
 
     def format_values(self, axis: Axis) -> None:

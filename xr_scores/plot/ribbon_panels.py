@@ -23,7 +23,7 @@ from xr_scores.plot.layout import PanelSize
 from xr_scores.plot.looks import LINES, Style, look_of
 from xr_scores.plot.plain_axes import label_axis
 from xr_scores.plot.presentation import Presentation
-from xr_scores.result.sets import SETS, members
+from xr_scores.result.sets import SETS, members, runs
 
 _SET_WIDTHS = {"outer": 2.0, "estimated": 4.5, "inner": 7.5}  # so that they nest visibly, in grey too
 
@@ -90,7 +90,7 @@ class RibbonPanels:
             ax.axhline(end, color="0.5", linewidth=0.5, zorder=1)
         height = float(np.mean(ends))
         for name, width in _SET_WIDTHS.items():
-            starts, stops = _runs(members(regions, name).values)
+            starts, stops = runs(members(regions, name).values)
             ax.hlines(
                 y=[height] * len(starts),
                 xmin=sides[starts],
@@ -111,12 +111,6 @@ def _sides(positions: np.ndarray) -> np.ndarray:
         return edges(positions)
     midpoints = (positions[1:] + positions[:-1]) / 2
     return np.r_[positions[0], midpoints, positions[-1]]
-
-
-def _runs(is_member: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The index at which each run of members starts, and the one after its last."""
-    changes = np.flatnonzero(np.diff(is_member.astype(int), prepend=0, append=0))
-    return changes[::2], changes[1::2]
 
 
 def _legend_entry(regions: xr.Dataset, name: str) -> Line2D:

@@ -7,7 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import FixedLocator, FuncFormatter, Locator
 
-_POINTS_PER_INCH = 72
+from xr_scores.plot.stipples import POINTS_PER_INCH
+
 _LINE_HEIGHT = 1.25  # of a label with its space, in sizes of its font
 
 
@@ -21,7 +22,7 @@ class RowsThatFit(Locator):
         axis = self.axis
         assert isinstance(axis, Axis)
         low, high = axis.get_view_interval()
-        points = axis.axes.bbox.height / axis.axes.figure.dpi * _POINTS_PER_INCH
+        points = axis.axes.bbox.height / axis.axes.figure.dpi * POINTS_PER_INCH
         label_points = _LINE_HEIGHT * float(axis.majorTicks[0].label1.get_fontsize())
         step = math.ceil(label_points * abs(high - low) / max(points, 1))
         return self._all_rows()[:: max(step, 1)]

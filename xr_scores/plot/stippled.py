@@ -4,10 +4,9 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice, listing
-from xr_scores.regions.significance import control_in_words, null_in_words, significance, usual_control
-from xr_scores.result.guarantees import guarantee_of
+from xr_scores.regions.significance import against_the_null, significance, usual_control
 from xr_scores.result.reading import as_band, as_regions
-from xr_scores.result.set_words import set_words
+from xr_scores.result.set_words import claims, set_words
 from xr_scores.result.sets import SETS, has_band, is_regions, members
 
 STIPPLED = "_stippled"
@@ -31,25 +30,17 @@ def with_cells_of_regions(regions: xr.Dataset, which: str) -> xr.Dataset:
     """Two-sided regions become one set of cells, on either side."""
     check_choice("which", which, CELLS)
     cells = _of_each_side(regions, which)
-    words = set_words(regions)
-    guarantee = guarantee_of(regions)
-    meanings = {
-        "inner": guarantee.decided.format(words.state),
-        "estimated": f"estimate {words.state}",
-        "outer": guarantee.possible.format(words.verb),
-        "decided": f"decided whether {words.state}",
-        "undecided": f"undecided whether {words.state}",
-    }
+    meaning = claims(regions)[which] if which in SETS else f"{which} whether {set_words(regions).state}"
     if "side" in cells.dims:
         cells = cells.all("side") if which == "undecided" else cells.any("side")
         regions = regions.isel(side=0)
-    return _with(regions, cells, meanings[which])
+    return _with(regions, cells, meaning)
 
 
 def _with_significant_cells(band: xr.Dataset, which: str, control: str | None) -> xr.Dataset:
     control = control or usual_control(band)
     cells = significance(band, control).either
-    words = f"from {null_in_words(band)} {control_in_words(band, control)}"
+    words = against_the_null(band, control)
     if which == "undecided":
         return _with(band, ~cells & has_band(band), f"not found to differ {words}")
     return _with(band, cells, f"differs {words}")

@@ -15,7 +15,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D, Transform
 
-_POINTS_PER_INCH = 72
+POINTS_PER_INCH = 72
 _VIEW_DECIMALS = 6  # two views are the same if their corners on the lattice agree to this many
 _UNIT_SQUARE = 0.5 * np.array([[-1, -1], [-1, 1], [1, 1], [1, -1]])  # two corners on the left, then two on the right
 
@@ -57,7 +57,7 @@ class _Lattice:
 
     def points(self, ax: Axes) -> tuple[np.ndarray, Transform]:
         """The covered points, and the transform from them to the data."""
-        page_to_pixels = Affine2D().scale(ax.figure.dpi / _POINTS_PER_INCH)
+        page_to_pixels = Affine2D().scale(ax.figure.dpi / POINTS_PER_INCH)
         to_data = self._to_page + page_to_pixels + ax.transData.inverted()
         to_lattice = to_data.inverted()
 

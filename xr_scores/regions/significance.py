@@ -11,6 +11,7 @@ from xr_scores.inference import discoveries
 from xr_scores.regions.decisions import CONTROLS, UNDECIDED, check_cell_area, decide, has_distribution
 from xr_scores.regions.thresholds import without_regions
 from xr_scores.result.files import ready_for_files
+from xr_scores.result.guarantees import levels_of
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import on_the_grid_of
 from xr_scores.result.wording import with_units
@@ -47,8 +48,13 @@ def null_in_words(band: xr.Dataset) -> str:
 
 
 def control_in_words(band: xr.Dataset, control: str) -> str:
-    alpha = f"{100 * band.attrs['alpha']:g}%" if "alpha" in band.attrs else "band's"
+    alpha = levels_of(band)["alpha"] if "alpha" in band.attrs else "band's"
     return _CONTROLS_IN_WORDS[control].format(alpha=alpha)
+
+
+def against_the_null(band: xr.Dataset, control: str) -> str:
+    """What follows "differs"."""
+    return f"from {null_in_words(band)} {control_in_words(band, control)}"
 
 
 def _has_p_values(band: xr.Dataset) -> bool:
@@ -117,6 +123,6 @@ def significance(band: xr.Dataset, control: str, cell_area: Field | None = None)
 def significant(band: xr.Dataset, control: str, cell_area: Field | None = None) -> xr.DataArray:
     band = as_band(band, _NAME)
     mask = on_the_grid_of(band.variables["estimate"], significance(band, control, cell_area).either)
-    mask.attrs["long_name"] = f"differs from {null_in_words(band)} {control_in_words(band, control)}"
+    mask.attrs["long_name"] = f"differs {against_the_null(band, control)}"
     mask.attrs["control"] = control
     return ready_for_files(without_regions(band).assign({_NAME: mask}))[_NAME]

@@ -9,9 +9,14 @@ from xr_scores.inputs.roles import SHARED_UNITS, Role, role_of
 from xr_scores.inputs.time import positions
 
 
+def recorded_roles(result: xr.Dataset) -> dict[str, Role]:
+    """Those of the dimensions that the result was made with."""
+    return json.loads(result.attrs.get("dimension_roles", "{}"))
+
+
 def roles_of(result: xr.Dataset) -> dict[Hashable, Role]:
     """The recorded roles. A dimension that was added or renamed since gets the role that its coordinate shows."""
-    recorded = json.loads(result.attrs.get("dimension_roles", "{}"))
+    recorded = recorded_roles(result)
     return {dim: recorded.get(str(dim)) or role_of(result[dim]) for dim in result.dims}
 
 

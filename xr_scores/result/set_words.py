@@ -6,7 +6,7 @@ import xarray as xr
 
 from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.sets import kind_of, side_of
-from xr_scores.result.wording import with_units
+from xr_scores.result.wording import threshold_text, with_units
 
 
 class SetWords(NamedTuple):
@@ -27,12 +27,10 @@ _OF_TIMES = _OF_VALUES | {
 }
 
 
-def _threshold_text(regions: xr.Dataset, are_times: bool) -> str:
-    is_interval = kind_of(regions) == "interval"
+def _threshold_in_words(regions: xr.Dataset, are_times: bool) -> str:
     if regions["threshold"].size > 1:
-        return "the interval" if is_interval else "the threshold"
-    ends = ["threshold_low", "threshold_high"] if is_interval else ["threshold"]
-    numbers = " to ".join(f"{regions[end].item():g}" for end in ends)
+        return "the interval" if kind_of(regions) == "interval" else "the threshold"
+    numbers = threshold_text(regions)
     return numbers if are_times else with_units(numbers, regions["estimate"])
 
 
@@ -41,7 +39,7 @@ def set_words(regions: xr.Dataset) -> SetWords:
     are_times = regions.attrs.get("function") == "emergence"
     has_both_sides = regions.sizes.get("side", 1) > 1
     words = (_OF_TIMES if are_times else _OF_VALUES)["two-sided" if has_both_sides else side_of(regions)]
-    threshold = _threshold_text(regions, are_times)
+    threshold = _threshold_in_words(regions, are_times)
     return SetWords(words.state.format(threshold), words.verb.format(threshold))
 
 

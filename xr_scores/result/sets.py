@@ -1,6 +1,6 @@
 """Reading the sets that regions hold."""
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -23,12 +23,22 @@ def side_of(regions: xr.Dataset) -> str:
     return regions["side"].item() if kind == "two-sided" else kind
 
 
+def each_along(result: xr.Dataset, dims: Sequence[Hashable]) -> Iterator[xr.Dataset]:
+    """The result at each combination of those of these dimensions that it has."""
+    sizes = {dim: result.sizes[dim] for dim in dims if dim in result.dims}
+    for index in np.ndindex(*sizes.values()):
+        yield result.isel(dict(zip(sizes, index)))
+
+
 def each_set(regions: xr.Dataset) -> Iterator[xr.Dataset]:
     """The regions of each threshold and side."""
-    dims = [dim for dim in ("threshold", "side") if dim in regions.dims]
-    shape = tuple(regions.sizes[dim] for dim in dims)
-    for index in np.ndindex(shape):
-        yield regions.isel(dict(zip(dims, index)))
+    return each_along(regions, ["threshold", "side"])
+
+
+def runs(is_member: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The index at which each run of members starts, and the one after its last."""
+    changes = np.flatnonzero(np.diff(is_member.astype(int), prepend=0, append=0))
+    return changes[::2], changes[1::2]
 
 
 def limits(regions: xr.Dataset, kind: str) -> tuple[xr.Variable, xr.Variable]:

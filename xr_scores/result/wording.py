@@ -1,6 +1,5 @@
 """A result's units and labels as a reader would write them, for figures and summaries."""
 
-import json
 import re
 from collections.abc import Hashable, Iterable
 
@@ -8,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.season_names import MONTH_NAMES, MONTHS
+from xr_scores.result.dimensions import recorded_roles
 
 _SYMBOLS = {
     r"deg(?:rees?)?_?C(?:elsius)?|[cC]elsius": "°C",
@@ -71,6 +71,19 @@ def value_text(value: object) -> str:
     return str(scalar.item()).removesuffix(" 00:00:00")
 
 
+def threshold_text(result: xr.Dataset) -> str:
+    """The one threshold or interval of regions or shares, without units: "2", or "1 to 2"."""
+    ends = ["threshold_low", "threshold_high"] if "threshold_low" in result.coords else ["threshold"]
+    return " to ".join(value_text(result[end].item()) for end in ends)
+
+
+def share_threshold_text(shares: xr.Dataset) -> str:
+    """The same with units, which shares have on their thresholds alone."""
+    return with_units(
+        threshold_text(shares), shares["threshold_low" if "threshold_low" in shares.coords else "threshold"]
+    )
+
+
 def _names_of_numbers(result: xr.Dataset, dim: Hashable) -> list[str] | None:
     """What the numbers along a dimension stand for, if the result says so: regions, stations or months."""
     numbers = result[dim]
@@ -105,8 +118,7 @@ def selection_text(part: xr.Dataset, dim: Hashable) -> str:
 
 def selected_dims(result: xr.Dataset) -> list[Hashable]:
     """The dimensions of the fit that have one labelled value left."""
-    fitted = json.loads(result.attrs.get("dimension_roles", "{}"))
-    single = [dim for dim in fitted if dim in result.coords and result[dim].size == 1]
+    single = [dim for dim in recorded_roles(result) if dim in result.coords and result[dim].size == 1]
     return [dim for dim in single if dim not in ("threshold", "side", "emergence_level")]
 
 

@@ -10,7 +10,7 @@ from xr_scores.regions.significance import control_in_words
 from xr_scores.result.sets import has_band
 from xr_scores.result.wording import labels_along, with_units
 from xr_scores.summary.extent import Extent, rows_of
-from xr_scores.summary.phrases import confidence, percent, percent_down, percent_up, span, subject
+from xr_scores.summary.phrases import column_of, confidence, percent, percent_down, percent_up, span, subject
 from xr_scores.summary.text import Report
 
 _NEVER = "not within the record"
@@ -68,7 +68,7 @@ def _of_a_field(times: xr.Dataset, extent: Extent, word: str, how: str) -> Repor
     if extent.has_a_table:
         columns = {"estimate": [_when(part["estimate"].values, times) for part in extent.each_part()]}
         for title, name in zip((f"{word} emerged", "by the estimate", "possibly"), _ROUNDINGS):
-            columns[title] = ["" if np.isnan(share) else _ROUNDINGS[name](share) for share in emerged[name]]
+            columns[title] = column_of(emerged[name], _ROUNDINGS[name])
         table = extent.table(columns)
     return Report(lines, f"{what_emerges(times)} ends the record {word} {_beyond(times)} {where}, {how}.", table)
 

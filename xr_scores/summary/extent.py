@@ -15,7 +15,7 @@ from xr_scores.geometry.cells import Measure, measure_for_shares
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.parts import Parts
 from xr_scores.result.dimensions import is_ordered
-from xr_scores.result.sets import has_band
+from xr_scores.result.sets import each_along, has_band, runs
 from xr_scores.result.wording import labels_along
 
 MOST_ROWS = 60  # of a table, which has room for the 58 regions of the IPCC's sixth report
@@ -101,8 +101,7 @@ class Extent:
         if cells.ndim != 1 or not is_ordered(self._result, cells.dims[0]):
             return ""
         labels = _shortened(labels_along(self._result, cells.dims[0]))
-        runs = np.flatnonzero(np.diff(cells.values.astype(int), prepend=0, append=0)).reshape(-1, 2)
-        ends = [(labels[start], labels[stop - 1]) for start, stop in runs]
+        ends = [(labels[start], labels[stop - 1]) for start, stop in zip(*runs(cells.values))]
         texts = [f"at {first}" if first == last else f"from {first} to {last}" for first, last in ends]
         return " and ".join(texts) if len(texts) <= _MOST_STRETCHES else ""
 
@@ -117,8 +116,7 @@ class Extent:
         return values.transpose(*self.across).values.ravel()
 
     def each_part(self) -> list[xr.Dataset]:
-        shape = [self._result.sizes[dim] for dim in self.across]
-        return [self._result.isel(dict(zip(self.across, index))) for index in np.ndindex(*shape)]
+        return list(each_along(self._result, self.across))
 
     @property
     def has_a_table(self) -> bool:

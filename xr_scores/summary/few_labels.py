@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from xr_scores.regions.significance import control_in_words, null_in_words, significance, usual_control
+from xr_scores.regions.significance import Significance, control_in_words, null_in_words, significance, usual_control
 from xr_scores.result.dimensions import has_common_units
 from xr_scores.result.sets import has_band
 from xr_scores.result.wording import selected_dims, with_units
@@ -30,9 +30,9 @@ def _whole(band: xr.Dataset) -> str:
     return f"of the {int(has_band(band).sum())} {varying[0] if is_a_noun else 'estimate'}s"
 
 
-def _counted(band: xr.Dataset, control: str) -> str:
+def _counted(band: xr.Dataset, cells_found: Significance) -> str:
     """Such as "above 0 in 12 and below 0 in 1 of the 21 regions"; "" if neither is found."""
-    counts = {side: int(cells.sum()) for side, cells in significance(band, control)._asdict().items()}
+    counts = {side: int(cells.sum()) for side, cells in cells_found._asdict().items()}
     found = [f"{side} {null_in_words(band)} in {count}" for side, count in counts.items() if count]
     return f"{' and '.join(found)} {_whole(band)}" if found else ""
 
@@ -45,13 +45,15 @@ def report(band: xr.Dataset) -> Report:
     lines = {"Estimate": range_if_comparable(band)}
     more = {}
     if usual_control(band) == "fdr":
-        found = _counted(band, "fdr") or f"none {_whole(band)}"
+        discovered = significance(band, "fdr")
+        found = _counted(band, discovered) or f"none {_whole(band)}"
         lines["Significant"] = f"{found}, {control_in_words(band, 'fdr')}"
-        more["significant, by that rate"] = listing.verdicts(band, significance(band, "fdr")._asdict(), otherwise="no")
-    claim = _counted(band, "band") or f"distinct from {null} in none {_whole(band)}"
+        more["significant, by that rate"] = listing.verdicts(band, discovered._asdict(), otherwise="no")
+    sure = _counted(band, significance(band, "band"))
+    claim = sure or f"distinct from {null} in none {_whole(band)}"
     lines["Sure"] = f"{claim}, {surely}"
     sentence = f"{subject(band)} is {claim}, {surely}."
-    if not _counted(band, "band"):
+    if not sure:
         lines["Sure"] += f". {NO_EVIDENCE.format(null)}"
     if has_common_units(band):
         sentence += f" The estimates are {lines['Estimate']}."

@@ -21,6 +21,7 @@ from xr_scores.summary.extent import Extent
 from xr_scores.summary.phrases import (
     NO_EVIDENCE,
     Rounding,
+    column_of,
     confidence,
     estimate_range,
     half_widths,
@@ -51,10 +52,7 @@ class _EachWay(NamedTuple):
         return " and ".join(texts)
 
     def columns(self, name: str, rounding: Rounding) -> dict[str, list[str]]:
-        return {
-            f"{name} {side}": ["" if np.isnan(value) else rounding(value) for value in shares]
-            for side, shares in self._asdict().items()
-        }
+        return {f"{name} {side}": column_of(shares, rounding) for side, shares in self._asdict().items()}
 
 
 def _least_shares(band: xr.Dataset, extent: Extent) -> _EachWay:
@@ -92,7 +90,7 @@ def report(band: xr.Dataset, extent: Extent) -> Report:
     significant = significance(band, control, extent.cell_area if control == "fdr" else None)
     columns = _EachWay(*map(extent.shares, significant)).columns("significant", percent)
     found = _statement(band, significant, extent)
-    placed = _statement(band, significance(band, "band"), extent)
+    placed = found if control == "band" else _statement(band, significance(band, "band"), extent)
     lines = {"Estimate": range_if_comparable(band), "Significant": f"{found or 'nowhere'}, {how}"}
     if control != "band":
         lines["Sure where"] = f"{placed or 'at no single location'}, {surely} for all locations at once"

@@ -20,7 +20,8 @@ def numbers(band: xr.Dataset, name: str) -> list[str]:
     widths = half_widths(band).ravel()
     values = band[name].transpose(*band["estimate"].dims).values.ravel()
     if has_common_units(band):
-        return [rounding_for(widths)(value) for value in values]
+        rounding = rounding_for(widths)
+        return [rounding(value) for value in values]
     return [rounding_for(np.array([width]))(value) for value, width in zip(values, widths)]
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.result.dimensions import has_common_units
+from xr_scores.result.guarantees import levels_of
 from xr_scores.result.origins import QUESTIONS
 from xr_scores.result.sets import is_unbounded
 from xr_scores.result.wording import heading, joined, with_units
@@ -38,6 +39,11 @@ def percent_up(share: float) -> str:
     return f"{math.ceil(round(100 * share, _PERCENT_DECIMALS))}%"
 
 
+def column_of(shares: np.ndarray, rounding: Rounding) -> list[str]:
+    """For a table. A part without a band stays blank."""
+    return ["" if np.isnan(share) else rounding(share) for share in shares]
+
+
 def span(values: np.ndarray, rounding: Rounding) -> str:
     """From the least to the greatest, or one number if they read the same."""
     ends = [rounding(np.nanmin(values)), rounding(np.nanmax(values))]
@@ -63,10 +69,11 @@ def half_widths(band: xr.Dataset) -> np.ndarray:
 def estimate_range(band: xr.Dataset, rounding: Rounding | None = None) -> str:
     """Where a ratio is unbounded, its estimate means nothing."""
     estimate = band["estimate"].values
-    is_meaningful = np.isfinite(estimate) & np.isfinite(half_widths(band))
+    widths = half_widths(band)
+    is_meaningful = np.isfinite(estimate) & np.isfinite(widths)
     if not is_meaningful.any():
         return "none"
-    text = with_units(span(estimate[is_meaningful], rounding or rounding_for(half_widths(band))), band["estimate"])
+    text = with_units(span(estimate[is_meaningful], rounding or rounding_for(widths)), band["estimate"])
     return f"{text} where bounded" if is_unbounded(band).any() else text
 
 
@@ -76,7 +83,7 @@ def range_if_comparable(band: xr.Dataset) -> str:
 
 def confidence(result: xr.Dataset) -> str:
     """Such as "95%"."""
-    return f"{100 * (1 - result.attrs['alpha']):g}%" if "alpha" in result.attrs else "the band's"
+    return levels_of(result)["level"].strip() or "the band's"
 
 
 def subject(result: xr.Dataset) -> str:

@@ -11,7 +11,7 @@ import numpy as np
 from xr_scores.estimators.residuals import gram_matrices, sum_of_squares
 from xr_scores.estimators.spline_basis import LINE_TERMS, cubic_regression_spline
 from xr_scores.inputs.cadence import Cadence
-from xr_scores.inputs.cycle import WithCycle
+from xr_scores.inputs.cycle import WithCycle, without_the_constant
 
 _YEARS_PER_SLOW_KNOT = 2  # so that the slow curve cannot follow the seasons
 
@@ -42,8 +42,7 @@ class SeasonalCycle(NamedTuple):
         slow = cubic_regression_spline(years, max(n_slow, LINE_TERMS + 1)).basis[:, :n_slow]
 
         seasonal = WithCycle.of(np.ones((len(years), 1)), cadence).matrix
-        patterns, _, _ = np.linalg.svd(seasonal - seasonal.mean(axis=0), full_matrices=False)
-        return cls(slow.T, waves=patterns[:, :-1].T)  # the last is what is left of the constant
+        return cls(slow.T, waves=without_the_constant(seasonal.T))
 
     def removed_from(self, values: np.ndarray) -> Deseasoned:
         seen = ~np.isnan(values)
