@@ -79,7 +79,7 @@ class DataArrayAccessor:
         per: TimeUnit = "decade",
         *,
         by: By | None = None,
-        method: Literal["least_squares"] = "least_squares",
+        method: Literal["least_squares", "sen"] = "least_squares",
         percent: bool = False,
         dim: Hashable = "time",
         alpha: float = 0.05,
@@ -104,7 +104,11 @@ class DataArrayAccessor:
         by : {"season", "month"}, optional
             Adds that dimension, which the band also holds over. A winter is December to February, and counts for
             the year of its January. A season that lacks a month is left out.
-        method : {"least_squares"}
+        method : {"least_squares", "sen"}
+            Sen's slope is the median of the slopes between all pairs of steps, so wild values hardly move it. If the
+            data is finer than yearly, the pairs are within calendar months. The result also has Kendall's ``tau``,
+            and its p-values are those of the Mann-Kendall test, allowing for ``corr``. It takes no ``members`` or
+            ``noise``.
         percent : bool
             Whether the trend is in percent of the mean. Where the mean may be zero, the band is infinite.
         dim : str
@@ -129,7 +133,7 @@ class DataArrayAccessor:
 
         See Also
         --------
-        change, regress, composite
+        change, regress, correlation, composite
         gls_band : For a design of your own.
 
         Examples
@@ -138,6 +142,8 @@ class DataArrayAccessor:
         >>> warming = tas.scores.trend()
         >>> warming.title, warming.estimate.units
         ('Trend in air temperature, 2000-2059', 'K decade-1')
+        >>> tas.scores.trend(method="sen").tau.dims
+        ('latitude', 'longitude')
         """
         from xr_scores.questions.trend import trend
 
@@ -243,6 +249,62 @@ class DataArrayAccessor:
 
         settings = _settings(locals())
         return regress(self._data, on, lag=lag, detrend=detrend, by=by, settings=settings)
+
+    def correlation(
+        self,
+        other: Field | str,
+        *,
+        lag: int | Sequence[int] = 0,
+        detrend: bool = False,
+        by: By | None = None,
+        method: Literal["pearson", "spearman"] = "pearson",
+        dim: Hashable = "time",
+        alpha: float = 0.05,
+        mask: Mask | None = None,
+        members: Hashable | None = None,
+        noise: xr.DataArray | None = None,
+        corr: Correlation | None = "auto",
+        n_boot: int = 1999,
+        seed: Seed = 0,
+        progress: bool | None = None,
+    ) -> xr.Dataset:
+        """The correlation with an index or a field, with a band that holds at all locations at once.
+
+        The seasonal cycle is taken out of both. Steps that only one of them has are left out. The bounds lie between
+        -1 and 1, and ``scores.excursion(0.5)`` shows where the correlation is surely above 0.5.
+
+        Parameters
+        ----------
+        other : DataArray, Series, array or str
+            An index, a field on the data's grid, or the name of a coordinate. Its steps are matched as in ``regress``.
+        lag, detrend
+            As in ``regress``.
+        method : {"pearson", "spearman"}
+            Spearman's is the correlation of the ranks, which wild values and skewness hardly move. Values are ranked
+            after the seasonal cycle and any trend are taken out.
+        members : str, optional
+            A dimension of runs that both have. Each run is paired with its own, for one correlation.
+        noise : None
+            A control run cannot show the error of a correlation, so one is refused.
+        by, dim, alpha, mask, corr, n_boot, seed, progress
+            As in ``trend``.
+
+        Returns
+        -------
+        Dataset
+            The band; lazy if the data or the other is a dask array. Its ``se`` is that of Fisher's z.
+
+        Examples
+        --------
+        >>> sst = xs.tutorial.open_dataset("ostia").surface_temperature.coarsen(longitude=12, latitude=6).mean()
+        >>> link = sst.scores.correlation(xs.tutorial.open_dataset("soi").SOI_Darwin)
+        >>> bool(link.lower.min() > -1), link.estimate.units
+        (True, '1')
+        """
+        from xr_scores.questions.correlation import correlation
+
+        settings = _settings(locals())
+        return correlation(self._data, other, lag=lag, detrend=detrend, by=by, method=method, settings=settings)
 
     def composite(
         self,

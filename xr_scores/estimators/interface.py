@@ -6,7 +6,7 @@ series as it treats residuals, which are the influence series of least squares i
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -18,6 +18,8 @@ from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.kernels.ordinary import LeastSquaresFit
 
 COVARIATES = "covariates"  # the name under which an estimator's own arrays come beside a block
+
+Details = Mapping[str, np.ndarray]  # what an estimator knows beside its estimates, each as (locations,)
 
 
 @dataclass(frozen=True)
@@ -64,6 +66,7 @@ class Estimates(NamedTuple):
     influence: LeastSquaresFit  # its residuals are the influence series, and its status is that of the estimate
     regressors: Regressors
     n_seasons: np.ndarray | None = None  # that each location's estimate is the mean over, if it is such a mean
+    details: Details = {}  # for ``Estimator.widened``
 
 
 @dataclass(frozen=True)
@@ -71,10 +74,30 @@ class Estimator(ABC):
     model: LinearModel
 
     link: ClassVar[Link] = IDENTITY
-    # If the terms differ between locations, so do the weights of the steps. Steps then cannot be averaged, and
-    # one set of multipliers serves all contrasts, which ``Regressors.signed`` tells apart.
-    shares_terms: ClassVar[bool] = True
+    reported: ClassVar[tuple[str, ...]] = ()  # the variables that it adds to a result
+
+    @property
+    def shares_terms(self) -> bool:
+        """If the terms differ between locations, so do the weights of the steps.
+
+        Steps then cannot be averaged, and one set of multipliers serves all contrasts, which ``Regressors.signed``
+        tells apart.
+        """
+        return True
+
+    @property
+    def rough(self) -> "Estimator":
+        """A quick one that can fit the same locations, for a first look at the field."""
+        return self
 
     @abstractmethod
     def fit(self, series: Tiles, min_obs: int) -> Estimates:
         """Locations with fewer than ``min_obs`` values get no estimate."""
+
+    def widened(self, details: Details, factor: np.ndarray) -> Details:
+        """The ``reported`` variables, given the factor by which the noise's memory widens a standard error.
+
+        An estimator that knows its error under independent steps gives ``se`` too. The size of its influence series
+        then plays no part.
+        """
+        return details

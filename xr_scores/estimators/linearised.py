@@ -2,39 +2,64 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
-from xr_scores.estimators.interface import Estimates, Estimator, Regressors, Tiles
-from xr_scores.kernels import ordinary, status
+from xr_scores.estimators.interface import Details, Estimates, Estimator, Tiles
+from xr_scores.estimators.linear import LeastSquares
+from xr_scores.estimators.seasonal import least_squares
+from xr_scores.kernels import status
+
+
+class Linearisation(NamedTuple):
+    estimate: np.ndarray  # (contrasts, locations)
+    influence: np.ndarray  # (steps, locations)
+    details: Details = {}
+
+
+def _among_all(part: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """From the usable locations to all, with NaN at the others."""
+    whole = np.full((*part.shape[:-1], len(usable)), np.nan)
+    whole[..., usable] = part
+    return whole
 
 
 @dataclass(frozen=True)
 class Linearised(Estimator):
     @abstractmethod
-    def linearise(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The estimates as (contrasts, locations), and their influence series as (steps, locations).
+    def linearise(self, values: np.ndarray) -> Linearisation | tuple[np.ndarray, np.ndarray]:
+        """``values`` is (steps, locations), in time order and with NaN in the gaps.
 
-        ``values`` is (steps, locations), in time order and with NaN in the gaps. Each location has enough values,
-        and is not constant. One whose results are not finite gets the status "not converged".
+        Each location has enough values, and is not constant. One whose results are not finite gets the status
+        "not converged".
         """
 
+    @property
+    def rough(self) -> LeastSquares:
+        return least_squares(self.model)
+
+    def _linearised(self, values: np.ndarray, usable: np.ndarray) -> Linearisation:
+        if usable.all():
+            return Linearisation(*self.linearise(values))
+        estimate, influence, details = Linearisation(*self.linearise(values[:, usable]))
+        details = {name: _among_all(own, usable) for name, own in details.items()}
+        return Linearisation(_among_all(estimate, usable), _among_all(influence, usable), details)
+
     def fit(self, series: Tiles, min_obs: int) -> Estimates:
-        basis = self.model.basis
-        screened = ordinary.fit(basis, min_obs, series.values, series.size)
-        usable = screened.status == status.OK
+        screened = self.rough.fit(series, min_obs)
+        usable = screened.influence.status == status.OK
+        if not usable.any():
+            return screened
         values = from_tiles(series.values, series.size)
         seen = ~np.isnan(values)
-
-        estimate = np.full((len(self.model.contrasts), series.size), np.nan)
-        influence = np.full(values.shape, np.nan)
-        if usable.any():
-            estimate[:, usable], influence[:, usable] = self.linearise(values[:, usable])
+        estimate, influence, details = self._linearised(values, usable)
         is_finite = np.isfinite(estimate).all(axis=0) & np.isfinite(influence).all(axis=0, where=seen)
-        influence[~(seen & is_finite)] = np.nan
+        influence = np.where(seen & is_finite, influence, np.nan)
 
-        fit = ordinary.fit(basis, min_obs, to_tiles(influence, fill=np.nan), series.size)
-        flags = np.where(is_finite, fit.status, status.NOT_CONVERGED)
-        flags = np.where(usable, flags, screened.status).astype(np.int8)
-        return Estimates(estimate, fit._replace(status=flags, n_obs=screened.n_obs), Regressors(basis))
+        fitted = self.rough.fit(Tiles(to_tiles(influence, fill=np.nan), series.size), min_obs)
+        flags = np.where(is_finite, fitted.influence.status, status.NOT_CONVERGED)
+        flags = np.where(usable, flags, screened.influence.status).astype(np.int8)
+        fit = fitted.influence._replace(status=flags, n_obs=screened.influence.n_obs)
+        return Estimates(estimate, fit, fitted.regressors, details=details)

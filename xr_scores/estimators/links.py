@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+_JUST_UNDER_ONE = 1 - 1e-15  # keeps a perfect correlation finite on its link's scale
+
 
 class Link(NamedTuple):
     """Both functions rise, and take numbers or arrays of any kind."""
@@ -31,6 +33,11 @@ def _log_odds(probability: Any) -> Any:
     return logit(np.clip(probability, 0, 1))
 
 
+def _fishers_z(correlation: Any) -> Any:
+    return _log_odds((1 + _JUST_UNDER_ONE * correlation) / 2) / 2
+
+
 IDENTITY = Link(None, _as_it_is, _as_it_is)
 LOGIT = Link("logit", _log_odds, expit)
-LINKS = {link.name: link for link in (IDENTITY, LOGIT)}
+FISHER = Link("Fisher z", _fishers_z, np.tanh)
+LINKS = {link.name: link for link in (IDENTITY, LOGIT, FISHER)}

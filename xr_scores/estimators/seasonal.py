@@ -12,7 +12,7 @@ from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators.interface import Estimates, Regressors, Tiles
 from xr_scores.estimators.linear import LeastSquares, combined
 from xr_scores.estimators.residuals import gram_matrices, rounding_of_squares, sum_of_squares, with_ones_for
-from xr_scores.inputs.linear_model import ALL_SEASONS
+from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.kernels.tolerances import SMALLEST_PIVOT
@@ -108,3 +108,8 @@ class SeasonalLeastSquares(LeastSquares):
 
         n_seasons = is_known.sum(axis=0) if self._averages_seasons() else None
         return Estimates(combined(self.model.contrasts, coefficients), fit, regressors, n_seasons)
+
+
+def least_squares(model: LinearModel) -> LeastSquares:
+    """For terms that all locations share."""
+    return LeastSquares(model) if model.season_of_term is None else SeasonalLeastSquares(model)

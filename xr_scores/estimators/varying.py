@@ -124,8 +124,11 @@ class _Orthonormal(NamedTuple):
 class VaryingLeastSquares(LeastSquares):
     """The model's basis ends in stand-ins for the covariates that come beside each block."""
 
-    shares_terms: ClassVar[bool] = False
     copies: ClassVar[int] = 4
+
+    @property
+    def shares_terms(self) -> bool:
+        return False
 
     def _split(self, covariates: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
         """The shared terms as (terms, steps), and the others as (terms, steps, locations)."""

@@ -1,6 +1,6 @@
 """The distribution of the error at each location, on plain arrays.
 
-At the core is a Student's t. Skewness, and Fieller's ratio in its own file, each wrap one and change how it is read.
+At the core is a Student's t. The others, and Fieller's ratio in its own file, each wrap one and change how it is read.
 """
 
 from abc import ABC, abstractmethod
@@ -10,6 +10,9 @@ import numpy as np
 
 from xr_scores.inference import hall, student
 from xr_scores.inference.student import Numbers
+from xr_scores.kernels.tolerances import TINY
+
+_CONE = 8.0  # how much steeper or flatter than usual a rank test's statistic may run, to meet its known value
 
 
 class Distribution(ABC):
@@ -82,3 +85,79 @@ class Skewed(Distribution):
 
     def bound(self, critical: Numbers) -> np.ndarray:
         return self.symmetric.bound(hall.from_student(np.asarray(critical), self.asymmetry))
+
+
+def _median(first: Numbers, second: Numbers, third: Numbers) -> np.ndarray:
+    return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
+
+
+@dataclass(frozen=True)
+class RankTested(Distribution):
+    """For Sen's slope, whose band holds the slopes that a test of ranks does not reject.
+
+    The test's statistic is close to a line on each side of the estimate. For a slope of 0 it is known exactly, so
+    near there the lines are bent to meet it: they are kept within a cone whose tip is that point.
+    """
+
+    symmetric: Distribution
+    lean: np.ndarray  # the standard error is 1 + lean times the stated one below the estimate, and 1 - lean above it
+    at_zero: np.ndarray
+
+    @property
+    def core(self) -> Student:
+        return self.symmetric.core
+
+    def _cone(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The symmetric statistic at the tip, and the slopes of the two edges. The estimate lies between them."""
+        tip = self.symmetric.statistic(0.0)
+        with np.errstate(all="ignore"):
+            chord = self.at_zero / tip
+        return tip, np.fmin(chord, 1) / _CONE + TINY, np.fmax(chord, 1) * _CONE
+
+    def statistic(self, null: Numbers) -> np.ndarray:
+        t = self.symmetric.statistic(null)
+        tip, flat, steep = self._cone()
+        leaning = t / (1 + np.sign(t) * self.lean)
+        return _median(leaning, self.at_zero + flat * (t - tip), self.at_zero + steep * (t - tip))
+
+    def bound(self, critical: Numbers) -> np.ndarray:
+        tip, flat, steep = self._cone()
+        leaning = critical * (1 + np.sign(critical) * self.lean)
+        beyond = critical - self.at_zero
+        return self.symmetric.bound(_median(leaning, tip + beyond / flat, tip + beyond / steep))
+
+
+@dataclass(frozen=True)
+class OfCorrelation(Distribution):
+    """On Fisher's scale z, where the standard error still changes with the correlation if the series have memory.
+
+    The slope between the standardised series and their residuals is sinh(z), and its variance is a + b sinh(z)^2. So
+    ``_steadied`` has the same variance at any correlation. The sinh of its error follows Student's t: exactly at 0,
+    where this is the test of that slope, and closely elsewhere (Kraemer 1973).
+    """
+
+    of_slope: Distribution
+    se_growth: np.ndarray  # the root of b / a
+
+    @property
+    def core(self) -> Student:
+        return self.of_slope.core
+
+    def _steadied(self, z: Numbers) -> np.ndarray:
+        return np.arcsinh(self.se_growth * np.sinh(z))
+
+    @property
+    def _to_steadied(self) -> np.ndarray:
+        """The standard error on that scale, over the stated one at the estimate."""
+        squared = np.tanh(self.core.estimate) ** 2
+        return self.se_growth / np.sqrt(1 + (self.se_growth**2 - 1) * squared)
+
+    def statistic(self, null: Numbers) -> np.ndarray:
+        estimate = self.core.estimate
+        error = np.sinh(self._steadied(estimate) - self._steadied(null)) / self._to_steadied
+        return self.of_slope.statistic(estimate - error)
+
+    def bound(self, critical: Numbers) -> np.ndarray:
+        estimate = self.core.estimate
+        error = (estimate - self.of_slope.bound(critical)) * self._to_steadied
+        return np.arcsinh(np.sinh(self._steadied(estimate) - np.arcsinh(error)) / self.se_growth)

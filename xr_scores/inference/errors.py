@@ -10,7 +10,7 @@ import xarray as xr
 from xr_scores.compute import Columns, is_lazy, map_elements
 from xr_scores.estimators.links import IDENTITY, LINKS, Link
 from xr_scores.inference import fieller
-from xr_scores.inference.distributions import Distribution, Skewed, Student
+from xr_scores.inference.distributions import Distribution, OfCorrelation, RankTested, Skewed, Student
 from xr_scores.inference.shapes import MATCHED
 from xr_scores.result.sets import has_band
 
@@ -18,17 +18,23 @@ from xr_scores.result.sets import has_band
 POINTWISE_NAMES = {"dof": "pointwise_dof", "t_scale": "pointwise_scale", "t_power": "pointwise_power"}
 
 _OF_STUDENT = ("estimate", "se", *MATCHED)
-_PARAMETERS = (*_OF_STUDENT, "asymmetry", *fieller.PARAMETERS)
+# What may wrap a Student's t, from the inside out, and the variables of a result that each takes.
+_WRAPPERS: Mapping[Callable[..., Distribution], tuple[str, ...]] = {
+    Skewed: ("asymmetry",),
+    fieller.Ratio: fieller.PARAMETERS,
+    RankTested: ("lean", "mann_kendall_t"),
+    OfCorrelation: ("se_growth",),
+}
+_PARAMETERS = (*_OF_STUDENT, *(name for names in _WRAPPERS.values() for name in names))
 
 
 def distribution_of(parameters: Mapping[str, np.ndarray]) -> Distribution:
     """The variables that a band has say what wraps its Student's t."""
-    core = Student(**{name: parameters[name] for name in _OF_STUDENT if name in parameters})
-    if "asymmetry" in parameters:
-        return Skewed(core, parameters["asymmetry"])
-    if all(name in parameters for name in fieller.PARAMETERS):
-        return fieller.Ratio(core, *(parameters[name] for name in fieller.PARAMETERS))
-    return core
+    distribution: Distribution = Student(**{name: parameters[name] for name in _OF_STUDENT if name in parameters})
+    for wrap, names in _WRAPPERS.items():
+        if all(name in parameters for name in names):
+            distribution = wrap(distribution, *(parameters[name] for name in names))
+    return distribution
 
 
 def link_of(band: xr.Dataset) -> Link:

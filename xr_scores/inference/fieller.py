@@ -66,6 +66,35 @@ def _select(band: Layers, contrasts: slice | int) -> dict[str, xr.Variable]:
     return {name: layer.isel(contrast=contrasts, missing_dims="ignore") for name, layer in band.items()}
 
 
+def _in_terms_of_the_ratio(top: Layers, divisor: xr.Variable, cv: xr.Variable) -> dict[str, xr.Variable]:
+    """What a test of ranks says of the numerator, if anything. It is never surer than the denominator's sign."""
+    if "mann_kendall_t" not in top:
+        return {}
+    sign = divisor / abs(divisor)
+    return {"lean": sign * top["lean"], "mann_kendall_t": sign * top["mann_kendall_t"].clip(-1 / cv, 1 / cv)}
+
+
+def ratio_of(
+    top: Layers, bottom: Layers, correlation: xr.Variable | float = 0.0, null: float = 0.0
+) -> dict[str, xr.Variable]:
+    """From two bands against a null of 0. Its bounds and pointwise p-values remain to be redone."""
+    divisor = bottom["estimate"].where(bottom["estimate"] != 0, _NEARLY_ZERO * bottom["se"])
+    divisor_se = _half_width(bottom) / top["critical_value"]
+    ratio = top["estimate"] / divisor
+    cv = (divisor_se / abs(divisor)).set_dims(ratio.sizes)
+    # The standard error of the numerator less the ratio times the denominator.
+    scatter = (top["se"] ** 2 - 2 * ratio * correlation * top["se"] * divisor_se + (ratio * divisor_se) ** 2) ** 0.5
+    return {
+        **top,
+        "estimate": _PERCENT * ratio + null,
+        "se": _PERCENT * scatter / abs(divisor),
+        "denominator_cv": cv,
+        "denominator_corr": (correlation * top["se"] - ratio * divisor_se) / scatter,
+        "p_adjusted": np.maximum(top["p_adjusted"], bottom["p_adjusted"]),  # type: ignore[dict-item]
+        **_in_terms_of_the_ratio(top, divisor, cv),
+    }
+
+
 @dataclass(frozen=True)
 class LinearParts:
     """The linear targets from whose band that of some ratios follows.
@@ -101,7 +130,7 @@ class LinearParts:
         return np.vstack([self.numerators, differences, self.denominator])
 
     def ratios(self, band: Layers) -> dict[str, xr.Variable]:
-        """From the band of ``contrasts`` against a null of 0. Its bounds and pointwise p-values remain to be redone."""
+        """From the band of ``contrasts``, as in ``ratio_of``."""
         count = len(self.numerators)
         top = _select(band, slice(count))
         difference = _select(band, slice(count, -1))
@@ -111,15 +140,4 @@ class LinearParts:
             other=_half_width(bottom) / np.linalg.norm(self.denominator),
             difference=_half_width(difference),
         )
-        divisor = bottom["estimate"].where(bottom["estimate"] != 0, _NEARLY_ZERO * bottom["se"])
-        divisor_se = _half_width(bottom) / top["critical_value"]
-        ratio = top["estimate"] / divisor
-        # The standard error of the numerator less the ratio times the denominator.
-        scatter = (top["se"] ** 2 - 2 * ratio * correlation * top["se"] * divisor_se + (ratio * divisor_se) ** 2) ** 0.5
-        return top | {
-            "estimate": _PERCENT * ratio + self.null,
-            "se": _PERCENT * scatter / abs(divisor),
-            "denominator_cv": (divisor_se / abs(divisor)).set_dims(ratio.sizes),
-            "denominator_corr": (correlation * top["se"] - ratio * divisor_se) / scatter,
-            "p_adjusted": np.maximum(top["p_adjusted"], bottom["p_adjusted"]),  # type: ignore[dict-item]
-        }
+        return ratio_of(top, bottom, correlation, self.null)

@@ -11,23 +11,21 @@ import xarray as xr
 
 from xr_scores.estimators.interface import Estimator
 from xr_scores.estimators.linear import LeastSquares
-from xr_scores.estimators.seasonal import SeasonalLeastSquares
+from xr_scores.estimators.seasonal import least_squares
 from xr_scores.estimators.varying import VaryingLeastSquares
 from xr_scores.inference.driver import fit_band
 from xr_scores.inference.shares.sampling import Sampler
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.inputs.problem import Problem
 from xr_scores.noise.choice import plan_for
-from xr_scores.pipeline.relative import in_percent
+from xr_scores.pipeline.relative import in_percent, in_percent_of_mean
 from xr_scores.result.schema import Contents, assemble, option_attrs
 
 MakeEstimator = Callable[[LinearModel], Estimator]  # such as an estimator's class
 
 
 def least_squares_for(problem: Problem) -> MakeEstimator:
-    if problem.covariates is not None:
-        return VaryingLeastSquares
-    return LeastSquares if problem.model.season_of_term is None else SeasonalLeastSquares
+    return least_squares if problem.covariates is None else VaryingLeastSquares
 
 
 def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_allowance: bool = False) -> Contents:
@@ -49,17 +47,26 @@ def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_
     )
 
 
+def _contents(problem: Problem, make_estimator: MakeEstimator, function: str) -> Contents:
+    fit_target = partial(fit, make_estimator=make_estimator, function=function, with_allowance=True)
+    if problem.denominator is None:
+        return fit_target(problem)
+    if isinstance(make_estimator(problem.model), LeastSquares):
+        return in_percent(problem, fit_target)
+    return in_percent_of_mean(problem, fit_target, partial(fit, make_estimator=least_squares, function=function))
+
+
 def band(
     problem: Problem,
     make_estimator: MakeEstimator,
     *,
     function: str,
     quantity: str | None = None,
+    units: str | None = None,
     attrs: Mapping[str, object] | None = None,
 ) -> xr.Dataset:
-    """The result of the public ``function``. ``quantity`` says what is estimated, if the target's words do not."""
-    fit_linear = partial(fit, make_estimator=make_estimator, function=function, with_allowance=True)
-    contents = fit_linear(problem) if problem.denominator is None else in_percent(problem, fit_linear)
+    """The result of the public ``function``. ``quantity`` and ``units`` take the place of the target's own."""
+    contents = _contents(problem, make_estimator, function)
     options = problem.options
     attrs = {
         **(attrs or {}),
@@ -70,4 +77,5 @@ def band(
         "corr": problem.noise.description,
         "sample_dim": str(problem.dim),
     }
-    return assemble(function, problem.domain, replace(contents, attrs=attrs, quantity=quantity or contents.quantity))
+    worded = replace(contents, attrs=attrs, quantity=quantity or contents.quantity, units=units or contents.units)
+    return assemble(function, problem.domain, worded)

@@ -8,11 +8,14 @@ import xarray as xr
 
 from xr_scores.inference.bounds import bounds_at
 from xr_scores.inference.errors import ErrorLayers
-from xr_scores.inference.fieller import LinearParts
+from xr_scores.inference.fieller import LinearParts, ratio_of
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.terms import Target
 from xr_scores.kernels import status
+from xr_scores.kernels.status import NO_FINDING
 from xr_scores.result.schema import Contents, status_attrs
+
+_Fit = Callable[[Problem], Contents]
 
 
 def _quantity(target: Target, denominator: Target, quantity: str) -> str:
@@ -44,23 +47,40 @@ def _with_fiellers_bounds(ratios: dict[str, xr.Variable], null: float) -> dict[s
     errors = ErrorLayers.among(ratios)
     band = ratios | bounds_at(errors, ratios["critical_value"], sign=0)
     band["p_pointwise"] = errors.p_value(null, sign=0)
-    is_bounded = (band["upper"] != np.inf).all("contrast")
+    is_bounded = np.isfinite(band["lower"] + band["upper"]) | band["upper"].isnull()
+    if "contrast" in is_bounded.dims:
+        is_bounded = is_bounded.all("contrast")
     band["status"] = band["status"].where(is_bounded, status.UNBOUNDED).astype(np.int8)
     return band
 
 
-def in_percent(problem: Problem, fit: Callable[[Problem], Contents]) -> Contents:
+def _as_percent(problem: Problem, linear: Contents, ratios: dict[str, xr.Variable]) -> Contents:
     assert problem.denominator is not None
-    null = problem.options.null
-    parts = LinearParts.of(problem.model.contrasts, problem.denominator.contrast, null)
-    linear = fit(_linear_problem(problem, parts))
-    layers = _with_fiellers_bounds(parts.ratios(linear.layers), null)
-    if "contrast" not in problem.model.sizes:
-        layers = {name: layer.isel(contrast=0, missing_dims="ignore") for name, layer in layers.items()}
     return replace(
         linear,
-        layers=layers,
+        layers=_with_fiellers_bounds(ratios, problem.options.null),
         quantity=_quantity(problem.target, problem.denominator.target, problem.domain.quantity),
         units=_units(problem.target, problem.denominator.target),
         variable_attrs={**linear.variable_attrs, "status": status_attrs(f"{status.MEANINGS} unbounded")},
     )
+
+
+def in_percent(problem: Problem, fit: _Fit) -> Contents:
+    """For least squares, whose one fit gives numerators and denominator together."""
+    assert problem.denominator is not None
+    parts = LinearParts.of(problem.model.contrasts, problem.denominator.contrast, problem.options.null)
+    linear = fit(_linear_problem(problem, parts))
+    ratios = parts.ratios(linear.layers)
+    if "contrast" not in problem.model.sizes:
+        ratios = {name: layer.isel(contrast=0, missing_dims="ignore") for name, layer in ratios.items()}
+    return _as_percent(problem, linear, ratios)
+
+
+def in_percent_of_mean(problem: Problem, fit: _Fit, fit_mean: _Fit) -> Contents:
+    """For another estimator's trend. The mean gets a fit of its own, and their errors count as unrelated."""
+    assert problem.denominator is not None
+    of_trend = replace(problem, denominator=None)
+    trend = fit(of_trend)
+    of_mean = replace(problem.model, contrasts=problem.denominator.contrast[None])
+    mean = fit_mean(replace(of_trend, model=of_mean, harmless=~NO_FINDING))
+    return _as_percent(problem, trend, ratio_of(trend.layers, mean.layers))

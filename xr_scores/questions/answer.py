@@ -1,6 +1,6 @@
 """What all questions share: from a design and its target to the labelled band."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -40,6 +40,11 @@ class Words:
     per: str | None  # the unit that it is a rate in, as in ``Target``
     period: str | None
     attrs: Mapping[str, object] = field(default_factory=dict)  # the question's own arguments
+    units: str | None = None  # of the estimate, if they do not follow from the data's
+
+
+def _with_least_squares(problem: Problem) -> tuple[Problem, pipeline.MakeEstimator]:
+    return problem, pipeline.least_squares_for(problem)
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Question:
     denominator: np.ndarray | None = None  # of a target in percent
     groups: np.ndarray | None = None  # of steps, whose errors are independent
     variance: np.ndarray | None = None  # whole numbers, for the steps that may differ in it
+    with_estimator: Callable[[Problem], tuple[Problem, pipeline.MakeEstimator]] = _with_least_squares
 
 
 def _if_enough(labels: np.ndarray | None, fewest: int) -> np.ndarray | None:
@@ -92,12 +98,12 @@ def _problem(question: Question, settings: Settings) -> Problem:
     )
     model = replace(problem.model, season_of_term=question.season_of_term)
     target = replace(problem.target, per=question.words.per)
-    return with_unasked_allowances(replace(problem, model=model, target=target))
+    return replace(problem, model=model, target=target)
 
 
 def answer(question: Question, settings: Settings, warned: list[str]) -> xr.Dataset:
     """``warned`` gathers the warnings, which the result keeps for its summary."""
-    problem = _problem(question, settings)
+    problem, estimator = question.with_estimator(_problem(question, settings))
     words = question.words
     attrs = {
         "title": joined([capitalised(words.quantity), words.period]),
@@ -106,7 +112,13 @@ def answer(question: Question, settings: Settings, warned: list[str]) -> xr.Data
         "seasonal_cycle": "removed" if question.timeline.has_cycle else None,
         **words.attrs,
     }
-    estimator = pipeline.least_squares_for(problem)
-    band = pipeline.band(problem, estimator, function=question.function, quantity=words.quantity, attrs=attrs)
+    band = pipeline.band(
+        with_unasked_allowances(problem),
+        estimator,
+        function=question.function,
+        quantity=words.quantity,
+        units=words.units,
+        attrs=attrs,
+    )
     kept = [message for message in warned if not message.startswith(DOUBT)]  # residual_check holds that one
     return band.assign_attrs(warnings="\n".join(kept)) if kept else band

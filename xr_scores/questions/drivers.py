@@ -1,6 +1,6 @@
 """Indices, fields and labels on the data's steps, whether their own steps are finer, the same or coarser."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.covariates import Lagged, at_lags, open_covariate, times_of, unit_of
 from xr_scores.inputs.matching import NO_MATCH, days_within
 from xr_scores.inputs.monthly import check_distinct, monthly_means, on_new_steps
+from xr_scores.inputs.samples import named_coordinate
 from xr_scores.inputs.season_names import Season
 from xr_scores.inputs.seasons import Stretches, mean_of_rows, rows_over, without_fill_values
 from xr_scores.questions.timeline import Timeline
@@ -110,6 +111,24 @@ class Driver:
         else:
             means = [mean_of_rows(values, own) for own in rows.swapaxes(0, 1)]
         return xr.Variable.concat(means, by), reached
+
+
+def named(values: Field | str, timeline: Timeline, argument: str) -> tuple[str, Field]:
+    """One index or field, and its name. A string names a coordinate of the data."""
+    if isinstance(values, str):
+        values = named_coordinate(values, [timeline.data], timeline.dim, argument=argument)
+    name = getattr(values, "name", None)
+    is_own_name = name not in (None, "") and name != timeline.data.name  # a mean over a box keeps the data's
+    return str(name) if is_own_name else "the index", values
+
+
+def in_words(drivers: list[Driver], timeline: Timeline, lag: int | Sequence[int]) -> str:
+    names = []
+    for driver in drivers:
+        season = driver.averaged_over(timeline)
+        names.append(driver.name if season is None else f"{driver.name} ({season.in_words} mean)")
+    has_one_lag = np.ndim(lag) == 0 and lag != 0
+    return " and ".join(names) + (f" at lag {lag}" if has_one_lag else "")
 
 
 def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None) -> Timeline:

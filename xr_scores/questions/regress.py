@@ -10,10 +10,9 @@ import xarray as xr
 from xr_scores._errors import noting_warnings
 from xr_scores._types import Field
 from xr_scores.inputs.covariates import Lagged, by_name, checked_lags
-from xr_scores.inputs.samples import named_coordinate
 from xr_scores.inputs.units import is_unit
 from xr_scores.questions.answer import Question, Settings, Words, answer
-from xr_scores.questions.drivers import Driver, on_common_steps
+from xr_scores.questions.drivers import Driver, in_words, named, on_common_steps
 from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
 
@@ -21,23 +20,11 @@ from xr_scores.questions.timeline import Timeline
 def _named(on: Field | Mapping[str, Field], timeline: Timeline) -> dict[str, Field]:
     if isinstance(on, Mapping | pd.DataFrame):
         return by_name(on)  # type: ignore[arg-type]
-    if isinstance(on, str):
-        on = named_coordinate(on, [timeline.data], timeline.dim, argument="on")
-    name = getattr(on, "name", None)
-    is_own_name = name not in (None, "") and name != timeline.data.name  # a mean over a box keeps the data's
-    return {str(name) if is_own_name else "the index": on}
-
-
-def _in_words(driver: Driver, timeline: Timeline) -> str:
-    season = driver.averaged_over(timeline)
-    return driver.name if season is None else f"{driver.name} ({season.in_words} mean)"
+    return dict([named(on, timeline, argument="on")])
 
 
 def _words(timeline: Timeline, drivers: list[Driver], lagged: Mapping[str, Lagged], lag: int | Sequence[int]) -> Words:
-    names = " and ".join(_in_words(driver, timeline) for driver in drivers)
-    quantity = f"slope of {timeline.quantity} on {names}"
-    if np.ndim(lag) == 0 and lag != 0:
-        quantity += f" at lag {lag}"
+    quantity = f"slope of {timeline.quantity} on {in_words(drivers, timeline, lag)}"
     # An index without units counts as a pure number.
     units = {own.per if is_unit(own.per) else "" for own in lagged.values()}
     return Words(quantity, per=units.pop() if len(units) == 1 else None, period=timeline.period)

@@ -1,28 +1,58 @@
 """How fast does it change?"""
 
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
 import xarray as xr
 
 from xr_scores import design
 from xr_scores._errors import check_choice, noting_warnings
 from xr_scores._types import TimeUnit
+from xr_scores.estimators.sen import Sen
 from xr_scores.inputs.cycle import WithCycle
+from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.season_names import MONTHS
 from xr_scores.inputs.units import rate_name
+from xr_scores.pipeline import MakeEstimator
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline
+
+_NOUNS = {"least_squares": "trend in", "sen": "Sen's slope of"}
+
+
+def _with_sen(problem: Problem, times: np.ndarray, seasons: np.ndarray) -> tuple[Problem, MakeEstimator]:
+    if len(np.unique([times, seasons], axis=1).T) < len(times):
+        raise ValueError(
+            f"Sen's slope needs one value for each {problem.dim!r}, but some occur more than once; "
+            f"use .groupby({problem.dim!r}).median() first"
+        )
+    rows = problem.steps.rows
+    # Ranks within months have the same variance in each.
+    without_variances = replace(problem, noise=replace(problem.noise, variance=None), variance_labels=None)
+    return without_variances, partial(Sen, times=times[rows], seasons=seasons[rows])
+
+
+def _seasons(timeline: Timeline) -> np.ndarray:
+    if not timeline.has_cycle:
+        return np.zeros(len(timeline.data), int)
+    assert timeline.cadence is not None
+    return timeline.cadence.stamped % MONTHS
 
 
 def trend(
     data: xr.DataArray, per: TimeUnit, *, by: str | None, method: str, percent: bool, settings: Settings
 ) -> xr.Dataset:
-    check_choice("method", method, ("least_squares",))
+    check_choice("method", method, _NOUNS)
     check_choice("percent", percent, (False, True))
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise).for_slow_change(by)
         line = design.trend(timeline.slow_time, per)
-        terms = WithCycle.of(line.values, timeline.cadence)
+        is_sen = method == "sen"
+        terms = WithCycle.of(line.values, timeline.cadence, n_common=int(is_sen))
         level, slope = terms.means
         rate_unit = str(line["per"].sel(term="trend").item())
-        quantity = f"trend in {timeline.quantity}"
+        quantity = f"{_NOUNS[method]} {timeline.quantity}"
         if percent:
             quantity += " relative to its mean"
         question = Question(
@@ -30,8 +60,11 @@ def trend(
             timeline,
             design=terms.as_design(timeline.time),
             target=slope,
-            words=Words(rate_name(quantity, rate_unit), rate_unit, timeline.period),
+            words=Words(rate_name(quantity, rate_unit), rate_unit, timeline.period, {"estimator": method}),
             season_of_term=terms.season_of_term,
             denominator=level if percent else None,
         )
+        if is_sen:
+            with_sen = partial(_with_sen, times=line.sel(term="trend").values, seasons=_seasons(timeline))
+            question = replace(question, with_estimator=with_sen)
         return answer(question, settings, warned)

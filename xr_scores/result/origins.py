@@ -17,7 +17,7 @@ class Origin(NamedTuple):
 
 
 _FROM_AN_ESTIMATOR = Origin("confidence", {"contrast": "contrast"}, has_distribution=True)
-QUESTIONS = ("trend", "change", "regress", "composite")
+QUESTIONS = ("trend", "change", "regress", "correlation", "composite")
 _OF_A_QUESTION = Origin(
     "confidence", {"contrast": "contrast", "month": "label", "corr_param": "parameter"}, has_distribution=True
 )

@@ -23,7 +23,7 @@ from xr_scores.noise.advice import findings_layer
 from xr_scores.noise.check import Check
 from xr_scores.noise.pooled.pooling import Learnt, PooledFit, Pooling
 from xr_scores.noise.pooled.runs import Series
-from xr_scores.noise.pooled.screening import Sources
+from xr_scores.noise.pooled.screening import Screened, Sources
 from xr_scores.noise.pooled.survey import Survey
 
 _BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry")
@@ -80,7 +80,8 @@ class PooledNoise(NoiseModel):
     def layers(self) -> Mapping[str, Layer]:
         by_contrast = Layer(self.sources.estimator.model.sizes)
         reported = {name: by_contrast if name in _BY_CONTRAST else Layer() for name in self.reported}
-        return {"estimate": by_contrast, "se": by_contrast, **STATUS_LAYERS, **reported}
+        of_estimator = dict.fromkeys(self.sources.estimator.reported, by_contrast)
+        return {"estimate": by_contrast, "se": by_contrast, **STATUS_LAYERS, **reported, **of_estimator}
 
     @property
     def shared(self) -> Mapping[str, int]:
@@ -119,6 +120,14 @@ class PooledNoise(NoiseModel):
         # Studentised, the heavy tails of a few short series would set the maxima for all.
         return [Residuals(unit, counts, self.multipliers, studentize=False, estimate=estimate, se=se) for unit in sets]
 
+    def _found(self, screened: Screened, fit: PooledFit) -> dict[str, np.ndarray]:
+        """The layers at the locations that have a fit."""
+        found = {name: getattr(fit, name) for name in ("se", *self.reported)}
+        if screened.details:
+            widening = np.sqrt(screened.n_obs[screened.fitted] / fit.n_effective)
+            found |= self.sources.estimator.widened(screened.details, widening)
+        return found | {"estimate": screened.series.estimate}
+
     def fit(self, block: Block) -> BlockFit:
         assert self.learnt is not None
         layers = {name: layer.filled(block.size) for name, layer in self.layers.items()}
@@ -135,9 +144,8 @@ class PooledNoise(NoiseModel):
             fit = self.pooling.fit(screened.series, self.learnt)
             cells = start + screened.fitted
             parts.append(_PartTiles.of(screened.series, fit, cells))
-            layers["estimate"][:, cells] = screened.series.estimate
-            for name in ("se", *self.reported):
-                layers[name][:, cells] = getattr(fit, name)
+            for name, found in self._found(screened, fit).items():
+                layers[name][:, cells] = found
         if not parts:
             return BlockFit(layers, replicates=[], n_unreal=n_unreal)
         residuals = self._residuals(parts)

@@ -7,7 +7,7 @@ import numpy as np
 
 from xr_scores.compute import Block
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
-from xr_scores.estimators.interface import COVARIATES, Estimator, Regressors, Tiles
+from xr_scores.estimators.interface import COVARIATES, Details, Estimator, Regressors, Tiles
 from xr_scores.estimators.residuals import residuals_of, shared_if_alike, sum_of_squares, zero_filled
 from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
@@ -29,6 +29,7 @@ class Screened(NamedTuple):
     fitted: np.ndarray  # the positions of the locations in ``series``
     series: Series
     n_seasons: np.ndarray | None  # that each of its estimates is the mean over
+    details: Details  # of the estimates in ``series``
 
 
 def _fit_run(record: Record, tiles: np.ndarray, count: int) -> LeastSquaresFit:
@@ -144,5 +145,12 @@ class Sources:
             differences=runs[: len(differences)],
             controls=runs[len(differences) :],
         )
-        n_seasons = None if estimates.n_seasons is None else estimates.n_seasons[fitted]
-        return Screened(flags, n_obs, n_unreal + n_unreal_in_control, fitted=fitted, series=series, n_seasons=n_seasons)
+        return Screened(
+            status=flags,
+            n_obs=n_obs,
+            n_unreal=n_unreal + n_unreal_in_control,
+            fitted=fitted,
+            series=series,
+            n_seasons=None if estimates.n_seasons is None else estimates.n_seasons[fitted],
+            details={name: own[fitted] for name, own in estimates.details.items()},
+        )

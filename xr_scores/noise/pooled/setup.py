@@ -122,7 +122,7 @@ def plan_pooled(problem: Problem, estimator: Estimator) -> Plan:
     if noise.structure is not None:
         check_neighbours(problem.steps)
     reported = _reported(noise)
-    problem.domain.reserve(reported)
+    problem.domain.reserve([*reported, *estimator.reported])
     control = None
     if noise.control is not None:
         control = read_control(noise.control, problem.dim, problem.domain, problem.steps)

@@ -3,7 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -78,7 +78,7 @@ class Survey(Job):
         self.block_size = max(WIDTH, _BLOCK_VALUES // self.sources.n_rows)
 
     def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], _Surveyed]:
-        screened = self.sources.screen(block)
+        screened = replace(self.sources, estimator=self.sources.estimator.rough).screen(block)
         series = screened.series
         residuals = zero_filled(series.target.residuals)
         size = int(np.clip(_SAMPLE_VALUES // self.sources.n_rows, *_SAMPLE_SIZES))
@@ -120,6 +120,8 @@ class Survey(Job):
                 "offset between them counts as signal. If they are parts of one run, join them into one member"
             )
         _warn_of_lacking_seasons(summary.n_seasons)
-        series = self.sources.screen(summary.block()).series
+        screened = self.sources.screen(summary.block())
+        check_census(Census(tally(screened.status)))  # where the rough estimator fits, the true one may still fail
+        series = screened.series
         learnt = self.pooling.learn(series)
         return {"learnt": learnt, "findings": report(self._findings(series, learnt), self.check.remedies)}

@@ -1,0 +1,154 @@
+"""The correlation with an index or a field, of what the model's other terms leave of both.
+
+Between standardised series, it is the slope on the other one over the size of the residuals that counts. The noise
+model gives the error of that slope, as in a regression. Away from 0, the sizes of both series add an error of their own.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from scipy import fft
+
+from xr_scores.compute.simd.tiles import from_tiles, to_tiles
+from xr_scores.estimators import ranks
+from xr_scores.estimators.interface import Details, Estimates, Estimator, Tiles
+from xr_scores.estimators.linear import LeastSquares
+from xr_scores.estimators.links import FISHER, Link
+from xr_scores.estimators.residuals import has_gaps, normalised, sum_of_squares, zero_filled
+from xr_scores.estimators.seasonal import least_squares
+from xr_scores.estimators.varying import VaryingLeastSquares
+from xr_scores.inputs.fill_values import real_values
+from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.kernels import status
+from xr_scores.kernels.ordinary import LeastSquaresFit
+
+_IN_LINE = 1e-12  # the share of the variance that is left where the two series are one, up to rounding
+_LONGEST_LAG = 0.25  # as a share of the record
+_RANKS_GROWTH = 1.5  # of the variance of Fisher's z, from a rank correlation of 0 to 1 (Bonett and Wright 2000)
+
+
+def _memory_of_squares(unit: np.ndarray) -> np.ndarray:
+    """How many steps of a series of norm 1 tell as much of its variance as one independent step (Bartlett 1946)."""
+    n_steps = len(unit)
+    n_lags = int(_LONGEST_LAG * n_steps)
+    length = fft.next_fast_len(n_steps + n_lags, real=True)
+    waves = fft.rfft(unit.astype(np.float32), length, axis=0)
+    correlations = fft.irfft(waves.real**2 + waves.imag**2, length, axis=0)[1 : n_lags + 1]
+    by_chance = 2 * n_lags / n_steps
+    return np.maximum((1 + 2 * sum_of_squares(correlations)) / (1 + by_chance), 1)
+
+
+@dataclass(frozen=True)
+class Pearson(Estimator):
+    """The model's last term stands for the other series."""
+
+    index: np.ndarray | None  # that series; None if each location has its own
+    has_memory: bool  # whether the steps may be correlated
+
+    link: ClassVar[Link] = FISHER
+    reported: ClassVar[tuple[str, ...]] = ("se_growth",)
+
+    @property
+    def shares_terms(self) -> bool:
+        return self.index is not None
+
+    @cached_property
+    def _of_other_terms(self) -> LeastSquares:
+        model = self.model
+        seasons = None if model.season_of_term is None else model.season_of_term[:-1]
+        return least_squares(LinearModel(model.basis[:-1], np.zeros((1, model.n_terms - 1)), season_of_term=seasons))
+
+    @property
+    def _regression(self) -> LeastSquares:
+        return least_squares(self.model) if self.shares_terms else VaryingLeastSquares(self.model)
+
+    @property
+    def rough(self) -> Estimator:
+        return self._of_other_terms if self.shares_terms else self
+
+    def _on_common_steps(self, series: Tiles) -> tuple[np.ndarray, np.ndarray]:
+        """The data and the other series, as (steps, locations). An index stays one column if it can."""
+        values = from_tiles(series.values, series.size)
+        other = real_values(series.covariates)[0] if self.index is None else self.index[:, None]
+        if not has_gaps(values) and not has_gaps(other):
+            return values, other
+        is_gap = np.isnan(values) | np.isnan(other)
+        return np.where(is_gap, np.nan, values), np.where(is_gap, np.nan, other)
+
+    def _anomalies(self, values: np.ndarray, min_obs: int) -> LeastSquaresFit:
+        """Its residuals are what is correlated."""
+        tiles = Tiles(to_tiles(values, fill=np.nan), values.shape[1])
+        return self._of_other_terms.fit(tiles, min_obs).influence
+
+    def _excess_of_sizes(self, other: np.ndarray, residuals: np.ndarray, n_obs: np.ndarray) -> np.ndarray | float:
+        """The variance of the difference of their squares, over that for normal series. Heavy tails raise it."""
+        return np.maximum(n_obs * sum_of_squares(other**2 - residuals**2) / 4, 1)
+
+    def _details(self, r: np.ndarray, other: np.ndarray, residuals: np.ndarray, n_obs: np.ndarray) -> Details:
+        """The variances of Fisher's z at a correlation of 0 without memory, and at one of 1."""
+        at_zero = 1 / np.maximum(n_obs - self.model.n_terms, 1)
+        at_one = at_zero * self._excess_of_sizes(other, residuals, n_obs)
+        if self.has_memory:
+            at_one *= (_memory_of_squares(other) + _memory_of_squares(residuals)) / 2
+        return {"r": r, "at_zero": at_zero, "at_one": at_one}
+
+    def fit(self, series: Tiles, min_obs: int) -> Estimates:
+        of_data, of_other = (self._anomalies(own, min_obs) for own in self._on_common_steps(series))
+        flags = np.where(of_data.status == status.OK, of_other.status, of_data.status)
+        usable = flags == status.OK
+        data = normalised(np.where(of_data.status == status.OK, zero_filled(of_data.residuals), 0))
+        other = normalised(np.where(of_other.status == status.OK, zero_filled(of_other.residuals), 0))
+
+        r = np.clip(np.sum(data * other, axis=0), -1, 1)
+        residuals = data - r * other
+        is_in_line = 1 - r**2 < _IN_LINE
+        if is_in_line.any():  # as at the base point of a map; any noise then gives bounds of 1
+            any_noise = np.random.default_rng(0).standard_normal((len(data), 1))
+            residuals = np.where(is_in_line, any_noise * ~np.isnan(of_data.residuals), residuals)
+        residuals = normalised(residuals)
+
+        influence = np.where(usable & ~np.isnan(of_data.residuals), residuals, np.nan)
+        fitted = self._regression.fit(Tiles(to_tiles(influence, fill=np.nan), series.size, other), min_obs)
+        flags = np.where(usable, fitted.influence.status, flags).astype(np.int8)
+        return Estimates(
+            estimate=FISHER.forward(r)[None],
+            influence=fitted.influence._replace(status=flags, n_obs=of_data.n_obs),
+            regressors=fitted.regressors,
+            details=self._details(r, other, residuals, of_data.n_obs),
+        )
+
+    def widened(self, details: Details, factor: np.ndarray) -> Details:
+        at_zero = details["at_zero"] * factor**2
+        at_one = np.maximum(details["at_one"], at_zero)  # by Cauchy and Schwarz's inequality
+        at_estimate = at_zero + (at_one - at_zero) * details["r"] ** 2
+        return {"se": np.sqrt(at_estimate), "se_growth": np.sqrt(at_one / at_zero)}
+
+
+def _centred_ranks(values: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray:
+    """Along the steps of (steps, locations)."""
+    middle = (np.count_nonzero(~np.isnan(values), axis=0) + 1) / 2
+    return ranks.ranks(np.ascontiguousarray(values.T), tolerance).T - middle
+
+
+@dataclass(frozen=True)
+class Spearman(Pearson):
+    """Its model should come from ``with_ranked_index``, so that each step has the weight of its rank."""
+
+    def _anomalies(self, values: np.ndarray, min_obs: int) -> LeastSquaresFit:
+        fit = super()._anomalies(values, min_obs)
+        if self._of_other_terms.model.n_terms == 1:  # a mean changes no rank, but taking it out may round values off
+            return fit._replace(residuals=_centred_ranks(values, tolerance=0))
+        tolerance = ranks.ROUNDING * abs(zero_filled(values)).max(axis=0)[:, None]
+        return fit._replace(residuals=_centred_ranks(fit.residuals, tolerance))
+
+    def _excess_of_sizes(self, other: np.ndarray, residuals: np.ndarray, n_obs: np.ndarray) -> np.ndarray | float:
+        return _RANKS_GROWTH
+
+
+def with_ranked_index(model: LinearModel) -> LinearModel:
+    """With the ranks of its last term in place of that term."""
+    ranked = _centred_ranks(model.basis[-1:].T, tolerance=ranks.ROUNDING)
+    new = LinearModel.of(np.hstack([model.basis[:-1].T, ranked]), model.contrasts)
+    return replace(model, basis=new.basis, contrasts=new.contrasts)

@@ -1,0 +1,67 @@
+"""How closely does it go with an index or a field?"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_scores._errors import check_choice, noting_warnings
+from xr_scores._types import Field
+from xr_scores.estimators.correlation import Pearson, Spearman, with_ranked_index
+from xr_scores.inputs.covariates import checked_lags
+from xr_scores.inputs.problem import Problem
+from xr_scores.pipeline import MakeEstimator
+from xr_scores.questions.answer import Question, Settings, Words, answer
+from xr_scores.questions.drivers import Driver, in_words, named, on_common_steps
+from xr_scores.questions.linked import Linked
+from xr_scores.questions.timeline import Timeline
+
+_NOUNS = {"pearson": "correlation", "spearman": "rank correlation"}
+
+
+def _with_estimator(problem: Problem, method: str, design: xr.DataArray) -> tuple[Problem, MakeEstimator]:
+    index = None
+    if problem.covariates is None:
+        index = design["shared"].values[problem.steps.rows, -1]
+        if method == "spearman":
+            problem = replace(problem, model=with_ranked_index(problem.model))
+    estimator = Pearson if method == "pearson" else Spearman
+    return problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None)
+
+
+def correlation(
+    data: xr.DataArray,
+    other: Field,
+    *,
+    lag: int | Sequence[int],
+    detrend: bool,
+    by: str | None,
+    method: str,
+    settings: Settings,
+) -> xr.Dataset:
+    check_choice("method", method, _NOUNS)
+    if hasattr(other, "keys") and not isinstance(other, pd.Series):
+        raise TypeError("other must be one index or field. For several, call correlation for each, or use regress")
+    lags = checked_lags(lag)
+    with noting_warnings() as warned:
+        timeline = Timeline.read(data, settings.dim, settings.noise)
+        driver = Driver(*named(other, timeline, argument="other"), timeline)
+        timeline = on_common_steps(timeline, [driver], by)
+        linked = Linked.of(timeline, {driver.name: driver.on(timeline, lags)}, settings.members)
+        design, season_of_term = linked.design(lags, detrend)
+        quantity = f"{_NOUNS[method]} of {timeline.quantity} with {in_words([driver], linked.timeline, lag)}"
+        attrs = {"detrend": bool(detrend), "estimator": method}
+        question = Question(
+            "correlation",
+            linked.timeline,
+            design=design if np.ndim(lag) else design.isel(lag=0, drop=True),
+            target=driver.name,
+            words=Words(quantity, per="", period=linked.timeline.period, attrs=attrs, units="1"),
+            season_of_term=season_of_term,
+            groups=linked.runs,
+            with_estimator=partial(_with_estimator, method=method, design=design),
+        )
+        return answer(question, settings if linked.runs is None else replace(settings, members=None), warned)
