@@ -136,6 +136,10 @@ def _observed_rain() -> np.ndarray:
     return climate.members("us_rain_monthly", "pr").values[11:-1].astype(np.float64).reshape(-1, 12, 344)
 
 
+def mean_yearly_rain() -> xr.DataArray:
+    return xr.DataArray(_observed_rain().sum(axis=1).mean(axis=0), dims="y")
+
+
 def rain(rng: np.random.Generator, n_years: int = N_YEARS) -> xr.DataArray:
     """Whole years of the US climate divisions, drawn at random. Nothing changes in it."""
     years = _observed_rain()[rng.integers(len(_observed_rain()), size=n_years + 1)]

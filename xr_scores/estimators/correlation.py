@@ -26,6 +26,9 @@ from xr_scores.kernels.ordinary import LeastSquaresFit
 
 _IN_LINE = 1e-12  # the share of the variance that is left where the two series are one, up to rounding
 _LONGEST_LAG = 0.25  # as a share of the record
+# A record shows too little of a memory that is long against it. These are fitted to AR(1) series of 30 to 480 steps.
+_HIDDEN = 20.0
+_MOST_HIDDEN = 3.0
 _RANKS_GROWTH = 1.5  # of the variance of Fisher's z, from a rank correlation of 0 to 1 (Bonett and Wright 2000)
 
 
@@ -37,7 +40,8 @@ def _memory_of_squares(unit: np.ndarray) -> np.ndarray:
     waves = fft.rfft(unit.astype(np.float32), length, axis=0)
     correlations = fft.irfft(waves.real**2 + waves.imag**2, length, axis=0)[1 : n_lags + 1]
     by_chance = 2 * n_lags / n_steps
-    return np.maximum((1 + 2 * sum_of_squares(correlations)) / (1 + by_chance), 1)
+    shown = np.maximum((1 + 2 * sum_of_squares(correlations)) / (1 + by_chance), 1)
+    return shown * np.minimum(1 + _HIDDEN * (shown - 1) / n_steps, _MOST_HIDDEN)
 
 
 @dataclass(frozen=True)
