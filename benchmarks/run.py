@@ -27,6 +27,7 @@ SECTIONS = [
     "pupil",
     "regression",
     "questions",
+    "robust",
     "figure",
     "start",
 ]

@@ -4,7 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
 from unittest.mock import patch
@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import xarray as xr
+from threadpoolctl import threadpool_limits
 from timing import gls_loop_seconds, r_seconds, seconds
 
 import xr_scores as xs
@@ -219,6 +220,41 @@ def questions() -> Rows:
     )
     yield "trend, 45 x 90 x 480 months", trend, "annual means and polyfit", polyfit
     yield "regress, 45 x 90 x 480 months", slope, "anomalies and xr.cov", covariance
+
+
+def _skyborns_slope(data: xr.DataArray) -> Callable[[], Any] | None:
+    try:
+        from skyborn.calc.mann_kendall import mann_kendall_multidim
+    except ImportError:
+        return None
+    return partial(mann_kendall_multidim, data.values, axis=0)
+
+
+def robust() -> Rows:
+    """On one thread. It needs ``pip install skyborn`` for that peer."""
+    data = field(60, 181, 720)
+    rng = np.random.default_rng(1)
+    normal, skewed = (fields.labelled(draw(size=60), data.time) for draw in (rng.standard_normal, rng.exponential))
+    sen = partial(data.scores.trend, method="sen")
+    correlations = {
+        "correlation with a normal index": partial(data.scores.correlation, normal),
+        "... with a skewed index": partial(data.scores.correlation, skewed),
+        "... Spearman's": partial(data.scores.correlation, normal, method="spearman"),
+        "... with a field": partial(data.scores.correlation, data.copy(data=data.values[::-1, ::-1])),
+    }
+    longer = [partial(field(*size).scores.trend, method="sen") for size in ((600, 181, 720), (600, 2000), (6000, 2000))]
+    name = "181 x 720 x 60, one thread, Sen's slope"
+    with dask.config.set(num_workers=1), threadpool_limits(1):
+        if peer := _skyborns_slope(data):
+            ours, theirs = seconds(sen, peer)
+            yield name, ours, "skyborn's, without a band", theirs
+        trend, of_sen, *others = seconds(data.scores.trend, sen, *correlations.values())
+        yield name, of_sen, "least squares", trend
+        for what, took in zip(correlations, others):
+            yield what, took, "a least-squares trend", trend
+        of_600, of_few, of_6000 = seconds(*longer, rounds=1)
+        yield "Sen's slope, 181 x 720 x 600", of_600, "60 steps", of_sen
+        yield "Sen's slope, 2,000 x 6,000", of_6000, "600 steps", of_few
 
 
 def figure() -> Rows:

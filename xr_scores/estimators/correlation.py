@@ -132,8 +132,8 @@ class Pearson(Estimator):
 
 def _centred_ranks(values: np.ndarray, tolerance: np.ndarray | float) -> np.ndarray:
     """Along the steps of (steps, locations)."""
-    middle = (np.count_nonzero(~np.isnan(values), axis=0) + 1) / 2
-    return ranks.ranks(np.ascontiguousarray(values.T), tolerance).T - middle
+    series = np.ascontiguousarray(values.T)
+    return ranks.ranks(series, tolerance).T - (ranks.count(series) + 1) / 2
 
 
 @dataclass(frozen=True)

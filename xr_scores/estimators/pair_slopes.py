@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.estimators import ranks
-from xr_scores.estimators.residuals import zero_filled
+from xr_scores.estimators.residuals import has_gaps, zero_filled
 from xr_scores.kernels.slope_search import Found, SlopeSearch, Wanted
 
 _NUDGE = np.pi / 1000  # in standard errors; it keeps trials off the round numbers that rounded data has as slopes
@@ -28,20 +28,33 @@ class Reach(NamedTuple):
     share: np.ndarray  # of that side's slopes, which lie within it; NaN if it has none
 
 
-def _anomalies(values: np.ndarray, n_steps: np.ndarray) -> np.ndarray:
+def _anomalies(values: np.ndarray) -> np.ndarray:
     """From the mean of each season, with 0 in the gaps."""
-    means = zero_filled(values).sum(axis=-1) / np.maximum(n_steps, 1)
+    means = zero_filled(values).sum(axis=-1) / np.maximum(ranks.count(values), 1)
     return zero_filled(values - means[..., None])
 
 
 def _least_squares(values: np.ndarray, times: np.ndarray, n_steps: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The slope and roughly its standard error, to start from."""
-    times = _anomalies(np.where(np.isnan(values), np.nan, times), n_steps)
-    values = _anomalies(values, n_steps)
+    times = _anomalies(np.where(np.isnan(values), np.nan, times) if has_gaps(values) else times[None])
+    values = _anomalies(values)
     spread = np.einsum("lst,lst->l", times, times)
     slope = np.einsum("lst,lst->l", times, values) / spread
     residuals = values - slope[:, None, None] * times
     return slope, np.sqrt(np.einsum("lst,lst->l", residuals, residuals) / n_steps.sum(axis=-1) / spread)
+
+
+def _next_slopes(near: Found, ascending: np.ndarray, times: np.ndarray) -> np.ndarray:
+    """Those just below and just above a line's, from its residuals. As it tilts, the first to cross are neighbours."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        nearness = np.diff(times) / np.diff(ascending)
+        nearest = np.array([np.nanmin(nearness, axis=(1, 2)), np.nanmax(nearness, axis=(1, 2))])
+    return np.fmin(np.fmax(near.slope + 1 / nearest, near.low), near.high)
+
+
+def _usual_size(ascending: np.ndarray, n_steps: np.ndarray) -> np.ndarray:
+    """That of each season's middle value, which no wild one moves."""
+    return abs(np.take_along_axis(ascending, n_steps[..., None] // 2, axis=-1))
 
 
 class PairSlopes:
@@ -50,7 +63,7 @@ class PairSlopes:
         self._values = values
         self._times = times
         self._search = SlopeSearch(values, times)
-        self.n_steps = np.count_nonzero(~np.isnan(values), axis=-1).astype(np.float64)  # in each season
+        self.n_steps = ranks.count(values)  # in each season
         self.n_pairs = np.sum(self.n_steps * (self.n_steps - 1) / 2, axis=-1)
         self.n_falling = self._search.count_falling()
         self.n_tied, self._tie_cubes = (sums.sum(axis=-1) for sums in ranks.tie_sizes(values))
@@ -64,7 +77,7 @@ class PairSlopes:
     @cached_property
     def _untied_variance(self) -> np.ndarray:
         """Of the score, for independent steps without a trend (Kendall 1975)."""
-        n = self.n_steps
+        n = self.n_steps.astype(np.float64)
         return np.sum(n * (n - 1) * (2 * n + 5), axis=-1) / 18
 
     @property
@@ -103,23 +116,19 @@ class PairSlopes:
 
     def median(self) -> Median:
         near = self._near_the_median()
-        order = np.argsort(self._values - near.slope[:, None, None] * self._times)
-        values = np.take_along_axis(self._values, order, axis=-1)
+        residuals = self._values - near.slope[:, None, None] * self._times
+        order = np.argsort(residuals)
+        residuals.sort()
         times = np.take_along_axis(self._times[None], order, axis=-1)
 
-        # As the line tilts, the first residuals to cross are neighbours. So they have the slopes next to its own.
-        elapsed = np.diff(times)
-        slopes = np.diff(values) / elapsed
-        below = np.fmax.reduce(np.where(elapsed < 0, slopes, np.nan), axis=(1, 2))
-        above = np.fmin.reduce(np.where(elapsed > 0, slopes, np.nan), axis=(1, 2))
-        below = np.fmin(np.fmax(below, near.low), near.high)
-        above = np.fmax(np.fmin(above, near.high), near.low)
+        below, above = _next_slopes(near, residuals, times)
         slope = np.where(self.n_pairs % 2 == 1, above, (below + above) / 2)
         slope[self.is_flat] = 0
 
-        line = slope[:, None, None] * times
-        tolerance = ranks.rounding_of(values) + ranks.ROUNDING * abs(slope)[:, None, None] * np.nanmax(abs(self._times))
-        return Median(slope, ranks.ranks_in_order(values - line, order, tolerance))
+        residuals -= (slope - near.slope)[:, None, None] * times  # which keeps their order, but may tie some
+        size_of_line = abs(slope)[:, None, None] * np.nanmax(abs(self._times))
+        tolerance = ranks.ROUNDING * (_usual_size(residuals, self.n_steps) + size_of_line)
+        return Median(slope, ranks.ranks_in_order(residuals, order, tolerance))
 
     def reach(self, median: np.ndarray, share: np.ndarray, direction: int) -> Reach:
         """One that holds about this share of the slopes below the median (-1), or of those above it (+1).

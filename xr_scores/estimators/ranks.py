@@ -1,15 +1,19 @@
 """Ranks and ties along the last axis. Gaps hold NaN, which sorts last and ties with nothing."""
 
 import numpy as np
+from scipy.special import ndtri
+
+from xr_scores.estimators.residuals import has_gaps, zero_filled
 
 # Values count as tied if arithmetic on data of their size may have parted them.
 ROUNDING = 1e-12
+_BLOM = 3 / 8  # Blom's (1958) offset for normal scores
 
 
-def rounding_of(ascending: np.ndarray) -> np.ndarray:
-    """For each series, from the size of a usual value, which no wild one moves. It keeps the last axis."""
-    middle = np.count_nonzero(~np.isnan(ascending), axis=-1, keepdims=True) // 2
-    return ROUNDING * abs(np.take_along_axis(ascending, middle, axis=-1))
+def count(values: np.ndarray) -> np.ndarray:
+    if not has_gaps(values):
+        return np.full(values.shape[:-1], values.shape[-1])
+    return np.count_nonzero(~np.isnan(values), axis=-1)
 
 
 def _ties_so_far(repeats: np.ndarray) -> np.ndarray:
@@ -48,3 +52,12 @@ def ranks_in_order(ascending: np.ndarray, order: np.ndarray, tolerance: np.ndarr
 
 def ranks(values: np.ndarray, tolerance: np.ndarray | float = 0.0) -> np.ndarray:
     return ranks_in_order(np.sort(values), np.argsort(values), tolerance)
+
+
+def normal_scores(ranks: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """The usual values at these ranks in normal samples of these sizes. Gaps get any value."""
+    sizes, which = np.unique(counts, return_inverse=True)
+    all_ranks = np.arange(2 * sizes.max() + 1) / 2  # ties give halves
+    table = ndtri((all_ranks - _BLOM) / (sizes[:, None] + 1 - 2 * _BLOM))
+    first_entry = which.reshape(*counts.shape, 1) * len(all_ranks)
+    return table.take(first_entry + (2 * zero_filled(ranks)).astype(np.intp))

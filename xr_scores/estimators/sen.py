@@ -1,7 +1,8 @@
 """Sen's (1968) slope: the median of the slopes between all pairs of steps, within seasons (Hirsch et al. 1982).
 
 Its interval holds the slopes that the test of Mann and Kendall does not reject. The standard error is read from that
-interval, far out where a band decides. The influence series are the ranks of the residuals.
+interval, far out where a band decides. The influence series are the normal scores of the residuals: their ranks would
+do for the memory, but the bootstrap takes residuals to be about normal.
 """
 
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from xr_scores.estimators import ranks
 from xr_scores.estimators.interface import Details
 from xr_scores.estimators.linearised import Linearisation, Linearised
 from xr_scores.estimators.pair_slopes import PairSlopes
@@ -87,14 +89,14 @@ class Sen(Linearised):
         pairs = PairSlopes(self._by_season(values), self._by_season(self.times))
         median = pairs.median()
         se, lean = _se_and_lean(pairs, median.slope)
-        quantiles = median.residual_ranks / (pairs.n_steps[..., None] + 1)
+        normal_scores = ranks.normal_scores(median.residual_ranks, pairs.n_steps)
         details = {
             "se": se,
             "lean": lean,
             "tau": pairs.tau,
             "mann_kendall_t": _test_statistic(pairs, median.slope / se),
         }
-        return Linearisation(median.slope[None], self._by_step(quantiles - 0.5), details)
+        return Linearisation(median.slope[None], self._by_step(normal_scores), details)
 
     def widened(self, details: Details, factor: np.ndarray) -> Details:
         return {**details, "se": details["se"] * factor, "mann_kendall_t": details["mann_kendall_t"] / factor}

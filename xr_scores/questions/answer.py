@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -43,8 +44,15 @@ class Words:
     units: str | None = None  # of the estimate, if they do not follow from the data's
 
 
-def _with_least_squares(problem: Problem) -> tuple[Problem, pipeline.MakeEstimator]:
-    return problem, pipeline.least_squares_for(problem)
+class Method(NamedTuple):
+    """An estimator, and the problem as it needs it."""
+
+    problem: Problem
+    estimator: pipeline.MakeEstimator
+
+
+def _least_squares(problem: Problem) -> Method:
+    return Method(with_unasked_allowances(problem), pipeline.least_squares_for(problem))
 
 
 @dataclass(frozen=True)
@@ -58,7 +66,7 @@ class Question:
     denominator: np.ndarray | None = None  # of a target in percent
     groups: np.ndarray | None = None  # of steps, whose errors are independent
     variance: np.ndarray | None = None  # whole numbers, for the steps that may differ in it
-    with_estimator: Callable[[Problem], tuple[Problem, pipeline.MakeEstimator]] = _with_least_squares
+    method: Callable[[Problem], Method] = _least_squares
 
 
 def _if_enough(labels: np.ndarray | None, fewest: int) -> np.ndarray | None:
@@ -103,7 +111,7 @@ def _problem(question: Question, settings: Settings) -> Problem:
 
 def answer(question: Question, settings: Settings, warned: list[str]) -> xr.Dataset:
     """``warned`` gathers the warnings, which the result keeps for its summary."""
-    problem, estimator = question.with_estimator(_problem(question, settings))
+    problem, estimator = question.method(_problem(question, settings))
     words = question.words
     attrs = {
         "title": joined([capitalised(words.quantity), words.period]),
@@ -113,7 +121,7 @@ def answer(question: Question, settings: Settings, warned: list[str]) -> xr.Data
         **words.attrs,
     }
     band = pipeline.band(
-        with_unasked_allowances(problem),
+        problem,
         estimator,
         function=question.function,
         quantity=words.quantity,

@@ -13,8 +13,8 @@ from xr_scores._types import Field
 from xr_scores.estimators.correlation import Pearson, Spearman, with_ranked_index
 from xr_scores.inputs.covariates import checked_lags
 from xr_scores.inputs.problem import Problem
-from xr_scores.pipeline import MakeEstimator
-from xr_scores.questions.answer import Question, Settings, Words, answer
+from xr_scores.noise.unasked import with_unasked_allowances
+from xr_scores.questions.answer import Method, Question, Settings, Words, answer
 from xr_scores.questions.drivers import Driver, in_words, named, on_common_steps
 from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
@@ -22,14 +22,16 @@ from xr_scores.questions.timeline import Timeline
 _NOUNS = {"pearson": "correlation", "spearman": "rank correlation"}
 
 
-def _with_estimator(problem: Problem, method: str, design: xr.DataArray) -> tuple[Problem, MakeEstimator]:
+def _method(problem: Problem, method: str, design: xr.DataArray) -> Method:
     index = None
     if problem.covariates is None:
         index = design["shared"].values[problem.steps.rows, -1]
         if method == "spearman":
             problem = replace(problem, model=with_ranked_index(problem.model))
     estimator = Pearson if method == "pearson" else Spearman
-    return problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None)
+    # The options stay: even under skewness, signs hold the level of a correlation, in a fifth of the bootstrap's time.
+    problem = replace(with_unasked_allowances(problem), options=problem.options)
+    return Method(problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None))
 
 
 def correlation(
@@ -62,6 +64,6 @@ def correlation(
             words=Words(quantity, per="", period=linked.timeline.period, attrs=attrs, units="1"),
             season_of_term=season_of_term,
             groups=linked.runs,
-            with_estimator=partial(_with_estimator, method=method, design=design),
+            method=partial(_method, method=method, design=design),
         )
         return answer(question, settings if linked.runs is None else replace(settings, members=None), warned)

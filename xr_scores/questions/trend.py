@@ -14,14 +14,14 @@ from xr_scores.inputs.cycle import WithCycle
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.season_names import MONTHS
 from xr_scores.inputs.units import rate_name
-from xr_scores.pipeline import MakeEstimator
-from xr_scores.questions.answer import Question, Settings, Words, answer
+from xr_scores.noise.unasked import with_unasked_allowances
+from xr_scores.questions.answer import Method, Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline
 
 _NOUNS = {"least_squares": "trend in", "sen": "Sen's slope of"}
 
 
-def _with_sen(problem: Problem, times: np.ndarray, seasons: np.ndarray) -> tuple[Problem, MakeEstimator]:
+def _sens_slope(problem: Problem, times: np.ndarray, seasons: np.ndarray) -> Method:
     if len(np.unique([times, seasons], axis=1).T) < len(times):
         raise ValueError(
             f"Sen's slope needs one value for each {problem.dim!r}, but some occur more than once; "
@@ -30,7 +30,7 @@ def _with_sen(problem: Problem, times: np.ndarray, seasons: np.ndarray) -> tuple
     rows = problem.steps.rows
     # Ranks within months have the same variance in each.
     without_variances = replace(problem, noise=replace(problem.noise, variance=None), variance_labels=None)
-    return without_variances, partial(Sen, times=times[rows], seasons=seasons[rows])
+    return Method(with_unasked_allowances(without_variances), partial(Sen, times=times[rows], seasons=seasons[rows]))
 
 
 def _seasons(timeline: Timeline) -> np.ndarray:
@@ -65,6 +65,6 @@ def trend(
             denominator=level if percent else None,
         )
         if is_sen:
-            with_sen = partial(_with_sen, times=line.sel(term="trend").values, seasons=_seasons(timeline))
-            question = replace(question, with_estimator=with_sen)
+            times = line.sel(term="trend").values
+            question = replace(question, method=partial(_sens_slope, times=times, seasons=_seasons(timeline)))
         return answer(question, settings, warned)
