@@ -242,7 +242,6 @@ def robust() -> Rows:
         "... Spearman's": partial(data.scores.correlation, normal, method="spearman"),
         "... with a field": partial(data.scores.correlation, data.copy(data=data.values[::-1, ::-1])),
     }
-    longer = [partial(field(*size).scores.trend, method="sen") for size in ((600, 181, 720), (600, 2000), (6000, 2000))]
     name = "181 x 720 x 60, one thread, Sen's slope"
     with dask.config.set(num_workers=1), threadpool_limits(1):
         if peer := _skyborns_slope(data):
@@ -252,9 +251,10 @@ def robust() -> Rows:
         yield name, of_sen, "least squares", trend
         for what, took in zip(correlations, others):
             yield what, took, "a least-squares trend", trend
-        of_600, of_few, of_6000 = seconds(*longer, rounds=1)
-        yield "Sen's slope, 181 x 720 x 600", of_600, "60 steps", of_sen
-        yield "Sen's slope, 2,000 x 6,000", of_6000, "600 steps", of_few
+        for n, n_locations in ((60, 181 * 720), (120, 20_000), (600, 4000)):
+            calls = [partial(field(steps, n_locations).scores.trend, method="sen") for steps in (n, 10 * n)]
+            short, long = seconds(*calls, rounds=1)
+            yield f"Sen's slope, {n_locations:,} x {10 * n:,}", long, f"{n} steps", short
 
 
 def figure() -> Rows:

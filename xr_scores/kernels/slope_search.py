@@ -12,7 +12,7 @@ from xr_scores.compute.simd.jit import helper, kernel, merged
 from xr_scores.compute.simd.lanes import WIDTH, Lanes, allocate, is_compiled, lane, set_lane, some, spread, view, where
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 
-_LONGEST_BY_PAIRS = 1200  # steps, at which the two ways take about the same time
+_LONGEST_BY_PAIRS = 900  # steps, at which the two ways take about the same time
 
 # A search takes about five rounds, and many only to close in on a slope that many pairs share.
 _MOST_ROUNDS = 200
@@ -46,22 +46,19 @@ class _Memory(NamedTuple):
 
 
 @helper
-def _merge(runs: np.ndarray, length: int, joined: np.ndarray) -> int:
-    """Join sorted runs of this length two by two. Returns how often a later value overtook an earlier one."""
+def _merge(earlier: np.ndarray, later: np.ndarray, joined: np.ndarray) -> int:
+    """Join two sorted runs. Returns how often a later value overtook an earlier one."""
     n_overtaken = 0
-    for start in range(0, len(runs), 2 * length):
-        middle = min(start + length, len(runs))
-        end = min(middle + length, len(runs))
-        earlier = start
-        later = middle
-        for place in range(start, end):
-            if later < end and (earlier == middle or runs[later] < runs[earlier]):
-                n_overtaken += middle - earlier
-                joined[place] = runs[later]
-                later += 1
-            else:
-                joined[place] = runs[earlier]
-                earlier += 1
+    i = j = 0
+    while i < len(earlier) and j < len(later):  # without a branch inside, since no processor could predict it
+        overtakes = later[j] < earlier[i]
+        joined[i + j] = min(later[j], earlier[i])
+        n_overtaken += overtakes * (len(earlier) - i)
+        j += overtakes
+        i += not overtakes
+    rest = earlier[i:] if i < len(earlier) else later[j:]
+    for place in range(len(rest)):
+        joined[i + j + place] = rest[place]
     return n_overtaken
 
 
@@ -72,10 +69,15 @@ def _falling_by_sorting(residuals: np.ndarray, own_lane: int, scratch: np.ndarra
         scratch[0, n_seen] = lane(residuals[step], own_lane)
         n_seen += not np.isnan(scratch[0, n_seen])
     n_falling = 0
-    depth = 0
-    while 2**depth < n_seen:
-        n_falling += _merge(scratch[depth % 2, :n_seen], 2**depth, scratch[1 - depth % 2])
-        depth += 1
+    runs = scratch[0, :n_seen]
+    joined = scratch[1, :n_seen]
+    length = 1
+    while length < n_seen:
+        for start in range(0, n_seen, 2 * length):
+            middle = start + length
+            n_falling += _merge(runs[start:middle], runs[middle : middle + length], joined[start:])
+        runs, joined = joined, runs
+        length *= 2
     return n_falling
 
 
@@ -116,8 +118,9 @@ def _search(
         slope = view(wanted.guess)[i]
         stride = view(wanted.spacing)[i]
         count = low = high = lacking = surplus = spread(np.nan)
+        trial = slope  # NaN in the lanes that are done, which leaves nothing to sort there
         for round_ in range(_MOST_ROUNDS):
-            count = _count_below(slope, view(tiles)[i], times, memory, scratch)
+            count = where(trial == slope, _count_below(trial, view(tiles)[i], times, memory, scratch), count)
             excess = count - view(wanted.count)[i]
             is_low = excess < -view(wanted.tolerance)[i]
             is_high = excess > view(wanted.tolerance)[i]
@@ -131,8 +134,9 @@ def _search(
             share = lacking / (lacking + surplus)
             if round_ >= _USUAL_ROUNDS and round_ % 2 == 0:
                 share = spread(0.5)
-            trial = where(low < high, low + share * (high - low), slope - excess * stride)
-            slope = where(is_open, trial, slope)
+            onward = where(low < high, low + share * (high - low), slope - excess * stride)
+            slope = where(is_open, onward, slope)
+            trial = where(is_open, onward, np.nan)
             stride *= _OVERSHOOT
         view(out.slope)[i] = slope
         view(out.count)[i] = count
