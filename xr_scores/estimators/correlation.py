@@ -30,6 +30,8 @@ _LONGEST_LAG = 0.25  # as a share of the record
 _HIDDEN = 20.0
 _MOST_HIDDEN = 3.0
 _RANKS_GROWTH = 1.5  # of the variance of Fisher's z, from a rank correlation of 0 to 1 (Bonett and Wright 2000)
+# For n independent steps, the excess kurtosis of Spearman's correlation is -4.56 / n, and that of Pearson's -6 / n.
+_RANKS_TAILS = (6 - 4.56) / 6  # what that adds to n / dof
 
 
 def _memory_of_squares(unit: np.ndarray) -> np.ndarray:
@@ -123,7 +125,7 @@ class Pearson(Estimator):
             details=self._details(r, other, residuals, of_data.n_obs),
         )
 
-    def widened(self, details: Details, factor: np.ndarray) -> Details:
+    def widened(self, details: Details, factor: np.ndarray, dof: np.ndarray) -> Details:
         at_zero = details["at_zero"] * factor**2
         at_one = np.maximum(details["at_one"], at_zero)  # by Cauchy and Schwarz's inequality
         at_estimate = at_zero + (at_one - at_zero) * details["r"] ** 2
@@ -149,6 +151,10 @@ class Spearman(Pearson):
 
     def _excess_of_sizes(self, other: np.ndarray, residuals: np.ndarray, n_obs: np.ndarray) -> np.ndarray | float:
         return _RANKS_GROWTH
+
+    def widened(self, details: Details, factor: np.ndarray, dof: np.ndarray) -> Details:
+        with_heavier_tails = 1 / (1 / dof + _RANKS_TAILS * details["at_zero"])
+        return {**super().widened(details, factor, dof), "dof": with_heavier_tails}
 
 
 def with_ranked_index(model: LinearModel) -> LinearModel:

@@ -94,10 +94,10 @@ class Estimator(ABC):
     def fit(self, series: Tiles, min_obs: int) -> Estimates:
         """Locations with fewer than ``min_obs`` values get no estimate."""
 
-    def widened(self, details: Details, factor: np.ndarray) -> Details:
+    def widened(self, details: Details, factor: np.ndarray, dof: np.ndarray) -> Details:
         """The ``reported`` variables, given the factor by which the noise's memory widens a standard error.
 
-        An estimator that knows its error under independent steps gives ``se`` too. The size of its influence series
-        then plays no part.
+        An estimator that knows its error under independent steps gives ``se`` too, and the size of its influence
+        series then plays no part. It may also lower the noise model's ``dof``.
         """
         return details

@@ -98,5 +98,5 @@ class Sen(Linearised):
         }
         return Linearisation(median.slope[None], self._by_step(normal_scores), details)
 
-    def widened(self, details: Details, factor: np.ndarray) -> Details:
+    def widened(self, details: Details, factor: np.ndarray, dof: np.ndarray) -> Details:
         return {**details, "se": details["se"] * factor, "mann_kendall_t": details["mann_kendall_t"] / factor}

@@ -38,7 +38,8 @@ class Ratio(Distribution):
         t = self.first_order.scaled(null)
         cv = self.denominator_cv * self.first_order.t_scale
         with np.errstate(all="ignore"):
-            size = 1 / np.sqrt(1 / t**2 + 2 * self.denominator_corr * cv / t + cv**2)
+            variance = 1 / t**2 + 2 * self.denominator_corr * cv / t + cv**2
+            size = 1 / np.sqrt(np.maximum(variance, 0))  # which rounding takes below 0 if the denominator is next to 0
             t = np.where(t == 0, 0, np.sign(t) * np.minimum(size, 1 / cv))
         return self.first_order.reshaped(t)
 

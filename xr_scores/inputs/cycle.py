@@ -46,14 +46,20 @@ class WithCycle(NamedTuple):
         """The first of the terms is the intercept. Each month gets its own copy of all but the last ``n_common``."""
         if cadence is None or not cadence.has_cycle:
             return cls(terms, np.eye(terms.shape[1]))
-        _, month_of_step = np.unique(cadence.stamped % MONTHS, return_inverse=True)
-        in_month = month_of_step == np.arange(month_of_step.max() + 1)[:, None]
+        in_month = _in_month(cadence)
         if cadence.is_fine or len(terms) < _STEPS_PER_TERM * len(in_month):
             return _with_harmonics(terms, cadence.axis.years % 1)
         n_own = terms.shape[1] - n_common
         if all(_can_stand_alone(terms[steps, :n_own]) for steps in in_month):
             return _with_own_terms(terms, in_month, n_own)
         return _with_own_terms(terms, in_month, n_own=1)
+
+    @classmethod
+    def of_levels(cls, terms: np.ndarray, cadence: Cadence | None) -> "WithCycle":
+        """Each month gets an intercept of its own, however few its steps, and nothing else."""
+        if cadence is None or not cadence.has_cycle:
+            return cls.of(terms, cadence)
+        return _with_own_terms(terms, _in_month(cadence), n_own=1)
 
     def as_design(self, time: xr.DataArray) -> xr.DataArray:
         """No user sees these terms, so they have only numbers."""
@@ -65,6 +71,12 @@ def with_cycle(model: LinearModel, cadence: Cadence, *, n_common: int) -> Linear
     terms = WithCycle.of(model.basis.T, cadence, n_common=n_common)
     seasonal = LinearModel.of(terms.matrix, model.contrasts @ terms.means)
     return replace(model, basis=seasonal.basis, contrasts=seasonal.contrasts, season_of_term=terms.season_of_term)
+
+
+def _in_month(cadence: Cadence) -> np.ndarray:
+    """(calendar months that occur, steps)."""
+    months = cadence.stamped % MONTHS
+    return months == np.unique(months)[:, None]
 
 
 def _can_stand_alone(terms: np.ndarray) -> bool:

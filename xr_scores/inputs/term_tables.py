@@ -21,7 +21,7 @@ def as_design(time: xr.DataArray, columns: dict[str, np.ndarray], per: str) -> x
     return xr.DataArray(matrix, dims=(dim, "term"), coords=coords, name="design")
 
 
-def _shared_column(covariate: Lagged) -> np.ndarray:
+def shared_column(covariate: Lagged) -> np.ndarray:
     """The covariate's values if it is one series in memory at one lag, and otherwise NaN."""
     values = covariate.values
     is_one_series = values.ndim == 2 and values.sizes["lag"] == 1
@@ -45,6 +45,6 @@ def with_covariates(own_terms: xr.DataArray, lagged: dict[str, Lagged], lags: np
     coords["per"] = ("term", [*own_terms["per"].values, *(covariate.per for covariate in lagged.values())])
     coords["lag"] = ("lag", lags, {"long_name": "steps by which the covariates lead"})
     # Terms that are the same everywhere are kept apart too, so that they are known without computing a lazy field.
-    shared = [_shared_column(covariate) for covariate in lagged.values()]
+    shared = [shared_column(covariate) for covariate in lagged.values()]
     coords["shared"] = ((dim, "term"), np.column_stack([own_terms.values, *shared]))
     return xr.DataArray(values, coords, name="design")

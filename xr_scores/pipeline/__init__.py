@@ -28,7 +28,14 @@ def least_squares_for(problem: Problem) -> MakeEstimator:
     return least_squares if problem.covariates is None else VaryingLeastSquares
 
 
-def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_allowance: bool = False) -> Contents:
+def fit(
+    problem: Problem,
+    make_estimator: MakeEstimator,
+    *,
+    function: str,
+    quantity: str | None = None,
+    with_allowance: bool = False,
+) -> Contents:
     """The band for the problem's contrasts, in the words and units of its target. The allowance is for shares."""
     estimator = make_estimator(problem.model)
     if problem.covariates is not None and estimator.shares_terms:
@@ -36,7 +43,7 @@ def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_
     plan = plan_for(problem, estimator)
     sampler = Sampler.if_affordable(problem.domain, plan.signs, is_serial=True) if with_allowance else None
     layers = fit_band(plan.model, plan.columns, problem.domain, problem.options, name=function, sampler=sampler)
-    quantity = problem.target.describe(problem.domain.quantity)
+    quantity = quantity or problem.target.describe(problem.domain.quantity)
     return Contents(
         layers=layers,
         quantity=quantity,
@@ -47,8 +54,8 @@ def fit(problem: Problem, make_estimator: MakeEstimator, *, function: str, with_
     )
 
 
-def _contents(problem: Problem, make_estimator: MakeEstimator, function: str) -> Contents:
-    fit_target = partial(fit, make_estimator=make_estimator, function=function, with_allowance=True)
+def _contents(problem: Problem, make_estimator: MakeEstimator, function: str, quantity: str | None) -> Contents:
+    fit_target = partial(fit, make_estimator=make_estimator, function=function, quantity=quantity, with_allowance=True)
     if problem.denominator is None:
         return fit_target(problem)
     if isinstance(make_estimator(problem.model), LeastSquares):
@@ -66,7 +73,7 @@ def band(
     attrs: Mapping[str, object] | None = None,
 ) -> xr.Dataset:
     """The result of the public ``function``. ``quantity`` and ``units`` take the place of the target's own."""
-    contents = _contents(problem, make_estimator, function)
+    contents = _contents(problem, make_estimator, function, quantity)
     options = problem.options
     attrs = {
         **(attrs or {}),

@@ -34,6 +34,16 @@ class Settings:
     corr: Correlation | None
     options: Options
 
+    def refuse_other_runs(self, estimate: str, instead: str) -> None:
+        """They show the error only of an estimate that is linear in the data."""
+        if self.noise is not None:
+            raise ValueError(f"noise= cannot show the error of {estimate}; leave it out, or use {instead}")
+        if self.members is not None:
+            raise ValueError(
+                f"members= cannot show the error of {estimate}. Leave it out for a band that holds for each member, "
+                f"take .mean({self.members!r}) first, or use {instead}"
+            )
+
 
 @dataclass(frozen=True)
 class Words:

@@ -34,6 +34,17 @@ def _method(problem: Problem, method: str, design: xr.DataArray) -> Method:
     return Method(problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None))
 
 
+def _on_the_wider_grid(timeline: Timeline, driver: Driver) -> Timeline:
+    """A correlation is the same both ways, so the data may be the index and the other the field."""
+    other = driver.series.isel({timeline.dim: 0}, drop=True)
+    if not set(timeline.data.dims[1:]) < set(other.dims):
+        return timeline
+    added = {dim: size for dim, size in other.sizes.items() if dim not in timeline.data.dims}
+    coords = {name: own.variable for name, own in other.coords.items() if name not in timeline.data.coords}
+    data = timeline.data.expand_dims(added).transpose(timeline.dim, *other.dims)
+    return replace(timeline, data=data.assign_coords(coords))
+
+
 def correlation(
     data: xr.DataArray,
     other: Field,
@@ -51,7 +62,7 @@ def correlation(
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
         driver = Driver(*named(other, timeline, argument="other"), timeline)
-        timeline = on_common_steps(timeline, [driver], by)
+        timeline = on_common_steps(_on_the_wider_grid(timeline, driver), [driver], by)
         linked = Linked.of(timeline, {driver.name: driver.on(timeline, lags)}, settings.members)
         design, season_of_term = linked.design(lags, detrend)
         quantity = f"{_NOUNS[method]} of {timeline.quantity} with {in_words([driver], linked.timeline, lag)}"
@@ -66,4 +77,7 @@ def correlation(
             groups=linked.runs,
             method=partial(_method, method=method, design=design),
         )
-        return answer(question, settings if linked.runs is None else replace(settings, members=None), warned)
+        if linked.runs is not None:
+            settings = replace(settings, members=None)
+        settings.refuse_other_runs("a correlation with one series for all runs", "regress")
+        return answer(question, settings, warned)

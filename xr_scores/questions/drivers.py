@@ -119,7 +119,9 @@ def named(values: Field | str, timeline: Timeline, argument: str) -> tuple[str, 
         values = named_coordinate(values, [timeline.data], timeline.dim, argument=argument)
     name = getattr(values, "name", None)
     is_own_name = name not in (None, "") and name != timeline.data.name  # a mean over a box keeps the data's
-    return str(name) if is_own_name else "the index", values
+    if is_own_name:
+        return str(name), values
+    return "the index" if np.ndim(values) == 1 else "the other field", values
 
 
 def in_words(drivers: list[Driver], timeline: Timeline, lag: int | Sequence[int]) -> str:

@@ -9,12 +9,15 @@ import xarray as xr
 
 from xr_scores import design
 from xr_scores._errors import check_choice, listing
+from xr_scores.estimators.residuals import residuals_of
 from xr_scores.inputs.covariates import Lagged
 from xr_scores.inputs.cycle import WithCycle
 from xr_scores.inputs.linear_model import ALL_SEASONS
 from xr_scores.inputs.noise import check_members
-from xr_scores.inputs.term_tables import with_covariates
+from xr_scores.inputs.term_tables import shared_column, with_covariates
 from xr_scores.questions.timeline import Timeline
+
+_NOTHING_LEFT = 1e-10  # the share of a series that rounding may leave
 
 
 class Linked(NamedTuple):
@@ -72,9 +75,22 @@ class Linked(NamedTuple):
             return self.timeline.time
         return xr.DataArray(self.timeline.cadence.axis.years, dims=[self.timeline.dim], attrs={"units": "year"})
 
+    def _check_varies(self, own_terms: WithCycle) -> None:
+        for name, lagged in self.lagged.items():
+            index = shared_column(lagged)
+            if np.isnan(index).any():  # each location has its own, and gets a status
+                continue
+            left = residuals_of(index[:, None], np.linalg.qr(own_terms.matrix)[0].T[..., None])
+            if np.linalg.norm(left) <= _NOTHING_LEFT * np.linalg.norm(index) and len(index) > own_terms.matrix.shape[1]:
+                raise ValueError(
+                    f"{name!r} does not vary on the steps that it shares with the data, once any seasonal cycle and, "
+                    "with detrend=True, its trend are taken out"
+                )
+
     def design(self, lags: np.ndarray, detrend: bool) -> tuple[xr.DataArray, np.ndarray | None]:
         """Along time, term, lag and any dimensions of the drivers; and the season of each term."""
         own_terms = self._own_terms(detrend)
+        self._check_varies(own_terms)
         terms = with_covariates(own_terms.as_design(self.timeline.time), dict(self.lagged), lags)
         if own_terms.season_of_term is None:
             return terms, None

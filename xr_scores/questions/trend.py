@@ -18,7 +18,8 @@ from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.answer import Method, Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline
 
-_NOUNS = {"least_squares": "trend in", "sen": "Sen's slope of"}
+_NOUNS = {"least_squares": "trend in", "sen": "Theil-Sen trend in"}
+_FEWEST_REPEATS = 3  # of a calendar month: for the slope, the noise's variance and its memory
 
 
 def _sens_slope(problem: Problem, times: np.ndarray, seasons: np.ndarray) -> Method:
@@ -37,7 +38,13 @@ def _seasons(timeline: Timeline) -> np.ndarray:
     if not timeline.has_cycle:
         return np.zeros(len(timeline.data), int)
     assert timeline.cadence is not None
-    return timeline.cadence.stamped % MONTHS
+    months = timeline.cadence.stamped % MONTHS
+    if len(months) - len(np.unique(months)) < _FEWEST_REPEATS:
+        raise ValueError(
+            "Sen's slope compares each month with the same month of other years, and too few months occur twice; "
+            "subtract the climatology and take annual means first"
+        )
+    return months
 
 
 def trend(
@@ -49,7 +56,8 @@ def trend(
         timeline = Timeline.read(data, settings.dim, settings.noise).for_slow_change(by)
         line = design.trend(timeline.slow_time, per)
         is_sen = method == "sen"
-        terms = WithCycle.of(line.values, timeline.cadence, n_common=int(is_sen))
+        with_cycle = WithCycle.of_levels if is_sen else WithCycle.of
+        terms = with_cycle(line.values, timeline.cadence)
         level, slope = terms.means
         rate_unit = str(line["per"].sel(term="trend").item())
         quantity = f"{_NOUNS[method]} {timeline.quantity}"
@@ -65,6 +73,7 @@ def trend(
             denominator=level if percent else None,
         )
         if is_sen:
+            settings.refuse_other_runs("Sen's slope", "method='least_squares'")
             times = line.sel(term="trend").values
             question = replace(question, method=partial(_sens_slope, times=times, seasons=_seasons(timeline)))
         return answer(question, settings, warned)

@@ -40,6 +40,16 @@ def _unbounded(result: xr.Dataset) -> str:
     return f"{n_unbounded:,} location(s), where the band is infinite, as for a percentage of a mean that may be 0"
 
 
+def _ties(result: xr.Dataset) -> str:
+    n_flat = int(((result["estimate"] == 0) & (result["tau"] != 0)).sum()) if "tau" in result else 0
+    if not n_flat:
+        return ""
+    return (
+        f"at {n_flat:,} location(s) so many values are equal that Sen's slope is exactly 0, and no trend can be found. "
+        "tau still shows the direction, and least squares may find one"
+    )
+
+
 def _warnings(result: xr.Dataset) -> str:
     messages = str(result.attrs.get("warnings", "")).splitlines()
     if "residual_check" in result:
@@ -51,5 +61,10 @@ def _warnings(result: xr.Dataset) -> str:
 
 
 def caveats(result: xr.Dataset) -> dict[str, str]:
-    lines = {"No band": _without_a_band(result), "Unbounded": _unbounded(result), "Warnings": _warnings(result)}
+    lines = {
+        "No band": _without_a_band(result),
+        "Unbounded": _unbounded(result),
+        "Ties": _ties(result),
+        "Warnings": _warnings(result),
+    }
     return {label: text for label, text in lines.items() if text}

@@ -125,7 +125,7 @@ class PooledNoise(NoiseModel):
         found = {name: getattr(fit, name) for name in ("se", *self.reported)}
         if screened.details:
             widening = np.sqrt(screened.n_obs[screened.fitted] / fit.n_effective)
-            found |= self.sources.estimator.widened(screened.details, widening)
+            found |= self.sources.estimator.widened(screened.details, widening, fit.dof)
         return found | {"estimate": screened.series.estimate}
 
     def fit(self, block: Block) -> BlockFit:
