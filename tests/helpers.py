@@ -8,6 +8,7 @@ import xarray as xr
 from scipy import stats
 
 import xr_scores as xs
+from xr_scores.inference.errors import ErrorLayers, link_of
 
 LAYERS = ["estimate", "se", "lower", "upper", "p_adjusted", "critical_value", "status"]
 
@@ -55,6 +56,11 @@ def dense_gls(y, design, cov, w):
 
 def half_width(band):
     return (band.upper - band.lower) / 2
+
+
+def p_values_at(band, value):
+    """Each location's own, for this true value."""
+    return ErrorLayers.of_result(band, pointwise=True).p_value(link_of(band).forward(float(value)), sign=0).values
 
 
 def true_se(design, cov, term=1):
