@@ -1,7 +1,8 @@
 """Correlations with a known truth, at 0.90."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ class Pair(NamedTuple):
     other: xr.DataArray
     pearson: Any = 0.0
     spearman: Any = 0.0
-    keywords: dict[str, Any] = {}
+    keywords: Mapping[str, Any] = MappingProxyType({})
 
     def band(self, method: str = "pearson", **keywords: Any) -> xr.Dataset:
         return self.data.scores.correlation(self.other, method=method, **self.keywords, **SETTINGS, **keywords)

@@ -1,7 +1,8 @@
 """Sen's slope beside least squares, at 0.90: on the noise of climate models, on rainfall, and with wild values."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ WILD_SHARE, WILD_SIZE = 0.02, 10  # of the values; and in standard deviations
 class Case(NamedTuple):
     data: xr.DataArray
     truth: Any = 0.0  # in a decade
-    keywords: dict[str, Any] = {}
+    keywords: Mapping[str, Any] = MappingProxyType({})
 
 
 Maker = Callable[[np.random.Generator], Case]

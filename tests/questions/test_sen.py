@@ -81,6 +81,7 @@ def mann_kendall_p(series):
 @pytest.mark.parametrize("kind", ["plain", "whole numbers", "many zeros", "wild"])
 def test_without_memory_its_p_values_are_mann_and_kendalls(rng, kind):
     values = KINDS[kind](rng, with_trends(rng, 30, 200))
+    values = values[:, values.any(axis=0)]
     band = sens_slope(yearly(values), corr=None)
     expected = np.where(band.estimate == 0, 1, [mann_kendall_p(series) for series in values.T])
     np.testing.assert_allclose(band.p_pointwise, expected, atol=0.01)

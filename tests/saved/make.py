@@ -36,6 +36,8 @@ def calls():
         "gls_band-auto": lambda: tas.scores.gls_band(trend, "trend", "auto"),
         "gls_band-relative": lambda: tas.scores.gls_band(trend, "trend", relative_to="intercept"),
         "trend": lambda: monthly.scores.trend(by="season"),
+        "trend-sen": lambda: rising[:, :3, :4].scores.trend(method="sen"),
+        "correlation": lambda: tas.scores.correlation(rising[:, 0, 0].drop_vars(["lat", "lon"])),
         "functional_band": lambda: tas.scores.functional_band("~ time", "time", dim="time"),
         "functional_band-cma": lambda: curves.scores.functional_band(dim="subject", smooth="hour", k=6, method="cma"),
         "smooth_band": lambda: tas[:, 0, :2].scores.smooth_band(k=6, corr="ar1"),

@@ -1,7 +1,7 @@
 """The correlation with an index or a field, of what the model's other terms leave of both.
 
-Between standardised series, it is the slope on the other one over the size of the residuals that counts. The noise
-model gives the error of that slope, as in a regression. Away from 0, the sizes of both series add an error of their own.
+A correlation follows from the slope on the other series and from the sizes of that series and of the residuals. The
+noise model gives the error of the slope, as in a regression. The errors of the two sizes count only away from 0.
 """
 
 from dataclasses import dataclass, replace
@@ -77,7 +77,11 @@ class Pearson(Estimator):
     def _on_common_steps(self, series: Tiles) -> tuple[np.ndarray, np.ndarray]:
         """The data and the other series, as (steps, locations). An index stays one column if it can."""
         values = from_tiles(series.values, series.size)
-        other = real_values(series.covariates)[0] if self.index is None else self.index[:, None]
+        if self.index is not None:
+            other = self.index[:, None]
+        else:
+            assert series.covariates is not None
+            other, _ = real_values(series.covariates)
         if not has_gaps(values) and not has_gaps(other):
             return values, other
         is_gap = np.isnan(values) | np.isnan(other)

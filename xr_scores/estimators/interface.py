@@ -8,6 +8,7 @@ series as it treats residuals, which are the influence series of least squares i
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from xr_scores.kernels.ordinary import LeastSquaresFit
 COVARIATES = "covariates"  # the name under which an estimator's own arrays come beside a block
 
 Details = Mapping[str, np.ndarray]  # what an estimator knows beside its estimates, each as (locations,)
+NO_DETAILS: Details = MappingProxyType({})
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Estimates(NamedTuple):
     influence: LeastSquaresFit  # its residuals are the influence series, and its status is that of the estimate
     regressors: Regressors
     n_seasons: np.ndarray | None = None  # that each location's estimate is the mean over, if it is such a mean
-    details: Details = {}  # for ``Estimator.widened``
+    details: Details = NO_DETAILS  # for ``Estimator.widened``
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
-from xr_scores.estimators.interface import Details, Estimates, Estimator, Tiles
+from xr_scores.estimators.interface import NO_DETAILS, Details, Estimates, Estimator, Tiles
 from xr_scores.estimators.linear import LeastSquares
 from xr_scores.estimators.seasonal import least_squares
 from xr_scores.kernels import status
@@ -16,7 +16,7 @@ from xr_scores.kernels import status
 class Linearisation(NamedTuple):
     estimate: np.ndarray  # (contrasts, locations)
     influence: np.ndarray  # (steps, locations)
-    details: Details = {}
+    details: Details = NO_DETAILS
 
 
 def _among_all(part: np.ndarray, usable: np.ndarray) -> np.ndarray:

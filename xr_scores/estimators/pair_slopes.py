@@ -107,7 +107,7 @@ class PairSlopes:
     def _near_the_median(self) -> Found:
         """A slope with half of all below it, rounded down."""
         wanted = Wanted(
-            count=self.n_pairs // 2,
+            n_below=self.n_pairs // 2,
             tolerance=np.where(self.is_flat, np.inf, 0),
             guess=np.where(self.is_flat, 0, self._guess + _NUDGE * self._rough_se),
             spacing=self._spacing,
@@ -143,6 +143,6 @@ class PairSlopes:
         guess = median + direction * n_wanted * self._spacing
         found = self._search.find(Wanted(n_below_start + direction * n_wanted, tolerance, guess, self._spacing))
 
-        n_within = direction * (found.count - n_below_start)
+        n_within = direction * (found.n_below - n_below_start)
         n_within = np.where(abs(n_within - n_wanted) <= tolerance, n_within, n_wanted)
         return Reach(abs(found.slope - median), np.where(n_within > 0, n_within, np.nan) / n_on_side)

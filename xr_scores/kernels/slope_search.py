@@ -1,7 +1,7 @@
 """A slope that has a given number of the slopes between pairs of steps below it.
 
-Those are the pairs that fall once a line of that slope is taken from the series, so no pair is ever stored. Short series
-compare all pairs. Long ones count the overtakings in a merge sort, in a time that grows as n log n (Knight 1966).
+Those are the pairs that fall once a line of that slope is taken from the series, so no pair is ever stored. Short
+series compare all pairs. Long ones count the overtakings in a merge sort, whose time grows as n log n (Knight 1966).
 """
 
 from typing import NamedTuple
@@ -25,8 +25,8 @@ _ROUNDS_OF_ALL_LANES = 20  # roughly, until the last of many locations is done
 class Wanted(NamedTuple):
     """Each is (locations,)."""
 
-    count: np.ndarray
-    tolerance: np.ndarray  # of the count
+    n_below: np.ndarray
+    tolerance: np.ndarray  # of that number
     guess: np.ndarray
     spacing: np.ndarray  # of the slopes near there, roughly
 
@@ -35,7 +35,7 @@ class Found(NamedTuple):
     """If so many pairs share a slope that no count is within the tolerance, the bracket closes on that slope."""
 
     slope: np.ndarray
-    count: np.ndarray
+    n_below: np.ndarray
     low: np.ndarray  # a slope with too few below it; NaN if none was tried
     high: np.ndarray  # one with too many
 
@@ -121,7 +121,7 @@ def _search(
         trial = slope  # NaN in the lanes that are done, which leaves nothing to sort there
         for round_ in range(_MOST_ROUNDS):
             count = where(trial == slope, _count_below(trial, view(tiles)[i], times, memory, scratch), count)
-            excess = count - view(wanted.count)[i]
+            excess = count - view(wanted.n_below)[i]
             is_low = excess < -view(wanted.tolerance)[i]
             is_high = excess > view(wanted.tolerance)[i]
             low = where(is_low, slope, low)
@@ -139,7 +139,7 @@ def _search(
             trial = where(is_open, onward, np.nan)
             stride *= _OVERSHOOT
         view(out.slope)[i] = slope
-        view(out.count)[i] = count
+        view(out.n_below)[i] = count
         view(out.low)[i] = low
         view(out.high)[i] = high
 
@@ -161,4 +161,4 @@ class SlopeSearch:
 
     def count_falling(self) -> np.ndarray:
         zero = np.zeros(self._size)
-        return self.find(Wanted(count=zero, tolerance=zero + np.inf, guess=zero, spacing=zero)).count
+        return self.find(Wanted(n_below=zero, tolerance=zero + np.inf, guess=zero, spacing=zero)).n_below

@@ -15,6 +15,7 @@ _CAUSES = {
     status.NOT_CONVERGED: "a fit that did not converge",
 }
 _OTHER_CAUSE = "a mask"
+_MANY_TIES = 0.02  # the share of locations with a slope of exactly 0, from which on that is worth a line
 
 
 def _without_a_band(result: xr.Dataset) -> str:
@@ -42,7 +43,7 @@ def _unbounded(result: xr.Dataset) -> str:
 
 def _ties(result: xr.Dataset) -> str:
     n_flat = int(((result["estimate"] == 0) & (result["tau"] != 0)).sum()) if "tau" in result else 0
-    if not n_flat:
+    if n_flat <= _MANY_TIES * int(has_band(result).sum()):
         return ""
     return (
         f"at {n_flat:,} location(s) so many values are equal that Sen's slope is exactly 0, and no trend can be found. "
