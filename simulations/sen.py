@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy import stats
 
 from simulations import climate, fields, questions, trials
 
@@ -21,6 +22,15 @@ class Case(NamedTuple):
 
 
 Maker = Callable[[np.random.Generator], Case]
+
+
+def mann_kendall_p(series: np.ndarray) -> float:
+    """With the usual corrections for ties and for continuity."""
+    n = len(series)
+    score = np.sign(series[None] - series[:, None])[np.triu_indices(n, 1)].sum()
+    _, ties = np.unique(series, return_counts=True)
+    variance = (n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18
+    return 2 * stats.norm.sf(max(abs(score) - 1, 0) / np.sqrt(variance))
 
 
 def half_width(band: xr.Dataset) -> float:

@@ -105,12 +105,12 @@ class DataArrayAccessor:
             Adds that dimension, which the band also holds over. A winter is December to February, and counts for
             the year of its January. A season that lacks a month is left out.
         method : {"least_squares", "sen"}
-            Sen's slope is the median of the slopes between all pairs of steps, so wild values hardly move it. If the
-            data is finer than yearly, the pairs are within calendar months. The result also has Kendall's ``tau``,
-            and its p-values are those of the Mann-Kendall test, allowing for ``corr``. It takes no ``members`` or
-            ``noise``.
+            Sen's slope is the median of the slopes between all pairs of steps, so wild values hardly move it. Daily
+            values become monthly means first, and each month is paired with the same month of other years. The
+            result also has Kendall's ``tau``. Its p-values are those of the Mann-Kendall test, allowing for ``corr``;
+            but a slope that ties make exactly 0 is never significant. It takes no ``members`` or ``noise``.
         percent : bool
-            Whether the trend is in percent of the mean. Where the mean may be zero, the band is infinite.
+            Whether the trend is in percent of the ordinary mean. Where that may be zero, the band is infinite.
         dim : str
             The time dimension. If there is no ``time``, the single time axis is used.
         alpha : float
@@ -280,8 +280,8 @@ class DataArrayAccessor:
         lag, detrend
             As in ``regress``.
         method : {"pearson", "spearman"}
-            Spearman's is the correlation of the ranks, which wild values and skewness hardly move. Values are ranked
-            after the seasonal cycle and any trend are taken out.
+            Spearman's is the correlation of the ranks, which wild values and skewness hardly move. The seasonal cycle
+            and any trend are taken out of the values, and once more out of their ranks.
         members : str, optional
             A dimension of runs that both have. Each run is paired with its own, for one correlation.
         noise : None

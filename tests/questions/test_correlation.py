@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import assert_rate, assert_rate_at_least, assert_same_band, nothing_computed, p_values_at
+from helpers import assert_mean, assert_rate, assert_rate_at_least, assert_same_band, nothing_computed, p_values_at
 from scipy import stats
 
-from simulations import correlations, fields, questions
+from simulations import climate, correlations, fields, questions
 
 pytestmark = pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
 METHODS = ["pearson", "spearman"]
@@ -24,6 +24,16 @@ def expected_for(method, data, other):
         return stats.spearmanr(one, two, nan_policy="omit").statistic
 
     return xr.apply_ufunc(spearman, data, other, input_core_dims=[["time"]] * 2, vectorize=True, join="inner")
+
+
+def ranked(series):
+    return series.copy(data=stats.rankdata(series.round(9), axis=0))
+
+
+def partial_correlation(method, data, other, remove):
+    """Of what ``remove`` leaves; for Spearman's, of what it leaves of the ranks of that."""
+    pair = [remove(own) if method == "pearson" else remove(ranked(remove(own))) for own in (data, other)]
+    return xr.corr(*pair, "time")
 
 
 def assert_estimates(band, expected):
@@ -69,14 +79,16 @@ def test_detrend_takes_a_line_from_both(tas, index, method):
         return numbered - xr.polyval(numbered.time, numbered.polyfit("time", 1).polyfit_coefficients)
 
     band = correlation(tas, index, detrend=True, method=method)
-    assert_estimates(band, expected_for(method, detrended(tas), detrended(index)))
+    assert_estimates(band, partial_correlation(method, tas, index, detrended))
+    assert abs(band.estimate - expected_for(method, detrended(tas), detrended(index))).max() < 0.01
+    assert band.title.startswith("Detrended")
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_the_seasonal_cycle_is_taken_from_both_and_zeros_stay_tied(rng, method):
     index = questions.nino(rng, 15) + np.tile(questions.WINTRY, 15)
     data = (questions.weather(rng, 15)[:, 0, :3] + index - 250).clip(min=0)
-    assert_estimates(correlation(data, index, method=method), expected_for(method, anomalies(data), anomalies(index)))
+    assert_estimates(correlation(data, index, method=method), partial_correlation(method, data, index, anomalies))
 
 
 def test_by_season_it_is_that_of_each_seasons_means(rng):
@@ -155,6 +167,32 @@ def test_spearmans_holds_its_level_far_out_in_short_records(rng):
         yearly(rng.standard_normal((10, 100_000))), rng.standard_normal(10), method="spearman", corr=None
     )
     assert_rate(band.p_pointwise < 0.001, 0.0005, up_to=0.001)
+
+
+def test_a_trend_that_is_taken_from_many_zeros_does_not_link_their_ranks(rng):
+    data, other = ((own - 0.5).clip(min=0) ** 2 for own in independent_pairs(rng, 0, 40, 1000))
+    assert_rate(correlation(data, other, method="spearman", detrend=True).p_pointwise < 0.05, 0.03, up_to=0.06)
+
+
+def test_a_shared_dry_season_does_not_link_the_ranks_of_anomalies(rng):
+    cycle = np.tile(questions.WINTRY, 20)[:, None]
+    values = (rng.standard_normal((2, 240, 200)) + 1.5 * cycle).clip(min=0) ** 2
+    band = correlation(*(fields.labelled(own, climate.months(20)) for own in values), method="spearman")
+    assert_mean(band.estimate.values, 0)
+
+
+@pytest.mark.parametrize(
+    ("method", "data", "other", "chance"),
+    [
+        ("spearman", [1, 2, 5, 9], [1, 3, 4, 5], 1 / 24),
+        *((method, [0] * 39 + [3], [0] * 39 + [5], 1 / 40) for method in METHODS),
+    ],
+)
+def test_a_perfect_match_is_no_rarer_than_its_chance(method, data, other, chance):
+    band = correlation(yearly(np.array(data)), np.array(other), method=method, corr=None, alpha=0.01, n_boot=999)
+    assert band.estimate == pytest.approx(1)
+    assert band.lower < 0
+    assert band.p_pointwise > chance
 
 
 def test_it_holds_between_unrelated_members_of_a_climate_model(climate_data):

@@ -69,22 +69,14 @@ def test_by_season_it_is_the_slope_of_each_seasons_means(rng):
     np.testing.assert_allclose(sens_slope(data, by="season").estimate.sel(season="JJA"), expected)
 
 
-def mann_kendall_p(series):
-    """With the usual corrections for ties and for continuity."""
-    n = len(series)
-    score = np.sign(series[None] - series[:, None])[np.triu_indices(n, 1)].sum()
-    _, ties = np.unique(series, return_counts=True)
-    variance = (n * (n - 1) * (2 * n + 5) - np.sum(ties * (ties - 1) * (2 * ties + 5))) / 18
-    return 2 * stats.norm.sf(max(abs(score) - 1, 0) / np.sqrt(variance))
-
-
 @pytest.mark.parametrize("kind", ["plain", "whole numbers", "many zeros", "wild"])
 def test_without_memory_its_p_values_are_mann_and_kendalls(rng, kind):
     values = KINDS[kind](rng, with_trends(rng, 30, 200))
     values = values[:, values.any(axis=0)]
     band = sens_slope(yearly(values), corr=None)
-    expected = np.where(band.estimate == 0, 1, [mann_kendall_p(series) for series in values.T])
-    np.testing.assert_allclose(band.p_pointwise, expected, atol=0.01)
+    expected = [sen.mann_kendall_p(series) for series in values.T]
+    np.testing.assert_allclose(2 * stats.t.sf(abs(band.mann_kendall_t), band.dof), expected, atol=0.01)
+    np.testing.assert_allclose(band.p_pointwise, np.where(band.estimate == 0, 1, expected), atol=0.01)
 
 
 def test_its_bounds_are_near_those_of_sens_interval(rng):

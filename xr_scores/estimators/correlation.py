@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
-from xr_scores.estimators import ranks
+from xr_scores.estimators import perfect, ranks
 from xr_scores.estimators.interface import Details, Estimates, Estimator, Tiles
 from xr_scores.estimators.linear import LeastSquares
 from xr_scores.estimators.links import FISHER, Link
@@ -24,14 +24,19 @@ from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.kernels import status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 
-_IN_LINE = 1e-12  # the share of the variance that is left where the two series are one, up to rounding
 _LONGEST_LAG = 0.25  # as a share of the record
 # A record shows too little of a memory that is long against it. These are fitted to AR(1) series of 30 to 480 steps.
-_HIDDEN = 20.0
-_MOST_HIDDEN = 3.0
+_HIDDEN = 20.0  # the true memory is 1 + _HIDDEN (shown - 1) / steps times the one that is shown,
+_MOST_HIDDEN = 3.0  # but at most so many times
 _RANKS_GROWTH = 1.5  # of the variance of Fisher's z, from a rank correlation of 0 to 1 (Bonett and Wright 2000)
 # For n independent steps, the excess kurtosis of Spearman's correlation is -4.56 / n, and that of Pearson's -6 / n.
-_RANKS_TAILS = (6 - 4.56) / 6  # what that adds to n / dof
+# That of Student's t is 6 / dof, so the difference is made up for by adding this, over n, to 1 / dof.
+_RANKS_TAILS = (6 - 4.56) / 6
+
+
+def _standardised(anomalies: LeastSquaresFit) -> np.ndarray:
+    """With norm 1, and with 0 in the gaps and where there is no fit."""
+    return normalised(np.where(anomalies.status == status.OK, zero_filled(anomalies.residuals), 0))
 
 
 def _memory_of_squares(unit: np.ndarray) -> np.ndarray:
@@ -55,6 +60,7 @@ class Pearson(Estimator):
 
     link: ClassVar[Link] = FISHER
     reported: ClassVar[tuple[str, ...]] = ("se_growth",)
+    is_of_ranks: ClassVar[bool] = False
 
     @property
     def shares_terms(self) -> bool:
@@ -96,7 +102,9 @@ class Pearson(Estimator):
         """The variance of the difference of their squares, over that for normal series. Heavy tails raise it."""
         return np.maximum(n_obs * sum_of_squares(other**2 - residuals**2) / 4, 1)
 
-    def _details(self, r: np.ndarray, other: np.ndarray, residuals: np.ndarray, n_obs: np.ndarray) -> Details:
+    def _details(
+        self, r: np.ndarray, other: np.ndarray, residuals: np.ndarray, n_obs: np.ndarray
+    ) -> dict[str, np.ndarray]:
         """The variances of Fisher's z at a correlation of 0 without memory, and at one of 1."""
         at_zero = 1 / np.maximum(n_obs - self.model.n_terms, 1)
         at_one = at_zero * self._excess_of_sizes(other, residuals, n_obs)
@@ -108,26 +116,20 @@ class Pearson(Estimator):
         of_data, of_other = (self._anomalies(own, min_obs) for own in self._on_common_steps(series))
         flags = np.where(of_data.status == status.OK, of_other.status, of_data.status)
         usable = flags == status.OK
-        data = normalised(np.where(of_data.status == status.OK, zero_filled(of_data.residuals), 0))
-        other = normalised(np.where(of_other.status == status.OK, zero_filled(of_other.residuals), 0))
+        seen = usable & ~np.isnan(of_data.residuals)
+        data = _standardised(of_data)
+        other = _standardised(of_other)
 
-        r = np.clip(np.sum(data * other, axis=0), -1, 1)
-        residuals = data - r * other
-        is_in_line = 1 - r**2 < _IN_LINE
-        if is_in_line.any():  # as at the base point of a map; any noise then gives bounds of 1
-            any_noise = np.random.default_rng(0).standard_normal((len(data), 1))
-            residuals = np.where(is_in_line, any_noise * ~np.isnan(of_data.residuals), residuals)
-        residuals = normalised(residuals)
+        r = perfect.rounded(np.sum(data * other, axis=0))
+        residuals = normalised(perfect.with_any_noise(data - r * other, r, seen))
+        details = self._details(r, other, residuals, of_data.n_obs)
+        details["at_zero"] += perfect.variance_by_chance(r, data, seen, self.model.n_terms, self.is_of_ranks)
 
-        influence = np.where(usable & ~np.isnan(of_data.residuals), residuals, np.nan)
-        fitted = self._regression.fit(Tiles(to_tiles(influence, fill=np.nan), series.size, other), min_obs)
+        influence = Tiles(to_tiles(np.where(seen, residuals, np.nan), fill=np.nan), series.size, covariates=other)
+        fitted = self._regression.fit(influence, min_obs)
         flags = np.where(usable, fitted.influence.status, flags).astype(np.int8)
-        return Estimates(
-            estimate=FISHER.forward(r)[None],
-            influence=fitted.influence._replace(status=flags, n_obs=of_data.n_obs),
-            regressors=fitted.regressors,
-            details=self._details(r, other, residuals, of_data.n_obs),
-        )
+        fit = fitted.influence._replace(status=flags, n_obs=of_data.n_obs)
+        return Estimates(FISHER.forward(r)[None], fit, fitted.regressors, details=details)
 
     def widened(self, details: Details, factor: np.ndarray, dof: np.ndarray) -> Details:
         at_zero = details["at_zero"] * factor**2
@@ -146,12 +148,16 @@ def _centred_ranks(values: np.ndarray, tolerance: np.ndarray | float) -> np.ndar
 class Spearman(Pearson):
     """Its model should come from ``with_ranked_index``, so that each step has the weight of its rank."""
 
+    is_of_ranks: ClassVar[bool] = True
+
     def _anomalies(self, values: np.ndarray, min_obs: int) -> LeastSquaresFit:
         fit = super()._anomalies(values, min_obs)
         if self._of_other_terms.model.n_terms == 1:  # a mean changes no rank, but taking it out may round values off
             return fit._replace(residuals=_centred_ranks(values, tolerance=0))
         tolerance = ranks.ROUNDING * abs(zero_filled(values)).max(axis=0)[:, None]
-        return fit._replace(residuals=_centred_ranks(fit.residuals, tolerance))
+        # Skewed values and many zeros leave a cycle or a trend in the ranks, which two unrelated series would share.
+        of_ranks = super()._anomalies(_centred_ranks(fit.residuals, tolerance), min_obs)
+        return of_ranks._replace(status=np.where(fit.status == status.OK, of_ranks.status, fit.status), n_obs=fit.n_obs)
 
     def _excess_of_sizes(self, other: np.ndarray, residuals: np.ndarray, n_obs: np.ndarray) -> np.ndarray | float:
         return _RANKS_GROWTH

@@ -25,9 +25,6 @@ _MOST_LEAN = 0.6  # one side of a band is at most four times as long as the othe
 _FINEST = 1e-9  # the least standard error, over the slope; for series that are mostly an exact line
 
 _KURTOSIS = -2.16  # the excess of Mann and Kendall's score, times the number of steps
-# Beyond this tau the ranks hardly tell a strong trend from a stronger one, so the estimate has a say too.
-_SATURATED = 0.7
-_SAY_OF_ESTIMATE = 0.5
 
 
 def _as_student(z: np.ndarray, pairs: PairSlopes) -> np.ndarray:
@@ -47,12 +44,10 @@ def _se_and_lean(pairs: PairSlopes, slope: np.ndarray) -> tuple[np.ndarray, np.n
     return (below + above) / 2, np.clip((below - above) / (below + above), -_MOST_LEAN, _MOST_LEAN)
 
 
-def _test_statistic(pairs: PairSlopes, estimate_over_se: np.ndarray) -> np.ndarray:
-    """Mann and Kendall's, with the correction for continuity, as Student's t. It is 0 where the slope is."""
+def _mann_kendall_t(pairs: PairSlopes) -> np.ndarray:
+    """With the correction for continuity."""
     z = np.maximum(abs(pairs.score) - 1, 0) / np.sqrt(pairs.variance)
-    t = _as_student(z, pairs)
-    at_least = np.where(abs(pairs.tau) > _SATURATED, _SAY_OF_ESTIMATE * abs(estimate_over_se), 0)
-    return np.sign(estimate_over_se) * np.maximum(t, at_least)
+    return np.sign(pairs.score) * _as_student(z, pairs)
 
 
 @dataclass(frozen=True)
@@ -82,7 +77,7 @@ class Sen(Linearised):
 
     def _by_step(self, arranged: np.ndarray) -> np.ndarray:
         """The reverse."""
-        places = np.argsort(self._steps, axis=None)[-len(self.times) :]
+        places = np.argsort(self._steps, axis=None)[-len(self.times) :]  # the padding sorts first
         return arranged.reshape(len(arranged), -1).T[places]
 
     def linearise(self, values: np.ndarray) -> Linearisation:
@@ -94,7 +89,7 @@ class Sen(Linearised):
             "se": se,
             "lean": lean,
             "tau": pairs.tau,
-            "mann_kendall_t": _test_statistic(pairs, median.slope / se),
+            "mann_kendall_t": _mann_kendall_t(pairs),
         }
         return Linearisation(median.slope[None], self._by_step(normal_scores), details)
 

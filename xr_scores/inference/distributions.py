@@ -5,6 +5,7 @@ At the core is a Student's t. The others, and Fieller's ratio in its own file, e
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +14,9 @@ from xr_scores.inference.student import Numbers
 from xr_scores.kernels.tolerances import TINY
 
 _CONE = 8.0  # how much steeper or flatter than usual a rank test's statistic may run, to meet its known value
+# Beyond this tau the ranks hardly tell a strong trend from a stronger one, so the estimate has a say too.
+_SATURATED = 0.7
+_SAY_OF_ESTIMATE = 0.5
 
 
 class Distribution(ABC):
@@ -91,6 +95,15 @@ def _median(first: Numbers, second: Numbers, third: Numbers) -> np.ndarray:
     return np.maximum(np.minimum(first, second), np.minimum(np.maximum(first, second), third))
 
 
+class _Cone(NamedTuple):
+    """The two statistics at its tip, and how fast the second rises with the first along its edges."""
+
+    symmetric: np.ndarray
+    ranked: np.ndarray
+    flat: np.ndarray
+    steep: np.ndarray
+
+
 @dataclass(frozen=True)
 class RankTested(Distribution):
     """For Sen's slope, whose band holds the slopes that a test of ranks does not reject.
@@ -101,30 +114,35 @@ class RankTested(Distribution):
 
     symmetric: Distribution
     lean: np.ndarray  # the standard error is 1 + lean times the stated one below the estimate, and 1 - lean above it
-    at_zero: np.ndarray
+    mann_kendall_t: np.ndarray
+    tau: np.ndarray
 
     @property
     def core(self) -> Student:
         return self.symmetric.core
 
-    def _cone(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The symmetric statistic at the tip, and the slopes of the two edges. The estimate lies between them."""
-        tip = self.symmetric.statistic(0.0)
+    def _cone(self) -> _Cone:
+        """It has room for the estimate, at which both statistics are 0; so that of a slope of exactly 0 is too."""
+        symmetric = self.symmetric.statistic(0.0)
+        at_least = np.where(abs(self.tau) > _SATURATED, _SAY_OF_ESTIMATE * abs(symmetric), 0)
+        ranked = np.sign(symmetric) * np.maximum(abs(self.mann_kendall_t), at_least)
         with np.errstate(all="ignore"):
-            chord = self.at_zero / tip
-        return tip, np.fmin(chord, 1) / _CONE + TINY, np.fmax(chord, 1) * _CONE
+            chord = ranked / symmetric
+        return _Cone(symmetric, ranked, flat=np.fmin(chord, 1) / _CONE + TINY, steep=np.fmax(chord, 1) * _CONE)
 
     def statistic(self, null: Numbers) -> np.ndarray:
         t = self.symmetric.statistic(null)
-        tip, flat, steep = self._cone()
+        cone = self._cone()
         leaning = t / (1 + np.sign(t) * self.lean)
-        return _median(leaning, self.at_zero + flat * (t - tip), self.at_zero + steep * (t - tip))
+        beyond = t - cone.symmetric
+        return _median(leaning, cone.ranked + beyond * cone.flat, cone.ranked + beyond * cone.steep)
 
     def bound(self, critical: Numbers) -> np.ndarray:
-        tip, flat, steep = self._cone()
+        cone = self._cone()
         leaning = critical * (1 + np.sign(critical) * self.lean)
-        beyond = critical - self.at_zero
-        return self.symmetric.bound(_median(leaning, tip + beyond / flat, tip + beyond / steep))
+        beyond = critical - cone.ranked
+        t = _median(leaning, cone.symmetric + beyond / cone.flat, cone.symmetric + beyond / cone.steep)
+        return self.symmetric.bound(t)
 
 
 @dataclass(frozen=True)

@@ -22,7 +22,7 @@ _OF_STUDENT = ("estimate", "se", *MATCHED)
 _WRAPPERS: Mapping[Callable[..., Distribution], tuple[str, ...]] = {
     Skewed: ("asymmetry",),
     fieller.Ratio: fieller.PARAMETERS,
-    RankTested: ("lean", "mann_kendall_t"),
+    RankTested: ("lean", "mann_kendall_t", "tau"),
     OfCorrelation: ("se_growth",),
 }
 _PARAMETERS = (*_OF_STUDENT, *(name for names in _WRAPPERS.values() for name in names))

@@ -71,8 +71,7 @@ def _in_terms_of_the_ratio(top: Layers, divisor: xr.Variable, cv: xr.Variable) -
     """What a test of ranks says of the numerator, if anything. It is never surer than the denominator's sign."""
     if "mann_kendall_t" not in top:
         return {}
-    sign = divisor / abs(divisor)
-    return {"lean": sign * top["lean"], "mann_kendall_t": sign * top["mann_kendall_t"].clip(-1 / cv, 1 / cv)}
+    return {"lean": top["lean"] * divisor / abs(divisor), "mann_kendall_t": top["mann_kendall_t"].clip(-1 / cv, 1 / cv)}
 
 
 def ratio_of(

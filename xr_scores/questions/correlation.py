@@ -29,7 +29,7 @@ def _method(problem: Problem, method: str, design: xr.DataArray) -> Method:
         if method == "spearman":
             problem = replace(problem, model=with_ranked_index(problem.model))
     estimator = Pearson if method == "pearson" else Spearman
-    # The options stay: even under skewness, signs hold the level of a correlation, in a fifth of the bootstrap's time.
+    # Allowing for skewness would bring normal multipliers. Signs are five times as fast, and hold the level here too.
     problem = replace(with_unasked_allowances(problem), options=problem.options)
     return Method(problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None))
 
@@ -66,6 +66,8 @@ def correlation(
         linked = Linked.of(timeline, {driver.name: driver.on(timeline, lags)}, settings.members)
         design, season_of_term = linked.design(lags, detrend)
         quantity = f"{_NOUNS[method]} of {timeline.quantity} with {in_words([driver], linked.timeline, lag)}"
+        if detrend:
+            quantity = f"detrended {quantity}"
         attrs = {"detrend": bool(detrend), "estimator": method}
         question = Question(
             "correlation",
@@ -79,5 +81,5 @@ def correlation(
         )
         if linked.runs is not None:
             settings = replace(settings, members=None)
-        settings.refuse_other_runs("a correlation with one series for all runs", "regress")
+        settings.refuse_other_runs("a correlation", "regress")
         return answer(question, settings, warned)

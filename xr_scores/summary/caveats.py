@@ -46,8 +46,8 @@ def _ties(result: xr.Dataset) -> str:
     if n_flat <= _MANY_TIES * int(has_band(result).sum()):
         return ""
     return (
-        f"at {n_flat:,} location(s) so many values are equal that Sen's slope is exactly 0, and no trend can be found. "
-        "tau still shows the direction, and least squares may find one"
+        f"at {n_flat:,} location(s) so many values are equal that Sen's slope is exactly 0, and so not significant. "
+        "tau and mann_kendall_t still show a tendency, and least squares may find a trend"
     )
 
 
