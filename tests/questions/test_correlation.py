@@ -98,6 +98,16 @@ def test_by_season_it_is_that_of_each_seasons_means(rng):
     assert_estimates(correlation(data, index, by="season").sel(season="JJA"), xr.corr(*summers, "year"))
 
 
+def test_one_series_takes_an_index_for_each_season(rng):
+    data = questions.weather(rng, 15)[:, 0, 0]
+    years = xr.DataArray(
+        rng.standard_normal((15, 4)), {"time": 1981 + np.arange(15), "season": ["DJF", "MAM", "JJA", "SON"]}
+    )
+    summers = data.sel(time=data.time.dt.season == "JJA").groupby("time.year").mean()
+    expected = np.corrcoef(summers, years.sel(season="JJA"))[0, 1]
+    assert correlation(data, years, by="season").estimate.sel(season="JJA") == pytest.approx(expected)
+
+
 def test_members_with_series_of_their_own_give_one_correlation(tas, index):
     runs = xr.concat([tas, 5 + tas.copy(data=tas.values[::-1])], "run")
     indices = xr.concat([index, index * 2], "run")
@@ -136,6 +146,11 @@ def test_without_memory_its_p_values_are_scipys(rng, method, test):
 
 def test_at_zero_it_is_the_test_of_the_slope(tas, index):
     np.testing.assert_allclose(correlation(tas, index).p_pointwise, tas.scores.regress(index).p_pointwise, rtol=1e-3)
+
+
+def test_spearmans_band_depends_on_the_ranks_alone(tas, index):
+    bent = correlation(np.exp(tas - 280), np.exp(10 * (index - 280)), method="spearman")
+    assert_same_band(bent, correlation(tas, index, method="spearman"))
 
 
 def independent_pairs(rng, truth, n, count, rho=0.0, own_rho=0.0, draw=None):
@@ -192,7 +207,7 @@ def test_a_perfect_match_is_no_rarer_than_its_chance(method, data, other, chance
     band = correlation(yearly(np.array(data)), np.array(other), method=method, corr=None, alpha=0.01, n_boot=999)
     assert band.estimate == pytest.approx(1)
     assert band.lower < 0
-    assert band.p_pointwise > chance
+    assert chance < band.p_pointwise < 4 * chance  # twice that, for two sides, within a factor of two
 
 
 def test_it_holds_between_unrelated_members_of_a_climate_model(climate_data):

@@ -79,6 +79,15 @@ def test_without_memory_its_p_values_are_mann_and_kendalls(rng, kind):
     np.testing.assert_allclose(band.p_pointwise, np.where(band.estimate == 0, 1, expected), atol=0.01)
 
 
+def test_its_small_p_values_are_those_of_the_exact_test(rng):
+    """There the normal approximation is several times too large."""
+    values = rng.standard_normal((30, 60)) + 0.14 * np.arange(30)[:, None]
+    exact = np.array([stats.kendalltau(np.arange(30), series, method="exact").pvalue for series in values.T])
+    is_small = (exact > 1e-6) & (exact < 1e-4)
+    assert is_small.any()
+    np.testing.assert_allclose(sens_slope(yearly(values), corr=None).p_pointwise[is_small], exact[is_small], rtol=0.5)
+
+
 def test_its_bounds_are_near_those_of_sens_interval(rng):
     """On skewed data, where the two sides of that interval differ."""
     values = rng.exponential(size=(50, 100)) + np.arange(50)[:, None]
@@ -123,8 +132,8 @@ def test_it_holds_on_a_climate_models_noise(climate_data):
 
 
 def test_a_trend_that_orders_all_values_is_found_in_any_noise(rng):
-    """The ranks alone could not rule out so persistent a noise."""
-    values = fields.ar1(rng.standard_normal((20, 50)), 0.9) + 100 * np.arange(20)[:, None]
+    """The ranks of so few values could not tell it from slow noise."""
+    values = fields.ar1(rng.standard_normal((9, 50)), 0.9) + 100 * np.arange(9)[:, None]
     assert (sens_slope(yearly(values)).lower > 90).all()
 
 

@@ -123,7 +123,7 @@ class Pearson(Estimator):
         r = perfect.rounded(np.sum(data * other, axis=0))
         residuals = normalised(perfect.with_any_noise(data - r * other, r, seen))
         details = self._details(r, other, residuals, of_data.n_obs)
-        details["at_zero"] += perfect.variance_by_chance(r, data, seen, self.model.n_terms, self.is_of_ranks)
+        details["by_chance"] = perfect.variance_by_chance(r, data, seen, self.model.n_terms, self.is_of_ranks)
 
         influence = Tiles(to_tiles(np.where(seen, residuals, np.nan), fill=np.nan), series.size, covariates=other)
         fitted = self._regression.fit(influence, min_obs)
@@ -132,7 +132,7 @@ class Pearson(Estimator):
         return Estimates(FISHER.forward(r)[None], fit, fitted.regressors, details=details)
 
     def widened(self, details: Details, factor: np.ndarray, dof: np.ndarray) -> Details:
-        at_zero = details["at_zero"] * factor**2
+        at_zero = (details["at_zero"] + details["by_chance"]) * factor**2
         at_one = np.maximum(details["at_one"], at_zero)  # by Cauchy and Schwarz's inequality
         at_estimate = at_zero + (at_one - at_zero) * details["r"] ** 2
         return {"se": np.sqrt(at_estimate), "se_growth": np.sqrt(at_one / at_zero)}

@@ -34,9 +34,9 @@ def _method(problem: Problem, method: str, design: xr.DataArray) -> Method:
     return Method(problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None))
 
 
-def _on_the_wider_grid(timeline: Timeline, driver: Driver) -> Timeline:
+def _on_the_wider_grid(timeline: Timeline, driver: Driver, by: str | None) -> Timeline:
     """A correlation is the same both ways, so the data may be the index and the other the field."""
-    other = driver.series.isel({timeline.dim: 0}, drop=True)
+    other = driver.series.isel({timeline.dim: 0, by: 0}, drop=True, missing_dims="ignore")
     if not set(timeline.data.dims[1:]) < set(other.dims):
         return timeline
     added = {dim: size for dim, size in other.sizes.items() if dim not in timeline.data.dims}
@@ -62,7 +62,7 @@ def correlation(
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
         driver = Driver(*named(other, timeline, argument="other"), timeline)
-        timeline = on_common_steps(_on_the_wider_grid(timeline, driver), [driver], by)
+        timeline = on_common_steps(_on_the_wider_grid(timeline, driver, by), [driver], by)
         linked = Linked.of(timeline, {driver.name: driver.on(timeline, lags)}, settings.members)
         design, season_of_term = linked.design(lags, detrend)
         quantity = f"{_NOUNS[method]} of {timeline.quantity} with {in_words([driver], linked.timeline, lag)}"
