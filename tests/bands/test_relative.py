@@ -37,6 +37,7 @@ def test_the_bounds_are_the_ratios_that_least_squares_just_rejects(rain, null):
 
 
 @pytest.mark.parametrize("corr", ["ar1", "auto"])
+@pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_it_is_lazy_and_decides_nothing_where_it_is_unbounded(rain, corr):
     band, lazy = (x.scores.gls_band(DESIGN, "trend", corr, relative_to="intercept") for x in (rain, rain.chunk(9)))
     assert lazy.lower.chunks

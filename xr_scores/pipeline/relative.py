@@ -47,7 +47,7 @@ def _with_fiellers_bounds(ratios: dict[str, xr.Variable], null: float) -> dict[s
     errors = ErrorLayers.among(ratios)
     band = ratios | bounds_at(errors, ratios["critical_value"], sign=0)
     band["p_pointwise"] = errors.p_value(null, sign=0)
-    is_bounded = np.isfinite(band["lower"] + band["upper"]) | band["upper"].isnull()
+    is_bounded = (band["lower"] != -np.inf) & (band["upper"] != np.inf)
     if "contrast" in is_bounded.dims:
         is_bounded = is_bounded.all("contrast")
     band["status"] = band["status"].where(is_bounded, status.UNBOUNDED).astype(np.int8)
