@@ -21,10 +21,6 @@ OTHERS = {
 }
 
 
-def half_width(band: Any) -> float:
-    return float((band.upper - band.lower).median() / 2)
-
-
 def measure(name: str, windows: Any, _: int) -> list[Any]:
     rows = []
     for data, arguments in windows():
@@ -32,7 +28,7 @@ def measure(name: str, windows: Any, _: int) -> list[Any]:
         ar1 = data.scores.gls_band(**question, corr="ar1", **SETTINGS)
         auto = data.scores.gls_band(**arguments, corr="auto", **SETTINGS)
         shortfall = float(abs(ar1.estimate / ar1.se).max() / ar1.critical_value)
-        width, rejected = half_width(auto) / half_width(ar1), float((auto.p_pointwise < 0.05).mean())
+        width, rejected = trials.half_width(auto) / trials.half_width(ar1), float((auto.p_pointwise < 0.05).mean())
         rows.append(
             [shortfall, ar1.residual_check != 0, trials.covers(auto), width, rejected, auto.residual_check != 0]
         )

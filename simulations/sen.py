@@ -33,14 +33,11 @@ def mann_kendall_p(series: np.ndarray) -> float:
     return 2 * stats.norm.sf(max(abs(score) - 1, 0) / np.sqrt(variance))
 
 
-def half_width(band: xr.Dataset) -> float:
-    return float(np.nanmedian(band.upper - band.lower) / 2)
-
-
 def compare(case: Case) -> list[float]:
     """Whether Sen's band covers, whether that of least squares does, and the width of the first over the second's."""
     sen, linear = (case.data.scores.trend(method=own, **case.keywords, **SETTINGS) for own in ("sen", "least_squares"))
-    return [trials.covers(sen, case.truth), trials.covers(linear, case.truth), half_width(sen) / half_width(linear)]
+    width = trials.half_width(sen) / trials.half_width(linear)
+    return [trials.covers(sen, case.truth), trials.covers(linear, case.truth), width]
 
 
 def with_wild_values(rng: np.random.Generator, case: Case) -> Case:

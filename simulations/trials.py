@@ -20,3 +20,7 @@ def repeat(name: str, trial: Callable[[np.random.Generator], Any], count: int) -
 
 def covers(band: Any, truth: Any = 0.0) -> bool:
     return not ((band.lower.values > truth) | (band.upper.values < truth)).any()
+
+
+def half_width(band: Any) -> float:
+    return float((band.upper - band.lower).median() / 2)

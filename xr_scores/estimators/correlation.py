@@ -23,6 +23,7 @@ from xr_scores.inputs.fill_values import real_values
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.kernels import status
 from xr_scores.kernels.ordinary import LeastSquaresFit
+from xr_scores.kernels.tolerances import DOUBLE_ROUNDING
 
 _LONGEST_LAG = 0.25  # as a share of the record
 # A record shows too little of a memory that is long against it. These are fitted to AR(1) series of 30 to 480 steps.
@@ -154,7 +155,7 @@ class Spearman(Pearson):
         fit = super()._anomalies(values, min_obs)
         if self._of_other_terms.model.n_terms == 1:  # a mean changes no rank, but taking it out may round values off
             return fit._replace(residuals=_centred_ranks(values, tolerance=0))
-        tolerance = ranks.ROUNDING * abs(zero_filled(values)).max(axis=0)[:, None]
+        tolerance = DOUBLE_ROUNDING * abs(zero_filled(values)).max(axis=0)[:, None]
         # Skewed values and many zeros leave a cycle or a trend in the ranks, which two unrelated series would share.
         of_ranks = super()._anomalies(_centred_ranks(fit.residuals, tolerance), min_obs)
         return of_ranks._replace(status=np.where(fit.status == status.OK, of_ranks.status, fit.status), n_obs=fit.n_obs)
@@ -169,6 +170,6 @@ class Spearman(Pearson):
 
 def with_ranked_index(model: LinearModel) -> LinearModel:
     """With the ranks of its last term in place of that term."""
-    ranked = _centred_ranks(model.basis[-1:].T, tolerance=ranks.ROUNDING)
+    ranked = _centred_ranks(model.basis[-1:].T, tolerance=DOUBLE_ROUNDING)
     new = LinearModel.of(np.hstack([model.basis[:-1].T, ranked]), model.contrasts)
     return replace(model, basis=new.basis, contrasts=new.contrasts)

@@ -11,6 +11,7 @@ import numpy as np
 from xr_scores.estimators import ranks
 from xr_scores.estimators.residuals import has_gaps, zero_filled
 from xr_scores.kernels.slope_search import Found, SlopeSearch, Wanted
+from xr_scores.kernels.tolerances import DOUBLE_ROUNDING
 
 _NUDGE = np.pi / 1000  # in standard errors; it keeps trials off the round numbers that rounded data has as slopes
 _NEAR_ENOUGH = 0.15  # the relative error that the share of slopes within a reach may have
@@ -127,7 +128,7 @@ class PairSlopes:
 
         residuals -= (slope - near.slope)[:, None, None] * times  # which keeps their order, but may tie some
         size_of_line = abs(slope)[:, None, None] * np.nanmax(abs(self._times))
-        tolerance = ranks.ROUNDING * (_usual_size(residuals, self.n_steps) + size_of_line)
+        tolerance = DOUBLE_ROUNDING * (_usual_size(residuals, self.n_steps) + size_of_line)
         return Median(slope, ranks.ranks_in_order(residuals, order, tolerance))
 
     def reach(self, median: np.ndarray, share: np.ndarray, direction: int) -> Reach:

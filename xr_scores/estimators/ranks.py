@@ -5,8 +5,6 @@ from scipy.special import ndtri
 
 from xr_scores.estimators.residuals import has_gaps, zero_filled
 
-# Values count as tied if arithmetic on data of their size may have parted them.
-ROUNDING = 1e-12
 _BLOM = 3 / 8  # Blom's (1958) offset for normal scores
 
 

@@ -9,7 +9,6 @@ import xarray as xr
 
 from xr_scores import design
 from xr_scores._errors import check_choice, listing
-from xr_scores.estimators.residuals import residuals_of
 from xr_scores.inputs.covariates import Lagged
 from xr_scores.inputs.cycle import WithCycle
 from xr_scores.inputs.linear_model import ALL_SEASONS
@@ -76,12 +75,16 @@ class Linked(NamedTuple):
         return xr.DataArray(self.timeline.cadence.axis.years, dims=[self.timeline.dim], attrs={"units": "year"})
 
     def _check_varies(self, own_terms: WithCycle) -> None:
+        n_steps, n_terms = own_terms.matrix.shape
+        if n_steps <= n_terms:  # the design is refused for that, in its own words
+            return
+        basis, _ = np.linalg.qr(own_terms.matrix)
         for name, lagged in self.lagged.items():
             index = shared_column(lagged)
             if np.isnan(index).any():  # each location has its own, and gets a status
                 continue
-            left = residuals_of(index[:, None], np.linalg.qr(own_terms.matrix)[0].T[..., None])
-            if np.linalg.norm(left) <= _NOTHING_LEFT * np.linalg.norm(index) and len(index) > own_terms.matrix.shape[1]:
+            left = index - basis @ (index @ basis)
+            if np.linalg.norm(left) <= _NOTHING_LEFT * np.linalg.norm(index):
                 raise ValueError(
                     f"{name!r} does not vary on the steps that it shares with the data, once any seasonal cycle and, "
                     "with detrend=True, its trend are taken out"
