@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import listing, whole_number
+from xr_scores._errors import listing, noting_warnings, whole_number
 from xr_scores._types import Times, TimeUnit
-from xr_scores.inputs.covariates import at_lags, by_name, checked_lags
+from xr_scores.inputs.cadence import Cadence
+from xr_scores.inputs.covariates import by_name, checked_lags
+from xr_scores.inputs.driver import DataSteps, Driver
 from xr_scores.inputs.periods import in_two_periods
+from xr_scores.inputs.season_names import stated_season
 from xr_scores.inputs.term_tables import as_design, with_covariates
 from xr_scores.inputs.time import TimeAxis, as_coordinate, checked_axis
 
@@ -172,7 +175,8 @@ def covariates(
         The time coordinate of the data.
     named : mapping
         Each covariate by its name: an index along time, or a DataArray on the data's grid, perhaps lazy. Labelled
-        ones match ``time`` by their year, month or day. Steps at which a covariate is missing are left out.
+        ones match ``time`` by the months or days that their steps cover: finer ones are averaged, and coarser ones
+        hold until the next. Steps at which a covariate is missing are left out.
     lag : int or list of int
         By how many of their own steps the covariates lead the data. A list adds a dimension ``lag``, with a separate
         fit for each and one band over all.
@@ -202,7 +206,9 @@ def covariates(
         raise ValueError(f"the design has a term {listing(taken)} of its own; give the covariate another name")
 
     # The design runs from the first to the last step at which, at some lag, all covariates have a value.
-    lagged = {name: at_lags(time, values, name, lags) for name, values in named.items()}
+    data_steps = DataSteps(time, Cadence.of_times(time, stated_season(time)))
+    with noting_warnings():
+        lagged = {name: Driver(name, values, time).on(data_steps, lags) for name, values in named.items()}
     reached_by_all = np.all([covariate.reached for covariate in lagged.values()], axis=0)
     steps = np.flatnonzero(reached_by_all.any(axis=1))
     if not len(steps):

@@ -86,7 +86,7 @@ class TestRealFiles:
 
         is_event = winters(nino) > 0.5
         labels = is_event.rename(year="time").assign_coords(season="DJF")
-        band = sst.scores.composite(labels, True, by="season", **QUICK)
+        band = sst.sel(time=slice("1974-12", None)).scores.composite(labels, True, by="season", **QUICK)
         events, others = (winters(sst).where(chosen).mean("year") for chosen in (is_event, ~is_event))
         assert_estimates(band.sel(season="DJF"), events - others)
 

@@ -12,8 +12,8 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import warn
-from xr_scores.inputs.matching import steps_differ, usual_short_step
-from xr_scores.inputs.season_names import MONTHS, WHOLE_YEAR, Season, stated_season
+from xr_scores.inputs.season_names import DECEMBER, MONTHS, WHOLE_YEAR, Season, stated_season
+from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.time_units import EARLIEST_LIKELY_YEAR, LATEST_LIKELY_YEAR, MEAN_YEAR
 
@@ -23,7 +23,6 @@ MONTHLY = 1
 SEASONAL = 3
 YEARLY = MONTHS
 
-_DECEMBER = 11
 _JUNE = 5
 _JULY = 6
 _DAYS_IN_A_MONTH = MEAN_YEAR / MONTHS
@@ -31,6 +30,7 @@ _MONTH_ROUNDING = 1e-2  # months, so that a rounded year such as 1971.083 is in 
 
 # Rules of thumb.
 _YEARLY_STEPS = (0.9, 1.5)  # the shortest and the longest, in years
+_JITTER = 0.005  # years, by which a step may differ from one
 _ONE_TIME_OF_YEAR = 0.99  # the length of the mean of the steps' phases in the year, as unit vectors
 _MOST_USUAL_DAYS = 10  # of the month that monthly stamps fall on, even if files stamp its start, middle and end
 _START_OF_MONTH = 2  # days, from 0; a stamp before this is at the start
@@ -49,22 +49,32 @@ class Cadence:
     first: np.ndarray  # the first month that each step covers
     length: int  # how many months that is; 1 for steps within a month
     is_guessed: bool = False  # whether the stamps could as well mean other months
-    is_stated: bool = False  # whether the array names its season, so that the stamps give only the year
+    is_stated: bool = False  # whether the array names its season, or pandas its quarters
 
     @classmethod
     def of(cls, array: xr.DataArray, dim: Hashable) -> "Cadence | None":
         """None if the steps are no times of a calendar, or longer than a year."""
-        if dim not in array.coords or not is_time(array[dim]) or array[dim].dtype.kind == "m":
+        return cls.of_times(array[dim], stated_season(array)) if dim in array.coords else None
+
+    @classmethod
+    def of_times(cls, time: xr.DataArray, stated: Season | None) -> "Cadence | None":
+        """``stated`` is the season that their array names."""
+        if not is_time(time) or time.dtype.kind == "m":
             return None
-        axis = TimeAxis(array[dim])
+        axis = TimeAxis(time)
+        return cls.of_axis(axis, stated) if _is_in_a_calendar(axis) else None
+
+    @classmethod
+    def of_axis(cls, axis: TimeAxis, stated: Season | None) -> "Cadence | None":
+        """For times that are known to lie in a calendar."""
         step = usual_short_step(axis.years)
-        if not _is_in_a_calendar(axis, step):
+        if not step < _YEARLY_STEPS[1]:  # nor is a single step, which has no length
             return None
         stamped, day = _months_and_days(axis)
-        frequency = getattr(array.indexes.get(dim), "freq", None)  # which pandas records when it resamples
 
-        if step > _YEARLY_STEPS[0] and _is_one_time_of_year(axis):
-            return _yearly(axis, stamped, day, stated_season(array), isinstance(frequency, _OWN_YEARS))
+        is_one_year = abs(step - 1) < _JITTER
+        if is_one_year or (step > _YEARLY_STEPS[0] and _is_one_time_of_year(axis)):
+            return _yearly(axis, stamped, day, stated, isinstance(axis.frequency, _OWN_YEARS))
         if step > _YEARLY_STEPS[0] and not axis.has_dates:  # such as the ages of a sediment's layers
             return None
         shares_months = len(np.unique(stamped)) < len(np.unique(axis.years))
@@ -72,7 +82,7 @@ class Cadence:
         if shares_months or is_irregular:
             return cls(axis, FINE, stamped, stamped, length=1)
         if np.gcd.reduce(stamped - stamped[0]) % SEASONAL == 0:
-            return _seasonal(axis, stamped, day, isinstance(frequency, _OWN_QUARTERS))
+            return _seasonal(axis, stamped, day, isinstance(axis.frequency, _OWN_QUARTERS))
         return cls(axis, MONTHLY, stamped, stamped, length=1)
 
     @property
@@ -114,11 +124,10 @@ class Cadence:
         )
 
 
-def _is_in_a_calendar(axis: TimeAxis, step: float) -> bool:
-    if not step < _YEARLY_STEPS[1]:  # nor is a single step, which has no length
-        return False
+def _is_in_a_calendar(axis: TimeAxis) -> bool:
     if axis.has_dates:
         return True
+    step = usual_short_step(axis.years)
     are_years = np.array_equal(axis.years, axis.coordinate.values) and not axis.counts_steps
     are_likely = axis.years.min() > EARLIEST_LIKELY_YEAR and axis.years.max() < LATEST_LIKELY_YEAR
     is_usual_step = any(not steps_differ(step, months / MONTHS) for months in (MONTHLY, SEASONAL, YEARLY))
@@ -146,7 +155,7 @@ def _months_into_season(day: float) -> int:
 
 def _is_meteorological(start: int) -> bool:
     """Whether a season that starts in this month is DJF, MAM, JJA or SON."""
-    return start % SEASONAL == _DECEMBER % SEASONAL
+    return start % SEASONAL == DECEMBER % SEASONAL
 
 
 def _seasonal(axis: TimeAxis, stamped: np.ndarray, day: np.ndarray, are_quarters: bool) -> Cadence:
@@ -154,7 +163,7 @@ def _seasonal(axis: TimeAxis, stamped: np.ndarray, day: np.ndarray, are_quarters
     # 1 January starts the first quarter, but it is also in the middle of winter.
     may_be_middle = np.median(day) < _START_OF_MONTH and _is_meteorological(first[0] - 1)
     is_guessed = may_be_middle and not are_quarters
-    return Cadence(axis, SEASONAL, stamped, first, SEASONAL, is_guessed=bool(is_guessed))
+    return Cadence(axis, SEASONAL, stamped, first, SEASONAL, is_guessed=bool(is_guessed), is_stated=are_quarters)
 
 
 def _season_by_stamp(month: int, day: float, are_years: bool) -> tuple[Season, bool]:
@@ -166,7 +175,7 @@ def _season_by_stamp(month: int, day: float, are_years: bool) -> tuple[Season, b
         return WHOLE_YEAR, not are_years
     if month == _JULY and is_at_start:  # the middle of a year is on the 2nd, and the 1st may stand for a summer
         return WHOLE_YEAR, day < 1
-    if month in (_JUNE, _DECEMBER) and is_at_end:
+    if month in (_JUNE, DECEMBER) and is_at_end:
         return WHOLE_YEAR, month == _JUNE
     start = (month - into_season) % MONTHS
     if _is_meteorological(start):

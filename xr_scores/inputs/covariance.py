@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from xr_scores import corr
 from xr_scores.compute import Array
 from xr_scores.inputs.domain import Domain, labelled_table
-from xr_scores.inputs.matching import match
+from xr_scores.inputs.matching import Stamps, match
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.samples import Steps
 from xr_scores.kernels.known import lower_factor
@@ -68,7 +68,10 @@ def _on_the_steps(
 
     # `described` is the data's step that each row of the matrix stands for.
     if labelled:
-        described, rows = match(data[dim], cov.indexes[labelled[0]], "the covariance")
+        theirs = Stamps.from_index(cov.indexes[labelled[0]])
+        described, rows = match(Stamps.of(data, dim), theirs, "the covariance", may_select=True)
+        if len(np.unique(rows)) < len(rows):
+            raise ValueError(f"{_NAME} has longer steps than the data; average the data to them with .resample")
         if len(labelled) == 2:
             cov = cov.sel({labelled[1]: cov[labelled[0]].values})
         if len(rows) != cov.sizes[pair[0]]:

@@ -9,9 +9,11 @@ import xarray as xr
 
 from xr_scores._types import Field
 from xr_scores.inputs.domain import Domain, has_default_index
-from xr_scores.inputs.matching import NO_MATCH, match, usual_short_step
+from xr_scores.inputs.matching import Stamps, match
 from xr_scores.inputs.samples import as_slice
+from xr_scores.inputs.spans import NO_MATCH
 from xr_scores.inputs.stamps import decoded, is_dates
+from xr_scores.inputs.step_lengths import usual_short_step
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, with_dates
 from xr_scores.inputs.units import units_of_term
@@ -52,7 +54,7 @@ def _as_data_array(values: Field, dim: Hashable, name: str) -> xr.DataArray:
         return values
     series = as_pandas(values)
     if isinstance(series, pd.Series) and not has_default_index(series.index):
-        return xr.DataArray(as_floats(series), coords={dim: series.index.rename(dim)}, dims=[dim])
+        return xr.DataArray(as_floats(series), coords={dim: series.index.rename(dim)}, dims=[dim], name=series.name)
     if np.ndim(series) != 1:
         raise ValueError(f"the covariate {name!r} must be one series, or a DataArray with named dimensions")
     return xr.DataArray(as_floats(series), dims=[dim])
@@ -89,7 +91,7 @@ def _step_numbers(times: np.ndarray, step: float) -> np.ndarray:
 
 def _lagged_rows(time: xr.DataArray, their_time: xr.DataArray, name: str, lags: np.ndarray) -> np.ndarray:
     """The covariate's row for each step of the data and each lag, or NO_MATCH."""
-    matched = match(time, their_time, f"the covariate {name!r}")
+    matched = match(Stamps(time), Stamps(their_time), f"the covariate {name!r}")
     unlagged = np.full(time.size, NO_MATCH)
     unlagged[matched.steps] = matched.rows
     if not lags.any():
@@ -130,11 +132,10 @@ def unit_of(covariate: xr.DataArray, name: str) -> str:
     return units_of_term(covariate) or f"unit of {name}"
 
 
-def at_lags(time: xr.DataArray, values: Field, name: str, lags: np.ndarray) -> Lagged:
-    """A covariate on the steps of ``time``, as it was each of ``lags`` of its own steps earlier."""
+def at_lags(time: xr.DataArray, covariate: xr.DataArray, name: str, lags: np.ndarray) -> Lagged:
+    """A covariate on the steps of ``time``, as it was each of ``lags`` of its own steps earlier. None are averaged."""
     (dim,) = time.dims
-    covariate = open_covariate(values, dim, name)
-    rows = _lagged_rows(time, times_of(covariate, time, name), name, lags)
+    rows = _lagged_rows(time, covariate[dim], name, lags)
 
     reached = rows != NO_MATCH
     if covariate.ndim == 1 and not covariate.chunks:

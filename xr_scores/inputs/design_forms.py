@@ -11,8 +11,9 @@ import xarray as xr
 from xr_scores._errors import listing
 from xr_scores._types import Design
 from xr_scores.inputs.formula import Formula
-from xr_scores.inputs.matching import index_along, match
+from xr_scores.inputs.matching import Match, Stamps, are_times, match, stamps_along, warn_of_steps_left_out
 from xr_scores.inputs.stamps import decoded, is_dates
+from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import units_of_term
@@ -122,6 +123,19 @@ def _as_matrix(design: Design) -> np.ndarray:
     return matrix
 
 
+def _matched(ours: Stamps, theirs: Stamps, is_ready_made: bool) -> Match:
+    """A design of ``xs.design`` selects the steps that it was made for. An index is meant for all of them."""
+    matched = match(ours, theirs, "design", may_select=is_ready_made)
+    is_used = np.isin(np.arange(ours.labels.size), matched.steps)
+    if is_used.all() or not are_times(ours, theirs):
+        return matched
+    times = TimeAxis(ours.labels).days
+    skips_steps = steps_differ(usual_short_step(times), usual_short_step(times[is_used]))
+    if skips_steps or not is_ready_made:
+        warn_of_steps_left_out(ours.labels, is_used, "the design")
+    return matched
+
+
 def read_table(design: Design, data: xr.DataArray, dim: Hashable) -> DesignTable:
     """An array or a table, whose rows go with the data's steps by their labels or else by position."""
     design = as_pandas(design)
@@ -133,9 +147,10 @@ def read_table(design: Design, data: xr.DataArray, dim: Hashable) -> DesignTable
     if not names:
         names = [f"x{column}" for column in range(matrix.shape[1])]
 
-    labels = index_along(design, data, dim)
-    if labels is not None:
-        matched = match(data[dim], labels, "design")
+    stamps = stamps_along(design, data, dim)
+    if stamps is not None:
+        is_ready_made = isinstance(design, xr.DataArray) and "per" in design.coords
+        matched = _matched(Stamps.of(data, dim), stamps, is_ready_made)
         steps = matched.steps
         matrix = matrix[matched.rows]
     elif len(matrix) == data.sizes[dim]:

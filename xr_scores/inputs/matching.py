@@ -1,4 +1,4 @@
-"""Which rows of a table belong to which steps of the data: by their labels, or by their year, month or day."""
+"""Which rows of a table belong to which steps of the data: by their labels, or by the time that they cover."""
 
 from collections.abc import Hashable
 from typing import NamedTuple
@@ -8,21 +8,39 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing, warn
+from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.domain import has_default_index
+from xr_scores.inputs.season_names import Season, stated_season
+from xr_scores.inputs.spans import NO_MATCH, beside, check_one_step_in_each, rows_by_date, rows_over
 from xr_scores.inputs.stamps import decoded, is_dates
+from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.time import TimeAxis, is_time, with_dates
 
-NO_MATCH = -1  # in place of a position, as from pandas' get_indexer
+_TO_THE_MINUTE = 6  # decimals of a year
 
-_PERIOD_LENGTHS = {"year": (360, 367), "month": (27, 32), "day": (0.99, 1.01)}  # the shortest and longest, in days
-_STEP_TOLERANCE = 0.15  # in the logarithm of the ratio of two steps that count as equally long
-_MONTH_ROUNDING = 1e-2  # months, so that a rounded year such as 1971.083 is in February
-_LONGEST_MONTH = 31
+
+class Stamps(NamedTuple):
+    """The labels of the steps of the data or of a table."""
+
+    labels: xr.DataArray
+    season: Season | None = None  # of yearly steps, if their array names it
+
+    @classmethod
+    def of(cls, array: xr.DataArray, dim: Hashable) -> "Stamps":
+        return cls(array[dim], stated_season(array))
+
+    @classmethod
+    def from_index(cls, index: pd.Index, name: Hashable = None) -> "Stamps":
+        """``name`` is that of the series, which may tell its season."""
+        return cls.of(xr.DataArray(np.zeros(len(index)), {"time": ("time", index)}, ["time"], name), "time")
+
+    def to_index(self) -> pd.Index:
+        return self.labels.to_index()
 
 
 class Match(NamedTuple):
     steps: np.ndarray  # positions in the data
-    rows: np.ndarray  # of the table, ascending
+    rows: np.ndarray  # of the table, ascending; a row repeats if it covers several steps
 
 
 def duplicates_error(name: Hashable, labels: pd.Index, within: str = "") -> ValueError:
@@ -32,15 +50,16 @@ def duplicates_error(name: Hashable, labels: pd.Index, within: str = "") -> Valu
     )
 
 
-def usual_short_step(times: np.ndarray) -> float:
-    """The lower quartile of the distances between times, so that the step of summer months is a month."""
-    distances = np.diff(np.unique(times))
-    return float(np.quantile(distances, 0.25)) if len(distances) else np.nan
-
-
-def steps_differ(ours: float, theirs: float) -> bool:
-    """Whether two lengths of a step are plainly different."""
-    return abs(np.log(ours / theirs)) > _STEP_TOLERANCE
+def warn_of_steps_left_out(time: xr.DataArray, is_used: np.ndarray, name: str) -> None:
+    """If an index does not reach all steps of the data."""
+    if is_used.all() or not is_used.any():
+        return
+    left_out = time.to_index()[~is_used]
+    first = str(left_out[0]).removesuffix(" 00:00:00")
+    warn(
+        f"{name} has no step for {len(left_out):,} of the data's {len(is_used):,}, the first at {first}; they are "
+        "left out. If that is meant, select the steps that both have from the data"
+    )
 
 
 def _may_be_row_numbers(index: pd.Index, ours: pd.Index) -> bool:
@@ -50,11 +69,11 @@ def _may_be_row_numbers(index: pd.Index, ours: pd.Index) -> bool:
     return ours[0] != 0 and index.max() < len(ours)
 
 
-def index_along(table: object, data: xr.DataArray, dim: Hashable) -> xr.DataArray | pd.Index | None:
-    """The labels by which a DataArray or a pandas object aligns with the data; None if by position."""
+def stamps_along(table: object, data: xr.DataArray, dim: Hashable) -> Stamps | None:
+    """Those by which a DataArray or a pandas object aligns with the data; None if it does by position."""
     if isinstance(table, xr.DataArray):
         dated = with_dates(table, dim)
-        return dated[dim] if dim in dated.indexes and dim in data.indexes else None
+        return Stamps.of(dated, dim) if dim in dated.indexes and dim in data.indexes else None
     if not isinstance(table, pd.Series | pd.DataFrame):
         return None
     if dim not in data.indexes or has_default_index(table.index):
@@ -64,109 +83,27 @@ def index_along(table: object, data: xr.DataArray, dim: Hashable) -> xr.DataArra
             f"a table's index has no name, but its numbers are taken as labels along {dim!r}. If they are "
             f"left-over row numbers, set the index to the labels; if not, name it {dim!r}"
         )
-    return table.index
+    return Stamps.from_index(table.index, table.name if isinstance(table, pd.Series) else None)
 
 
-def _positions(index: pd.Index, labels: pd.Index) -> np.ndarray:
-    """The first position of each label in the index, or NO_MATCH."""
-    distinct = np.flatnonzero(~index.duplicated())
-    try:
-        found = index[distinct].get_indexer(labels)
-    except (TypeError, ValueError):  # dates of another calendar
-        return np.full(len(labels), NO_MATCH)
-    return np.where(found == NO_MATCH, NO_MATCH, distinct[found])
+def _rows_by_label(ours: pd.Index, theirs: pd.Index, dim: Hashable) -> np.ndarray:
+    """Their row for each of our labels, or NO_MATCH. A label that both have must not repeat in either."""
+    none = np.full(len(ours), NO_MATCH)
+    if isinstance(ours, pd.PeriodIndex) != isinstance(theirs, pd.PeriodIndex):  # no period equals a date
+        return none
 
-
-def _find(index: pd.Index, labels: pd.Index, dim: Hashable) -> np.ndarray:
-    """The position of each label in the index, or NO_MATCH. A label that both have must not repeat in either."""
-    if isinstance(index, pd.PeriodIndex) != isinstance(labels, pd.PeriodIndex):  # no period equals a date
-        return np.full(len(labels), NO_MATCH)
-
-    repeated_in_index = index[index.duplicated() & index.isin(labels)]
-    repeated_in_labels = labels[labels.duplicated() & labels.isin(index)]
-    ambiguous = repeated_in_index.append(repeated_in_labels)
+    repeated_in_ours = ours[ours.duplicated() & ours.isin(theirs)]
+    repeated_in_theirs = theirs[theirs.duplicated() & theirs.isin(ours)]
+    ambiguous = repeated_in_ours.append(repeated_in_theirs)
     if len(ambiguous):
         raise duplicates_error(dim, ambiguous.unique())
-    return _positions(index, labels)
 
-
-def _period_numbers(axis: TimeAxis, period: str) -> pd.Index:
-    """For each step, a number that it shares with all times in the same year, month or day."""
-    months = axis.calendar_year * 12
-    if period != "year":
-        month = axis.month
-        if month is None:
-            month = np.floor(12 * (axis.years % 1) + _MONTH_ROUNDING)
-        months = months + month
-    days = months * _LONGEST_MONTH
-    if period == "day" and axis.day is not None:
-        days = days + np.floor(axis.day)
-    return pd.Index(days)
-
-
-def _common_period(our_step: float, their_step: float) -> str | None:
-    """The year, the month or the day, if both steps are that long."""
-    for period, (shortest, longest) in _PERIOD_LENGTHS.items():
-        if shortest <= our_step <= longest and shortest <= their_step <= longest:
-            return period
-    return None
-
-
-def _check_one_step_in_each(period: str, axis: TimeAxis, own: pd.Index, others: pd.Index, owner: str) -> None:
-    """Refuse an axis with several steps in a period that the other has too. ``own`` and ``others`` number them."""
-    is_ambiguous = own.duplicated(keep=False) & own.isin(others)
-    if is_ambiguous.any():
-        stamps = axis.coordinate.to_index()[is_ambiguous]
-        raise ValueError(
-            f"{owner} has duplicate stamps of one {period} along {axis.name!r}: {listing(stamps)}. "
-            f"Keep one step for each {period}, or average them with .resample"
-        )
-
-
-def _check_same_days(ours: TimeAxis, theirs: TimeAxis, name: str) -> None:
-    if (ours.calendar == "360_day") != (theirs.calendar == "360_day"):
-        raise ValueError(f"days of the 360-day calendar match none of another; use .convert_calendar on {name}")
-
-
-def _find_by_period(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray | None:
-    """Our step in the same year, month or day as each of theirs; None if the steps are no such periods."""
-    our_step = usual_short_step(ours.days)
-    their_step = usual_short_step(theirs.days)
-    period = _common_period(our_step, their_step)
-    if period is None:
-        if steps_differ(our_step, their_step):
-            raise ValueError(
-                f"{name} has steps of {their_step:.4g} days and the data of {our_step:.4g}, so it has labels that the "
-                "data lacks; resample or select it to the data's steps"
-            )
-        return None
-    if period == "day":
-        if not (ours.has_dates and theirs.has_dates):
-            return None
-        _check_same_days(ours, theirs, name)
-    ours.warn_if_shifted()
-    theirs.warn_if_shifted()
-    our_periods = _period_numbers(ours, period)
-    their_periods = _period_numbers(theirs, period)
-    _check_one_step_in_each(period, ours, our_periods, their_periods, owner="the data")
-    _check_one_step_in_each(period, theirs, their_periods, our_periods, owner=name)
-    return _positions(our_periods, their_periods)
-
-
-def days_within(ours: TimeAxis, daily: TimeAxis) -> np.ndarray | None:
-    """For irregular or hourly steps, the row of their day in a daily series, or NO_MATCH. None for other steps."""
-    shortest, longest = _PERIOD_LENGTHS["day"]
-    if not (ours.has_dates and daily.has_dates and shortest <= usual_short_step(daily.days) <= longest):
-        return None
-    distances = np.diff(np.unique(ours.days))
-    usual = usual_short_step(ours.days)
-    is_regular = not steps_differ(usual, np.quantile(distances, 0.75))
-    if is_regular and usual >= shortest:  # such steps may be means over days that their stamps do not show
-        return None
-    _check_same_days(ours, daily, "the index")
-    days = _period_numbers(daily, "day")
-    _check_one_step_in_each("day", daily, days, days, owner="the index")
-    return _positions(days, _period_numbers(ours, "day"))
+    distinct = np.flatnonzero(~theirs.duplicated())
+    try:
+        found = theirs[distinct].get_indexer(ours)
+    except (TypeError, ValueError):  # dates of another calendar
+        return none
+    return np.where(found == NO_MATCH, NO_MATCH, distinct[found])
 
 
 def _can_be_times(labels: xr.DataArray) -> bool:
@@ -174,40 +111,80 @@ def _can_be_times(labels: xr.DataArray) -> bool:
     return is_dates(labels) or labels.dtype.kind in "iuf"
 
 
-def _find_times(ours: xr.DataArray, theirs: xr.DataArray, name: str, exact: np.ndarray) -> np.ndarray:
-    """Our step for each of their times: the exact matches if they will do, or else those by period."""
-    if (exact != NO_MATCH).all():
-        # Stamps at the ends of months equal those of a longer index at their starts, but stand for the month before.
-        may_mislead = theirs.size >= ours.size and TimeAxis(ours).stamped_at_the_end
-        if not may_mislead:
-            return exact
-    by_period = _find_by_period(TimeAxis(ours), TimeAxis(theirs), name)
-    return exact if by_period is None else by_period
+def _other_steps_error(ours: TimeAxis, theirs: TimeAxis, name: str) -> ValueError:
+    return ValueError(
+        f"{name} has steps of {usual_short_step(theirs.days):.4g} days and the data of "
+        f"{usual_short_step(ours.days):.4g}, so it has labels that the data lacks; resample or select it to the "
+        "data's steps"
+    )
 
 
-def match(coordinate: xr.DataArray, labels: xr.DataArray | pd.Index, name: str) -> Match:
-    """The steps and rows that belong together. The table may cover fewer steps, or more."""
-    if not isinstance(labels, xr.DataArray):
-        labels = xr.Dataset(coords={"time": ("time", labels)})["time"]
-    ours = coordinate.to_index()
-    theirs = labels.to_index()
-    our_units = coordinate.attrs.get("units")
-    same_units = our_units == labels.attrs.get("units", our_units)
-    are_times = is_time(coordinate) and _can_be_times(coordinate) and _can_be_times(labels)
-    if same_units and ours.equals(theirs):
-        return Match(np.arange(len(ours)), np.arange(len(ours)))
+def _rows_by_span(ours: Cadence, theirs: Cadence, name: str) -> np.ndarray | None:
+    """Their row that holds each of our steps; None if theirs are finer, or if neither months nor days pair them."""
+    if theirs.step < ours.step:
+        return None
+    if theirs.is_fine:
+        return rows_by_date(ours.axis, theirs.axis, name)
+    check_one_step_in_each(theirs, owner=name)
+    ours.axis.warn_if_shifted()
+    theirs.axis.warn_if_shifted()
+    return rows_over(beside(theirs, ours, name), ours.first, ours.length)[:, 0]
 
-    steps = _find(ours, theirs, coordinate.name) if same_units else np.full(len(theirs), NO_MATCH)
-    if are_times:
-        steps = _find_times(coordinate, labels, name, exact=steps)
-    rows = np.flatnonzero(steps != NO_MATCH)
+
+def _is_selection(by_label: np.ndarray, theirs: Stamps) -> bool:
+    """Whether all their labels are the data's."""
+    return np.sum(by_label != NO_MATCH) == theirs.labels.size
+
+
+def _rows_by_time(ours: Stamps, theirs: Stamps, name: str, by_label: np.ndarray) -> np.ndarray:
+    our_axis = TimeAxis(ours.labels)
+    their_axis = TimeAxis(theirs.labels)
+    our_cadence = Cadence.of_axis(our_axis, ours.season)
+    their_cadence = Cadence.of_axis(their_axis, theirs.season)
+    rows = _rows_by_span(our_cadence, their_cadence, name) if our_cadence and their_cadence else None
+    if rows is not None:
+        return rows
+    if _is_selection(by_label, theirs):
+        return by_label
+    if steps_differ(usual_short_step(our_axis.days), usual_short_step(their_axis.days)):
+        raise _other_steps_error(our_axis, their_axis, name)
+    our_years, their_years = (pd.Index(axis.years.round(_TO_THE_MINUTE)) for axis in (our_axis, their_axis))
+    return _rows_by_label(our_years, their_years, ours.labels.name)
+
+
+def are_times(ours: Stamps, theirs: Stamps) -> bool:
+    return is_time(ours.labels) and _can_be_times(ours.labels) and _can_be_times(theirs.labels)
+
+
+def match(ours: Stamps, theirs: Stamps, name: str, *, may_select: bool = False) -> Match:
+    """The steps and rows that belong together. The table may cover fewer steps, or more.
+
+    A row of a coarser table goes with all steps that it covers. With ``may_select``, a table whose labels are all the
+    data's own stands for just those steps.
+    """
+    our_labels = ours.to_index()
+    their_labels = theirs.to_index()
+    dim = ours.labels.name
+    our_units = ours.labels.attrs.get("units")
+    same_units = our_units == theirs.labels.attrs.get("units", our_units)
+    if same_units and our_labels.equals(their_labels):
+        return Match(np.arange(len(our_labels)), np.arange(len(our_labels)))
+
+    rows = np.full(len(our_labels), NO_MATCH)
+    if same_units:
+        rows = _rows_by_label(our_labels, their_labels, dim)
+    is_by_time = are_times(ours, theirs) and not (may_select and _is_selection(rows, theirs))
+    if is_by_time:
+        rows = _rows_by_time(ours, theirs, name, by_label=rows)
+    steps = np.flatnonzero(rows != NO_MATCH)
 
     # Two stretches of time may overlap in part. Of other labels, one set must hold the other.
-    overlap_is_partial = len(rows) < min(len(ours), len(theirs))
-    if not len(rows) or (overlap_is_partial and not are_times):
-        unmatched = listing(theirs[steps == NO_MATCH], most=4)
+    overlap_is_partial = len(steps) < min(len(our_labels), len(their_labels))
+    if not len(steps) or (overlap_is_partial and not is_by_time):
+        unmatched = listing(their_labels.delete(rows[steps]), most=4)
         raise ValueError(
-            f"{name} has labels that the data lacks along {coordinate.name!r}: {unmatched}; "
-            f"the data has {ours[0]} to {ours[-1]}"
+            f"{name} has labels that the data lacks along {dim!r}: {unmatched}; "
+            f"the data has {our_labels[0]} to {our_labels[-1]}"
         )
-    return Match(steps[rows], rows)
+    steps = steps[np.argsort(rows[steps], kind="stable")]
+    return Match(steps, rows[steps])

@@ -14,9 +14,10 @@ import xarray as xr
 from xr_scores.compute.reduction import reduce_runs
 from xr_scores.inputs.cadence import MONTHLY, Cadence
 from xr_scores.inputs.fill_values import real_values, warn_of_unreal
-from xr_scores.inputs.matching import duplicates_error, usual_short_step
+from xr_scores.inputs.matching import duplicates_error
 from xr_scores.inputs.samples import as_slice
 from xr_scores.inputs.season_names import MONTHS
+from xr_scores.inputs.step_lengths import usual_short_step
 from xr_scores.inputs.time import TimeAxis
 
 _MIDDLE_DAY = 15

@@ -11,9 +11,9 @@ from xr_scores._errors import listing, suggestion
 from xr_scores.compute import Array
 from xr_scores.inputs.cycle import harmonic_basis
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.matching import steps_differ
 from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.samples import Steps
+from xr_scores.inputs.step_lengths import steps_differ
 from xr_scores.inputs.time import TimeAxis, find_dim, season_of
 from xr_scores.inputs.timing import Timing, timing_of, warn_if_irregular
 from xr_scores.inputs.values import numeric

@@ -12,7 +12,8 @@ from xr_scores._errors import listing, suggestion, warn, whole_number
 from xr_scores._types import Design, Labels
 from xr_scores.inputs.coordinates import without_repeats
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.matching import NO_MATCH, duplicates_error, index_along, match
+from xr_scores.inputs.matching import Stamps, duplicates_error, match, stamps_along
+from xr_scores.inputs.spans import NO_MATCH
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions, with_dates
 from xr_scores.inputs.time_units import time_unit
@@ -65,13 +66,12 @@ def named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argum
 
 
 def _entries_by_label(
-    labels: xr.DataArray | pd.Index, data: xr.DataArray, dim: Hashable, rows: np.ndarray, argument: str
+    labels: Stamps, data: xr.DataArray, dim: Hashable, rows: np.ndarray, argument: str
 ) -> np.ndarray | slice:
     """Which entries of a labelled array belong to the data's rows."""
-    index = labels.to_index() if isinstance(labels, xr.DataArray) else labels
-    if index.equals(data.indexes[dim][rows]):
+    if labels.to_index().equals(data.indexes[dim][rows]):
         return slice(None)
-    matched = match(data[dim], labels, argument)
+    matched = match(Stamps.of(data, dim), labels, argument)
     entry_of_step = np.full(data.sizes[dim], NO_MATCH)
     entry_of_step[matched.steps] = matched.rows
     entries = entry_of_step[rows]
@@ -99,7 +99,7 @@ def group_labels(
     if values.ndim != 1 or is_along_another_dim:
         raise ValueError(f"{name} must be a coordinate's name or an array along {dim!r} alone")
 
-    labels = index_along(groups, data, dim)
+    labels = stamps_along(groups, data, dim)
     if labels is not None:
         values = values[_entries_by_label(labels, data, dim, rows=rows, argument=name)]
     elif len(values) != len(rows):

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 MONTHS = 12
+DECEMBER = 11  # months count from 0
 MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -41,6 +42,7 @@ class Season(NamedTuple):
 
 
 WHOLE_YEAR = Season(0, MONTHS)
+WINTER = Season(DECEMBER, 3)
 
 
 def _spelled_by(word: str) -> Season | None:

@@ -3,37 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
-from xr_scores.inputs.cadence import MONTHLY, SEASONAL, YEARLY, Cadence
+from xr_scores.inputs.cadence import MONTHLY, SEASONAL, Cadence
 from xr_scores.inputs.fill_values import real_values, warn_of_unreal
-from xr_scores.inputs.matching import NO_MATCH
 from xr_scores.inputs.monthly import check_distinct, on_new_steps
 from xr_scores.inputs.season_names import MONTHS, Season
+from xr_scores.inputs.spans import NO_MATCH, rows_over
 
 _WINTER_STARTS = -1  # in December of the year before
-
-
-def _first_months_held(cadence: Cadence) -> np.ndarray:
-    """Each value stands for the months up to the next one: a winter's from its start, and any other's from January."""
-    if cadence.step != YEARLY or cadence.season.crosses_new_year:
-        return cadence.first
-    return cadence.first - cadence.first % MONTHS
-
-
-def rows_over(cadence: Cadence, first: np.ndarray, length: int) -> np.ndarray:
-    """The series's steps within each stretch of months along a last axis, or NO_MATCH for those that it lacks.
-
-    A step that is as long as the stretch, or longer, must hold its middle.
-    """
-    step = cadence.step
-    is_finer = step < length
-    middles = np.arange(step // 2, length, step) if is_finer else np.array([length // 2])
-    held = _first_months_held(cadence)
-    wanted = first[..., None] + middles
-    wanted_starts = wanted - (wanted - held[0]) % step
-    return pd.Index(held).get_indexer(pd.Index(wanted_starts.ravel())).reshape(wanted.shape)
 
 
 def _real(values: np.ndarray) -> np.ndarray:

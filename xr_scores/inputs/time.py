@@ -151,6 +151,12 @@ def _is_stamped_at_the_end(time: xr.DataArray) -> bool:
     return bool((time.dt.day == 1).all() and (time.dt.hour == 0).all())
 
 
+def _frequency(time: xr.DataArray) -> pd.DateOffset | None:
+    """That which pandas records when it resamples, and which periods have."""
+    index = time.indexes.get(time.name)
+    return index.freq if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else None
+
+
 def _ages_as_years(ages: np.ndarray, units: re.Match[str]) -> np.ndarray:
     """Ages run backward from an origin."""
     origin = _B2K if units["origin"] == "b2k" else _PRESENT
@@ -167,6 +173,7 @@ class TimeAxis:
 
     def __init__(self, time: xr.DataArray) -> None:
         self.name = time.name
+        self.frequency = _frequency(time)
         time = decoded(time)
         if time.size == 0 or pd.isna(time.values).any():
             raise ValueError(f"the coordinate {self.name!r} is empty or has missing times; drop those steps")

@@ -12,10 +12,11 @@ from xr_scores._errors import listing, noting_warnings, suggestion
 from xr_scores._types import Labels
 from xr_scores.inputs.covariates import Lagged
 from xr_scores.inputs.domain import has_default_index
+from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.samples import named_coordinate
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.questions.answer import Question, Settings, Words, answer
-from xr_scores.questions.drivers import Driver, on_common_steps
+from xr_scores.questions.drivers import on_common_steps
 from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
 
@@ -116,9 +117,9 @@ def composite(
             second_words = _in_words(labels, second)
             indicators[_NAME] = _indicator(labels, second, "second")
 
-        drivers = {key: Driver(_NAME, indicator, timeline) for key, indicator in indicators.items()}
+        drivers = {key: Driver(_NAME, indicator, timeline.time) for key, indicator in indicators.items()}
         timeline = on_common_steps(timeline, list(drivers.values()), by)
-        shares = {key: driver.on(timeline, _NO_LAG) for key, driver in drivers.items()}
+        shares = {key: driver.on(timeline.steps, _NO_LAG) for key, driver in drivers.items()}
         linked = Linked.of(timeline, shares, settings.members)
         terms = _terms(linked, first_words, second_words)
         design, season_of_term = linked._replace(lagged=terms).design(_NO_LAG, detrend)

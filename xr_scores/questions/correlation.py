@@ -12,10 +12,11 @@ from xr_scores._errors import check_choice, noting_warnings
 from xr_scores._types import Field
 from xr_scores.estimators.correlation import Pearson, Spearman, with_ranked_index
 from xr_scores.inputs.covariates import checked_lags
+from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.problem import Problem
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.answer import Method, Question, Settings, Words, answer
-from xr_scores.questions.drivers import Driver, in_words, named, on_common_steps
+from xr_scores.questions.drivers import in_words, named, on_common_steps
 from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
 
@@ -61,9 +62,9 @@ def correlation(
     lags = checked_lags(lag)
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
-        driver = Driver(*named(other, timeline, argument="other"), timeline)
+        driver = Driver(*named(other, timeline, argument="other"), timeline.time)
         timeline = on_common_steps(_on_the_wider_grid(timeline, driver, by), [driver], by)
-        linked = Linked.of(timeline, {driver.name: driver.on(timeline, lags)}, settings.members)
+        linked = Linked.of(timeline, {driver.name: driver.on(timeline.steps, lags)}, settings.members)
         design, season_of_term = linked.design(lags, detrend)
         quantity = f"{_NOUNS[method]} of {timeline.quantity} with {in_words([driver], linked.timeline, lag)}"
         if detrend:

@@ -10,9 +10,10 @@ import xarray as xr
 from xr_scores._errors import noting_warnings
 from xr_scores._types import Field
 from xr_scores.inputs.covariates import Lagged, by_name, checked_lags
+from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.units import is_unit
 from xr_scores.questions.answer import Question, Settings, Words, answer
-from xr_scores.questions.drivers import Driver, in_words, named, on_common_steps
+from xr_scores.questions.drivers import in_words, named, on_common_steps
 from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
 
@@ -42,9 +43,10 @@ def regress(
     lags = checked_lags(lag)
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
-        drivers = [Driver(name, values, timeline) for name, values in _named(on, timeline).items()]
+        drivers = [Driver(name, values, timeline.time) for name, values in _named(on, timeline).items()]
         timeline = on_common_steps(timeline, drivers, by)
-        linked = Linked.of(timeline, {driver.name: driver.on(timeline, lags) for driver in drivers}, settings.members)
+        lagged = {driver.name: driver.on(timeline.steps, lags) for driver in drivers}
+        linked = Linked.of(timeline, lagged, settings.members)
         design, season_of_term = linked.design(lags, detrend)
         names = list(linked.lagged)
         question = Question(

@@ -9,6 +9,7 @@ import xarray as xr
 from xr_scores._errors import check_choice, warn
 from xr_scores.inputs.cadence import YEARLY, Cadence
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.driver import DataSteps
 from xr_scores.inputs.monthly import monthly_means
 from xr_scores.inputs.samples import open_samples
 from xr_scores.inputs.season_names import MONTHS
@@ -39,6 +40,11 @@ class Timeline:
     @property
     def time(self) -> xr.DataArray:
         return self.data[self.dim]
+
+    @property
+    def steps(self) -> DataSteps:
+        seasons = None if self.by is None else self.data[self.by].variable
+        return DataSteps(self.time, self.cadence, seasons, self.stretches)
 
     @property
     def quantity(self) -> str:

@@ -1,0 +1,197 @@
+"""Data and an index go together by the time that their steps cover, however they are stamped."""
+
+import warnings
+
+import cftime
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import xr_scores as xs
+
+QUICK = {"corr": None, "n_boot": 19}
+FIRST_YEAR = 1951
+N_YEARS = 12
+MARGIN = 2  # years by which the index is longer on each side
+
+# The first month from January, the length and the distance to the next, all in months.
+STEPS = {"year": (0, 12, 12), "winter": (-1, 3, 12), "summer": (5, 3, 12), "season": (-1, 3, 3), "month": (0, 1, 1)}
+CALENDARS = ["datetime64", "standard", "julian", "noleap", "all_leap", "360_day"]
+PLACES = ["start", "middle", "end"]
+PLACES_IN_A_SEASON = ["in the first month", "start of the middle month", "start of the last month"]
+
+NINO = np.random.default_rng(0).standard_normal(12 * (N_YEARS + 2 * MARGIN + 2))
+FIRST_MONTH = 12 * (FIRST_YEAR - MARGIN - 1)  # of NINO
+
+
+def first_months(steps, margin=0):
+    start, _, distance = STEPS[steps]
+    return np.arange(12 * (FIRST_YEAR - margin), 12 * (FIRST_YEAR + N_YEARS + margin), distance) + start
+
+
+def means(first, length):
+    return np.array([NINO[month - FIRST_MONTH :][:length].mean() for month in first])
+
+
+def stamp(first, length, place, calendar):
+    def start_of(month):
+        return cftime.datetime(month // 12, month % 12 + 1, 1, calendar=calendar.replace("datetime64", "standard"))
+
+    start, end = start_of(first), start_of(first + length)
+    date = {
+        "start": start,
+        "middle": start + (end - start) / 2,
+        "end": end - pd.Timedelta(days=1),
+        "in the first month": start + pd.Timedelta(days=15),
+        "start of the middle month": start_of(first + 1),
+        "start of the last month": start_of(first + 2),
+    }[place]
+    return np.datetime64(date.isoformat(), "s") if calendar == "datetime64" else date
+
+
+def stamped(values, first, length, place="start", calendar="datetime64"):
+    return xr.DataArray(values, {"time": [stamp(month, length, place, calendar) for month in first]}, "time")
+
+
+def series(steps, place="start", calendar="datetime64", margin=0):
+    first, length = first_months(steps, margin), STEPS[steps][1]
+    return stamped(means(first, length), first, length, place, calendar)
+
+
+def with_noise(signal):
+    return 2 * signal + 0.01 * np.random.default_rng(1).standard_normal(signal.shape)
+
+
+def by_design(data, index):
+    return data.scores.gls_band(xs.design.covariates(data.time, {"nino": index}), "nino", **QUICK)
+
+
+def by_table(data, index):
+    return data.scores.gls_band(index.rename("nino"), "nino", **QUICK)
+
+
+def by_question(data, index):
+    return data.scores.regress(index, **QUICK)
+
+
+def assert_slope_of_two(band, n_steps):
+    assert band.n_obs == n_steps
+    assert abs(band.estimate - 2) < 0.02
+
+
+@st.composite
+def stampings(draw, steps):
+    places = PLACES + PLACES_IN_A_SEASON * (steps in ("winter", "summer", "season"))
+    return draw(st.sampled_from(places)), draw(st.sampled_from(CALENDARS))
+
+
+@settings(max_examples=60)
+@given(st.sampled_from(list(STEPS)), st.sampled_from([by_design, by_table, by_question]), st.data())
+def test_every_stamping_of_like_steps_gives_one_answer(steps, fit, data):
+    expected = np.polyfit(series(steps), with_noise(series(steps)), 1)[0]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the stamps leave open")
+        band = fit(
+            with_noise(series(steps, *data.draw(stampings(steps)))),
+            series(steps, *data.draw(stampings(steps)), margin=MARGIN),
+        )
+    assert band.n_obs == len(first_months(steps))
+    assert band.estimate == pytest.approx(expected, rel=1e-3)  # the questions also take out a seasonal cycle
+
+
+FINER = [("year", "month"), ("winter", "month"), ("summer", "month"), ("season", "month"), ("winter", "season")]
+TWO_STAMPINGS = st.tuples(*[st.tuples(st.sampled_from(PLACES), st.sampled_from(CALENDARS))] * 2)
+
+
+@settings(max_examples=40)
+@given(st.sampled_from(FINER), st.sampled_from([by_design, by_question]), TWO_STAMPINGS)
+def test_a_finer_index_is_averaged_over_each_step_however_both_are_stamped(steps, fit, ways):
+    data = with_noise(series(steps[0], *ways[0]))
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the stamps of the data do not show.*annual mean")
+        band = fit(data, series(steps[1], *ways[1], margin=MARGIN))
+    assert_slope_of_two(band, len(data))
+
+
+@settings(max_examples=40)
+@given(st.sampled_from(["year", "season"]), st.sampled_from([by_design, by_table, by_question]), TWO_STAMPINGS)
+def test_a_coarser_index_holds_for_all_its_months_however_both_are_stamped(steps, fit, ways):
+    start, length, _ = STEPS[steps]
+    months = first_months("month")
+    held = means(months - (months - start) % length, length)
+    band = fit(with_noise(stamped(held, months, 1, *ways[0])), series(steps, *ways[1], margin=MARGIN))
+    assert_slope_of_two(band, len(months))
+
+
+@pytest.mark.parametrize("fit", [by_design, by_table, by_question])
+@pytest.mark.parametrize(("fine", "coarse"), [("D", "MS"), ("6h", "D")])
+def test_days_take_their_month_and_hours_their_day(rng, fit, fine, coarse):
+    time = pd.date_range("2001-01-01", "2003-12-31 23:00" if fine == "D" else "2001-01-31 23:00", freq=fine)
+    index = xr.DataArray(rng.standard_normal(len(time)), {"time": time}).resample(time=coarse).first()
+    band = fit(with_noise(index.reindex(time=time, method="ffill")), index.convert_calendar("noleap"))
+    assert_slope_of_two(band, len(index) if fit is by_question and fine == "D" else len(time))
+
+
+@pytest.mark.parametrize("fit", [by_design, by_table, by_question])
+def test_a_winter_of_december_meets_one_of_january_without_a_word(fit):
+    index = series("winter", "start of the middle month", margin=MARGIN)
+    assert_slope_of_two(fit(with_noise(series("winter")), index), N_YEARS)
+
+
+def test_stamps_that_may_as_well_be_of_december_and_of_the_whole_year_get_a_warning():
+    data = with_noise(series("winter", "in the first month"))
+    with pytest.warns(xs.ScoresWarning, match="leave open which years go together"):
+        assert_slope_of_two(by_design(data, series("winter", "start of the middle month", margin=MARGIN)), N_YEARS)
+
+
+@pytest.mark.parametrize("fit", [by_design, by_table, by_question])
+def test_a_bare_year_is_that_of_a_winters_january_and_the_doubt_can_be_settled(fit):
+    data = with_noise(series("winter"))
+    index = series("winter", margin=MARGIN).assign_coords(time=np.arange(-MARGIN, N_YEARS + MARGIN) + FIRST_YEAR)
+    with pytest.warns(xs.ScoresWarning, match="DJF mean of 1950/51 in the data is paired with the .* of 1951"):
+        assert_slope_of_two(fit(data, index), N_YEARS)
+    assert_slope_of_two(fit(data.assign_coords(time=data.time.dt.year + 1), index), N_YEARS)
+    assert_slope_of_two(fit(data, index[MARGIN:-MARGIN]), N_YEARS)  # which shows it, step for step
+
+
+@pytest.mark.parametrize("place", PLACES)
+def test_a_winter_goes_with_the_autumn_before_it(place):
+    autumns = first_months("winter", MARGIN) - 3
+    index = stamped(means(autumns, 3), autumns, 3)
+    data = series("winter", place).copy(data=with_noise(index.values[MARGIN:-MARGIN]))
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        assert_slope_of_two(by_design(data, index), N_YEARS)
+    assert bool(told) == (place != "start")  # the stamps are then of different years
+
+
+@pytest.mark.parametrize("fit", [by_design, by_table, by_question])
+def test_steps_that_an_index_lacks_are_counted_in_a_warning(fit):
+    data, index = with_noise(series("month")), series("month")[24:]
+    with pytest.warns(xs.ScoresWarning, match="no step for 24 of the data's 144, the first at 1951-01-01"):
+        fit(data, index)
+    assert_slope_of_two(fit(data[24:], index), 120)
+
+
+def test_a_lag_and_a_chosen_period_cost_steps_without_a_warning():
+    data = with_noise(series("month"))
+    assert data.scores.regress(series("month"), lag=3, **QUICK).n_obs == 141
+    assert data.scores.gls_band(xs.design.trend(data.time[24:]), "trend", **QUICK).n_obs == 120
+    with pytest.warns(xs.ScoresWarning, match="no step for 132 of"):
+        data.scores.gls_band(xs.design.trend(data.time[::12]), "trend", **QUICK)
+
+
+def test_a_weekly_index_does_not_thin_daily_data_in_silence(rng):
+    data = xr.DataArray(rng.standard_normal(700), {"time": pd.date_range("2001", periods=700)})
+    with pytest.warns(xs.ScoresWarning, match="no step for 600 of"):
+        by_design(data, data[::7] + rng.standard_normal(100))
+
+
+def test_ages_match_in_other_units(rng):
+    ages = np.arange(20.0)
+    index = xr.DataArray(rng.standard_normal(20), {"time": ("time", 1000 * ages, {"units": "yr BP"})})
+    data = with_noise(index).assign_coords(time=("time", ages, {"units": "ka BP"}))
+    assert_slope_of_two(by_design(data, index), 20)
