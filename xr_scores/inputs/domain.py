@@ -12,7 +12,7 @@ from xr_scores._errors import listing, warn
 from xr_scores._types import Field, Mask
 from xr_scores.compute import Array
 from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
-from xr_scores.inputs.values import as_floats, numeric
+from xr_scores.inputs.values import FLAG_ATTRS, as_floats, numeric
 
 _FEWEST_REGIONS = 3  # a mask with fewer different numbers says yes or no, and does not number regions
 
@@ -194,6 +194,9 @@ class Domain:
             if mask not in self.coords:
                 raise ValueError(f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}")
             mask = self.coords[mask]
+        if isinstance(mask, xr.DataArray):  # whose flags number its regions, and are no gaps
+            mask = mask.copy(deep=False)
+            mask.attrs = {key: value for key, value in mask.attrs.items() if key not in FLAG_ATTRS}
         aligned = self.align(mask, "mask")
 
         numbers_regions = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask

@@ -10,9 +10,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xr_scores._errors import warn
+from xr_scores.inputs.labels import with_plain_labels
 
 _PACKING_ATTRS = ("scale_factor", "add_offset", "_Unsigned")
 _RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
+FLAG_ATTRS = ("flag_values", "flag_meanings")
 # In lower case and without underscores: CF's, and those of GDAL, rasterio, HDF and GrADS.
 _FILL_ATTRS = {"fillvalue", "missingvalue", "fmissingvalue", "nodata", "nodatavalue", "nodatavals", "undef"}
 _DEFAULT_FILLS = {np.dtype(np.int16): -32767, np.dtype(np.int32): -2147483647}  # NetCDF's, for what was never written
@@ -94,6 +96,26 @@ def _fill_values(data: xr.DataArray, fill_attrs: list[Hashable]) -> list[float]:
     return fills
 
 
+def _classes_among(codes: np.ndarray) -> np.ndarray:
+    """The run of whole numbers through 0 and 1, or 1 and 2, such as those for no snow and snow."""
+    runs = np.split(codes, np.flatnonzero(np.diff(codes) != 1) + 1)
+    return next((run for run in runs if len(run) > 1 and 1 in run), codes[:0])
+
+
+def _flag_codes(data: xr.DataArray) -> list[float]:
+    """Those that stand in for a measurement, such as "land" beside the concentration of sea ice."""
+    if "flag_values" not in data.attrs or "flag_masks" in data.attrs:
+        return []
+    stated = data.attrs["flag_values"]
+    if str(data.encoding.get("_Unsigned")).lower() == "true" and np.asarray(stated).dtype.kind == "i":
+        stated = np.asarray(stated).astype(f"u{np.dtype(data.encoding['dtype']).itemsize}")  # as xarray read the data
+    codes = np.unique(_numbers_in(stated))
+    classes = _classes_among(codes)
+    if not len(classes) and not data.chunks and (data.isin(codes) | data.isnull()).all():
+        return []  # there is no quantity beside them
+    return np.setdiff1d(codes[np.isfinite(codes)], classes).tolist()
+
+
 def _unpacked(data: xr.DataArray, fills: list[float]) -> xr.Variable:
     """With CF's scale and offset applied, and NaN for the fill values."""
     packing = {key: data.attrs[key] for key in _PACKING_ATTRS if key in data.attrs}
@@ -153,14 +175,17 @@ def _with_valid_range_applied(values: xr.Variable, data: xr.DataArray, name: str
 
 
 def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
-    """Real numbers, with the attributes for packing, fill values and the valid range applied and then dropped."""
+    """Real numbers, with the attributes for packing, fill values, flags and the valid range applied and dropped."""
     if not isinstance(data, xr.DataArray):
         raise TypeError(f"{name} must be a DataArray, not {type(data).__name__}")
-    data = _as_numbers(dequantified(data), name)
+    data = _as_numbers(with_plain_labels(dequantified(data)), name)
 
     fill_attrs = [key for key in data.attrs if str(key).lower().replace("_", "") in _FILL_ATTRS]
-    fills = _fill_values(data, fill_attrs)
+    codes = _flag_codes(data)
+    fills = [*_fill_values(data, fill_attrs), *codes]
     applied_attrs = {*fill_attrs, *_PACKING_ATTRS, *_RANGE_ATTRS} & set(data.attrs)
+    if codes:
+        applied_attrs |= set(FLAG_ATTRS)
     if not applied_attrs and not fills:
         return data
 
