@@ -15,7 +15,7 @@ from xr_scores._errors import warn
 from xr_scores.inputs.season_names import DECEMBER, MONTHS, WHOLE_YEAR, Season, stated_season
 from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.time import TimeAxis, is_time
-from xr_scores.inputs.time_units import EARLIEST_LIKELY_YEAR, LATEST_LIKELY_YEAR, MEAN_YEAR
+from xr_scores.inputs.time_units import MEAN_YEAR, are_likely_years
 
 # The months from one step to the next.
 FINE = 0  # daily, weekly or irregular
@@ -129,9 +129,8 @@ def _is_in_a_calendar(axis: TimeAxis) -> bool:
         return True
     step = usual_short_step(axis.years)
     are_years = np.array_equal(axis.years, axis.coordinate.values) and not axis.counts_steps
-    are_likely = axis.years.min() > EARLIEST_LIKELY_YEAR and axis.years.max() < LATEST_LIKELY_YEAR
     is_usual_step = any(not steps_differ(step, months / MONTHS) for months in (MONTHLY, SEASONAL, YEARLY))
-    return are_years and (are_likely or is_usual_step)
+    return are_years and (are_likely_years(axis.years) or is_usual_step)
 
 
 def _months_and_days(axis: TimeAxis) -> tuple[np.ndarray, np.ndarray]:

@@ -19,6 +19,11 @@ from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import units_of_term
 from xr_scores.inputs.values import as_floats, numeric
 
+_NO_SUCH_COORDINATE = (
+    ". A text as the design is a formula on the coordinates; for a trend, use da.scores.trend() or "
+    'gls_band(xs.design.trend(da.time), "trend")'
+)
+
 
 class DesignTable(NamedTuple):
     matrix: np.ndarray  # (rows, terms)
@@ -48,15 +53,15 @@ def read_formula(design: str, data: xr.DataArray, dim: Hashable) -> tuple[Formul
     for name, coordinate in along.items():
         if name in dated:
             columns[name] = TimeAxis(coordinate).years
-            per[name] = "year"
         else:
             columns[name] = coordinate.to_pandas().array
             units = units_of_term(coordinate)
             if units:
                 per[name] = units
-    per["year"] = "year"
 
-    formula = Formula(design, pd.DataFrame(columns, index=range(data.sizes[dim])))
+    formula = Formula(design, pd.DataFrame(columns, index=range(data.sizes[dim])), hint=_NO_SUCH_COORDINATE)
+    formula.dated += dated
+    per |= dict.fromkeys(["year", *formula.dated], "year")
     if formula.response is not None:
         raise ValueError(f"the design {design!r} must have no left side: the data is the response")
     if not formula.complete.all():

@@ -12,6 +12,7 @@ import pandas as pd
 from xr_scores._errors import listing, suggestion, warn
 from xr_scores._types import Covariates
 from xr_scores.inputs import formula_text
+from xr_scores.inputs.date_columns import holds_dates, in_years, points_in_years
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.misread import how_it_was_misread, read_text, with_tidy_names
 from xr_scores.inputs.tables import as_pandas
@@ -36,8 +37,10 @@ def _with_plain_type(column: pd.Series, is_category: bool) -> pd.Series:
     """A column without NaN in a type that formulaic reads as meant, and in which powers cannot overflow."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.remove_unused_categories()
-    if column.dtype.kind in "Mm":
-        raise ValueError(f"the column {column.name!r} holds dates or durations; convert it to numbers, such as years")
+    if holds_dates(column):
+        return column.astype(str) if is_category else in_years(column)
+    if column.dtype.kind == "m":
+        raise ValueError(f"the column {column.name!r} holds durations; convert it to numbers, such as days")
     column = column.infer_objects()
     if column.dtype.kind == "b":
         return column.astype(bool)
@@ -54,19 +57,22 @@ class Formula:
     text: str
     available: list[str]  # all columns of the table
     covariates: list[str]  # those that the right side uses
+    dated: list[str]  # those that hold dates, which count as years
     complete: np.ndarray  # whether each row of the table has all values that the formula uses
     table: pd.DataFrame  # those rows and values
     response: pd.DataFrame | None  # the left side, if there is one
     matrix: np.ndarray  # the right side: (complete rows, terms)
     terms: list[str]
 
-    def __init__(self, formula: str, table: pd.DataFrame) -> None:
+    def __init__(self, formula: str, table: pd.DataFrame, hint: str | None = None) -> None:
+        """``hint`` ends the message about a name that the table lacks. By default it is about reading files."""
         if not isinstance(formula, str):
             raise TypeError(f"the formula must be a string such as 'y ~ x', not {type(formula).__name__}")
         table = with_tidy_names(table, formula).reset_index(drop=True)
         self.text = formula
         self.available = list(table.columns)
-        self._hint = how_it_was_misread(table)
+        self._hint = how_it_was_misread(table) if hint is None else ""
+        self._hint_on_names = hint or self._hint or ". Put names with spaces in backticks"
 
         with self._explaining_errors():
             left, right = self._parse()
@@ -119,10 +125,9 @@ class Formula:
         unknown = names - set(self.available)
         if unknown:
             name = min(unknown)
-            hint = self._hint or ". Put names with spaces in backticks"
             raise ValueError(
                 f"the formula {self.text!r} names {name!r}, which the data lacks{suggestion(name, self.available)}; "
-                f"it has {listing(self.available, most=12)}{hint}"
+                f"it has {listing(self.available, most=12)}{self._hint_on_names}"
             )
         return [name for name in self.available if name in names]
 
@@ -130,13 +135,14 @@ class Formula:
         return formula_text.marks_as_category(self.text, name)
 
     def _keep_complete_rows(self, table: pd.DataFrame, used: list[str]) -> None:
-        """Set ``complete`` and ``table``."""
+        """Set ``complete``, ``dated`` and ``table``."""
         text_columns = [name for name in used if table[name].dtype.kind in "OUT"]
         table = table.assign(**{name: read_text(table[name], self._is_category(name)) for name in text_columns})
         self.complete = table[used].notna().all(axis=1).to_numpy()
         if not self.complete.any():
             raise ValueError(f"no row has values for all of {listing(used)}")
         kept = table.loc[self.complete, used].reset_index(drop=True)
+        self.dated = [name for name in used if holds_dates(kept[name]) and not self._is_category(name)]
         columns = {name: _with_plain_type(kept[name], self._is_category(name)) for name in used}
         self.table = pd.DataFrame(columns, index=kept.index)
 
@@ -182,6 +188,8 @@ class Formula:
         column = points[name].infer_objects()
         if column.isna().any():
             raise ValueError(f"at has missing values for {name!r}")
+        if name in self.dated:
+            column = points_in_years(column)
         if levels:
             unseen = column[~column.isin(levels)].unique()
             if len(unseen):

@@ -6,6 +6,8 @@ import unicodedata
 import pandas as pd
 
 from xr_scores._errors import listing, warn
+from xr_scores.inputs.date_text import how_to_parse
+from xr_scores.inputs.stamps import as_datetime64, dates_in_text
 
 # The year first, as in 1971-12-31, or last, as in 31 Dec 1971; either perhaps with a time of day.
 _DATE = re.compile(r"\d{4}[-/.]\d\d?([-/.]\d\d?)?([ T].*)?|\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}([ T].*)?")
@@ -72,7 +74,7 @@ def _refuse_numbers_as_text(name: str, cells: pd.Series) -> None:
     share_of_dates = texts.map(_DATE.fullmatch).notna().mean()
     if share_of_dates > _MOSTLY_DATES and len(texts) > len(cells) / 2:
         raise ValueError(
-            f"the column {name!r} holds dates as text, such as {examples}; convert it to years, {as_category}"
+            f"the column {name!r} holds dates as text, such as {examples}. {how_to_parse(texts.iloc[0])}, {as_category}"
         )
     if texts.map(_DRESSED_NUMBER.fullmatch).notna().all():
         raise ValueError(
@@ -87,11 +89,23 @@ def _refuse_numbers_as_text(name: str, cells: pd.Series) -> None:
         )
 
 
+def _are_too_many_for_categories(cells: pd.Series) -> bool:
+    return cells.nunique() > max(_FEW_CATEGORIES, _NEARLY_ALL_DIFFERENT * len(cells))
+
+
+def _dates_in(cells: pd.Series) -> pd.Series | None:
+    """None unless they are dates beyond doubt. A few months that repeat, such as "Jan 1990", are categories."""
+    are_numbers = pd.to_numeric(cells, errors="coerce").notna().all()
+    if are_numbers or not (cells.map(_DATE.fullmatch).notna().all() or _are_too_many_for_categories(cells)):
+        return None
+    dates = dates_in_text(cells.tolist(), "proleptic_gregorian")
+    return None if dates is None else pd.Series(as_datetime64(dates), cells.index)
+
+
 def _refuse_free_text(name: str, cells: pd.Series) -> None:
-    n_different = cells.nunique()
-    if n_different > max(_FEW_CATEGORIES, _NEARLY_ALL_DIFFERENT * len(cells)):
+    if _are_too_many_for_categories(cells):
         raise ValueError(
-            f"the column {name!r} holds {n_different:,} different texts in {len(cells):,} rows, such as "
+            f"the column {name!r} holds {cells.nunique():,} different texts in {len(cells):,} rows, such as "
             f"{listing(cells, most=3)}; each would be a category of its own"
         )
 
@@ -108,7 +122,7 @@ def _warn_of_alike_categories(name: str, column: pd.Series) -> None:
 
 
 def read_text(column: pd.Series, is_category: bool) -> pd.Series:
-    """A text column with blank cells missing; as numbers, if only blanks kept it from being read so."""
+    """A text column with blank cells missing; as dates if it spells them, and as numbers if it has only blanks else."""
     name = str(column.name)
     is_text = column.map(lambda value: isinstance(value, str)).astype(bool)
     if not is_text.any():
@@ -119,6 +133,9 @@ def read_text(column: pd.Series, is_category: bool) -> pd.Series:
 
     if not is_category and not isinstance(column.dtype, pd.CategoricalDtype):
         cells = tidy[tidy.notna() & is_not_blank].astype(str)
+        dates = _dates_in(cells)
+        if dates is not None:
+            return dates.reindex(column.index)
         _refuse_numbers_as_text(name, cells)
         had_blanks = (tidy != column.astype(object))[is_text].any()
         has_mixed_types = not is_text[column.notna()].all()

@@ -19,6 +19,8 @@ _BYTES_PER_ENTRY = 64  # of the design at the points, with the copies that are m
 
 def _storable(labels: ArrayLike) -> np.ndarray:
     """In a type that NetCDF holds."""
+    if np.asarray(labels).dtype.kind == "M":
+        return np.asarray(labels)
     values = np.array(np.asarray(labels).tolist())
     return values.astype(str) if values.dtype == object else values
 

@@ -15,7 +15,7 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.matching import Stamps, duplicates_error, match, stamps_along
 from xr_scores.inputs.spans import NO_MATCH
 from xr_scores.inputs.stamps import decoded, is_dates
-from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions, with_dates
+from xr_scores.inputs.time import TimeAxis, checked_axis, find_dim, is_time, positions, with_dates
 from xr_scores.inputs.time_units import time_unit
 from xr_scores.inputs.values import numeric
 
@@ -227,9 +227,7 @@ def spline_axis(coordinate: xr.DataArray, k: int, per: str | None = None) -> Spl
 
     units = str(coordinate.attrs.get("units", "")).strip()
     if per or _counts_in_years(coordinate, units):
-        axis = TimeAxis(coordinate)
-        if per and axis.counts_steps and name not in coordinate.coords:
-            warn(f"{name!r} has no coordinate, so each step counts as a year would; assign the times to it")
+        axis = checked_axis(coordinate) if per else TimeAxis(coordinate)
         per = per or "year"
         return SplineAxis(axis.in_units(per), axis.rate_unit(per), n_knots)
 

@@ -1,13 +1,17 @@
 """The many spellings of a time axis, each turned into dates or into numbers of years."""
 
 import re
+from collections.abc import Iterable
 
 import cftime
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores.inputs.time_units import EARLIEST_LIKELY_YEAR, LATEST_LIKELY_YEAR, SECONDS_PER_DAY
+from xr_scores.inputs.ages import age_scale
+from xr_scores.inputs.date_text import as_texts, date_fields
+from xr_scores.inputs.labels import plain_numbers
+from xr_scores.inputs.time_units import SECONDS_PER_DAY, are_likely_years
 
 # Names of calendars that files use and cftime does not know.
 _CALENDARS = {
@@ -18,9 +22,6 @@ _CALENDARS = {
     "none": "standard",
     "": "standard",
 }
-
-# A year, and then as many as are given of month, day, hour, minute and second.
-_ISO_DATE = re.compile(r"(\d{4})(?:[-/](\d\d?)(?:[-/](\d\d?)(?:[ T_](\d\d?)(?::(\d\d)(?::(\d\d))?)?)?)?)?(?:\.0*)?Z?")
 
 # How many digits a date has that is written as one number, by its last field and by its units.
 _TO_YEAR = 4
@@ -34,6 +35,13 @@ _DIGITS_BY_UNITS = {
     "month as %y%m.%f": _TO_MONTH,
     "day as %y%m%d.%f": _TO_DAY,
 }
+
+_DAYS_IN_A_LEAP_YEAR = 366
+_JULIAN_DAYS = 2400  # from this year on, YYYYDDD looks like the astronomers' count of days
+
+# A spreadsheet counts days from here. The last of a record is taken to lie between these two, in 1968 and 2119.
+_SPREADSHEET_ORIGIN = pd.Timestamp("1899-12-30")
+_SPREADSHEET_DAYS = (25_000, 80_000)
 
 _MONTHS_IN_UNIT = {"month": 1, "mon": 1, "year": 12, "yr": 12, "common_year": 12}
 _FEWEST = 3  # values, below which digits may look like dates by chance
@@ -64,9 +72,8 @@ def _year_month_day(fields: list[int]) -> list[int]:
     return [*fields, 1, 1][:3]
 
 
-def _dates(rows: list[list[int]], time: xr.DataArray) -> np.ndarray | None:
-    """From rows of year, month and so on, in the axis' calendar; None if any is no date."""
-    calendar = _calendar(time)
+def _dates(rows: list[list[int]], calendar: str) -> np.ndarray | None:
+    """From rows of year, month and so on; None if any is no date."""
     dates = []
     for fields in rows:
         year, month, day = _year_month_day(fields)
@@ -78,39 +85,60 @@ def _dates(rows: list[list[int]], time: xr.DataArray) -> np.ndarray | None:
     return np.array(dates)
 
 
-def _as_text(value: object) -> str:
-    text = value.decode() if isinstance(value, bytes) else str(value)
-    return text.strip()
+def dates_in_text(texts: list[str], calendar: str = "standard") -> np.ndarray | None:
+    """None unless all texts are dates beyond doubt."""
+    rows = date_fields(texts)
+    return None if rows is None else _dates(rows, calendar)
+
+
+def as_datetime64(dates: Iterable[cftime.datetime]) -> np.ndarray:
+    return np.array([date.isoformat() for date in dates], "datetime64[s]")
 
 
 def _from_text(time: xr.DataArray) -> np.ndarray | None:
-    """Texts such as "1971-12-31" or "19711231"."""
-    texts = [_as_text(value) for value in time.values]
+    """Texts such as "1971-12-31" or "19711231" as dates, and those such as "1971.5" as numbers."""
+    texts = as_texts(time.values)
     if all(text.isdigit() and len(text) > _TO_YEAR for text in texts):
         return _from_digits(time.copy(data=np.array(texts, np.int64)))
     if len(texts) < _FEWEST:
         return None
-    rows = []
-    for text in texts:
-        match = _ISO_DATE.fullmatch(text)
-        if match is None:
-            return None
-        rows.append([int(field) for field in match.groups() if field])
-    return _dates(rows, time)
+    dates = dates_in_text(texts, _calendar(time))
+    if dates is not None:
+        return dates
+    numbers = pd.to_numeric(pd.Series(texts), errors="coerce").to_numpy(np.float64)
+    return numbers if are_likely_years(numbers) else None
+
+
+def _from_spreadsheet(time: xr.DataArray) -> np.ndarray | None:
+    """Day numbers such as 32888. They are taken for such if they are called dates, or fall on one day of the month."""
+    days = time.values.astype(np.float64)
+    is_in_range = days.min() >= 1 and _SPREADSHEET_DAYS[0] < days.max() < _SPREADSHEET_DAYS[1]
+    if not (has_no_units(time) and is_in_range):
+        return None
+    dates = _SPREADSHEET_ORIGIN + pd.to_timedelta(days, "D").round("s")
+    is_on_one_day = len(dates) >= _FEWEST and (dates.day.nunique() == 1 or dates.is_month_end.all())
+    return dates.values if is_on_one_day or "date" in str(time.name).lower() else None
+
+
+def _from_days_of_the_year(time: xr.DataArray) -> np.ndarray | None:
+    """Numbers such as 2001033, as MODIS has them."""
+    year, day = np.divmod(time.values.astype(np.float64), 1000)
+    is_stated = units_of(time) in ("yyyyddd", "yyyydoy")
+    is_likely = has_no_units(time) and len(day) >= _FEWEST and are_likely_years(year) and year.max() < _JULIAN_DAYS
+    if not (is_stated or is_likely) or day.min() < 1 or day.max() >= _DAYS_IN_A_LEAP_YEAR + 1:
+        return None
+    new_years = _dates([[int(number)] for number in year], _calendar(time))
+    return new_years + pd.to_timedelta(day - 1, "D").round("s").to_pytimedelta()
 
 
 def _count_digits(values: np.ndarray, time: xr.DataArray) -> int | None:
     """How many digits these numbers have as dates, by their units or else by their look; None if they are no dates."""
-    if not np.isfinite(values).all():
-        return None
     if units_of(time) in _DIGITS_BY_UNITS:
         return _DIGITS_BY_UNITS[units_of(time)]
     if not has_no_units(time) or len(values) < _FEWEST:
         return None
     for n_digits in (_TO_MONTH, _TO_DAY, _TO_HOUR):
-        one_year = 10 ** (n_digits - _TO_YEAR)
-        is_likely = (values > EARLIEST_LIKELY_YEAR * one_year) & (values < LATEST_LIKELY_YEAR * one_year)
-        if is_likely.all():
+        if are_likely_years(values / 10 ** (n_digits - _TO_YEAR)):
             return n_digits
     return None
 
@@ -126,7 +154,7 @@ def _from_digits(time: xr.DataArray) -> np.ndarray | None:
     year = whole // 10 ** (n_digits - _TO_YEAR)
     # Month, day and hour have two digits each.
     finer = [whole // 10 ** (n_digits - end) % 100 for end in range(_TO_MONTH, n_digits + 1, 2)]
-    dates = _dates(np.transpose([year, *finer]).tolist(), time)
+    dates = _dates(np.transpose([year, *finer]).tolist(), _calendar(time))
     if dates is None or n_digits != _TO_DAY:
         return dates
 
@@ -171,6 +199,18 @@ def _from_origin(time: xr.DataArray) -> np.ndarray:
         ) from error
 
 
+def _from_numbers(time: xr.DataArray) -> np.ndarray | None:
+    if " since " in units_of(time):
+        return _from_origin(time)
+    if not np.isfinite(time.values).all() or age_scale(time):
+        return None
+    for read in (_from_digits, _from_days_of_the_year, _from_spreadsheet):
+        dates = read(time)
+        if dates is not None:
+            return dates
+    return None
+
+
 def _spelled_dates(time: xr.DataArray) -> np.ndarray | None:
     """The dates that an axis spells in some other way; None if it holds plain dates already, or none at all."""
     first = time.values[0]
@@ -179,7 +219,7 @@ def _spelled_dates(time: xr.DataArray) -> np.ndarray | None:
     if isinstance(first, str | bytes):
         return _from_text(time)
     if time.dtype.kind in "iuf":
-        return _from_origin(time) if " since " in units_of(time) else _from_digits(time)
+        return _from_numbers(time)
     has_time_zone = isinstance(time.dtype, pd.DatetimeTZDtype) or getattr(first, "tzinfo", None)
     if has_time_zone:
         return pd.DatetimeIndex(list(time.to_index())).tz_localize(None).values
@@ -190,6 +230,9 @@ def decoded(time: xr.DataArray) -> xr.DataArray:
     """A time axis as dates, if its text, its digits or its units hold them; otherwise as it is."""
     if not time.size or pd.isna(time.values).any():
         return time
+    numbers = plain_numbers(time.variable)
+    if numbers is not None:
+        time = xr.DataArray(numbers, dims=time.dims, name=time.name, attrs=time.attrs)
     dates = _spelled_dates(time)
     if dates is None:
         return time

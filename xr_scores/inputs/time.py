@@ -10,29 +10,21 @@ import xarray as xr
 
 from xr_scores._errors import check_choice, listing, warn
 from xr_scores._types import Times
+from xr_scores.inputs.ages import age_scale
 from xr_scores.inputs.calendars import DateParts
-from xr_scores.inputs.stamps import decoded, has_no_units, is_dates, units_of
-from xr_scores.inputs.time_units import (
-    AGE_UNITS,
-    EARLIEST_LIKELY_YEAR,
-    LATEST_LIKELY_YEAR,
-    LENGTH_IN_DAYS,
-    LENGTH_IN_YEARS,
-    MEAN_YEAR,
-    time_unit,
-)
+from xr_scores.inputs.date_text import how_to_parse
+from xr_scores.inputs.labels import with_plain_labels
+from xr_scores.inputs.stamps import decoded, is_dates, units_of
+from xr_scores.inputs.time_numbers import counts_steps, read_numbers
+from xr_scores.inputs.time_units import LENGTH_IN_DAYS, LENGTH_IN_YEARS, MEAN_YEAR, are_likely_years
 from xr_scores.inputs.values import dequantified
 
 _TIME_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}
 _DATE_UNITS = re.compile(" since |^yyyy| as %y")
 
-_PRESENT = 1950  # the year from which ages "before present" count
-_B2K = 2000  # and that of ages in "b2k"
-
 # Tolerances and rules of thumb, all in years.
 _SAME_DATE = 1e-6  # about half a minute
 _ROUNDING = 1e-9  # so that 1970.9999999999 is in 1971
-_TOO_MANY_YEARS = 1e7  # such numbers are rather dates, such as 19711231, or seconds
 _NEARLY_TWO_YEARS = 1.9
 
 # Steps count as being in one season if their phases in the year, as unit vectors, have a mean of this length.
@@ -46,22 +38,18 @@ def _holds_periods(coordinate: xr.DataArray) -> bool:
     return isinstance(first.values.item(), pd.Period)
 
 
+def _holds_ages(coordinate: xr.DataArray) -> bool:
+    scale = age_scale(coordinate)
+    return scale is not None and not scale.is_guessed
+
+
 def is_time(coordinate: xr.DataArray) -> bool:
     """Whether a coordinate stands for time, by its CF attributes, its name or its values."""
     if coordinate.attrs.get("axis") == "T" or coordinate.attrs.get("standard_name") == "time":
         return True
     if _DATE_UNITS.search(units_of(coordinate)) or str(coordinate.name).lower() in _TIME_NAMES:
         return True
-    return _holds_periods(coordinate) or is_dates(coordinate)
-
-
-def counts_steps(time: xr.DataArray) -> bool:
-    """Whether the values are 0 or 1, 2, 3 and so on, with nothing to say of what."""
-    if time.dtype.kind not in "iuf" or not time.size:
-        return False
-    if not has_no_units(time) or "year" in str(time.name).lower():
-        return False
-    return time.values.min() in (0, 1) and bool((np.diff(np.sort(time.values)) == 1).all())
+    return _holds_periods(coordinate) or is_dates(coordinate) or _holds_ages(coordinate)
 
 
 def _dates_beside(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
@@ -129,7 +117,7 @@ def as_coordinate(time: Times) -> xr.DataArray:
     if time.ndim != 1:
         raise ValueError(f"time must be a one-dimensional coordinate, but it has the dimensions {time.dims}")
     (dim,) = time.dims
-    given = dequantified(time)
+    given = with_plain_labels(dequantified(time))
     dated = with_dates(given, dim)
     found_dates = dated is not given
     if found_dates and given.name == dim:  # its own values only count the steps
@@ -157,13 +145,6 @@ def _frequency(time: xr.DataArray) -> pd.DateOffset | None:
     return index.freq if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else None
 
 
-def _ages_as_years(ages: np.ndarray, units: re.Match[str]) -> np.ndarray:
-    """Ages run backward from an origin."""
-    origin = _B2K if units["origin"] == "b2k" else _PRESENT
-    years_per_unit = 1000 if units["kilo"] else 1
-    return origin - ages * years_per_unit
-
-
 class TimeAxis:
     """Times as numbers. ``years`` counts calendar years (1971.5 is mid-1971) and ``days`` elapsed time."""
 
@@ -182,7 +163,8 @@ class TimeAxis:
         self.has_dates = is_dates(time)
         self.has_unit = self.has_dates or time.dtype.kind == "m"  # dates and durations need no attribute for it
         self.counts_steps = counts_steps(time)
-        self._foreign_unit: str | None = None  # of numbers whose unit is not one of time
+        self._fault: str | None = None  # of numbers, as in TimeNumbers
+        self._doubt: str | None = None
 
         # Only dates tell these.
         self.month: np.ndarray | None = None  # from 0 to 11
@@ -197,8 +179,8 @@ class TimeAxis:
             self._read_numbers(time)
         else:
             raise ValueError(
-                f"the coordinate {self.name!r} holds {time.dtype} values such as {time.values[0]!r}; times must be "
-                "dates, durations or year numbers. Parse text with pandas.to_datetime(..., format=...)"
+                f"the coordinate {self.name!r} holds values such as {listing(time.values[:1])}; times must be "
+                f"dates, durations or year numbers. {how_to_parse(str(time.values[0]))}"
             )
 
     def _read_dates(self, time: xr.DataArray) -> None:
@@ -216,22 +198,7 @@ class TimeAxis:
             self.calendar_year, self.month = np.divmod(np.floor(12 * self.years).astype(int), 12)
 
     def _read_numbers(self, time: xr.DataArray) -> None:
-        unit = time_unit(units_of(time))
-        if time.dtype.kind == "m":
-            self.days = time.values / np.timedelta64(1, "D")
-            self.years = self.days / MEAN_YEAR
-        elif unit is not None and unit in LENGTH_IN_DAYS:
-            self.days = time.values * LENGTH_IN_DAYS[unit]
-            self.years = self.days / MEAN_YEAR
-        else:
-            years_per_unit = 1.0 if unit is None else LENGTH_IN_YEARS[unit]
-            self.years = time.values.astype(np.float64) * years_per_unit
-            age_units = AGE_UNITS.fullmatch(units_of(time))
-            if age_units:
-                self.years = _ages_as_years(self.years, age_units)
-            elif unit is None and not has_no_units(time):
-                self._foreign_unit = time.attrs["units"]
-            self.days = self.years * MEAN_YEAR
+        self.years, self.days, self._fault, self._doubt = read_numbers(time)
         self.calendar_year = np.floor(self.years + _ROUNDING)
 
     def at(self, steps: np.ndarray) -> "TimeAxis":
@@ -252,21 +219,12 @@ class TimeAxis:
 
     def check_unit(self) -> None:
         """Refuse numbers that cannot be taken for times."""
-        if self._foreign_unit is not None:
-            raise ValueError(
-                f"{self.name!r} has the units {self._foreign_unit!r}, which is no known unit of time; "
-                "convert it to dates, or to numbers with the units 'years' or 'days'"
-            )
-        if self.has_unit:
-            return
-        year, month = np.divmod(self.years, 100)  # if they were numbers such as 197112
-        is_likely_year = (year > EARLIEST_LIKELY_YEAR) & (year < LATEST_LIKELY_YEAR)
-        looks_like_months = (is_likely_year & np.isin(month, range(1, 13))).all()
-        if looks_like_months or abs(self.years).max() >= _TOO_MANY_YEARS:
-            raise ValueError(
-                f"{self.name!r} holds numbers such as {self.years[0]:.0f}, which are too large for years; give it "
-                "units such as 'YYYYMMDD' or 'seconds since 1970-01-01', or convert it to dates"
-            )
+        if self._fault is not None:
+            raise ValueError(f"{self.name!r} {self._fault}")
+
+    def warn_if_in_doubt(self) -> None:
+        if self._doubt is not None:
+            warn(f"{self.name!r} {self._doubt}")
 
     def in_units(self, per: str) -> np.ndarray:
         check_choice("per", per, [*LENGTH_IN_YEARS, *LENGTH_IN_DAYS])
@@ -287,6 +245,7 @@ def checked_axis(time: xr.DataArray) -> TimeAxis:
     """For a model of change in time, which needs true times."""
     axis = TimeAxis(time)
     axis.check_unit()
+    axis.warn_if_in_doubt()
     is_bare_dimension = time.name == time.dims[0] and time.name not in time.coords
     if axis.counts_steps and is_bare_dimension:
         warn(f"{time.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
@@ -297,7 +256,7 @@ def positions(coordinate: xr.DataArray) -> np.ndarray | None:
     """Numbers that order and space the labels of a coordinate; None if they are only names."""
     if is_time(coordinate):
         coordinate = decoded(coordinate)
-    if is_dates(coordinate) or coordinate.dtype.kind == "m" or AGE_UNITS.fullmatch(units_of(coordinate)):
+    if is_dates(coordinate) or coordinate.dtype.kind == "m" or _holds_ages(coordinate):
         return TimeAxis(coordinate).days
     if coordinate.dtype.kind not in "iuf":
         return None
@@ -314,8 +273,7 @@ def season_of(time: xr.DataArray | None) -> np.ndarray | None:
         axis = TimeAxis(time)
     except ValueError:  # only hints hang on this, and whatever needs the times will refuse them
         return None
-    are_likely_years = axis.years.min() > EARLIEST_LIKELY_YEAR and axis.years.max() < LATEST_LIKELY_YEAR
-    if not (axis.has_dates or are_likely_years):
+    if not (axis.has_dates or are_likely_years(axis.years)):
         return None
     phase = axis.years % 1
     has_several_seasons = abs(np.exp(2j * np.pi * phase).mean()) < _ONE_SEASON

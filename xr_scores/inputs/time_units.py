@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 MEAN_YEAR = 365.2425  # days, in the Gregorian calendar
 SECONDS_PER_DAY = 86400
 
@@ -13,11 +15,6 @@ LENGTH_IN_DAYS = {"day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / 
 EARLIEST_LIKELY_YEAR = 1500
 LATEST_LIKELY_YEAR = 3000
 
-# The units of ages in palaeoclimate records, such as "cal ka BP" or "years b2k".
-AGE_UNITS = re.compile(
-    r"(?:cal\.? )?(?P<kilo>k?)(?:a|yrs?|years?)[ _]?(?:cal\.? )?(?P<origin>bp|b\.p\.|b2k|ago|before present)"
-)
-
 _SPELLINGS = {
     "year": r"a|y|yyyy|annum|((decimal|fractional|calendar|common|model)[ _])?(yr|year)s?( \(?(ad|ce|as .*)\)?)?",
     "month": r"mons?|months?",
@@ -28,6 +25,10 @@ _SPELLINGS = {
     "minute": r"mins?|minutes?",
     "second": r"s|secs?|seconds?",
 }
+
+
+def are_likely_years(numbers: np.ndarray) -> bool:
+    return bool(numbers.min() > EARLIEST_LIKELY_YEAR and numbers.max() < LATEST_LIKELY_YEAR)
 
 
 def time_unit(text: str) -> str | None:
