@@ -897,6 +897,11 @@ class DatasetAccessor:
     def __init__(self, band: xr.Dataset) -> None:
         self._band = band
 
+    def _checked(self, control: str = "band") -> xr.Dataset:
+        from xr_scores.regions.alterations import unaltered
+
+        return unaltered(self._band, needs_p_values=control in ("fdr", "pointwise"))
+
     def __getattr__(self, name: str) -> Any:
         hint = ""
         if hasattr(DataArrayAccessor, name):
@@ -940,7 +945,7 @@ class DatasetAccessor:
         """
         from xr_scores.regions.significance import significant
 
-        return significant(self._band, control, cell_area)
+        return significant(self._checked(control), control, cell_area)
 
     def summary(self, *, cell_area: Field | None = None) -> Summary:
         """What was found, in plain words, and a sentence for a paper. It claims only what the result guarantees.
@@ -1024,7 +1029,7 @@ class DatasetAccessor:
             raise ValueError("control='threshold' needs the samples: call .scores.excursion on the DataArray")
         check_choice("control", control, CONTROLS)
         invert = emerged_by if is_emergence(self._band) else excursion
-        return invert(self._band, levels, kind=kind, control=control, cell_area=cell_area)
+        return invert(self._checked(control), levels, kind=kind, control=control, cell_area=cell_area)
 
     def emergence(
         self,
@@ -1074,7 +1079,7 @@ class DatasetAccessor:
         from xr_scores.regions.emergence import emergence
 
         check_choice("control", control, CONTROLS)
-        return emergence(self._band, levels, dim=dim, kind=kind, control=control)
+        return emergence(self._checked(control), levels, dim=dim, kind=kind, control=control)
 
     def contains(self, truth: Field) -> xr.DataArray:
         """For each threshold, whether inner is within the true set and that within outer.
@@ -1092,7 +1097,7 @@ class DatasetAccessor:
         """
         from xr_scores.regions.contains import contains
 
-        return contains(self._band, truth)
+        return contains(self._checked(), truth)
 
     def area(self, cell_area: Field | str | None = None) -> xr.Dataset:
         """The area of the inner, estimated and outer sets.
@@ -1130,7 +1135,7 @@ class DatasetAccessor:
         from xr_scores.regions.emergence import emerged_area, is_emergence
 
         measure = emerged_area if is_emergence(self._band) else area
-        return measure(self._band, cell_area)
+        return measure(self._checked(), cell_area)
 
     def share(self, levels: Levels, kind: Kind = "upper", *, cell_area: Field | str | None = None) -> xr.Dataset:
         """Bounds on the share of the area where the truth is at least each level.
@@ -1180,7 +1185,7 @@ class DatasetAccessor:
         from xr_scores.regions.share import share
 
         bound = emerged_share if is_emergence(self._band) else share
-        return bound(self._band, levels, kind, cell_area)
+        return bound(self._checked(), levels, kind, cell_area)
 
     @property
     def plot(self) -> PlotMethods:

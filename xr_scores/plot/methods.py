@@ -41,6 +41,11 @@ class PlotMethods:
     def __init__(self, band: xr.Dataset) -> None:
         self._band = band
 
+    def _checked(self) -> xr.Dataset:
+        from xr_scores.regions.alterations import unaltered
+
+        return unaltered(self._band.compute())
+
     def __call__(
         self,
         *,
@@ -130,7 +135,7 @@ class PlotMethods:
             figsize=figsize,
             colour_keywords=colour_keywords,
         )
-        return plot(self._band, truth, choices)
+        return plot(self._checked(), truth, choices)
 
     def outline(
         self,
@@ -173,7 +178,7 @@ class PlotMethods:
         """
         from xr_scores.plot import field_layers
 
-        return field_layers.outline(self._band, which, ax, Choices(x=x, y=y), style)
+        return field_layers.outline(self._checked(), which, ax, Choices(x=x, y=y), style)
 
     def stipple(
         self,
@@ -224,7 +229,8 @@ class PlotMethods:
         from xr_scores.plot import field_layers
         from xr_scores.plot.stippled import with_stipples
 
-        return field_layers.stipple(with_stipples(self._band, which, control), ax, Choices(x=x, y=y), spacing, style)
+        stippled = with_stipples(self._checked(), which, control)
+        return field_layers.stipple(stippled, ax, Choices(x=x, y=y), spacing, style)
 
     def fill(
         self,
@@ -267,7 +273,7 @@ class PlotMethods:
         """
         from xr_scores.plot import field_layers
 
-        return field_layers.fill(self._band, which, ax, Choices(x=x, y=y), style)
+        return field_layers.fill(self._checked(), which, ax, Choices(x=x, y=y), style)
 
     def ribbon(self, *, ax: Where | None = None, x: Hashable | None = None, **style: Any) -> list[Artist]:
         """Shade a band of one dimension around the line of its estimate.
@@ -297,7 +303,7 @@ class PlotMethods:
         """
         from xr_scores.plot import curve_layers
 
-        return curve_layers.ribbon(self._band, ax, x, style)
+        return curve_layers.ribbon(self._checked(), ax, x, style)
 
     def intervals(
         self, *, ax: Where | None = None, y: Hashable | None = None, offset: float = 0.0, **style: Any
@@ -331,7 +337,7 @@ class PlotMethods:
         """
         from xr_scores.plot import curve_layers
 
-        return curve_layers.intervals(self._band, ax, y, offset, style)
+        return curve_layers.intervals(self._checked(), ax, y, offset, style)
 
 
 class MaskPlotMethods:

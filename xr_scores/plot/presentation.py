@@ -20,6 +20,7 @@ from xr_scores.plot.surfaces import Surface
 from xr_scores.regions.significance import control_in_words
 from xr_scores.result.guarantees import guarantee_of, levels_of, share_guarantee_of
 from xr_scores.result.origins import QUESTIONS
+from xr_scores.result.scope import scope_in_words, separate_dims
 from xr_scores.result.sets import each_along, is_regions, is_unbounded, side_of
 from xr_scores.result.wording import (
     heading,
@@ -34,7 +35,7 @@ from xr_scores.result.wording import (
 _BAND_NAMES = {"confidence": "confidence band", "null": "null band", "prediction": "envelope"}
 _BEYOND_THE_RECORD = "not within the record"
 _SIGNS = {"upper": "≥", "lower": "≤", "interval": ""}
-_WATER = re.compile(r"precip|rain|runoff|soil.moisture|\b(pr|prcp|tp)\b", re.IGNORECASE)
+_WATER = re.compile(r"precip|(?<![a-z])rain|runoff|soil.moisture|\b(pr|prcp|tp)\b", re.IGNORECASE)
 
 
 class Swatch(NamedTuple):
@@ -114,6 +115,8 @@ class Presentation:
         return ""
 
     def _band_headline(self, band: xr.Dataset, confidence: str) -> str:
+        if separate_dims(band):
+            return f"{confidence}{self.band_name(band)}, {scope_in_words(band, whole='')}"
         return f"{confidence}simultaneous {self.band_name(band)}"
 
     def set_text(self, regions: xr.Dataset, with_units: bool = True) -> str:
@@ -177,7 +180,7 @@ class QuestionPresentation(Presentation):
         return literal(heading(result))
 
     def band_label(self, band: xr.Dataset) -> str:
-        return f"{levels_of(band)['level']}interval, for all at once"
+        return f"{levels_of(band)['level']}interval, {scope_in_words(band, 'for all at once')}"
 
 
 class EmergencePresentation(Presentation):
@@ -200,7 +203,7 @@ class EmergencePresentation(Presentation):
 
     def _band_headline(self, band: xr.Dataset, confidence: str) -> str:
         control = band.attrs["emergence_control"]
-        if control == "band":
+        if control == "band" and not separate_dims(band):
             return f"{confidence}simultaneous bounds"
         return f"bounds {control_in_words(band, control)}, not simultaneous"
 
@@ -292,7 +295,7 @@ class SharePresentation(Presentation):
         return "bounds" if band.attrs.get("method") == "calibrated" else "the band's own bounds"
 
     def _band_headline(self, band: xr.Dataset, confidence: str) -> str:
-        return share_guarantee_of(band).title.format(level=confidence)
+        return share_guarantee_of(band).title.format(**levels_of(band))
 
     def row_labels(self, band: xr.Dataset, axis: Hashable) -> list[str]:
         if axis != "threshold":

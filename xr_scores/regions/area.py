@@ -10,10 +10,14 @@ from xr_scores.geometry.cells import cell_areas
 from xr_scores.geometry.finding import UnreadableGridError, find_grid
 from xr_scores.geometry.grid import Grid
 from xr_scores.geometry.lining import with_holes_filled
-from xr_scores.inputs.domain import Domain
 from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_regions
+from xr_scores.result.scope import scope_in_words
 from xr_scores.result.sets import SETS, has_band, members
+from xr_scores.result.wording import joined
+
+_SET = "_set"
+_USERS_REGION = "region_in"  # since "region" is the dimension of the three sets
 
 
 def _grid_of(regions: xr.Dataset) -> Grid | None:
@@ -37,7 +41,7 @@ def _without_unplaced(weights: xr.Variable) -> xr.Variable:
 def _described(regions: xr.Dataset, areas: xr.Variable, total: xr.Variable, units: str) -> dict[Hashable, xr.Variable]:
     in_units = {"units": units} if units else {}
     claim = "are bounds with probability 1 - alpha" if guarantee_of(regions).encloses else "are no confidence bounds"
-    comment = f"those of inner and outer {claim} on that of the true set"
+    comment = joined([f"those of inner and outer {claim} on that of the true set", scope_in_words(regions, whole="")])
     area_attrs = {"long_name": "area of the set", **in_units, "comment": comment}
     fraction_attrs = {"long_name": "share of the area that has a band", "units": "1", "comment": comment}
     return {
@@ -49,7 +53,6 @@ def _described(regions: xr.Dataset, areas: xr.Variable, total: xr.Variable, unit
 
 def area(regions: xr.Dataset, cell_area: Field | str | None) -> xr.Dataset:
     regions = as_regions(regions, "area")
-    Domain.of(regions["inner"]).reserve(["region"])
     grid = _grid_of(regions) if cell_area is None else None
     if grid:
         regions, grid = with_holes_filled(regions, grid)
@@ -58,7 +61,9 @@ def area(regions: xr.Dataset, cell_area: Field | str | None) -> xr.Dataset:
     if grid:
         weights = _without_unplaced(weights)
     total = weights.sum(dims, skipna=False)
-    areas = xr.Variable.concat([(members(regions, name) * weights).sum(dims, skipna=False) for name in SETS], "region")
+    areas = xr.Variable.concat([(members(regions, name) * weights).sum(dims, skipna=False) for name in SETS], _SET)
     coords = regions["inner"].coords.to_dataset().drop_dims(dims, errors="ignore").coords
     result = xr.Dataset(_described(regions, areas, total, units), coords, regions.attrs)
-    return result.assign_coords(region=list(SETS))
+    if "region" in result.coords or "region" in result.dims:
+        result = result.rename(region=_USERS_REGION)
+    return result.rename({_SET: "region"}).assign_coords(region=list(SETS))

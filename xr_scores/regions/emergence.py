@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import check_choice
+from xr_scores._errors import check_choice, warn
 from xr_scores._types import Field, Levels
 from xr_scores.inference.errors import link_of
 from xr_scores.inputs.domain import Domain
@@ -20,10 +20,11 @@ from xr_scores.regions.thresholds import OF_REGIONS, check_levels
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import Contents, assemble
+from xr_scores.result.scope import SEPARATE
 from xr_scores.result.sets import has_band, is_regions
 
 _FUNCTION = "emergence"
-_INHERITED = ("alpha", "n_boot", "seed", "corr")  # attributes of the band
+_INHERITED = ("alpha", "n_boot", "seed", "corr", SEPARATE)  # attributes of the band
 
 
 class _Time(NamedTuple):
@@ -86,6 +87,14 @@ def _onset(inside: xr.Variable, known: xr.Variable, times: xr.Variable) -> xr.Va
     return first_after.where(known.any([dim]))
 
 
+def _record(times: np.ndarray, present: xr.Variable, dim: Hashable) -> dict[str, float]:
+    """Its ends and its last step. Steps without any band, as after ``reindex``, are no part of it."""
+    if not present.chunks and present.any():
+        times = times[present.any([other for other in present.dims if other != dim]).values]
+    last_steps = np.sort(times)[-2:]
+    return {"record_start": times.min(), "record_end": times.max(), "record_step": np.ptp(last_steps)}
+
+
 def emergence(band: xr.Dataset, levels: Levels | Field, dim: Hashable, kind: str, control: str) -> xr.Dataset:
     check_choice("kind", kind, ("upper", "lower"))
     band = as_band(band, "emergence")
@@ -107,7 +116,7 @@ def emergence(band: xr.Dataset, levels: Levels | Field, dim: Hashable, kind: str
         for name, parts in onsets.items()
     }
     attrs = {key: band.attrs[key] for key in _INHERITED if key in band.attrs}
-    attrs |= {"emergence_kind": kind, "emergence_control": control, "record_start": at.min(), "record_end": at.max()}
+    attrs |= {"emergence_kind": kind, "emergence_control": control, **_record(at, has_band(band), dim)}
     quantity = f"time of emergence of {domain.quantity}"
     result = assemble(_FUNCTION, domain, Contents(layers, quantity, units, attrs, coords={"threshold": coordinate}))
     for time in _TIMES:
@@ -131,8 +140,26 @@ def _as_band_of_times(times: xr.Dataset) -> xr.Dataset:
     return times.rename(threshold="emergence_level") if "threshold" in times.coords else times
 
 
+def _open_beyond_the_record(times: xr.Dataset, levels: Levels, kind: str) -> xr.Dataset:
+    """What has not emerged within the record may do so right after it, and what had at its start long before."""
+    asked = check_levels(levels, kind)
+    asked = asked[np.isfinite(asked)]
+    start = times.attrs["record_start"]
+    end = times.attrs["record_end"]
+    next_step = max(end + times.attrs.get("record_step", 0), np.nextafter(end, np.inf))
+    if not ((asked < start) | (asked >= next_step)).any():
+        return times
+    warn(
+        f"the record runs from {start:g} to {end:g}, and rules nothing out before or after; the estimated set counts "
+        "only what emerged within it. Ask for a time within the record"
+    )
+    earliest = times["lower"].clip(max=next_step).where(times["lower"] != start, -np.inf)
+    return times.assign(lower=times["lower"].copy(data=earliest.data))
+
+
 def emerged_by(times: xr.Dataset, levels: Levels, kind: str, control: str, cell_area: Field | None) -> xr.Dataset:
     """``excursion`` of times of emergence. The regions claim no more than the times do."""
+    times = _open_beyond_the_record(times, levels, kind)
     regions = excursion(_as_band_of_times(times), levels, kind, control, cell_area)
     return with_guarantee(regions, kind, times.attrs.get("emergence_control", control))
 
@@ -154,4 +181,5 @@ def emerged_share(times: xr.Dataset, levels: Levels, kind: str, cell_area: Field
     """``share`` of times of emergence. Its bounds claim no more than the times do."""
     from xr_scores.regions.share import share  # which loads PROJ
 
+    times = _open_beyond_the_record(times, levels, kind)
     return share(_as_band_of_times(times), levels, kind, cell_area, times.attrs.get("emergence_control", "band"))

@@ -16,6 +16,7 @@ from xr_scores.result.schema import on_the_grid_of
 from xr_scores.result.sets import SETS, has_band, limits, sets_of
 
 _BYTES_PER_VERDICT = 5.0  # three sets, and what is needed on the way
+_CUTOFF_ATTRS = {"long_name": "largest p-value against the threshold that decides a location", "units": "1"}
 
 
 def _check_memory(band: xr.Dataset, n_thresholds: int, kind: str) -> None:
@@ -46,8 +47,9 @@ def excursion(
         verdict, cutoff = decide(regions, low, high, control, cell_area)
         inner = verdict == INSIDE
         outer = (verdict != OUTSIDE) & has_band(band)
-        attrs = {"long_name": "largest pointwise p-value that decides a location", "units": "1"}
-        regions["p_cutoff"] = (cutoff.dims, cutoff.data, attrs)
+        regions["p_cutoff"] = (cutoff.dims, cutoff.data, _CUTOFF_ATTRS)
+    if "p_pointwise" in regions:
+        regions["p_pointwise"].attrs["comment"] = "it tests the band's null value, and not the threshold"
     for name, inside in zip(SETS, (inner, estimated & has_band(band), outer)):
         regions[name] = on_the_grid_of(regions.variables["estimate"], inside, kind=kind)
     return with_guarantee(ready_for_files(regions), kind, control)

@@ -25,12 +25,16 @@ from xr_scores.result.dimensions import with_roles
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import with_share_guarantee
 from xr_scores.result.reading import as_band
+from xr_scores.result.scope import SEPARATE
 from xr_scores.result.sets import as_pairs, limits
 from xr_scores.result.spacing import refined_dims
 
 _FUNCTION = "share"
 _FOR_THE_ALLOWANCE = {ALLOWANCE, WEIGHT, "se", "dof"}
-_INHERITED = ("band_type", "kind", "alpha", "side", "n_boot", "seed", "corr", "dimension_roles", "xr_scores_format")
+_INHERITED = (
+    *("band_type", "kind", "alpha", "side", "n_boot", "seed", "corr"),
+    *("dimension_roles", SEPARATE, "xr_scores_format"),
+)
 
 _LAYERS = {"lower": "lower bound for the {}", "estimate": "{}", "upper": "upper bound for the {}"}
 _SETS_IN_WORDS = {
@@ -146,4 +150,4 @@ def share(
     layers = _bound_shares(band, kind, parts, measure)
     result = _labelled(layers, band, kind, measure).assign_attrs(_attrs(band))
     roles: dict[str, Role] = {"threshold": "label" if kind == "interval" else "axis"}
-    return with_roles(with_share_guarantee(ready_for_files(result), control), roles)
+    return with_roles(with_share_guarantee(ready_for_files(result), band, control), roles)

@@ -14,11 +14,12 @@ from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import levels_of
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import on_the_grid_of
+from xr_scores.result.scope import scope_in_words
 from xr_scores.result.wording import with_units
 
 _NAME = "significant"
 _CONTROLS_IN_WORDS = {
-    "band": "at the {alpha} level for all locations at once",
+    "band": "at the {alpha} level {scope}",
     "fdr": "at a false discovery rate of {alpha}",
     "pointwise": "at the {alpha} level for each location alone, not adjusted",
 }
@@ -49,7 +50,7 @@ def null_in_words(band: xr.Dataset) -> str:
 
 def control_in_words(band: xr.Dataset, control: str) -> str:
     alpha = levels_of(band)["alpha"] if "alpha" in band.attrs else "band's"
-    return _CONTROLS_IN_WORDS[control].format(alpha=alpha)
+    return _CONTROLS_IN_WORDS[control].format(alpha=alpha, scope=scope_in_words(band, "for all locations at once"))
 
 
 def against_the_null(band: xr.Dataset, control: str) -> str:

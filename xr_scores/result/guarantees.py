@@ -6,10 +6,11 @@ import xarray as xr
 
 from xr_scores.inputs.roles import Role
 from xr_scores.result.dimensions import with_roles
+from xr_scores.result.scope import holds_for_whole_maps, separate_dims, separate_in_words
 
 
 class Guarantee(NamedTuple):
-    title: str  # with places for the level and for alpha
+    title: str  # with places for the level, for alpha, and for what has a band each
     statement: str
     plainly: str  # the same for a summary, with the title's places
     decided: str  # of a location, with a place for "inside", "above" and the like
@@ -20,6 +21,7 @@ class Guarantee(NamedTuple):
     outer_ending: str = ""  # which makes a whole phrase of ``outer``
 
 
+_FOR_EACH_PART = "for each value of the dimensions in separate_dims on its own"
 _FAMILYWISE = Guarantee(
     title="{level}simultaneous confidence regions",
     statement="with probability 1 - alpha, for all thresholds: inner lies in the true set, and that in outer",
@@ -36,6 +38,18 @@ GUARANTEES = {
         title="{level}confidence regions, for the named thresholds only",
         statement=_FAMILYWISE.statement.replace("all thresholds", "the named thresholds only"),
         plainly=_FAMILYWISE.plainly.replace("any threshold", "the named thresholds only"),
+    ),
+    "separate": _FAMILYWISE._replace(
+        title="{level}confidence regions, for each {each} on its own",
+        statement=f"{_FOR_EACH_PART}, {_FAMILYWISE.statement}",
+        plainly=f"for each {{each}} on its own, and not for all together: {_FAMILYWISE.plainly}",
+    ),
+    "separate_locations": Guarantee(
+        title="{level}regions for each {each} on its own, not simultaneous",
+        statement=f"{_FOR_EACH_PART}, a wrong decision has a probability of at most alpha; many may be wrong",
+        plainly="each {each} has a {level}band of its own. Many may be wrong, and none is sure",
+        decided="found {}",
+        outer="not found outside",
     ),
     "fdr": Guarantee(
         title="regions at a false discovery rate of {alpha}",
@@ -78,7 +92,7 @@ _OF_BAND_TYPE = {"confidence": "familywise", "prediction": "prediction", "null":
 
 
 class ShareGuarantee(NamedTuple):
-    title: str  # with a place for the level
+    title: str  # with the places of a ``Guarantee``'s
     statement: str
 
 
@@ -87,6 +101,10 @@ _OF_SHARES = {
     "familywise": ShareGuarantee(
         title="{level}bounds, for all thresholds at once",
         statement=f"{_FOR_ALL_THRESHOLDS}: the true share lies between lower and upper",
+    ),
+    "separate": ShareGuarantee(
+        title="{level}bounds, for each {each} on its own",
+        statement=f"{_FOR_EACH_PART}, {_FOR_ALL_THRESHOLDS}: the true share lies between lower and upper",
     ),
     "prediction": ShareGuarantee(
         title="{level}bounds for a fresh draw",
@@ -101,10 +119,11 @@ _NO_BOUNDS = ShareGuarantee(
 
 def levels_of(result: xr.Dataset) -> dict[str, str]:
     """What goes into the places of a title. Bounds from elsewhere may have no stated level."""
-    if "alpha" not in result.attrs:
-        return {"level": "", "alpha": "alpha"}
-    alpha = result.attrs["alpha"]
-    return {"level": f"{100 * (1 - alpha):g}% ", "alpha": f"{100 * alpha:g}%"}
+    words = {"level": "", "alpha": "alpha", "each": separate_in_words(result) or "part"}
+    if "alpha" in result.attrs:
+        alpha = result.attrs["alpha"]
+        words |= {"level": f"{100 * (1 - alpha):g}% ", "alpha": f"{100 * alpha:g}%"}
+    return words
 
 
 def guarantee_of(regions: xr.Dataset) -> Guarantee:
@@ -115,23 +134,22 @@ def share_guarantee_of(shares: xr.Dataset) -> ShareGuarantee:
     return _OF_SHARES.get(shares.attrs["guarantee"], _NO_BOUNDS)
 
 
-def _name_of(control: str, band_type: str) -> str:
-    if control == "band":
-        return _OF_BAND_TYPE[band_type]
-    if control == "threshold":
-        return "familywise_named"
-    return control
+def _name_of(control: str, band: xr.Dataset) -> str:
+    name = {"band": _OF_BAND_TYPE[band.attrs["band_type"]], "threshold": "familywise_named"}.get(control, control)
+    if name.startswith("familywise") and separate_dims(band):
+        return "separate" if holds_for_whole_maps(band) else "separate_locations"
+    return name
 
 
-def with_share_guarantee(shares: xr.Dataset, control: str) -> xr.Dataset:
-    """Bounds on shares that say what they are."""
-    shares = shares.assign_attrs(guarantee=_name_of(control, shares.attrs["band_type"]))
+def with_share_guarantee(shares: xr.Dataset, band: xr.Dataset, control: str) -> xr.Dataset:
+    """Bounds on shares of this band that say what they are."""
+    shares = shares.assign_attrs(guarantee=_name_of(control, band))
     return shares.assign_attrs(guarantee_statement=share_guarantee_of(shares).statement)
 
 
 def with_guarantee(regions: xr.Dataset, kind: str, control: str = "band") -> xr.Dataset:
     """Regions that say what they are."""
-    name = _name_of(control, regions.attrs["band_type"])
+    name = _name_of(control, regions)
     guarantee = GUARANTEES[name]
     meanings = {
         "inner": f"inner {guarantee.region}: {guarantee.decided.format('in the set')}",

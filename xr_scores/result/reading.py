@@ -8,8 +8,10 @@ import xarray as xr
 from xr_scores._errors import listing
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.schema import FORMAT, with_origin
+from xr_scores.result.scope import separate_dims, with_scope
 from xr_scores.result.sets import is_regions, kind_of
 
+_LABELS_OF_KIND = {"two-sided": ["threshold", "side"], "interval": ["threshold", "threshold_low", "threshold_high"]}
 _FUNCTIONS_OF_FORMAT_1 = {
     "smooth": "smooth_band",
     "cma": "cma_band",
@@ -50,13 +52,22 @@ def as_band(band: xr.Dataset, action: str) -> xr.Dataset:
             f"{action} needs a band, but this Dataset lacks {listing(missing)}; it has {listing(band.data_vars)}. "
             "Make a band from one variable, as in ds['tas'].scores.gls_band(...), or with xs.band_from_bounds"
         )
+    empty = [dim for dim, size in band.sizes.items() if not size]
+    if empty:
+        raise ValueError(
+            f"the domain is empty: {listing(empty)} has length 0. "
+            "If a slice selected nothing, check the order of its ends"
+        )
     saved = band.attrs.get("xr_scores_format", 1)
     if saved > FORMAT:
         raise ValueError(
             f"this band was saved in format {saved} by xr-scores "
             f"{band.attrs.get('xr_scores_version')}; upgrade xr-scores to use it"
         )
-    return _from_format_1(band) if saved == 1 else band
+    band = with_scope(_from_format_1(band) if saved == 1 else band)
+    if is_regions(band) and separate_dims(band):  # they may have been joined, or saved by an earlier release
+        return with_guarantee(band, kind_of(band), band.attrs["control"])
+    return band
 
 
 def as_regions(regions: xr.Dataset, action: str) -> xr.Dataset:
@@ -65,6 +76,10 @@ def as_regions(regions: xr.Dataset, action: str) -> xr.Dataset:
         raise ValueError(f"{action} needs regions, and a null band has none; use .scores.plot() or plot.stipple()")
     if not is_regions(regions):
         raise ValueError(f"{action} needs regions; make them from this band with .scores.excursion(levels)")
-    if "threshold" not in regions.coords:
-        raise ValueError(f"{action} needs the coordinate 'threshold', which was dropped from these regions")
+    dropped = [name for name in _LABELS_OF_KIND.get(kind_of(regions), ["threshold"]) if name not in regions.coords]
+    if dropped:
+        raise ValueError(
+            f"{action} needs the coordinate {listing(dropped)}, which was dropped from these regions; "
+            "select without drop=True, and keep its name"
+        )
     return regions

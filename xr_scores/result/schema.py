@@ -15,6 +15,7 @@ from xr_scores.kernels.status import Finding
 from xr_scores.result.dimensions import with_roles
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.origins import origin_of
+from xr_scores.result.scope import with_scope
 from xr_scores.result.spacing import spacing_attrs
 
 # Raise this only together with a migration in reading.py and a saved sample in tests/saved.
@@ -22,6 +23,7 @@ FORMAT = 2
 
 CRS_ATTRS = ("crs", "pyproj_srs", "proj4", "esri_pe_string")  # in which rasters keep their coordinate system
 _LARGEST_STORED = 2**63 - 1  # of an integer attribute
+_FLAG_TYPE = np.int32  # NumPy refuses to multiply a narrower one by 86400, as a user may do with the whole band
 
 _IN_DATA_UNITS = {
     "estimate": "{}",
@@ -61,6 +63,7 @@ _UNITLESS = {
     "share_allowance": "allowance for the total size of the errors, in bounds on a share of the area",
     "share_weight": "weight of each location's error against that allowance",
 }
+FITTED_LAYERS = (*_IN_DATA_UNITS, *_UNITLESS, "status", "residual_check")
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def option_attrs(options: Options, method: str) -> dict[str, Any]:
 
 
 def status_attrs(meanings: str = status.MEANINGS) -> dict[str, Any]:
-    flags = np.arange(len(meanings.split()), dtype=np.int8)
+    flags = np.arange(len(meanings.split()), dtype=_FLAG_TYPE)
     return {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": meanings}
 
 
@@ -104,7 +107,7 @@ def _usual_attrs(name: str, quantity: str, units: str | None) -> dict[str, Any]:
     if name == "residual_check":
         return {
             "long_name": "what the residuals show that the model does not allow for",
-            "flag_masks": np.array(list(Finding), np.int8),
+            "flag_masks": np.array(list(Finding), _FLAG_TYPE),
             "flag_meanings": " ".join(str(finding.name).lower() for finding in Finding),
         }
     return {}
@@ -137,10 +140,14 @@ def _storable(attrs: Mapping[str, Any]) -> dict[str, Any]:
     return {key: int(value) if isinstance(value, bool) else value for key, value in given.items()}
 
 
+def _stored(layer: xr.Variable) -> tuple[tuple[Hashable, ...], Any]:
+    return layer.dims, layer.data.astype(_FLAG_TYPE) if layer.dtype == np.int8 else layer.data
+
+
 def assemble(function: str, domain: Domain, contents: Contents) -> xr.Dataset:
     """Label the layers and put them on the domain's coordinates."""
     domain.reserve([*contents.layers, *contents.coords])
-    band = xr.Dataset({name: (layer.dims, layer.data) for name, layer in contents.layers.items()}, coords=domain.coords)
+    band = xr.Dataset({name: _stored(layer) for name, layer in contents.layers.items()}, coords=domain.coords)
     band = band.assign_coords(contents.coords)
     for name in contents.layers:
         variable = band.variables[name]
@@ -151,4 +158,4 @@ def assemble(function: str, domain: Domain, contents: Contents) -> xr.Dataset:
     if "share_weight" in contents.layers:
         band.variables["share_weight"].attrs |= spacing_attrs(domain)
     band.attrs = {**_storable(contents.attrs), "Conventions": "CF-1.11", "xr_scores_version": __version__}
-    return with_origin(ready_for_files(band), function)
+    return with_scope(with_origin(ready_for_files(band), function))

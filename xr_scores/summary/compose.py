@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._types import Field
+from xr_scores.regions.alterations import unaltered
 from xr_scores.regions.emergence import is_emergence
 from xr_scores.result.dimensions import roles_of
-from xr_scores.result.reading import as_band
+from xr_scores.result.reading import as_band, as_regions
 from xr_scores.result.sets import has_band, is_regions
 from xr_scores.result.wording import heading
 from xr_scores.summary import emergence, envelopes, few_labels, fields, regions, shares
@@ -18,6 +19,8 @@ from xr_scores.summary.text import Report, Summary
 def _report(result: xr.Dataset, cell_area: Field | None) -> Report:
     if result.attrs["function"] == "share":
         return shares.report(result)
+    if is_regions(result):
+        as_regions(result, "summary")
     extent = Extent(result, cell_area)
     if extent.is_empty:
         return Report({"Estimate": "none, since no location has a band"})
@@ -46,7 +49,7 @@ def _at_one_time(result: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
 
 
 def summarise(result: xr.Dataset, cell_area: Field | None) -> Summary:
-    result, which_step = _at_one_time(as_band(result, "summary").compute())
+    result, which_step = _at_one_time(as_band(unaltered(result.compute()), "summary"))
     report = _report(result, cell_area)
     lines = which_step | report.lines | caveats(result)
     if report.sentence:

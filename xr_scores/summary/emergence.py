@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores.regions.significance import control_in_words
+from xr_scores.result.scope import holds_for_whole_maps, scope_in_words
 from xr_scores.result.sets import has_band
 from xr_scores.result.wording import labels_along, with_units
 from xr_scores.summary.extent import Extent, rows_of
@@ -76,8 +77,8 @@ def _of_a_field(times: xr.Dataset, extent: Extent, word: str, how: str) -> Repor
 def report(times: xr.Dataset, extent: Extent) -> Report:
     control = times.attrs["emergence_control"]
     if control == "band":
-        word = "surely"
-        how = f"with {confidence(times)} confidence for all locations and times at once"
+        word = "surely" if holds_for_whole_maps(times) else "significantly"
+        how = f"with {confidence(times)} confidence {scope_in_words(times, 'for all locations and times at once')}"
     else:
         word = "significantly"
         how = control_in_words(times, control)

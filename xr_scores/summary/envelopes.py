@@ -3,6 +3,7 @@
 import xarray as xr
 
 from xr_scores.regions.significance import control_in_words, significance
+from xr_scores.result.scope import scope_in_words
 from xr_scores.summary import listing
 from xr_scores.summary.extent import Extent
 from xr_scores.summary.phrases import confidence, estimate_range, percent, span, subject
@@ -30,9 +31,10 @@ def _test(band: xr.Dataset, extent: Extent) -> tuple[str, str]:
 
 def report(band: xr.Dataset, extent: Extent) -> Report:
     held = _HOLDS[band.attrs["band_type"]]
+    scope = scope_in_words(band, "everywhere at once")
     lines = {
         "Expected": estimate_range(band),
-        "Band": f"holds {held} everywhere at once, with {confidence(band)} probability. It does not bound the truth",
+        "Band": f"holds {held} {scope}, with {confidence(band)} probability. It does not bound the truth",
     }
     sentence = ""
     more = {}

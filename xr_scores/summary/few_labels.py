@@ -4,6 +4,7 @@ import xarray as xr
 
 from xr_scores.regions.significance import Significance, control_in_words, null_in_words, significance, usual_control
 from xr_scores.result.dimensions import has_common_units
+from xr_scores.result.scope import fitted_apart, scope_in_words
 from xr_scores.result.sets import has_band
 from xr_scores.result.wording import selected_dims, with_units
 from xr_scores.summary import listing
@@ -17,7 +18,8 @@ def _of_one_value(band: xr.Dataset) -> Report:
     (estimate,) = listing.numbers(band, "estimate")
     (interval,) = listing.intervals(band)
     estimate = with_units(estimate, band["estimate"])
-    together = " for all of the fitted domain at once" if selected_dims(band) else ""
+    is_part_of_one_band = selected_dims(band) and not fitted_apart(band)
+    together = " for all of the fitted domain at once" if is_part_of_one_band else ""
     lines = {"Estimate": estimate, "Interval": f"{interval}, with {confidence(band)} confidence{together}"}
     bounds = f"{confidence(band)} confidence interval{together}: {interval}"
     return Report(lines, f"{subject(band)} is {estimate} ({bounds}).")
@@ -41,7 +43,8 @@ def report(band: xr.Dataset) -> Report:
     if band["estimate"].size == 1:
         return _of_one_value(band)
     null = null_in_words(band)
-    surely = f"with {confidence(band)} confidence for all at once"
+    scope = scope_in_words(band, "for all at once")
+    surely = f"with {confidence(band)} confidence {scope}"
     lines = {"Estimate": range_if_comparable(band)}
     more = {}
     if usual_control(band) == "fdr":
@@ -57,4 +60,4 @@ def report(band: xr.Dataset) -> Report:
         lines["Sure"] += f". {NO_EVIDENCE.format(null)}"
     if has_common_units(band):
         sentence += f" The estimates are {lines['Estimate']}."
-    return Report(lines, sentence, listing.listed(band, f"{confidence(band)} interval, for all at once", more))
+    return Report(lines, sentence, listing.listed(band, f"{confidence(band)} interval, {scope}", more))

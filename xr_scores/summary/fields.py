@@ -17,6 +17,8 @@ from xr_scores.regions.significance import (
     usual_control,
 )
 from xr_scores.result.dimensions import has_common_units
+from xr_scores.result.scope import holds_for_whole_maps, scope_in_words
+from xr_scores.result.wording import joined
 from xr_scores.summary.extent import Extent
 from xr_scores.summary.phrases import (
     NO_EVIDENCE,
@@ -86,18 +88,20 @@ def report(band: xr.Dataset, extent: Extent) -> Report:
     control = usual_control(band)
     how = control_in_words(band, control)
     surely = f"with {confidence(band)} confidence"
+    scope = scope_in_words(band, "for all locations at once")
 
     significant = significance(band, control, extent.cell_area if control == "fdr" else None)
     columns = _EachWay(*map(extent.shares, significant)).columns("significant", percent)
     found = _statement(band, significant, extent)
     placed = found if control == "band" else _statement(band, significance(band, "band"), extent)
     lines = {"Estimate": range_if_comparable(band), "Significant": f"{found or 'nowhere'}, {how}"}
+    by_the_band = f"{placed or 'at no single location'}, {surely} {scope}"
     if control != "band":
-        lines["Sure where"] = f"{placed or 'at no single location'}, {surely} for all locations at once"
+        lines["Sure where" if holds_for_whole_maps(band) else "By the band"] = by_the_band
     if found:
         sentence = f"{subject(band)} is significantly {found}, {how}."
     elif placed:  # the band's level is calibrated, so it can find the one cell that the first step of the rate misses
-        sentence = f"{subject(band)} is {lines['Sure where']}."
+        sentence = f"{subject(band)} is {by_the_band}."
     else:
         lines["Significant"] += f". {NO_EVIDENCE.format(null)}"
         sentence = f"{subject(band)} differs significantly from {null} at no single location, {how}."
@@ -107,6 +111,7 @@ def report(band: xr.Dataset, extent: Extent) -> Report:
         columns |= least.columns("at least", percent_down)
         bounded = extent.explained(least.in_words(null, _at_least, extent.whole))
         if bounded:
+            surely = joined([surely, scope_in_words(band, whole="")], " ")
             lines["Sure how much"] = f"{bounded}, {surely}, without saying where"
             sentence += f" Taking all locations together, it is {bounded}, {surely}."
     return Report(lines, sentence, _table_of_parts(band, extent, columns))

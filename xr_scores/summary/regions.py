@@ -5,6 +5,7 @@ import xarray as xr
 
 from xr_scores.regions.emergence import is_emergence
 from xr_scores.result.guarantees import guarantee_of, levels_of
+from xr_scores.result.scope import scope_in_words
 from xr_scores.result.set_words import set_words
 from xr_scores.result.sets import SETS, each_set, kind_of, members
 from xr_scores.result.wording import capitalised, joined
@@ -50,7 +51,7 @@ def _sentence(regions: xr.Dataset, amounts: dict[str, dict[str, str]], extent: E
     if guarantee.encloses:
         telling = {state: own for state, own in amounts.items() if (own["inner"], own["outer"]) != ("0%", "100%")}
         parts = [f"{state} in {_between(own['inner'], own['outer'])}" for state, own in telling.items()]
-        how = f", with {confidence(regions)} confidence for all of this together"
+        how = f", with {confidence(regions)} confidence {scope_in_words(regions, 'for all of this together')}"
     else:
         parts = [f"significantly {state} in {own['inner']}" for state, own in amounts.items()]
         how = f" ({guarantee.title.format(**levels_of(regions))})"

@@ -1,0 +1,150 @@
+"""Results that were changed after the fit.
+
+Arithmetic on a Dataset changes all its variables alike: ``band * 10`` has ten times the degrees of freedom too, and
+``a - b`` has the difference of two lower bounds, which bounds nothing. It shows in that they no longer fit together.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._errors import warn
+from xr_scores.estimators.links import Link
+from xr_scores.inference.errors import ErrorLayers, distribution_of, link_of
+from xr_scores.inputs.values import dequantified
+from xr_scores.result.schema import FITTED_LAYERS
+from xr_scores.result.sets import SETS, is_regions
+
+_BOUNDS = ("lower", "upper", "estimate")
+_KEPT = (*_BOUNDS, "observed")
+_WITNESSES = ("critical_value", "p_adjusted", "n_obs", "status")
+_MOST_CHECKED = 1000  # locations
+
+# What rounding may do, as when a band is saved in single precision or with few digits.
+_SHARE_OF_WIDTH = 0.02
+_SHARE_OF_VALUE = 1e-6
+
+_TO_CONVERT = "To change units, convert the data before the fit"
+_TO_AVERAGE = "for an average or another grid, average or regrid the data before the fit"
+_COMBINED = (
+    "this is no band any more: its bounds have crossed or cancelled, as after subtracting one band from another or "
+    f"changing its sign. For a difference, fit the difference of the data, as in (a - b).scores.trend(). {_TO_CONVERT}"
+)
+_WITHOUT_P_VALUES = (
+    "this band was changed after the fit, as by arithmetic or an average, so its p-values no longer hold. "
+    f"{_TO_CONVERT}; {_TO_AVERAGE}"
+)
+_ONLY_BOUNDS = (
+    "this band was changed after the fit, so only its bounds are used, and no confidence level is claimed. They still "
+    "hold after a change of units or an average, but not after arithmetic with another band, and the attribute "
+    f"'units' may be out of date. {_TO_CONVERT}; {_TO_AVERAGE}"
+)
+_OF_REGIONS = (
+    "these regions were changed after they were made, as by arithmetic or an average, so their sets no longer hold. "
+    "Change the band instead, and call .scores.excursion on it again"
+)
+
+Cells = Mapping[str, np.ndarray]
+
+
+def _layers(band: xr.Dataset) -> dict[str, xr.Variable]:
+    """Those that tell whether the bounds are still the fitted ones, with the lower bound first."""
+    names = [*_BOUNDS, *_WITNESSES, *ErrorLayers.among(band.variables, pointwise=False).parameters]
+    dims = set(band["lower"].dims)
+    return {name: band.variables[name] for name in names if name in band and set(band[name].dims) <= dims}
+
+
+def _some_with_a_band(cells: Cells) -> Cells:
+    checked = np.flatnonzero((cells["lower"] < cells["upper"]) & np.isfinite(cells["estimate"]))
+    checked = checked[:: 1 + len(checked) // _MOST_CHECKED]
+    return {name: values.flat[checked].astype(np.float64) for name, values in cells.items()}
+
+
+def _bounds_have_moved(cells: Cells, link: Link) -> bool:
+    """Whether most of them are not those that the standard error and the critical value give."""
+    if "se" not in cells or "critical_value" not in cells:
+        return False
+    has_lower = np.isfinite(cells["lower"])
+    with np.errstate(all="ignore"):
+        estimate = link.forward(cells["estimate"])
+        found = link.forward(np.where(has_lower, cells["lower"], cells["upper"]))
+        critical = np.where(has_lower, 1, -1) * cells["critical_value"]
+        expected = distribution_of({**cells, "estimate": estimate}).bound(critical)
+        tolerance = _SHARE_OF_WIDTH * abs(found - estimate) + _SHARE_OF_VALUE * abs(estimate)
+        agrees = abs(found - expected) <= tolerance
+    is_bounded = has_lower | np.isfinite(cells["upper"])
+    return agrees[is_bounded].sum() < is_bounded.sum() / 2
+
+
+def _has_impossible_p_values(cells: Cells) -> bool:
+    return "p_adjusted" in cells and bool(((cells["p_adjusted"] < 0) | (cells["p_adjusted"] > 1)).any())
+
+
+def _counts_have_cancelled(cells: Cells) -> bool:
+    """As in a difference of two bands. The status of a fit is 0, so it holds whatever was added to all."""
+    return "n_obs" in cells and bool(np.median(cells["n_obs"] - cells.get("status", 0)) <= 0)
+
+
+def _is_changed(arrays: Sequence[np.ndarray], names: Sequence[str], link: Link) -> bool:
+    """Refuses what can be no band at all."""
+    cells = dict(zip(names, np.broadcast_arrays(*arrays)))
+    if (cells["lower"] > cells["upper"]).any():
+        raise ValueError(_COMBINED)
+    some = _some_with_a_band(cells)
+    is_changed = _has_impossible_p_values(some) or _bounds_have_moved(some, link)
+    if is_changed and _counts_have_cancelled(some):
+        raise ValueError(_COMBINED)
+    return is_changed
+
+
+def _checked_lower_bound(*arrays: np.ndarray, names: Sequence[str], link: Link, needs_p_values: bool) -> np.ndarray:
+    if _is_changed(arrays, names, link):
+        if needs_p_values:
+            raise ValueError(_WITHOUT_P_VALUES)
+        warn(_ONLY_BOUNDS)
+    return arrays[0]
+
+
+def _checked_when_computed(band: xr.Dataset, layers: Mapping[str, xr.Variable], needs_p_values: bool) -> xr.Dataset:
+    check = partial(_checked_lower_bound, names=tuple(layers), link=link_of(band), needs_p_values=needs_p_values)
+    lower = layers["lower"]
+    checked = xr.apply_ufunc(check, *layers.values(), dask="parallelized", output_dtypes=[lower.dtype])
+    return band.assign(lower=lower.copy(deep=False, data=checked.data))
+
+
+def _only_the_bounds(band: xr.Dataset) -> xr.Dataset:
+    band = band.drop_vars([name for name in FITTED_LAYERS if name not in _KEPT], errors="ignore")
+    earlier = band.attrs.get("warnings")
+    band.attrs = {key: value for key, value in band.attrs.items() if key != "alpha"}
+    return band.assign_attrs(warnings=f"{earlier}\n{_ONLY_BOUNDS}" if earlier else _ONLY_BOUNDS)
+
+
+def _sets_have_changed(regions: xr.Dataset) -> bool:
+    """``where`` leaves them as 0, 1 and NaN."""
+    sets = [regions.variables[name] for name in SETS if regions[name].dtype != bool and not regions[name].chunks]
+    return any((own.notnull() & (own != 0) & (own != 1)).any() for own in sets)
+
+
+def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset:
+    """The result, or what is left of it if it was changed. A lazy one is checked when it is computed."""
+    if not set(_BOUNDS) <= set(result.data_vars):  # whatever was asked for says what it needs
+        return result
+    if any(hasattr(result[name].variable._data, "magnitude") for name in _BOUNDS):
+        result = result.map(dequantified, keep_attrs=False).assign_attrs(result.attrs)
+    if is_regions(result) and _sets_have_changed(result):
+        raise ValueError(_OF_REGIONS)
+    layers = _layers(result)
+    if any(layer.chunks for layer in layers.values()):
+        return _checked_when_computed(result, layers, needs_p_values)
+
+    sizes = layers["lower"].sizes
+    if not _is_changed([layer.set_dims(sizes).values for layer in layers.values()], list(layers), link_of(result)):
+        return result
+    if is_regions(result):
+        raise ValueError(_OF_REGIONS)
+    if needs_p_values:
+        raise ValueError(f"{_WITHOUT_P_VALUES}. control='band' uses the bounds alone")
+    warn(_ONLY_BOUNDS)
+    return _only_the_bounds(result)
