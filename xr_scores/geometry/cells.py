@@ -10,7 +10,8 @@ import xarray as xr
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field
 from xr_scores.geometry.finding import UnreadableGridError, find_grid
-from xr_scores.geometry.grid import Grid, cell_ends, to_vectors
+from xr_scores.geometry.grid import Grid, to_vectors
+from xr_scores.geometry.holes import cell_ends
 from xr_scores.geometry.lining import with_holes_filled
 from xr_scores.inputs.coordinates import is_latitude
 from xr_scores.inputs.domain import Domain
@@ -115,7 +116,7 @@ def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     return _angles_from_corners(grid)
 
 
-def _cell_lengths(axis: xr.DataArray) -> tuple[np.ndarray, str]:
+def _cell_lengths(axis: xr.DataArray, is_time: bool) -> tuple[np.ndarray, str]:
     """The length of each cell along an axis, and its units."""
     if is_dates(axis):
         centres = TimeAxis(axis).years
@@ -123,7 +124,7 @@ def _cell_lengths(axis: xr.DataArray) -> tuple[np.ndarray, str]:
     else:
         centres = np.asarray(positions(axis))
         units = axis.attrs.get("units", "")
-    ends = np.array(cell_ends(np.sort(centres)))
+    ends = np.array(cell_ends(np.sort(centres), may_be_stretched=not is_time))
     if is_latitude(axis):  # zones, of which those near the poles are small
         ends = np.sin(np.radians(ends.clip(-90, 90)))
         units = ""
@@ -146,8 +147,9 @@ def _plain_sizes(regions: xr.Dataset) -> CellAreas:
     sizes = xr.Variable((), 1.0)
     all_units = []
     for dim in measured:
-        axis = decoded(regions[dim]) if roles[dim] == "time" else regions[dim]
-        lengths, units = _cell_lengths(axis)
+        is_time = roles[dim] == "time"
+        axis = decoded(regions[dim]) if is_time else regions[dim]
+        lengths, units = _cell_lengths(axis, is_time)
         sizes = sizes * xr.Variable(dim, lengths)
         all_units.append(units)
     return CellAreas(sizes, measured, units=" ".join(all_units) if all(all_units) else "")

@@ -9,13 +9,6 @@ import numpy as np
 import pyproj
 import xarray as xr
 
-# Rules of thumb that tell an even axis with holes from a stretched one. Gaps are those between neighbouring centres.
-_STEP_QUANTILE = 0.4  # of the gaps, which is taken as the step
-_EVEN = 0.05  # by which share an even gap may differ from the step
-WIDE = 1.5  # steps, beyond which a gap is a hole
-_LEAST_EVEN_OF_NARROW = 0.9  # the share of the gaps other than holes that must be even
-_LEAST_EVEN_OF_ALL = 0.6
-
 # Longitudes keep their own start unless the gap there is plainly not the widest: below this share of it.
 _NEARLY_WIDEST = 0.9
 
@@ -28,41 +21,6 @@ def edges(centres: np.ndarray, axis: int = 0) -> np.ndarray:
     between = centres[:-1] + half_gaps[: len(centres) - 1]
     last = centres[-1:] + half_gaps[-1:]
     return np.moveaxis(np.concatenate([first, between, last]), 0, axis)
-
-
-def holes(ascending: np.ndarray) -> tuple[np.ndarray, float]:
-    """After which entries an otherwise even axis lacks some, and its step."""
-    no_holes = np.empty(0, int)
-    gaps = np.diff(ascending)
-    if len(gaps) < 2:
-        return no_holes, np.nan
-    step = float(np.quantile(gaps, _STEP_QUANTILE, method="lower"))
-    if np.isnan(step) or step <= 0:
-        return no_holes, np.nan
-
-    # A stretched axis has steps of all sizes; one with holes has even ones and wide ones only.
-    is_even = abs(gaps / step - 1) < _EVEN
-    wide = np.flatnonzero(gaps > WIDE * step)
-    n_narrow = len(gaps) - len(wide)
-    narrow_gaps_are_even = is_even.sum() >= max(2, _LEAST_EVEN_OF_NARROW * n_narrow)
-    if narrow_gaps_are_even and is_even.mean() >= _LEAST_EVEN_OF_ALL:
-        return wide, step
-    return no_holes, step
-
-
-def cell_ends(centres: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and upper edge of each cell of an ascending axis, which do not reach into its holes."""
-    all_edges = edges(centres)
-    lower = all_edges[:-1].copy()
-    upper = all_edges[1:].copy()
-    before_hole, step = holes(centres)
-    if len(before_hole):
-        after_hole = before_hole + 1
-        upper[before_hole] = centres[before_hole] + step / 2
-        lower[after_hole] = centres[after_hole] - step / 2
-        lower[0] = centres[0] - step / 2
-        upper[-1] = centres[-1] + step / 2
-    return lower, upper
 
 
 def to_vectors(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:

@@ -1,27 +1,29 @@
 """Stretches that were dropped from a grid are lined with missing cells, lest their neighbours grow into them."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
-from xr_scores.geometry.grid import WIDE, Grid, holes, to_degrees, to_vectors
+from xr_scores.geometry.grid import Grid, to_degrees, to_vectors
+from xr_scores.geometry.holes import NEIGHBOURHOOD, WIDE, find_holes
+from xr_scores.inputs.coordinates import is_horizontal_axis
 
 _ROOM_FOR_TWO = 2.5  # steps between the centres on either side of a hole, beyond which it lacks two cells or more
-_NEIGHBOURHOOD = 5  # gaps of a curvilinear grid whose median is the step there
 
 
 def _lined_axis(axis: xr.DataArray, order: np.ndarray, ascending: np.ndarray) -> xr.DataArray | None:
     """The axis, and then the labels of the cells just inside its holes; None if it has no holes."""
-    before_hole, step = holes(ascending)
-    if not len(before_hole):
+    holes = find_holes(ascending)
+    if not len(holes.before):
         return None
     labels = axis.values[order]
-    first_in_hole = labels[before_hole] + step
-    last_in_hole = labels[before_hole + 1] - step
-    lacks_several = np.diff(ascending)[before_hole] > _ROOM_FOR_TWO * step
+    first_in_hole = labels[holes.before] + holes.step_before
+    last_in_hole = labels[holes.before + 1] - holes.step_after
+    mean_step = (holes.step_before + holes.step_after) / 2
+    lacks_several = np.diff(ascending)[holes.before] > _ROOM_FOR_TWO * mean_step
     lined = np.r_[axis.values, first_in_hole, last_in_hole[lacks_several]]
     return xr.DataArray(lined, dims=axis.dims, name=axis.name, attrs=axis.attrs)
 
@@ -52,7 +54,7 @@ def _lining_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For rows of unit vectors: before which rows the lining goes, and its own vectors."""
     steps = np.diff(rows, axis=0)
     gaps = np.ma.median(np.ma.masked_invalid(np.linalg.norm(steps, axis=2)), axis=1).filled(0)
-    usual = median_filter(gaps, _NEIGHBOURHOOD, mode="mirror")
+    usual = median_filter(gaps, NEIGHBOURHOOD, mode="mirror")
     before_hole = np.flatnonzero((gaps > WIDE * usual) & (usual > 0))
     after_hole = before_hole + 1
 
@@ -86,3 +88,15 @@ def with_holes_filled(band: xr.Dataset, grid: Grid) -> tuple[xr.Dataset, Grid]:
         for dim in grid.dims:
             band, grid = _with_lined_rows(band, grid, dim)
     return band, grid
+
+
+def with_plain_holes_filled(band: xr.Dataset, dims: Iterable[Hashable]) -> xr.Dataset:
+    """The same for those of these dimensions that are horizontal, where they are drawn as plain axes."""
+    for dim in dims:
+        axis = band[dim]
+        if dim in band.coords and axis.dtype.kind in "iuf" and is_horizontal_axis(axis):
+            order = np.argsort(axis.values)
+            lined = _lined_axis(axis, order, axis.values[order].astype(np.float64))
+            if lined is not None:
+                band = _padded_to(band, lined)
+    return band

@@ -51,6 +51,10 @@ def is_plane_axis(coordinate: xr.DataArray, letter: str) -> bool:
     return coordinate.ndim == 1 and (is_named_so or coordinate.attrs.get("axis") == letter)
 
 
+def is_horizontal_axis(axis: xr.DataArray) -> bool:
+    return is_lon_or_lat(axis) or is_plane_axis(axis, "X") or is_plane_axis(axis, "Y")
+
+
 def is_named_horizontal(dim: Hashable) -> bool:
     return bool(_ON_EARTH.fullmatch(str(dim).lower()))
 

@@ -10,7 +10,7 @@ from xr_scores._errors import listing, warn
 from xr_scores._types import Field
 from xr_scores.geometry.finding import UnreadableGridError, find_grid
 from xr_scores.geometry.grid import Grid
-from xr_scores.geometry.lining import with_holes_filled
+from xr_scores.geometry.lining import with_holes_filled, with_plain_holes_filled
 from xr_scores.inputs.domain import Domain
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.plain_axes import mesh_like_the_users, plain_mesh
@@ -39,7 +39,7 @@ def locate(
 
     band = _what_is_drawn(band, truth).compute()
     if grid is None:
-        return band, _plain_axes(band, choices)
+        return _on_plain_axes(band, choices)
 
     from xr_scores.plot.maps import surface_of  # which loads cartopy
 
@@ -103,6 +103,17 @@ def _what_is_drawn(band: xr.Dataset, truth: Field | None) -> xr.Dataset:
     if truth is not None:
         band["truth"] = Domain.of(band["estimate"]).align(truth, "truth")
     return band
+
+
+def _on_plain_axes(band: xr.Dataset, choices: Choices) -> tuple[xr.Dataset, Surface | Hashable | None]:
+    surface = _plain_axes(band, choices)
+    if not isinstance(surface, Surface):
+        return band, surface
+    has_other_axes = any(name not in band.dims for name in (choices.x, choices.y) if name is not None)
+    if has_other_axes:  # which would have no values in the lining
+        return band, surface
+    lined = with_plain_holes_filled(band, surface.dims)
+    return lined, _plain_axes(lined, choices)
 
 
 def _plain_axes(band: xr.Dataset, choices: Choices) -> Surface | Hashable | None:
