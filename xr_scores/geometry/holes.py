@@ -23,6 +23,7 @@ _WIDE_IF_STRETCHED = 1.6  # steps; the standard pressure levels reach 1.5
 _GRADUAL = 1.4  # the largest ratio of two neighbouring gaps
 _LEAST_GRADUAL = 0.8  # the share of such ratios that must be gradual; other axes are irregular, and have no holes
 _SHORTEST_STRETCH = 3  # gaps
+_SHORTEST_WHOLE_STRETCH = 6  # gaps of whole steps, since rows that are dropped at random leave such runs
 
 
 class Holes(NamedTuple):
@@ -39,6 +40,11 @@ def _is_gradual(gaps: np.ndarray) -> np.ndarray:
     return np.maximum(gaps[1:], gaps[:-1]) < _GRADUAL * np.minimum(gaps[1:], gaps[:-1])
 
 
+def changes_gradually(gaps: np.ndarray) -> bool:
+    """Whether these are the gaps of an axis, even or stretched, and not those between irregular places."""
+    return bool(_is_gradual(gaps).mean() >= _LEAST_GRADUAL)
+
+
 def _is_even(gaps: np.ndarray, step: float) -> bool:
     """Whether there are even gaps and wide ones only."""
     is_even = abs(gaps / step - 1) < _EVEN
@@ -46,17 +52,25 @@ def _is_even(gaps: np.ndarray, step: float) -> bool:
     return is_even.sum() >= max(2, _LEAST_EVEN_OF_NARROW * n_narrow) and is_even.mean() >= _LEAST_EVEN_OF_ALL
 
 
-def _is_in_a_stretch(gaps: np.ndarray) -> np.ndarray:
-    """Whether each gap is one of several in a row that change gradually."""
-    is_linked = binary_opening(_is_gradual(gaps), np.ones(_SHORTEST_STRETCH - 1))
+def _is_in_a_stretch(gaps: np.ndarray, shortest: int) -> np.ndarray:
+    """Whether each gap is one of so many in a row that change gradually."""
+    is_linked = binary_opening(_is_gradual(gaps), np.ones(shortest - 1))
     return np.r_[is_linked, False] | np.r_[False, is_linked]
+
+
+def _has_coarser_part(gaps: np.ndarray, step: float) -> bool:
+    """Whether an even axis has wide gaps that are no holes."""
+    in_steps = gaps / step
+    is_fractional = abs(in_steps - in_steps.round()) > 2 * _EVEN
+    is_stretch = _is_in_a_stretch(gaps, _SHORTEST_WHOLE_STRETCH)
+    is_stretch |= is_fractional & _is_in_a_stretch(gaps, _SHORTEST_STRETCH)
+    return bool((is_stretch & (in_steps > WIDE)).any())
 
 
 def _between_own_steps(gaps: np.ndarray, is_hole: np.ndarray, usual: np.ndarray) -> Holes:
     """Each side of a hole goes on by its own last step. A lone cell has none, and takes the usual one."""
     before = np.flatnonzero(is_hole)
-    is_usual = is_hole | (abs(gaps / usual - 1) < _EVEN)
-    steps = np.where(is_usual, usual, gaps)
+    steps = np.where(is_hole, usual, gaps)
     return Holes(before, steps.take(before - 1, mode="clip"), steps.take(before + 1, mode="clip"))
 
 
@@ -69,11 +83,9 @@ def find_holes(ascending: np.ndarray, *, may_be_stretched: bool = True) -> Holes
     if np.isnan(step) or step <= 0:
         return _NO_HOLES
 
-    if _is_even(gaps, step):
-        is_hole = gaps > WIDE * step
-        if may_be_stretched:
-            is_hole &= ~_is_in_a_stretch(gaps)
-        return _between_own_steps(gaps, is_hole, usual=np.full(len(gaps), step))
+    if _is_even(gaps, step) and not (may_be_stretched and _has_coarser_part(gaps, step)):
+        before = np.flatnonzero(gaps > WIDE * step)
+        return Holes(before, np.full(len(before), step), np.full(len(before), step))
     if not may_be_stretched or (gaps == 0).any():
         return _NO_HOLES
 
