@@ -1,16 +1,23 @@
 """Horizontal coordinates by their many names, and coordinates that repeat along a dimension."""
 
 import re
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._errors import warn
 
+# What models and tables put before and after "lon" and "lat", as in nav_lon, XLONG_M, lonCell and decimalLongitude.
+_PREFIX = (
+    r"(nav_|geo_?|[xtuvce]|grid_?|g\d_|decimal_?|gps_?"
+    r"|(\w+_)?(face|node|edge|cell|center|centre|station|stn|site)_?)?"
+)
+_SUFFIX = r"(_(rho|psi|[mtuvc]|\d+|dd)|[ct]|_?(2d|cell|vertex|edge|face|node|deg|degrees|center|centre)| ?\(deg\w*\))?"
 _NAMES = {
-    "longitude": r"(nav_|geo|[xtuc])?lon(g|s|gitude)?(_rho|_[mt]|cell)?|xt_ocean|glamt",
-    "latitude": r"(nav_|geo|[xtuc])?lat(s|itude)?(_rho|_[mt]|cell)?|yt_ocean|gphit",
+    "longitude": rf"{_PREFIX}(lon(g|s|gs|gitudes?)?|lng){_SUFFIX}|xt_ocean|glamt",
+    "latitude": rf"{_PREFIX}lat(s|itudes?)?{_SUFFIX}|yt_ocean|gphit",
 }
 _UNITS = {"longitude": r"degrees?[ _]?e(ast)?", "latitude": r"degrees?[ _]?n(orth)?"}
 # The names and standard names of the axes of a plane.
@@ -20,8 +27,23 @@ _AXIS_NAMES = {
 }
 # Names of dimensions that can only be horizontal.
 _ON_EARTH = re.compile(
-    r"[rn]?(lat|lon)(itude|gitude)?|grid_l.*itude|(south_north|west_east)(_stag)?|ncol|ncells|(eta|xi)_rho"
+    r"[rn]?(lat|lon)(itude|gitude)?|lng|grid_l.*itude|(south_north|west_east)(_stag)?|(eta|xi)_rho"
+    r"|ncol(_d)?|ncells(_\d)?|n(vertices|edges)|n_(face|node|edge)|nod2d?|nele|rgrid|healpix_index|cell_ids"
+    r"|\w*(mesh|hgrid)\w*(face|node|edge)s?"
 )
+# Names of the dimensions of meshes. Some have other meanings too, off the Earth.
+_NODES = r"(\w+_|n)?nodes?|\w*mesh\w*nodes?|nod2d?"
+_CELLS = (
+    r"(\w+_|n|grid)?(cell|face|edge|elem|element|vertex|vertice)s?(_\d)?|\w*mesh\w*(face|edge)s?|ncol(_d)?|nele"
+    r"|nflowelem|lndgrid|grid_size|rgrid|n?pix(el)?s?|healpix_index|cell_ids"
+)
+_MESH_GRID_TYPES = r"unstructured|reduced|healpix"
+_STATIONS = r"(.*[ _]|n)?(station|site|gauge|stn|location|buoy|city|cities|well|tower)s?([ _]?(id|name))?"
+
+# MPAS and ICON count in radians, and do not always say so.
+_NAMES_IN_RADIANS = r"lat(cell|vertex|edge)|[cve]lat"
+_QUARTER_CIRCLE = 0.5001 * np.pi  # with room for rounding
+_NEARLY_ALL = 0.9  # of the way around the globe, and from pole to pole
 
 
 def is_geographic(coordinate: xr.DataArray, kind: str) -> bool:
@@ -57,6 +79,42 @@ def is_horizontal_axis(axis: xr.DataArray) -> bool:
 
 def is_named_horizontal(dim: Hashable) -> bool:
     return bool(_ON_EARTH.fullmatch(str(dim).lower()))
+
+
+def is_named_for_nodes(dim: Hashable) -> bool:
+    return bool(re.fullmatch(_NODES, str(dim).lower()))
+
+
+def is_named_for_cells(dim: Hashable) -> bool:
+    """Whether it may list the faces, nodes or edges of a mesh."""
+    return is_named_for_nodes(dim) or bool(re.fullmatch(_CELLS, str(dim).lower()))
+
+
+def named_mesh(attrs: Mapping[Hashable, Any]) -> str:
+    """The mesh that a variable lies on by its attributes, as UGRID, CDO and cfgrib write them; "" if none."""
+    if "mesh" in attrs and "location" in attrs:
+        return str(attrs["mesh"])
+    grid_type = str(attrs.get("CDI_grid_type") or attrs.get("GRIB_gridType") or "")
+    return grid_type if re.search(_MESH_GRID_TYPES, grid_type) else ""
+
+
+def lists_stations(axis: xr.DataArray) -> bool:
+    """By the name of a dimension, by CF's role for a coordinate along it, or by labels that are text."""
+    has_role = any(own.attrs.get("cf_role") == "timeseries_id" for own in axis.coords.values() if own.ndim)
+    has_names = isinstance(axis.values[0], str | bytes)
+    return has_role or has_names or bool(re.fullmatch(_STATIONS, str(axis.name).lower()))
+
+
+def has_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
+    """Whether a mesh has no units, and either the names of a model that counts in radians, or just their range."""
+    has_units = str(lat.attrs.get("units", "")).strip().lower() not in ("", "1", "-", "none", "unitless")
+    if has_units or lat.ndim != 1 or lon.dims != lat.dims:
+        return False
+    if not (abs(lat).max() <= _QUARTER_CIRCLE and abs(lon).max() <= 4 * _QUARTER_CIRCLE):
+        return False
+    spans_the_globe = lon.max() - lon.min() > _NEARLY_ALL * 2 * np.pi and lat.max() - lat.min() > _NEARLY_ALL * np.pi
+    is_global_mesh = is_named_for_cells(lat.dims[0]) and bool(spans_the_globe)
+    return is_global_mesh or bool(re.fullmatch(_NAMES_IN_RADIANS, str(lat.name).lower()))
 
 
 def _tells_place(coordinate: xr.DataArray) -> bool:
