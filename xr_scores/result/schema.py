@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._version import __version__
+from xr_scores.inputs.coordinates import named_mesh
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.kernels import status
@@ -22,6 +23,7 @@ from xr_scores.result.spacing import spacing_attrs
 FORMAT = 2
 
 CRS_ATTRS = ("crs", "pyproj_srs", "proj4", "esri_pe_string")  # in which rasters keep their coordinate system
+MESH_ATTR = "original_mesh"  # says that the data lay on a mesh, which did not come along
 _LARGEST_STORED = 2**63 - 1  # of an integer attribute
 _FLAG_TYPE = np.int32  # NumPy refuses to multiply a narrower one by 86400, as a user may do with the whole band
 
@@ -115,6 +117,9 @@ def _usual_attrs(name: str, quantity: str, units: str | None) -> dict[str, Any]:
 
 def _refer_to_grid(variable: xr.Variable, domain: Domain) -> None:
     variable.attrs |= {key: str(domain.attrs[key]) for key in CRS_ATTRS if key in domain.attrs}
+    mesh = named_mesh(domain.attrs)
+    if mesh:
+        variable.attrs[MESH_ATTR] = mesh
     mapping = str(domain.grid_mapping or domain.attrs.get("grid_mapping") or "")
     if not mapping:
         return
