@@ -9,20 +9,21 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field
-from xr_scores.geometry.finding import UnreadableGridError, find_grid
-from xr_scores.geometry.grid import Grid, to_vectors
+from xr_scores.geometry.finding import find_grid
+from xr_scores.geometry.grid import Grid, UnreadableGridError, to_vectors
 from xr_scores.geometry.holes import cell_ends
 from xr_scores.geometry.lining import with_holes_filled
-from xr_scores.inputs.coordinates import is_latitude
+from xr_scores.geometry.polygons import triangle_angles
+from xr_scores.geometry.stated_cells import bounds_of, find_areas, name_of_bounds
+from xr_scores.geometry.unstructured import Unstructured
+from xr_scores.inputs.coordinates import is_latitude, is_named_for_cells
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.parts import Parts
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, positions
+from xr_scores.inputs.values import as_floats
 from xr_scores.result.dimensions import roles_of
 from xr_scores.result.sets import domain_dims
-
-EARTH_RADIUS = 6371.0  # km
-_METRES_PER_KM = 1000
 
 
 class CellAreas(NamedTuple):
@@ -39,33 +40,13 @@ class Measure(NamedTuple):
     dims: list[Hashable]  # that the share is taken over
 
 
-def _name_of_bounds(coordinate: xr.DataArray) -> str | None:
-    name = coordinate.attrs.get("bounds") or coordinate.encoding.get("bounds")
-    return name or coordinate.attrs.get("original_bounds")
-
-
-def _bounds(regions: xr.Dataset, coordinate: xr.DataArray) -> np.ndarray | None:
-    """A coordinate's cell bounds, with the vertices last, if the Dataset holds them."""
-    name = _name_of_bounds(coordinate)
-    if name not in regions.variables:
-        return None
-    bounds = regions[name].transpose(*coordinate.dims, ...).values.astype(np.float64)
-    return bounds * coordinate.attrs.get("factor", 1)  # by which the coordinate's unit was converted
-
-
 def _polygon_angles(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    """The solid angles of polygons with great-circle sides and their vertices along the last axis.
-
-    Each is a fan of triangles (a, b, c), whose solid angles are from Van Oosterom and Strackee (1983).
-    """
+    """The solid angles of polygons with great-circle sides and their vertices along the last axis."""
     vertices = to_vectors(lon, lat)
     a = vertices[..., :1, :]
     b = vertices[..., 1:-1, :]
     c = vertices[..., 2:, :]
-    triple_product = np.sum(a * np.cross(b - a, c - a), axis=-1)
-    denominator = 1 + np.sum(a * b + b * c + c * a, axis=-1)
-    half_angles = np.arctan2(triple_product, denominator)
-    return abs(2 * np.nansum(half_angles, axis=-1))
+    return abs(np.nansum(triangle_angles(a, b, c), axis=-1))
 
 
 def _four_vertices(corners: np.ndarray) -> np.ndarray:
@@ -99,16 +80,25 @@ def _angles_from_axes(grid: Grid, lon_bounds: np.ndarray | None, lat_bounds: np.
     return xr.Variable(grid.dims, np.outer(heights, np.radians(widths)))
 
 
-def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
-    """The cells' areas on a sphere of radius 1."""
-    x_bounds = _bounds(regions, grid.x)
-    y_bounds = _bounds(regions, grid.y)
-    if not grid.has_axes and x_bounds is not None and y_bounds is not None:
-        return xr.Variable(grid.x.dims, _polygon_angles(x_bounds, y_bounds))
-    if len(grid.dims) == 1:
+def _angles_of_mesh(mesh: Unstructured) -> xr.Variable:
+    if mesh.is_stations:
         raise ValueError(
             "points have no area of their own: pass cell_area=, or add the coordinates' bounds to the regions"
         )
+    try:
+        return mesh.solid_angles()
+    except UnreadableGridError as error:
+        raise ValueError(f"the cells' areas are unknown: {error}. Or pass cell_area=") from None
+
+
+def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
+    """The cells' areas on a sphere of radius 1."""
+    if grid.is_unstructured:
+        return _angles_of_mesh(Unstructured(regions, grid))
+    x_bounds = bounds_of(regions, grid.x)
+    y_bounds = bounds_of(regions, grid.y)
+    if not grid.has_axes and x_bounds is not None and y_bounds is not None:
+        return xr.Variable(grid.x.dims, _polygon_angles(x_bounds, y_bounds))
     if (grid.x.size == 1 and x_bounds is None) or (grid.y.size == 1 and y_bounds is None):
         raise ValueError("a single row or column has no known width: pass cell_area=, or add the coordinates' bounds")
     if grid.has_axes and grid.in_degrees:
@@ -155,6 +145,15 @@ def _plain_sizes(regions: xr.Dataset) -> CellAreas:
     return CellAreas(sizes, measured, units=" ".join(all_units) if all(all_units) else "")
 
 
+def _as_one_map(cell_area: Field, domain: Domain) -> Field:
+    """An array without names that has the shape of one map holds for each season or height."""
+    within = Parts.of(domain).within
+    is_bare = isinstance(cell_area, np.ndarray | list | tuple)
+    if is_bare and np.shape(cell_area) == tuple(within.values()) and within != domain.sizes:
+        return xr.DataArray(as_floats(cell_area), dims=list(within))
+    return cell_area
+
+
 def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
     """The argument ``cell_area`` on the regions' grid."""
     if isinstance(cell_area, str):
@@ -164,15 +163,17 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
             )
         cell_area = regions[cell_area]
     field = regions["estimate"]
-    areas = Domain.of(field).align(cell_area, "cell_area").compute()
+    domain = Domain.of(field)
+    cell_area = _as_one_map(cell_area, domain)
+    areas = domain.align(cell_area, "cell_area").compute()
     if (areas < 0).any():
         raise ValueError("cell_area has negative values")
     if (areas == np.inf).any():
         raise ValueError("cell_area has infinite values")
 
     covered = set(getattr(cell_area, "dims", ()))
-    if not covered:  # one number, or an array without names, stands for the whole domain
-        covered = set(field.dims)
+    if not covered:  # one number, or an array without names, stands for the whole domain in each season
+        covered = set(field.dims) - {"season", "month"} or set(field.dims)
     with suppress(UnreadableGridError):  # weights by latitude stand for every longitude
         grid = find_grid(regions)
         if grid is not None and covered & set(grid.dims):
@@ -181,11 +182,22 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
     return CellAreas(areas, dims, units=getattr(cell_area, "attrs", {}).get("units", ""))
 
 
+def areas_of_unplaced_mesh(band: xr.Dataset) -> xr.DataArray | None:
+    """Those that came along with a mesh whose place on the Earth did not."""
+    for dim in filter(is_named_for_cells, domain_dims(band)):
+        areas = find_areas(band, [dim], is_mesh=True)
+        if areas is not None:
+            try:
+                find_grid(band)
+            except UnreadableGridError:
+                return areas
+    return None
+
+
 def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Field | str | None) -> CellAreas:
     """From the grid if there is one, then from ``cell_area``, and else from the plain coordinates."""
     if grid is not None:
-        radius = grid.mapping.get("earth_radius", _METRES_PER_KM * EARTH_RADIUS) / _METRES_PER_KM
-        return CellAreas(_solid_angles(regions, grid) * radius**2, list(grid.dims), units="km2")
+        return CellAreas(_solid_angles(regions, grid) * grid.radius**2, list(grid.dims), units="km2")
     if cell_area is not None:
         return _given_areas(regions, cell_area)
     return _plain_sizes(regions)
@@ -211,25 +223,27 @@ def _own_solid_angles(band: xr.Dataset, grid: Grid) -> xr.Variable:
 
 def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable | None:
     """The cells' areas, up to a factor, where they are given or the domain lies on the Earth; otherwise None."""
+    if cell_area is None:
+        cell_area = areas_of_unplaced_mesh(band)
     if cell_area is not None:
         return _given_areas(band, cell_area).areas.fillna(0)
     try:
         grid = find_grid(band)
+        if grid is not None and grid.is_unstructured:
+            mesh = Unstructured(band, grid)
+            return None if mesh.is_stations else mesh.solid_angles().fillna(0)
     except UnreadableGridError as error:
         warn(f"all locations count alike, since their areas are unknown: {error}. Or pass cell_area=")
         return None
     if grid is None:
         return _zone_areas(band)
 
-    is_stations = len(grid.dims) == 1 and _bounds(band, grid.x) is None
-    if is_stations:
-        return None
     is_transect = grid.has_axes and 1 in grid.sizes.values()
     if is_transect:
         _, lat = grid.centres()
         return xr.Variable(grid.dims, np.cos(np.radians(lat))).isel(grid.axes.original_order())
 
-    needed = {"estimate", _name_of_bounds(grid.x), _name_of_bounds(grid.y)}
+    needed = {"estimate", name_of_bounds(grid.x), name_of_bounds(grid.y)}
     return _own_solid_angles(band.drop_vars(set(band.data_vars) - needed), grid).fillna(0)
 
 
@@ -244,7 +258,8 @@ def measure_for_shares(band: xr.Dataset, parts: Parts, cell_area: Field | str | 
     one_part = band.isel(dict.fromkeys(parts.across, 0))
     areas = known_areas(one_part, None)
     if areas is not None:
-        return Measure("area", areas, dims)
+        is_along_cells = areas.ndim == 1  # whose dimension may have no name or coordinate that tells so
+        return Measure("area", areas, list(areas.dims) if is_along_cells else dims)
     if parts.is_measured:
         return Measure("domain", _plain_sizes(one_part).areas, dims)
     if parts.is_ambiguous:

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from xr_scores.inputs.coordinates import has_unstated_radians
+
 # The spellings of each unit, and its size.
 _IN_METRES = {
     r"m|met(er|re)s?": 1,
@@ -58,3 +60,10 @@ def in_degrees(angle: xr.DataArray) -> xr.DataArray:
     if not radians:
         return angle
     return converted(angle, np.degrees(radians), "degrees")
+
+
+def with_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """In degrees, if they are in radians and do not say so."""
+    if not has_unstated_radians(lon, lat):
+        return lon, lat
+    return converted(lon, np.degrees(1), "degrees"), converted(lat, np.degrees(1), "degrees")

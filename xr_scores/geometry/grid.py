@@ -9,8 +9,15 @@ import numpy as np
 import pyproj
 import xarray as xr
 
+EARTH_RADIUS = 6371.0  # km
+_METRES_PER_KM = 1000
+
 # Longitudes keep their own start unless the gap there is plainly not the widest: below this share of it.
 _NEARLY_WIDEST = 0.9
+
+
+class UnreadableGridError(ValueError):
+    """The domain seems to lie on the Earth, but its place there cannot be found."""
 
 
 def edges(centres: np.ndarray, axis: int = 0) -> np.ndarray:
@@ -66,7 +73,7 @@ class AscendingAxes(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
-    """Longitude and latitude of any shape, or one-dimensional axes in the system ``crs``, in degrees or its unit."""
+    """Longitude and latitude of any shape, or one-dimensional x and y in the system ``crs``, in degrees or its unit."""
 
     x: xr.DataArray
     y: xr.DataArray
@@ -85,6 +92,16 @@ class Grid:
     def has_axes(self) -> bool:
         """Whether x and y each run along a dimension of their own, unlike those of stations or a curvilinear grid."""
         return self.x.ndim == 1 and self.y.ndim == 1 and len(self.dims) == 2
+
+    @property
+    def is_unstructured(self) -> bool:
+        """Whether it has no rows and columns that hold all cells, as stations, meshes and cubed spheres have not."""
+        return len(self.dims) != 2
+
+    @property
+    def radius(self) -> float:
+        """Of the Earth, in km."""
+        return self.mapping.get("earth_radius", _METRES_PER_KM * EARTH_RADIUS) / _METRES_PER_KM
 
     @property
     def in_degrees(self) -> bool:
@@ -123,9 +140,9 @@ class Grid:
         """Longitude and latitude over ``dims``, in the order of ``axes`` if there are any."""
         if self.has_axes:
             return self.geographic(*np.meshgrid(self.axes.x, self.axes.y))
-        lon = self.x.variable.set_dims(self.sizes).values.astype(np.float64)
-        lat = self.y.variable.set_dims(self.sizes).values.astype(np.float64)
-        return lon, lat
+        x = self.x.variable.set_dims(self.sizes).values.astype(np.float64)
+        y = self.y.variable.set_dims(self.sizes).values.astype(np.float64)
+        return self.geographic(x, y)
 
     def corners(self) -> tuple[np.ndarray, np.ndarray]:
         """Longitude and latitude of the corners of a two-dimensional grid, ordered as ``centres``."""

@@ -12,7 +12,9 @@ from xr_scores.geometry.grid import Grid
 from xr_scores.result.schema import CRS_ATTRS
 
 # Attributes that describe a whole coordinate system in one text, in the order in which they are tried.
-_CRS_TEXTS = ("crs_wkt", "spatial_ref", "proj4_params", "proj4_string", "proj4text", "epsg_code", *CRS_ATTRS)
+_EPSG_TEXTS = ("epsg_code", "EPSG_code")
+_CRS_TEXTS = ("crs_wkt", "spatial_ref", "proj4_params", "proj4_string", "proj4text", *_EPSG_TEXTS, *CRS_ATTRS)
+_NO_MAPPING_NAME = "Unknown projected"  # as Delft3D writes beside its EPSG code
 
 _NAME_AND_AXES = re.compile(r"(\S+)\s*:([^:]*?)(?=\S+\s*:|$)")  # one part of "osgb: x y wgs: lat lon"
 _NUMBERS_AS_TEXT = re.compile(r"[-+\d.eE, ]*\d\.?")
@@ -73,7 +75,7 @@ def find_mapping(band: xr.Dataset, axis: Hashable) -> tuple[str, dict[str, Any]]
 def _coordinate_system(x: xr.DataArray, y: xr.DataArray, mapping: dict[str, Any]) -> pyproj.CRS:
     """From well-known text if there is any, then from CF's parameters, and then from any other text."""
     has_well_known_text = "crs_wkt" in mapping or "spatial_ref" in mapping
-    if has_well_known_text or "grid_mapping_name" not in mapping:
+    if has_well_known_text or mapping.get("grid_mapping_name", _NO_MAPPING_NAME) == _NO_MAPPING_NAME:
         text = next((mapping[key] for key in _CRS_TEXTS if key in mapping), None)
         return pyproj.CRS(str(text).replace("+init=", ""))
 

@@ -32,9 +32,12 @@ def _one_row_further(vectors: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(vectors), mean_guess, vectors)
 
 
+def is_on_earth(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    return (abs(lat) <= LARGEST_LATITUDE) & (abs(lon) <= _LARGEST_LONGITUDE)
+
+
 def _is_stand_in(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
-    is_on_earth = (abs(lat) <= LARGEST_LATITUDE) & (abs(lon) <= _LARGEST_LONGITUDE)
-    is_stand_in = ~is_on_earth
+    is_stand_in = ~is_on_earth(lon, lat)
     if lat.ndim == 2:
         for value in _MADE_UP:
             is_there = (lon == value) & (lat == value)
