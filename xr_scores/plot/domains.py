@@ -8,9 +8,12 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field
-from xr_scores.geometry.finding import UnreadableGridError, find_grid
-from xr_scores.geometry.grid import Grid
+from xr_scores.geometry.finding import find_grid
+from xr_scores.geometry.grid import Grid, UnreadableGridError
+from xr_scores.geometry.healpix_grids import HealpixGrid, has_library
 from xr_scores.geometry.lining import with_holes_filled, with_plain_holes_filled
+from xr_scores.geometry.polygons import Polygons
+from xr_scores.geometry.unstructured import Unstructured
 from xr_scores.inputs.domain import Domain
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.plain_axes import mesh_like_the_users, plain_mesh
@@ -37,6 +40,7 @@ def locate(
     if choices.projection is not None and grid is None:
         raise ValueError("projection= needs a map, but no longitude and latitude or grid mapping were found")
 
+    polygons = _polygons_of(band, grid) if grid is not None and grid.is_unstructured else None
     band = _what_is_drawn(band, truth).compute()
     if grid is None:
         return _on_plain_axes(band, choices)
@@ -46,7 +50,7 @@ def locate(
     band, grid = with_holes_filled(band, grid)
     present = has_band(band)
     occupied = present.any([dim for dim in present.dims if dim not in grid.dims])
-    return band, surface_of(grid, occupied, choices)
+    return band, surface_of(grid, occupied, choices, polygons)
 
 
 def drawn_sizes(band: xr.Dataset) -> dict[Hashable, int]:
@@ -88,11 +92,27 @@ def _grid_to_map(band: xr.Dataset, choices: Choices) -> Grid | None:
         return None
     if grid is None:
         return None
+    if isinstance(grid, HealpixGrid) and not has_library():
+        warn("there is no map, since the places of HEALPix cells need a library: pip install 'xr-scores[healpix]'")
+        return None
     is_cut_into_panels = any(dim in choices.facets for dim in grid.dims)
     is_transect = len(grid.dims) == 2 and 1 in grid.sizes.values()
     if is_cut_into_panels or is_transect:
         return None
     return grid
+
+
+def _polygons_of(band: xr.Dataset, grid: Grid) -> Polygons | None:
+    """The cells of an unstructured grid; None if it is drawn as points."""
+    mesh = Unstructured(band, grid)
+    if mesh.is_stations:
+        return None
+    try:
+        polygons = mesh.polygons()
+    except UnreadableGridError as error:
+        warn(f"the map shows points, since {error}")
+        return None
+    return None if mesh.are_far_apart(polygons) else polygons
 
 
 def _what_is_drawn(band: xr.Dataset, truth: Field | None) -> xr.Dataset:

@@ -9,24 +9,28 @@ import xarray as xr
 from scipy.ndimage import map_coordinates, maximum_filter
 
 from xr_scores.geometry.grid import Grid, to_degrees, to_vectors
+from xr_scores.geometry.polygons import Polygons
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.map_frames import MapFrame, window_around
 from xr_scores.plot.meshes import FINE, Mesh
 from xr_scores.plot.outlines import Lines
 from xr_scores.plot.plain_axes import mesh_like_the_users
 from xr_scores.plot.points import Points
+from xr_scores.plot.projected_polygons import project
 from xr_scores.plot.projections import default_projection
 from xr_scores.plot.projector import ProjectedCells, Projector
 from xr_scores.plot.surfaces import Surface
+from xr_scores.plot.unstructured import UnstructuredMesh
 
 _MARGIN_AROUND_POINTS = 0.06  # as a share of their extent
+_MARGIN_AROUND_POLYGONS = 0.02
 _CELLS_PER_MARGIN_CELL = 60  # the margin around a mesh's data grows by a cell for this many along its longer side
 _FULL_CIRCLE = 359.9  # degrees, with a tolerance for rounding
 _LONGEST_COLUMN_STEP = 2  # between two vertices of an outline, unless it passes from the last column to the first
 
 
-def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
-    """The grid on a map that shows all cells that are ``occupied``."""
+def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices, polygons: Polygons | None) -> Surface:
+    """The grid on a map that shows all cells that are ``occupied``. An unstructured one needs its ``polygons``."""
     lon, lat = grid.centres()
     projection = choices.projection
     if projection is None:
@@ -43,7 +47,10 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices) -> Surface:
             )
 
     projector = Projector(projection)
-    if len(grid.dims) == 1:
+    if polygons is not None:
+        is_occupied = occupied.transpose(*grid.dims).values.ravel()
+        return _polygons_on_map(grid, polygons, projector, is_occupied=is_occupied, with_coast=choices.coastlines)
+    if grid.is_unstructured:
         return _points_on_map(grid, (lon, lat), projector, with_coast=choices.coastlines)
     return _mesh_on_map(grid, (lon, lat), projector, occupied=occupied, with_coast=choices.coastlines)
 
@@ -52,7 +59,7 @@ def _points_on_map(
     grid: Grid, centres: tuple[np.ndarray, np.ndarray], projector: Projector, *, with_coast: bool
 ) -> Points:
     points = projector.points(*centres)
-    window = window_around(points, projector.projection, margin=_MARGIN_AROUND_POINTS)
+    window = window_around(points.reshape(-1, 2), projector.projection, margin=_MARGIN_AROUND_POINTS)
     frame = MapFrame.of(projector, window, *centres, with_coast=with_coast)
     return Points(
         dims=grid.dims,
@@ -60,8 +67,30 @@ def _points_on_map(
         panel=frame.panel,
         decorate=frame.decorate,
         projection=projector.projection,
-        x=points[:, 0],
-        y=points[:, 1],
+        x=points[..., 0],
+        y=points[..., 1],
+    )
+
+
+def _polygons_on_map(
+    grid: Grid, polygons: Polygons, projector: Projector, *, is_occupied: np.ndarray, with_coast: bool
+) -> UnstructuredMesh:
+    lon, lat = grid.centres()
+    centres = to_vectors(lon, lat).reshape(-1, 3)
+    pieces = project(polygons, projector)
+    wanted = is_occupied if is_occupied.any() else np.ones_like(is_occupied)
+    window = window_around(pieces.points_of(wanted), projector.projection, margin=_MARGIN_AROUND_POLYGONS)
+    frame = MapFrame.of(projector, window, lon, lat, with_coast=with_coast)
+    return UnstructuredMesh(
+        dims=grid.dims,
+        order={},
+        panel=frame.panel,
+        decorate=frame.decorate,
+        projection=projector.projection,
+        pieces=pieces,
+        projector=projector,
+        centres=centres,
+        reach=polygons.reach(centres),
     )
 
 

@@ -1,5 +1,6 @@
-"""A surface of four-cornered cells, in rows and columns."""
+"""Surfaces of cells: what all have in common, and the mesh of four-cornered ones in rows and columns."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, cast
@@ -22,7 +23,7 @@ FINE = 200_000  # cells, from which on they are about as small as pixels
 
 # Rules of thumb, in cells along the longer side of a mesh.
 _THIN_LINES_FROM = 400
-_SPECKS_FROM = 250  # with fewer, a cell is several pixels wide
+SPECKS_FROM = 250  # with fewer, a cell is several pixels wide
 _SPECKS_ACROSS = 300  # a speck is a part of a set so small that this many would fit along that side
 _MOST_SPECK_CELLS = 5000  # in all; beyond that, they show as a texture
 
@@ -53,11 +54,16 @@ class TornCells(NamedTuple):
         return self.polygons[members.ravel()[self.cells]]
 
 
-def _add_outline(ax: Axes, edge: Lines, look: Style, shape: tuple[int, ...]) -> None:
+def _add_outline(ax: Axes, edge: Lines, look: Style, longer_side: int) -> None:
     if not len(edge.vertices):
         return
-    linewidth = _LINE_WIDTH if max(shape) < _THIN_LINES_FROM else _THIN_LINE_WIDTH
+    linewidth = _LINE_WIDTH if longer_side < _THIN_LINES_FROM else _THIN_LINE_WIDTH
     add_contours(ax, edge, look, linewidth=_HAIRLINE_WIDTH if edge.is_speckled else linewidth)
+
+
+def add_specks(ax: Axes, points: np.ndarray, colour: str) -> None:
+    x, y = points.T
+    Axes.scatter(ax, x, y, s=7, marker="s", color=colour, linewidths=0, zorder=2.2)
 
 
 def _in_full_blocks(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -71,7 +77,70 @@ def _in_full_blocks(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclass(kw_only=True)
-class Mesh(Surface):
+class CellSurface(Surface):
+    """Sets have outlines and an inside, unlike those of points."""
+
+    @abstractmethod
+    def _edge(self, margin: np.ndarray) -> Lines:
+        """The edge of a set, on the axes."""
+
+    @abstractmethod
+    def _quads(self, members: np.ndarray) -> np.ndarray:
+        """(4, quads, 2): the corners of convex quadrangles that cover a set, in order around each."""
+
+    def _middles(self, members: np.ndarray) -> np.ndarray:
+        """(cells, 2): where the cells of a set get their marks."""
+        return self._quads(members).mean(axis=0)
+
+    def _longer_side(self, cells: np.ndarray) -> int:
+        """How many cells lie along it."""
+        return max(cells.shape)
+
+    def outline(self, ax: Axes, margin: np.ndarray, look: Style, label: str | None = None) -> None:
+        edge = self._edge(margin)
+        _add_outline(ax, edge, look, self._longer_side(margin))
+        if label is not None and len(edge.vertices):
+            label_lines(ax, edge, label)
+
+    def outline_if_legible(self, ax: Axes, margin: np.ndarray, look: Style) -> None:
+        edge = self._edge(margin)
+        if not edge.is_speckled:  # or it would blot out the map
+            _add_outline(ax, edge, look, self._longer_side(margin))
+
+    def line(self, ax: Axes, margin: np.ndarray, **style: Any) -> Artist:
+        edge = self._edge(margin)
+        style.setdefault("rasterized", edge.is_speckled)
+        with_gaps = np.insert(edge.vertices, np.flatnonzero(edge.starts), np.nan, axis=0)
+        x, y = with_gaps.T
+        return ax.add_line(Line2D(x, y, **style))
+
+    def stipple(self, ax: Axes, members: np.ndarray, spacing: float, **style: Any) -> Artist:
+        quads = self._quads(members)
+        if quads.size:
+            ax.update_datalim([quads.min(axis=(0, 1)), quads.max(axis=(0, 1))])
+        if "hatch" in style:
+            return ax.add_artist(Hatching(quads, **style))
+        if spacing:
+            return ax.add_artist(Stipples(quads, spacing, **style))
+        x, y = self._middles(members).T
+        style.setdefault("linestyle", "")
+        return ax.add_artist(Line2D(x, y, **style))
+
+    def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
+        """Stipples in the inner set, and hatching in the rest of the outer one."""
+        self.stipple(ax, inner, STIPPLE_SPACING, **STIPPLES, label="_inside inner")
+        may_be_speckled = self._longer_side(outer) >= SPECKS_FROM  # which would swell a PDF
+        self.stipple(ax, outer & ~inner, 0, **_OUTER_HATCHING, rasterized=may_be_speckled, label="_inside outer")
+
+    def handle(self, look: Style, name: str | None = None) -> Artist:
+        if name not in _SWATCH_HATCHES:
+            return Line2D([], [], **look)
+        edge = {"edgecolor": look["color"], "linestyle": look["linestyle"]}
+        return Patch(facecolor="none", hatch=_SWATCH_HATCHES[name], label=look["label"], **edge)
+
+
+@dataclass(kw_only=True)
+class Mesh(CellSurface):
     corners: tuple[np.ndarray, np.ndarray]  # x and y, either of every corner or along the two axes
     place: Callable[[Lines], Lines]  # from (column, row) to the axes
     is_cyclic: bool = False  # whether the first column follows the last
@@ -105,44 +174,12 @@ class Mesh(Surface):
         ax.add_collection(halves, autolim=False)
 
     def _edge(self, margin: np.ndarray) -> Lines:
-        """The edge of a set, on the axes."""
         in_cells = trace(margin, self.is_cyclic)
         if in_cells is None:
             return Lines(vertices=np.empty((0, 2)), starts=np.empty(0, bool))
         return self.place(in_cells)
 
-    def outline(self, ax: Axes, margin: np.ndarray, look: Style, label: str | None = None) -> None:
-        edge = self._edge(margin)
-        _add_outline(ax, edge, look, margin.shape)
-        if label is not None and len(edge.vertices):
-            label_lines(ax, edge, label)
-
-    def outline_if_legible(self, ax: Axes, margin: np.ndarray, look: Style) -> None:
-        edge = self._edge(margin)
-        if not edge.is_speckled:  # or it would blot out the map
-            _add_outline(ax, edge, look, margin.shape)
-
-    def line(self, ax: Axes, margin: np.ndarray, **style: Any) -> Artist:
-        edge = self._edge(margin)
-        style.setdefault("rasterized", edge.is_speckled)
-        with_gaps = np.insert(edge.vertices, np.flatnonzero(edge.starts), np.nan, axis=0)
-        x, y = with_gaps.T
-        return ax.add_line(Line2D(x, y, **style))
-
-    def stipple(self, ax: Axes, members: np.ndarray, spacing: float, **style: Any) -> Artist:
-        quads = self._quads(members)
-        if quads.size:
-            ax.update_datalim([quads.min(axis=(0, 1)), quads.max(axis=(0, 1))])
-        if "hatch" in style:
-            return ax.add_artist(Hatching(quads, **style))
-        if spacing:
-            return ax.add_artist(Stipples(quads, spacing, **style))
-        x, y = quads.mean(axis=0).T
-        style.setdefault("linestyle", "")
-        return ax.add_artist(Line2D(x, y, **style))
-
     def _quads(self, members: np.ndarray) -> np.ndarray:
-        """(4, cells, 2): the corners of the cells of a set, in order around each."""
         whole = members if self.hidden is None else members & ~self.hidden
         quads = [self.torn.polygons_of(members).swapaxes(0, 1)]
         if whole.size > FINE:
@@ -160,21 +197,9 @@ class Mesh(Surface):
             return np.stack([x[corner_columns], y[corner_rows]], axis=-1)
         return np.stack([x[corner_rows, corner_columns], y[corner_rows, corner_columns]], axis=-1)
 
-    def show_inside(self, ax: Axes, inner: np.ndarray, outer: np.ndarray) -> None:
-        """Stipples in the inner set, and hatching in the rest of the outer one."""
-        self.stipple(ax, inner, STIPPLE_SPACING, **STIPPLES, label="_inside inner")
-        may_be_speckled = max(outer.shape) >= _SPECKS_FROM  # which would swell a PDF
-        self.stipple(ax, outer & ~inner, 0, **_OUTER_HATCHING, rasterized=may_be_speckled, label="_inside outer")
-
-    def handle(self, look: Style, name: str | None = None) -> Artist:
-        if name not in _SWATCH_HATCHES:
-            return Line2D([], [], **look)
-        edge = {"edgecolor": look["color"], "linestyle": look["linestyle"]}
-        return Patch(facecolor="none", hatch=_SWATCH_HATCHES[name], label=look["label"], **edge)
-
     def mark_specks(self, ax: Axes, members: np.ndarray, colour: str) -> None:
         longer_side = max(members.shape)
-        if longer_side < _SPECKS_FROM:
+        if longer_side < SPECKS_FROM:
             return
         part_of_cell, _ = ndimage.label(members)
         size_of_part = np.bincount(part_of_cell.ravel())
@@ -183,5 +208,4 @@ class Mesh(Surface):
         if not 0 < len(rows) <= _MOST_SPECK_CELLS:
             return
         in_cells = np.column_stack([columns, rows]).astype(np.float64)
-        x, y = self.place(Lines(in_cells, starts=np.ones(len(rows), bool))).vertices.T
-        Axes.scatter(ax, x, y, s=7, marker="s", color=colour, linewidths=0, zorder=2.2)
+        add_specks(ax, self.place(Lines(in_cells, starts=np.ones(len(rows), bool))).vertices, colour)

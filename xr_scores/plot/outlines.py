@@ -44,16 +44,9 @@ class _RasterizableContours(ContourSet):
 
 def trace(margin: np.ndarray, is_cyclic: bool) -> Lines | None:
     """The edge of the set where ``margin >= 0``, in (column, row), or None if it has no edge."""
-    # On a cyclic grid the first column follows the last. Either way this is a copy, which may be changed.
+    # On a cyclic grid the first column follows the last.
     columns = [margin, margin[:, :1]] if is_cyclic else [margin]
-    margin = np.hstack(columns, dtype=np.float64)
-
-    if np.isinf(margin).any():
-        largest = _scale_of(abs(margin[np.isfinite(margin)]).max(initial=0))
-        margin = margin.clip(-largest, largest)
-    is_on_the_edge = margin == 0
-    if is_on_the_edge.any():  # the sets are closed
-        margin[is_on_the_edge] = _JUST_INSIDE * _scale_of(np.nanmax(abs(margin)))
+    margin = with_finite_margins(np.hstack(columns))
     _check_size(margin > 0)
 
     generator = contourpy.contour_generator(z=margin, line_type="ChunkCombinedCode")
@@ -61,6 +54,18 @@ def trace(margin: np.ndarray, is_cyclic: bool) -> Lines | None:
     if vertices is None:
         return None
     return Lines(vertices, starts=codes == Path.MOVETO)
+
+
+def with_finite_margins(margin: np.ndarray) -> np.ndarray:
+    """A copy that has the same set, and can be interpolated: none is infinite, and none is 0."""
+    margin = margin.astype(np.float64)
+    if np.isinf(margin).any():
+        largest = _scale_of(abs(margin[np.isfinite(margin)]).max(initial=0))
+        margin = margin.clip(-largest, largest)
+    is_on_the_edge = margin == 0
+    if is_on_the_edge.any():  # the sets are closed
+        margin[is_on_the_edge] = _JUST_INSIDE * _scale_of(np.nanmax(abs(margin)))
+    return margin
 
 
 def _scale_of(largest_margin: float) -> float:

@@ -43,7 +43,7 @@ class Points(Surface):
 
     @property
     def _dot_area(self) -> float:
-        return float(np.clip(_TOTAL_AREA / len(self.x), _LEAST_AREA, _MOST_AREA))
+        return float(np.clip(_TOTAL_AREA / self.x.size, _LEAST_AREA, _MOST_AREA))
 
     def _frame_style(self, look: Style) -> Style:
         frame = _frame_for(look)

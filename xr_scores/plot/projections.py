@@ -30,7 +30,7 @@ def wrapped(lon: np.ndarray) -> np.ndarray:
 
 def default_projection(grid: Grid, lon: np.ndarray, lat: np.ndarray) -> ccrs.Projection:
     """The grid's own if it has one, and otherwise one for the part of the globe that its centres cover."""
-    if grid.crs is not None:
+    if grid.crs is not None and grid.has_axes:
         if grid.mapping.get("grid_mapping_name") == "rotated_latitude_longitude":
             return _rotated_pole(grid)
         if grid.crs.is_projected:

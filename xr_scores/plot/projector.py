@@ -14,7 +14,7 @@ from xr_scores.plot.meshes import TornCells
 from xr_scores.plot.outlines import Lines
 from xr_scores.plot.projections import wrapped
 
-_EDGE = 179.9999  # degrees from the map's middle: just short of its edge, so that a point stays on its own side
+EDGE = 179.9999  # degrees from the map's middle: just short of its edge, so that a point stays on its own side
 
 _LONGEST_CELL = 0.6  # as a share of the map's width; a longer side is a jump across the map
 _CELL_TO_STEP = 1.2  # the longest side of a cell, over the longest step of a line
@@ -45,31 +45,31 @@ class Projector:
         is_rotated = isinstance(projection, ccrs.RotatedPole)
         self._source = ccrs.Geodetic(globe=projection.globe) if is_rotated else projection.as_geodetic()
         self._width = np.ptp(projection.x_limits)
-        self._longest_side = _LONGEST_CELL * self._width
+        self.longest_side = _LONGEST_CELL * self._width
 
         middle_x = np.mean(projection.x_limits)
         middle_y = np.mean(projection.y_limits)
         self.meridian = self._source.transform_point(middle_x, middle_y, projection)[0]  # through the map's middle
         left, right = self.points(self.meridian + _PROBE_EASTWARD, np.full(2, _PROBE_LATITUDE))
-        self._has_edge = not is_rotated and bool(np.linalg.norm(left - right) > _FAR_APART * self._width)
+        self.has_edge = not is_rotated and bool(np.linalg.norm(left - right) > _FAR_APART * self._width)
 
     def points(self, lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
         """Points along a last axis; NaN where the projection cannot show them."""
         points = self.projection.transform_points(self._source, lon, lat)[..., :2]
         return np.where(np.isfinite(points).all(axis=-1, keepdims=True), points, np.nan)
 
-    def _eastward(self, lon: np.ndarray) -> np.ndarray:
+    def eastward(self, lon: np.ndarray) -> np.ndarray:
         """Degrees east of the map's middle, just short of its edges."""
-        return wrapped(lon - self.meridian).clip(-_EDGE, _EDGE)
+        return wrapped(lon - self.meridian).clip(-EDGE, EDGE)
 
     def lines(self, lon: np.ndarray, lat: np.ndarray, starts: np.ndarray) -> Lines:
         """Project lines, breaking them where they leave the map on one side and return on the other."""
-        east = self._eastward(lon)
-        if self._has_edge:
+        east = self.eastward(lon)
+        if self.has_edge:
             east, lat, starts = _cut_at_the_edge(east, lat, starts)
         points = self.points(self.meridian + east, lat)
         steps = np.linalg.norm(np.diff(points, axis=0), axis=1)
-        is_short = steps < self._longest_side / _CELL_TO_STEP  # which a step from a point that is not shown is not
+        is_short = steps < self.longest_side / _CELL_TO_STEP  # which a step from a point that is not shown is not
 
         starts = starts.copy()
         starts[1:] |= ~is_short
@@ -78,15 +78,15 @@ class Projector:
 
     def cells(self, lon: np.ndarray, lat: np.ndarray) -> ProjectedCells:
         """Project the corners of a mesh. On a national grid this also lengthens the steps that later lines may take."""
-        east = self._eastward(lon)
+        east = self.eastward(lon)
         corners = self.points(self.meridian + east, lat)
         if _NATIONAL_LEAST_WIDTH < self._width < _NATIONAL_MOST_WIDTH:
             overhanging_side = _NATIONAL_CELL_HEIGHTS * _METRES_PER_DEGREE * np.nanmedian(_spans(lat))
-            self._longest_side = max(self._longest_side, overhanging_side)
+            self.longest_side = max(self.longest_side, overhanging_side)
 
         sides = np.maximum(_spans(corners[..., 0]), _spans(corners[..., 1]))
-        fits = sides < self._longest_side  # which a cell with a corner that is not shown does not
-        is_torn = self._has_edge & (_spans(east) > 180)
+        fits = sides < self.longest_side  # which a cell with a corner that is not shown does not
+        is_torn = self.has_edge & (_spans(east) > 180)
         return ProjectedCells(corners, hidden=~fits | is_torn, torn=self._halves(east, lat, is_torn))
 
     def _halves(self, east: np.ndarray, lat: np.ndarray, is_torn: np.ndarray) -> TornCells:
@@ -95,8 +95,8 @@ class Projector:
             return TornCells.none()
         corner_east = np.column_stack([corner[is_torn] for corner in _four_corners(east)])
         corner_lat = np.column_stack([corner[is_torn] for corner in _four_corners(lat)])
-        on_the_right = np.where(corner_east < 0, _EDGE, corner_east)
-        on_the_left = np.where(corner_east > 0, -_EDGE, corner_east)
+        on_the_right = np.where(corner_east < 0, EDGE, corner_east)
+        on_the_left = np.where(corner_east > 0, -EDGE, corner_east)
 
         lon = self.meridian + np.concatenate([on_the_right, on_the_left])
         polygons = self.points(lon, np.concatenate([corner_lat, corner_lat]))
@@ -113,7 +113,7 @@ def _cut_at_the_edge(east: np.ndarray, lat: np.ndarray, starts: np.ndarray) -> t
     from_edge = 180 - abs(east[after])
     lat_at_edge = lat[before] + (lat[after] - lat[before]) * to_edge / (to_edge + from_edge)
     places = np.repeat(after, 2)
-    edges = np.outer(np.sign(east[before]), [_EDGE, -_EDGE])
+    edges = np.outer(np.sign(east[before]), [EDGE, -EDGE])
     return (
         np.insert(east, places, edges.ravel()),
         np.insert(lat, places, np.repeat(lat_at_edge, 2)),
