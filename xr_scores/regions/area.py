@@ -6,7 +6,7 @@ import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores._types import Field
-from xr_scores.geometry.cells import cell_areas
+from xr_scores.geometry.cells import areas_of_unplaced_mesh, cell_areas
 from xr_scores.geometry.finding import UnreadableGridError, find_grid
 from xr_scores.geometry.grid import Grid
 from xr_scores.geometry.lining import with_holes_filled
@@ -53,6 +53,8 @@ def _described(regions: xr.Dataset, areas: xr.Variable, total: xr.Variable, unit
 
 def area(regions: xr.Dataset, cell_area: Field | str | None) -> xr.Dataset:
     regions = as_regions(regions, "area")
+    if cell_area is None:
+        cell_area = areas_of_unplaced_mesh(regions)
     grid = _grid_of(regions) if cell_area is None else None
     if grid:
         regions, grid = with_holes_filled(regions, grid)
