@@ -72,7 +72,15 @@ class DataArrayAccessor:
     """Simultaneous bands from the samples in a DataArray, as ``da.scores``."""
 
     def __init__(self, data: xr.DataArray) -> None:
-        self._data = data
+        self._given = data
+
+    @property
+    def _data(self) -> xr.DataArray:
+        if not hasattr(self._given, "uxgrid"):
+            return self._given
+        from xr_scores.geometry.uxarray_grids import with_grid_as_coordinates
+
+        return with_grid_as_coordinates(self._given)
 
     def trend(
         self,

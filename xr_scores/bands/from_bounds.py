@@ -24,6 +24,10 @@ def _labelled(values: Field) -> xr.DataArray:
 def _domain(given: Iterable[Field]) -> Domain:
     """That of the array with most dimensions; of several, one that has labels."""
     source = max(given, key=lambda values: (np.ndim(values), isinstance(values, xr.DataArray | pd.Series)))
+    if isinstance(source, xr.DataArray) and hasattr(source, "uxgrid"):
+        from xr_scores.geometry.uxarray_grids import with_grid_as_coordinates
+
+        source = with_grid_as_coordinates(source)
     return Domain.of(numeric(_labelled(source), "a bound"))
 
 
