@@ -11,6 +11,7 @@ import xarray as xr
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field, Mask
 from xr_scores.compute import Array
+from xr_scores.inputs.region_sets import is_set_of_regions, within_regions
 from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
 from xr_scores.inputs.values import FLAG_ATTRS, as_floats, numeric
 
@@ -194,6 +195,8 @@ class Domain:
             if mask not in self.coords:
                 raise ValueError(f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}")
             mask = self.coords[mask]
+        elif is_set_of_regions(mask):
+            mask = within_regions(mask, self.coords)
         if isinstance(mask, xr.DataArray):  # whose flags number its regions, and are no gaps
             mask = mask.copy(deep=False)
             mask.attrs = {key: value for key, value in mask.attrs.items() if key not in FLAG_ATTRS}
