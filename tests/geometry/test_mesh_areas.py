@@ -39,6 +39,7 @@ def mpas(keep=slice(None), **coords):
         ("nCells", "lonCell", "latCell", np.radians(1)),
         ("nVertices", "lonVertex", "latVertex", np.radians(1)),
         ("nCells", "lon", "lat", np.radians(1)),
+        ("cell", "lon", "lat", np.radians(1)),
         ("ncells", "clon", "clat", np.radians(1)),
         ("nod2", "lon", "lat", 1),
         ("nele", "lonc", "latc", 1),

@@ -25,6 +25,8 @@ from xr_scores.inputs.values import as_floats
 from xr_scores.result.dimensions import roles_of
 from xr_scores.result.sets import domain_dims
 
+_TIMES_OF_YEAR = {"season", "month"}
+
 
 class CellAreas(NamedTuple):
     areas: xr.Variable
@@ -173,7 +175,9 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
 
     covered = set(getattr(cell_area, "dims", ()))
     if not covered:  # one number, or an array without names, stands for the whole domain in each season
-        covered = set(field.dims) - {"season", "month"} or set(field.dims)
+        covered = set(field.dims) - _TIMES_OF_YEAR
+    if not covered:
+        covered = set(field.dims)
     with suppress(UnreadableGridError):  # weights by latitude stand for every longitude
         grid = find_grid(regions)
         if grid is not None and covered & set(grid.dims):

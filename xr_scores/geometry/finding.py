@@ -119,7 +119,7 @@ def _refuse_if_on_earth(
     if unplaced:
         raise UnreadableGridError(
             f"{listing(unplaced)} should lie on the Earth, but there is no longitude or latitude; "
-            "assign them from the grid's file, as in .assign_coords(lon=..., lat=...)"
+            "assign them in degrees, as in .assign_coords(lon=..., lat=...)"
         )
 
 
@@ -142,8 +142,11 @@ def find_grid(band: xr.Dataset) -> Grid | None:
     lon = _find_geographic(band, "longitude")
     lat = _find_geographic(band, "latitude")
     mapping_name, mapping = find_mapping(band, axis=None if x is None else x.name)
+    has_centres = lon is not None and lat is not None
+    if has_centres and plane is not None and plane.is_unstructured:  # a mesh has no use for its x and y then
+        plane = None
 
-    healpix = _healpix_grid(band, mapping, has_centres=lon is not None and lat is not None)
+    healpix = _healpix_grid(band, mapping, has_centres=has_centres)
     if healpix is not None:
         return healpix
 
@@ -154,8 +157,7 @@ def find_grid(band: xr.Dataset) -> Grid | None:
             f"the grid mapping {mapping_name!r} did not come along with the data; "
             f"open the file with decode_coords='all', or use .assign_coords({mapping_name}=ds[{mapping_name!r}])"
         )
-    is_mesh_with_centres = plane is not None and plane.is_unstructured and lon is not None and lat is not None
-    if plane is not None and not is_mesh_with_centres and mapping and not names_healpix(mapping):
+    if plane is not None and mapping and not names_healpix(mapping):
         if mapping.get("grid_mapping_name") != "latitude_longitude":
             try:
                 return mapped_grid(plane.x, plane.y, mapping)

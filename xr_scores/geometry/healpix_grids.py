@@ -1,4 +1,4 @@
-"""HEALPix grids, whose cells have equal areas and are known by their numbers (Górski et al. 2005)."""
+"""HEALPix grids, whose cells have equal areas and are known by their numbers."""
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ import xarray as xr
 from xr_scores.geometry.grid import Grid, UnreadableGridError
 from xr_scores.geometry.polygons import Polygons
 from xr_scores.geometry.voronoi import VoronoiCells
-from xr_scores.inputs.coordinates import is_named_for_cells, lists_stations
+from xr_scores.inputs.coordinates import is_lon_or_lat, is_named_for_cells, lists_stations
+from xr_scores.inputs.roles import role_of
 
 _N_BASE_CELLS = 12
 _DEEPEST_LEVEL = 29  # whose numbers fill 64 bits
@@ -124,6 +125,7 @@ def _dim_of_cells(field: xr.DataArray, n_cells: int) -> Hashable | None:
     named = [dim for dim in field.dims if is_named_for_cells(dim)]
     is_told_by_size = n_cells > _N_BASE_CELLS  # which may be months
     sized = [dim for dim, size in field.sizes.items() if size == n_cells and is_told_by_size]
+    sized = [dim for dim in sized if role_of(field[dim]) != "time" and not is_lon_or_lat(field[dim])]
     return next(iter(named + sized), None)
 
 

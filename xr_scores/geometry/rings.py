@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xr_scores.geometry.grid import to_vectors
-from xr_scores.geometry.holes import cell_ends, changes_gradually, find_holes
+from xr_scores.geometry.holes import WIDE, cell_ends, changes_gradually, find_holes
 from xr_scores.geometry.polygons import Polygons, counted_within
 
 # In degrees.
@@ -18,8 +18,10 @@ _FEWEST_RINGS = 3
 _LEAST_SINGLE_STEPS = 0.45  # the share of the cells that must have their eastern neighbour one step away
 _FEWEST_STEPS = 3  # single ones, for a ring to show its own step
 _EVEN = 0.02  # by which share a single step may differ from the shortest
+_MOST_ROUNDED = 0.2  # steps, by which a gap may miss a whole number of them
+_WIDEST_COUNTED = 10  # steps; in wider gaps the rounding adds up
 
-_MOST_GAUSSIAN_RINGS = 16_000  # those of ECMWF's O8000
+_MOST_GAUSSIAN_RINGS = 5120  # those of the grid O2560; finer rings end midway, which is as good
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def _gaussian_ends(latitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | Non
 
     # Gaussian latitudes are 180 / (n + 1/2) degrees apart, and even ones 180 / n.
     gaps = np.diff(latitudes)
-    single_gaps = gaps[gaps < 1.5 * gaps.min()]
+    single_gaps = gaps[gaps < WIDE * gaps.min()]
     n_in_all = 180 / single_gaps.mean() - 0.5
     n_rings = 2 * round(n_in_all / 2)
     if not 0 < n_rings <= _MOST_GAUSSIAN_RINGS:
@@ -68,14 +70,17 @@ def _gaussian_ends(latitudes: np.ndarray) -> tuple[np.ndarray, np.ndarray] | Non
 
 
 def _step_of(lon: np.ndarray) -> tuple[float, int]:
-    """The step of one ring, and how many of its gaps are a single step. NaN if it has too few."""
+    """The step of one ring, and how many of its gaps are a single step. NaN if it has too few, or is uneven."""
     ascending = np.sort(lon % 360)
     gaps = np.diff(ascending, append=ascending[0] + 360)
     gaps = gaps[gaps > _SAME_LATITUDE]  # a ring may end with its first cell again
-    is_single = gaps < (1 + _EVEN) * gaps.min() + _ROUNDING
-    if is_single.sum() < _FEWEST_STEPS:
+    is_single = gaps < (1 + _EVEN) * gaps.min() + min(_ROUNDING, _MOST_ROUNDED * gaps.min())
+    step = gaps[is_single].mean()
+    in_steps = gaps[gaps < _WIDEST_COUNTED * step] / step
+    is_stretched = np.sum(abs(in_steps - in_steps.round()) > _MOST_ROUNDED) > 1  # one gap may close the circle
+    if is_single.sum() < _FEWEST_STEPS or is_stretched:
         return np.nan, 0
-    return gaps[is_single].mean(), int(is_single.sum())
+    return step, int(is_single.sum())
 
 
 def find_rings(lon: np.ndarray, lat: np.ndarray) -> Boxes | None:

@@ -42,6 +42,7 @@ _STATIONS = r"(.*[ _]|n)?(station|site|gauge|stn|location|buoy|city|cities|well|
 
 # MPAS and ICON count in radians, and do not always say so.
 _NAMES_IN_RADIANS = r"lat(cell|vertex|edge)|[cve]lat"
+_DIMS_IN_RADIANS = r"n(cells|vertices|edges)"
 _QUARTER_CIRCLE = 0.5001 * np.pi  # with room for rounding
 _NEARLY_ALL = 0.9  # of the way around the globe, and from pole to pole
 
@@ -114,7 +115,9 @@ def has_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
         return False
     spans_the_globe = lon.max() - lon.min() > _NEARLY_ALL * 2 * np.pi and lat.max() - lat.min() > _NEARLY_ALL * np.pi
     is_global_mesh = is_named_for_cells(lat.dims[0]) and bool(spans_the_globe)
-    return is_global_mesh or bool(re.fullmatch(_NAMES_IN_RADIANS, str(lat.name).lower()))
+    has_such_a_name = re.fullmatch(_NAMES_IN_RADIANS, str(lat.name).lower())
+    has_such_a_dim = re.fullmatch(_DIMS_IN_RADIANS, str(lat.dims[0]).lower())
+    return is_global_mesh or bool(has_such_a_name or has_such_a_dim)
 
 
 def _tells_place(coordinate: xr.DataArray) -> bool:
