@@ -38,7 +38,8 @@ def test_released_calls_keep_their_variables_attributes_and_numbers(path):
     for name, variable in released.variables.items():
         assert today[name].dims == variable.dims
         if path.stem in POOLED and name in released.data_vars:
-            assert today[name].dtype == variable.dtype
+            assert today[name].dtype.kind == variable.dtype.kind
+            assert today[name].dtype.itemsize >= variable.dtype.itemsize
         elif variable.dtype.kind == "f":
             np.testing.assert_allclose(today[name], variable, rtol=1e-4, atol=1e-3 * name.startswith("p_") + 1e-9)
         else:

@@ -18,14 +18,12 @@ from xr_scores.geometry.stated_cells import bounds_of, find_areas, name_of_bound
 from xr_scores.geometry.unstructured import Unstructured
 from xr_scores.inputs.coordinates import is_latitude, is_named_for_cells
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.parts import Parts
+from xr_scores.inputs.parts import NEVER_SUMMED, TIMES_OF_YEAR, Parts
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, positions
 from xr_scores.inputs.values import as_floats
 from xr_scores.result.dimensions import roles_of
 from xr_scores.result.sets import domain_dims
-
-_TIMES_OF_YEAR = {"season", "month"}
 
 
 class CellAreas(NamedTuple):
@@ -128,7 +126,8 @@ def _cell_lengths(axis: xr.DataArray, is_time: bool) -> tuple[np.ndarray, str]:
 def _plain_sizes(regions: xr.Dataset) -> CellAreas:
     """Lengths, areas or volumes in the units of the numeric and time coordinates."""
     roles = roles_of(regions)
-    dims = [dim for dim in domain_dims(regions) if roles[dim] != "contrast" and positions(regions[dim]) is not None]
+    dims = [dim for dim in domain_dims(regions) if roles[dim] != "contrast" and dim not in NEVER_SUMMED]
+    dims = [dim for dim in dims if positions(regions[dim]) is not None]
     if not dims:
         raise ValueError("the domain has no grid or numeric coordinates to take areas from; pass cell_area=")
     measured = [dim for dim in dims if dim in regions.coords and roles[dim] in ("time", "axis")]
@@ -175,7 +174,7 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
 
     covered = set(getattr(cell_area, "dims", ()))
     if not covered:  # one number, or an array without names, stands for the whole domain in each season
-        covered = set(field.dims) - _TIMES_OF_YEAR
+        covered = set(field.dims) - {*TIMES_OF_YEAR, "emergence_level"}
     if not covered:
         covered = set(field.dims)
     with suppress(UnreadableGridError):  # weights by latitude stand for every longitude

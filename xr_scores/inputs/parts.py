@@ -13,7 +13,8 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.roles import role_of
 
 _STATION_NAMES = re.compile(r"(.*[ _])?(station|site|gauge|stn|location|cell)s?([ _]?id)?")
-_TIMES_OF_YEAR = ("season", "month")
+NEVER_SUMMED = ("contrast", "emergence_level")
+TIMES_OF_YEAR = ("season", "month")
 _LEAST_WEIGHT = 1e-3  # of a cell at a pole, against one at the equator
 
 
@@ -55,8 +56,8 @@ class Parts:
         """A share is taken over the horizontal dimensions. Without any, it is over numeric ones, or else labels."""
         axes = {dim: domain.axis(dim) for dim in domain.dims}
         coords = {**domain.coords, **axes}
-        candidates = [dim for dim in axes if dim != "contrast"]
-        candidates = [dim for dim in candidates if dim not in _TIMES_OF_YEAR] or candidates
+        candidates = [dim for dim in axes if dim not in NEVER_SUMMED]
+        candidates = [dim for dim in candidates if dim not in TIMES_OF_YEAR] or candidates
         numeric = [dim for dim in candidates if role_of(axes[dim]) in ("time", "axis")]
         recognised = _horizontal_dims(coords) or set(numeric)
         within = recognised or set(candidates)

@@ -57,7 +57,8 @@ def _layers(band: xr.Dataset) -> dict[str, xr.Variable]:
 
 
 def _some_with_a_band(cells: Cells) -> Cells:
-    checked = np.flatnonzero((cells["lower"] < cells["upper"]) & np.isfinite(cells["estimate"]))
+    has_a_bound = np.isfinite(cells["lower"]) | np.isfinite(cells["upper"])
+    checked = np.flatnonzero(has_a_bound & (cells["lower"] != cells["upper"]))
     checked = checked[:: 1 + len(checked) // _MOST_CHECKED]
     return {name: values.flat[checked].astype(np.float64) for name, values in cells.items()}
 
@@ -74,8 +75,7 @@ def _bounds_have_moved(cells: Cells, link: Link) -> bool:
         expected = distribution_of({**cells, "estimate": estimate}).bound(critical)
         tolerance = _SHARE_OF_WIDTH * abs(found - estimate) + _SHARE_OF_VALUE * abs(estimate)
         agrees = abs(found - expected) <= tolerance
-    is_bounded = has_lower | np.isfinite(cells["upper"])
-    return agrees[is_bounded].sum() < is_bounded.sum() / 2
+    return agrees.sum() < agrees.size / 2
 
 
 def _has_impossible_p_values(cells: Cells) -> bool:

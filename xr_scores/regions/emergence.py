@@ -120,10 +120,12 @@ def emergence(band: xr.Dataset, levels: Levels | Field, dim: Hashable, kind: str
     quantity = f"time of emergence of {domain.quantity}"
     result = assemble(_FUNCTION, domain, Contents(layers, quantity, units, attrs, coords={"threshold": coordinate}))
     for time in _TIMES:
-        result[time.name] = result[time.layer].assign_attrs(
+        variable = result.variables[time.layer].copy(deep=False)
+        variable.attrs.update(
             long_name=f"{time.name} time of emergence",
             comment="infinite if not within the record, and NaN without a band",
         )
+        result[time.name] = variable
     return result
 
 

@@ -48,8 +48,8 @@ def excursion(
         inner = verdict == INSIDE
         outer = (verdict != OUTSIDE) & has_band(band)
         regions["p_cutoff"] = (cutoff.dims, cutoff.data, _CUTOFF_ATTRS)
-    if "p_pointwise" in regions:
-        regions["p_pointwise"].attrs["comment"] = "it tests the band's null value, and not the threshold"
+        if "p_pointwise" in regions:
+            regions["p_pointwise"].attrs["comment"] = "it tests the null value, so p_cutoff does not apply to it"
     for name, inside in zip(SETS, (inner, estimated & has_band(band), outer)):
         regions[name] = on_the_grid_of(regions.variables["estimate"], inside, kind=kind)
     return with_guarantee(ready_for_files(regions), kind, control)

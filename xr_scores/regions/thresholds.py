@@ -44,7 +44,7 @@ def warn_if_null(band: xr.Dataset) -> None:
     if band.attrs["band_type"] == "null":
         warn(
             f"this is a null band from {band.attrs['function']}: it shows what chance would give, so its regions "
-            "are no confidence regions. Use p_adjusted for where the observed values leave it"
+            "are no confidence regions. Use .scores.significant('band') for where the observed values leave it"
         )
 
 

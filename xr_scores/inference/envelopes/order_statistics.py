@@ -147,7 +147,8 @@ def _exponential_scale(values: np.ndarray) -> np.ndarray:
     count = min(_SCALE_STATISTICS, values.shape[-1] - 1)
     if count == 0:
         return 0 * values[..., 0]  # NaN stays NaN
-    return values[..., count] - values[..., :count].mean(axis=-1)
+    with np.errstate(invalid="ignore"):  # a location without draws has infinities in their place
+        return values[..., count] - values[..., :count].mean(axis=-1)
 
 
 def _depth(place: Observed, scale: np.ndarray) -> np.ndarray:
