@@ -598,6 +598,7 @@ class DataArrayAccessor:
         baseline: tuple[int, int] | None = None,
         corr: Literal["ar1", "auto"] | AR1 | None = None,
         members: Hashable | None = None,
+        skew: bool = False,
         unconditional: bool = True,
         over: Hashable | Sequence[Hashable] | None = None,
         per: TimeUnit | None = None,
@@ -632,6 +633,8 @@ class DataArrayAccessor:
         members : str, optional
             The dimension of an ensemble's runs, as in ``gls_band``. The spline is then fitted to their mean, without
             a penalty, and ``corr`` is "auto" unless you name another.
+        skew : bool
+            Whether to allow for skewed errors, as in ``gls_band``. The spline then has no penalty either.
         unconditional : bool
             Whether standard errors allow for the uncertainty of the smoothing parameter.
         over : str or list of str, optional
@@ -670,6 +673,7 @@ class DataArrayAccessor:
             baseline=baseline,
             corr=corr,
             members=members,
+            skew=skew,
             unconditional=unconditional,
             over=over,
             per=per,

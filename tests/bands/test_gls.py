@@ -262,5 +262,5 @@ def test_a_labelled_covariance_aligns_whatever_its_dimensions_are_called(tas):
 
 
 def test_left_over_row_numbers_are_reported(tas):
-    with pytest.warns(xs.ScoresWarning, match="left-over row numbers"):
+    with pytest.warns(xs.ScoresWarning, match="left-over row numbers"), pytest.warns(match="no step for 1 of"):
         tas.assign_coords(time=np.arange(1, 41)).scores.gls_band(pd.DataFrame({"x": np.arange(40.0)})[1:])

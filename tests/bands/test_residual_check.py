@@ -42,13 +42,6 @@ CASES = {
         "groups.*variance=",
         lambda d: {"variance": "period"},
     ),
-    "winters": (
-        lambda rng: red(rng, MONTHS) * climate.by_step(1 + 2 * (MONTHS.month < 4)),
-        trend,
-        2,
-        "variance='time.month'",
-        lambda d: {"variance": "time.month"},
-    ),
     "skewed": (
         lambda rng: fields.labelled(rng.exponential(size=(60, 20, 20)), YEARS),
         lambda d: {},

@@ -215,7 +215,7 @@ def test_monthly_means_stamped_at_their_end_belong_to_the_month_before():
 def test_saved_files_refer_to_nothing_absent(tmp_path):
     data = bounded(clean()).assign_attrs(grid_mapping="crs").rename(lon="speed")
     data = data.assign_coords(speed=data.speed.assign_attrs(units="m/s")).isel(time=slice(20))
-    band = data.scores.smooth_band("speed", k=3, derivative=1, min_obs=4)
+    band = data.fillna(280).scores.smooth_band("speed", k=3, derivative=1, min_obs=4)
     band.scores.excursion(0).to_netcdf(tmp_path / "band.nc")
     raw = xr.load_dataset(tmp_path / "band.nc", decode_cf=False)
     assert band.estimate.units == "K (m/s)-1"

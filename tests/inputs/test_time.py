@@ -72,7 +72,7 @@ def test_uneven_steps_warn_under_ar1_only(rng):
     monthly = xr.DataArray(rng.standard_normal(120), {"time": xr.date_range("2000", periods=120, freq="MS")})
     summers = monthly[monthly.time.dt.season == "JJA"]
     for data in (summers, monthly.drop_isel(time=50)):
-        with pytest.warns(xs.ScoresWarning, match=r"uneven.*groups=.*car1"):
+        with pytest.warns(xs.ScoresWarning, match=r"uneven.*reindex.*groups=.*car1"):
             trend_band(data)
     quiet = [
         trend_band(monthly),

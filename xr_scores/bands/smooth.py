@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores import pipeline
-from xr_scores._errors import check_choice, listing
+from xr_scores._errors import check_choice, listing, warn
 from xr_scores._types import Correlation, Default, Mask
 from xr_scores.compute import Columns
 from xr_scores.corr import AR1
@@ -28,6 +28,7 @@ from xr_scores.inputs.samples import Steps, spline_axis
 from xr_scores.inputs.terms import Target
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import rate_name, rate_units
+from xr_scores.kernels.status import Finding
 from xr_scores.kernels.workspace import make_model
 from xr_scores.noise.spline import posterior
 from xr_scores.noise.spline.cycle import SeasonalCycle
@@ -43,6 +44,8 @@ _YEARS_PER_KNOT = 30
 _FEWEST_KNOTS = 4
 
 _KNOTS_TO_FOLLOW_SEASONS = 3  # in a year; with so many, the seasonal cycle is part of the curve that is asked for
+
+_SHORT_GAP = 0.1  # the share of the record that may be missing at an end, before the curve there is a guess
 
 # Maxima are taken at so many steps between two knots. Eight find a spline's maximum to about 0.2%.
 _PROBES_PER_KNOT = 8
@@ -99,6 +102,27 @@ def _cadence_with_a_cycle(data: xr.DataArray, dim: Hashable, n_knots: int, steps
     if cadence is None or not cadence.has_cycle or n_knots >= _KNOTS_TO_FOLLOW_SEASONS * np.ptp(cadence.axis.years):
         return None
     return cadence.at(steps.rows)
+
+
+def _warn_if_extrapolated(problem: Problem, x: np.ndarray) -> None:
+    """If locations in memory have no values near an end of the record."""
+    data = problem.data.variable
+    if data.chunks or not isinstance(problem.inside, np.ndarray | None):
+        return
+    samples = [dim for dim in data.dims if dim not in problem.domain.dims]
+    reach = _SHORT_GAP * np.ptp(x)
+    ends = [x <= x.min() + reach, x >= x.max() - reach]
+    first, last = (data.isel({problem.dim: end}).notnull().any(samples).values for end in ends)
+    is_short = ~(first & last) if problem.inside is None else ~(first & last) & problem.inside
+    if not is_short.any():
+        return
+    n_short = np.sum(is_short & data.notnull().any(samples).values)
+    if n_short:
+        warn(
+            f"{n_short:,} location(s) have no value in the first or the last tenth of the record. Their curve is "
+            "extrapolated there, and the band does not cover a change of course; select the period that all have, "
+            "or leave them out with mask="
+        )
 
 
 def _probes(x: np.ndarray, targets: np.ndarray, per_knot: int | None) -> np.ndarray:
@@ -189,6 +213,7 @@ def smooth_band(
     baseline: tuple[int, int] | None,
     corr: Correlation | None,
     members: Hashable | None,
+    skew: bool,
     unconditional: bool,
     over: Hashable | Sequence[Hashable] | None,
     per: str | None,
@@ -197,7 +222,7 @@ def smooth_band(
     options: Options,
 ) -> xr.Dataset:
     check_choice("derivative", derivative, (0, 1, 2))
-    noise = NoiseChoice.read(corr, members=members)
+    noise = NoiseChoice.read(corr, members=members, skew=skew)
     if not isinstance(noise.structure, AR1 | Auto | None):
         raise ValueError(f"smooth_band takes corr=None, 'ar1', AR1(rho) or 'auto', not {corr!r}")
     if baseline is not None and derivative:
@@ -234,7 +259,12 @@ def smooth_band(
         noise=noise,
         min_obs=min_obs,
         options=options,
+        harmless=Finding.MISSING_TREND | Finding.MISSING_CURVATURE,  # the band is for the nearest spline to the truth
+        accepts=("skew",),
     )
+    if noise.skew:
+        problem = problem.with_skew()
+    _warn_if_extrapolated(problem, x)
     cadence = _cadence_with_a_cycle(one_run, dim, k, steps)
     if is_pooled:
         layers = _fit_unpenalised(problem, x, cadence)

@@ -58,7 +58,8 @@ def _compound(structure: Compound, steps: Steps) -> parameters.Errors:
             f"in groups of {steps.largest_group}, rho must lie between {lowest:g} and 1, not {structure.rho!r}"
         )
     if structure.rho is None and steps.is_one_group:
-        raise ValueError("corr='compound' needs groups=: within a single group its rho cannot be estimated")
+        remedy = "pass groups=" if steps.takes_groups else "use corr='auto'"
+        raise ValueError(f"corr='compound' needs groups: within a single one its rho cannot be estimated; {remedy}")
     return parameters.Symmetric(steps.linked, lowest, structure.rho)
 
 

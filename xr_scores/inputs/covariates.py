@@ -17,7 +17,7 @@ from xr_scores.inputs.step_lengths import usual_short_step
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, with_dates
 from xr_scores.inputs.units import units_of_term
-from xr_scores.inputs.values import as_floats, numeric
+from xr_scores.inputs.values import as_floats, numeric, refuse_dataset
 
 
 class Lagged(NamedTuple):
@@ -52,11 +52,14 @@ def by_name(named: Mapping[str, Any]) -> dict[str, Any]:
 def _as_data_array(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     if isinstance(values, xr.DataArray):
         return values
+    refuse_dataset(values, repr(name))
     series = as_pandas(values)
     if isinstance(series, pd.Series) and not has_default_index(series.index):
         return xr.DataArray(as_floats(series), coords={dim: series.index.rename(dim)}, dims=[dim], name=series.name)
     if np.ndim(series) != 1:
-        raise ValueError(f"the covariate {name!r} must be one series, or a DataArray with named dimensions")
+        raise ValueError(
+            f"{name!r} has the shape {np.shape(series)}; pass one series, or a DataArray with named dimensions"
+        )
     return xr.DataArray(as_floats(series), dims=[dim])
 
 

@@ -17,7 +17,7 @@ from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import units_of_term
-from xr_scores.inputs.values import as_floats, numeric
+from xr_scores.inputs.values import as_floats, numeric, refuse_dataset
 
 _NO_SUCH_COORDINATE = (
     ". A text as the design is a formula on the coordinates; for a trend, use da.scores.trend() or "
@@ -143,6 +143,7 @@ def _matched(ours: Stamps, theirs: Stamps, is_ready_made: bool) -> Match:
 
 def read_table(design: Design, data: xr.DataArray, dim: Hashable) -> DesignTable:
     """An array or a table, whose rows go with the data's steps by their labels or else by position."""
+    refuse_dataset(design, "design")
     design = as_pandas(design)
     if isinstance(design, xr.DataArray):
         design = _with_samples_first(design, dim)

@@ -13,7 +13,7 @@ from xr_scores._types import Field, Mask
 from xr_scores.compute import Array
 from xr_scores.inputs.region_sets import is_set_of_regions, within_regions
 from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
-from xr_scores.inputs.values import FLAG_ATTRS, as_floats, numeric
+from xr_scores.inputs.values import FLAG_ATTRS, as_floats, numeric, refuse_dataset
 
 _FEWEST_REGIONS = 3  # a mask with fewer different numbers says yes or no, and does not number regions
 
@@ -126,8 +126,7 @@ class Domain:
 
     def _with_named_dims(self, array: Field, name: str) -> xr.DataArray:
         """An array without names must be one number, or have the domain's shape."""
-        if isinstance(array, xr.Dataset):
-            raise TypeError(f"{name} is a Dataset; select one of its variables, {listing(array.data_vars)}")
+        refuse_dataset(array, name)
         if isinstance(array, pd.Series | pd.DataFrame):
             array = self._from_pandas(array)
         if isinstance(array, xr.DataArray):

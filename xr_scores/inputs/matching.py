@@ -43,11 +43,11 @@ class Match(NamedTuple):
     rows: np.ndarray  # of the table, ascending; a row repeats if it covers several steps
 
 
-def duplicates_error(name: Hashable, labels: pd.Index, within: str = "") -> ValueError:
-    return ValueError(
-        f"{name!r} has duplicate stamps{within}: {listing(labels)}. If files overlap, use "
-        f".drop_duplicates({name!r}); in gls_band, separate runs can be told apart with groups="
-    )
+def duplicates_error(name: Hashable, labels: pd.Index, within: str = "", may_add_groups: bool = False) -> ValueError:
+    remedy = f"If files overlap, use .drop_duplicates({name!r})"
+    if may_add_groups:
+        remedy += "; separate runs can be told apart with groups="
+    return ValueError(f"{name!r} has duplicate stamps{within}: {listing(labels)}. {remedy}")
 
 
 def warn_of_steps_left_out(time: xr.DataArray, is_used: np.ndarray, name: str) -> None:

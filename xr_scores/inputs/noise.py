@@ -51,6 +51,12 @@ def natural_groupings(steps: Steps) -> dict[str, np.ndarray]:
     return groupings
 
 
+def adds_to(own: np.ndarray, codes: np.ndarray) -> bool:
+    """Whether a grouping tells apart steps that the user's own codes do not."""
+    n_own = own.max() + 1
+    return len(np.unique(codes * n_own + own)) > n_own
+
+
 def variance_codes(labels: np.ndarray, basis: np.ndarray) -> np.ndarray:
     """The labels of ``variance`` as codes, if each leaves residuals to estimate a variance from."""
     codes, names = pd.factorize(labels)

@@ -1,7 +1,7 @@
 """All that a band over a field of series is asked for, checked and put in order."""
 
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ from xr_scores.inputs.samples import Steps, group_labels, open_samples
 from xr_scores.inputs.terms import Target, Terms
 from xr_scores.inputs.varying import VaryingTerms
 from xr_scores.kernels.status import NO_FINDING, Finding
+
+_OF_GLS_BAND = ("design", "groups", "variance", "skew")
 
 
 class Denominator(NamedTuple):
@@ -45,9 +47,11 @@ class Problem:
     variance_labels: np.ndarray | None = None  # of each step
     covariates: Array | None = None  # (terms * steps, *domain): the model's last terms, if locations have their own
     denominator: Denominator | None = None
-    # For the check of the residuals, if the user did not choose the design.
+    # For the check of the residuals.
     harmless: Finding = NO_FINDING  # what does not threaten this band's level
-    remedies: Mapping[Finding, str] = field(default_factory=dict)  # in the keywords that the method has
+    accepts: Collection[str] = ()  # those of the method's keywords that advice may name, beside corr and noise
+    term_names: Sequence[str] = ()
+    is_in_percent: bool = False  # which stays so while numerator and denominator are fitted as linear targets
 
     @classmethod
     def read(
@@ -63,8 +67,9 @@ class Problem:
         relative_to: Contrasts | None = None,
         mask: Mask | None = None,
         min_obs: int | None = None,
+        accepts: Collection[str] = _OF_GLS_BAND,
     ) -> "Problem":
-        """The arguments are those of ``gls_band``."""
+        """The arguments are those of ``gls_band``, and ``accepts`` is as in a ``Problem``."""
         data, dim, domain = open_runs(data, dim, noise.members, reserved=("residual_check",))
         terms = Terms.of(design, data, dim)
         target = terms.target(w)
@@ -81,7 +86,9 @@ class Problem:
         def labels(given: Labels | None, name: str) -> np.ndarray | None:
             return None if given is None else group_labels(data, dim, given, terms.rows, design=design, name=name)
 
-        steps = Steps.arrange(data, dim, terms.rows, labels(groups, "groups"), serial=is_serial(noise.structure))
+        own_groups = labels(groups, "groups")
+        serial = is_serial(noise.structure)
+        steps = Steps.arrange(data, dim, terms.rows, own_groups, serial=serial, takes_groups="groups" in accepts)
         basis, triangle = np.linalg.qr(terms.matrix[steps.order])
         covariates = None
         if varying:
@@ -103,6 +110,9 @@ class Problem:
             variance_labels=None if variance_labels is None else variance_labels[steps.order],
             covariates=covariates,
             denominator=None if base is None else Denominator(base, on_basis(triangle, base.weights[0])),
+            accepts=accepts,
+            term_names=terms.names,
+            is_in_percent=base is not None,
         )
         return problem.with_skew() if noise.skew else problem
 

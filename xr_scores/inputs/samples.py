@@ -17,7 +17,7 @@ from xr_scores.inputs.spans import NO_MATCH
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, checked_axis, find_dim, is_time, positions, with_dates
 from xr_scores.inputs.time_units import time_unit
-from xr_scores.inputs.values import numeric
+from xr_scores.inputs.values import numeric, refuse_dataset
 
 _FEWEST_KNOTS = 3
 MOST_KNOTS = 200
@@ -89,6 +89,7 @@ def group_labels(
     name: str = "groups",
 ) -> np.ndarray:
     """The group of each of the rows. A name is looked up in the data, then in the design."""
+    refuse_dataset(groups, name)
     if isinstance(groups, str):
         sources = [source for source in (data, design) if isinstance(source, xr.DataArray)]
         groups = named_coordinate(groups, sources, dim, argument=name)
@@ -129,10 +130,17 @@ class Steps:
     rows: np.ndarray  # positions in the data
     linked: np.ndarray  # 1 where a step is in the group of the one before
     coordinate: xr.DataArray | None
+    takes_groups: bool = False  # whether the method has groups=, so that a message may advise it
 
     @classmethod
     def arrange(
-        cls, data: xr.DataArray, dim: Hashable, rows: np.ndarray, groups: np.ndarray | None, serial: bool
+        cls,
+        data: xr.DataArray,
+        dim: Hashable,
+        rows: np.ndarray,
+        groups: np.ndarray | None,
+        serial: bool,
+        takes_groups: bool = False,
     ) -> "Steps":
         """``serial`` says that order matters, so that any numeric coordinate counts as time."""
         times = None
@@ -145,13 +153,14 @@ class Steps:
         order, linked = _by_group(in_time_order, groups)
         ordered_rows = rows[order]
         if times is None:
-            return cls(order, ordered_rows, linked.astype(np.float64), coordinate=None)
+            return cls(order, ordered_rows, linked.astype(np.float64), None, takes_groups)
 
         is_repeat = linked & np.r_[False, np.diff(times[order]) == 0]
         if is_repeat.any():
+            repeats = data.indexes[dim][ordered_rows[is_repeat]].unique()
             within = "" if groups is None else " within a group"
-            raise duplicates_error(dim, data.indexes[dim][ordered_rows[is_repeat]].unique(), within)
-        return cls(order, ordered_rows, linked.astype(np.float64), coordinate=data[dim][ordered_rows])
+            raise duplicates_error(dim, repeats, within, may_add_groups=takes_groups and groups is None)
+        return cls(order, ordered_rows, linked.astype(np.float64), data[dim][ordered_rows], takes_groups)
 
     @property
     def group_numbers(self) -> np.ndarray:
@@ -191,10 +200,10 @@ class Steps:
         is_uneven = abs(distances / np.median(distances) - 1) > UNEVEN
         if is_uneven.any():
             ends = np.flatnonzero(self.linked)[is_uneven]
-            warn(
-                f"{self.describe_uneven(ends)}, but {structure} counts each as one lag. Pass groups= if the "
-                "stretches are independent of each other; if not, corr='auto' and corr='car1' use the distances"
-            )
+            remedy = "Put them on even steps with .reindex, which leaves NaN in the gaps"
+            if self.takes_groups and self.is_one_group:
+                remedy += ", pass groups= if the stretches are independent, or use corr='car1'"
+            warn(f"{self.describe_uneven(ends)}, but {structure} counts each as one lag. {remedy}")
 
 
 class SplineAxis(NamedTuple):

@@ -47,4 +47,4 @@ class VaryingTerms:
     def on(self, domain: Domain, steps: Steps) -> Array:
         """As (terms * steps, *domain)."""
         in_order = self.values.isel(_row=as_slice(steps.order))
-        return stacked(domain.align(in_order, "the design", ("term", "_row")).data, 2)
+        return stacked(domain.align(in_order, "the field to regress on", ("term", "_row")).data, 2)

@@ -1,4 +1,7 @@
-"""What to tell the user when the residuals speak against the model."""
+"""What to tell the user when the residuals speak against the model.
+
+A remedy must be one that the call accepts and has not tried, so it depends on the method and on its arguments.
+"""
 
 from collections.abc import Mapping
 
@@ -7,6 +10,8 @@ import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores.compute import Array
+from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.stamps import is_dates
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Findings
 
@@ -20,40 +25,101 @@ SYMPTOMS = {
     Finding.SKEWNESS: "skewness",
     Finding.UNLIKE_CONTROL: "noise unlike that of noise=",
 }
-# In the keywords of ``gls_band``.
-_REMEDIES = {
-    Finding.MISSING_SEASONAL_CYCLE: "use harmonics= in xs.design.trend",
-    Finding.MISSING_TREND: "use xs.design.trend",
-    Finding.MISSING_CURVATURE: "use curvature=1 in xs.design.trend",
-    Finding.SLOW_VARIABILITY: "use corr='auto'",
-    Finding.SKEWNESS: "use skew=True",
-    Finding.UNLIKE_CONTROL: (
-        "the band follows the data's, and variance_ratio shows where the variance differs; check the control's "
-        "units, averaging and model"
-    ),
-}
-_ACROSS_GROUPS = "correlation between neighbouring groups (drop groups=, and use corr='auto')"
-_GROUPINGS = {  # what the variances differ between, and the remedy
-    "groups": ("the groups", "give their labels as variance= too"),
-    "months": ("the calendar months", "use variance='time.month'"),
-    "eras": ("parts of the record", "label the parts with variance="),
-}
+_ACROSS_GROUPS = "correlation between neighbouring groups"
+_GROUPINGS = {"groups": "the groups", "months": "the calendar months", "eras": "parts of the record"}
+_TERMS_OF_A_TREND = ("intercept", "trend", "sin", "cos")  # how those of ``xs.design.trend`` begin
+
+# By the finding, by the grouping whose variances differ, or by the symptom.
+Remedies = Mapping[Finding | str, str]
 
 
-def _advice(finding: Finding, findings: Findings, remedies: Mapping[Finding, str]) -> str:
-    symptom = SYMPTOMS[finding]
+def _with_a_pooled_model(remedy: str, problem: Problem) -> str:
+    """A keyword of the pooled noise model, with whatever must change for the call to take it."""
+    changes = []
+    if not problem.noise.is_poolable and "corr=" not in remedy:
+        changes.append("corr='auto'")
+    if not problem.noise.is_calibrated:
+        changes.append("the default method")
+    return f"{remedy}, with {' and '.join(changes)}" if changes else remedy
+
+
+def _use_auto(problem: Problem) -> str:
+    return _with_a_pooled_model("use corr='auto'", problem)
+
+
+def _has_a_trend_design(problem: Problem) -> bool:
+    names = problem.term_names
+    return "design" in problem.accepts and "trend" in names and all(own.startswith(_TERMS_OF_A_TREND) for own in names)
+
+
+def _for_a_seasonal_cycle(problem: Problem) -> str:
+    if _has_a_trend_design(problem) and "sin1" not in problem.term_names:
+        return "use harmonics= in xs.design.trend"
+    return "subtract the climatology first"
+
+
+def _for_a_trend(problem: Problem) -> str:
+    if "detrend" in problem.accepts:
+        return "pass detrend=True"
+    if len(problem.term_names) == 1:
+        return "use xs.design.trend"
+    return "add a trend to it, as trend=True does in xs.design.covariates"
+
+
+def _for_curvature(problem: Problem) -> str:
+    return "use curvature=1 in xs.design.trend" if _has_a_trend_design(problem) else _use_auto(problem)
+
+
+def _for_linked_groups(problem: Problem) -> str:
+    return "drop groups=" if problem.noise.is_auto else f"drop groups=, and {_use_auto(problem)}"
+
+
+def _for_unequal_variance(grouping: str, problem: Problem) -> str:
+    if "variance" not in problem.accepts:
+        return "select a part of the record in which it is steady" if problem.noise.is_auto else _use_auto(problem)
+    if problem.noise.variance is not None:
+        return "give variance= labels that tell these apart too"
+    remedy = "give their labels as variance="
+    if grouping == "months" and is_dates(problem.data[problem.dim]):
+        remedy = f"use variance='{problem.dim}.month'"
+    return _with_a_pooled_model(remedy, problem)
+
+
+def _for_skewness(problem: Problem) -> str:
+    if "skew" in problem.accepts:
+        remedy = "use skew=True in place of relative_to=" if problem.is_in_percent else "use skew=True"
+        return _with_a_pooled_model(remedy, problem)
+    if problem.is_in_percent:
+        return _with_a_pooled_model("drop percent=True", problem)
+    return _use_auto(problem)
+
+
+def remedies_for(problem: Problem) -> Remedies:
+    return {
+        Finding.MISSING_SEASONAL_CYCLE: _for_a_seasonal_cycle(problem),
+        Finding.MISSING_TREND: _for_a_trend(problem),
+        Finding.MISSING_CURVATURE: _for_curvature(problem),
+        Finding.SLOW_VARIABILITY: _use_auto(problem),
+        Finding.SKEWNESS: _for_skewness(problem),
+        Finding.UNLIKE_CONTROL: (
+            "the band follows the data's, and variance_ratio shows where the variance differs; check the control's "
+            "units, averaging and model, or drop noise="
+        ),
+        _ACROSS_GROUPS: _for_linked_groups(problem),
+        **{grouping: _for_unequal_variance(grouping, problem) for grouping in _GROUPINGS},
+    }
+
+
+def _advice(finding: Finding, findings: Findings, remedies: Remedies) -> str:
     if finding == Finding.SLOW_VARIABILITY and findings.is_across_groups:
-        return _ACROSS_GROUPS
+        return f"{_ACROSS_GROUPS} ({remedies[_ACROSS_GROUPS]})"
     if finding == Finding.UNEQUAL_VARIANCE:
         assert findings.grouping is not None
-        between, remedy = _GROUPINGS[findings.grouping]
-        symptom = f"{symptom} between {between}"
-    else:
-        remedy = _REMEDIES[finding]
-    return f"{symptom} ({remedies.get(finding, remedy)})"
+        return f"{SYMPTOMS[finding]} between {_GROUPINGS[findings.grouping]} ({remedies[findings.grouping]})"
+    return f"{SYMPTOMS[finding]} ({remedies[finding]})"
 
 
-def report(findings: Findings, remedies: Mapping[Finding, str]) -> np.ndarray:
+def report(findings: Findings, remedies: Remedies) -> np.ndarray:
     """Warn once of all findings, and return them as a result for the whole field."""
     causes = [_advice(finding, findings, remedies) for finding in SYMPTOMS if finding in findings.flags]
     if causes:

@@ -52,12 +52,14 @@ _FEWEST_GROUPS = 10  # to tell whether neighbouring ones are correlated
 _LINKED_GROUPS = 0.1  # the correlation of their means from which on that matters
 
 _LEAST_UNEVENNESS = 0.2  # variances then scatter by 45% of their mean
+_LEAST_UNDERSTATED = 0.1  # the share by which an estimate's variance then exceeds the stated one
+_LEAST_UNEVENNESS_PER_STEP = 0.01  # from which on so few steps carry the variance that its estimate is too unsure
 _NEARLY_AS_UNEVEN = 0.7  # as a share of the most uneven grouping's; the first that comes so close is named
 
 _PLAIN_MEAN_SKEWNESS = 10  # its square over its variance, which normal errors pass with a chance of about 0.002
 # The terms that skewness adds to the statistic t matter from these sizes on.
 _LEAST_FIRST_ORDER = 0.02
-_LEAST_SECOND_ORDER = 0.015
+_LEAST_SECOND_ORDER = 0.025
 
 _MISSING_TERMS = (Finding.MISSING_TREND, Finding.MISSING_CURVATURE)
 
@@ -84,7 +86,9 @@ class Check:
     season: np.ndarray | None  # each step's phase in the year, if there are several
     groupings: dict[str, np.ndarray]  # codes of the steps, by the value of ``variance`` that would name them
     handled: Finding  # what the model allows for
-    remedies: Mapping[Finding, str]  # for the warning, where they are not those of ``gls_band``
+    remedies: Mapping[Finding | str, str]  # for the warning
+    has_own_weights: bool  # whether each location weighs the steps otherwise, so that ``contrasts`` only stand in
+    is_cautious: bool  # whether the band has the heavy tails of "auto", which cover the second order of skewness
 
     @property
     def _n_steps(self) -> int:
@@ -178,6 +182,12 @@ class Check:
         correlation = field.correlation_of_groups(starts)
         return correlation.size > _LINKED_GROUPS and correlation.chance < _CHANCE
 
+    def _would_matter(self, field: ResidualField, codes: np.ndarray, unevenness: float) -> bool:
+        """Noisy winters do not, in a trend, since it weighs them as it does the summers."""
+        if self.has_own_weights or unevenness / self._n_steps > _LEAST_UNEVENNESS_PER_STEP:
+            return True
+        return field.understated_variance(codes, self._influence**2) > _LEAST_UNDERSTATED
+
     def _uneven_grouping(self, field: ResidualField) -> str | None:
         """The name of a grouping whose variances differ enough to matter."""
         sizes = {}
@@ -185,6 +195,10 @@ class Check:
             unevenness = field.unevenness(codes)
             if unevenness.chance < _CHANCE:
                 sizes[name] = unevenness.size
+        mattering = [name for name in sizes if self._would_matter(field, self.groupings[name], sizes[name])]
+        if "eras" in mattering:  # which any groups may describe better
+            mattering.append("groups")
+        sizes = {name: size for name, size in sizes.items() if name in mattering}
         largest = max(sizes.values(), default=0.0)
         if largest < _LEAST_UNEVENNESS:
             return None
@@ -200,7 +214,7 @@ class Check:
         # The first order shows in a mean. In a trend it cancels, and the second order is left.
         coefficients = hall_coefficient(self._influence[:, None, :, None], in_variance=1 / self._n_steps)
         first_order = size * abs(coefficients).max()
-        second_order = size**2 / skewness.n_steps
+        second_order = 0 if self.is_cautious else size**2 / skewness.n_steps
         return first_order > _LEAST_FIRST_ORDER or second_order > _LEAST_SECOND_ORDER
 
 

@@ -127,19 +127,35 @@ class ResidualField:
         score = correlation * np.sqrt(len(starts) * self.n_independent)
         return Measured(correlation, ndtr(-score))
 
+    def _label_variances(self, codes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """As (labels, halves, locations): by what share the variance departs from that of all steps, and the counts."""
+        n_labels = codes.max() + 1
+        halves = _halves_of_labels(codes, n_labels)
+        squares = (halves @ self.values**2).reshape(n_labels, 2, -1)
+        counts = (halves @ self.seen).reshape(n_labels, 2, -1)
+        overall = np.maximum(squares.sum(axis=0), TINY) / np.maximum(counts.sum(axis=0), 1)
+        return np.where(counts > 0, squares / np.maximum(counts, 1) / overall - 1, 0), counts
+
+    def understated_variance(self, codes: np.ndarray, shares: np.ndarray) -> float:
+        """By what share an estimate varies more than one variance for all steps says, where that is above the usual.
+
+        ``shares`` are those of the steps in the variance of each estimate, if theirs were equal.
+        """
+        departures, _ = self._label_variances(codes)
+        shares_of_labels = shares @ np.eye(len(departures))[codes]
+        first, second = np.einsum("el,lhx->hex", shares_of_labels, departures)
+        mean = (first + second).mean(axis=1) / 2
+        scatter = np.maximum((first * second).mean(axis=1) - mean**2, 0)
+        return float(np.max(mean + np.sqrt(scatter)))
+
     def unevenness(self, codes: np.ndarray) -> Measured:
         """The squared coefficient of variation of the variances of the steps' labels.
 
         It is the covariance between two halves of each label's steps, which heavy tails do not inflate.
         """
-        n_labels = codes.max() + 1
-        halves = _halves_of_labels(codes, n_labels)
-        squares = (halves @ self.values**2).reshape(n_labels, 2, -1)
-        counts = (halves @ self.seen).reshape(n_labels, 2, -1)
+        departures, counts = self._label_variances(codes)
+        n_labels = len(counts)
         n_steps = counts.sum(axis=(0, 1))
-
-        overall = np.maximum(squares.sum(axis=0), TINY) / np.maximum(counts.sum(axis=0), 1)
-        departures = np.where(counts > 0, squares / np.maximum(counts, 1) / overall - 1, 0)
         weights = counts.sum(axis=1) / n_steps
         covariance = float(np.mean(np.sum(weights * departures[:, 0] * departures[:, 1], axis=0)))
 

@@ -16,6 +16,7 @@ from xr_scores.inputs.noise import natural_groupings
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.time import is_time, season_of
 from xr_scores.kernels.status import Finding
+from xr_scores.noise.advice import remedies_for
 from xr_scores.noise.check import Check
 
 _N_ERAS = 4  # parts of the record whose variances are compared
@@ -86,5 +87,7 @@ def check_for(problem: Problem, handled: Finding) -> Check:
         season=season_of(steps.coordinate),
         groupings=groupings,
         handled=handled | problem.harmless,
-        remedies=problem.remedies,
+        remedies=remedies_for(problem),
+        has_own_weights=problem.covariates is not None,
+        is_cautious=problem.noise.is_auto,
     )

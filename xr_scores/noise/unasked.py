@@ -13,13 +13,6 @@ from xr_scores.kernels.status import Finding
 _LEAST_LOPSIDED = 0.004
 _LEAST_ALONG_A_TREND = 0.3  # the correlation of a target's weights with time, from which on a trend would leak into it
 
-_REMEDIES = {
-    Finding.MISSING_SEASONAL_CYCLE: "subtract the climatology first",
-    Finding.MISSING_TREND: "pass detrend=True",
-    Finding.UNEQUAL_VARIANCE: "select a part of the record in which it is steady, or use gls_band with variance=",
-    Finding.SKEWNESS: "use corr='auto', and for percent=True periods of equal length",
-}
-
 
 def _step_weights(problem: Problem) -> np.ndarray:
     """Of each step in each estimate, with norm 1."""
@@ -48,10 +41,10 @@ def _would_take_up_a_trend(problem: Problem) -> bool:
 def with_unasked_allowances(problem: Problem) -> Problem:
     """The problem with a band that allows for skewness if that could matter."""
     harmless = Finding.MISSING_CURVATURE  # it is taken for slow noise, which only widens the band
-    if not _would_take_up_a_trend(problem):
+    if "detrend" not in problem.accepts or not _would_take_up_a_trend(problem):
         harmless |= Finding.MISSING_TREND
     if not _is_lopsided(problem):
         harmless |= Finding.SKEWNESS
     elif problem.noise.is_poolable and problem.denominator is None:
         problem = problem.with_skew()
-    return replace(problem, harmless=harmless, remedies=_REMEDIES)
+    return replace(problem, harmless=harmless)

@@ -113,6 +113,7 @@ def _problem(question: Question, settings: Settings) -> Problem:
         groups=question.groups,
         relative_to=question.denominator,
         mask=settings.mask,
+        accepts=("detrend",) if question.words.attrs.get("detrend") is False else (),
     )
     model = replace(problem.model, season_of_term=question.season_of_term)
     target = replace(problem.target, per=question.words.per)

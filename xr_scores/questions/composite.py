@@ -15,6 +15,7 @@ from xr_scores.inputs.domain import has_default_index
 from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.samples import named_coordinate
 from xr_scores.inputs.tables import as_pandas
+from xr_scores.inputs.values import refuse_dataset
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.drivers import on_common_steps
 from xr_scores.questions.linked import Linked
@@ -32,6 +33,7 @@ def _as_array(labels: Labels, timeline: Timeline) -> xr.DataArray:
         return named_coordinate(labels, [timeline.data], timeline.dim, argument=_NAME)
     if isinstance(labels, xr.DataArray):
         return labels.compute()
+    refuse_dataset(labels, _NAME)
     series = as_pandas(labels)
     if np.ndim(series) != 1:
         raise ValueError("labels must be one series, a coordinate's name, or a DataArray with named dimensions")

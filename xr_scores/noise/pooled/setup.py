@@ -8,7 +8,7 @@ from xr_scores.compute import Columns
 from xr_scores.corr import AR1
 from xr_scores.estimators.interface import Estimator
 from xr_scores.inputs.correlation import Auto, Structure, check_neighbours
-from xr_scores.inputs.noise import ControlRuns, read_control, stacked
+from xr_scores.inputs.noise import ControlRuns, adds_to, read_control, stacked, variance_codes
 from xr_scores.inputs.noise_choice import NoiseChoice
 from xr_scores.inputs.options import least_observations
 from xr_scores.inputs.problem import Problem
@@ -49,19 +49,27 @@ def _pooling(problem: Problem, records: Records) -> Pooling:
     return replace(without_control, drifts=False, without_control=without_control)
 
 
+def _is_allowed_for(codes: np.ndarray, problem: Problem) -> bool:
+    """Whether each label of ``variance`` lies within one value of a grouping."""
+    if problem.variance_labels is None:
+        return False
+    return not adds_to(variance_codes(problem.variance_labels, problem.model.basis), codes)
+
+
 def _check(problem: Problem, records: Records) -> Check:
     """The check of the residuals, without what the noise model allows for."""
     handled = Finding(0)
     if problem.noise.skew:
         handled |= Finding.SKEWNESS
-    if problem.noise.is_auto:
-        handled |= Finding.SLOW_VARIABILITY
+    if problem.noise.is_auto:  # which takes a bend for slow noise, and only widens the band
+        handled |= Finding.SLOW_VARIABILITY | Finding.MISSING_CURVATURE
     if problem.noise.has_other_runs:  # what the design misses of a shared signal does not enter their noise
         handled |= Finding.SLOW_VARIABILITY | Finding.MISSING_CURVATURE | Finding.MISSING_TREND
     check = check_for(problem, handled)
+    groupings = {name: codes for name, codes in check.groupings.items() if not _is_allowed_for(codes, problem)}
     if records.data.is_averaged:  # the variances of single months no longer matter
-        return replace(check, groupings={name: codes for name, codes in check.groupings.items() if name != "months"})
-    return check
+        groupings.pop("months", None)
+    return replace(check, groupings=groupings)
 
 
 def _reported(noise: NoiseChoice) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.inputs.linear_model import LinearModel
-from xr_scores.inputs.noise import ControlRuns, months_of, natural_groupings, variance_codes
+from xr_scores.inputs.noise import ControlRuns, adds_to, months_of, natural_groupings, variance_codes
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.timing import timing_of, warn_if_irregular
 from xr_scores.noise.pooled.records import Record, longest_span
@@ -48,13 +48,7 @@ def _step_labels(problem: Problem) -> dict[str, np.ndarray]:
     if problem.variance_labels is None:
         return groupings
     own = variance_codes(problem.variance_labels, problem.model.basis)
-    n_own = own.max() + 1
-
-    def adds_something(codes: np.ndarray) -> bool:
-        """A grouping that the user's labels subdivide does not."""
-        return len(np.unique(codes * n_own + own)) > n_own
-
-    return {"labels": own} | {name: codes for name, codes in groupings.items() if adds_something(codes)}
+    return {"labels": own} | {name: codes for name, codes in groupings.items() if adds_to(own, codes)}
 
 
 def _with_labels(record: Record, step_labels: dict[str, np.ndarray]) -> Record:

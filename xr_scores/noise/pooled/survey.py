@@ -63,7 +63,7 @@ def _warn_of_lacking_seasons(n_seasons: Counter[float]) -> None:
         n_lacking = n_seasons.total() - n_seasons[max(n_seasons)]
         warn(
             f"{n_lacking:,} location(s) lack some months of the year, so their estimate is the mean over the others. "
-            "To compare like with like, use by=, or select the months that all have"
+            "To compare like with like, select the months that all have"
         )
 
 

@@ -59,7 +59,8 @@ class EstimatedNoise(RemlNoise):
         if share > unit_roots.MANY and len(self.errors.names) == 1:
             warn(
                 f"{share:.0%} of the series are at_boundary: their errors are correlated over much of the record, so "
-                "the band is wide and its level uncertain. Does the design lack a trend or a seasonal cycle?"
+                "the band is wide and its level uncertain. If a trend or a seasonal cycle was left out, fit it or "
+                "subtract it; if not, use corr='auto'"
             )
 
     def calibrate(self, summary: Summary) -> Calibrated:
