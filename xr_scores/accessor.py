@@ -1123,13 +1123,14 @@ class DatasetAccessor:
         cell_area : DataArray, array or str, optional
             The cells' areas, or the name of a variable that holds them. By default they are computed in km2
             from the coordinates' bounds if the Dataset holds these, and otherwise from edges midway between
-            the centres.
+            the centres. A mesh also takes them from its kind, or from a coordinate such as ``areaCell``.
 
         Returns
         -------
         Dataset
             ``area`` and ``fraction`` along a dimension ``region`` (inner, estimated, outer), and
-            ``total_area``, that of the locations with a band. Dimensions that are not horizontal are kept.
+            ``total_area``, that of the locations with a band. Dimensions that are not horizontal are kept; one
+            that is named ``region`` becomes ``region_in``.
 
         See Also
         --------
