@@ -32,6 +32,10 @@ def early_noise(rng):
     return white(rng) * climate.by_step(1 + 2 * (RAMP < -0.5))
 
 
+def late_noise(rng):
+    return white(rng) * climate.by_step(1 + 2 * (RAMP > 0.5))
+
+
 def sudden_noise(rng):
     """So loud for so short a time that not even the drift of "auto" follows it."""
     return white(rng) * climate.by_step(1 + 300 * (RAMP < -0.5))
@@ -139,7 +143,6 @@ CAR1 = {"corr": "car1"}  # which the pooled noise model lacks
 PUBLISHED = {"method": "multiplier"}
 CONTROL = {"noise": 3 * white(np.random.default_rng(1)).drop_vars("time")}
 LINKS = ["regress", "correlation", "composite"]
-ALL_QUESTIONS = ["trend", "change", *LINKS]
 
 # The symptom, the data that has it, the methods that can report it, and their keywords.
 CASES = [
@@ -148,7 +151,8 @@ CASES = [
     ("slow variability", slow, ["trend"], NO_CORR | {"method": "sen"}),
     ("neighbouring groups", slow, ["gls trend"], {"groups": np.arange(60) // 3}),
     ("neighbouring groups", slow, ["gls trend"], {"groups": np.arange(60) // 3, "corr": "auto"}),
-    ("parts of the record", early_noise, ["gls trend", "trend", *LINKS], NO_CORR),
+    ("parts of the record", early_noise, ["gls trend", "trend", "regress", "correlation"], NO_CORR),
+    ("parts of the record", late_noise, ["composite"], NO_CORR),
     ("parts of the record", early_noise, ["gls trend"], CAR1 | PUBLISHED),
     ("parts of the record", early_noise, ["gls trend"], {"variance": np.arange(60) % 2}),
     ("parts of the record", sudden_noise, ["gls trend", "trend", "regress", "smooth_band"], {"corr": "auto"}),

@@ -53,7 +53,9 @@ _LINKED_GROUPS = 0.1  # the correlation of their means from which on that matter
 
 _LEAST_UNEVENNESS = 0.2  # variances then scatter by 45% of their mean
 _LEAST_UNDERSTATED = 0.1  # the share by which an estimate's variance then exceeds the stated one
-_LEAST_UNEVENNESS_PER_STEP = 0.01  # from which on so few steps carry the variance that its estimate is too unsure
+# Fewer steps then carry the variance, so its estimate is less sure. That adds these times the unevenness per step.
+_COST_OF_UNEVEN_MONTHS = 10
+_COST_OF_UNEVEN_PARTS = 25
 _NEARLY_AS_UNEVEN = 0.7  # as a share of the most uneven grouping's; the first that comes so close is named
 
 _PLAIN_MEAN_SKEWNESS = 10  # its square over its variance, which normal errors pass with a chance of about 0.002
@@ -182,11 +184,13 @@ class Check:
         correlation = field.correlation_of_groups(starts)
         return correlation.size > _LINKED_GROUPS and correlation.chance < _CHANCE
 
-    def _would_matter(self, field: ResidualField, codes: np.ndarray, unevenness: float) -> bool:
+    def _would_matter(self, field: ResidualField, grouping: str, unevenness: float) -> bool:
         """Noisy winters do not, in a trend, since it weighs them as it does the summers."""
-        if self.has_own_weights or unevenness / self._n_steps > _LEAST_UNEVENNESS_PER_STEP:
+        if self.has_own_weights:
             return True
-        return field.understated_variance(codes, self._influence**2) > _LEAST_UNDERSTATED
+        understated = field.understated_variance(self.groupings[grouping], self._influence**2)
+        cost = _COST_OF_UNEVEN_MONTHS if grouping == "months" else _COST_OF_UNEVEN_PARTS
+        return understated + cost * unevenness / self._n_steps > _LEAST_UNDERSTATED
 
     def _uneven_grouping(self, field: ResidualField) -> str | None:
         """The name of a grouping whose variances differ enough to matter."""
@@ -195,7 +199,7 @@ class Check:
             unevenness = field.unevenness(codes)
             if unevenness.chance < _CHANCE:
                 sizes[name] = unevenness.size
-        mattering = [name for name in sizes if self._would_matter(field, self.groupings[name], sizes[name])]
+        mattering = [name for name in sizes if self._would_matter(field, name, sizes[name])]
         if "eras" in mattering:  # which any groups may describe better
             mattering.append("groups")
         sizes = {name: size for name, size in sizes.items() if name in mattering}
