@@ -209,3 +209,22 @@ def test_regions_say_that_their_p_values_are_not_those_of_the_threshold(band):
     regions = band.scores.excursion(0.5, control="fdr")
     assert "null value" in regions.p_pointwise.comment
     assert "comment" not in band.p_pointwise.attrs
+
+
+@pytest.mark.parametrize("average", [lambda b: b.mean("lon"), lambda b: b.coarsen(lat=2).mean()])
+def test_an_average_of_a_band_has_no_p_values(band, average):
+    with pytest.raises(ValueError, match="p-values no longer hold"):
+        average(band).scores.significant()
+
+
+def test_tiles_that_were_fitted_apart_are_no_one_band_and_pieces_of_one_fit_are(band):
+    halves = [slice(4), slice(4, None)]
+    tiles = xr.concat([FITS["trend"](warming(0).isel(lat=half)) for half in halves], "lat", data_vars="all")
+    pieces = xr.concat([band.isel(lat=half) for half in halves], "lat", data_vars="all")
+    assert tiles.scores.excursion(0).guarantee == "separate_locations"
+    assert pieces.scores.excursion(0).guarantee == "familywise"
+
+
+def test_joined_shares_and_times_hold_each_on_its_own(band, times):
+    for result in (band.scores.share(0), times):
+        assert "each model on its own" in " ".join(xr.concat([result, result], "model").scores.summary().split())

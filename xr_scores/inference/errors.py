@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.compute import Columns, is_lazy, map_elements
-from xr_scores.estimators.links import IDENTITY, LINKS, Link
+from xr_scores.estimators.links import FISHER, IDENTITY, LINKS, Link
 from xr_scores.inference import fieller
 from xr_scores.inference.distributions import Distribution, OfCorrelation, RankTested, Skewed, Student
 from xr_scores.inference.shapes import MATCHED
@@ -41,6 +41,8 @@ def link_of(band: xr.Dataset) -> Link:
     """Between a result's estimate and the scale of its standard error."""
     if "se" not in band or band.attrs.get("target") == "coef":  # coefficients are on the link's scale themselves
         return IDENTITY
+    if "se_growth" in band:  # which shows a correlation even if the attributes were lost
+        return FISHER
     return LINKS.get(band["se"].attrs.get("scale"), IDENTITY)
 
 

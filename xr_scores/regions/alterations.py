@@ -6,6 +6,7 @@ Arithmetic on a Dataset changes all its variables alike: ``band * 10`` has ten t
 
 from collections.abc import Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -25,6 +26,8 @@ _MOST_CHECKED = 1000  # locations
 # What rounding may do, as when a band is saved in single precision or with few digits.
 _SHARE_OF_WIDTH = 0.02
 _SHARE_OF_VALUE = 1e-6
+_SHARE_OF_COUNT = 0.05
+_FEW_CELLS = 0.02  # a share of them
 
 _TO_CONVERT = "To change units, convert the data before the fit"
 _TO_AVERAGE = "for an average or another grid, average or regrid the data before the fit"
@@ -47,6 +50,18 @@ _OF_REGIONS = (
 )
 
 Cells = Mapping[str, np.ndarray]
+
+
+class _AsFitted(NamedTuple):
+    """What is needed to check plain arrays of a band."""
+
+    names: Sequence[str]  # of the arrays
+    link: Link
+    n_boot: int | None
+
+    @classmethod
+    def of(cls, band: xr.Dataset, layers: Mapping[str, xr.Variable]) -> "_AsFitted":
+        return cls(tuple(layers), link_of(band), band.attrs.get("n_boot"))
 
 
 def _layers(band: xr.Dataset) -> dict[str, xr.Variable]:
@@ -78,8 +93,17 @@ def _bounds_have_moved(cells: Cells, link: Link) -> bool:
     return agrees.sum() < agrees.size / 2
 
 
-def _has_impossible_p_values(cells: Cells) -> bool:
-    return "p_adjusted" in cells and bool(((cells["p_adjusted"] < 0) | (cells["p_adjusted"] > 1)).any())
+def _has_impossible_p_values(cells: Cells, n_boot: int | None) -> bool:
+    """Those of a fitted band are counts of its replicates, and their averages are not."""
+    if "p_adjusted" not in cells:
+        return False
+    p = cells["p_adjusted"]
+    if ((p < 0) | (p > 1)).any():
+        return True
+    if n_boot is None or "se" not in cells:
+        return False
+    counts = p * (n_boot + 1)
+    return np.sum(abs(counts - counts.round()) > _SHARE_OF_COUNT) > _FEW_CELLS * p.size
 
 
 def _counts_have_cancelled(cells: Cells) -> bool:
@@ -87,20 +111,20 @@ def _counts_have_cancelled(cells: Cells) -> bool:
     return "n_obs" in cells and bool(np.median(cells["n_obs"] - cells.get("status", 0)) <= 0)
 
 
-def _is_changed(arrays: Sequence[np.ndarray], names: Sequence[str], link: Link) -> bool:
+def _is_changed(arrays: Sequence[np.ndarray], fit: _AsFitted) -> bool:
     """Refuses what can be no band at all."""
-    cells = dict(zip(names, np.broadcast_arrays(*arrays)))
+    cells = dict(zip(fit.names, np.broadcast_arrays(*arrays)))
     if (cells["lower"] > cells["upper"]).any():
         raise ValueError(_COMBINED)
     some = _some_with_a_band(cells)
-    is_changed = _has_impossible_p_values(some) or _bounds_have_moved(some, link)
+    is_changed = _has_impossible_p_values(some, fit.n_boot) or _bounds_have_moved(some, fit.link)
     if is_changed and _counts_have_cancelled(some):
         raise ValueError(_COMBINED)
     return is_changed
 
 
-def _checked_lower_bound(*arrays: np.ndarray, names: Sequence[str], link: Link, needs_p_values: bool) -> np.ndarray:
-    if _is_changed(arrays, names, link):
+def _checked_lower_bound(*arrays: np.ndarray, fit: _AsFitted, needs_p_values: bool) -> np.ndarray:
+    if _is_changed(arrays, fit):
         if needs_p_values:
             raise ValueError(_WITHOUT_P_VALUES)
         warn(_ONLY_BOUNDS)
@@ -108,7 +132,7 @@ def _checked_lower_bound(*arrays: np.ndarray, names: Sequence[str], link: Link, 
 
 
 def _checked_when_computed(band: xr.Dataset, layers: Mapping[str, xr.Variable], needs_p_values: bool) -> xr.Dataset:
-    check = partial(_checked_lower_bound, names=tuple(layers), link=link_of(band), needs_p_values=needs_p_values)
+    check = partial(_checked_lower_bound, fit=_AsFitted.of(band, layers), needs_p_values=needs_p_values)
     lower = layers["lower"]
     checked = xr.apply_ufunc(check, *layers.values(), dask="parallelized", output_dtypes=[lower.dtype])
     return band.assign(lower=lower.copy(deep=False, data=checked.data))
@@ -133,14 +157,14 @@ def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset
         return result
     if any(hasattr(result[name].variable._data, "magnitude") for name in _BOUNDS):
         result = result.map(dequantified, keep_attrs=False).assign_attrs(result.attrs)
-    if is_regions(result) and _sets_have_changed(result):
+    if is_regions(result) and (result["lower"].dtype == bool or _sets_have_changed(result)):
         raise ValueError(_OF_REGIONS)
     layers = _layers(result)
     if any(layer.chunks for layer in layers.values()):
         return _checked_when_computed(result, layers, needs_p_values)
 
     sizes = layers["lower"].sizes
-    if not _is_changed([layer.set_dims(sizes).values for layer in layers.values()], list(layers), link_of(result)):
+    if not _is_changed([layer.set_dims(sizes).values for layer in layers.values()], _AsFitted.of(result, layers)):
         return result
     if is_regions(result):
         raise ValueError(_OF_REGIONS)

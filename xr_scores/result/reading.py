@@ -6,7 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xr_scores._errors import listing
-from xr_scores.result.guarantees import with_guarantee
+from xr_scores.result.guarantees import with_guarantee, with_share_guarantee
 from xr_scores.result.schema import FORMAT, with_origin
 from xr_scores.result.scope import separate_dims, with_scope
 from xr_scores.result.sets import is_regions, kind_of
@@ -67,6 +67,8 @@ def as_band(band: xr.Dataset, action: str) -> xr.Dataset:
     band = with_scope(_from_format_1(band) if saved == 1 else band)
     if is_regions(band) and separate_dims(band):  # they may have been joined, or saved by an earlier release
         return with_guarantee(band, kind_of(band), band.attrs["control"])
+    if band.attrs.get("guarantee") == "familywise" and separate_dims(band):  # shares that were joined
+        return with_share_guarantee(band, band, control="band")
     return band
 
 

@@ -1,10 +1,11 @@
 """Whether a result's level holds for all of it at once, or only for each part on its own.
 
-It is only for each part after ``smooth_band(over=...)``, and after separate bands were joined with ``xr.concat``.
+It is only for each part after ``smooth_band(over=...)``, and after separate bands were joined, as by ``xr.concat``.
 """
 
 import json
 
+import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.domain import Domain
@@ -21,13 +22,24 @@ def _left_out_of_over(band: xr.Dataset) -> list[str]:
     return [dim for dim in fitted if f" {dim} " not in f" {band.attrs['over']} "]
 
 
-def _joined_along(band: xr.Dataset) -> list[str]:
-    """The dimensions that were added since the fit, unless by ``where``, which also turns the status into floats."""
+def _added_dims(band: xr.Dataset) -> list[str]:
+    """Those that were added since the fit, unless by ``where``, which also turns the status into floats."""
     fitted = recorded_roles(band)
     may_be_renamed = any(dim not in band.dims and dim not in band.coords for dim in fitted)
-    if may_be_renamed or "status" not in band or band["status"].dtype.kind != "i":
+    may_be_masked = "status" in band and band["status"].dtype.kind != "i"
+    if may_be_renamed or may_be_masked:
         return []
     return [str(dim) for dim in band["estimate"].dims if dim not in fitted]
+
+
+def _dims_between_fits(band: xr.Dataset) -> list[str]:
+    """Each fit has one allowance for shares, so where that changes, another fit begins."""
+    allowance = band.variables.get("share_allowance")
+    if allowance is None or allowance.chunks:
+        return []
+    largest = allowance.where(allowance > 0, -np.inf)
+    smallest = allowance.where(allowance > 0, np.inf)
+    return [str(dim) for dim in allowance.dims if (largest.max(dim) > smallest.min(dim)).any()]
 
 
 def fitted_apart(result: xr.Dataset) -> list[str]:
@@ -37,7 +49,7 @@ def fitted_apart(result: xr.Dataset) -> list[str]:
 def with_scope(band: xr.Dataset) -> xr.Dataset:
     """Recorded, so that all that is made from the band inherits it."""
     known = fitted_apart(band) if SEPARATE in band.attrs else _left_out_of_over(band)
-    separate = list(dict.fromkeys([*known, *_joined_along(band)]))
+    separate = list(dict.fromkeys([*known, *_added_dims(band), *_dims_between_fits(band)]))
     return band.assign_attrs({SEPARATE: json.dumps(separate)}) if separate or "over" in band.attrs else band
 
 
