@@ -70,3 +70,8 @@ def test_only_text_becomes_a_name_or_a_unit(tas, attrs, name, units):
     assert band.estimate.attrs.get("units") == units
     assert "long_name" not in band.lat.attrs
     assert data.lat.long_name == [1, 2]
+
+
+def test_a_fill_value_of_single_precision_is_still_a_gap_in_double(tas):
+    marked = tas.where(tas.time.dt.year > 1990, -99.9).astype(np.float32).astype(np.float64)
+    assert (mean_of(marked.assign_attrs(missing_value=-99.9)).n_obs == 30).all()

@@ -54,6 +54,7 @@ def test_an_axis_of_ages_is_found_by_a_question():
 def test_ages_after_1950_are_negative_and_those_of_people_run_forward():
     np.testing.assert_allclose(years_of(axis(np.arange(-70.0, 1), units="yr BP")), -np.arange(71))
     np.testing.assert_allclose(years_of(axis(np.arange(20.0, 80), "age", units="years")), np.arange(60))
+    np.testing.assert_allclose(years_of(axis(np.arange(800.0, 860), "age_CE")), np.arange(60))
 
 
 @pytest.mark.parametrize(
@@ -155,3 +156,11 @@ def test_dates_count_as_years_in_a_formula(rng, dates):
 def test_the_word_trend_as_a_design_points_to_the_trend(tas):
     with pytest.raises(ValueError, match=r"it has 'time'. A text .* da.scores.trend\(\)"):
         tas.scores.gls_band("trend")
+
+
+def test_a_formula_reads_model_dates_and_doubts_dates_as_digits(rng):
+    table = {"date": xr.date_range("1990", periods=36, freq="MS", calendar="360_day"), "y": rng.standard_normal(36)}
+    band = xs.regression_band("y ~ date", table, target="coef", method="cma")
+    assert band.estimate[1] == pytest.approx(np.polyfit(np.arange(36) / 12, table["y"], 1)[0])
+    with pytest.warns(xs.ScoresWarning, match="dates as digits"):
+        xs.regression_band("y ~ date", table | {"date": MONTHS.strftime("%Y%m%d").astype(int)}, method="cma")

@@ -143,7 +143,7 @@ def check(method, time="dates", values="NaN", grid="plain"):
         np.testing.assert_allclose(ours, wanted, rtol=1e-4, atol=1e-4)
 
 
-pytestmark = pytest.mark.filterwarnings("ignore:this is a null band", "ignore:DatetimeIndex.values")
+pytestmark = pytest.mark.filterwarnings("ignore:this is a null band")
 
 
 @pytest.mark.parametrize("method", METHODS)

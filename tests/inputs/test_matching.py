@@ -195,3 +195,59 @@ def test_ages_match_in_other_units(rng):
     index = xr.DataArray(rng.standard_normal(20), {"time": ("time", 1000 * ages, {"units": "yr BP"})})
     data = with_noise(index).assign_coords(time=("time", ages, {"units": "ka BP"}))
     assert_slope_of_two(by_design(data, index), 20)
+
+
+DATES = pd.date_range("1951", periods=144, freq="MS")
+DAYS_IN_YEAR = 365 + DATES.is_leap_year
+
+
+@pytest.mark.parametrize(
+    "years",
+    [
+        DATES.year + (DATES.day_of_year - 1) / DAYS_IN_YEAR,
+        DATES.year + (DATES.day_of_year - 1) / 365.25,
+        DATES.year + (DATES.day_of_year + DATES.days_in_month - 2) / DAYS_IN_YEAR,
+        np.round(1951 + np.arange(144) / 12, 2),
+        DATES.year + DATES.month / 100,
+    ],
+    ids=["start", "start, by the mean year", "end", "rounded", "year.month"],
+)
+def test_decimal_years_fall_into_their_own_months(years):
+    data = with_noise(series("month")).assign_coords(time=np.asarray(years))
+    assert_slope_of_two(by_question(data, series("month", margin=MARGIN)), 144)
+
+
+@pytest.fixture
+def water_years():
+    months = series("month", margin=MARGIN)
+    return with_noise(months.resample(time="YS-OCT").mean()[2:-2]), months
+
+
+def test_periods_say_which_months_their_years_cover(water_years):
+    data, months = water_years
+    data = data.assign_coords(time=data.indexes["time"].to_period("Y-SEP"))
+    assert_slope_of_two(by_question(data, months), len(data))
+    assert_slope_of_two(by_design(data, months.resample(time="YE-SEP").mean()), len(data))
+
+
+def test_the_months_of_a_water_year_or_of_one_month_can_be_named(water_years):
+    data, months = water_years
+    with pytest.warns(xs.ScoresWarning, match="taken for the ONDJFMAMJJAS mean"):
+        assert_slope_of_two(by_question(data, months), len(data))
+    assert_slope_of_two(by_question(data.assign_coords(season="ONDJFMAMJJAS"), months), len(data))
+    julys = with_noise(series("month")[6::12]).assign_coords(season="July")
+    assert_slope_of_two(by_question(julys, months), N_YEARS)
+
+
+def test_a_year_from_october_is_not_paired_with_a_bare_year_in_silence(water_years):
+    data = water_years[0].assign_coords(time=water_years[0].time.values)
+    with pytest.warns(xs.ScoresWarning, match="leave open which years"):
+        by_design(data, pd.Series(NINO[:20], np.arange(1948, 1968)))
+
+
+@pytest.mark.parametrize("step", ["2MS", "6MS"])
+def test_steps_of_several_months_need_an_index_on_the_same_steps(step):
+    data = with_noise(series("month").resample(time=step).mean())
+    with pytest.warns(xs.ScoresWarning, match="average or select 'nino' as the data was"):
+        by_design(data, series("month"))
+    assert_slope_of_two(by_design(data, series("month").resample(time=step).mean()), len(data))

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from xr_scores.inputs.coordinates import has_unstated_radians
+from xr_scores._errors import warn
+from xr_scores.inputs.coordinates import has_unstated_radians, is_surely_in_radians
 
 # The spellings of each unit, and its size.
 _IN_METRES = {
@@ -66,4 +67,9 @@ def with_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> tuple[xr.Data
     """In degrees, if they are in radians and do not say so."""
     if not has_unstated_radians(lon, lat):
         return lon, lat
+    if not is_surely_in_radians(lon, lat):
+        warn(
+            f"{lon.name!r} and {lat.name!r} have no units, and are taken for radians, as MPAS and ICON have them; "
+            "give them the units 'radian', or 'degrees_east' and 'degrees_north'"
+        )
     return converted(lon, np.degrees(1), "degrees"), converted(lat, np.degrees(1), "degrees")

@@ -154,7 +154,8 @@ def find_healpix(field: xr.DataArray, mapping: dict[str, Any]) -> HealpixGrid | 
         if dim not in field.coords and field.sizes[dim] != n_cells:
             raise UnreadableGridError(
                 f"{dim!r} has {field.sizes[dim]:,} of the {n_cells:,} cells of its HEALPix grid, and nothing says "
-                f"which; assign their numbers, as in .assign_coords({dim}=numbers)"
+                f"which. For a region, assign their numbers, as in .assign_coords({dim}=numbers); if the globe was "
+                "coarsened, lower the resolution in the attributes of the grid mapping"
             )
         numbers = field[dim]
     numbers = _checked(numbers, n_cells)

@@ -25,6 +25,7 @@ _ORIGINS = {
 }
 _MEAN_AGO = ("ka", "Ma")  # by the convention of geologists, who write durations as kyr and Myr
 _IDLE_WORDS = r"cal|calendar|calibrated|age|in"
+_AGE = re.compile(r"\b(ice|gas|cal)?age\b")
 _RUN_TOGETHER = re.compile(rf"(age|cal|[km]?{_YEARS})(?=(?:cal|[km]?{_YEARS})*(?:bp|b2k)\b)")  # as in "calyrBP"
 
 
@@ -43,7 +44,7 @@ class AgeScale(NamedTuple):
         """What may have been misread, and how to settle it."""
         before = ages * self.years_per_unit
         if self.is_guessed:
-            return "is taken for years before 1950. To settle it, give it units such as 'yr BP' or 'ka BP'"
+            return "is taken for years before 1950. To settle it, give it units such as 'yr BP', 'ka BP' or 'yr CE'"
         if before.min() < -_NEAR_FUTURE and before.max() > _NEAR_FUTURE:
             return (
                 "has large ages of both signs, and the negative ones are taken for the future. To settle it, convert "
@@ -80,7 +81,7 @@ def age_scale(coordinate: xr.DataArray) -> AgeScale | None:
     if coordinate.dtype.kind not in "iuf" or not coordinate.size or not _is_in_years(units):
         return None
     texts = [units, _words(coordinate.name), _words(coordinate.attrs.get("long_name", ""))]
-    is_called_age = any("age" in text.split() for text in texts)
+    is_called_age = any(_AGE.search(text) for text in texts)
     size = _first_found(_SIZES, texts)
     origin = _first_found(_ORIGINS, texts)
     if origin is not None and (units or size or is_called_age or "time" in texts[1]):
@@ -89,6 +90,7 @@ def age_scale(coordinate: xr.DataArray) -> AgeScale | None:
     if size is not None and size > 1:
         is_past = is_called_age or stated_units in _MEAN_AGO or (bool(units) and coordinate.values.max() <= 0)
         return AgeScale(_PRESENT, size) if is_past else None
-    if "age" in texts[1].split() and coordinate.values.max() > _LONGEST_LIFE:
+    is_in_calendar = any(re.search(r"\b(ce|ad)\b", text) for text in texts)
+    if _AGE.search(texts[1]) and not is_in_calendar and coordinate.values.max() > _LONGEST_LIFE:
         return AgeScale(_PRESENT, 1.0, is_guessed=True)
     return None

@@ -27,6 +27,7 @@ _JUNE = 5
 _JULY = 6
 _DAYS_IN_A_MONTH = MEAN_YEAR / MONTHS
 _MONTH_ROUNDING = 1e-2  # months, so that a rounded year such as 1971.083 is in February
+_NEAR_A_TWELFTH = 0.12  # months, within which the first and the last days of all months lie
 
 # Rules of thumb.
 _YEARLY_STEPS = (0.9, 1.5)  # the shortest and the longest, in years
@@ -37,8 +38,12 @@ _START_OF_MONTH = 2  # days, from 0; a stamp before this is at the start
 _END_OF_MONTH = 26  # and one from this on is at the end
 _SHORTEST_CYCLIC = 1.9  # years, from which on a record shows each season twice
 
+_NAME_THE_SEASON = (
+    "name the months, as in .assign_coords(season='DJF'); also 'July', 'annual' for January to December, or "
+    "'ONDJFMAMJJAS' for a water year"
+)
+
 _OWN_QUARTERS = (pd.offsets.QuarterBegin, pd.offsets.QuarterEnd)
-_OWN_YEARS = (pd.offsets.YearBegin, pd.offsets.YearEnd)
 
 
 @dataclass(frozen=True)
@@ -49,7 +54,7 @@ class Cadence:
     first: np.ndarray  # the first month that each step covers
     length: int  # how many months that is; 1 for steps within a month
     is_guessed: bool = False  # whether the stamps could as well mean other months
-    is_stated: bool = False  # whether the array names its season, or pandas its quarters
+    is_stated: bool = False  # whether the array names its season, or pandas its quarters or periods
 
     @classmethod
     def of(cls, array: xr.DataArray, dim: Hashable) -> "Cadence | None":
@@ -74,7 +79,7 @@ class Cadence:
 
         is_one_year = abs(step - 1) < _JITTER
         if is_one_year or (step > _YEARLY_STEPS[0] and _is_one_time_of_year(axis)):
-            return _yearly(axis, stamped, day, stated, isinstance(axis.frequency, _OWN_YEARS))
+            return _yearly(axis, stamped, day, stated)
         if step > _YEARLY_STEPS[0] and not axis.has_dates:  # such as the ages of a sediment's layers
             return None
         shares_months = len(np.unique(stamped)) < len(np.unique(axis.years))
@@ -88,6 +93,11 @@ class Cadence:
     @property
     def is_fine(self) -> bool:
         return self.step == FINE
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether steps such as half years lie further apart than the months or seasons that they are taken for."""
+        return self.step in (MONTHLY, SEASONAL) and usual_short_step(self.stamped) > self.step
 
     @property
     def has_cycle(self) -> bool:
@@ -109,19 +119,19 @@ class Cadence:
             return self
         return replace(self, first=self.stamped + (other.first[0] - other.stamped[0]), length=other.length)
 
+    def describe_guess(self, owner: str) -> str:
+        stamp = str(self.axis.coordinate.to_index()[0]).removesuffix(" 00:00:00")
+        return (
+            f"the stamps of {owner} do not show which months a step covers, so that of {stamp} is taken for the "
+            f"{self.season.in_words} mean"
+        )
+
     def warn_if_guessed(self, owner: str) -> None:
         """For whatever depends on the months that a step covers."""
         if not self.is_guessed:
             return
-        if self.step == YEARLY:
-            remedy = "say so, as in .assign_coords(season='DJF'), or season='annual'"
-        else:
-            remedy = "stamp each step in the middle of its season"
-        stamp = str(self.axis.coordinate.to_index()[0]).removesuffix(" 00:00:00")
-        warn(
-            f"the stamps of {owner} do not show which months a step covers, so that of {stamp} is taken for the "
-            f"{self.season.in_words} mean. To settle it, {remedy}"
-        )
+        remedy = _NAME_THE_SEASON if self.step == YEARLY else "stamp each step in the middle of its season"
+        warn(f"{self.describe_guess(owner)}. To settle it, {remedy}")
 
 
 def _is_in_a_calendar(axis: TimeAxis) -> bool:
@@ -133,11 +143,23 @@ def _is_in_a_calendar(axis: TimeAxis) -> bool:
     return are_years and (are_likely_years(axis.years) or is_usual_step)
 
 
+def _months_of_decimal_years(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Months are no exact twelfths, so the start of one may lie just short of its twelfth: 1 March is 0.162."""
+    months = MONTHS * years
+    is_at_turn_of_month = abs(months - months.round()).max() < _NEAR_A_TWELFTH
+    if not is_at_turn_of_month:
+        whole, fraction = np.divmod(months + _MONTH_ROUNDING, 1)
+        return whole.astype(int), fraction * _DAYS_IN_A_MONTH
+    days_to_new_year = MEAN_YEAR * (np.ceil(years) - years)
+    has_31_december = (abs(days_to_new_year - 1) < 0.6).any()
+    day = _DAYS_IN_A_MONTH - 1 if has_31_december else 0
+    return months.round().astype(int) - int(has_31_december), np.full(len(years), day)
+
+
 def _months_and_days(axis: TimeAxis) -> tuple[np.ndarray, np.ndarray]:
     """The month of each stamp, and its day in that month from 0."""
     if axis.month is None or axis.day is None:
-        months, fraction = np.divmod(MONTHS * axis.years + _MONTH_ROUNDING, 1)
-        return months.astype(int), fraction * _DAYS_IN_A_MONTH
+        return _months_of_decimal_years(axis.years)
     return (MONTHS * axis.calendar_year + axis.month).astype(int), axis.day
 
 
@@ -182,14 +204,32 @@ def _season_by_stamp(month: int, day: float, are_years: bool) -> tuple[Season, b
     return Season(month, 1), True
 
 
-def _yearly(axis: TimeAxis, stamped: np.ndarray, day: np.ndarray, stated: Season | None, are_years: bool) -> Cadence:
+def _year_of_pandas(axis: TimeAxis) -> Season | None:
+    """The twelve months of each step, if pandas made them by resampling, or as periods."""
+    if isinstance(axis.frequency, pd.offsets.YearBegin):
+        return Season(axis.frequency.month - 1, MONTHS)
+    if isinstance(axis.frequency, pd.offsets.YearEnd):
+        return Season(axis.frequency.month % MONTHS, MONTHS)
+    return None
+
+
+def _likely_season(axis: TimeAxis, month: int, day: float) -> tuple[Season, bool]:
+    """What a yearly step covers, and whether that is only a guess."""
+    own_year = _year_of_pandas(axis)
+    season, is_guessed = _season_by_stamp(month, day, are_years=own_year is not None or not axis.has_dates)
+    if own_year in (None, WHOLE_YEAR):
+        return season, is_guessed
+    # Such dates come from resampling to water years, but also from date_range, as stamps for winters.
+    return own_year if season.length == 1 else season, True
+
+
+def _yearly(axis: TimeAxis, stamped: np.ndarray, day: np.ndarray, stated: Season | None) -> Cadence:
     # Stamps may wander across the end of a month or year, so all are read as the first one is.
     stamped = stamped[0] + MONTHS * np.round(axis.years - axis.years[0]).astype(int)
     month = int(stamped[0]) % MONTHS
-    if stated:
-        season, is_guessed = stated, False
-    else:
-        season, is_guessed = _season_by_stamp(month, day[0], are_years or not axis.has_dates)
+    if axis.are_periods and _year_of_pandas(axis) != WHOLE_YEAR and stated in (None, WHOLE_YEAR):
+        stated = _year_of_pandas(axis)
+    season, is_guessed = (stated, False) if stated else _likely_season(axis, month, day[0])
     # A winter that is stamped after New Year, or with a bare year, began in the year before.
     began_earlier = season.crosses_new_year and month < season.start
     first = stamped - month + season.start - MONTHS * began_earlier

@@ -29,7 +29,7 @@ _AXIS_NAMES = {
 _ON_EARTH = re.compile(
     r"[rn]?(lat|lon)(itude|gitude)?|lng|grid_l.*itude|(south_north|west_east)(_stag)?|(eta|xi)_rho"
     r"|ncol(_d)?|ncells(_\d)?|n(vertices|edges)|n_(face|node|edge)|nod2d?|nele|rgrid|healpix_index|cell_ids"
-    r"|\w*(mesh|hgrid)\w*(face|node|edge)s?"
+    r"|lndgrid|gridcell|\w*(mesh|hgrid)\w*(face|node|edge)s?"
 )
 # Names of the dimensions of meshes. Some have other meanings too, off the Earth.
 _NODES = r"(\w+_|n)?nodes?|\w*mesh\w*nodes?|nod2d?"
@@ -106,6 +106,13 @@ def lists_stations(axis: xr.DataArray) -> bool:
     return has_role or has_names or bool(re.fullmatch(_STATIONS, str(axis.name).lower()))
 
 
+def is_surely_in_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
+    """Of small angles without units: by their names, or since they span the globe as radians."""
+    spans_the_globe = lon.max() - lon.min() > _NEARLY_ALL * 2 * np.pi and lat.max() - lat.min() > _NEARLY_ALL * np.pi
+    is_global_mesh = is_named_for_cells(lat.dims[0]) and bool(spans_the_globe)
+    return is_global_mesh or bool(re.fullmatch(_NAMES_IN_RADIANS, str(lat.name).lower()))
+
+
 def has_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
     """Whether a mesh has no units, and either the names of a model that counts in radians, or just their range."""
     has_units = str(lat.attrs.get("units", "")).strip().lower() not in ("", "1", "-", "none", "unitless")
@@ -113,11 +120,7 @@ def has_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
         return False
     if not (abs(lat).max() <= _QUARTER_CIRCLE and abs(lon).max() <= 4 * _QUARTER_CIRCLE):
         return False
-    spans_the_globe = lon.max() - lon.min() > _NEARLY_ALL * 2 * np.pi and lat.max() - lat.min() > _NEARLY_ALL * np.pi
-    is_global_mesh = is_named_for_cells(lat.dims[0]) and bool(spans_the_globe)
-    has_such_a_name = re.fullmatch(_NAMES_IN_RADIANS, str(lat.name).lower())
-    has_such_a_dim = re.fullmatch(_DIMS_IN_RADIANS, str(lat.dims[0]).lower())
-    return is_global_mesh or bool(has_such_a_name or has_such_a_dim)
+    return is_surely_in_radians(lon, lat) or bool(re.fullmatch(_DIMS_IN_RADIANS, str(lat.dims[0]).lower()))
 
 
 def _tells_place(coordinate: xr.DataArray) -> bool:

@@ -1,22 +1,46 @@
 """Columns of dates in a formula, where they count as years."""
 
+import cftime
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from xr_scores._errors import listing
+from xr_scores._errors import listing, warn
+from xr_scores.inputs.calendars import DateParts
 from xr_scores.inputs.date_text import as_texts, how_to_parse
-from xr_scores.inputs.stamps import as_datetime64, dates_in_text
+from xr_scores.inputs.season_names import MONTHS
+from xr_scores.inputs.stamps import as_datetime64, dates_in_text, decoded, is_dates
+from xr_scores.inputs.time import is_time
 from xr_scores.inputs.time_units import MEAN_YEAR
 
 _ORIGIN = 2000  # the year whose start is exact; those of others are within a day or two
+_SMALLEST_DIGITS = 100_000  # as in 190001; smaller numbers, such as a spreadsheet's days, run evenly
+
+
+def _holds_cftime(column: pd.Series) -> bool:
+    return len(column) > 0 and isinstance(column.iloc[0], cftime.datetime)
 
 
 def holds_dates(column: pd.Series) -> bool:
-    return pd.api.types.infer_dtype(column, skipna=True) in ("datetime64", "datetime", "date", "period")
+    kind = pd.api.types.infer_dtype(column, skipna=True)
+    return kind in ("datetime64", "datetime", "date", "period") or _holds_cftime(column)
+
+
+def warn_if_digits(column: pd.Series) -> None:
+    """Numbers such as 19900131 jump at the end of each month."""
+    named = xr.DataArray(column.to_numpy(), name=column.name)
+    if column.dtype.kind in "iuf" and is_time(named) and column.min() > _SMALLEST_DIGITS and is_dates(decoded(named)):
+        warn(
+            f"the column {column.name!r} seems to hold dates as digits, such as {column.iloc[0]:.0f}, and the formula "
+            "takes them as plain numbers; parse them with pandas.to_datetime(..., format=...)"
+        )
 
 
 def in_years(column: pd.Series) -> pd.Series:
     """Elapsed time, so that a date has the same number in the data and at any new points."""
+    if _holds_cftime(column):
+        parts = DateParts.of(column.to_numpy())
+        return pd.Series(parts.year + (parts.month + parts.day / parts.month_length) / MONTHS, column.index)
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.start_time
     dates = pd.DatetimeIndex(column).tz_localize(None).values.astype("datetime64[s]")

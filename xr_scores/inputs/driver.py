@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_scores._errors import warn
 from xr_scores._types import Field
 from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.covariates import Lagged, at_lags, open_covariate, times_of, unit_of
@@ -64,8 +65,8 @@ class Driver:
             return at_lags(steps.time, series, self.name, lags)
         self.cadence.axis.warn_if_shifted()
         steps.cadence.axis.warn_if_shifted()
-        if self.is_finer_than(steps.cadence) and not steps.by:
-            steps.cadence.warn_if_guessed("the data")
+        if not steps.by:
+            self._warn_if_months_are_guessed(steps.cadence)
 
         at_each_lag = [self._over_months(series, steps, lag) for lag in lags]
         values = xr.Variable.concat([own for own, _ in at_each_lag], "lag").transpose(self.dim, "lag", ...)
@@ -74,6 +75,17 @@ class Driver:
         if not labelled.chunks:
             reached = reached & labelled.notnull().any(labelled.dims[2:]).values
         return Lagged(labelled, reached, unit_of(series, self.name))
+
+    def _warn_if_months_are_guessed(self, of_data: Cadence) -> None:
+        """It matters only if the driver's own steps are shorter."""
+        assert self.cadence is not None
+        if of_data.is_sparse and self.cadence.step <= of_data.step and not self.cadence.is_sparse:
+            warn(
+                f"{of_data.describe_guess('the data')}. To settle it, average or select {self.name!r} as the data "
+                "was, so that it has the same stamps"
+            )
+        elif self.is_finer_than(of_data):
+            of_data.warn_if_guessed("the data")
 
     def _in_months(self, series: xr.DataArray, steps: DataSteps, lag: int) -> tuple[xr.DataArray, Cadence, int]:
         """In months or longer steps, and the number of months by which it is still to be lagged."""

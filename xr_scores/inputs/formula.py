@@ -12,7 +12,7 @@ import pandas as pd
 from xr_scores._errors import listing, suggestion, warn
 from xr_scores._types import Covariates
 from xr_scores.inputs import formula_text
-from xr_scores.inputs.date_columns import holds_dates, in_years, points_in_years
+from xr_scores.inputs.date_columns import holds_dates, in_years, points_in_years, warn_if_digits
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.misread import how_it_was_misread, read_text, with_tidy_names
 from xr_scores.inputs.tables import as_pandas
@@ -47,6 +47,7 @@ def _with_plain_type(column: pd.Series, is_category: bool) -> pd.Series:
     if column.dtype.kind in "iu" and is_category:
         return column.astype(np.int64)
     if column.dtype.kind in "iuf":
+        warn_if_digits(column)
         return column.astype(np.float64)
     return column.astype(object)
 
@@ -70,6 +71,7 @@ class Formula:
             raise TypeError(f"the formula must be a string such as 'y ~ x', not {type(formula).__name__}")
         table = with_tidy_names(table, formula).reset_index(drop=True)
         self.text = formula
+        self.dated = []
         self.available = list(table.columns)
         self._hint = how_it_was_misread(table) if hint is None else ""
         self._hint_on_names = hint or self._hint or ". Put names with spaces in backticks"
@@ -96,7 +98,8 @@ class Formula:
                 yield
         except (FormulaicError, DataMismatchWarning) as error:
             cause = str(error).partition("\n")[0]
-            raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}{self._hint}") from error
+            hint = f". In a formula, {listing(self.dated)} is a number of years" if self.dated else self._hint
+            raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}{hint}") from error
 
     def _parse(self) -> tuple["SimpleFormula | None", "SimpleFormula"]:
         """The left side, if there is one, and the right side."""

@@ -184,7 +184,8 @@ def match(ours: Stamps, theirs: Stamps, name: str, *, may_select: bool = False) 
         unmatched = listing(their_labels.delete(rows[steps]), most=4)
         raise ValueError(
             f"{name} has labels that the data lacks along {dim!r}: {unmatched}; "
-            f"the data has {our_labels[0]} to {our_labels[-1]}"
+            f"the data has {our_labels[0]} to {our_labels[-1]}. "
+            "If they stand for the same steps, give it the data's labels"
         )
     steps = steps[np.argsort(rows[steps], kind="stable")]
     return Match(steps, rows[steps])

@@ -52,6 +52,14 @@ def _spelled_by(word: str) -> Season | None:
     return None
 
 
+def _month_called(label: object) -> Season | None:
+    """By its number, its name or the first three letters of that."""
+    for number, name in enumerate(MONTH_NAMES):
+        if str(label).lower() in (str(number + 1), name.lower(), name[:3].lower()):
+            return Season(number, 1)
+    return None
+
+
 def _named_in(text: str) -> Season | None:
     words = re.findall(r"[A-Za-z]+", text)
     seasons = {season for season in map(_spelled_by, words) if season}
@@ -78,8 +86,8 @@ def stated_season(array: xr.DataArray) -> Season | None:
         array.name,
         PurePath(str(array.encoding.get("source", ""))).stem,
     ]
-    month = _single_value(array, "month")
-    if texts[0] is None and isinstance(month, np.integer) and 1 <= month <= MONTHS:
-        return Season(int(month) - 1, 1)
+    month = _month_called(_single_value(array, "month") if texts[0] is None else texts[0])
+    if month is not None and not isinstance(texts[0], np.number):  # a season with a number is seldom that month
+        return month
     named = (_named_in(text) for text in texts if isinstance(text, str))
     return next((season for season in named if season), None)

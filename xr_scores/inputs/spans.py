@@ -16,6 +16,7 @@ NO_MATCH = -1  # in place of a position, as from pandas' get_indexer
 
 _ONE_DAY = (0.99, 1.01)  # the shortest and the longest step of a daily series, in days
 _LONGEST_MONTH = 31  # days
+_NEARLY_REGULAR = 1.25  # the long steps over the short ones, as of half months
 _TO_THE_SECOND = 5  # decimals of a day
 _NAME_OF_STEP = {MONTHLY: "month", SEASONAL: "season", YEARLY: "year"}
 
@@ -117,6 +118,13 @@ def _may_start_the_winter_of(late: Cadence, early: Cadence) -> bool:
     return is_open and _month_of_stamp(late) in _BEFORE_NEW_YEAR and _month_of_stamp(early) in _AFTER_NEW_YEAR
 
 
+def _may_reach_into_next_year(own: Cadence, other: Cadence) -> bool:
+    """As a water year does that is stamped 1 October, while the other is labelled by the year of its end."""
+    is_open = own.is_guessed and _month_of_stamp(own) in _BEFORE_NEW_YEAR and not other.is_stated
+    may_be_its_end = other.is_guessed and _month_of_stamp(other) != _month_of_stamp(own)
+    return is_open and (may_be_its_end or _month_of_stamp(other) in (None, *_AFTER_NEW_YEAR))
+
+
 def _span_beside(own: Cadence, other: Cadence) -> _Span:
     """Beside stamps in January or February, one in December is more likely a winter's than that month's."""
     if _may_start_the_winter_of(own, other) and _month_of_stamp(own) == DECEMBER:
@@ -136,7 +144,7 @@ def _is_sure_pair(ours: Cadence, theirs: Cadence, years: int) -> bool:
     their_years = theirs.stamped // MONTHS
     years_between_stamps = our_years[0] - (their_years[0] + years)
     if years_between_stamps == 0:
-        return not (_may_start_the_winter_of(ours, theirs) or _may_start_the_winter_of(theirs, ours))
+        return not (_may_reach_into_next_year(ours, theirs) or _may_reach_into_next_year(theirs, ours))
     if np.array_equal(np.unique(our_years) - years_between_stamps, np.unique(their_years)):  # step for step
         return True
     if not _span_beside(ours, theirs).overlaps(_span_beside(theirs, ours).later(years)):
@@ -174,12 +182,14 @@ def _seasons_beside(theirs: Cadence, ours: Cadence, name: str) -> Cadence:
     is_stamped_alike = (theirs.stamped[0] - ours.stamped[0]) % SEASONAL == 0
     if is_stamped_alike:
         return theirs
-    if _is_odd_season(ours) and _is_odd_season(theirs):
-        warn(
-            f"the stamps leave open which seasons go together, so those of the data and of {name} are both taken "
-            "for DJF, MAM, JJA and SON. To settle it, give both the same stamps"
-        )
     our_shift = _likely_starts(ours)[0] - ours.first[0]
+    are_the_same = (_likely_starts(theirs)[0] - _likely_starts(ours)[0]) % SEASONAL == 0
+    has_quarters = any(own.is_stated and own.first[0] % SEASONAL == 0 for own in (ours, theirs))
+    if (_is_odd_season(ours) and _is_odd_season(theirs)) or (has_quarters and not are_the_same):
+        warn(
+            f"the stamps leave open which seasons of the data and of {name} go together, so those are paired that "
+            "seem to overlap most. To settle it, give both the same stamps"
+        )
     return replace(theirs, first=_likely_starts(theirs) - our_shift)
 
 
@@ -201,7 +211,7 @@ def _day_numbers(axis: TimeAxis) -> np.ndarray:
 def _may_cover_several_days(axis: TimeAxis) -> bool:
     """Regular steps such as weeks may be means over days that their stamps do not show."""
     usual = usual_short_step(axis.days)
-    is_regular = not steps_differ(usual, np.quantile(np.diff(np.unique(axis.days)), 0.75))
+    is_regular = np.quantile(np.diff(np.unique(axis.days)), 0.75) < _NEARLY_REGULAR * usual
     return is_regular and usual > _ONE_DAY[1]
 
 

@@ -109,6 +109,17 @@ def _from_text(time: xr.DataArray) -> np.ndarray | None:
     return numbers if are_likely_years(numbers) else None
 
 
+def _from_year_dot_month(time: xr.DataArray) -> np.ndarray | None:
+    """Numbers from 1990.01 to 1990.12, which as decimal years would all lie in six weeks."""
+    values = time.values.astype(np.float64)
+    year, month = np.divmod(np.round(100 * values), 100)
+    has_two_decimals = abs(100 * values - np.round(100 * values)).max() < 0.05
+    are_months = np.isin(month, range(1, 13)).all() and len(np.unique(month)) >= _FEWEST
+    if not (has_two_decimals and are_months and are_likely_years(year)):
+        return None
+    return _dates(np.transpose([year, month]).astype(int).tolist(), _calendar(time))
+
+
 def _from_spreadsheet(time: xr.DataArray) -> np.ndarray | None:
     """Day numbers such as 32888. They are taken for such if they are called dates, or fall on one day of the month."""
     days = time.values.astype(np.float64)
@@ -204,15 +215,21 @@ def _from_numbers(time: xr.DataArray) -> np.ndarray | None:
         return _from_origin(time)
     if not np.isfinite(time.values).all() or age_scale(time):
         return None
-    for read in (_from_digits, _from_days_of_the_year, _from_spreadsheet):
+    for read in (_from_digits, _from_year_dot_month, _from_days_of_the_year, _from_spreadsheet):
         dates = read(time)
         if dates is not None:
             return dates
     return None
 
 
+def _on_local_clocks(time: xr.DataArray) -> np.ndarray:
+    return pd.DatetimeIndex(list(time.to_index())).tz_localize(None).values
+
+
 def _spelled_dates(time: xr.DataArray) -> np.ndarray | None:
     """The dates that an axis spells in some other way; None if it holds plain dates already, or none at all."""
+    if isinstance(time.dtype, pd.DatetimeTZDtype):
+        return _on_local_clocks(time)
     first = time.values[0]
     if isinstance(first, pd.Period):
         return np.array([period.start_time.to_datetime64() for period in time.values])
@@ -220,15 +237,12 @@ def _spelled_dates(time: xr.DataArray) -> np.ndarray | None:
         return _from_text(time)
     if time.dtype.kind in "iuf":
         return _from_numbers(time)
-    has_time_zone = isinstance(time.dtype, pd.DatetimeTZDtype) or getattr(first, "tzinfo", None)
-    if has_time_zone:
-        return pd.DatetimeIndex(list(time.to_index())).tz_localize(None).values
-    return None
+    return _on_local_clocks(time) if getattr(first, "tzinfo", None) else None
 
 
 def decoded(time: xr.DataArray) -> xr.DataArray:
     """A time axis as dates, if its text, its digits or its units hold them; otherwise as it is."""
-    if not time.size or pd.isna(time.values).any():
+    if not time.size or time.isnull().any():
         return time
     numbers = plain_numbers(time.variable)
     if numbers is not None:

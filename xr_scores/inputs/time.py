@@ -155,6 +155,7 @@ class TimeAxis:
     def __init__(self, time: xr.DataArray) -> None:
         self.name = time.name
         self.frequency = _frequency(time)
+        self.are_periods = _holds_periods(time)
         time = decoded(time)
         if time.size == 0 or pd.isna(time.values).any():
             raise ValueError(f"the coordinate {self.name!r} is empty or has missing times; drop those steps")

@@ -129,7 +129,9 @@ def _unpacked(data: xr.DataArray, fills: list[float]) -> xr.Variable:
     if data.dtype.kind == "f":  # a mark in double precision stands for its rounding in single
         largest = np.finfo(data.dtype).max
         fills = [float(data.dtype.type(fill)) for fill in fills if abs(fill) <= largest]
-    for fill in fills:
+        if data.dtype.itemsize > np.float32().itemsize:  # and the data may have been in single precision before
+            fills += [float(np.float32(fill)) for fill in fills if abs(fill) <= np.finfo(np.float32).max]
+    for fill in dict.fromkeys(fills):
         values = values.where(raw != fill)
         # xarray has unpacked the data if this is in the encoding, but left a mark that it does not know.
         if "scale_factor" in data.encoding:
