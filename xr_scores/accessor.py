@@ -1194,11 +1194,12 @@ class DatasetAccessor:
         >>> shares.lower.item(), shares.estimate.item(), shares.upper.item()
         (0.5, 0.75, 0.75)
         """
+        from xr_scores.regions.alterations import unaltered_for_shares
         from xr_scores.regions.emergence import emerged_share, is_emergence
         from xr_scores.regions.share import share
 
         bound = emerged_share if is_emergence(self._band) else share
-        return bound(self._checked(), levels, kind, cell_area)
+        return bound(unaltered_for_shares(self._band), levels, kind, cell_area)
 
     @property
     def plot(self) -> PlotMethods:

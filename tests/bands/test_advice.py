@@ -156,6 +156,7 @@ CASES = [
     ("parts of the record", early_noise, ["gls trend"], CAR1 | PUBLISHED),
     ("parts of the record", early_noise, ["gls trend"], {"variance": np.arange(60) % 2}),
     ("parts of the record", sudden_noise, ["gls trend", "trend", "regress", "smooth_band"], {"corr": "auto"}),
+    ("parts of the record", lambda rng: white(rng) * climate.by_step(1 + 2 * (RAMP < 0)), ["trend"], AR1),
     ("the groups", early_noise, ["gls trend"], {"groups": RAMP < -0.5}),
     ("calendar months", noisy_winters, ["gls index"], AR1),
     ("calendar months", noisy_winters, ["gls index", "regress"], CAR1),
@@ -196,6 +197,7 @@ def test_the_advice_can_be_followed_and_the_warning_goes(rng, symptom, make, met
     ("make", "method", "keywords"),
     [
         (skewed, "gls trend", {"corr": "auto"}),
+        (lambda rng: np.exp(0.37 * white(rng)), "gls trend", AR1),
         (bent, "gls trend", {"corr": "auto"}),
         (noisy_winters, "gls trend", AR1),
         (lambda rng: white(rng) * climate.by_step(2 - abs(RAMP) // 0.5), "gls trend", AR1),

@@ -234,7 +234,8 @@ def test_the_months_of_a_water_year_or_of_one_month_can_be_named(water_years):
     data, months = water_years
     with pytest.warns(xs.ScoresWarning, match="taken for the ONDJFMAMJJAS mean"):
         assert_slope_of_two(by_question(data, months), len(data))
-    assert_slope_of_two(by_question(data.assign_coords(season="ONDJFMAMJJAS"), months), len(data))
+    for season in ("ONDJFMAMJJAS", "annual"):
+        assert_slope_of_two(by_question(data.assign_coords(season=season), months), len(data))
     julys = with_noise(series("month")[6::12]).assign_coords(season="July")
     assert_slope_of_two(by_question(julys, months), N_YEARS)
 

@@ -87,11 +87,15 @@ def test_selecting_masking_and_rounding_change_no_claim(band):
 def test_a_lazy_band_is_checked_when_it_is_computed(band):
     with nothing_computed():
         regions = (band.chunk(lat=4) - FITS["trend"](warming(1))).scores.excursion(0)
-        mask = (band.chunk(lat=4) / 10).scores.significant()
+        scaled = band.chunk(lat=4) / 10
+        mask, shares, of_scaled = scaled.scores.significant(), scaled.scores.share(0), scaled.scores.excursion(0)
     with pytest.raises(ValueError, match="no band any more"):
         regions.compute()
-    with pytest.raises(ValueError, match="p-values no longer hold"):
-        mask.compute()
+    for result in (mask, shares):
+        with pytest.raises(ValueError, match="p-values no longer hold"):
+            result.compute()
+    with pytest.warns(xs.ScoresWarning, match="lazy band was changed"):
+        of_scaled.compute()
 
 
 def test_regions_are_not_scaled_or_averaged(band):

@@ -39,8 +39,8 @@ _END_OF_MONTH = 26  # and one from this on is at the end
 _SHORTEST_CYCLIC = 1.9  # years, from which on a record shows each season twice
 
 _NAME_THE_SEASON = (
-    "name the months, as in .assign_coords(season='DJF'); also 'July', 'annual' for January to December, or "
-    "'ONDJFMAMJJAS' for a water year"
+    "name the months, as in .assign_coords(season='DJF'); also 'July', 'annual', or twelve initials such as "
+    "'JASONDJFMAMJ' for a year from July"
 )
 
 _OWN_QUARTERS = (pd.offsets.QuarterBegin, pd.offsets.QuarterEnd)
@@ -151,7 +151,7 @@ def _months_of_decimal_years(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]
         whole, fraction = np.divmod(months + _MONTH_ROUNDING, 1)
         return whole.astype(int), fraction * _DAYS_IN_A_MONTH
     days_to_new_year = MEAN_YEAR * (np.ceil(years) - years)
-    has_31_december = (abs(days_to_new_year - 1) < 0.6).any()
+    has_31_december = (days_to_new_year.round() == 1).any()
     day = _DAYS_IN_A_MONTH - 1 if has_31_december else 0
     return months.round().astype(int) - int(has_31_december), np.full(len(years), day)
 
@@ -213,6 +213,15 @@ def _year_of_pandas(axis: TimeAxis) -> Season | None:
     return None
 
 
+def _year_by_stamp(month: int, day: float) -> Season:
+    """For annual values. Stamps such as 1 October or 30 September show a water year."""
+    into_season = _months_into_season(day)
+    start = (month + (into_season > 0)) % MONTHS
+    is_within_a_month = into_season == 1
+    is_in_calendar_year = start in (_JUNE, _JULY, DECEMBER)  # its middle, or its last month
+    return WHOLE_YEAR if is_within_a_month or is_in_calendar_year else Season(start, MONTHS)
+
+
 def _likely_season(axis: TimeAxis, month: int, day: float) -> tuple[Season, bool]:
     """What a yearly step covers, and whether that is only a guess."""
     own_year = _year_of_pandas(axis)
@@ -229,6 +238,8 @@ def _yearly(axis: TimeAxis, stamped: np.ndarray, day: np.ndarray, stated: Season
     month = int(stamped[0]) % MONTHS
     if axis.are_periods and _year_of_pandas(axis) != WHOLE_YEAR and stated in (None, WHOLE_YEAR):
         stated = _year_of_pandas(axis)
+    elif stated == WHOLE_YEAR:
+        stated = _year_by_stamp(month, day[0])
     season, is_guessed = (stated, False) if stated else _likely_season(axis, month, day[0])
     # A winter that is stamped after New Year, or with a bare year, began in the year before.
     began_earlier = season.crosses_new_year and month < season.start

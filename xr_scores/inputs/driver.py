@@ -13,8 +13,9 @@ from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.covariates import Lagged, at_lags, open_covariate, times_of, unit_of
 from xr_scores.inputs.matching import warn_of_steps_left_out
 from xr_scores.inputs.monthly import monthly_means, on_new_steps
+from xr_scores.inputs.pairing import beside
 from xr_scores.inputs.seasons import Stretches, mean_of_rows, without_fill_values
-from xr_scores.inputs.spans import NO_MATCH, beside, check_one_step_in_each, rows_over
+from xr_scores.inputs.spans import NO_MATCH, check_one_step_in_each, rows_over
 
 
 class DataSteps(NamedTuple):

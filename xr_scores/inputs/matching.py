@@ -10,8 +10,9 @@ import xarray as xr
 from xr_scores._errors import listing, warn
 from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.domain import has_default_index
+from xr_scores.inputs.pairing import beside
 from xr_scores.inputs.season_names import Season, stated_season
-from xr_scores.inputs.spans import NO_MATCH, beside, check_one_step_in_each, rows_by_date, rows_over
+from xr_scores.inputs.spans import NO_MATCH, check_one_step_in_each, rows_by_date, rows_over
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.time import TimeAxis, is_time, with_dates

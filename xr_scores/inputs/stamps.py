@@ -37,6 +37,7 @@ _DIGITS_BY_UNITS = {
 }
 
 _DAYS_IN_A_LEAP_YEAR = 366
+_ROUNDING_OF_MONTH = 0.05  # in a number such as 1990.01, of single precision
 _JULIAN_DAYS = 2400  # from this year on, YYYYDDD looks like the astronomers' count of days
 
 # A spreadsheet counts days from here. The last of a record is taken to lie between these two, in 1968 and 2119.
@@ -113,7 +114,7 @@ def _from_year_dot_month(time: xr.DataArray) -> np.ndarray | None:
     """Numbers from 1990.01 to 1990.12, which as decimal years would all lie in six weeks."""
     values = time.values.astype(np.float64)
     year, month = np.divmod(np.round(100 * values), 100)
-    has_two_decimals = abs(100 * values - np.round(100 * values)).max() < 0.05
+    has_two_decimals = abs(100 * values - np.round(100 * values)).max() < _ROUNDING_OF_MONTH
     are_months = np.isin(month, range(1, 13)).all() and len(np.unique(month)) >= _FEWEST
     if not (has_two_decimals and are_months and are_likely_years(year)):
         return None

@@ -44,6 +44,10 @@ _ONLY_BOUNDS = (
     "hold after a change of units or an average, but not after arithmetic with another band, and the attribute "
     f"'units' may be out of date. {_TO_CONVERT}; {_TO_AVERAGE}"
 )
+_STATED_TOO_EARLY = (
+    "this lazy band was changed after the fit, so the confidence level that its results state holds only if that was "
+    f"a change of units or an average. {_TO_CONVERT}; {_TO_AVERAGE}"
+)
 _OF_REGIONS = (
     "these regions were changed after they were made, as by arithmetic or an average, so their sets no longer hold. "
     "Change the band instead, and call .scores.excursion on it again"
@@ -127,7 +131,7 @@ def _checked_lower_bound(*arrays: np.ndarray, fit: _AsFitted, needs_p_values: bo
     if _is_changed(arrays, fit):
         if needs_p_values:
             raise ValueError(_WITHOUT_P_VALUES)
-        warn(_ONLY_BOUNDS)
+        warn(_STATED_TOO_EARLY)
     return arrays[0]
 
 
@@ -172,3 +176,9 @@ def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset
         raise ValueError(f"{_WITHOUT_P_VALUES}. control='band' uses the bounds alone")
     warn(_ONLY_BOUNDS)
     return _only_the_bounds(result)
+
+
+def unaltered_for_shares(result: xr.Dataset) -> xr.Dataset:
+    """Shares use the p-values, or in memory the bounds if only those are left. A lazy band cannot choose in time."""
+    is_lazy = any(own.chunks for own in result.data_vars.values())
+    return unaltered(result, needs_p_values=is_lazy and "share_allowance" in result)
