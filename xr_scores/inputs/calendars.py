@@ -1,14 +1,50 @@
-"""Dates of any calendar, taken apart into numbers."""
+"""Dates of any calendar, taken apart into numbers and put together from them."""
 
 from typing import NamedTuple
 
+import cftime
 import numpy as np
+import xarray as xr
 
 from xr_scores.inputs.time_units import MEAN_YEAR, SECONDS_PER_DAY
 
 _YEAR_LENGTHS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}  # days
 _NUMPY_EPOCH = 1970  # the year from which datetime64 counts
 _SHORTEST_MONTHLY_STEP = 27  # days: February, with a day to spare
+
+# Names of calendars that files use and cftime does not know.
+_CALENDARS = {
+    "360": "360_day",
+    "365": "noleap",
+    "366": "all_leap",
+    "no_leap": "noleap",
+    "none": "standard",
+    "": "standard",
+}
+
+
+def calendar_of(time: xr.DataArray) -> str:
+    stated = time.attrs.get("calendar", time.attrs.get("calendar_type", ""))
+    name = str(stated).strip().lower()
+    return _CALENDARS.get(name, name)
+
+
+def year_month_day(fields: list[int]) -> list[int]:
+    """The first three fields of a date. A month or a day that is left out is the first."""
+    return [*fields, 1, 1][:3]
+
+
+def dates_from_fields(rows: list[list[int]], calendar: str) -> np.ndarray | None:
+    """From rows of year, month and so on; None if any is no date."""
+    dates = []
+    for fields in rows:
+        year, month, day = year_month_day(fields)
+        hour, minute, second = [*fields[3:], 0, 0, 0][:3]
+        try:
+            dates.append(cftime.datetime(year, month, day, hour, minute, second, calendar=calendar))
+        except ValueError:
+            return None
+    return np.array(dates)
 
 
 class DateParts(NamedTuple):

@@ -14,9 +14,9 @@ from xr_scores.inputs.ages import age_scale
 from xr_scores.inputs.calendars import DateParts
 from xr_scores.inputs.date_text import how_to_parse
 from xr_scores.inputs.labels import with_plain_labels
-from xr_scores.inputs.stamps import decoded, is_dates, units_of
+from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time_numbers import counts_steps, read_numbers
-from xr_scores.inputs.time_units import LENGTH_IN_DAYS, LENGTH_IN_YEARS, MEAN_YEAR, are_likely_years
+from xr_scores.inputs.time_units import LENGTH_IN_DAYS, LENGTH_IN_YEARS, MEAN_YEAR, are_likely_years, units_of
 from xr_scores.inputs.values import dequantified
 
 _TIME_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}

@@ -6,9 +6,16 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.ages import age_scale
-from xr_scores.inputs.stamps import has_no_units, units_of
 from xr_scores.inputs.step_lengths import usual_short_step
-from xr_scores.inputs.time_units import LENGTH_IN_DAYS, LENGTH_IN_YEARS, MEAN_YEAR, are_likely_years, time_unit
+from xr_scores.inputs.time_units import (
+    LENGTH_IN_DAYS,
+    LENGTH_IN_YEARS,
+    MEAN_YEAR,
+    are_likely_years,
+    has_no_units,
+    time_unit,
+    units_of,
+)
 
 # Rules of thumb for numbers without units.
 _LATEST_POSSIBLE_YEAR = 10_000  # of a calendar, or of a model's control run

@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import xarray as xr
 
 MEAN_YEAR = 365.2425  # days, in the Gregorian calendar
 SECONDS_PER_DAY = 86400
@@ -25,6 +26,14 @@ _SPELLINGS = {
     "minute": r"mins?|minutes?",
     "second": r"s|secs?|seconds?",
 }
+
+
+def units_of(time: xr.DataArray) -> str:
+    return str(time.attrs.get("units", "")).strip().lower()
+
+
+def has_no_units(time: xr.DataArray) -> bool:
+    return units_of(time) in ("", "1")
 
 
 def are_likely_years(numbers: np.ndarray) -> bool:
