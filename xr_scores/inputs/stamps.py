@@ -66,7 +66,7 @@ def _spelled_dates(time: xr.DataArray) -> np.ndarray | None:
 
 def decoded(time: xr.DataArray) -> xr.DataArray:
     """A time axis as dates, if its text, its digits or its units hold them; otherwise as it is."""
-    if not time.size or time.isnull().any():
+    if not time.size or pd.isna(time.variable.data).any():
         return time
     numbers = plain_numbers(time.variable)
     if numbers is not None:

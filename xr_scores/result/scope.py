@@ -55,8 +55,8 @@ def with_scope(band: xr.Dataset) -> xr.Dataset:
 
 def separate_dims(result: xr.Dataset) -> list[str]:
     """Without those of which one value was selected."""
-    selected = [name for name in (*result.dims, *result.coords) if result[name].size == 1]
-    return [dim for dim in fitted_apart(result) if dim not in selected]
+    present = {*result.dims, *result.coords}
+    return [dim for dim in fitted_apart(result) if dim not in present or result[dim].size > 1]
 
 
 def holds_for_whole_maps(result: xr.Dataset) -> bool:
