@@ -1,6 +1,7 @@
 """Data and an index go together by the time that their steps cover, however they are stamped."""
 
 import warnings
+from calendar import month_name
 
 import cftime
 import numpy as np
@@ -111,7 +112,7 @@ TWO_STAMPINGS = st.tuples(*[st.tuples(st.sampled_from(PLACES), st.sampled_from(C
 def test_a_finer_index_is_averaged_over_each_step_however_both_are_stamped(steps, fit, ways):
     data = with_noise(series(steps[0], *ways[0]))
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the stamps of the data do not show.*annual mean")
+        warnings.filterwarnings("ignore", "the stamps of the data do not show")
         band = fit(data, series(steps[1], *ways[1], margin=MARGIN))
     assert_slope_of_two(band, len(data))
 
@@ -238,6 +239,25 @@ def test_the_months_of_a_water_year_or_of_one_month_can_be_named(water_years):
         assert_slope_of_two(by_question(data.assign_coords(season=season), months), len(data))
     julys = with_noise(series("month")[6::12]).assign_coords(season="July")
     assert_slope_of_two(by_question(julys, months), N_YEARS)
+
+
+@pytest.mark.parametrize("fit", [by_design, by_question])
+@pytest.mark.parametrize(("month", "place"), [(9, "start"), (1, "middle"), (7, "middle"), (8, "end")])
+def test_one_month_that_is_stamped_as_a_season_is_not_taken_for_it_in_silence(fit, month, place):
+    months = series("month", place, margin=MARGIN)
+    data = with_noise(series("month", place)[month - 1 :: 12])
+    with pytest.warns(xs.ScoresWarning, match="taken for the (SON|DJF|JJA) mean. To settle it, name the months"):
+        fit(data, months)
+    assert_slope_of_two(fit(data.assign_coords(season=month_name[month]), months), N_YEARS)
+
+
+def test_seasons_from_resample_need_no_name_where_they_show_it():
+    months = series("month", margin=MARGIN).assign_coords(time=pd.date_range("1949", "1964-12", freq="MS"))
+    seasons = with_noise(months.resample(time="QS-DEC").mean()[4:-4])
+    for data in (seasons[3::4], seasons[seasons.time.dt.month == 12], seasons[seasons.time.dt.month == 6]):
+        assert_slope_of_two(by_question(data, months), len(data))
+    with pytest.warns(xs.ScoresWarning, match="taken for the DJF mean"):
+        by_question(with_noise(months[11:-12:12]), months)
 
 
 def test_a_year_from_october_is_not_paired_with_a_bare_year_in_silence(water_years):

@@ -25,6 +25,7 @@ YEARLY = MONTHS
 
 _JUNE = 5
 _JULY = 6
+_USUAL_STARTS = (DECEMBER, _JUNE)  # of winter and summer, as ``resample`` stamps them; few study these months alone
 _DAYS_IN_A_MONTH = MEAN_YEAR / MONTHS
 _MONTH_ROUNDING = 1e-2  # months, so that a rounded year such as 1971.083 is in February
 _NEAR_A_TWELFTH = 0.12  # months, within which the first and the last days of all months lie
@@ -100,6 +101,16 @@ class Cadence:
         return self.step in (MONTHLY, SEASONAL) and usual_short_step(self.stamped) > self.step
 
     @property
+    def may_be_one_month(self) -> bool:
+        """Whether yearly steps that are taken for seasons may as well be one month, such as September for sea ice."""
+        if self.step != YEARLY or self.length != SEASONAL or self.is_stated:
+            return False
+        if self.axis.frequency is not None:
+            return not isinstance(self.axis.frequency, _OWN_QUARTERS)
+        _, day = _months_and_days(self.axis)
+        return not (day[0] < _START_OF_MONTH and self.stamped[0] % MONTHS in _USUAL_STARTS)
+
+    @property
     def has_cycle(self) -> bool:
         """Whether the steps run through the seasons often enough to tell their cycle from a change."""
         return self.step != YEARLY and np.ptp(self.axis.years) > _SHORTEST_CYCLIC
@@ -126,10 +137,8 @@ class Cadence:
             f"{self.season.in_words} mean"
         )
 
-    def warn_if_guessed(self, owner: str) -> None:
+    def warn_of_guess(self, owner: str) -> None:
         """For whatever depends on the months that a step covers."""
-        if not self.is_guessed:
-            return
         remedy = _NAME_THE_SEASON if self.step == YEARLY else "stamp each step in the middle of its season"
         warn(f"{self.describe_guess(owner)}. To settle it, {remedy}")
 

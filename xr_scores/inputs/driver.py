@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores._types import Field
-from xr_scores.inputs.cadence import Cadence
+from xr_scores.inputs.cadence import SEASONAL, Cadence
 from xr_scores.inputs.covariates import Lagged, at_lags, open_covariate, times_of, unit_of
 from xr_scores.inputs.matching import warn_of_steps_left_out
 from xr_scores.inputs.monthly import monthly_means, on_new_steps
@@ -86,7 +86,9 @@ class Driver:
                 "was, so that it has the same stamps"
             )
         elif self.is_finer_than(of_data):
-            of_data.warn_if_guessed("the data")
+            tells_months_apart = self.cadence.step < SEASONAL
+            if of_data.is_guessed or (of_data.may_be_one_month and tells_months_apart):
+                of_data.warn_of_guess("the data")
 
     def _in_months(self, series: xr.DataArray, steps: DataSteps, lag: int) -> tuple[xr.DataArray, Cadence, int]:
         """In months or longer steps, and the number of months by which it is still to be lagged."""

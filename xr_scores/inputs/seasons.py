@@ -67,7 +67,8 @@ def split(array: xr.DataArray, cadence: Cadence | None, by: str, owner: str) -> 
     length = MONTHLY if by == "month" else SEASONAL
     if cadence is None or cadence.step > length:
         raise ValueError(f"by={by!r} needs dates at least once a {by}, which {owner} lacks; drop by=")
-    cadence.warn_if_guessed(owner)
+    if cadence.is_guessed:
+        cadence.warn_of_guess(owner)
     check_distinct(array, cadence)
 
     starts = _starts(cadence, by)
