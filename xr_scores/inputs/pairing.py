@@ -64,12 +64,6 @@ def _month_of_stamp(cadence: Cadence) -> int | None:
     return None if is_bare_year else int(cadence.stamped[0]) % MONTHS
 
 
-def _may_start_the_winter_of(late: Cadence, early: Cadence) -> bool:
-    """Whether steps of unknown months are stamped just before New Year, and the others just after it."""
-    is_open = late.is_guessed and not early.is_stated
-    return is_open and _month_of_stamp(late) in _BEFORE_NEW_YEAR and _month_of_stamp(early) in _AFTER_NEW_YEAR
-
-
 def _may_reach_into_next_year(own: Cadence, other: Cadence) -> bool:
     """As a water year does that is stamped 1 October, while the other is labelled by the year of its end."""
     is_open = own.is_guessed and _month_of_stamp(own) in _BEFORE_NEW_YEAR and not other.is_stated
@@ -79,7 +73,8 @@ def _may_reach_into_next_year(own: Cadence, other: Cadence) -> bool:
 
 def _span_beside(own: Cadence, other: Cadence) -> _Span:
     """Beside stamps in January or February, one in December is more likely a winter's than that month's."""
-    if _may_start_the_winter_of(own, other) and _month_of_stamp(own) == DECEMBER:
+    is_open = own.is_guessed and not other.is_stated
+    if is_open and _month_of_stamp(own) == DECEMBER and _month_of_stamp(other) in _AFTER_NEW_YEAR:
         return _Span(int(own.stamped[0]), WINTER.length)
     return _Span.of(own)
 
