@@ -24,10 +24,14 @@ _SINGLE_PRECISION = 1e-7  # the relative rounding that a limit of the valid rang
 _MOST_FILLS = 3  # a rule of thumb: more different values than this outside the valid range are not all fill values
 
 
+def is_quantity(variable: xr.Variable) -> bool:
+    """Whether its values are Pint's."""
+    return hasattr(variable._data, "magnitude")  # unlike .data, this does not read a file
+
+
 def _has_quantities(data: xr.DataArray) -> bool:
     """Whether the values, a coordinate or an index are Pint's."""
-    variables = [data.variable, *data.coords.variables.values()]
-    if any(hasattr(variable._data, "magnitude") for variable in variables):
+    if any(is_quantity(variable) for variable in [data.variable, *data.coords.variables.values()]):
         return True
     return any("Pint" in type(index).__name__ for index in data.xindexes.values())
 
@@ -36,10 +40,9 @@ def dequantified(data: xr.DataArray) -> xr.DataArray:
     """With Pint's quantities as numbers and ``units``."""
     if hasattr(data, "pint") and _has_quantities(data):  # the accessor of pint-xarray
         return data.pint.dequantify()
-    values = data.variable._data  # unlike .data, this does not read a file
-    if hasattr(values, "magnitude"):
-        units = str(getattr(values, "units", ""))
-        return data.copy(deep=False, data=values.magnitude).assign_attrs(units=units)
+    if is_quantity(data.variable):
+        units = str(getattr(data.data, "units", ""))
+        return data.copy(deep=False, data=data.data.magnitude).assign_attrs(units=units)
     return data
 
 

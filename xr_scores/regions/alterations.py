@@ -14,7 +14,7 @@ import xarray as xr
 from xr_scores._errors import warn
 from xr_scores.estimators.links import Link
 from xr_scores.inference.errors import ErrorLayers, distribution_of, link_of
-from xr_scores.inputs.values import dequantified
+from xr_scores.inputs.values import dequantified, is_quantity
 from xr_scores.result.schema import FITTED_LAYERS
 from xr_scores.result.sets import SETS, is_regions
 
@@ -159,7 +159,7 @@ def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset
     """The result, or what is left of it if it was changed. A lazy one is checked when it is computed."""
     if not set(_BOUNDS) <= set(result.data_vars):  # whatever was asked for says what it needs
         return result
-    if any(hasattr(result[name].variable._data, "magnitude") for name in _BOUNDS):
+    if any(is_quantity(result.variables[name]) for name in _BOUNDS):
         result = result.map(dequantified, keep_attrs=False).assign_attrs(result.attrs)
     if is_regions(result) and (result["lower"].dtype == bool or _sets_have_changed(result)):
         raise ValueError(_OF_REGIONS)
