@@ -33,11 +33,9 @@ _NEAR_A_TWELFTH = 0.12  # months, within which the first and the last days of al
 # Rules of thumb.
 _YEARLY_STEPS = (0.9, 1.5)  # the shortest and the longest, in years
 _JITTER = 0.005  # years, by which a step may differ from one
-_ONE_TIME_OF_YEAR = 0.99  # the length of the mean of the steps' phases in the year, as unit vectors
 _MOST_USUAL_DAYS = 10  # of the month that monthly stamps fall on, even if files stamp its start, middle and end
 _START_OF_MONTH = 2  # days, from 0; a stamp before this is at the start
 _END_OF_MONTH = 26  # and one from this on is at the end
-_SHORTEST_CYCLIC = 1.9  # years, from which on a record shows each season twice
 
 _NAME_THE_SEASON = (
     "name the months, as in .assign_coords(season='DJF'); also 'July', 'annual', or twelve initials such as "
@@ -79,7 +77,7 @@ class Cadence:
         stamped, day = _months_and_days(axis)
 
         is_one_year = abs(step - 1) < _JITTER
-        if is_one_year or (step > _YEARLY_STEPS[0] and _is_one_time_of_year(axis)):
+        if is_one_year or (step > _YEARLY_STEPS[0] and axis.is_one_time_of_year):
             return _yearly(axis, stamped, day, stated)
         if step > _YEARLY_STEPS[0] and not axis.has_dates:  # such as the ages of a sediment's layers
             return None
@@ -113,7 +111,7 @@ class Cadence:
     @property
     def has_cycle(self) -> bool:
         """Whether the steps run through the seasons often enough to tell their cycle from a change."""
-        return self.step != YEARLY and np.ptp(self.axis.years) > _SHORTEST_CYCLIC
+        return self.step != YEARLY and self.axis.shows_seasons_twice
 
     @property
     def season(self) -> Season:
@@ -170,10 +168,6 @@ def _months_and_days(axis: TimeAxis) -> tuple[np.ndarray, np.ndarray]:
     if axis.month is None or axis.day is None:
         return _months_of_decimal_years(axis.years)
     return (MONTHS * axis.calendar_year + axis.month).astype(int), axis.day
-
-
-def _is_one_time_of_year(axis: TimeAxis) -> bool:
-    return abs(np.exp(2j * np.pi * axis.years).mean()) > _ONE_TIME_OF_YEAR
 
 
 def _months_into_season(day: float) -> int:

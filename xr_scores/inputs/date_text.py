@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from xr_scores.inputs.season_names import MONTH_NAMES, MONTHS
+from xr_scores.inputs.season_names import MIDDLE_DAY, MONTH_NAMES, MONTHS
 
 Fields = list[int]  # a year, and then as many as are given of month, day, hour, minute and second
 
@@ -19,8 +19,6 @@ _TWO_YEARS = re.compile(r"(\d{4})[-/](\d\d|\d{4})")
 _FULL_YEAR = re.compile(r"(?<!\d)\d{4}(?!\d)")
 _MONTH_NAME = re.compile("|".join(name[:3] for name in MONTH_NAMES), re.IGNORECASE)
 _QUARTER = re.compile(r"(\d{4})[- ]?Q([1-4])")
-
-_MIDDLE_DAY = 15  # of a month
 
 
 def _numbers_in(pattern: re.Pattern[str], texts: list[str]) -> list[Fields] | None:
@@ -39,13 +37,13 @@ def _winters(texts: list[str]) -> list[Fields] | None:
     rows = _numbers_in(_TWO_YEARS, texts)
     if rows is None or len(set(texts)) < 2 or any((first + 1 - second) % 100 for first, second in rows):
         return None
-    return [[first + 1, 1, _MIDDLE_DAY] for first, _ in rows]
+    return [[first + 1, 1, MIDDLE_DAY] for first, _ in rows]
 
 
 def _quarters(texts: list[str]) -> list[Fields] | None:
     """Such as "1990Q1", in their middles."""
     rows = _numbers_in(_QUARTER, texts)
-    return None if rows is None else [[year, 3 * quarter - 1, _MIDDLE_DAY] for year, quarter in rows]
+    return None if rows is None else [[year, 3 * quarter - 1, MIDDLE_DAY] for year, quarter in rows]
 
 
 def _year_first(texts: list[str]) -> list[Fields] | None:

@@ -16,20 +16,18 @@ from xr_scores.inputs.cadence import MONTHLY, Cadence
 from xr_scores.inputs.fill_values import real_values, warn_of_unreal
 from xr_scores.inputs.matching import duplicates_error
 from xr_scores.inputs.samples import as_slice
-from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.step_lengths import usual_short_step
+from xr_scores.inputs.season_names import MIDDLE_DAY, MONTHS
+from xr_scores.inputs.step_lengths import LONGEST_DAILY_STEP, usual_short_step
 from xr_scores.inputs.time import TimeAxis
 
-_MIDDLE_DAY = 15
 _MODEL_CALENDARS = ("360_day", "noleap", "all_leap")
-_DAILY = 1.01  # the longest step of a daily record, in days
 _CALENDAR_MONTH = "_calendar_month"
 
 
-def check_distinct(array: xr.DataArray, cadence: Cadence) -> None:
+def _check_distinct(array: xr.DataArray, cadence: Cadence) -> None:
     """Before steps are averaged, which would hide that two files overlap."""
     dim = array.dims[0]
-    _, first_rows = np.unique(cadence.axis.days if cadence.is_fine else cadence.first, return_index=True)
+    _, first_rows = np.unique(cadence.axis.days, return_index=True)
     if len(first_rows) < array.sizes[dim]:
         raise duplicates_error(dim, array.indexes[dim].delete(first_rows).unique())
 
@@ -87,7 +85,7 @@ def _in_whole_months(cadence: Cadence) -> np.ndarray:
     """False in the first and the last month of a daily record, if it begins or ends within them."""
     axis = cadence.axis
     is_whole = np.ones(len(cadence.stamped), bool)
-    if axis.day is None or axis.month_length is None or usual_short_step(axis.days) > _DAILY:
+    if axis.day is None or axis.month_length is None or usual_short_step(axis.days) > LONGEST_DAILY_STEP:
         return is_whole
     first, last = axis.days.argmin(), axis.days.argmax()
     if axis.day[first] >= 1:
@@ -100,14 +98,14 @@ def _in_whole_months(cadence: Cadence) -> np.ndarray:
 def _middles(months: np.ndarray, calendar: str) -> list[cftime.datetime]:
     if calendar not in _MODEL_CALENDARS:
         calendar = "proleptic_gregorian"  # which has every year
-    make = partial(cftime.datetime, day=_MIDDLE_DAY, calendar=calendar, has_year_zero=True)
+    make = partial(cftime.datetime, day=MIDDLE_DAY, calendar=calendar, has_year_zero=True)
     return [make(year=int(month) // MONTHS, month=int(month) % MONTHS + 1) for month in months]
 
 
 def monthly_means(array: xr.DataArray, cadence: Cadence, *, whole_only: bool = False) -> tuple[xr.DataArray, Cadence]:
     """Along the first dimension, for the months that have steps. A lazy array stays lazy."""
     dim = array.dims[0]
-    check_distinct(array, cadence)
+    _check_distinct(array, cadence)
     rows = np.argsort(cadence.axis.days)
     if whole_only:
         rows = rows[_in_whole_months(cadence)[rows]]

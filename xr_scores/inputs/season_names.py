@@ -9,6 +9,7 @@ import xarray as xr
 
 MONTHS = 12
 DECEMBER = 11  # months count from 0
+MIDDLE_DAY = 15  # of a month
 MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),

@@ -7,9 +7,9 @@ import xarray as xr
 
 from xr_scores.inputs.cadence import MONTHLY, SEASONAL, Cadence
 from xr_scores.inputs.fill_values import real_values, warn_of_unreal
-from xr_scores.inputs.monthly import check_distinct, on_new_steps
+from xr_scores.inputs.monthly import on_new_steps
 from xr_scores.inputs.season_names import MONTHS, Season
-from xr_scores.inputs.spans import NO_MATCH, rows_over
+from xr_scores.inputs.spans import NO_MATCH, check_one_step_in_each, rows_over
 
 _WINTER_STARTS = -1  # in December of the year before
 
@@ -69,7 +69,7 @@ def split(array: xr.DataArray, cadence: Cadence | None, by: str, owner: str) -> 
         raise ValueError(f"by={by!r} needs dates at least once a {by}, which {owner} lacks; drop by=")
     if cadence.is_guessed:
         cadence.warn_of_guess(owner)
-    check_distinct(array, cadence)
+    check_one_step_in_each(cadence, owner)
 
     starts = _starts(cadence, by)
     years = np.arange(cadence.first.min() // MONTHS, cadence.first.max() // MONTHS + 2)

@@ -6,12 +6,11 @@ import pandas as pd
 from xr_scores._errors import listing
 from xr_scores.inputs.cadence import MONTHLY, SEASONAL, YEARLY, Cadence
 from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
+from xr_scores.inputs.step_lengths import LONGEST_DAILY_STEP, SHORTEST_DAILY_STEP, steps_differ, usual_short_step
 from xr_scores.inputs.time import TimeAxis
 
 NO_MATCH = -1  # in place of a position, as from pandas' get_indexer
 
-_ONE_DAY = (0.99, 1.01)  # the shortest and the longest step of a daily series, in days
 _LONGEST_MONTH = 31  # days
 _NEARLY_REGULAR = 1.25  # the long steps over the short ones, as of half months
 _TO_THE_SECOND = 5  # decimals of a day
@@ -65,7 +64,7 @@ def _may_cover_several_days(axis: TimeAxis) -> bool:
     """Regular steps such as weeks may be means over days that their stamps do not show."""
     usual = usual_short_step(axis.days)
     is_regular = np.quantile(np.diff(np.unique(axis.days)), 0.75) < _NEARLY_REGULAR * usual
-    return is_regular and usual > _ONE_DAY[1]
+    return is_regular and usual > LONGEST_DAILY_STEP
 
 
 def rows_by_date(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray | None:
@@ -73,7 +72,7 @@ def rows_by_date(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray | No
     if not (ours.has_dates and theirs.has_dates):
         return None
     their_step = usual_short_step(theirs.days)
-    is_daily = _ONE_DAY[0] <= their_step <= _ONE_DAY[1]
+    is_daily = SHORTEST_DAILY_STEP <= their_step <= LONGEST_DAILY_STEP
     our_days = _day_numbers(ours)
     their_days = _day_numbers(theirs)
     if is_daily and not _may_cover_several_days(ours):

@@ -2,6 +2,10 @@
 
 import numpy as np
 
+# In days.
+SHORTEST_DAILY_STEP = 0.99
+LONGEST_DAILY_STEP = 1.01
+
 _STEP_TOLERANCE = 0.15  # in the logarithm of the ratio of two steps that count as equally long
 
 

@@ -202,6 +202,14 @@ class TimeAxis:
         self.years, self.days, self._fault, self._doubt = read_numbers(time)
         self.calendar_year = np.floor(self.years + _ROUNDING)
 
+    @property
+    def is_one_time_of_year(self) -> bool:
+        return abs(np.exp(2j * np.pi * self.years).mean()) > _ONE_SEASON
+
+    @property
+    def shows_seasons_twice(self) -> bool:
+        return np.ptp(self.years) > _NEARLY_TWO_YEARS
+
     def at(self, steps: np.ndarray) -> "TimeAxis":
         """Some of the steps, read as they are among all."""
         part = copy.copy(self)
@@ -276,8 +284,6 @@ def season_of(time: xr.DataArray | None) -> np.ndarray | None:
         return None
     if not (axis.has_dates or are_likely_years(axis.years)):
         return None
-    phase = axis.years % 1
-    has_several_seasons = abs(np.exp(2j * np.pi * phase).mean()) < _ONE_SEASON
-    if has_several_seasons and np.ptp(axis.years) > _NEARLY_TWO_YEARS:
-        return phase
-    return None
+    if axis.is_one_time_of_year or not axis.shows_seasons_twice:
+        return None
+    return axis.years % 1
