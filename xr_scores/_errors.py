@@ -11,6 +11,8 @@ from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
+import xarray as xr
+
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
@@ -82,6 +84,11 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
     is_comparable = isinstance(value, str | int | None)  # unlike an array
     if not is_comparable or value not in choices:
         raise ValueError(f"{name}={value!r} is not valid; choose from {listing(choices, most=20)}")
+
+
+def refuse_dataset(values: object, name: str) -> None:
+    if isinstance(values, xr.Dataset):
+        raise TypeError(f"{name} is a Dataset; select one of its variables, {listing(values.data_vars)}")
 
 
 def _is_whole(value: object) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xr_scores._errors import whole_number
+from xr_scores._errors import refuse_dataset, whole_number
 
 __all__ = ["AR1", "ARMA", "CAR1", "Compound", "Known"]
 
@@ -124,5 +124,6 @@ class Known:
     cov: xr.DataArray | pd.DataFrame | ArrayLike = field(repr=False)
 
     def __post_init__(self) -> None:
+        refuse_dataset(self.cov, "cov")
         if np.ndim(self.cov) < 2:
             raise ValueError(f"Known needs a covariance matrix, but cov has the shape {np.shape(self.cov)}")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xr_scores._errors import refuse_dataset
 from xr_scores._types import Field
 from xr_scores.inputs.domain import Domain, has_default_index
 from xr_scores.inputs.matching import Stamps, match
@@ -17,7 +18,7 @@ from xr_scores.inputs.step_lengths import usual_short_step
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, with_dates
 from xr_scores.inputs.units import units_of_term
-from xr_scores.inputs.values import as_floats, numeric, refuse_dataset
+from xr_scores.inputs.values import as_floats, numeric
 
 
 class Lagged(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing
+from xr_scores._errors import listing, refuse_dataset
 from xr_scores._types import Design
 from xr_scores.inputs.formula import Formula
 from xr_scores.inputs.matching import Match, Stamps, are_times, match, stamps_along, warn_of_steps_left_out
@@ -17,7 +17,7 @@ from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.units import units_of_term
-from xr_scores.inputs.values import as_floats, numeric, refuse_dataset
+from xr_scores.inputs.values import as_floats, numeric
 
 _NO_SUCH_COORDINATE = (
     ". A text as the design is a formula on the coordinates; for a trend, use da.scores.trend() or "

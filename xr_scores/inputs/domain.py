@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing, warn
+from xr_scores._errors import listing, refuse_dataset, warn
 from xr_scores._types import Field, Mask
 from xr_scores.compute import Array
 from xr_scores.inputs.region_sets import is_set_of_regions, within_regions
 from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
-from xr_scores.inputs.values import FLAG_ATTRS, as_floats, numeric, refuse_dataset
+from xr_scores.inputs.values import FLAG_ATTRS, as_floats, numeric
 
 _FEWEST_REGIONS = 3  # a mask with fewer different numbers says yes or no, and does not number regions
 

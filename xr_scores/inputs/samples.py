@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing, suggestion, warn, whole_number
+from xr_scores._errors import listing, refuse_dataset, suggestion, warn, whole_number
 from xr_scores._types import Design, Labels
 from xr_scores.inputs.coordinates import without_repeats
 from xr_scores.inputs.domain import Domain
@@ -17,7 +17,7 @@ from xr_scores.inputs.spans import NO_MATCH
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, checked_axis, find_dim, is_time, positions, with_dates
 from xr_scores.inputs.time_units import time_unit
-from xr_scores.inputs.values import numeric, refuse_dataset
+from xr_scores.inputs.values import numeric
 
 _FEWEST_KNOTS = 3
 MOST_KNOTS = 200

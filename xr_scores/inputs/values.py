@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xr_scores._errors import listing, warn
+from xr_scores._errors import warn
 from xr_scores.inputs.labels import with_plain_labels
 
 _PACKING_ATTRS = ("scale_factor", "add_offset", "_Unsigned")
@@ -44,11 +44,6 @@ def dequantified(data: xr.DataArray) -> xr.DataArray:
         units = str(getattr(data.data, "units", ""))
         return data.copy(deep=False, data=data.data.magnitude).assign_attrs(units=units)
     return data
-
-
-def refuse_dataset(values: object, name: str) -> None:
-    if isinstance(values, xr.Dataset):
-        raise TypeError(f"{name} is a Dataset; select one of its variables, {listing(values.data_vars)}")
 
 
 def as_floats(values: ArrayLike | pd.Series | pd.DataFrame) -> np.ndarray:

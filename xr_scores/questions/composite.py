@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing, noting_warnings, suggestion
+from xr_scores._errors import listing, noting_warnings, refuse_dataset, suggestion
 from xr_scores._types import Labels
 from xr_scores.inputs.covariates import Lagged
 from xr_scores.inputs.domain import has_default_index
 from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.samples import named_coordinate
 from xr_scores.inputs.tables import as_pandas
-from xr_scores.inputs.values import refuse_dataset
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.drivers import on_common_steps
 from xr_scores.questions.linked import Linked
