@@ -39,11 +39,15 @@ def triangle_angles(a: np.ndarray, b: np.ndarray, c: np.ndarray) -> np.ndarray:
     return 2 * np.arctan2(triple_product, 1 + dot(a, b) + dot(b, c) + dot(c, a))
 
 
+def starts_of(counts: np.ndarray) -> np.ndarray:
+    """For groups of these sizes, one after the other: the index of each one's first member."""
+    return np.cumsum(counts) - counts
+
+
 def counted_within(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """For groups of these sizes, one after the other: each member's group, and its number in that group."""
     group = np.repeat(np.arange(len(counts)), counts)
-    n_before = np.cumsum(counts) - counts
-    return group, np.arange(len(group)) - n_before[group]
+    return group, np.arange(len(group)) - starts_of(counts)[group]
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class Polygons:
     @cached_property
     def first(self) -> np.ndarray:
         """For each corner, the index of its cell's first one."""
-        return (np.cumsum(self.n_corners) - self.n_corners)[self.cell]
+        return starts_of(self.n_corners)[self.cell]
 
     @cached_property
     def following(self) -> np.ndarray:

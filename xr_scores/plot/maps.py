@@ -49,7 +49,9 @@ def surface_of(grid: Grid, occupied: xr.Variable, choices: Choices, polygons: Po
     projector = Projector(projection)
     if polygons is not None:
         is_occupied = occupied.transpose(*grid.dims).values.ravel()
-        return _polygons_on_map(grid, polygons, projector, is_occupied=is_occupied, with_coast=choices.coastlines)
+        return _polygons_on_map(
+            grid, (lon, lat), polygons, projector, is_occupied=is_occupied, with_coast=choices.coastlines
+        )
     if grid.is_unstructured:
         return _points_on_map(grid, (lon, lat), projector, with_coast=choices.coastlines)
     return _mesh_on_map(grid, (lon, lat), projector, occupied=occupied, with_coast=choices.coastlines)
@@ -73,14 +75,19 @@ def _points_on_map(
 
 
 def _polygons_on_map(
-    grid: Grid, polygons: Polygons, projector: Projector, *, is_occupied: np.ndarray, with_coast: bool
+    grid: Grid,
+    centres: tuple[np.ndarray, np.ndarray],
+    polygons: Polygons,
+    projector: Projector,
+    *,
+    is_occupied: np.ndarray,
+    with_coast: bool,
 ) -> UnstructuredMesh:
-    lon, lat = grid.centres()
-    centres = to_vectors(lon, lat).reshape(-1, 3)
+    vectors = to_vectors(*centres).reshape(-1, 3)
     pieces = project(polygons, projector)
     wanted = is_occupied if is_occupied.any() else np.ones_like(is_occupied)
     window = window_around(pieces.points_of(wanted), projector.projection, margin=_MARGIN_AROUND_POLYGONS)
-    frame = MapFrame.of(projector, window, lon, lat, with_coast=with_coast)
+    frame = MapFrame.of(projector, window, *centres, with_coast=with_coast)
     return UnstructuredMesh(
         dims=grid.dims,
         order={},
@@ -89,8 +96,8 @@ def _polygons_on_map(
         projection=projector.projection,
         pieces=pieces,
         projector=projector,
-        centres=centres,
-        reach=polygons.reach(centres),
+        centres=vectors,
+        reach=polygons.reach(vectors),
     )
 
 

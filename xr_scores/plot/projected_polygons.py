@@ -8,7 +8,7 @@ import shapely
 from matplotlib.path import Path
 
 from xr_scores.geometry.grid import to_degrees
-from xr_scores.geometry.polygons import Polygons, counted_within, length
+from xr_scores.geometry.polygons import Polygons, counted_within, length, starts_of
 from xr_scores.plot.projections import wrapped
 from xr_scores.plot.projector import EDGE, Projector
 
@@ -27,7 +27,7 @@ class ProjectedPolygons:
 
     @cached_property
     def _starts(self) -> np.ndarray:
-        return np.cumsum(self.n_corners) - self.n_corners
+        return starts_of(self.n_corners)
 
     @cached_property
     def paths(self) -> list[Path]:
@@ -95,31 +95,46 @@ def _cut_at_the_edges(east: np.ndarray, lat: np.ndarray) -> list[np.ndarray]:
 
 def _ranges(values: np.ndarray, n_corners: np.ndarray) -> np.ndarray:
     """Of the values at the corners of each piece; NaN if any is."""
-    starts = np.cumsum(n_corners) - n_corners
+    starts = starts_of(n_corners)
     return np.maximum.reduceat(values, starts) - np.minimum.reduceat(values, starts)
 
 
-def project(polygons: Polygons, projector: Projector) -> ProjectedPolygons:
+def _pieces_in_degrees(polygons: Polygons, projector: Projector) -> ProjectedPolygons:
+    """As degrees east of the map's middle and latitudes, with the cells on its edge cut."""
     lon, lat, cell_of_corner = _in_degrees(_with_short_sides(polygons))
     east = projector.eastward(lon)
     cell, starts, n_corners = np.unique(cell_of_corner, return_index=True, return_counts=True)
-
     is_torn = projector.has_edge & (_ranges(east, n_corners) > 180)
-    pieces = [np.column_stack([east, lat])[~is_torn.repeat(n_corners)]]
-    cells_of_torn = []
+
+    cut_pieces = []
+    cells_of_cut = []
     for torn in np.flatnonzero(is_torn):
         own = slice(starts[torn], starts[torn] + n_corners[torn])
-        cut = _cut_at_the_edges(east[own], lat[own])
-        pieces += cut
-        cells_of_torn += [cell[torn]] * len(cut)
-    cell = np.r_[cell[~is_torn], cells_of_torn].astype(int)
-    n_corners = np.r_[n_corners[~is_torn], [len(piece) for piece in pieces[1:]]].astype(int)
+        pieces = _cut_at_the_edges(east[own], lat[own])
+        cut_pieces += pieces
+        cells_of_cut += [cell[torn]] * len(pieces)
 
-    east, lat = np.concatenate(pieces).T
-    points = projector.points(projector.meridian + east, lat)
-    # A piece may be as wide as the map, around a pole, but no side may jump across it.
-    starts = np.cumsum(n_corners) - n_corners
+    of_whole_cells = np.column_stack([east, lat])[~is_torn.repeat(n_corners)]
+    return ProjectedPolygons(
+        points=np.concatenate([of_whole_cells, *cut_pieces]),
+        n_corners=np.r_[n_corners[~is_torn], [len(piece) for piece in cut_pieces]].astype(int),
+        cell=np.r_[cell[~is_torn], cells_of_cut].astype(int),
+    )
+
+
+def _longest_sides(points: np.ndarray, n_corners: np.ndarray) -> np.ndarray:
+    """Of each piece; NaN if any of its corners is."""
+    starts = starts_of(n_corners)
     sides = length(points - np.roll(points, 1, axis=0))
     sides[starts] = length(points[starts] - points[starts + n_corners - 1])
-    is_shown = np.maximum.reduceat(sides, starts) < projector.longest_side
-    return ProjectedPolygons(points[is_shown.repeat(n_corners)], n_corners[is_shown], cell[is_shown])
+    return np.maximum.reduceat(sides, starts)
+
+
+def project(polygons: Polygons, projector: Projector) -> ProjectedPolygons:
+    pieces = _pieces_in_degrees(polygons, projector)
+    n_corners = pieces.n_corners
+    east, lat = pieces.points.T
+    points = projector.points(projector.meridian + east, lat)
+    # A piece may be as wide as the map, around a pole, but no side may jump across it.
+    is_shown = _longest_sides(points, n_corners) < projector.longest_side
+    return ProjectedPolygons(points[is_shown.repeat(n_corners)], n_corners[is_shown], pieces.cell[is_shown])
