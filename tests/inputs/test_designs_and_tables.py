@@ -166,5 +166,7 @@ def test_a_dataset_in_place_of_a_field_is_named(tas):
     dataset = (tas[0] > 0).to_dataset(name="land")
     with pytest.raises(TypeError, match="mask is a Dataset; select one of its variables, 'land'"):
         tas.scores.gls_band(mask=dataset)
+    with pytest.raises(TypeError, match="cov is a Dataset"):
+        xs.corr.Known(dataset)
     with pytest.raises(TypeError, match="cell_area is a Dataset"):
         tas.scores.gls_band().scores.excursion(280).scores.area(cell_area=dataset)
