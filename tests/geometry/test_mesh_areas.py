@@ -176,14 +176,30 @@ def test_a_reduced_gaussian_grid_has_gausss_weights(is_kept):
     assert_areas(regions_of(field[kept]), angles[kept], rtol=1e-5)
 
 
-def test_a_cubed_sphere_covers_the_globe_with_six_equal_tiles():
+@pytest.mark.parametrize(
+    ("sizes", "rtol"),
+    [
+        ({"nf": 6, "Ydim": 18, "Xdim": 18}, 1e-7),
+        ({"Ydim": 6 * 18, "Xdim": 18}, ESTIMATED),
+        ({"element": 6, "point": 18 * 18}, 1e-7),
+    ],
+    ids=["tiles", "one above the other", "a row for each"],
+)
+def test_a_cubed_sphere_covers_the_globe_with_six_equal_tiles(sizes, rtol):
     x, y = np.meshgrid(*[np.tan(np.radians(np.arange(-42.5, 45, 5)))] * 2)
     face = np.stack([x, y, np.ones_like(x)], axis=-1)
     lon, lat = degrees(np.array([np.roll(sign * face, turn, axis=-1) for turn in range(3) for sign in (1, -1)]))
-    dims = ("nf", "Ydim", "Xdim")
-    first_tile = xr.DataArray(np.zeros_like(lon), {"lons": (dims, lon), "lats": (dims, lat)}, dims)
+    first_tile = np.zeros_like(lon)
     first_tile[0] = 40
-    np.testing.assert_allclose(regions_of(first_tile).scores.area().area, SPHERE / 6)
+    values, lon, lat = (xr.Variable(sizes, own.reshape(*sizes.values())) for own in (first_tile, lon, lat))
+    field = xr.DataArray(values, {"lons": lon, "lats": lat})
+    np.testing.assert_allclose(regions_of(field).scores.area().area, SPHERE / 6, rtol=rtol)
+
+
+def test_rows_that_only_store_a_mesh_are_not_taken_for_neighbours():
+    lon, lat, angles = (own.reshape(61, 42) for own in hexagons())
+    dims = ("block", "place")
+    assert_areas(regions_of(xr.DataArray(lat, {"lon": (dims, lon), "lat": (dims, lat)}, dims)), angles)
 
 
 @pytest.mark.parametrize(
@@ -192,6 +208,8 @@ def test_a_cubed_sphere_covers_the_globe_with_six_equal_tiles():
         (lambda: along("n_face", range(5)), "no longitude or latitude"),
         (lambda: along("cell", range(5), {"mesh": "Mesh2", "location": "face"}), "no longitude or latitude"),
         (lambda: along("values", range(5), {"GRIB_gridType": "unstructured_grid"}), "no longitude or latitude"),
+        (lambda: along("grid_cells", range(5)), "no longitude or latitude"),
+        (lambda: along("cell", range(5), {"grid_type": "unstructured"}), "no longitude or latitude"),
         (lambda: mpas().drop_vars("lonCell"), "no longitude or latitude"),
         (lambda: healpix_latitudes(2).drop_vars("crs"), "did not come along"),
         (lambda: healpix_latitudes(2)[:20], "assign their numbers"),

@@ -15,6 +15,10 @@ _METRES_PER_KM = 1000
 # Longitudes keep their own start unless the gap there is plainly not the widest: below this share of it.
 _NEARLY_WIDEST = 0.9
 
+# Rules of thumb for the rows and columns of a curvilinear grid.
+_MOST_TURNS = 0.1  # the share of their steps that may turn back, as at a fold or over land
+_MOST_LINES = 50  # of either, that are looked at
+
 
 class UnreadableGridError(ValueError):
     """The domain seems to lie on the Earth, but its place there cannot be found."""
@@ -93,10 +97,24 @@ class Grid:
         """Whether x and y each run along a dimension of their own, unlike those of stations or a curvilinear grid."""
         return self.x.ndim == 1 and self.y.ndim == 1 and len(self.dims) == 2
 
-    @property
+    @cached_property
     def is_unstructured(self) -> bool:
-        """Whether it has no rows and columns that hold all cells, as stations, meshes and cubed spheres have not."""
-        return len(self.dims) != 2
+        """Whether it has no rows and columns of neighbouring cells, as stations, meshes and cubed spheres have not."""
+        if len(self.dims) != 2:
+            return True
+        return not self.has_axes and any(self._zigzags_along(dim) for dim in self.dims)
+
+    def _zigzags_along(self, dim: Hashable) -> bool:
+        """As rows do that only store a mesh, such as one for each spectral element."""
+        (across,) = set(self.dims) - {dim}
+        some_lines = {across: slice(None, None, 1 + self.sizes[across] // _MOST_LINES)}
+        lon, lat = (
+            own.variable.set_dims(self.sizes).isel(some_lines).transpose(dim, across) for own in (self.x, self.y)
+        )
+        steps = np.diff(to_vectors(lon.values, lat.values), axis=0)
+        agreement = np.sum(steps[:-1] * steps[1:], axis=-1)
+        n_turns_back = np.sum(agreement < 0)
+        return bool(n_turns_back > _MOST_TURNS * np.isfinite(agreement).sum())
 
     @property
     def radius(self) -> float:

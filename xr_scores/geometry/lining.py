@@ -84,7 +84,7 @@ def with_holes_filled(band: xr.Dataset, grid: Grid) -> tuple[xr.Dataset, Grid]:
     """The band's own cells keep their order, and every variable is NaN in the lining."""
     if grid.has_axes:
         return _with_lined_axes(band, grid)
-    if len(grid.dims) == 2:
+    if not grid.is_unstructured:
         for dim in grid.dims:
             band, grid = _with_lined_rows(band, grid, dim)
     return band, grid

@@ -29,7 +29,7 @@ _AXIS_NAMES = {
 _ON_EARTH = re.compile(
     r"[rn]?(lat|lon)(itude|gitude)?|lng|grid_l.*itude|(south_north|west_east)(_stag)?|(eta|xi)_rho"
     r"|ncol(_d)?|ncells(_\d)?|n(vertices|edges)|n_(face|node|edge)|nod2d?|nele|rgrid|healpix_index|cell_ids"
-    r"|lndgrid|gridcell|\w*(mesh|hgrid)\w*(face|node|edge)s?"
+    r"|lndgrid|grid_?cells?|grid_size|\w*(mesh|hgrid)\w*(face|node|edge)s?"
 )
 # Names of the dimensions of meshes. Some have other meanings too, off the Earth.
 _NODES = r"(\w+_|n)?nodes?|\w*mesh\w*nodes?|nod2d?"
@@ -95,7 +95,7 @@ def named_mesh(attrs: Mapping[Hashable, Any]) -> str:
     """The mesh that a variable lies on by its attributes, as UGRID, CDO and cfgrib write them; "" if none."""
     if "mesh" in attrs and "location" in attrs:
         return str(attrs["mesh"])
-    grid_type = str(attrs.get("CDI_grid_type") or attrs.get("GRIB_gridType") or "")
+    grid_type = str(attrs.get("CDI_grid_type") or attrs.get("GRIB_gridType") or attrs.get("grid_type") or "")
     return grid_type if re.search(_MESH_GRID_TYPES, grid_type) else ""
 
 
