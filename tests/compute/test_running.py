@@ -200,7 +200,15 @@ def test_long_work_in_a_terminal_shows_a_bar(capsys, monkeypatch):
     assert "short" not in output
 
 
-def test_ctrl_c_drops_the_remaining_work():
+@pytest.fixture
+def ctrl_c():
+    """A shell ignores it in jobs that it starts in the background."""
+    earlier = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, earlier)
+
+
+def test_ctrl_c_drops_the_remaining_work(ctrl_c):
     done = []
 
     def work(item):

@@ -215,10 +215,12 @@ def test_regions_say_that_their_p_values_are_not_those_of_the_threshold(band):
     assert "comment" not in band.p_pointwise.attrs
 
 
-@pytest.mark.parametrize("average", [lambda b: b.mean("lon"), lambda b: b.coarsen(lat=2).mean()])
+@pytest.mark.parametrize("average", [lambda b: b.mean("lon", keep_attrs=True), lambda b: b.coarsen(lat=2).mean()])
 def test_an_average_of_a_band_has_no_p_values(band, average):
     with pytest.raises(ValueError, match="p-values no longer hold"):
         average(band).scores.significant()
+    with pytest.raises(ValueError, match="p-values"):  # older versions of xarray drop the attributes
+        average(band).drop_attrs().scores.significant()
 
 
 def test_tiles_that_were_fitted_apart_are_no_one_band_and_pieces_of_one_fit_are(band):
