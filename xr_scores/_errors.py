@@ -11,8 +11,6 @@ from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
-import xarray as xr
-
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
 
@@ -86,8 +84,8 @@ def check_choice(name: str, value: object, choices: Iterable[object]) -> None:
         raise ValueError(f"{name}={value!r} is not valid; choose from {listing(choices, most=20)}")
 
 
-def refuse_dataset(values: object, name: str) -> None:
-    if isinstance(values, xr.Dataset):
+def refuse_dataset(values: Any, name: str) -> None:
+    if hasattr(type(values), "data_vars"):
         raise TypeError(f"{name} is a Dataset; select one of its variables, {listing(values.data_vars)}")
 
 
