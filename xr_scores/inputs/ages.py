@@ -1,6 +1,7 @@
 """The ages of palaeoclimate records, which run backward from an origin: "cal ka BP", "years b2k", "Ma" and so on."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ _ORIGINS = {
 _MEAN_AGO = ("ka", "Ma")  # by the convention of geologists, who write durations as kyr and Myr
 _IDLE_WORDS = r"cal|calendar|calibrated|age|in"
 _AGE = re.compile(r"\b(ice|gas|cal)?age\b")
+_IN_CALENDAR = re.compile(r"\b(ce|ad)\b")
 _RUN_TOGETHER = re.compile(rf"(age|cal|[km]?{_YEARS})(?=(?:cal|[km]?{_YEARS})*(?:bp|b2k)\b)")  # as in "calyrBP"
 
 
@@ -53,14 +55,15 @@ class AgeScale(NamedTuple):
         return None
 
 
-def _words(text: object) -> str:
+@lru_cache  # each call asks many times whether a coordinate holds ages
+def _words(text: str) -> str:
     """In lower case and parted by single spaces, so that "Age_calBP" and "age (cal. B.P.)" are alike."""
-    spelling = str(text).lower().replace(".", "").replace("_", " ")
+    spelling = text.lower().replace(".", "").replace("_", " ")
     spelling = _RUN_TOGETHER.sub(r"\1 ", spelling)
     return " ".join(re.findall(r"[\w^]+", spelling))
 
 
-def _first_found(patterns: dict[float, str] | dict[int, str], texts: list[str]) -> float | None:
+def _first_found(patterns: dict[float, str] | dict[int, str], texts: tuple[str, ...]) -> float | None:
     for text in texts:
         for number, pattern in patterns.items():
             if re.search(rf"\b(?:{pattern})\b", text):
@@ -68,6 +71,12 @@ def _first_found(patterns: dict[float, str] | dict[int, str], texts: list[str]) 
     return None
 
 
+@lru_cache
+def _size_and_origin(texts: tuple[str, ...]) -> tuple[float | None, float | None]:
+    return _first_found(_SIZES, texts), _first_found(_ORIGINS, texts)
+
+
+@lru_cache
 def _is_in_years(units: str) -> bool:
     """Unlike days, or the years of radiocarbon, which are not those of a calendar."""
     known = "|".join([*_SIZES.values(), *_ORIGINS.values(), _IDLE_WORDS])
@@ -80,17 +89,17 @@ def age_scale(coordinate: xr.DataArray) -> AgeScale | None:
     units = _words(stated_units)
     if coordinate.dtype.kind not in "iuf" or not coordinate.size or not _is_in_years(units):
         return None
-    texts = [units, _words(coordinate.name), _words(coordinate.attrs.get("long_name", ""))]
+    name = _words(str(coordinate.name))
+    texts = (units, name, _words(str(coordinate.attrs.get("long_name", ""))))
     is_called_age = any(_AGE.search(text) for text in texts)
-    size = _first_found(_SIZES, texts)
-    origin = _first_found(_ORIGINS, texts)
-    if origin is not None and (units or size or is_called_age or "time" in texts[1]):
+    size, origin = _size_and_origin(texts)
+    if origin is not None and (units or size or is_called_age or "time" in name):
         return AgeScale(int(origin), size or 1.0)
 
     if size is not None and size > 1:
         is_past = is_called_age or stated_units in _MEAN_AGO or (bool(units) and coordinate.values.max() <= 0)
         return AgeScale(_PRESENT, size) if is_past else None
-    is_in_calendar = any(re.search(r"\b(ce|ad)\b", text) for text in texts)
-    if _AGE.search(texts[1]) and not is_in_calendar and coordinate.values.max() > _LONGEST_LIFE:
+    is_in_calendar = any(_IN_CALENDAR.search(text) for text in texts)
+    if _AGE.search(name) and not is_in_calendar and coordinate.values.max() > _LONGEST_LIFE:
         return AgeScale(_PRESENT, 1.0, is_guessed=True)
     return None

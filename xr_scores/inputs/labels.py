@@ -41,7 +41,7 @@ def _with_text(attrs: Mapping[Hashable, Any]) -> dict[Hashable, Any] | None:
 def plain_numbers(labels: xr.Variable) -> np.ndarray | None:
     """Numbers of one of pandas' own types, or of Python's, in one of NumPy's. None for any other labels."""
     is_numpy = isinstance(labels.dtype, np.dtype)
-    if labels.ndim != 1 or labels.chunks or (is_numpy and labels.dtype != object):
+    if labels.ndim != 1 or (is_numpy and labels.dtype != object) or labels.chunks:
         return None
     values = pd.Series(np.asarray(labels.data, object))
     if pd.api.types.infer_dtype(values, skipna=True) not in _INFERRED_NUMBERS:

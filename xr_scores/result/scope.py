@@ -35,7 +35,7 @@ def _added_dims(band: xr.Dataset) -> list[str]:
 def _dims_between_fits(band: xr.Dataset) -> list[str]:
     """Each fit has one allowance for shares, so where that changes, another fit begins."""
     allowance = band.variables.get("share_allowance")
-    if allowance is None or allowance.chunks:
+    if allowance is None or not allowance.ndim or allowance.chunks:
         return []
     largest = allowance.where(allowance > 0, -np.inf)
     smallest = allowance.where(allowance > 0, np.inf)
