@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 
@@ -12,10 +13,15 @@ from simulations import climate, fields
 
 matplotlib.use("agg")
 os.environ.setdefault("XR_SCORES_COMPILE", "always")  # interpreted kernels have tests of their own
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for xdist's workers, which have a core each
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=20, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection of garbage would search all the libraries
 
 
 @pytest.fixture(scope="session")

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 
 import pytest
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from xr_scores.compute import serial_blas
 
@@ -32,8 +32,14 @@ class Worker:
 
 @pytest.fixture
 def workers():
+    """With two threads of BLAS to begin with, whatever the environment says."""
+    limits = threadpool_limits(2, user_api="blas")
+    with threadpool_limits(None):  # after which other threads may set limits too
+        pass
     with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as another:
         yield Worker(one), Worker(another)
+    with limits:
+        pass
 
 
 def test_each_thread_in_turn_gets_a_serial_blas(workers):
@@ -45,9 +51,8 @@ def test_each_thread_in_turn_gets_a_serial_blas(workers):
 
 
 def test_the_last_thread_to_finish_gives_blas_its_threads_back(workers):
-    before = blas_threads()
     for worker in workers:
         worker.begin()
     for worker in workers:
         worker.end()
-    assert blas_threads() == before
+    assert all(count == 2 for count in blas_threads())
