@@ -63,6 +63,8 @@ def test_ages_after_1950_are_negative_and_those_of_people_run_forward():
         (axis(AGES, "age"), "taken for years before 1950", -AGES),
         (axis(AGES - 9000, units="yr BP"), "both signs", -AGES),
         (axis(AGES), "may be days or ages", AGES),
+        (axis(6 * np.arange(60)), "may be hours", 6 * np.arange(60)),
+        (axis(7 * np.arange(60)), "may be days", 7 * np.arange(60)),
         (axis(15 + 30 * np.arange(60)), "may be days", 30 * np.arange(60)),
     ],
 )

@@ -20,10 +20,11 @@ from xr_scores.inputs.time_units import (
 # Rules of thumb for numbers without units.
 _LATEST_POSSIBLE_YEAR = 10_000  # of a calendar, or of a model's control run
 _LONGEST_RECORD = 1e7  # years; larger numbers are rather dates, such as 19711231, or seconds
-_DAYS_IN_USUAL_STEPS = ((28, 31), (360, 366))  # the shortest and longest month and year
+_DAYS_IN_USUAL_STEPS = ((7, 7), (28, 31), (360, 366))  # the shortest and longest week, month and year
+_HOURS_IN_USUAL_STEPS = (3, 6, 12, 24)
 _SHORTEST_UNIT_NAME = 3  # letters; a coordinate "s" or "h" is seldom one of seconds or hours
 
-_GIVE_UNITS = "give it units such as 'years', 'days since 1899-12-30' for a spreadsheet's dates, or 'yr BP'"
+_GIVE_UNITS = "give it units such as 'years', 'hours', 'yr BP', or 'days since 1899-12-30' for a spreadsheet's dates"
 
 
 class TimeNumbers(NamedTuple):
@@ -67,10 +68,12 @@ def _without_a_unit(values: np.ndarray) -> TimeNumbers:
     numbers = TimeNumbers.in_years(values)
     if are_likely_years(values):
         return numbers
-    example = f"holds numbers such as {values[-1]:.0f}"
+    example = f"holds numbers such as {values[-1]:.10g}"
     if abs(values).min() > _LATEST_POSSIBLE_YEAR or abs(values).max() >= _LONGEST_RECORD:
         return numbers._replace(fault=f"{example}, which are too large for years; {_GIVE_UNITS}")
     step = usual_short_step(values)
+    if step in _HOURS_IN_USUAL_STEPS:
+        return numbers._replace(doubt=f"{example}, which are taken for years but may be hours; {_GIVE_UNITS}")
     may_be_days = any(shortest <= step <= longest for shortest, longest in _DAYS_IN_USUAL_STEPS)
     if may_be_days or abs(values).max() > _LATEST_POSSIBLE_YEAR:
         return numbers._replace(doubt=f"{example}, which are taken for years but may be days or ages; {_GIVE_UNITS}")
