@@ -16,7 +16,6 @@ from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.covariates import by_name, checked_lags
 from xr_scores.inputs.driver import DataSteps, Driver
 from xr_scores.inputs.periods import in_two_periods
-from xr_scores.inputs.season_names import stated_season
 from xr_scores.inputs.term_tables import as_design, with_covariates
 from xr_scores.inputs.time import TimeAxis, as_coordinate, checked_axis
 
@@ -206,7 +205,7 @@ def covariates(
         raise ValueError(f"the design has a term {listing(taken)} of its own; give the covariate another name")
 
     # The design runs from the first to the last step at which, at some lag, all covariates have a value.
-    data_steps = DataSteps(time, Cadence.of_times(time, stated_season(time)))
+    data_steps = DataSteps(time, Cadence.of_times(time, named_by=time))
     with noting_warnings():
         lagged = {name: Driver(name, values, time).on(data_steps, lags) for name, values in named.items()}
     reached_by_all = np.all([covariate.reached for covariate in lagged.values()], axis=0)

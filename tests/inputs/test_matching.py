@@ -272,3 +272,15 @@ def test_steps_of_several_months_need_an_index_on_the_same_steps(step):
     with pytest.warns(xs.ScoresWarning, match="average or select 'nino' as the data was"):
         by_design(data, series("month"))
     assert_slope_of_two(by_design(data, series("month").resample(time=step).mean()), len(data))
+
+
+@pytest.mark.parametrize("fit", [by_design, by_question])
+def test_the_month_that_groupby_leaves_on_rolling_means_is_only_a_guess(fit):
+    months = series("month", margin=MARGIN)
+    anomalies = months.groupby("time.month") - xr.zeros_like(months.groupby("time.month").mean())
+    winters = with_noise(anomalies.rolling(time=3, center=True).mean()[12::12])
+    with pytest.warns(xs.ScoresWarning, match="taken for the January mean"):
+        fit(winters, months)
+    assert_slope_of_two(fit(winters.assign_coords(season="DJF"), months), len(winters))
+    with pytest.warns(xs.ScoresWarning, match="taken for the September mean"):
+        assert_slope_of_two(fit(with_noise(anomalies[8::12]), months), len(anomalies) // 12)

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import warn
-from xr_scores.inputs.season_names import DECEMBER, MONTHS, WHOLE_YEAR, Season, stated_season
+from xr_scores.inputs.season_names import DECEMBER, MONTHS, WHOLE_YEAR, Season, grouped_season, stated_season
 from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.time import TimeAxis, is_time
 from xr_scores.inputs.time_units import MEAN_YEAR, are_likely_years
@@ -58,15 +58,21 @@ class Cadence:
     @classmethod
     def of(cls, array: xr.DataArray, dim: Hashable) -> "Cadence | None":
         """None if the steps are no times of a calendar, or longer than a year."""
-        return cls.of_times(array[dim], stated_season(array)) if dim in array.coords else None
+        return cls.of_times(array[dim], named_by=array) if dim in array.coords else None
 
     @classmethod
-    def of_times(cls, time: xr.DataArray, stated: Season | None) -> "Cadence | None":
-        """``stated`` is the season that their array names."""
+    def of_times(cls, time: xr.DataArray, named_by: xr.DataArray) -> "Cadence | None":
+        """``named_by`` is the array that may name their season."""
         if not is_time(time) or time.dtype.kind == "m":
             return None
         axis = TimeAxis(time)
-        return cls.of_axis(axis, stated) if _is_in_a_calendar(axis) else None
+        if not _is_in_a_calendar(axis):
+            return None
+        stated = stated_season(named_by)
+        cadence = cls.of_axis(axis, stated or grouped_season(named_by))
+        if cadence is not None and cadence.step == YEARLY and not stated and grouped_season(named_by):
+            return replace(cadence, is_stated=False, is_guessed=cadence.length == 1)
+        return cadence
 
     @classmethod
     def of_axis(cls, axis: TimeAxis, stated: Season | None) -> "Cadence | None":

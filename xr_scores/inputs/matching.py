@@ -11,7 +11,7 @@ from xr_scores._errors import listing, warn
 from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.domain import has_default_index
 from xr_scores.inputs.pairing import beside
-from xr_scores.inputs.season_names import Season, stated_season
+from xr_scores.inputs.season_names import Season, grouped_season, stated_season
 from xr_scores.inputs.spans import NO_MATCH, check_one_step_in_each, rows_by_date, rows_over
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
@@ -28,7 +28,7 @@ class Stamps(NamedTuple):
 
     @classmethod
     def of(cls, array: xr.DataArray, dim: Hashable) -> "Stamps":
-        return cls(array[dim], stated_season(array))
+        return cls(array[dim], stated_season(array) or grouped_season(array))
 
     @classmethod
     def from_index(cls, index: pd.Index, name: Hashable = None) -> "Stamps":

@@ -5,6 +5,7 @@ from pathlib import PurePath
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 MONTHS = 12
@@ -70,25 +71,33 @@ def _named_in(text: str) -> Season | None:
     return WHOLE_YEAR if is_annual and not seasons else None
 
 
-def _single_value(array: xr.DataArray, name: str) -> object:
-    """That of a coordinate which is the same throughout; otherwise None."""
-    if name not in array.coords or array[name].chunks:
-        return None
-    values = np.ravel(array[name].values)
-    return values[0] if (values == values[0]).all() else None
+def _named_by_coordinates(array: xr.DataArray, ndim: int) -> Season | None:
+    """By a coordinate ``season`` or ``month`` with so many dimensions, if it is the same throughout."""
+    for name in ("season", "month"):
+        if name not in array.coords or array[name].ndim != ndim or array[name].chunks:
+            continue
+        label, *others = pd.unique(np.ravel(array[name].values))
+        if others:
+            continue
+        if name == "month":
+            return _month_called(label)
+        if isinstance(label, str):  # a season with a number is seldom that month
+            return _month_called(label) or _named_in(label)
+    return None
 
 
 def stated_season(array: xr.DataArray) -> Season | None:
-    """From a coordinate ``season`` or ``month``, or else from the names of the array and of its file."""
+    """From a single label ``season`` or ``month``, or else from the names of the array and of its file."""
     texts = [
-        _single_value(array, "season"),
         array.attrs.get("season"),
         array.attrs.get("long_name"),
         array.name,
         PurePath(str(array.encoding.get("source", ""))).stem,
     ]
-    month = _month_called(_single_value(array, "month") if texts[0] is None else texts[0])
-    if month is not None and not isinstance(texts[0], np.number):  # a season with a number is seldom that month
-        return month
-    named = (_named_in(text) for text in texts if isinstance(text, str))
+    named = [_named_by_coordinates(array, ndim=0), *(_named_in(text) for text in texts if isinstance(text, str))]
     return next((season for season in named if season), None)
+
+
+def grouped_season(array: xr.DataArray) -> Season | None:
+    """From the labels that ``groupby`` leaves along the steps. They repeat the stamps, even after a rolling mean."""
+    return _named_by_coordinates(array, ndim=1)
