@@ -234,3 +234,8 @@ def test_tiles_that_were_fitted_apart_are_no_one_band_and_pieces_of_one_fit_are(
 def test_joined_shares_and_times_hold_each_on_its_own(band, times):
     for result in (band.scores.share(0), times):
         assert "each model on its own" in " ".join(xr.concat([result, result], "model").scores.summary().split())
+
+
+def test_a_date_is_not_taken_for_its_number_of_days(times):
+    with pytest.raises(ValueError, match="give a date as a year"):
+        times.scores.excursion(np.datetime64("1990-01-01"), kind="lower")

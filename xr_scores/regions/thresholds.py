@@ -1,6 +1,7 @@
 """The user's levels, checked and put on a band as its thresholds."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,17 @@ KINDS = ("upper", "lower", "two-sided", "interval")
 OF_REGIONS = (*SETS, "p_cutoff", "threshold", "threshold_low", "threshold_high")  # the variables that they add
 
 
+def _as_numbers(levels: Levels, ndmin: int) -> np.ndarray:
+    with suppress(TypeError, ValueError):
+        if np.asarray(levels).dtype.kind not in "Mm":  # which NumPy would turn into counts of its own unit
+            return np.array(levels, np.float64, ndmin=ndmin)
+    raise ValueError(f"levels must be numbers, not {levels!r}; give a date as a year, such as 2050")
+
+
 def check_levels(levels: Levels, kind: str) -> np.ndarray:
     """Thresholds as (m,), or as (m, 2) for intervals."""
     check_choice("kind", kind, KINDS)
-    try:
-        values = np.array(levels, np.float64, ndmin=2 if kind == "interval" else 1)
-    except (TypeError, ValueError):
-        raise ValueError(f"levels must be numbers, not {levels!r}") from None
+    values = _as_numbers(levels, ndmin=2 if kind == "interval" else 1)
     if not values.size or np.isnan(values).any():
         raise ValueError("levels must hold at least one threshold, and no NaN")
     if kind != "interval" and values.ndim != 1:
