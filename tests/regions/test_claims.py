@@ -239,3 +239,14 @@ def test_joined_shares_and_times_hold_each_on_its_own(band, times):
 def test_a_date_is_not_taken_for_its_number_of_days(times):
     with pytest.raises(ValueError, match="give a date as a year"):
         times.scores.excursion(np.datetime64("1990-01-01"), kind="lower")
+
+
+@pytest.mark.parametrize("name", ["trend", "one side", "smooth"])
+@pytest.mark.parametrize("fill", [lambda b: b.fillna(0), lambda b: b.fillna(-999), lambda b: b.where(b.lon < 30, 0)])
+def test_gaps_that_were_filled_stay_without_a_band(name, fill):
+    ocean = FITS[name](warming(0).where(lambda data: data.lon < 30))
+    expected = ocean.scores.excursion(0).scores.area()
+    xr.testing.assert_allclose(fill(ocean).scores.excursion(0).scores.area(), expected)
+    np.testing.assert_allclose(fill(ocean).scores.share(0).estimate, ocean.scores.share(0).estimate)
+    with pytest.raises(ValueError, match="gaps were filled"):
+        fill(ocean.chunk()).scores.excursion(0).compute()

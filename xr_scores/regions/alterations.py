@@ -6,7 +6,7 @@ Arithmetic on a Dataset changes all its variables alike: ``band * 10`` has ten t
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -48,6 +48,7 @@ _STATED_TOO_EARLY = (
     "this lazy band was changed after the fit, so the confidence level that its results state holds only if that was "
     f"a change of units or an average. {_TO_CONVERT}; {_TO_AVERAGE}"
 )
+_FILLED = "this lazy band's gaps were filled, as by fillna, and would count as sure. Leave them NaN"
 _OF_REGIONS = (
     "these regions were changed after they were made, as by arithmetic or an average, so their sets no longer hold. "
     "Change the band instead, and call .scores.excursion on it again"
@@ -127,7 +128,16 @@ def _is_changed(arrays: Sequence[np.ndarray], fit: _AsFitted) -> bool:
     return is_changed
 
 
+def _is_filled(cells: Mapping[str, Any]) -> Any:
+    """Where one number stands in all variables, as after ``fillna(0)``. It would pass for a band of no width."""
+    if "p_adjusted" not in cells:
+        return np.False_
+    return (cells["lower"] == cells["upper"]) & (cells["lower"] == cells["p_adjusted"])
+
+
 def _checked_lower_bound(*arrays: np.ndarray, fit: _AsFitted, needs_p_values: bool) -> np.ndarray:
+    if _is_filled(dict(zip(fit.names, arrays))).any():
+        raise ValueError(_FILLED)
     if _is_changed(arrays, fit):
         if needs_p_values:
             raise ValueError(_WITHOUT_P_VALUES)
@@ -147,6 +157,14 @@ def _only_the_bounds(band: xr.Dataset) -> xr.Dataset:
     earlier = band.attrs.get("warnings")
     band.attrs = {key: value for key, value in band.attrs.items() if key != "alpha"}
     return band.assign_attrs(warnings=f"{earlier}\n{_ONLY_BOUNDS}" if earlier else _ONLY_BOUNDS)
+
+
+def _without_filled_cells(result: xr.Dataset) -> xr.Dataset:
+    is_filled = _is_filled(result.variables)
+    if not is_filled.any():
+        return result
+    over_all_cells = [name for name, own in result.data_vars.items() if set(is_filled.dims) <= set(own.dims)]
+    return result.assign({name: result[name].where(~is_filled) for name in over_all_cells})
 
 
 def _sets_have_changed(regions: xr.Dataset) -> bool:
@@ -169,7 +187,7 @@ def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset
 
     sizes = layers["lower"].sizes
     if not _is_changed([layer.set_dims(sizes).values for layer in layers.values()], _AsFitted.of(result, layers)):
-        return result
+        return _without_filled_cells(result)
     if is_regions(result):
         raise ValueError(_OF_REGIONS)
     if needs_p_values:
