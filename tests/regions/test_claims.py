@@ -250,3 +250,22 @@ def test_gaps_that_were_filled_stay_without_a_band(name, fill):
     np.testing.assert_allclose(fill(ocean).scores.share(0).estimate, ocean.scores.share(0).estimate)
     with pytest.raises(ValueError, match="gaps were filled"):
         fill(ocean.chunk()).scores.excursion(0).compute()
+
+
+LATER_STEPS = {
+    "mask": lambda band: band.where(band.lat > 0),
+    "rename": lambda band: band.rename(lat="latitude"),
+    "drop": lambda band: band.sel(lat=35, drop=True),
+    "stack": lambda band: band.stack(cell=["lat", "lon"]),
+    "points": lambda band: band.isel(lat=xr.Variable("point", [0, 1]), lon=xr.Variable("point", [2, 3])),
+    "lazy mask": lambda band: band.chunk().where(band.lat > 0),
+    "lazy rename": lambda band: band.chunk().rename(lat="latitude"),
+}
+
+
+@pytest.mark.parametrize("name", ["trend", "smooth"])
+def test_later_steps_neither_hide_a_join_nor_pass_for_one(name):
+    one, other = (FITS[name](warming(seed)) for seed in (0, 1))
+    for step in LATER_STEPS.values():
+        assert step(one).scores.excursion(0).guarantee == "familywise"
+        assert step(xr.concat([one, other], "model")).scores.excursion(0).separate_dims == '["model"]'

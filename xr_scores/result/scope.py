@@ -4,6 +4,7 @@ It is only for each part after ``smooth_band(over=...)``, and after separate ban
 """
 
 import json
+from collections.abc import Hashable
 
 import numpy as np
 import xarray as xr
@@ -13,6 +14,8 @@ from xr_scores.inputs.parts import Parts
 from xr_scores.result.dimensions import recorded_roles, roles_of
 
 SEPARATE = "separate_dims"  # the attribute that lists the dimensions along which each value has a band of its own
+_ONE_FOR_A_FIT = ("residual_check", "pointwise_alpha", "critical_value")  # the last only without the others
+_OF_REGIONMASK = "region"  # the dimension of its masks
 
 
 def _left_out_of_over(band: xr.Dataset) -> list[str]:
@@ -22,14 +25,40 @@ def _left_out_of_over(band: xr.Dataset) -> list[str]:
     return [dim for dim in fitted if f" {dim} " not in f" {band.attrs['over']} "]
 
 
+def _varies_along(values: xr.Variable, dim: Hashable) -> bool:
+    """NaN does not count."""
+    return bool((values.fillna(-np.inf).max(dim) > values.fillna(np.inf).min(dim)).any())
+
+
+def _may_stand_for_a_fitted_dim(band: xr.Dataset, dim: Hashable) -> bool:
+    """As after ``rename``, ``stack`` or a selection of points."""
+    gone = [name for name in recorded_roles(band) if name not in band.dims]
+    return any(name not in band.coords or dim in band[name].dims for name in gone)
+
+
+def _dims_of_whole_fits(band: xr.Dataset) -> tuple[Hashable, ...]:
+    """Those of a variable that a fit has only one of."""
+    for name in _ONE_FOR_A_FIT:
+        if name in band and band[name].ndim < band["estimate"].ndim:
+            return band[name].dims
+    return ()
+
+
+def _joins_fits(band: xr.Dataset, dim: Hashable) -> bool:
+    """For a dimension that the fit did not have. A mask may have added it too, and then the status is no integer."""
+    is_new = not _may_stand_for_a_fitted_dim(band, dim)
+    is_masked = "status" in band and band["status"].dtype.kind != "i"
+    if not is_masked:
+        return is_new or dim in _dims_of_whole_fits(band)
+    estimate = band.variables["estimate"]
+    if estimate.chunks:
+        return is_new and dim != _OF_REGIONMASK
+    return is_new and _varies_along(estimate, dim)
+
+
 def _added_dims(band: xr.Dataset) -> list[str]:
-    """Those that were added since the fit, unless by ``where``, which also turns the status into floats."""
     fitted = recorded_roles(band)
-    may_be_renamed = any(dim not in band.dims and dim not in band.coords for dim in fitted)
-    may_be_masked = "status" in band and band["status"].dtype.kind != "i"
-    if may_be_renamed or may_be_masked:
-        return []
-    return [str(dim) for dim in band["estimate"].dims if dim not in fitted]
+    return [str(dim) for dim in band["estimate"].dims if dim not in fitted and _joins_fits(band, dim)]
 
 
 def _dims_between_fits(band: xr.Dataset) -> list[str]:
@@ -37,9 +66,7 @@ def _dims_between_fits(band: xr.Dataset) -> list[str]:
     allowance = band.variables.get("share_allowance")
     if allowance is None or not allowance.ndim or allowance.chunks:
         return []
-    largest = allowance.where(allowance > 0, -np.inf)
-    smallest = allowance.where(allowance > 0, np.inf)
-    return [str(dim) for dim in allowance.dims if (largest.max(dim) > smallest.min(dim)).any()]
+    return [str(dim) for dim in allowance.dims if _varies_along(allowance.where(allowance > 0), dim)]
 
 
 def fitted_apart(result: xr.Dataset) -> list[str]:
