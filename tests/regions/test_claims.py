@@ -269,3 +269,10 @@ def test_later_steps_neither_hide_a_join_nor_pass_for_one(name):
     for step in LATER_STEPS.values():
         assert step(one).scores.excursion(0).guarantee == "familywise"
         assert step(xr.concat([one, other], "model")).scores.excursion(0).separate_dims == '["model"]'
+
+
+def test_emergence_from_a_few_of_the_steps_gets_a_warning_and_from_a_period_none():
+    smooth = FITS["smooth"](warming(0))
+    with pytest.warns(xs.ScoresWarning, match="dropped after the fit"):
+        smooth.sel(time=[1981, 1990, 2000, 2010]).scores.emergence(10.5)
+    assert smooth.sel(time=slice(1990, None)).scores.emergence(10.5).record_start == 1990

@@ -34,6 +34,7 @@ from xr_scores.noise.spline import posterior
 from xr_scores.noise.spline.cycle import SeasonalCycle
 from xr_scores.noise.spline.model import SplineNoise, search_for
 from xr_scores.result.schema import Contents, assemble, option_attrs
+from xr_scores.result.spacing import step_attrs
 
 _FUNCTION = "smooth_band"
 _QUANTITIES = ("smoothed {}", "rate of change of {}", "second derivative of {}")  # by the derivative
@@ -279,6 +280,7 @@ def smooth_band(
         "corr": noise.description,
         "seasonal_cycle": None if cadence is None else "removed",
         "over": " ".join(str(name) for name in given_dims if simultaneous.includes(name, dim)),
+        **step_attrs(data[dim]),
     }
     layers = {name: layer.transpose(*given_dims, missing_dims="ignore") for name, layer in layers.items()}
     units = rate_units(locations.units, rate_unit, derivative)

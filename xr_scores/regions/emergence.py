@@ -22,6 +22,7 @@ from xr_scores.result.reading import as_band
 from xr_scores.result.schema import Contents, assemble
 from xr_scores.result.scope import SEPARATE
 from xr_scores.result.sets import has_band, is_regions
+from xr_scores.result.spacing import lacks_steps
 
 _FUNCTION = "emergence"
 _INHERITED = ("alpha", "n_boot", "seed", "corr", SEPARATE)  # attributes of the band
@@ -103,6 +104,11 @@ def emergence(band: xr.Dataset, levels: Levels | Field, dim: Hashable, kind: str
     band = band.drop_vars([*OF_REGIONS, "side"], errors="ignore")
     dim = find_dim(band["estimate"], dim)
     at, units = _rising_times(band[dim])
+    if lacks_steps(band[dim], band.attrs):
+        warn(
+            f"steps along {dim!r} were dropped after the fit, so the true time of emergence may lie between those that "
+            "are left, outside its bounds. Take it from the band with all its steps"
+        )
     domain = Domain.of(band["estimate"], without=[dim])
     each_level, coordinate = _read_levels(levels, kind, domain)
 

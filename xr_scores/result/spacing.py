@@ -1,19 +1,24 @@
-"""The spacing of the grid that a band was fitted on.
+"""The spacing of the grid and of the steps that a band was fitted on.
 
 A band that is put on a finer grid repeats its cells. Their errors would then count several times against the allowance
-for shares, and so the band's weights record the spacing.
+for shares, and so the band's weights record the spacing. A curve of which some steps were dropped no longer shows when
+it passes a level, and so it records its longest step.
 """
 
 import json
 from collections.abc import Mapping
 
 import numpy as np
+import xarray as xr
 
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.parts import Parts
+from xr_scores.inputs.time import positions
 
 _ATTRIBUTE = "finest_steps"
 _AS_FINE = 0.9  # a step of this share of the fitted one, or more, differs from it by rounding alone
+_LONGEST_STEPS = "longest_steps"
+_AS_LONG = 1.2  # times the fitted step, as after a change of calendar
 
 
 def _finest_steps(domain: Domain) -> dict[str, float]:
@@ -30,3 +35,17 @@ def refined_dims(domain: Domain, attrs: Mapping[str, str]) -> list[str]:
     """Those along which the domain is finer than the one that ``attrs`` record."""
     fitted = json.loads(attrs.get(_ATTRIBUTE, "{}"))
     return [dim for dim, step in _finest_steps(domain).items() if step < _AS_FINE * fitted.get(dim, 0)]
+
+
+def _longest_step(coordinate: xr.DataArray) -> float:
+    return float(np.diff(np.sort(np.asarray(positions(coordinate)))).max(initial=0))
+
+
+def step_attrs(coordinate: xr.DataArray) -> dict[str, str]:
+    return {_LONGEST_STEPS: json.dumps({str(coordinate.name): _longest_step(coordinate)})}
+
+
+def lacks_steps(coordinate: xr.DataArray, attrs: Mapping[str, str]) -> bool:
+    """Whether some are missing between its ends that were there when ``attrs`` were recorded."""
+    fitted = json.loads(attrs.get(_LONGEST_STEPS, "{}"))
+    return _longest_step(coordinate) > _AS_LONG * fitted.get(str(coordinate.name), np.inf)
