@@ -284,3 +284,12 @@ def test_the_month_that_groupby_leaves_on_rolling_means_is_only_a_guess(fit):
     assert_slope_of_two(fit(winters.assign_coords(season="DJF"), months), len(winters))
     with pytest.warns(xs.ScoresWarning, match="taken for the September mean"):
         assert_slope_of_two(fit(with_noise(anomalies[8::12]), months), len(anomalies) // 12)
+
+
+def test_an_index_that_is_mostly_missing_leaves_gaps_in_even_steps(rng):
+    index = series("month")
+    data = with_noise(index) + 0.1 * rng.standard_normal(len(index))
+    is_kept = abs(index) > 1
+    band = data.scores.regress(index.where(is_kept), n_boot=19)
+    assert band.n_obs == is_kept.sum()
+    assert band.lower < 2 < band.upper

@@ -9,6 +9,7 @@ from xr_scores.inputs.samples import UNEVEN, Steps
 from xr_scores.inputs.time import TimeAxis, season_of
 
 _LONGEST_SUBANNUAL = 0.75  # years
+_SHORT_STEPS = 0.05  # the least share of the distances that must be a single step
 
 
 class Timing(NamedTuple):
@@ -24,22 +25,37 @@ def _since_group_began(values: np.ndarray, linked: np.ndarray) -> np.ndarray:
     return values - values[first_of_group]
 
 
+def _whole_steps(distances: np.ndarray) -> np.ndarray:
+    return np.maximum(np.round(distances), 1)
+
+
+def _is_irregular(distances: np.ndarray) -> np.ndarray:
+    return abs(distances / _whole_steps(distances) - 1) > UNEVEN
+
+
+def _in_steps_like(apart: np.ndarray, quantile: float) -> np.ndarray:
+    """Months differ in length, and a long gap holds a whole number of mean months only."""
+    is_usual = abs(apart / np.quantile(apart, quantile, method="lower") - 1) <= UNEVEN
+    return apart / apart[is_usual].mean()
+
+
+def _in_usual_steps(apart: np.ndarray) -> np.ndarray:
+    """The usual step is the median one, unless most steps are absent from an even axis."""
+    by_median = _in_steps_like(apart, quantile=0.5)
+    if not _is_irregular(by_median).any():
+        return by_median
+    by_short_step = _in_steps_like(apart, _SHORT_STEPS)
+    return by_median if _is_irregular(by_short_step).any() else by_short_step
+
+
 def _distances(steps: Steps) -> np.ndarray:
     """From the step before, in usual steps; 1 at the start of a group."""
     distances = np.ones(len(steps.linked))
     times = steps.times()
     if times is None or not steps.linked.any():
         return distances
-    apart = steps.distances_within_groups(times)
-    median = np.quantile(apart, 0.5, method="lower")
-    # Months differ in length, and a long gap holds a whole number of mean months only.
-    is_usual = abs(apart / median - 1) <= UNEVEN
-    distances[steps.linked > 0] = apart / apart[is_usual].mean()
+    distances[steps.linked > 0] = _in_usual_steps(steps.distances_within_groups(times))
     return distances
-
-
-def _whole_steps(distances: np.ndarray) -> np.ndarray:
-    return np.maximum(np.round(distances), 1)
 
 
 def _whole_years(steps: Steps) -> np.ndarray | None:
@@ -63,8 +79,7 @@ def timing_of(steps: Steps) -> Timing:
 
 def warn_if_irregular(steps: Steps) -> None:
     """If distances are far from whole numbers of the usual step."""
-    distances = _distances(steps)
-    irregular = np.flatnonzero(abs(distances / _whole_steps(distances) - 1) > UNEVEN)
+    irregular = np.flatnonzero(_is_irregular(_distances(steps)))
     if len(irregular):
         warn(
             f"{steps.describe_uneven(irregular)}, and the noise model rounds each distance to a whole number of the "
