@@ -293,3 +293,11 @@ def test_an_index_that_is_mostly_missing_leaves_gaps_in_even_steps(rng):
     band = data.scores.regress(index.where(is_kept), n_boot=19)
     assert band.n_obs == is_kept.sum()
     assert band.lower < 2 < band.upper
+
+
+def test_summers_with_bare_years_are_told_how_to_meet_an_index_of_summer_months():
+    months = series("month")[series("month").time.dt.season == "JJA"]
+    summers = with_noise(months.groupby("time.year").mean())
+    with pytest.raises(ValueError, match=r"taken for the annual mean.*assign_coords\(season='JJA'\)"):
+        by_question(summers, months)
+    assert_slope_of_two(by_question(summers.assign_coords(season="JJA"), months), N_YEARS)

@@ -153,7 +153,10 @@ def _check_same_step(data_steps: Steps, control_steps: Steps) -> None:
     ours = _step_in_days(data_steps)
     theirs = _step_in_days(control_steps)
     if ours and theirs and steps_differ(ours, theirs):
-        raise ValueError(f"noise has steps of {theirs:.4g} days and the data of {ours:.4g}; resample them alike")
+        raise ValueError(
+            f"noise has steps of {theirs:.4g} days and the data of {ours:.4g}; treat it as the data was: "
+            "select the same month, or resample it to the same means"
+        )
 
 
 def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:

@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_scores import design
 from xr_scores._errors import check_choice, listing
+from xr_scores.inputs.cadence import YEARLY
 from xr_scores.inputs.covariates import Lagged
 from xr_scores.inputs.cycle import WithCycle
 from xr_scores.inputs.linear_model import ALL_SEASONS
@@ -17,6 +18,18 @@ from xr_scores.inputs.term_tables import shared_column, with_covariates
 from xr_scores.questions.timeline import Timeline
 
 _NOTHING_LEFT = 1e-10  # the share of a series that rounding may leave
+
+
+def _no_common_step(timeline: Timeline, names: str) -> ValueError:
+    first, last = timeline.time.values[[0, -1]]
+    message = f"no step of the data, which runs from {first} to {last}, has a value of {names}"
+    cadence = timeline.cadence
+    if cadence is None or cadence.step != YEARLY or cadence.is_stated or timeline.by:
+        return ValueError(f"{message}; check their times, and any lag")
+    return ValueError(
+        f"{message} for all its months; check their times, and any lag. Each is taken for the "
+        f"{cadence.season.in_words} mean; if it is not, name its months, as in .assign_coords(season='JJA')"
+    )
 
 
 class Linked(NamedTuple):
@@ -30,10 +43,7 @@ class Linked(NamedTuple):
     def of(cls, timeline: Timeline, lagged: Mapping[str, Lagged], members: Hashable | None) -> "Linked":
         used = np.all([own.reached for own in lagged.values()], axis=0).any(axis=1)
         if not used.any():
-            raise ValueError(
-                f"no step of the data, which runs from {timeline.time.values[0]} to {timeline.time.values[-1]}, "
-                f"has a value of {listing(lagged)}; check their times, and any lag"
-            )
+            raise _no_common_step(timeline, listing(lagged))
         linked = cls(timeline.at(used), {name: own.at(used) for name, own in lagged.items()})
         has_own_drivers = any(members in own.values.dims for own in lagged.values())
         return linked._in_a_row(members) if has_own_drivers else linked
