@@ -12,6 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xr_scores as xs
+from simulations import fields
 
 QUICK = {"corr": None, "n_boot": 19}
 FIRST_YEAR = 1951
@@ -287,12 +288,14 @@ def test_the_month_that_groupby_leaves_on_rolling_means_is_only_a_guess(fit):
 
 
 def test_an_index_that_is_mostly_missing_leaves_gaps_in_even_steps(rng):
-    index = series("month")
-    data = with_noise(index) + 0.1 * rng.standard_normal(len(index))
+    index = xr.DataArray(rng.standard_normal(200), {"time": np.arange(1801, 2001)})
+    data = 2 * index + fields.ar1(rng.standard_normal(200), 0.8)
     is_kept = abs(index) > 1
+    is_kept[[0, -1]] = True
     band = data.scores.regress(index.where(is_kept), n_boot=19)
+    with_gaps = data.where(is_kept).scores.regress(index, n_boot=19)
     assert band.n_obs == is_kept.sum()
-    assert band.lower < 2 < band.upper
+    assert band.se.item() == pytest.approx(with_gaps.se.item(), rel=0.05)
 
 
 def test_summers_with_bare_years_are_told_how_to_meet_an_index_of_summer_months():

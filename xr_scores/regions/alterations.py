@@ -128,7 +128,7 @@ def _is_changed(arrays: Sequence[np.ndarray], fit: _AsFitted) -> bool:
     return is_changed
 
 
-def _is_filled(cells: Mapping[str, Any]) -> Any:
+def _is_filled(cells: Mapping[Any, Any]) -> Any:
     """Where one number stands in all variables, as after ``fillna(0)``. It would pass for a band of no width."""
     if "p_adjusted" not in cells:
         return np.False_
