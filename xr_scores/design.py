@@ -198,7 +198,7 @@ def covariates(
     """
     time = as_coordinate(time)
     lags = checked_lags(lag)
-    named = by_name(named)
+    named = by_name(named, time)
     own_terms = _own_terms(time, with_trend=trend)
     taken = set(named) & set(own_terms["term"].values)
     if taken:

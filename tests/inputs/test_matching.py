@@ -6,6 +6,7 @@ from calendar import month_name
 import cftime
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 import xarray as xr
 from hypothesis import given, settings
@@ -304,3 +305,49 @@ def test_summers_with_bare_years_are_told_how_to_meet_an_index_of_summer_months(
     with pytest.raises(ValueError, match=r"taken for the annual mean.*assign_coords\(season='JJA'\)"):
         by_question(summers, months)
     assert_slope_of_two(by_question(summers.assign_coords(season="JJA"), months), N_YEARS)
+
+
+TABLES = {
+    "dates": lambda table: table,
+    "text": lambda table: table.assign(time=table.time.dt.strftime("%Y-%m")),
+    "digits": lambda table: table.assign(time=100 * table.time.dt.year + table.time.dt.month),
+    "year and month": lambda table: table.assign(YR=table.time.dt.year, MON=table.time.dt.month).drop(columns="time"),
+    "polars": lambda table: polars.DataFrame({"time": table.time.dt.date.tolist(), "nino": table.nino.tolist()}),
+}
+
+
+@pytest.mark.parametrize("form", TABLES.values(), ids=TABLES)
+def test_a_table_goes_by_its_columns_of_times_and_does_not_fit_them(form):
+    data = with_noise(series("month"))
+    newest_first = form(series("month", margin=MARGIN)[::-1].to_series().rename("nino").reset_index())
+    assert_slope_of_two(by_question(data, newest_first), len(data))
+    assert_slope_of_two(data.scores.gls_band(xs.design.covariates(data.time, newest_first), "nino", **QUICK), len(data))
+
+
+def test_a_column_of_years_stays_a_covariate_and_warns_if_they_are_not_the_datas():
+    data = with_noise(series("year"))
+    table = pd.DataFrame({"year": data.time.dt.year, "nino": series("year")})
+    assert by_question(data, table).contrast.values.tolist() == ["year", "nino"]
+    newest_first = table[::-1].reset_index(drop=True)
+    with pytest.warns(xs.ScoresWarning, match=r"set_index\('year'\)"):
+        by_question(data, newest_first)
+    assert_slope_of_two(by_question(data, newest_first.set_index("year")), N_YEARS)
+    with pytest.raises(ValueError, match="'source' holds text"):
+        by_question(data, table.assign(source="buoy"))
+
+
+@pytest.mark.parametrize("fit", [by_design, by_table, by_question])
+def test_levels_of_years_and_months_are_dates(fit):
+    months = series("month", margin=MARGIN)
+    stacked = months.groupby(["time.year", "time.month"]).mean().stack(time=["year", "month"])
+    grouped = months.to_series().groupby([months.indexes["time"].year, months.indexes["time"].month]).mean()
+    data = with_noise(series("month"))
+    for index in (stacked, grouped):
+        assert_slope_of_two(fit(data, index), len(data))
+    assert_slope_of_two(fit(with_noise(stacked), months), len(months))
+
+
+def test_levels_that_make_no_date_are_refused():
+    index = pd.Series(NINO[:N_YEARS], pd.MultiIndex.from_product([["a"], range(N_YEARS)]))
+    with pytest.raises(ValueError, match="several levels"):
+        by_question(series("year"), index)

@@ -1,6 +1,7 @@
 """Indices and fields as terms of a design: on the data's steps, at some lags, and on one grid."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import xarray as xr
 
 from xr_scores._errors import refuse_dataset
 from xr_scores._types import Field
+from xr_scores.inputs.dated_tables import along_its_index, indexed_by_time
 from xr_scores.inputs.domain import Domain, has_default_index
 from xr_scores.inputs.matching import Stamps, match
 from xr_scores.inputs.samples import as_slice
@@ -40,8 +42,11 @@ def checked_lags(lag: int | Sequence[int]) -> np.ndarray:
     return lags
 
 
-def by_name(named: Mapping[str, Any]) -> dict[str, Any]:
-    """The covariates of a mapping, a Dataset or a DataFrame."""
+def by_name(named: Any, time: xr.DataArray) -> dict[str, Any]:
+    """The covariates of a mapping, a Dataset or a data frame. ``time`` is the data's."""
+    named = as_pandas(named)
+    if isinstance(named, pd.DataFrame):
+        named = indexed_by_time(named, time)
     covariates = {}
     if hasattr(named, "items"):
         covariates = {str(name): values for name, values in named.items()}
@@ -50,18 +55,25 @@ def by_name(named: Mapping[str, Any]) -> dict[str, Any]:
     return covariates
 
 
+def _as_floats(series: Any, name: str) -> np.ndarray:
+    with suppress(TypeError, ValueError):
+        if getattr(getattr(series, "dtype", None), "kind", "") != "M":
+            return as_floats(series)
+    raise ValueError(f"{name!r} holds text or dates, not numbers; leave it out, or for labels use composite")
+
+
 def _as_data_array(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     if isinstance(values, xr.DataArray):
         return values
     refuse_dataset(values, repr(name))
     series = as_pandas(values)
     if isinstance(series, pd.Series) and not has_default_index(series.index):
-        return xr.DataArray(as_floats(series), coords={dim: series.index.rename(dim)}, dims=[dim], name=series.name)
+        return along_its_index(_as_floats(series, name), series, dim, repr(name))
     if np.ndim(series) != 1:
         raise ValueError(
             f"{name!r} has the shape {np.shape(series)}; pass one series, or a DataArray with named dimensions"
         )
-    return xr.DataArray(as_floats(series), dims=[dim])
+    return xr.DataArray(_as_floats(series, name), dims=[dim])
 
 
 def open_covariate(values: Field, dim: Hashable, name: str) -> xr.DataArray:

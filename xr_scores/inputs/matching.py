@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn
 from xr_scores.inputs.cadence import Cadence
+from xr_scores.inputs.date_levels import with_joined_dates
 from xr_scores.inputs.domain import has_default_index
 from xr_scores.inputs.pairing import beside
 from xr_scores.inputs.season_names import Season, grouped_season, stated_season
@@ -84,7 +85,8 @@ def stamps_along(table: object, data: xr.DataArray, dim: Hashable) -> Stamps | N
             f"a table's index has no name, but its numbers are taken as labels along {dim!r}. If they are "
             f"left-over row numbers, set the index to the labels; if not, name it {dim!r}"
         )
-    return Stamps.from_index(table.index, table.name if isinstance(table, pd.Series) else None)
+    index = table.index if isinstance(data.indexes[dim], pd.MultiIndex) else with_joined_dates(table.index)
+    return Stamps.from_index(index, table.name if isinstance(table, pd.Series) else None)
 
 
 def _rows_by_label(ours: pd.Index, theirs: pd.Index, dim: Hashable) -> np.ndarray:

@@ -12,6 +12,7 @@ from xr_scores._errors import check_choice, listing, warn
 from xr_scores._types import Times
 from xr_scores.inputs.ages import age_scale
 from xr_scores.inputs.calendars import DateParts
+from xr_scores.inputs.date_levels import with_joined_dates
 from xr_scores.inputs.date_text import how_to_parse
 from xr_scores.inputs.labels import with_plain_labels
 from xr_scores.inputs.stamps import decoded, is_dates
@@ -78,9 +79,17 @@ def _dates_beside(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
     return first.compute()
 
 
+def _with_levels_joined(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    index = array.indexes[dim]
+    dates = with_joined_dates(index)
+    return array if dates is index else array.reset_index(dim).assign_coords({dim: dates})
+
+
 def with_dates(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """The array with the dates that lie beside a bare time dimension as that dimension's labels."""
+    """The array with the dates that lie beside a bare time dimension, or in its levels, as its labels."""
     is_time_dim = is_time(array[dim])
+    if is_time_dim and isinstance(array.xindexes.get(dim), xr.indexes.PandasMultiIndex):
+        return _with_levels_joined(array, dim)
     if dim in array.coords and not is_time_dim:
         return array
     dates = _dates_beside(array, dim)

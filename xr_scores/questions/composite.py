@@ -11,7 +11,7 @@ import xarray as xr
 from xr_scores._errors import listing, noting_warnings, refuse_dataset, suggestion
 from xr_scores._types import Labels
 from xr_scores.inputs.covariates import Lagged
-from xr_scores.inputs.domain import has_default_index
+from xr_scores.inputs.dated_tables import along_its_index
 from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.samples import named_coordinate
 from xr_scores.inputs.tables import as_pandas
@@ -38,8 +38,7 @@ def _as_array(labels: Labels, timeline: Timeline) -> xr.DataArray:
         raise ValueError("labels must be one series, a coordinate's name, or a DataArray with named dimensions")
     if not isinstance(series, pd.Series):
         return xr.DataArray(np.asarray(series), dims=[timeline.dim])
-    coords = {} if has_default_index(series.index) else {timeline.dim: series.index.rename(timeline.dim)}
-    return xr.DataArray(series.to_numpy(object, na_value=np.nan), coords, dims=[timeline.dim], name=series.name)
+    return along_its_index(series.to_numpy(object, na_value=np.nan), series, timeline.dim, _NAME)
 
 
 def _listed(wanted: Any) -> list[Hashable]:

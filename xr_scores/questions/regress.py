@@ -11,6 +11,7 @@ from xr_scores._errors import noting_warnings
 from xr_scores._types import Field
 from xr_scores.inputs.covariates import Lagged, by_name, checked_lags
 from xr_scores.inputs.driver import Driver
+from xr_scores.inputs.tables import as_pandas
 from xr_scores.inputs.units import is_unit
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.drivers import in_words, named, on_common_steps
@@ -19,9 +20,9 @@ from xr_scores.questions.timeline import Timeline
 
 
 def _named(on: Field | Mapping[str, Field], timeline: Timeline) -> dict[str, Field]:
-    if isinstance(on, Mapping | pd.DataFrame):
-        return by_name(on)  # type: ignore[arg-type]
-    return dict([named(on, timeline, argument="on")])
+    if isinstance(as_pandas(on), Mapping | pd.DataFrame):
+        return by_name(on, timeline.time)
+    return dict([named(on, timeline, argument="on")])  # type: ignore[arg-type]
 
 
 def _words(timeline: Timeline, drivers: list[Driver], lagged: Mapping[str, Lagged], lag: int | Sequence[int]) -> Words:
