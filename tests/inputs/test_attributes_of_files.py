@@ -75,3 +75,18 @@ def test_only_text_becomes_a_name_or_a_unit(tas, attrs, name, units):
 def test_a_fill_value_of_single_precision_is_still_a_gap_in_double(tas):
     marked = tas.where(tas.time.dt.year > 1990, -99.9).astype(np.float32).astype(np.float64)
     assert (mean_of(marked.assign_attrs(missing_value=-99.9)).n_obs == 30).all()
+
+
+@pytest.mark.parametrize(
+    ("code", "attrs", "is_gap"),
+    [
+        (-99, {"_FillValue": -99}, True),
+        (9, {"flag_values": [0, 1, 9], "flag_meanings": "no yes missing"}, True),
+        (9, {"flag_values": [0, 1, 9], "flag_meanings": "neutral warm cold"}, False),
+    ],
+)
+def test_labels_that_are_declared_missing_are_not_all_others(tas, code, attrs, is_gap):
+    labels = xr.DataArray(np.r_[np.arange(30) % 2, [code] * 10], {"time": tas.time}, attrs=attrs)
+    others = (labels == 0) if is_gap else (labels != 1)
+    band = tas.scores.composite(labels, 1, corr=None, n_boot=19)
+    np.testing.assert_allclose(band.estimate, tas[labels == 1].mean("time") - tas[others].mean("time"))

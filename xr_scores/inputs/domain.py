@@ -13,7 +13,7 @@ from xr_scores._types import Field, Mask
 from xr_scores.compute import Array
 from xr_scores.inputs.region_sets import is_set_of_regions, within_regions
 from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
-from xr_scores.inputs.values import FLAG_ATTRS, as_floats, numeric
+from xr_scores.inputs.values import as_floats, numeric, without_flags
 
 _FEWEST_REGIONS = 3  # a mask with fewer different numbers says yes or no, and does not number regions
 
@@ -196,9 +196,8 @@ class Domain:
             mask = self.coords[mask]
         elif is_set_of_regions(mask):
             mask = within_regions(mask, self.coords)
-        if isinstance(mask, xr.DataArray):  # whose flags number its regions, and are no gaps
-            mask = mask.copy(deep=False)
-            mask.attrs = {key: value for key, value in mask.attrs.items() if key not in FLAG_ATTRS}
+        if isinstance(mask, xr.DataArray):
+            mask = without_flags(mask)
         aligned = self.align(mask, "mask")
 
         numbers_regions = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask

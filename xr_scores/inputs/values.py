@@ -1,5 +1,6 @@
 """Data as plain numbers, with NaN for whatever a file or a tool marks as missing."""
 
+import re
 from collections.abc import Hashable
 from contextlib import suppress
 from typing import Literal
@@ -14,7 +15,8 @@ from xr_scores.inputs.labels import with_plain_labels
 
 _PACKING_ATTRS = ("scale_factor", "add_offset", "_Unsigned")
 _RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
-FLAG_ATTRS = ("flag_values", "flag_meanings")
+_FLAG_ATTRS = ("flag_values", "flag_meanings")
+_MEANS_A_GAP = re.compile(r"(missing|fill|no)_?(data|values?)|missing|fill|unknown|undefined|invalid")
 # In lower case and without underscores: CF's, and those of GDAL, rasterio, HDF and GrADS.
 _FILL_ATTRS = {"fillvalue", "missingvalue", "fmissingvalue", "nodata", "nodatavalue", "nodatavals", "undef"}
 _DEFAULT_FILLS = {np.dtype(np.int16): -32767, np.dtype(np.int32): -2147483647}  # NetCDF's, for what was never written
@@ -179,6 +181,24 @@ def _with_valid_range_applied(values: xr.Variable, data: xr.DataArray, name: str
     )
 
 
+def labels_with_gaps(labels: xr.DataArray) -> xr.DataArray:
+    """Labels that are numbers, with NaN for their fill values. Flags are their classes, unless they say otherwise."""
+    if labels.dtype.kind not in "iuf":
+        return labels
+    codes = _numbers_in(labels.attrs.get("flag_values", []))
+    meanings = str(labels.attrs.get("flag_meanings", "")).lower().split()
+    gaps = [code for code, meaning in zip(codes, meanings) if _MEANS_A_GAP.fullmatch(meaning)]
+    labels = numeric(without_flags(labels), "labels")
+    return labels.where(~labels.isin(gaps)) if gaps else labels
+
+
+def without_flags(classes: xr.DataArray) -> xr.DataArray:
+    """For an array whose flags number its classes, and are no gaps."""
+    classes = classes.copy(deep=False)
+    classes.attrs = {key: value for key, value in classes.attrs.items() if key not in _FLAG_ATTRS}
+    return classes
+
+
 def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
     """Real numbers, with the attributes for packing, fill values, flags and the valid range applied and dropped."""
     if not isinstance(data, xr.DataArray):
@@ -190,7 +210,7 @@ def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
     fills = [*_fill_values(data, fill_attrs), *codes]
     applied_attrs = {*fill_attrs, *_PACKING_ATTRS, *_RANGE_ATTRS} & set(data.attrs)
     if codes:
-        applied_attrs |= set(FLAG_ATTRS)
+        applied_attrs |= set(_FLAG_ATTRS)
     if not applied_attrs and not fills:
         return data
 

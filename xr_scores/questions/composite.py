@@ -15,6 +15,7 @@ from xr_scores.inputs.dated_tables import along_its_index
 from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.samples import named_coordinate
 from xr_scores.inputs.tables import as_pandas
+from xr_scores.inputs.values import labels_with_gaps
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.drivers import on_common_steps
 from xr_scores.questions.linked import Linked
@@ -105,7 +106,7 @@ def composite(
 ) -> xr.Dataset:
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
-        labels = _as_array(labels, timeline)
+        labels = labels_with_gaps(_as_array(labels, timeline))
         first = _listed(first)
         first_words = _in_words(labels, first)
         indicators = {_FIRST: _indicator(labels, first, "first")}
