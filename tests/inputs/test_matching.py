@@ -351,3 +351,15 @@ def test_levels_that_make_no_date_are_refused():
     index = pd.Series(NINO[:N_YEARS], pd.MultiIndex.from_product([["a"], range(N_YEARS)]))
     with pytest.raises(ValueError, match="several levels"):
         by_question(series("year"), index)
+
+
+@pytest.mark.parametrize("by", ["season", "month"])
+def test_seasons_that_the_data_has_as_a_dimension_each_get_their_own_months_of_an_index(by):
+    steps = series(by)
+    years = ("time", np.arange(len(steps)) // (len(steps) // N_YEARS) + FIRST_YEAR)
+    data = with_noise(steps.assign_coords(year=years).groupby(["year", f"time.{by}"]).mean())
+    months = series("month", margin=MARGIN)
+    np.testing.assert_allclose(by_question(data, months).estimate, 2, atol=0.03)
+    assert (data.scores.correlation(months, **QUICK).estimate > 0.99).all()
+    with pytest.warns(xs.ScoresWarning, match="name no months"):
+        by_question(data.drop_vars(by), months)

@@ -18,7 +18,8 @@ from xr_scores.geometry.stated_cells import bounds_of, find_areas, name_of_bound
 from xr_scores.geometry.unstructured import Unstructured
 from xr_scores.inputs.coordinates import is_latitude, is_named_for_cells
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.parts import NEVER_SUMMED, TIMES_OF_YEAR, Parts
+from xr_scores.inputs.parts import NEVER_SUMMED, Parts
+from xr_scores.inputs.season_names import TIMES_OF_YEAR
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, positions
 from xr_scores.inputs.values import as_floats

@@ -11,10 +11,10 @@ import xarray as xr
 from xr_scores.inputs.coordinates import is_latitude, is_lon_or_lat, is_named_horizontal, is_plane_axis
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.roles import role_of
+from xr_scores.inputs.season_names import TIMES_OF_YEAR
 
 _STATION_NAMES = re.compile(r"(.*[ _])?(station|site|gauge|stn|location|cell)s?([ _]?id)?")
 NEVER_SUMMED = ("contrast", "emergence_level")
-TIMES_OF_YEAR = ("season", "month")
 _LEAST_WEIGHT = 1e-3  # of a cell at a pole, against one at the equator
 
 

@@ -1,6 +1,7 @@
 """Seasons and their names, such as DJF, and what an array says of the season that its yearly values stand for."""
 
 import re
+from collections.abc import Hashable
 from pathlib import PurePath
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ import xarray as xr
 MONTHS = 12
 DECEMBER = 11  # months count from 0
 MIDDLE_DAY = 15  # of a month
+TIMES_OF_YEAR = ("season", "month")  # as dimensions and coordinates
 MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -71,18 +73,22 @@ def _named_in(text: str) -> Season | None:
     return WHOLE_YEAR if is_annual and not seasons else None
 
 
+def season_called(label: object, name: Hashable) -> Season | None:
+    """By a label of the coordinate "season" or "month". A season with a number is seldom that month."""
+    if name == "month":
+        return _month_called(label)
+    return (_month_called(label) or _named_in(label)) if isinstance(label, str) else None
+
+
 def _named_by_coordinates(array: xr.DataArray, ndim: int) -> Season | None:
     """By a coordinate ``season`` or ``month`` with so many dimensions, if it is the same throughout."""
-    for name in ("season", "month"):
+    for name in TIMES_OF_YEAR:
         if name not in array.coords or array[name].ndim != ndim or array[name].chunks:
             continue
         label, *others = pd.unique(np.ravel(array[name].values))
-        if others:
-            continue
-        if name == "month":
-            return _month_called(label)
-        if isinstance(label, str):  # a season with a number is seldom that month
-            return _month_called(label) or _named_in(label)
+        season = None if others else season_called(label, name)
+        if season:
+            return season
     return None
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 from xr_scores.inputs.cadence import MONTHLY, SEASONAL, Cadence
 from xr_scores.inputs.fill_values import real_values, warn_of_unreal
 from xr_scores.inputs.monthly import on_new_steps
-from xr_scores.inputs.season_names import MONTHS, Season
+from xr_scores.inputs.season_names import MONTHS, Season, season_called
 from xr_scores.inputs.spans import NO_MATCH, check_one_step_in_each, rows_over
 
 _WINTER_STARTS = -1  # in December of the year before
@@ -59,6 +59,16 @@ def _labels(starts: np.ndarray, by: str) -> xr.Variable:
     if by == "month":
         return xr.Variable(by, starts + 1, {"long_name": "month of the year"})
     return xr.Variable(by, [Season(start % MONTHS, SEASONAL).initials for start in starts], {"long_name": "season"})
+
+
+def stretches_named_by(labels: xr.DataArray, cadence: Cadence) -> Stretches | None:
+    """For yearly steps that have a dimension of seasons or months already. None unless all are known and as long."""
+    seasons = [season_called(label, labels.name) for label in labels.values]
+    cadences = [Cadence.of_axis(cadence.axis, season) for season in seasons if season]
+    lengths = {own.length for own in cadences if own}
+    if len(cadences) < len(seasons) or len(lengths) != 1:
+        return None
+    return Stretches(np.column_stack([own.first for own in cadences if own]), lengths.pop())
 
 
 def split(array: xr.DataArray, cadence: Cadence | None, by: str, owner: str) -> tuple[xr.DataArray, Stretches]:

@@ -46,6 +46,8 @@ def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None) -
         for driver in drivers:
             if driver.cadence is None:
                 raise ValueError(f"by={by!r} needs the dates or years of {driver.name!r}; assign them as its times")
+    elif timeline.is_yearly and any(driver.is_finer_than(timeline.cadence) for driver in drivers):
+        return timeline.with_own_seasons()
     elif all(driver.is_monthly_or_coarser for driver in drivers):
         return timeline.in_months()
     return timeline.split(by)

@@ -12,8 +12,8 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.driver import DataSteps
 from xr_scores.inputs.monthly import monthly_means
 from xr_scores.inputs.samples import open_samples
-from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.seasons import Stretches, split
+from xr_scores.inputs.season_names import MONTHS, TIMES_OF_YEAR
+from xr_scores.inputs.seasons import Stretches, split, stretches_named_by
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time
 from xr_scores.inputs.values import numeric
 
@@ -53,6 +53,10 @@ class Timeline:
     @property
     def is_fine(self) -> bool:
         return self.cadence is not None and self.cadence.is_fine
+
+    @property
+    def is_yearly(self) -> bool:
+        return self.cadence is not None and self.cadence.step == YEARLY
 
     @property
     def has_cycle(self) -> bool:
@@ -125,6 +129,21 @@ class Timeline:
             control, _ = split(*monthly._open_control(), by, owner="noise")
             control = control.sel({by: control[by].isin(data[by].values)})
         return Timeline(data, Cadence.of(data, self.dim), control, by, stretches)
+
+    def with_own_seasons(self) -> "Timeline":
+        """Yearly steps that the user has split into seasons or months, as if by ``split``."""
+        own = [dim for dim in TIMES_OF_YEAR if dim in self.data.dims[1:]]
+        if not own:
+            return self
+        assert self.cadence is not None
+        stretches = stretches_named_by(self.data[own[0]], self.cadence)
+        if stretches is None:
+            warn(
+                f"the labels of {own[0]!r} name no months, or seasons of unequal length, so each gets the index's "
+                f"{self.cadence.season.in_words} mean. Fit each alone, named as in .assign_coords(season='JJAS')"
+            )
+            return self
+        return replace(self, by=own[0], stretches=stretches)
 
     def for_slow_change(self, by: str | None) -> "Timeline":
         """Days tell no more of a change over the years than their months do."""
