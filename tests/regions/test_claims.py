@@ -276,3 +276,10 @@ def test_emergence_from_a_few_of_the_steps_gets_a_warning_and_from_a_period_none
     with pytest.warns(xs.ScoresWarning, match="dropped after the fit"):
         smooth.sel(time=[1981, 1990, 2000, 2010]).scores.emergence(10.5)
     assert smooth.sel(time=slice(1990, None)).scores.emergence(10.5).record_start == 1990
+
+
+def test_discoveries_among_what_its_own_p_values_left_get_a_warning(rng):
+    band = xr.DataArray(rng.standard_normal((30, 500)), {"time": YEARS}, ("time", "x")).scores.trend(**QUICK)
+    with pytest.warns(xs.ScoresWarning, match="masked by its own p-values"):
+        band.where(band.p_pointwise < 0.05).scores.summary()
+    assert not band.where(band.x < 100).scores.significant().any()

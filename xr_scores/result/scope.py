@@ -44,11 +44,15 @@ def _dims_of_whole_fits(band: xr.Dataset) -> tuple[Hashable, ...]:
     return ()
 
 
+def is_masked(band: xr.Dataset) -> bool:
+    """``where`` turns the status into floats."""
+    return "status" in band and band.variables["status"].dtype.kind != "i"
+
+
 def _joins_fits(band: xr.Dataset, dim: Hashable) -> bool:
-    """For a dimension that the fit did not have. A mask may have added it too, and then the status is no integer."""
+    """For a dimension that the fit did not have. A mask may have added it too."""
     is_new = not _may_stand_for_a_fitted_dim(band, dim)
-    is_masked = "status" in band and band["status"].dtype.kind != "i"
-    if not is_masked:
+    if not is_masked(band):
         return is_new or dim in _dims_of_whole_fits(band)
     estimate = band.variables["estimate"]
     if estimate.chunks:
