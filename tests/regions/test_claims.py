@@ -276,6 +276,8 @@ def test_emergence_from_a_few_of_the_steps_gets_a_warning_and_from_a_period_none
     with pytest.warns(xs.ScoresWarning, match="dropped after the fit"):
         smooth.sel(time=[1981, 1990, 2000, 2010]).scores.emergence(10.5)
     assert smooth.sel(time=slice(1990, None)).scores.emergence(10.5).record_start == 1990
+    dated = smooth.assign_coords(time=xr.date_range("1981", periods=30, freq="YS"))
+    assert dated.scores.emergence(10.5).record_end == 2010
 
 
 def test_discoveries_among_what_its_own_p_values_left_get_a_warning(rng):

@@ -69,8 +69,9 @@ class Cadence:
         if not _is_in_a_calendar(axis):
             return None
         stated = stated_season(named_by)
-        cadence = cls.of_axis(axis, stated or grouped_season(named_by))
-        if cadence is not None and cadence.step == YEARLY and not stated and grouped_season(named_by):
+        hinted = None if stated else grouped_season(named_by)
+        cadence = cls.of_axis(axis, stated or hinted)
+        if hinted and cadence is not None and cadence.step == YEARLY:
             return replace(cadence, is_stated=False, is_guessed=cadence.length == 1)
         return cadence
 

@@ -57,7 +57,7 @@ def by_name(named: Any, time: xr.DataArray) -> dict[str, Any]:
 
 def _as_floats(series: Any, name: str) -> np.ndarray:
     with suppress(TypeError, ValueError):
-        if getattr(getattr(series, "dtype", None), "kind", "") != "M":
+        if not pd.api.types.is_datetime64_any_dtype(series):
             return as_floats(series)
     raise ValueError(f"{name!r} holds text or dates, not numbers; leave it out, or for labels use composite")
 

@@ -50,7 +50,8 @@ def _columns_of_times(table: pd.DataFrame) -> list[Hashable]:
 def _warn_of_other_years(table: pd.DataFrame, time: xr.DataArray) -> None:
     """A column of years may be meant as a trend, so it stays a covariate."""
     for name, column in table.items():
-        holds_years = str(name).lower() in LEVEL_NAMES[0] and column.dtype.kind in "iuf" and are_likely_years(column)
+        is_named_so = str(name).lower() in (*LEVEL_NAMES[0], "time", "date")
+        holds_years = is_named_so and column.dtype.kind in "iuf" and are_likely_years(column.to_numpy())
         if holds_years and is_time(time) and not np.array_equal(np.floor(column), TimeAxis(time).calendar_year):
             warn(
                 f"the rows go with the data's steps by position, though their column {name!r} has other years than "

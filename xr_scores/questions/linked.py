@@ -9,7 +9,6 @@ import xarray as xr
 
 from xr_scores import design
 from xr_scores._errors import check_choice, listing
-from xr_scores.inputs.cadence import YEARLY
 from xr_scores.inputs.covariates import Lagged
 from xr_scores.inputs.cycle import WithCycle
 from xr_scores.inputs.linear_model import ALL_SEASONS
@@ -24,7 +23,7 @@ def _no_common_step(timeline: Timeline, names: str) -> ValueError:
     first, last = timeline.time.values[[0, -1]]
     message = f"no step of the data, which runs from {first} to {last}, has a value of {names}"
     cadence = timeline.cadence
-    if cadence is None or cadence.step != YEARLY or cadence.is_stated or timeline.by:
+    if cadence is None or not timeline.is_yearly or cadence.is_stated or timeline.by:
         return ValueError(f"{message}; check their times, and any lag")
     return ValueError(
         f"{message} for all its months; check their times, and any lag. Each is taken for the "

@@ -13,7 +13,7 @@ import xarray as xr
 
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.parts import Parts
-from xr_scores.inputs.time import positions
+from xr_scores.inputs.time import TimeAxis, is_time, positions
 
 _ATTRIBUTE = "finest_steps"
 _AS_FINE = 0.9  # a step of this share of the fitted one, or more, differs from it by rounding alone
@@ -38,7 +38,8 @@ def refined_dims(domain: Domain, attrs: Mapping[str, str]) -> list[str]:
 
 
 def _longest_step(coordinate: xr.DataArray) -> float:
-    return float(np.diff(np.sort(np.asarray(positions(coordinate)))).max(initial=0))
+    at = TimeAxis(coordinate).years if is_time(coordinate) else positions(coordinate)
+    return float(np.diff(np.sort(np.asarray(at))).max(initial=0))
 
 
 def step_attrs(coordinate: xr.DataArray) -> dict[str, str]:
