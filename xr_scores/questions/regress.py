@@ -20,9 +20,10 @@ from xr_scores.questions.timeline import Timeline
 
 
 def _named(on: Field | Mapping[str, Field], timeline: Timeline) -> dict[str, Field]:
-    if isinstance(as_pandas(on), Mapping | pd.DataFrame):
-        return by_name(on, timeline.time)
-    return dict([named(on, timeline, argument="on")])  # type: ignore[arg-type]
+    given = as_pandas(on)
+    if isinstance(given, Mapping | pd.DataFrame):
+        return by_name(given, timeline.time)
+    return dict([named(given, timeline, argument="on")])
 
 
 def _words(timeline: Timeline, drivers: list[Driver], lagged: Mapping[str, Lagged], lag: int | Sequence[int]) -> Words:
