@@ -91,7 +91,7 @@ def stampings(draw, steps):
     return draw(st.sampled_from(places)), draw(st.sampled_from(CALENDARS))
 
 
-@settings(max_examples=40)
+@settings(max_examples=60)
 @given(st.sampled_from(list(STEPS)), st.sampled_from([by_design, by_table, by_question]), st.data())
 def test_every_stamping_of_like_steps_gives_one_answer(steps, fit, data):
     expected = np.polyfit(series(steps), with_noise(series(steps)), 1)[0]
