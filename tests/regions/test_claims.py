@@ -252,6 +252,13 @@ def test_gaps_that_were_filled_stay_without_a_band(name, fill):
         fill(ocean.chunk()).scores.excursion(0).compute()
 
 
+def test_gaps_that_were_filled_stay_without_a_band_in_other_units_too():
+    ocean = FITS["trend"](warming(0).where(lambda data: data.lon < 30))
+    with pytest.warns(xs.ScoresWarning, match="changed after the fit"):
+        regions = (10 * ocean).fillna(0).scores.excursion(0)
+    np.testing.assert_array_equal(regions.inner, ocean.scores.excursion(0).inner)
+
+
 LATER_STEPS = {
     "mask": lambda band: band.where(band.lat > 0),
     "rename": lambda band: band.rename(lat="latitude"),

@@ -186,8 +186,10 @@ def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset
         return _checked_when_computed(result, layers, needs_p_values)
 
     sizes = layers["lower"].sizes
-    if not _is_changed([layer.set_dims(sizes).values for layer in layers.values()], _AsFitted.of(result, layers)):
-        return _without_filled_cells(result)
+    is_changed = _is_changed([layer.set_dims(sizes).values for layer in layers.values()], _AsFitted.of(result, layers))
+    result = _without_filled_cells(result)
+    if not is_changed:
+        return result
     if is_regions(result):
         raise ValueError(_OF_REGIONS)
     if needs_p_values:
