@@ -14,9 +14,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from xr_scores.estimators.links import IDENTITY, Link
-from xr_scores.estimators.residuals import gram_matrices
 from xr_scores.inputs.linear_model import LinearModel
-from xr_scores.kernels.ordinary import LeastSquaresFit
+from xr_scores.kernels.ordinary import LeastSquaresFit, step_weights
 
 COVARIATES = "covariates"  # the name under which an estimator's own arrays come beside a block
 
@@ -44,7 +43,7 @@ class Regressors:
 
     def step_weights(self, combinations: np.ndarray, seen: np.ndarray) -> np.ndarray:
         """Of each step in the estimates of these combinations, as (combinations, steps, 1 or locations)."""
-        return self.basis.T @ np.linalg.solve(gram_matrices(self.basis, seen), combinations.T[None]).T * seen
+        return step_weights(self.basis, combinations[..., None], seen)
 
     def signed(self, residuals: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
         """The sets of residuals to bootstrap. ``arrange`` lays (steps, locations) out as the residuals are."""

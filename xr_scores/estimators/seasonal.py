@@ -35,9 +35,7 @@ class PartialRegressors(Regressors):
 
     def step_weights(self, combinations: np.ndarray, seen: np.ndarray) -> np.ndarray:
         factors = self.factors[:, : seen.shape[1]]  # locations with the same gaps lack the same seasons
-        gram = with_ones_for(factors == 0, gram_matrices(self.basis, seen))
-        on_terms = np.linalg.solve(gram, combinations.T * factors.T[:, :, None])
-        return self.basis.T @ on_terms.T * seen
+        return ordinary.step_weights(self.basis, combinations[..., None] * factors, seen)
 
 
 @dataclass(frozen=True)

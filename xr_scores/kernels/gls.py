@@ -8,6 +8,7 @@ from xr_scores.compute.simd.jit import helper, kernel, merged
 from xr_scores.compute.simd.lanes import Lanes, allocate, some, spread, sqrt, view, where
 from xr_scores.compute.simd.linalg import forward
 from xr_scores.kernels import status
+from xr_scores.kernels.least_squares import SparseBasis
 from xr_scores.kernels.likelihood import COMPLETE, prepare, solve, unit_residuals
 from xr_scores.kernels.search import Newton, Search, fixed_at, make_newton, minimise, operations, view_newton
 from xr_scores.kernels.whitening import whiten
@@ -116,9 +117,7 @@ def _fit(
 
 def _without_last_terms(model: Model, n_terms: int) -> Model:
     """For locations that bring these terms themselves. The sums of AR(1) need a shared basis, so the filter runs."""
-    basis = model.basis.copy()
-    basis[-n_terms:] = 0
-    return model._replace(basis=basis, tridiagonal=False)
+    return model._replace(removable=SparseBasis.of(model.basis[:-n_terms]), tridiagonal=False)
 
 
 def _empty_fit(n_tiles: int, n: int, n_contrasts: int, n_parameters: int) -> GlsFit:

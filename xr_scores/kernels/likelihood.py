@@ -7,23 +7,10 @@ of them ``solve`` and ``unit_residuals``. They hand their results on in ``work``
 from typing import NamedTuple
 
 from xr_scores.compute.simd.jit import helper, merged
-from xr_scores.compute.simd.lanes import (
-    Lanes,
-    double,
-    exp,
-    is_compiled,
-    log,
-    maximum,
-    single,
-    some,
-    spread,
-    sqrt,
-    tanh,
-    where,
-)
-from xr_scores.compute.simd.linalg import backward, dot, factor, forward
-from xr_scores.kernels import status
-from xr_scores.kernels.tolerances import DOUBLE_ROUNDING, SINGLE_ROUNDING, SMALLEST_PIVOT, STEPS_PER_LOGARITHM, TINY
+from xr_scores.compute.simd.lanes import Lanes, exp, is_compiled, log, single, spread, sqrt, tanh, where
+from xr_scores.compute.simd.linalg import backward, dot, factor
+from xr_scores.kernels.least_squares import remove_fit
+from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM, TINY
 from xr_scores.kernels.tridiagonal import gram_from_sums, sum_complete, sum_with_gaps
 from xr_scores.kernels.whitening import whiten
 from xr_scores.kernels.workspace import Model, Work
@@ -33,14 +20,7 @@ from xr_scores.kernels.workspace import Model, Work
 FILTERED = -1  # the structure needs its filter instead
 COMPLETE = 0  # the tile has no gaps
 
-_PIVOT_FLOOR = 1e-30  # for least squares with gaps: far below SMALLEST_PIVOT, so that the rank test still sees it
 _PIVOTS_PER_LOGARITHM = 8  # as STEPS_PER_LOGARITHM, for the pivots of the Gram matrix
-
-
-class LoadedTile(NamedTuple):
-    status: Lanes
-    n_obs: Lanes
-    has_gaps: bool  # in any lane with enough observations
 
 
 class PreparedTile(NamedTuple):
@@ -49,71 +29,25 @@ class PreparedTile(NamedTuple):
     restarts: int  # the length of their list, or FILTERED or COMPLETE
 
 
-@helper
-def _weighted_gram(columns: Lanes, weight: Lanes, size: int, work: Work) -> None:
-    """Write the weighted products of the first ``size`` columns to the lower triangle of ``work.gram``."""
+@merged
+def _weighted_gram(columns: Lanes, weight: Lanes, work: Work) -> None:
+    """Write the weighted products of the columns to the lower triangle of ``work.gram``."""
     weighted = work.product
-    for i in range(size):
+    for i in range(len(columns)):
         for t in range(len(weight)):
             weighted[t] = weight[t] * columns[i, t]
         for j in range(i + 1):
             work.gram[i, j] = dot(weighted, columns[j])
 
 
-@merged
-def _remove_least_squares(model: Model, work: Work, has_gaps: bool) -> Lanes:
-    """Subtract the fit of the unpenalised terms; return the smallest pivot of their Gram matrix."""
-    n_terms = model.unpenalised
-    series = work.columns[len(model.basis)]
-    for i in range(len(work.removed)):
-        work.removed[i] = dot(model.basis[i], series) if i < n_terms else spread(0.0)
-
-    smallest = spread(1.0)
-    if has_gaps:  # the basis is not orthonormal on the steps that are left
-        _weighted_gram(work.columns, work.seen, n_terms, work)
-        factor(work.gram, n_terms, _PIVOT_FLOOR)
-        forward(work.gram, n_terms, work.removed)
-        backward(work.gram, n_terms, work.removed)
-        for i in range(n_terms):
-            smallest = where(work.gram[i, i] > smallest, smallest, work.gram[i, i])
-
-    for i in range(n_terms):
-        for t in range(len(series)):
-            series[t] -= model.basis[i, t] * work.removed[i] * work.seen[t]
-    return smallest
-
-
-@merged
-def remove_fit(model: Model, values: Lanes, min_obs: int, work: Work) -> LoadedTile:
-    """Load a tile, less its least-squares fit, so that data near 300 K loses no digits."""
-    series = work.columns[len(model.basis)]
-    n_obs = largest = beyond_single = spread(0.0)
-    for t in range(len(series)):
-        is_seen = values[t] == values[t]  # false for NaN
-        value = where(is_seen, values[t], 0.0)
-        series[t] = value
-        work.seen[t] = where(is_seen, 1.0, 0.0)
-        n_obs += work.seen[t]
-        largest = maximum(largest, abs(value))
-        beyond_single = maximum(beyond_single, abs(value - double(single(value))))
-
-    has_enough = n_obs >= min_obs
-    has_gaps = some(has_enough & (n_obs < len(series)))
-    pivot = _remove_least_squares(model, work, has_gaps)
-
-    # Values that were ever stored in single precision have its rounding, whatever their type is now.
-    rounding = largest * where(beyond_single > 0.0, DOUBLE_ROUNDING, SINGLE_ROUNDING)
-    varies = dot(series, series) > n_obs * rounding * rounding
-    flag = where(varies, status.OK, status.CONSTANT)
-    flag = where(pivot > SMALLEST_PIVOT, flag, status.RANK_DEFICIENT)
-    flag = where(has_enough, flag, status.TOO_FEW_OBSERVATIONS)
-    return LoadedTile(flag, n_obs, has_gaps)
-
-
 @helper
 def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> PreparedTile:
-    """``remove_fit``, then what all deviances of the tile share."""
-    tile = remove_fit(model, values, min_obs, work)
+    """Load a tile, less its least-squares fit, so that data near 300 K loses no digits; then what all deviances share."""
+    series = work.columns[len(model.basis)]
+    tile = remove_fit(model.removable, values, min_obs, work.seen, work.gram, work.removed, series)
+    for t in range(len(series)):
+        series[t] = where(work.seen[t] > 0.0, series[t], 0.0)
+
     restarts = FILTERED
     if model.tridiagonal:
         if not tile.has_gaps:
@@ -144,7 +78,7 @@ def _gram_from_filter(model: Model, theta: Lanes, work: Work) -> Lanes:
         if t % STEPS_PER_LOGARITHM == STEPS_PER_LOGARITHM - 1:
             log_determinant += log(product)
             product = spread(1.0)
-    _weighted_gram(work.innovations, weight, len(work.gram), work)
+    _weighted_gram(work.innovations, weight, work)
     return log_determinant + log(product)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from xr_scores.compute.simd.jit import helper
 from xr_scores.compute.simd.lanes import Lanes, allocate, view
 from xr_scores.kernels.error_structures import ErrorStructure, Markov, state_size
+from xr_scores.kernels.least_squares import SparseBasis
 
 
 class Model(NamedTuple):
@@ -16,6 +17,7 @@ class Model(NamedTuple):
     basis: np.ndarray  # (p, n), orthonormal rows
     penalty: np.ndarray  # (p,), zero for the first `unpenalised`; its weight is exp(2 theta[-1])
     unpenalised: int
+    removable: SparseBasis  # the terms whose least-squares fit is taken out first: shared and without a penalty
     # For AR(1) without gaps, the inverse covariance is A0 + u A1 + u^2 A2 with u = 1 - rho.
     tridiagonal: bool
     weighted_basis: np.ndarray  # (3, p, n): basis @ Ak
@@ -43,32 +45,18 @@ def make_model(structure: ErrorStructure, basis: np.ndarray, penalty: np.ndarray
     if penalty is None:
         penalty = np.zeros(len(basis))
     penalty = np.ascontiguousarray(penalty, np.float64)
+    unpenalised = int((penalty == 0).sum())
     weighted_basis = _weighted_basis(basis, structure.linked)
     return Model(
         structure=structure,
         basis=basis,
         penalty=penalty,
-        unpenalised=int((penalty == 0).sum()),
+        unpenalised=unpenalised,
+        removable=SparseBasis.of(basis[:unpenalised]),
         tridiagonal=isinstance(structure, Markov),
         weighted_basis=weighted_basis,
         basis_products=weighted_basis @ basis.T,
         n_groups=int((structure.linked == 0).sum()),
-    )
-
-
-def plain_model(basis: np.ndarray) -> Model:
-    """For least squares alone, which needs none of the sums of AR(1)."""
-    p, n = basis.shape
-    unused = np.empty((0, 0, 0))
-    return Model(
-        structure=Markov(linked=np.zeros(n)),
-        basis=np.require(basis, np.float64, ["C", "W"]),
-        penalty=np.zeros(p),
-        unpenalised=p,
-        tridiagonal=False,
-        weighted_basis=unused,
-        basis_products=unused,
-        n_groups=n,
     )
 
 

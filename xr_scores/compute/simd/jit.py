@@ -104,12 +104,13 @@ class _Kernel:
 
     def __post_init__(self) -> None:
         self.compiled = _compiled(self.function)
-        self.signature = inspect.signature(self.function)
+        self.parameters = list(inspect.signature(self.function).parameters)
         self.seconds_interpreted: defaultdict[str, float] = defaultdict(float)  # by variant
         self.compiled_variants: set[str] = set()
 
     def __call__(self, *positional: object, **keywords: object) -> None:
-        arguments = self.signature.bind(*positional, **keywords).arguments
+        given = dict(zip(self.parameters, positional)) | keywords
+        arguments = {name: given[name] for name in self.parameters}
         if not len(self._tiles(arguments)):
             return
         variant = _variant(arguments.values())
@@ -123,8 +124,9 @@ class _Kernel:
             self.seconds_interpreted[variant] += time.thread_time() - start
 
     def _tiles(self, arguments: _Arguments) -> np.ndarray:
-        """The first argument that is read, which tells how much work there is."""
-        return arguments[self.reads[0]]
+        """The first argument that is read, with its tiles along the first axis. It tells how much work there is."""
+        name = self.reads[0]
+        return arguments[name].swapaxes(0, self.tile_axes.get(name, 0))
 
     def _marker(self, variant: str) -> Path | None:
         """An empty file that tells later processes that the machine code is on disk."""

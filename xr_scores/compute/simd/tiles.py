@@ -24,7 +24,7 @@ def _gather(values: np.ndarray, index: np.ndarray, limit: float, buffer: np.ndar
         for t in range(values.shape[0]):
             are_adjacent = columns[-1] - columns[0] == len(columns) - 1
             if are_adjacent:
-                run = values[t, columns[0] : columns[-1] + 1]
+                run = np.ascontiguousarray(values[t, columns[0] : columns[-1] + 1])  # mostly no copy, but a faster loop
                 for j in range(len(run)):
                     row[j] = run[j]
             else:
@@ -59,7 +59,7 @@ def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float = 0) -> n
     tiles = allocate(math.ceil(count / WIDTH), *leading, dtype=dtype)
     n_full, n_left = divmod(count, WIDTH)
     in_full_tiles = values[..., : n_full * WIDTH].reshape(*leading, n_full, WIDTH)
-    tiles[:n_full] = np.moveaxis(in_full_tiles, -2, 0)
+    tiles[:n_full] = in_full_tiles.transpose(-2, *range(len(leading)), -1)
     if n_left:
         tiles[n_full] = fill
         tiles[n_full, ..., :n_left] = values[..., n_full * WIDTH :]
@@ -68,5 +68,22 @@ def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float = 0) -> n
 
 def from_tiles(tiles: np.ndarray, count: int) -> np.ndarray:
     """(tiles, ..., 16) as (..., locations)."""
-    padded = np.moveaxis(tiles, 0, -2).reshape(*tiles.shape[1:-1], len(tiles) * WIDTH)
+    padded = tiles.transpose(*range(1, tiles.ndim - 1), 0, -1).reshape(*tiles.shape[1:-1], len(tiles) * WIDTH)
     return padded[..., :count]
+
+
+def side_by_side(values: np.ndarray) -> np.ndarray:
+    """(..., locations) as (..., tiles, 16), padded with 0. Unlike ``to_tiles``, this seldom needs a copy."""
+    *leading, count = values.shape
+    n_tiles = math.ceil(count / WIDTH)
+    if count == n_tiles * WIDTH:
+        return np.require(values, np.float64, ["C", "W"]).reshape(*leading, n_tiles, WIDTH)
+    padded = np.zeros((*leading, n_tiles * WIDTH))
+    padded[..., :count] = values
+    return padded.reshape(*leading, n_tiles, WIDTH)
+
+
+def columns_of(tiles: np.ndarray, count: int) -> np.ndarray:
+    """Tiles that lie side by side, as (..., locations)."""
+    *leading, n_tiles, _ = tiles.shape
+    return tiles.reshape(*leading, n_tiles * WIDTH)[..., :count]
