@@ -11,8 +11,9 @@ from xr_scores.estimators.interface import Regressors
 from xr_scores.estimators.residuals import independent_locations, normalised
 from xr_scores.inference import hall, student
 from xr_scores.inputs.timing import Timing
-from xr_scores.noise.pooled import family, kalman, mixture
+from xr_scores.noise.pooled import family, mixture
 from xr_scores.noise.pooled.influence import Influence, spectra
+from xr_scores.noise.pooled.likelihood import Likelihood
 from xr_scores.noise.pooled.records import Record, Span
 from xr_scores.noise.pooled.runs import Run, Series
 
@@ -51,7 +52,7 @@ def test_the_filter_gives_the_dense_restricted_likelihood_of_every_candidate(rng
     values = rng.standard_normal((35, 50))
     values[:, 32:][rng.random((35, 18)) < 0.2] = np.nan
     design = rng.standard_normal((2, 35, 50 if own_designs else 1))
-    log_determinant, squares = (from_tiles(part, 50) for part in kalman.likelihood(candidates, linked, values, design))
+    log_determinant, squares = (from_tiles(part, 50) for part in Likelihood.of(candidates, linked, values, design))
     for k, cov in enumerate(covariances(candidates, 20, 15)):
         for j in (0, 20, 40, 49):
             _, _, scale, deviance = dense_gls(values[:, j], design[..., j * own_designs].T, cov, np.ones(2))
@@ -79,7 +80,11 @@ def test_averaging_over_spans_leaves_white_noise_its_exact_variance():
     basis = np.linalg.qr(np.vander(np.arange(40.0), 2, increasing=True))[0].T
     record = Record(basis, Timing(linked=np.arange(40) > 0, places=np.arange(40)), Span(8))
     series = Series(
-        Run(record, Regressors(basis), np.zeros((40, 1)), np.ones(1), np.ones(1)), np.zeros((2, 1)), None, [], []
+        Run(record, Regressors(basis), np.zeros((40, 1)), np.ones(1), np.ones(1)).summed(),
+        np.zeros((2, 1)),
+        None,
+        [],
+        [],
     )
     influence = Influence.of(series, np.eye(2), scale=np.ones((5, 1)))
     np.testing.assert_allclose(influence.variances(spectra(family.fixed(0), record)), 1)

@@ -5,9 +5,6 @@ import numpy as np
 from xr_scores.kernels.tolerances import DOUBLE_ROUNDING, SINGLE_ROUNDING, TINY
 
 _RIDGE = 1e-12  # on normal equations of about 1, for terms that gaps hide
-_LARGEST_RHO = 0.95
-# A square counts half toward the pair on each side. A little stays if that is a gap, so a few pairs give no wild value.
-_UNPAIRED_SHARE = 0.49
 _FEWEST_FOR_SKEWNESS = 3  # values, below which its correction for a small sample is undefined
 _FEWEST_DOF = 2  # keeps the squared correlation that chance gives below 1
 
@@ -27,6 +24,11 @@ def shared_if_alike(values: np.ndarray) -> np.ndarray:
     """With a last axis of length 1 if all locations have the same, so that what follows from them is done once."""
     first = values[..., :1]
     return first if (values == first).all() else values
+
+
+def at_locations(values: np.ndarray, locations: np.ndarray | slice) -> np.ndarray:
+    """Along the last axis. Plain indexing would put that axis first in memory, which slows all that follows."""
+    return values[..., locations] if isinstance(locations, slice) else values.take(locations, axis=-1)
 
 
 def sum_of_squares(values: np.ndarray) -> np.ndarray:
@@ -63,38 +65,6 @@ def residuals_of(values: np.ndarray, design: np.ndarray) -> np.ndarray:
     products = np.einsum("jtl,tl->lj", design, zero_filled(values))
     coefficients = np.linalg.solve(matrices, products[..., None])[..., 0]
     return values - np.einsum("jtl,lj->tl", design, coefficients)
-
-
-def lag_one(residuals: np.ndarray, linked: np.ndarray) -> np.ndarray:
-    """The correlation of neighbours within groups. Gaps leave fewer pairs, and do not lower it."""
-    filled = zero_filled(residuals)
-    had_gaps = filled is not residuals
-    cross = np.einsum("tl,tl->l", filled[1:], filled[:-1])
-    breaks = np.flatnonzero(linked[1:] == 0)
-    cross -= np.einsum("tl,tl->l", filled[breaks + 1], filled[breaks])
-    squares = sum_of_squares(filled)
-    if had_gaps:
-        is_unpaired = np.isnan(residuals[1:] + residuals[:-1]) & (linked[1:, None] > 0)
-        unpaired = np.sum(filled[1:] ** 2 + filled[:-1] ** 2, axis=0, where=is_unpaired)
-        squares -= _UNPAIRED_SHARE * unpaired
-    return np.clip(cross / np.maximum(squares, TINY), -_LARGEST_RHO, _LARGEST_RHO)
-
-
-def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> np.ndarray:
-    """Without this lag-one correlation, and 0 in the gaps. A value with none before it is only scaled."""
-    filled = zero_filled(residuals)
-    had_gaps = filled is not residuals
-    innovation_sd = np.sqrt(1 - rho**2)
-    white = np.empty_like(filled)
-    np.multiply(filled[:-1], -rho, out=white[1:])
-    white[1:] += filled[1:]
-    starts = linked == 0
-    white[starts] = filled[starts] * innovation_sd
-    if had_gaps:
-        gaps = np.isnan(residuals)
-        in_or_after_gap = np.roll(gaps, 1, axis=0) | gaps
-        white = np.where(in_or_after_gap, filled * innovation_sd, white)
-    return white
 
 
 def normalised(filled: np.ndarray) -> np.ndarray:

@@ -10,9 +10,10 @@ from scipy.linalg import null_space
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Estimates, Regressors, Tiles
 from xr_scores.estimators.linear import Generalised, LeastSquares, combined
-from xr_scores.estimators.residuals import lag_one, normal_equations, rounding_of_squares, with_ones_for
+from xr_scores.estimators.residuals import normal_equations, rounding_of_squares, with_ones_for
 from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.kernels import gls, status
+from xr_scores.kernels.neighbours import lag_one
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.kernels.search import Search
 from xr_scores.kernels.tolerances import SMALLEST_PIVOT

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.ndimage import binary_opening
 
 from xr_scores.compute.simd.tiles import to_tiles
-from xr_scores.estimators.residuals import lag_one, normalised, prewhitened, shared_if_alike
-from xr_scores.noise.pooled import control, kalman, loudness, sampling, scales
+from xr_scores.estimators.residuals import normalised, shared_if_alike
+from xr_scores.kernels.neighbours import lag_one, prewhitened
+from xr_scores.noise.pooled import control, loudness, sampling, scales
 from xr_scores.noise.pooled.family import Family
 from xr_scores.noise.pooled.influence import Influence
+from xr_scores.noise.pooled.likelihood import Likelihood
 from xr_scores.noise.pooled.runs import Series, Spans
 from xr_scores.noise.pooled.variances import Measured, Shrunk
 
@@ -183,15 +185,15 @@ class Noise(NamedTuple):
     def whitened(self, rho: np.ndarray) -> np.ndarray:
         return normalised(prewhitened(self.values, self.linked, rho))
 
-    def likelihood(self, family: Family) -> kalman.Likelihood:
+    def likelihood(self, family: Family) -> Likelihood:
         """Of all runs together."""
         parts = []
         for run in self.runs:
-            own = kalman.likelihood(family, run.record.linked, run.values, run.design)
+            own = Likelihood.of(family, run.record.linked, run.values, run.design)
             if (is_empty := run.dof == 0).any():
-                own = kalman.Likelihood(*(np.where(to_tiles(is_empty)[:, None], 0, part) for part in own))
+                own = Likelihood(*(np.where(to_tiles(is_empty)[:, None], 0, part) for part in own))
             parts.append(own)
-        return kalman.Likelihood(*(sum(others, first) for first, *others in zip(*parts)))
+        return Likelihood(*(sum(others, first) for first, *others in zip(*parts)))
 
     def doubt(self, influence: Influence) -> np.ndarray | float:
         """What estimated variances add to the variance of the logarithm of a squared standard error."""

@@ -58,6 +58,11 @@ class Family(NamedTuple):
     prior: np.ndarray
 
     @property
+    def is_autoregression(self) -> np.ndarray:
+        """Whether each is AR(1), whose state is its value alone."""
+        return ~self.start[:, 1:, 1:].any(axis=(1, 2))
+
+    @property
     def rho(self) -> np.ndarray:
         """The correlation of neighbours."""
         return self.autocorrelation(2)[:, 1]
@@ -182,6 +187,5 @@ def climate(stretch: int) -> Family:
 
 def plausible(family: Family, prior: np.ndarray) -> tuple[Family, np.ndarray]:
     """Both without the candidates that the prior all but rules out. AR(1) stays, for odd locations."""
-    is_autoregression = ~family.phi[:, 1:].any(axis=1)
-    kept = (prior > _RULED_OUT) | is_autoregression
+    kept = (prior > _RULED_OUT) | ~family.phi[:, 1:].any(axis=1)
     return Family(*(field[kept] for field in family)), prior[kept]

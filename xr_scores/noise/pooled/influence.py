@@ -7,7 +7,7 @@ from scipy import fft
 from scipy.linalg import orth
 
 from xr_scores.noise.pooled.family import Family
-from xr_scores.noise.pooled.records import Record
+from xr_scores.noise.pooled.records import Record, averaged
 from xr_scores.noise.pooled.runs import Series
 
 
@@ -46,28 +46,27 @@ class Influence(NamedTuple):
             return _combined(combinations, products)
 
         of_signal = series.target.regressors.step_weights(directions, series.target.seen)
+        if_independent = sum_of_squares(of_signal[:, None])
         if series.ensemble is None:
             of_steps = of_signal[:, None]
-            seen = series.target.seen[None]
+            counts = series.target.counts[None]
         else:
             of_steps = series.ensemble.influence(of_signal)
-            seen = series.ensemble.is_distinct
-        of_spans = record.averaged(of_steps, seen)
-        return cls(
-            record,
-            combinations,
-            weights=of_spans * scale,
-            seen=record.sums(seen) > 0,
-            regained=sum_of_squares(of_steps) / sum_of_squares(of_spans),
-            if_independent=sum_of_squares(of_signal[:, None]),
-        )
+            counts = record.sums(series.ensemble.is_distinct)
+        of_spans = record.sums(of_steps)
+        regained = np.ones((len(contrasts), 1))
+        if record.is_averaged:
+            of_spans = averaged(of_spans, counts)
+            regained = sum_of_squares(of_steps) / sum_of_squares(of_spans)
+        return cls(record, combinations, of_spans * scale, counts > 0, regained, if_independent)
 
     def variances(self, spectra: np.ndarray) -> np.ndarray:
         """Of the estimates under each candidate, as (contrasts, candidates, 1 or locations)."""
         products = 0.0
         for group in np.split(self.weights, np.flatnonzero(self.record.linked == 0)[1:], axis=2):
             waves = fft.rfft(group, _padded_length(self.record), axis=2)
-            products += np.einsum("imfl,jmfl->ijfl", waves, waves.conj()).real
+            for part in (waves.real, waves.imag):
+                products += np.einsum("imfl,jmfl->ijfl", part, part)
         return _combined(self.combinations, spectra @ products) * self.regained[:, None]
 
     def unit(self) -> np.ndarray:

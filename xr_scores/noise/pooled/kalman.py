@@ -1,25 +1,16 @@
-"""The restricted likelihood of every candidate of a family, exactly and in linear time, by Kalman's filter."""
+"""The restricted likelihood of candidates with a state of several numbers, by Kalman's filter."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.compute.simd.jit import helper, kernel, merged
+from xr_scores.compute.simd.jit import helper, inlined, kernel, merged
 from xr_scores.compute.simd.lanes import Lanes, allocate, lane, log, some, spread, view, where
 from xr_scores.compute.simd.linalg import dot, factor, forward
-from xr_scores.compute.simd.tiles import to_tiles
-from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM
+from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM, TINY
 from xr_scores.noise.pooled.family import Family
 
-_SMALLEST_PIVOT = 1e-100
 _OPERATIONS_PER_STEP = 20  # roughly, to filter one column
-
-
-class Likelihood(NamedTuple):
-    """Its two parts, as tiles of (candidates,)."""
-
-    log_determinant: np.ndarray  # of the covariance and of the normal equations
-    squares: np.ndarray  # of the whitened residuals
 
 
 class _Filter(NamedTuple):
@@ -36,9 +27,14 @@ class _Memory(NamedTuple):
     cross: Lanes  # (p,)
 
 
+@inlined
+def _seen(value: Lanes) -> Lanes:
+    return where(value == value, 1.0, 0.0)  # 0 for NaN
+
+
 @merged
-def _find_gains(family: Family, k: int, linked: np.ndarray, seen: Lanes, gains: _Filter) -> Lanes:
-    """The filter for these gaps; returns the logarithm of the covariance's determinant.
+def _find_gains(family: Family, k: int, linked: np.ndarray, series: Lanes, gains: _Filter) -> Lanes:
+    """The filter for the gaps of the series; returns the logarithm of the covariance's determinant.
 
     The state's covariance is p before a step is seen, and q after it.
     """
@@ -53,20 +49,21 @@ def _find_gains(family: Family, k: int, linked: np.ndarray, seen: Lanes, gains: 
             p11, p12, p13 = spread(start[0, 0]), spread(start[0, 1]), spread(start[0, 2])
             p22, p23, p33 = spread(start[1, 1]), spread(start[1, 2]), spread(start[2, 2])
 
-        gains.precision[t] = seen[t] / p11
+        seen = _seen(series[t])
+        gains.precision[t] = seen / p11
         slope2 = p12 * gains.precision[t]
         slope3 = p13 * gains.precision[t]
-        gains.gain[t, 0] = phi1 * seen[t] + slope2
-        gains.gain[t, 1] = phi2 * seen[t] + slope3
-        gains.gain[t, 2] = phi3 * seen[t]
+        gains.gain[t, 0] = phi1 * seen + slope2
+        gains.gain[t, 1] = phi2 * seen + slope3
+        gains.gain[t, 2] = phi3 * seen
 
-        product *= where(seen[t] > 0.0, p11, 1.0)
+        product *= where(seen > 0.0, p11, 1.0)
         if (t + 1) % STEPS_PER_LOGARITHM == 0:
             total += log(product)
             product = spread(1.0)
 
         # Seeing a step leaves no doubt about the first number of the state, and less about the others.
-        unseen = 1.0 - seen[t]
+        unseen = 1.0 - seen
         q11, q12, q13 = p11 * unseen, p12 * unseen, p13 * unseen
         q22 = p22 - p12 * slope2
         q23 = p23 - p12 * slope3
@@ -93,7 +90,7 @@ def _innovate(phi: np.ndarray, linked: np.ndarray, column: Lanes, gains: _Filter
         if not linked[t]:
             x1 = x2 = x3 = spread(0.0)
         predicted = x1
-        innovation = column[t] - predicted
+        innovation = where(column[t] == column[t], column[t] - predicted, 0.0)
         work.innovations[t] = innovation
         squares += innovation * gains.precision[t] * innovation
         x1 = phi1 * predicted + x2 + gains.gain[t, 0] * innovation
@@ -111,7 +108,7 @@ def _factor_design(phi: np.ndarray, linked: np.ndarray, design: Lanes, gains: _F
             gains.weighted[i, t] = work.innovations[t] * gains.precision[t]
         for j in range(i + 1):
             work.gram[i, j] = dot(work.innovations, gains.weighted[j])
-    factor(work.gram, len(design), _SMALLEST_PIVOT)
+    factor(work.gram, len(design), TINY)
     total = spread(0.0)
     for i in range(len(design)):
         total += log(work.gram[i, i])
@@ -138,28 +135,29 @@ def _copy_first_lane(gains: _Filter, plain: _Filter) -> None:
 
 
 @merged
-def _compare_gaps(seen: Lanes, new_gaps: np.ndarray, alike: np.ndarray) -> None:
+def _compare_gaps(tiles: Lanes, new_gaps: np.ndarray, alike: np.ndarray) -> None:
     """Whether each tile's gaps differ from those of the one before, and whether its lanes all have the same."""
-    for i in range(len(seen)):
+    for i in range(len(tiles)):
         new_gaps[i] = i == 0
         alike[i] = True
-        for t in range(seen.shape[1]):
-            new_gaps[i] |= some(abs(seen[i, t] - seen[max(i - 1, 0), t]) > 0.0)
-            alike[i] &= not some(abs(seen[i, t] - lane(seen[i, t], 0)) > 0.0)
+        for t in range(tiles.shape[1]):
+            seen = _seen(tiles[i, t])
+            new_gaps[i] |= some(abs(seen - _seen(tiles[max(i - 1, 0), t])) > 0.0)
+            alike[i] &= not some(abs(seen - lane(seen, 0)) > 0.0)
 
 
-def _operations(family: Family, designs: np.ndarray, shared: bool, **others: object) -> float:
+def _operations(candidates: np.ndarray, designs: np.ndarray, shared: bool, **others: object) -> float:
     p, n = designs.shape[1:3]
     for_design = 2 * p if shared else p * (p + _OPERATIONS_PER_STEP)
-    return len(family.prior) * n * (_OPERATIONS_PER_STEP + for_design)
+    return len(candidates) * n * (_OPERATIONS_PER_STEP + for_design)
 
 
-@kernel(reads="tiles seen designs", writes="out", memory="memory by_lane", operations=_operations)
+@kernel(reads="tiles designs", writes="log_determinant squares", memory="memory by_lane", operations=_operations)
 def _filter(
     family: Family,
+    candidates: np.ndarray,
     linked: np.ndarray,
     tiles: np.ndarray,
-    seen: np.ndarray,
     designs: np.ndarray,
     shared: bool,
     new_gaps: np.ndarray,
@@ -167,58 +165,58 @@ def _filter(
     memory: _Memory,
     by_lane: _Filter,
     plain: _Filter,
-    out: Likelihood,
+    log_determinant: np.ndarray,
+    squares: np.ndarray,
 ) -> None:
     work = _Memory(view(memory.innovations), view(memory.gram), view(memory.cross))
     gains = _Filter(view(by_lane.precision), view(by_lane.gain), view(by_lane.weighted))
-    _compare_gaps(view(seen), new_gaps, alike)
-    for k in range(len(family.prior)):
+    _compare_gaps(view(tiles), new_gaps, alike)
+    for k in candidates:
         phi = family.phi[k]
         of_errors = of_design = spread(0.0)  # the logarithms of the two determinants
         for i in range(len(tiles)):
             # Most tiles have the gaps and the design of the one before, and leave only the series to filter.
             if new_gaps[i]:
-                of_errors = _find_gains(family, k, linked, view(seen)[i], gains)
+                of_errors = _find_gains(family, k, linked, view(tiles)[i], gains)
             if new_gaps[i] or not shared:
                 of_design = _factor_design(phi, linked, view(designs)[0 if shared else i], gains, work)
             if shared and new_gaps[i] and alike[i]:
                 _copy_first_lane(gains, plain)
             if shared and alike[i]:
-                squares = _project(phi, linked, view(tiles)[i], plain, work)
+                total = _project(phi, linked, view(tiles)[i], plain, work)
             else:
-                squares = _project(phi, linked, view(tiles)[i], gains, work)
-            view(out.squares)[i, k] = squares - forward(work.gram, len(work.cross), work.cross)
-            view(out.log_determinant)[i, k] = of_errors + of_design
+                total = _project(phi, linked, view(tiles)[i], gains, work)
+            view(squares)[i, k] = total - forward(work.gram, len(work.cross), work.cross)
+            view(log_determinant)[i, k] = of_errors + of_design
 
 
-def likelihood(family: Family, linked: np.ndarray, values: np.ndarray, design: np.ndarray) -> Likelihood:
-    """``values`` is (n, locations) with NaN in the gaps, and ``design`` is (p, n, 1) or (p, n, locations)."""
-    tiles = to_tiles(values)
-    gaps = np.isnan(tiles)
-    seen = allocate(*tiles.shape[:-1])
-    np.logical_not(gaps, out=seen, casting="unsafe")
-    np.copyto(tiles, 0, where=gaps)
-    designs = to_tiles(design)
-    shared = design.shape[-1] == 1  # whether one design serves all locations
-    if shared:
-        designs[...] = design
-
-    p, n = design.shape[:2]
-    n_tiles = len(tiles)
-    n_candidates, n_states = family.phi.shape
-    out = Likelihood(log_determinant=allocate(n_tiles, n_candidates), squares=allocate(n_tiles, n_candidates))
+def fill_in(
+    family: Family,
+    linked: np.ndarray,
+    tiles: np.ndarray,
+    designs: np.ndarray,
+    shared: bool,
+    log_determinant: np.ndarray,
+    squares: np.ndarray,
+) -> None:
+    """Write the parts of the likelihood for all candidates but AR(1). With ``shared``, all have the same design."""
+    candidates = np.flatnonzero(~family.is_autoregression)
+    if not len(candidates):
+        return
+    p, n = designs.shape[1:3]
+    n_states = family.phi.shape[1]
     _filter(
         family=family,
+        candidates=candidates,
         linked=linked,
         tiles=tiles,
-        seen=seen,
         designs=designs,
         shared=shared,
-        new_gaps=np.empty(n_tiles, bool),
-        alike=np.empty(n_tiles, bool),
+        new_gaps=np.empty(len(tiles), bool),
+        alike=np.empty(len(tiles), bool),
         memory=_Memory(innovations=allocate(n), gram=allocate(p, p), cross=allocate(p)),
         by_lane=_Filter(precision=allocate(n), gain=allocate(n, n_states), weighted=allocate(p, n)),
         plain=_Filter(precision=np.empty(n), gain=np.empty((n, n_states)), weighted=np.empty((p, n))),
-        out=out,
+        log_determinant=log_determinant,
+        squares=squares,
     )
-    return out

@@ -13,7 +13,7 @@ import numpy as np
 from xr_scores.compute.simd.jit import kernel
 from xr_scores.compute.simd.lanes import allocate, exp, log, maximum, spread, view
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
-from xr_scores.noise.pooled.kalman import Likelihood
+from xr_scores.noise.pooled.likelihood import Likelihood
 
 # The two points, in typical standard errors: about where a pointwise test decides, and where a global band does.
 _NEAR = 2.3

@@ -29,7 +29,7 @@ from xr_scores.noise.pooled.survey import Survey
 _BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry")
 
 # The fit likes parts that stay in the processor's cache, and the bootstrap gains from many locations at once.
-_PART_VALUES = 2**16  # in each lane
+_PART_VALUES = 2**18  # in each lane
 _BLOCK_RESIDUALS = 2**20
 _MOST_PARTS = 16
 

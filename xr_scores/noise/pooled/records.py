@@ -12,6 +12,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.sparse import csr_array
 
 from xr_scores.inputs.timing import Timing
 
@@ -26,6 +27,11 @@ _FEWEST_LABELLED = 3  # spans, for a label to survive averaging
 # The terms of a seasonal cycle make up most of the time that the likelihood takes. They count as known if they take no
 # more than this share of the steps, which overstates a standard error by at most half as much.
 _MOST_KNOWN = 0.1
+
+
+def averaged(sums: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Sums over the root of the number of their steps, so that white noise stays as it is."""
+    return sums / np.sqrt(np.maximum(counts, 1.0))
 
 
 @dataclass(frozen=True)
@@ -85,25 +91,24 @@ class Record:
         """The number of spans in the longest group."""
         return int(np.bincount(np.cumsum(self.linked == 0)).max())
 
+    @cached_property
+    def _belongs(self) -> csr_array:
+        """(spans, steps): 1 where a step lies in a span."""
+        return csr_array((np.ones(self.n_steps), (self.span_of_step, np.arange(self.n_steps))))
+
     def sums(self, values: np.ndarray) -> np.ndarray:
         """(..., steps, locations) summed to (..., spans, locations)."""
-        if self.is_averaged:
-            values = np.add.reduceat(values, self._first_steps, axis=-2, dtype=np.float64)
-        if values.shape[-2] == self.n_spans:
+        if self.n_spans == self.n_steps and not self.is_averaged:
             return values
-        spaced = np.zeros((*values.shape[:-2], self.n_spans, values.shape[-1]))
-        spaced[..., self.span_of_step[self._first_steps], :] = values
-        return spaced
-
-    def averaged(self, values: np.ndarray, seen: np.ndarray) -> np.ndarray:
-        """Sums over the root of the number of steps seen, so that white noise stays as it is. Gaps hold 0."""
-        if not self.is_averaged:
-            return self.sums(values)
-        return self.sums(values) / np.sqrt(np.maximum(self.sums(seen), 1))
+        *leading, _, n_locations = values.shape
+        sums = np.empty((*leading, self.n_spans, n_locations))
+        for index in np.ndindex(*leading):
+            sums[index] = self._belongs @ values[index]
+        return sums
 
     @cached_property
     def _averaged_basis(self) -> np.ndarray:
-        return self.averaged(self.basis[..., None], np.ones((self.n_steps, 1)))[..., 0]
+        return averaged(self.sums(self.basis.T), self.sums(np.ones((self.n_steps, 1)))).T
 
     @cached_property
     def slow_terms(self) -> np.ndarray:

@@ -5,9 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.estimators.interface import Regressors
-from xr_scores.estimators.residuals import has_gaps, normal_equations, shared_if_alike, zero_filled
+from xr_scores.estimators.residuals import at_locations, has_gaps, normal_equations, shared_if_alike
 from xr_scores.noise.pooled.members import Ensemble
-from xr_scores.noise.pooled.records import Record
+from xr_scores.noise.pooled.records import Record, averaged
+from xr_scores.noise.pooled.span_sums import SpanSums
 
 _COLLINEAR = 1e-10  # an eigenvalue of the normal equations, over the largest
 
@@ -36,7 +37,8 @@ class Spans(NamedTuple):
     @property
     def dof(self) -> np.ndarray:
         n_terms = np.sum(self.design.any(axis=1), axis=0)
-        return np.maximum(np.sum(~np.isnan(self.values), axis=0) - n_terms, 0)
+        n_gaps = np.count_nonzero(np.isnan(self.values), axis=0) if has_gaps(self.values) else 0
+        return np.broadcast_to(np.maximum(len(self.values) - n_gaps - n_terms, 0), self.values.shape[1])
 
 
 class Run(NamedTuple):
@@ -46,16 +48,38 @@ class Run(NamedTuple):
     squares: np.ndarray  # their sum
     dof: np.ndarray
     lacks_terms: bool = False  # whether gaps hide some of them at some location, as a month that is always missing does
+    sums: SpanSums | None = None  # if the record is averaged
+
+    def summed(self) -> "Run":
+        if not self.record.is_averaged:
+            return self
+        return self._replace(sums=SpanSums.of(self.record, self.residuals))
+
+    def at(self, locations: np.ndarray | slice) -> "Run":
+        return self._replace(
+            regressors=self.regressors.at(locations),
+            residuals=at_locations(self.residuals, locations),
+            squares=self.squares[locations],
+            dof=self.dof[locations],
+            sums=None if self.sums is None else self.sums.at(locations),
+        )
 
     @property
     def seen(self) -> np.ndarray:
         """As (steps, 1 or locations)."""
-        if not has_gaps(self.residuals):
-            return np.ones((len(self.residuals), 1), bool)
+        n_steps = self.record.n_steps
+        is_complete = not has_gaps(self.residuals) if self.sums is None else (self.counts.sum(axis=0) == n_steps).all()
+        if is_complete:
+            return np.ones((n_steps, 1), bool)
         return shared_if_alike(~np.isnan(self.residuals))
 
+    @property
+    def counts(self) -> np.ndarray:
+        """Of the steps in each span, as (spans, 1 or locations)."""
+        return self.record.sums(self.seen) if self.sums is None else self.sums.counts
+
     def times(self, factor: np.ndarray) -> "Run":
-        return self._replace(residuals=self.residuals * factor)
+        return self._replace(residuals=self.residuals * factor).summed()
 
     def in_spans(self) -> Spans:
         spans = self._in_spans()
@@ -70,15 +94,15 @@ class Run(NamedTuple):
 
     def _in_spans(self) -> Spans:
         record = self.record
+        if self.sums is not None:
+            counts = self.sums.counts
+            values = np.where(counts > 0, averaged(self.sums.residuals, counts), np.nan)
+            return Spans(record, values, averaged(self.sums.terms, counts))
         design = self.regressors.columns(record.slow_terms)
-        residuals = self.residuals if record.is_averaged else self._as_if_cycle_were_known()
-        if record.n_spans == record.n_steps and not record.is_averaged:
+        residuals = self._as_if_cycle_were_known()
+        if record.n_spans == record.n_steps:
             return Spans(record, residuals, design)
-        seen = self.seen
-        values = np.where(record.sums(seen) > 0, record.averaged(zero_filled(residuals), seen), np.nan)
-        if record.is_averaged:
-            design = design * seen
-        return Spans(record, values, record.averaged(design, seen))
+        return Spans(record, np.where(self.counts > 0, record.sums(residuals), np.nan), record.sums(design))
 
 
 class Series(NamedTuple):

@@ -47,13 +47,8 @@ def _variance_of_sums(run: Run, rho: np.ndarray) -> np.ndarray:
     return run.record.sums(from_tiles(out, len(rho)))
 
 
-def _counts(run: Run) -> np.ndarray:
-    """Of the steps in each span, as (spans, 1 or locations)."""
-    return run.record.sums(run.seen)
-
-
 def _is_uneven(runs: list[Run]) -> np.ndarray:
-    counts = [_counts(run) for run in runs]
+    counts = [run.counts for run in runs]
     fullest = np.max(np.broadcast_arrays(*(own.max(axis=0) for own in counts)), axis=0)
     is_uneven = np.zeros(len(fullest), bool)
     for own in counts:
@@ -97,12 +92,12 @@ class Memory(NamedTuple):
         for run in runs:
             sums = run.record.sums(zero_filled(run.residuals))
             unexplained += sum_of_squares(sums) / variance - _variance_of_sums(run, rho).sum(axis=0)
-            n_pairs += sum_of_squares(_counts(run))
+            n_pairs += sum_of_squares(run.counts)
         return cls(is_uneven, rho, lasting=np.maximum(unexplained / n_pairs, 0))
 
     def deviations(self, run: Run) -> np.ndarray:
         """The standard deviations of a run's spans, for steps with variance 1."""
-        counts = _counts(run)
+        counts = run.counts
         variances = _variance_of_sums(run, self.rho) / np.maximum(counts, 1) + self.lasting * counts
         return np.where(self.is_uneven & (counts > 0), np.sqrt(variances), 1)
 

@@ -6,7 +6,8 @@ Both are taken out before the correlation is judged, and put back in the varianc
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from xr_scores.estimators.residuals import lag_one, residuals_of, zero_filled
+from xr_scores.estimators.residuals import residuals_of, zero_filled
+from xr_scores.kernels.neighbours import lag_one
 from xr_scores.kernels.tolerances import TINY
 from xr_scores.noise.pooled.runs import Spans
 from xr_scores.noise.pooled.variances import Measured, Shrunk

@@ -8,7 +8,7 @@ import numpy as np
 from xr_scores.compute import Block
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import COVARIATES, Details, Estimator, Regressors, Tiles
-from xr_scores.estimators.residuals import residuals_of, shared_if_alike, sum_of_squares, zero_filled
+from xr_scores.estimators.residuals import residuals_of, sum_of_squares, zero_filled
 from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
@@ -47,28 +47,50 @@ def _fit_run(record: Record, tiles: np.ndarray, count: int) -> LeastSquaresFit:
 
 
 def _has_residuals(fit: LeastSquaresFit) -> np.ndarray:
-    return np.isin(fit.status, (status.OK, status.RANK_DEFICIENT))
+    return (fit.status == status.OK) | (fit.status == status.RANK_DEFICIENT)
 
 
-def _run(record: Record, fit: LeastSquaresFit, regressors: Regressors, kept: np.ndarray | slice) -> Run:
-    usable = _has_residuals(fit)[kept]
-    residuals = fit.residuals[:, kept]
-    regressors = regressors.at(kept)
-    return Run(
-        record,
-        regressors,
-        residuals=residuals if usable.all() else np.where(usable, residuals, np.nan),
-        squares=np.where(usable, fit.squares[kept], 0),
-        dof=np.where(usable, fit.n_obs[kept] - len(record.basis), 0),
-        lacks_terms=regressors.lacks_terms or status.RANK_DEFICIENT in fit.status[kept],
-    )
+class _FittedRun(NamedTuple):
+    """At all locations of a block."""
+
+    fit: LeastSquaresFit
+    run: Run
+
+    @classmethod
+    def of(cls, record: Record, fit: LeastSquaresFit, regressors: Regressors) -> "_FittedRun":
+        usable = _has_residuals(fit)
+        fit.residuals[:, ~usable] = np.nan
+        squares = np.where(usable, fit.squares, 0)
+        dof = np.where(usable, fit.n_obs - len(record.basis), 0)
+        return cls(fit, Run(record, regressors, fit.residuals, squares, dof).summed())
+
+    @property
+    def n_filled(self) -> np.ndarray:
+        """The number of spans with a value."""
+        if self.run.sums is None:
+            return np.where(_has_residuals(self.fit), self.fit.n_obs, 0)
+        return np.count_nonzero(self.run.sums.counts, axis=0)
+
+    @property
+    def spans_to_spare(self) -> np.ndarray:
+        return np.maximum(self.n_filled - len(self.run.record.slow_terms), 0)
+
+    def at(self, locations: np.ndarray | slice) -> Run:
+        run = self.run.at(locations)
+        is_deficient = status.RANK_DEFICIENT in self.fit.status[locations]
+        return run._replace(lacks_terms=run.regressors.lacks_terms or is_deficient)
 
 
-def _spans_to_spare(record: Record, fit: LeastSquaresFit) -> np.ndarray:
-    seen = fit.n_obs
-    if record.is_averaged:
-        seen = np.count_nonzero(record.sums(shared_if_alike(~np.isnan(fit.residuals))), axis=0)
-    return np.where(_has_residuals(fit), np.maximum(seen - len(record.slow_terms), 0), 0)
+def _flags(target: _FittedRun, others: list[_FittedRun]) -> np.ndarray:
+    """The status of the target's fit, unless too little is left to show the noise."""
+    flags = target.fit.status.copy()
+    flags[(flags == status.OK) & (target.spans_to_spare == 0)] = status.TOO_FEW_OBSERVATIONS
+    if others:
+        spare = np.sum([own.spans_to_spare for own in others], axis=0)
+        is_lacking = (flags == status.OK) & (spare < _FEWEST_DOF)
+        is_constant = np.any([own.fit.status == status.CONSTANT for own in others], axis=0)
+        flags[is_lacking] = np.where(is_constant, status.CONSTANT, status.TOO_FEW_OBSERVATIONS)[is_lacking]
+    return flags
 
 
 @dataclass(frozen=True)
@@ -100,17 +122,6 @@ class Sources:
         differences = ensemble.differences(members if offsets_are_noise else aligned)
         return ensemble, to_tiles(ensemble.signal(aligned)), [to_tiles(difference) for difference in differences]
 
-    def _flags(self, fit: LeastSquaresFit, run_fits: list[LeastSquaresFit]) -> np.ndarray:
-        """The status of the fit, unless too little is left to show the noise."""
-        flags = fit.status.copy()
-        flags[(flags == status.OK) & (_spans_to_spare(self.target, fit) == 0)] = status.TOO_FEW_OBSERVATIONS
-        if run_fits:
-            spare = np.sum([_spans_to_spare(record, own) for record, own in zip(self.run_records, run_fits)], axis=0)
-            is_lacking = (flags == status.OK) & (spare < _FEWEST_DOF)
-            is_constant = np.any([own.status == status.CONSTANT for own in run_fits], axis=0)
-            flags[is_lacking] = np.where(is_constant, status.CONSTANT, status.TOO_FEW_OBSERVATIONS)[is_lacking]
-        return flags
-
     def _control_tiles(self, block: Block) -> tuple[list[np.ndarray], int]:
         """Those of each run, and the number of infinities and fill values in them."""
         if not self.controls:
@@ -129,17 +140,20 @@ class Sources:
         controls, n_unreal_in_control = self._control_tiles(block)
 
         estimates = self.estimator.fit(Tiles(tiles, count, block.own(COVARIATES)), self.min_obs)
-        n_obs = estimates.influence.n_obs
-        run_fits = [_fit_run(record, own, count) for record, own in zip(self.run_records, differences + controls)]
-        flags = self._flags(estimates.influence, run_fits)
+        target = _FittedRun.of(self.target, estimates.influence, estimates.regressors)
+        others = [
+            _FittedRun.of(record, _fit_run(record, own, count), Regressors(record.basis))
+            for record, own in zip(self.run_records, differences + controls)
+        ]
+        flags = _flags(target, others)
 
         # Locations with the same gaps share their filters if they lie side by side.
         fitted = np.flatnonzero(flags == status.OK)
-        fitted = fitted[np.argsort(-n_obs[fitted], kind="stable")]
+        fitted = fitted[np.argsort(-target.n_filled[fitted], kind="stable")]
         kept = slice(None) if np.array_equal(fitted, np.arange(count)) else fitted
-        runs = [_run(record, own, Regressors(record.basis), kept) for record, own in zip(self.run_records, run_fits)]
+        runs = [own.at(kept) for own in others]
         series = Series(
-            target=_run(self.target, estimates.influence, estimates.regressors, kept),
+            target=target.at(kept),
             estimate=estimates.estimate[:, kept],
             ensemble=None if ensemble is None else ensemble.at(kept),
             differences=runs[: len(differences)],
@@ -147,7 +161,7 @@ class Sources:
         )
         return Screened(
             status=flags,
-            n_obs=n_obs,
+            n_obs=estimates.influence.n_obs,
             n_unreal=n_unreal + n_unreal_in_control,
             fitted=fitted,
             series=series,

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.estimators.residuals import prewhitened, zero_filled
+from xr_scores.estimators.residuals import zero_filled
 from xr_scores.inference.hall import hall_coefficient
+from xr_scores.kernels.neighbours import prewhitened
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.runs import Series, Spans

@@ -11,9 +11,10 @@ import numpy as np
 from xr_scores._errors import warn
 from xr_scores.compute import Block, Job
 from xr_scores.compute.simd.lanes import WIDTH
-from xr_scores.estimators.residuals import lag_one, normalised, prewhitened, sum_of_squares, zero_filled
+from xr_scores.estimators.residuals import normalised, sum_of_squares, zero_filled
 from xr_scores.inference.sample import Sample, choose, combination
 from xr_scores.inference.summary import Census, check_census, tally
+from xr_scores.kernels.neighbours import lag_one, prewhitened
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.advice import report
 from xr_scores.noise.check import Check, Findings, sample_size
