@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.jit import helper, kernel, merged
-from xr_scores.compute.simd.lanes import Lanes, allocate, some, spread, sqrt, view, where
+from xr_scores.compute.simd.lanes import Lanes, allocate, is_number, or_zero, some, spread, sqrt, view, where
 from xr_scores.compute.simd.linalg import forward
 from xr_scores.kernels import status
 from xr_scores.kernels.least_squares import SparseBasis
@@ -180,9 +180,8 @@ def _colour(model: Model, theta: np.ndarray, tiles: np.ndarray, memory: Work) ->
     for i in range(len(tiles)):
         values = view(tiles)[i]
         for t in range(len(values)):
-            is_seen = values[t] == values[t]  # false for NaN
-            work.seen[t] = where(is_seen, 1.0, 0.0)
-            series[t] = where(is_seen, values[t], 0.0)
+            work.seen[t] = where(is_number(values[t]), 1.0, 0.0)
+            series[t] = or_zero(values[t])
         whiten(model.structure, view(theta)[i], work, simulate=True)
         for t in range(len(values)):
             values[t] = where(work.seen[t] > 0.0, series[t], np.nan)

@@ -1,7 +1,7 @@
 """Least squares for one tile, on a basis that all locations share.
 
-In a design with terms for each calendar month, nearly all entries are 0. Only the others are kept, so that twelve trends
-cost no more than one.
+In a design with terms for each calendar month, nearly all entries are 0. Only the others are kept, so that twelve
+trends cost no more than one.
 """
 
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.jit import helper, inlined, merged
-from xr_scores.compute.simd.lanes import Lanes, double, maximum, single, some, spread, where
+from xr_scores.compute.simd.lanes import Lanes, double, is_number, maximum, or_zero, single, some, spread, where
 from xr_scores.compute.simd.linalg import backward, factor, forward
 from xr_scores.kernels import status
 from xr_scores.kernels.tolerances import DOUBLE_ROUNDING, SINGLE_ROUNDING, SMALLEST_PIVOT
@@ -18,7 +18,7 @@ _NO_ENTRY = 1e-14  # what rounding leaves of a 0 in an orthonormal basis
 
 
 class SparseBasis(NamedTuple):
-    """The entries that are not 0, step after step. Positions are unsigned, which spares Numba a test for negative ones."""
+    """The entries that are not 0, step after step. Positions are unsigned, which makes indexing faster."""
 
     first: np.ndarray  # (steps + 1,): the position of each step's first entry
     term: np.ndarray  # of each entry
@@ -85,9 +85,8 @@ def remove_fit(
         coefficients[i] = 0.0
     n_obs = largest = spread(0.0)
     for t in range(len(values)):
-        is_seen = values[t] == values[t]  # false for NaN
-        value = where(is_seen, values[t], 0.0)
-        seen[t] = where(is_seen, 1.0, 0.0)
+        value = or_zero(values[t])
+        seen[t] = where(is_number(values[t]), 1.0, 0.0)
         n_obs += seen[t]
         largest = maximum(largest, abs(value))
         for entry in range(basis.first[t], basis.first[t + 1]):
@@ -105,7 +104,7 @@ def remove_fit(
     for t in range(len(values)):
         residual = values[t] - fitted_value(basis, coefficients, t)
         residuals[t] = residual
-        squares += where(residual == residual, residual * residual, 0.0)
+        squares += or_zero(residual * residual)
 
     rounding = largest * SINGLE_ROUNDING
     if some(has_enough & (squares <= n_obs * rounding * rounding)):

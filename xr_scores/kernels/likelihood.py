@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from xr_scores.compute.simd.jit import helper, merged
 from xr_scores.compute.simd.lanes import Lanes, exp, is_compiled, log, single, spread, sqrt, tanh, where
-from xr_scores.compute.simd.linalg import backward, dot, factor
+from xr_scores.compute.simd.linalg import backward, dot, factor, log_of_pivots
 from xr_scores.kernels.least_squares import remove_fit
 from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM, TINY
 from xr_scores.kernels.tridiagonal import gram_from_sums, sum_complete, sum_with_gaps
@@ -19,8 +19,6 @@ from xr_scores.kernels.workspace import Model, Work
 # ``restarts`` have a meaning of their own.
 FILTERED = -1  # the structure needs its filter instead
 COMPLETE = 0  # the tile has no gaps
-
-_PIVOTS_PER_LOGARITHM = 8  # as STEPS_PER_LOGARITHM, for the pivots of the Gram matrix
 
 
 class PreparedTile(NamedTuple):
@@ -42,7 +40,7 @@ def _weighted_gram(columns: Lanes, weight: Lanes, work: Work) -> None:
 
 @helper
 def prepare(model: Model, values: Lanes, min_obs: int, work: Work) -> PreparedTile:
-    """Load a tile, less its least-squares fit, so that data near 300 K loses no digits; then what all deviances share."""
+    """Load a tile, and find what all its deviances share. Without its fit, data near 300 K loses no digits."""
     series = work.columns[len(model.basis)]
     tile = remove_fit(model.removable, values, min_obs, work.seen, work.gram, work.removed, series)
     for t in range(len(series)):
@@ -101,14 +99,8 @@ def deviance(model: Model, theta: Lanes, tile: PreparedTile, work: Work) -> Lane
             work.gram[i, i] += smoothing * model.penalty[i]
         total -= 2.0 * (p - model.unpenalised) * theta[len(theta) - 1]
 
-    # The determinant of the basis's Gram matrix is the product of the first p pivots.
     factor(work.gram, p + 1, TINY)
-    product = spread(1.0)
-    for i in range(p):
-        product *= work.gram[i, i]
-        if i % _PIVOTS_PER_LOGARITHM == _PIVOTS_PER_LOGARITHM - 1 or i == p - 1:
-            total += log(product)
-            product = spread(1.0)
+    total += log_of_pivots(work.gram, p)
     return total + (tile.n_obs - model.unpenalised) * log(work.gram[p, p])
 
 

@@ -1,5 +1,7 @@
 """Elementary functions of lanes, made of arithmetic and shifts of bits so that they run on all lanes at once."""
 
+import math
+
 import numpy as np
 
 from xr_scores.compute.simd.jit import inlined, stand_in
@@ -22,6 +24,7 @@ _INVERSE_LOG_2 = 1.4426950408889634
 _LOG_2_HEAD = 0.6931471803691238
 _LOG_2_TAIL = 1.9082149292705877e-10
 
+_TAYLOR = np.array([1 / math.factorial(k) for k in range(14)])  # the coefficients of the exponential
 _EXP_LIMIT = 300.0  # on the size of the argument, so that the square of an exponential stays a normal number
 
 
@@ -33,6 +36,18 @@ def maximum(left: Lanes, right: Lanes) -> Lanes:
 @inlined
 def minimum(left: Lanes, right: Lanes) -> Lanes:
     return where(left < right, left, right)
+
+
+@inlined
+def is_number(value: Lanes) -> Lanes:
+    """False for NaN, which marks a gap."""
+    return value == value
+
+
+@inlined
+def or_zero(value: Lanes) -> Lanes:
+    """With 0 in place of NaN."""
+    return where(is_number(value), value, 0.0)
 
 
 @inlined
@@ -81,10 +96,11 @@ def exp(value: Lanes) -> Lanes:
     rest = value - power * _LOG_2_HEAD - power * _LOG_2_TAIL
 
     # exp = cosh + sinh, each by Taylor's series, up to the 12th and the 13th power.
-    cosh = sinh_over_rest = spread(1.0)
-    for k in range(12, 0, -2):
-        cosh = cosh * (rest * rest * (1.0 / (k * (k - 1)))) + 1.0
-        sinh_over_rest = sinh_over_rest * (rest * rest * (1.0 / (k * (k + 1)))) + 1.0
+    cosh = spread(_TAYLOR[12])
+    sinh_over_rest = spread(_TAYLOR[13])
+    for k in range(10, -1, -2):
+        cosh = cosh * (rest * rest) + _TAYLOR[k]
+        sinh_over_rest = sinh_over_rest * (rest * rest) + _TAYLOR[k + 1]
     exp_of_rest = cosh + rest * sinh_over_rest
 
     # The low bits hold the power with the exponent's bias. Moved to the exponent's place, they make 2^power.

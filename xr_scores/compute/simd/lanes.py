@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from xr_scores.compute.simd.jit import inlined, stand_in
-from xr_scores.compute.simd.lane_functions import exp, largest, log, maximum, minimum, tanh
+from xr_scores.compute.simd.lane_functions import exp, is_number, largest, log, maximum, minimum, or_zero, tanh
 from xr_scores.compute.simd.lane_intrinsics import (
     at_byte,
     double,
@@ -38,11 +38,13 @@ __all__ = [
     "double",
     "exp",
     "is_compiled",
+    "is_number",
     "lane",
     "largest",
     "log",
     "maximum",
     "minimum",
+    "or_zero",
     "set_lane",
     "single",
     "some",

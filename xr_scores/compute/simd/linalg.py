@@ -1,7 +1,11 @@
 """Small symmetric systems, one in each lane."""
 
 from xr_scores.compute.simd.jit import helper
-from xr_scores.compute.simd.lanes import Lanes, maximum, spread
+from xr_scores.compute.simd.lanes import Lanes, log, maximum, spread
+
+# Logarithms are slow, so this many pivots are multiplied first. If none is below PIVOT_FLOOR, that cannot underflow.
+_PIVOTS_PER_LOGARITHM = 8
+PIVOT_FLOOR = 1e-30
 
 
 @helper
@@ -25,6 +29,19 @@ def factor(matrix: Lanes, size: int, floor: float) -> None:
                     entry -= matrix[i, k] * matrix[k, j]
                 matrix[j, i] = entry
                 matrix[i, j] = entry * inverse
+
+
+@helper
+def log_of_pivots(factors: Lanes, size: int) -> Lanes:
+    """After ``factor``: the logarithm of the determinant of the first ``size`` rows and columns."""
+    total = spread(0.0)
+    product = spread(1.0)
+    for i in range(size):
+        product *= factors[i, i]
+        if i % _PIVOTS_PER_LOGARITHM == _PIVOTS_PER_LOGARITHM - 1 or i == size - 1:
+            total += log(product)
+            product = spread(1.0)
+    return total
 
 
 @helper

@@ -1,8 +1,8 @@
 """The restricted likelihood of many AR(1) candidates at once, from sums that all of them share.
 
 Under AR(1), all that predicts a value x is the last one before it, b. If that lies so many steps back that they are
-correlated by r, the whitened value is (x - r b) / sqrt(1 - r^2). Its square is a combination of x x, x b and b b. So these
-products are summed once for each lag that occurs, and a candidate then costs nothing more for a longer series.
+correlated by r, the whitened value is (x - r b) / sqrt(1 - r^2). Its square is a combination of x x, x b and b b.
+So these products are summed once for each lag that occurs, and a candidate then costs nothing more for a longer series.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.jit import kernel, merged
-from xr_scores.compute.simd.lanes import Lanes, allocate, largest, log, maximum, some, spread, view, where
-from xr_scores.compute.simd.linalg import factor, forward
-from xr_scores.kernels.tolerances import TINY
+from xr_scores.compute.simd.lanes import Lanes, allocate, is_number, largest, maximum, some, spread, view, where
+from xr_scores.compute.simd.linalg import PIVOT_FLOOR, factor, forward, log_of_pivots
 from xr_scores.noise.pooled.family import Family
 
 _FIRST = 0.0  # the lag of a group's first value, which nothing predicts
@@ -28,27 +27,31 @@ class _Lagged(NamedTuple):
     lags: Lanes  # (n,): how far back that step is
     sums: Lanes  # (3, columns, columns), for one lag: of x x, of x b + b x, and of b b
     grams: Lanes  # (candidates, columns, columns), of the whitened columns
-    log_determinants: Lanes  # (candidates,), of the covariance
+    log_determinants: Lanes  # (candidates,)
 
 
 @merged
-def _load(linked: np.ndarray, values: Lanes, design: Lanes, work: _Lagged) -> None:
+def _find_lags(linked: np.ndarray, values: Lanes, lags: Lanes) -> bool:
+    """Overwrite the lags; return whether any has changed."""
     distance = spread(_FIRST)  # to the last value
+    change = spread(0.0)
     for t in range(len(linked)):
         if not linked[t]:
             distance = spread(_FIRST)
-        is_seen = values[t] == values[t]  # false for NaN
-        work.lags[t] = where(is_seen, distance, _GAP)
-        distance = where(is_seen, 1.0, where(distance > _FIRST, distance + 1.0, _FIRST))
+        lag = where(is_number(values[t]), distance, _GAP)
+        change += abs(lag - lags[t])
+        lags[t] = lag
+        distance = where(is_number(values[t]), 1.0, where(distance > _FIRST, distance + 1.0, _FIRST))
+    return some(change > 0.0)
 
-    for i in range(len(work.columns)):
-        source = design[i] if i < len(design) else values
-        last = spread(0.0)
-        for t in range(len(linked)):
-            is_seen = work.lags[t] > _GAP
-            work.columns[i, t] = where(is_seen, source[t], 0.0)
-            work.before[i, t] = last
-            last = where(is_seen, source[t], last)
+
+@merged
+def _load(source: Lanes, lags: Lanes, column: Lanes, before: Lanes) -> None:
+    last = spread(0.0)
+    for t in range(len(lags)):
+        column[t] = where(lags[t] > _GAP, source[t], 0.0)
+        before[t] = last
+        last = where(lags[t] > _GAP, source[t], last)
 
 
 @merged
@@ -60,21 +63,21 @@ def _longest_lag(lags: Lanes, below: float) -> float:
 
 
 @merged
-def _sum_products(lag: float, work: _Lagged) -> Lanes:
+def _sum_products(lag: float, first_row: int, work: _Lagged) -> Lanes:
     """Over the values with this lag; returns their number."""
     n_columns = len(work.columns)
-    for i in range(n_columns):
+    for i in range(first_row, n_columns):
         for j in range(i + 1):
             work.sums[0, i, j] = work.sums[1, i, j] = work.sums[2, i, j] = 0.0
     count = spread(0.0)
     for t in range(len(work.lags)):
-        has_lag = work.lags[t] == lag
-        if not some(has_lag):
+        has_lag = where(work.lags[t] == lag, 1.0, 0.0)
+        if not some(has_lag > 0.0):
             continue
-        count += where(has_lag, 1.0, 0.0)
-        for i in range(n_columns):
-            x = where(has_lag, work.columns[i, t], 0.0)
-            b = where(has_lag, work.before[i, t], 0.0)
+        count += has_lag
+        for i in range(first_row, n_columns):
+            x = has_lag * work.columns[i, t]
+            b = has_lag * work.before[i, t]
             for j in range(i + 1):
                 work.sums[0, i, j] += x * work.columns[j, t]
                 work.sums[1, i, j] += x * work.before[j, t] + b * work.columns[j, t]
@@ -83,18 +86,33 @@ def _sum_products(lag: float, work: _Lagged) -> Lanes:
 
 
 @merged
-def _add_lag(rhos: np.ndarray, lag: float, work: _Lagged) -> None:
+def _add_lag(rhos: np.ndarray, lag: float, first_row: int, work: _Lagged) -> None:
     """Add the values with this lag to every candidate's Gram matrix and determinant."""
-    count = _sum_products(lag, work)
+    count = _sum_products(lag, first_row, work)
     for k in range(len(rhos)):
         r = 0.0 if lag == _FIRST else rhos[k] ** int(lag)
-        unexplained = (1.0 - r) * (1.0 + r)
-        precision = 1.0 / unexplained
-        work.log_determinants[k] += count * np.log(unexplained)
-        for i in range(len(work.columns)):
+        precision = 1.0 / ((1.0 - r) * (1.0 + r))
+        if first_row == 0:
+            work.log_determinants[k] -= count * np.log(precision)
+        for i in range(first_row, len(work.columns)):
             for j in range(i + 1):
                 products = work.sums[0, i, j] - r * (work.sums[1, i, j] - r * work.sums[2, i, j])
                 work.grams[k, i, j] += precision * products
+
+
+@merged
+def _fill_grams(rhos: np.ndarray, first_row: int, work: _Lagged) -> None:
+    """From ``first_row`` on. If that is 0, also the determinants of the covariance."""
+    for k in range(len(rhos)):
+        if first_row == 0:
+            work.log_determinants[k] = 0.0
+        for i in range(first_row, len(work.columns)):
+            for j in range(i + 1):
+                work.grams[k, i, j] = 0.0
+    lag = _longest_lag(work.lags, np.inf)
+    while lag > _GAP:
+        _add_lag(rhos, lag, first_row, work)
+        lag = _longest_lag(work.lags, lag)
 
 
 def _operations(rhos: np.ndarray, designs: np.ndarray, **others: object) -> float:
@@ -123,25 +141,20 @@ def _from_sums(
     )
     p = designs.shape[1]
     for i in range(len(tiles)):
-        _load(linked, view(tiles)[i], view(designs)[min(i, len(designs) - 1)], work)
-        for k in range(len(rhos)):
-            work.log_determinants[k] = 0.0
-            for row in range(p + 1):
-                for column in range(row + 1):
-                    work.grams[k, row, column] = 0.0
-
-        lag = _longest_lag(work.lags, np.inf)
-        while lag > _GAP:
-            _add_lag(rhos, lag, work)
-            lag = _longest_lag(work.lags, lag)
+        # Most tiles have the gaps and the design of the one before, and only the row of the series is new.
+        is_new = _find_lags(linked, view(tiles)[i], work.lags) or i == 0 or len(designs) > 1
+        first_row = 0 if is_new else p
+        for row in range(first_row, p + 1):
+            source = view(tiles)[i] if row == p else view(designs)[min(i, len(designs) - 1), row]
+            _load(source, work.lags, work.columns[row], work.before[row])
+        _fill_grams(rhos, first_row, work)
 
         for k in range(len(rhos)):
             gram = work.grams[k]
-            factor(gram, p, TINY)
-            total = work.log_determinants[k]
-            for term in range(p):
-                total += log(gram[term, term])
-            view(log_determinant)[i, candidates[k]] = total
+            if is_new:
+                factor(gram, p, PIVOT_FLOOR)
+                work.log_determinants[k] += log_of_pivots(gram, p)
+            view(log_determinant)[i, candidates[k]] = work.log_determinants[k]
             view(squares)[i, candidates[k]] = gram[p, p] - forward(gram, p, gram[p])
 
 

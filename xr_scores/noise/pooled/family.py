@@ -60,7 +60,7 @@ class Family(NamedTuple):
     @property
     def is_autoregression(self) -> np.ndarray:
         """Whether each is AR(1), whose state is its value alone."""
-        return ~self.start[:, 1:, 1:].any(axis=(1, 2))
+        return np.count_nonzero(self.start, axis=(1, 2)) == 1
 
     @property
     def rho(self) -> np.ndarray:
@@ -187,5 +187,5 @@ def climate(stretch: int) -> Family:
 
 def plausible(family: Family, prior: np.ndarray) -> tuple[Family, np.ndarray]:
     """Both without the candidates that the prior all but rules out. AR(1) stays, for odd locations."""
-    kept = (prior > _RULED_OUT) | ~family.phi[:, 1:].any(axis=1)
+    kept = (prior > _RULED_OUT) | family.is_autoregression
     return Family(*(field[kept] for field in family)), prior[kept]

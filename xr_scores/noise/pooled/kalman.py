@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.jit import helper, inlined, kernel, merged
-from xr_scores.compute.simd.lanes import Lanes, allocate, lane, log, some, spread, view, where
-from xr_scores.compute.simd.linalg import dot, factor, forward
-from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM, TINY
+from xr_scores.compute.simd.lanes import Lanes, allocate, is_number, lane, log, or_zero, some, spread, view, where
+from xr_scores.compute.simd.linalg import PIVOT_FLOOR, dot, factor, forward, log_of_pivots
+from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM
 from xr_scores.noise.pooled.family import Family
 
 _OPERATIONS_PER_STEP = 20  # roughly, to filter one column
@@ -29,7 +29,7 @@ class _Memory(NamedTuple):
 
 @inlined
 def _seen(value: Lanes) -> Lanes:
-    return where(value == value, 1.0, 0.0)  # 0 for NaN
+    return where(is_number(value), 1.0, 0.0)
 
 
 @merged
@@ -90,7 +90,7 @@ def _innovate(phi: np.ndarray, linked: np.ndarray, column: Lanes, gains: _Filter
         if not linked[t]:
             x1 = x2 = x3 = spread(0.0)
         predicted = x1
-        innovation = where(column[t] == column[t], column[t] - predicted, 0.0)
+        innovation = or_zero(column[t]) - predicted
         work.innovations[t] = innovation
         squares += innovation * gains.precision[t] * innovation
         x1 = phi1 * predicted + x2 + gains.gain[t, 0] * innovation
@@ -108,11 +108,8 @@ def _factor_design(phi: np.ndarray, linked: np.ndarray, design: Lanes, gains: _F
             gains.weighted[i, t] = work.innovations[t] * gains.precision[t]
         for j in range(i + 1):
             work.gram[i, j] = dot(work.innovations, gains.weighted[j])
-    factor(work.gram, len(design), TINY)
-    total = spread(0.0)
-    for i in range(len(design)):
-        total += log(work.gram[i, i])
-    return total
+    factor(work.gram, len(design), PIVOT_FLOOR)
+    return log_of_pivots(work.gram, len(design))
 
 
 @helper

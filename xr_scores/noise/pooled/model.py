@@ -38,6 +38,7 @@ class _PartTiles(NamedTuple):
     """What the bootstrap needs of a part of a block."""
 
     residuals: list[np.ndarray]  # each set of them
+    counts: np.ndarray  # of the residuals in a set
     estimate: np.ndarray
     se: np.ndarray
     cells: np.ndarray  # each lane's position in the block, and -1 in the padding
@@ -47,6 +48,7 @@ class _PartTiles(NamedTuple):
         sets = series.target.regressors.signed(fit.residuals, arrange=series.target.record.sums)
         return cls(
             residuals=[to_tiles(own, np.float32) for own in sets],
+            counts=to_tiles(np.sum(sets[0] != 0, axis=0, dtype=np.int32)),
             estimate=to_tiles(series.estimate),
             se=to_tiles(fit.se),
             cells=to_tiles(cells, np.intp, fill=-1),
@@ -114,7 +116,7 @@ class PooledNoise(NoiseModel):
 
     def _residuals(self, parts: list[_PartTiles]) -> list[Residuals]:
         sets = [_joined(own) for own in zip(*(part.residuals for part in parts))]
-        counts = np.einsum("itl->il", sets[0] != 0, dtype=np.float64)
+        counts = np.concatenate([part.counts for part in parts])
         estimate = np.concatenate([part.estimate for part in parts])
         se = np.concatenate([part.se for part in parts])
         # Studentised, the heavy tails of a few short series would set the maxima for all.

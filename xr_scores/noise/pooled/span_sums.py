@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.jit import kernel
-from xr_scores.compute.simd.lanes import allocate, view, where
+from xr_scores.compute.simd.lanes import allocate, is_number, or_zero, view, where
 from xr_scores.compute.simd.tiles import columns_of, side_by_side
 from xr_scores.estimators.residuals import at_locations, shared_if_alike
 from xr_scores.noise.pooled.records import Record
@@ -47,8 +47,8 @@ def _add_steps(
         span = span_of_step[t]
         for i in range(tiles.shape[1]):
             value = view(tiles)[t, i]
-            seen = where(value == value, 1.0, 0.0)  # 0 for NaN
-            view(residuals)[span, i] += where(value == value, value, 0.0)
+            seen = where(is_number(value), 1.0, 0.0)
+            view(residuals)[span, i] += or_zero(value)
             view(counts)[span, i] += seen
             for j in range(len(terms)):
                 view(term_sums)[j, span, i] += terms[j, t] * seen
