@@ -12,8 +12,9 @@ from xr_scores.estimators.residuals import independent_locations, normalised
 from xr_scores.inference import hall, student
 from xr_scores.inputs.timing import Timing
 from xr_scores.noise.pooled import family, mixture
-from xr_scores.noise.pooled.influence import Influence, spectra
+from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.likelihood import Likelihood
+from xr_scores.noise.pooled.weighted_sums import Correlations
 from xr_scores.noise.pooled.records import Record, Span
 from xr_scores.noise.pooled.runs import Run, Series
 
@@ -61,15 +62,16 @@ def test_the_filter_gives_the_dense_restricted_likelihood_of_every_candidate(rng
             np.testing.assert_allclose(ours, [scale * dof, deviance], rtol=1e-7)
 
 
-def test_the_variance_of_least_squares_is_the_dense_sandwich_for_every_candidate(rng):
+@pytest.mark.parametrize("n_contrasts", [5, 30])  # by lags, and by spectra
+def test_the_variance_of_least_squares_is_the_dense_sandwich_for_every_candidate(rng, n_contrasts):
     candidates = family.climate(20)
     basis = np.linalg.qr(rng.standard_normal((35, 3)))[0].T
     record = Record(basis, Timing(linked=(np.arange(35) % 20 > 0) * 1.0, places=np.arange(35) % 20))
     residuals = np.where(rng.random((35, 4)) < 0.2, np.nan, 0)
     series = Series(Run(record, Regressors(basis), residuals, np.ones(4), np.ones(4)), np.zeros((3, 4)), None, [], [])
-    contrasts = rng.standard_normal((5, 3))
+    contrasts = rng.standard_normal((n_contrasts, 3))
     scale = rng.uniform(0.5, 2, (35, 4))
-    ours = Influence.of(series, contrasts, scale).variances(spectra(candidates, record))
+    ours = Influence.of(series, contrasts, scale).variances(Correlations.of(candidates, record.stretch))
     for j in range(4):
         weights = contrasts @ np.linalg.pinv(basis.T * ~np.isnan(residuals[:, [j]])) * scale[:, j]
         expected = [np.diag(weights @ cov @ weights.T) for cov in covariances(candidates, 20, 15)]
@@ -87,7 +89,7 @@ def test_averaging_over_spans_leaves_white_noise_its_exact_variance():
         [],
     )
     influence = Influence.of(series, np.eye(2), scale=np.ones((5, 1)))
-    np.testing.assert_allclose(influence.variances(spectra(family.fixed(0), record)), 1)
+    np.testing.assert_allclose(influence.variances(Correlations.of(family.fixed(0), record.stretch)), 1)
 
 
 def test_one_students_t_has_the_tail_of_a_mixture():

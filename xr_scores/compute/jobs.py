@@ -57,7 +57,7 @@ class Block:
     def size(self) -> int:
         return len(self.index)
 
-    def part(self, locations: slice) -> "Block":
+    def part(self, locations: slice | np.ndarray) -> "Block":
         return replace(self, index=self.index[locations])
 
     def own(self, name: str) -> np.ndarray | None:

@@ -18,10 +18,14 @@ def combination(n: int) -> np.ndarray:
     return np.random.default_rng(0).standard_normal(n, np.float32)
 
 
-def choose(combined: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The positions and keys of a block's entries, from each location's combination of residuals."""
-    keys = abs(combined)
-    keys -= np.floor(keys)
+def keys_of(combined: np.ndarray) -> np.ndarray:
+    """From each location's combination of residuals."""
+    size = abs(combined)
+    return size - np.floor(size)
+
+
+def choose(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """The positions and keys of a block's entries."""
     if len(keys) <= size:
         return np.arange(len(keys)), keys
     chosen = np.argpartition(keys, size)[:size]

@@ -17,7 +17,7 @@ import xarray as xr
 
 from xr_scores.compute import Array, Block, ByKey, add
 from xr_scores.estimators.residuals import normalised
-from xr_scores.inference.sample import Sample, choose, combination
+from xr_scores.inference.sample import Sample, choose, combination, keys_of
 from xr_scores.inference.shares.allowance import ALLOWANCE, MOST_PARTS, WEIGHT, Patterns, calibrate
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
@@ -117,7 +117,7 @@ class Sampler:
         """From the ``lanes`` that belong to one part."""
         size = int(np.clip(_ALL_SAMPLES // self._n_samples, *_SAMPLE_SIZES))
         # The areas break ties between cells with the same series, so that the sample does not depend on their order.
-        chosen, keys = choose(spectra.combined[lanes] + areas, size)
+        chosen, keys = choose(keys_of(spectra.combined[lanes] + areas), size)
         columns = np.vstack([spectra.amplitudes(lanes[chosen]), areas[chosen]])
         return _Drawn(Sample(size, [(keys, columns)]), areas.sum(dtype=np.float64))
 

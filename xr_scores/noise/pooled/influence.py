@@ -3,25 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 from scipy.linalg import orth
 
-from xr_scores.noise.pooled.family import Family
 from xr_scores.noise.pooled.records import Record, averaged
 from xr_scores.noise.pooled.runs import Series
-
-
-def _padded_length(record: Record) -> int:
-    """Long enough that no correlation wraps around."""
-    return 2 * fft.next_fast_len(record.stretch, real=True)
-
-
-def spectra(family: Family, record: Record) -> np.ndarray:
-    """(candidates, frequencies), such that its product with the periodogram of weights is their sum's variance."""
-    length = _padded_length(record)
-    power = 2 * fft.rfft(family.autocorrelation(record.stretch), length).real - 1
-    power[:, 1:-1] *= 2  # for the negative frequencies
-    return power / length
+from xr_scores.noise.pooled.weighted_sums import Correlations, combined_variances
 
 
 class Influence(NamedTuple):
@@ -43,7 +29,7 @@ class Influence(NamedTuple):
 
         def sum_of_squares(weights: np.ndarray) -> np.ndarray:
             products = np.einsum("imtl,jmtl->ijl", weights, weights)
-            return _combined(combinations, products)
+            return combined_variances(combinations, products)
 
         of_signal = series.target.regressors.step_weights(directions, series.target.seen)
         if_independent = sum_of_squares(of_signal[:, None])
@@ -60,21 +46,12 @@ class Influence(NamedTuple):
             regained = sum_of_squares(of_steps) / sum_of_squares(of_spans)
         return cls(record, combinations, of_spans * scale, counts > 0, regained, if_independent)
 
-    def variances(self, spectra: np.ndarray) -> np.ndarray:
+    def variances(self, correlations: Correlations) -> np.ndarray:
         """Of the estimates under each candidate, as (contrasts, candidates, 1 or locations)."""
-        products = 0.0
-        for group in np.split(self.weights, np.flatnonzero(self.record.linked == 0)[1:], axis=2):
-            waves = fft.rfft(group, _padded_length(self.record), axis=2)
-            for part in (waves.real, waves.imag):
-                products += np.einsum("imfl,jmfl->ijfl", part, part)
-        return _combined(self.combinations, spectra @ products) * self.regained[:, None]
+        groups = np.split(self.weights, np.flatnonzero(self.record.linked == 0)[1:], axis=2)
+        return correlations.variances(self.combinations, groups) * self.regained[:, None]
 
     def unit(self) -> np.ndarray:
         """(contrasts, members, spans, 1 or locations), with a norm of 1 for each estimate."""
         weights = np.tensordot(self.combinations, self.weights, 1)
         return weights / np.sqrt(np.sum(weights**2, axis=(1, 2), keepdims=True))
-
-
-def _combined(combinations: np.ndarray, covariance: np.ndarray) -> np.ndarray:
-    """The variances of the contrasts, from a covariance of (directions, directions, ...)."""
-    return np.tensordot(combinations[:, :, None] * combinations[:, None], covariance, 2)

@@ -14,10 +14,11 @@ from xr_scores.estimators.residuals import independent_locations, sum_of_squares
 from xr_scores.noise.pooled import control, mixture, scales, skew, variances
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.family import Family, plausible
-from xr_scores.noise.pooled.influence import Influence, spectra
+from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.variances import Measured, Pattern, Shrunk
+from xr_scores.noise.pooled.weighted_sums import Correlations
 
 
 class Learnt(NamedTuple):
@@ -25,7 +26,7 @@ class Learnt(NamedTuple):
 
     family: Family
     prior: np.ndarray  # of its candidates
-    spectra: np.ndarray  # of its candidates
+    correlations: Correlations  # of its candidates
     persistence: mixture.Persistence
     patterns: dict[str, Pattern]  # of each set of variances
     drift: np.ndarray  # the field's standard deviation in each span
@@ -118,7 +119,7 @@ class Pooling:
         return Learnt(
             family=family,
             prior=prior,
-            spectra=spectra(family, series.target.record),
+            correlations=Correlations.of(family, series.target.record.stretch),
             persistence=persistence,
             patterns=patterns,
             drift=drift,
@@ -156,7 +157,8 @@ class Pooling:
         oddness = learnt.persistence.oddness(rho)
         weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, residual_dof)
         influence = Influence.of(series, self.contrasts, noise.span_scale)
-        se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, influence.variances(learnt.spectra))
+        by_candidate = influence.variances(learnt.correlations)
+        se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, by_candidate)
         asymmetry = np.zeros(se.shape)
         if learnt.skewness is not None:
             skewness = learnt.skewness.at(skew.moments(series, noise, rho))

@@ -37,7 +37,7 @@ class Spans(NamedTuple):
     @property
     def dof(self) -> np.ndarray:
         n_terms = np.sum(self.design.any(axis=1), axis=0)
-        n_gaps = np.count_nonzero(np.isnan(self.values), axis=0) if has_gaps(self.values) else 0
+        n_gaps = np.isnan(self.values).sum(axis=0, dtype=np.int32) if has_gaps(self.values) else 0
         return np.broadcast_to(np.maximum(len(self.values) - n_gaps - n_terms, 0), self.values.shape[1])
 
 

@@ -19,6 +19,7 @@ from xr_scores.noise.pooled.runs import Run, Series
 CONTROL = "control"  # the name under which the runs of a control come beside a block
 
 _FEWEST_DOF = 3  # of the runs together, where they are not the data's own residuals
+_WORTH_SORTING = 0.05  # the least share of the locations that have the fullest record
 _ROUNDING = 2 * float(np.finfo(np.float32).eps)  # of the values; residuals that are no larger are no noise
 
 
@@ -93,6 +94,14 @@ def _flags(target: _FittedRun, others: list[_FittedRun]) -> np.ndarray:
     return flags
 
 
+def _alike_together(locations: np.ndarray, n_filled: np.ndarray) -> np.ndarray:
+    """Locations with the same gaps share their filters if they lie side by side. Scattered gaps are not worth it."""
+    n_filled = n_filled[locations]
+    if np.count_nonzero(n_filled == n_filled.max(initial=0)) < _WORTH_SORTING * len(locations):
+        return locations
+    return locations[np.argsort(-n_filled, kind="stable")]
+
+
 @dataclass(frozen=True)
 class Sources:
     """How the rows of a block divide into members, and those of a control into runs."""
@@ -147,9 +156,7 @@ class Sources:
         ]
         flags = _flags(target, others)
 
-        # Locations with the same gaps share their filters if they lie side by side.
-        fitted = np.flatnonzero(flags == status.OK)
-        fitted = fitted[np.argsort(-target.n_filled[fitted], kind="stable")]
+        fitted = _alike_together(np.flatnonzero(flags == status.OK), target.n_filled)
         kept = slice(None) if np.array_equal(fitted, np.arange(count)) else fitted
         runs = [own.at(kept) for own in others]
         series = Series(

@@ -9,20 +9,23 @@ from typing import Any
 import numpy as np
 
 from xr_scores._errors import warn
-from xr_scores.compute import Block, Job
+from xr_scores.compute import Block, Job, add
 from xr_scores.compute.simd.lanes import WIDTH
-from xr_scores.estimators.residuals import normalised, sum_of_squares, zero_filled
-from xr_scores.inference.sample import Sample, choose, combination
+from xr_scores.estimators.residuals import normalised
+from xr_scores.inference.sample import Sample, choose
 from xr_scores.inference.summary import Census, check_census, tally
+from xr_scores.kernels import status
 from xr_scores.kernels.neighbours import lag_one, prewhitened
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.advice import report
 from xr_scores.noise.check import Check, Findings, sample_size
+from xr_scores.noise.pooled.glance import Glance, keys_from
 from xr_scores.noise.pooled.pooling import Learnt, Pooling
 from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.screening import Sources
 
-_BLOCK_VALUES = 2**20
+_PART_VALUES = 2**20
+_PARTS_AT_A_GLANCE = 16
 _SAMPLE_VALUES = 2**22
 _SAMPLE_SIZES = (128, 1024)  # the fewest and the most locations
 _LARGEST_RHO = 0.97  # by which residuals are whitened for the check
@@ -30,6 +33,8 @@ _LARGEST_RHO = 0.97  # by which residuals are whitened for the check
 
 @dataclass(frozen=True)
 class _Surveyed:
+    """Of the locations that were screened. Those that lack a season or have several members always are."""
+
     census: Census
     sample: Sample  # of the block's values, with the arrays beside them below
     rows_beside: Mapping[str, int]  # how many each of those has
@@ -68,6 +73,10 @@ def _warn_of_lacking_seasons(n_seasons: Counter[float]) -> None:
         )
 
 
+def _in_parts(locations: np.ndarray, size: int) -> list[np.ndarray]:
+    return [locations[start : start + size] for start in range(0, len(locations), size)]
+
+
 @dataclass
 class Survey(Job):
     name: str
@@ -76,25 +85,44 @@ class Survey(Job):
     check: Check
 
     def __post_init__(self) -> None:
-        self.block_size = max(WIDTH, _BLOCK_VALUES // self.sources.n_rows)
+        self.rough = replace(self.sources, estimator=self.sources.estimator.rough)
+        self.glance = Glance.if_useful(self.sources)
+        self.sample_size = int(np.clip(_SAMPLE_VALUES // self.sources.n_rows, *_SAMPLE_SIZES))
+        self.part_size = max(WIDTH, _PART_VALUES // self.sources.n_rows)
+        self.block_size = self.part_size * (1 if self.glance is None else _PARTS_AT_A_GLANCE)
 
     def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], _Surveyed]:
-        screened = replace(self.sources, estimator=self.sources.estimator.rough).screen(block)
+        """Screen all locations that a glance leaves without a key, and of the others enough to fill the sample."""
+        keys = np.full(block.size, np.nan) if self.glance is None else self.glance.keys(block)
+        without_key = np.flatnonzero(np.isnan(keys))
+        surveyed = [self._screen(block, part, keys) for part in _in_parts(without_key, self.part_size)]
+        by_key = np.argsort(keys)[: block.size - len(without_key)]
+        n_found = 0
+        for part in _in_parts(by_key, self.sample_size):
+            surveyed.append(self._screen(block, np.sort(part), keys))
+            n_found += surveyed[-1].census.statuses[status.OK]
+            if n_found >= self.sample_size:
+                break
+        return {}, add(surveyed)
+
+    def _screen(self, whole: Block, locations: np.ndarray, known_keys: np.ndarray) -> _Surveyed:
+        block = whole.part(locations)
+        screened = self.rough.screen(block)
         series = screened.series
-        residuals = zero_filled(series.target.residuals)
-        size = int(np.clip(_SAMPLE_VALUES // self.sources.n_rows, *_SAMPLE_SIZES))
-        chosen, keys = choose(combination(len(residuals)) @ residuals / np.sqrt(sum_of_squares(residuals)), size)
+        keys = known_keys[locations[screened.fitted]]
+        if np.isnan(keys).any():
+            keys = keys_from(series.target.residuals, series.target.squares)
+        chosen, keys = choose(keys, self.sample_size)
         sampled = block.index[screened.fitted[chosen]]
         columns = np.vstack([array[:, sampled] for array in (block.values, *block.beside.values())])
         is_split = False if series.ensemble is None else series.ensemble.is_split
-        surveyed = _Surveyed(
+        return _Surveyed(
             census=Census(tally(screened.status)),  # the second pass reports the infinities
-            sample=Sample(size, [(keys, columns)]),
+            sample=Sample(self.sample_size, [(keys, columns)]),
             rows_beside={name: len(array) for name, array in block.beside.items()},
             n_split=int(np.broadcast_to(is_split, series.size).sum()),
             n_seasons=Counter() if screened.n_seasons is None else tally(screened.n_seasons),
         )
-        return {}, surveyed
 
     def _findings(self, series: Series, learnt: Learnt) -> Findings:
         standardised, is_unlike_control = self.pooling.diagnose(series, learnt)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.estimators.linear import Generalised
-from xr_scores.inference.sample import Sample, choose, combination
+from xr_scores.inference.sample import Sample, choose, combination, keys_of
 from xr_scores.noise.check import sample_size
 from xr_scores.noise.reml.histogram import Histogram
 
@@ -26,7 +26,7 @@ def sample_of(fitted: Generalised, places: np.ndarray, persistence: np.ndarray) 
     _, n_steps, n_lanes = residuals.shape
     with np.errstate(all="ignore"):  # tiles without a fit hold anything
         combined = (combination(n_steps) @ residuals).ravel()
-        chosen, keys = choose(combined[places], sample_size(n_steps))
+        chosen, keys = choose(keys_of(combined[places]), sample_size(n_steps))
     tile, lane = np.divmod(places[chosen], n_lanes)
     columns = np.vstack([residuals[tile, :, lane].T, persistence[chosen], fitted.regressors.covariates(places[chosen])])
     return Sample(sample_size(n_steps), [(keys, columns)])
