@@ -6,20 +6,22 @@ import os
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
 _PACKAGE_FOLDER = os.path.dirname(__file__) + os.sep
 _NOTED: ContextVar[list[str] | None] = ContextVar("noted", default=None)
+_HELD: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class ScoresWarning(UserWarning):
     """The result stands, but something about the input or the method deserves a look."""
 
 
-def _is_on_cluster_worker() -> bool:
+def is_on_cluster_worker() -> bool:
+    """Whether this runs in a task of a cluster."""
     distributed = sys.modules.get("distributed")  # there is no cluster unless it has been imported
     if distributed is None:
         return False
@@ -31,24 +33,37 @@ def _is_on_cluster_worker() -> bool:
 
 
 @contextmanager
-def noting_warnings() -> Iterator[list[str]]:
-    """Gather the warnings that are given meanwhile, so that a result can keep them. Each is given only once."""
-    noted: list[str] = []
-    token = _NOTED.set(noted)
+def _gathering(variable: ContextVar[list[str] | None]) -> Iterator[list[str]]:
+    messages: list[str] = []
+    token = variable.set(messages)
     try:
-        yield noted
+        yield messages
     finally:
-        _NOTED.reset(token)
+        variable.reset(token)
+
+
+def noting_warnings() -> AbstractContextManager[list[str]]:
+    """Gather the warnings that are given meanwhile, so that a result can keep them. Each is given only once."""
+    return _gathering(_NOTED)
+
+
+def holding_warnings() -> AbstractContextManager[list[str]]:
+    """Gather warnings in place of giving them."""
+    return _gathering(_HELD)
 
 
 def warn(message: str) -> None:
     """Warn, pointing at the first caller outside this package; on a worker of a cluster, warn its client."""
+    held = _HELD.get()
+    if held is not None:
+        held.append(message)
+        return
     noted = _NOTED.get()
     if noted is not None:
         if message in noted:
             return
         noted.append(message)
-    if _is_on_cluster_worker():
+    if is_on_cluster_worker():
         sys.modules["distributed"].warn(message, ScoresWarning)
         return
     frame = sys._getframe()

@@ -12,6 +12,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import patch
 
 import dask
 import numpy as np
@@ -24,6 +25,7 @@ from helpers import assert_same_band, counting_reads, nothing_computed, trend_ba
 
 import xr_scores as xs
 from xr_scores import compute
+from xr_scores.compute import scratch
 from xr_scores.compute.scratch import SpilledChunk
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inputs import memory
@@ -268,12 +270,39 @@ def test_dask_sees_the_size_of_a_fitted_chunk():
 def test_scratch_files_travel_by_name_between_local_processes_and_those_of_dead_runs_are_swept(tas, tmp_path):
     dead = python("pass")
     dead.communicate()
-    (tmp_path / f"xr-scores-{socket.gethostname()}-{dead.pid}-left.chunk").touch()
+    (tmp_path / f"{scratch._prefix()}{dead.pid}-left.chunk").touch()
     assert len(pickle.dumps(SpilledChunk(np.zeros(10_000), str(tmp_path), os.getpid()))) < 1000
     with dask.config.set({**ON_DISK, "temporary-directory": str(tmp_path)}, scheduler="processes", num_workers=2):
         assert_same_band(trend_band(tas.chunk(time=15), None).compute(), trend_band(tas, None))
     gc.collect()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("library", "function", "elsewhere"),
+    [(socket, "gethostname", f"{socket.gethostname()}-1"), (os, "readlink", "pid:[1]")],
+    ids=["host", "container"],
+)
+def test_scratch_files_of_processes_that_cannot_be_seen_are_left_alone(tmp_path, library, function, elsewhere):
+    if function == "readlink" and sys.platform != "linux":
+        pytest.skip("containers are told apart on Linux")
+    dead = python("pass")
+    dead.communicate()
+    with patch.object(library, function, return_value=elsewhere):
+        theirs = tmp_path / f"{scratch._prefix()}{dead.pid}-in-use.chunk"
+    theirs.touch()
+    SpilledChunk(np.zeros(3), str(tmp_path), os.getpid())
+    assert theirs.exists()
+
+
+def test_a_subclass_of_client_is_a_cluster(tas):
+    class GatewayClient(Client):
+        pass
+
+    cluster = LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, silence_logs=50)
+    with dask.config.set(ON_DISK), cluster, GatewayClient(cluster):
+        band = trend_band(tas.chunk(time=5))
+    assert not any("spill" in str(key) for key in band.__dask_graph__())
 
 
 def test_threads_share_one_drawing_of_the_multipliers(monkeypatch):

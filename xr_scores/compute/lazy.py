@@ -1,5 +1,6 @@
 """A job as a dask graph: one fit for each chunk, shared by all layers, and one reduction."""
 
+import os
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -9,9 +10,12 @@ import dask.array as da
 import numpy as np
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from numpy.typing import ArrayLike
 
+from xr_scores.compute.chunks import as_lazy
 from xr_scores.compute.jobs import Array, Columns, Fitted, Job, add, fit_in_memory, is_lazy
-from xr_scores.compute.rechunk import WholeSeries
+from xr_scores.compute.rechunk import whole_series
+from xr_scores.compute.relay import Relayed, relayed
 from xr_scores.compute.threads import serial_blas
 
 _MOST_SLICES = 8  # rows that lie in more separate stretches are selected one by one
@@ -19,14 +23,15 @@ _MERGED_AT_ONCE = 16  # summaries
 
 
 def _fit_chunk(
-    values: np.ndarray,
+    values: ArrayLike,
     job: Job,
     rows: np.ndarray | None,
     inside: np.ndarray | None,
-    *beside: np.ndarray,
+    *beside: ArrayLike,
     names: Sequence[str],
 ) -> Fitted:
-    columns = Columns(values, rows, None if inside is None else inside[0], dict(zip(names, beside)))
+    arrays = {name: np.asarray(array) for name, array in zip(names, beside)}  # which reads those that wait on disk
+    columns = Columns(np.asarray(values), rows, None if inside is None else inside[0], arrays)
     with serial_blas():
         return fit_in_memory(job, columns, mapper=map)
 
@@ -42,6 +47,10 @@ def _take_summary(fitted: Fitted) -> Any:
 def _finish(job: Job, summaries: list[Any]) -> Mapping[str, Any]:
     with serial_blas():
         return job.finish(add(summaries))
+
+
+def _take_value(finished: Relayed, after: None) -> Mapping[str, Any]:
+    return finished.value
 
 
 def _informed(job: Job, finished: Mapping[str, Any]) -> Job:
@@ -68,7 +77,7 @@ def _chunked_mask(inside: Array | None, grid: Sequence[tuple[int, ...]]) -> da.A
         return None
     if is_lazy(inside):
         return inside[None].rechunk((1, *grid))
-    return da.from_array(np.asarray(inside)[None], (1, *grid))
+    return as_lazy(np.asarray(inside)[None], (1, *grid))
 
 
 def _shared(value: object) -> Delayed:
@@ -107,8 +116,10 @@ def _reduce(name: str, job: Delayed, fitted: da.Array) -> Delayed:
             merged.append((f"{name}-merge-{token}", len(graph)))
             graph[merged[-1]] = (add, keys[first : first + _MERGED_AT_ONCE])
         keys = merged
-    finish = f"{name}-calibrate-{token}"
-    graph[finish] = (_finish, job.key, keys)
+    calibrate, warn, finish = (f"{name}-{step}-{token}" for step in ("calibrate", "warn", "finish"))
+    graph[calibrate] = (partial(relayed, os.getpid(), _finish), job.key, keys)
+    graph[warn] = (Relayed.deliver, calibrate)
+    graph[finish] = (_take_value, calibrate, warn)
     sources: list[Any] = [fitted, job]
     return Delayed(finish, HighLevelGraph.from_collections(finish, graph, sources))
 
@@ -130,21 +141,18 @@ def _layers(job: Job, fitted: da.Array, grid: Sequence[tuple[int, ...]]) -> dict
 def fit_lazily(passes: Sequence[Job], columns: Columns) -> tuple[dict[str, da.Array], dict[str, da.Array]]:
     values = columns.values
     if not is_lazy(values):
-        whole_series = (-1, *["auto"] * (values.ndim - 1))
-        values = da.from_array(values, chunks=whole_series, name=False)
+        values = as_lazy(values, chunks=(-1, *["auto"] * (values.ndim - 1)))
     values, rows = _only_used(values, columns.rows)
-    series = WholeSeries([values, *columns.beside.values()], twice=len(passes) > 1)
-    inside = _chunked_mask(columns.inside, series.grid)
+    values, *beside = whole_series([values, *columns.beside.values()], twice=len(passes) > 1)
+    grid = values.chunks[1:]
+    inside = _chunked_mask(columns.inside, grid)
     shared_rows = _shared(rows)
     finished: Any = None  # delayed
     for job in passes:
         shared_job = _shared(job)
         if finished is not None:
             shared_job = dask.delayed(_informed, pure=False)(shared_job, finished)
-        chunked, *beside = series.read(after=finished)
-        fitted = _fit_chunks(
-            job.name, shared_job, shared_rows, inside, values=chunked, beside=dict(zip(columns.beside, beside))
-        )
+        fitted = _fit_chunks(job.name, shared_job, shared_rows, inside, values, dict(zip(columns.beside, beside)))
         finished = _reduce(job.name, shared_job, fitted)
     reduced = {name: da.from_delayed(finished[name], (size,), np.float64) for name, size in job.reduced.items()}
-    return _layers(job, fitted, series.grid), reduced
+    return _layers(job, fitted, grid), reduced
