@@ -17,6 +17,8 @@ from xr_scores.inputs.samples import as_slice
 from xr_scores.inputs.term_weights import TermNames, each_is_usable
 from xr_scores.inputs.units import rate_name, rate_units
 
+_SEED_OF_STAND_INS = (0, 1)  # no plain number, from which a made-up index might be drawn and so be collinear
+
 # Tolerances, for a design whose columns are scaled to length 1.
 _SINGULAR = 1e-10  # a singular value that counts as zero, as a share of the largest
 _INVOLVED = 1e-6  # the weight from which a term is named as part of a collinearity
@@ -142,7 +144,7 @@ class Terms:
         # The matrix: the shared terms first, and then random numbers for those that vary.
         at_one_place = shared.T if design.chunks else design.isel(dict.fromkeys(design.dims[2:], 0))
         matrix = at_one_place.values.T.astype(np.float64)
-        matrix[:, varies] = np.random.default_rng(0).standard_normal((len(matrix), varies.sum()))
+        matrix[:, varies] = np.random.default_rng(_SEED_OF_STAND_INS).standard_normal((len(matrix), varies.sum()))
         table = shared.copy(data=matrix).isel(term=np.argsort(varies, kind="stable"))
         terms = cls._from_table(table, data, dim)
         if not varies.any():
