@@ -8,6 +8,7 @@ import xarray as xr
 
 from xr_scores._types import Field
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.laziness import lazy_beside
 from xr_scores.inputs.values import as_floats, numeric
 from xr_scores.kernels import status
 from xr_scores.result.schema import Contents, assemble
@@ -76,7 +77,8 @@ def band_from_bounds(
     named = {"estimate": estimate, "lower": lower, "upper": upper}
     given = {name: values for name, values in named.items() if values is not None}
     domain = _domain(given.values())
-    aligned = {name: domain.align(values, name).astype(np.float64) for name, values in given.items()}
+    on_grid = {name: domain.align(values, name) for name, values in given.items()}
+    aligned = {name: lazy_beside(values, on_grid.values()).astype(np.float64) for name, values in on_grid.items()}
     quantity = domain.quantity
     if estimate is None:
         aligned["estimate"] = _midpoint(aligned["lower"], aligned["upper"])

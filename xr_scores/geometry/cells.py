@@ -18,6 +18,7 @@ from xr_scores.geometry.stated_cells import bounds_of, find_areas, name_of_bound
 from xr_scores.geometry.unstructured import Unstructured
 from xr_scores.inputs.coordinates import is_latitude, is_named_for_cells
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.laziness import lazy_beside
 from xr_scores.inputs.parts import NEVER_SUMMED, Parts
 from xr_scores.inputs.season_names import TIMES_OF_YEAR
 from xr_scores.inputs.stamps import decoded, is_dates
@@ -41,6 +42,10 @@ class Measure(NamedTuple):
     dims: list[Hashable]  # that the share is taken over
 
 
+def _as_lazy_as(result: xr.Dataset, sizes: xr.Variable) -> xr.Variable:
+    return lazy_beside(sizes, [result.variables["estimate"]])
+
+
 def _polygon_angles(lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
     """The solid angles of polygons with great-circle sides and their vertices along the last axis."""
     vertices = to_vectors(lon, lat)
@@ -61,7 +66,9 @@ def _angles_from_corners(grid: Grid) -> xr.Variable:
     return angles.isel(grid.axes.original_order()) if grid.has_axes else angles
 
 
-def _angles_from_axes(grid: Grid, lon_bounds: np.ndarray | None, lat_bounds: np.ndarray | None) -> xr.Variable:
+def _angles_from_axes(
+    regions: xr.Dataset, grid: Grid, lon_bounds: np.ndarray | None, lat_bounds: np.ndarray | None
+) -> xr.Variable:
     """For cells between meridians and parallels: their width in longitude times that in the sine of latitude."""
     lon_edges, lat_edges = grid.axis_edges()
     lat_dim, lon_dim = grid.dims
@@ -78,7 +85,9 @@ def _angles_from_axes(grid: Grid, lon_bounds: np.ndarray | None, lat_bounds: np.
         heights = np.diff(np.sin(np.radians(lat_edges)))[original_order[lat_dim]]
     else:
         heights = np.ptp(np.sin(np.radians(lat_bounds.clip(-90, 90))), axis=1)
-    return xr.Variable(grid.dims, np.outer(heights, np.radians(widths)))
+    return _as_lazy_as(regions, xr.Variable(lat_dim, heights)) * _as_lazy_as(
+        regions, xr.Variable(lon_dim, np.radians(widths))
+    )
 
 
 def _angles_of_mesh(mesh: Unstructured) -> xr.Variable:
@@ -103,7 +112,7 @@ def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     if (grid.x.size == 1 and x_bounds is None) or (grid.y.size == 1 and y_bounds is None):
         raise ValueError("a single row or column has no known width: pass cell_area=, or add the coordinates' bounds")
     if grid.has_axes and grid.in_degrees:
-        return _angles_from_axes(grid, x_bounds, y_bounds)
+        return _angles_from_axes(regions, grid, x_bounds, y_bounds)
     return _angles_from_corners(grid)
 
 
@@ -156,6 +165,14 @@ def _as_one_map(cell_area: Field, domain: Domain) -> Field:
     return cell_area
 
 
+def _checked(areas: np.ndarray) -> np.ndarray:
+    if np.fmin.reduce(areas, axis=None, initial=0) < 0:
+        raise ValueError("cell_area has negative values")
+    if np.fmax.reduce(areas, axis=None, initial=0) == np.inf:
+        raise ValueError("cell_area has infinite values")
+    return areas
+
+
 def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
     """The argument ``cell_area`` on the regions' grid."""
     if isinstance(cell_area, str):
@@ -167,11 +184,10 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
     field = regions["estimate"]
     domain = Domain.of(field)
     cell_area = _as_one_map(cell_area, domain)
-    areas = domain.align(cell_area, "cell_area").compute()
-    if (areas < 0).any():
-        raise ValueError("cell_area has negative values")
-    if (areas == np.inf).any():
-        raise ValueError("cell_area has infinite values")
+    areas = domain.align(cell_area, "cell_area")
+    if not field.chunks:
+        areas = areas.compute()
+    areas = _as_lazy_as(regions, xr.apply_ufunc(_checked, areas, dask="parallelized", output_dtypes=[areas.dtype]))
 
     covered = set(getattr(cell_area, "dims", ()))
     if not covered:  # one number, or an array without names, stands for the whole domain in each season
@@ -255,8 +271,6 @@ def measure_for_shares(band: xr.Dataset, parts: Parts, cell_area: Field | str | 
     dims = list(parts.within)
     if cell_area is not None:
         given = _given_areas(band, cell_area)
-        if not (given.areas > 0).any():
-            raise ValueError("cell_area is 0 or NaN everywhere")
         names_its_dims = isinstance(cell_area, str) or bool(getattr(cell_area, "dims", ()))
         return Measure("area", given.areas.fillna(0), given.dims if names_its_dims else dims)
     one_part = band.isel(dict.fromkeys(parts.across, 0))

@@ -11,6 +11,7 @@ from xr_scores._errors import warn
 from xr_scores._types import Field
 from xr_scores.inputs.cadence import SEASONAL, Cadence
 from xr_scores.inputs.covariates import Lagged, at_lags, open_covariate, times_of, unit_of
+from xr_scores.inputs.laziness import lazy_beside
 from xr_scores.inputs.matching import warn_of_steps_left_out
 from xr_scores.inputs.monthly import monthly_means, on_new_steps
 from xr_scores.inputs.pairing import beside
@@ -35,10 +36,12 @@ class DataSteps(NamedTuple):
 class Driver:
     """What the data is regressed on."""
 
-    def __init__(self, name: str, values: Field, time: xr.DataArray) -> None:
-        """Without times of its own, it gets the data's."""
+    def __init__(self, name: str, values: Field, time: xr.DataArray, data: xr.Variable | None = None) -> None:
+        """Without times of its own, it gets the data's. A field turns lazy if the ``data`` is."""
         (dim,) = time.dims
         series = open_covariate(values, dim, name)
+        if data is not None and series.ndim > 1:
+            series = series.copy(deep=False, data=lazy_beside(series.variable, [data]).data)
         self.name = name
         self.dim = dim
         self.series = series.assign_coords({dim: times_of(series, time, name).variable.to_base_variable()})

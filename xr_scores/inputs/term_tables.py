@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.covariates import Lagged, on_one_grid
+from xr_scores.inputs.laziness import lazy_beside
 
 
 def as_design(time: xr.DataArray, columns: dict[str, np.ndarray], per: str) -> xr.DataArray:
@@ -35,7 +36,7 @@ def with_covariates(own_terms: xr.DataArray, lagged: dict[str, Lagged], lags: np
     dim = own_terms.dims[0]
     grid, fields = on_one_grid({name: covariate.values for name, covariate in lagged.items()}, dim)
     sizes = {dim: len(own_terms), "lag": len(lags), **grid.sizes}
-    columns = [column.set_dims(sizes) for column in (*own_terms.variable.T, *fields)]
+    columns = [lazy_beside(column.set_dims(sizes), fields) for column in (*own_terms.variable.T, *fields)]
     values = xr.Variable.concat(columns, "term").transpose(dim, ...)
 
     coords: dict[Hashable, Any] = dict(grid.coords)

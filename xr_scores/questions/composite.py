@@ -118,7 +118,10 @@ def composite(
             second_words = _in_words(labels, second)
             indicators[_NAME] = _indicator(labels, second, "second")
 
-        drivers = {key: Driver(_NAME, indicator, timeline.time) for key, indicator in indicators.items()}
+        drivers = {
+            key: Driver(_NAME, indicator, timeline.time, timeline.data.variable)
+            for key, indicator in indicators.items()
+        }
         timeline = on_common_steps(timeline, list(drivers.values()), by)
         shares = {key: driver.on(timeline.steps, _NO_LAG) for key, driver in drivers.items()}
         linked = Linked.of(timeline, shares, settings.members)

@@ -62,7 +62,7 @@ def correlation(
     lags = checked_lags(lag)
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
-        driver = Driver(*named(other, timeline, argument="other"), timeline.time)
+        driver = Driver(*named(other, timeline, argument="other"), timeline.time, timeline.data.variable)
         timeline = on_common_steps(_on_the_wider_grid(timeline, driver, by), [driver], by)
         linked = Linked.of(timeline, {driver.name: driver.on(timeline.steps, lags)}, settings.members)
         design, season_of_term = linked.design(lags, detrend)

@@ -45,7 +45,8 @@ def regress(
     lags = checked_lags(lag)
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
-        drivers = [Driver(name, values, timeline.time) for name, values in _named(on, timeline).items()]
+        given = _named(on, timeline)
+        drivers = [Driver(name, values, timeline.time, timeline.data.variable) for name, values in given.items()]
         timeline = on_common_steps(timeline, drivers, by)
         lagged = {driver.name: driver.on(timeline.steps, lags) for driver in drivers}
         linked = Linked.of(timeline, lagged, settings.members)

@@ -4,6 +4,7 @@ import xarray as xr
 
 from xr_scores._types import Field
 from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.laziness import lazy_beside
 from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_regions
 from xr_scores.result.sets import domain_dims, has_band, kind_of, limits, members
@@ -13,6 +14,7 @@ def contains(regions: xr.Dataset, truth: Field) -> xr.DataArray:
     regions = as_regions(regions, "contains")
     low, high = limits(regions, kind_of(regions))
     true = Domain.of(regions["estimate"], without=("threshold", "side")).align(truth, "truth")
+    true = lazy_beside(true, [regions.variables["estimate"]])
     true_set = (low <= true) & (high >= true)
     wrongly_inside = members(regions, "inner") & ~true_set
     wrongly_outside = true_set & ~members(regions, "outer")

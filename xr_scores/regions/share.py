@@ -86,10 +86,16 @@ def _cell_layers(band: xr.Dataset) -> dict[str, xr.Variable]:
     return layers
 
 
+def _scale_of(total: np.ndarray) -> np.ndarray:
+    """A power of two, by which counts stay exact."""
+    if not total > 0:
+        raise ValueError("cell_area is 0 or NaN everywhere")
+    _, exponent = np.frexp(total)
+    return 2.0**-exponent
+
+
 def _near_a_total_of_one(areas: xr.Variable, n_cells: int) -> xr.Variable:
-    """By a power of two, so that counts stay exact."""
-    _, exponent = np.frexp(areas.values.mean() * n_cells)
-    return areas * 2.0**-exponent
+    return areas * xr.apply_ufunc(_scale_of, areas.mean() * n_cells, dask="parallelized", output_dtypes=[np.float64])
 
 
 def _bound_shares(band: xr.Dataset, kind: str, parts: Parts, measure: Measure) -> dict[str, xr.Variable]:

@@ -1,0 +1,16 @@
+"""Arrays in memory that meet lazy ones. They turn lazy too, so that nothing is made of them before ``compute``."""
+
+from collections.abc import Iterable
+
+import xarray as xr
+
+from xr_scores.compute.chunks import as_lazy
+
+
+def lazy_beside(variable: xr.Variable, others: Iterable[xr.Variable]) -> xr.Variable:
+    """In the chunks of the first of the ``others`` that is lazy, if any is."""
+    lazy = next((other for other in others if other.chunks), None)
+    if lazy is None or variable.chunks or not variable.ndim:
+        return variable
+    chunks = tuple(max(lazy.chunksizes[dim]) if dim in lazy.dims else -1 for dim in variable.dims)
+    return xr.Variable(variable.dims, as_lazy(variable.values, chunks), variable.attrs)
