@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from xr_scores._errors import warn
 from xr_scores.inputs.labels import with_plain_labels
+from xr_scores.inputs.xarray_internals import wrapped_array
 
 _PACKING_ATTRS = ("scale_factor", "add_offset", "_Unsigned")
 _RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
@@ -28,7 +29,7 @@ _MOST_FILLS = 3  # a rule of thumb: more different values than this outside the 
 
 def is_quantity(variable: xr.Variable) -> bool:
     """Whether its values are Pint's."""
-    return hasattr(variable._data, "magnitude")  # unlike .data, this does not read a file
+    return hasattr(wrapped_array(variable), "magnitude")
 
 
 def _has_quantities(data: xr.DataArray) -> bool:
