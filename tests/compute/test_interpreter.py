@@ -42,7 +42,34 @@ def test_interpreted_and_compiled_results_agree(tas, monkeypatch, name, gaps):
 @pytest.mark.parametrize("setting", [{}, {"NUMBA_DISABLE_JIT": "1"}], ids=str)
 def test_a_small_first_call_compiles_nothing(tmp_path, setting):
     code = "import xr_scores as xs; soi = xs.tutorial.open_dataset('soi').SOI_Darwin[:60]\n"
-    code += "print(soi.scores.gls_band(corr='ar1').n_obs.item())"
+    code += "import sys; print(soi.scores.gls_band(corr='ar1').n_obs.item(), 'numba' in sys.modules)"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XR_SCORES_COMPILE": ""} | setting
-    assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], env=env, text=True).strip() == "60"
+    assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], env=env, text=True) == "60 False\n"
     assert not list(tmp_path.rglob("*.nbc"))
+
+
+BROKEN_NUMBAS = {
+    "that cannot be imported": "sys.modules['numba'] = None",
+    "that has moved a private part": "import numba.core.cgutils as moved; del moved.get_or_insert_function",
+    "that cannot compile the lanes": "import xr_scores.compute.simd.lane_intrinsics as own; own.view = own.some",
+}
+WITH_A_BROKEN_NUMBA = """
+import sys, warnings, xarray as xr, xr_scores as xs
+{breakage}
+tas = xr.load_dataarray("tas.nc")
+with warnings.catch_warnings(record=True) as caught:
+    warnings.simplefilter("always")
+    tas.scores.trend(n_boot=199).to_netcdf("trend.nc")
+    tas.scores.envelope("time", alpha=0.5, family="normal")
+print(*(own.message for own in caught if own.category is xs.ScoresWarning), sep="\\n")
+"""
+
+
+@pytest.mark.parametrize("numba", BROKEN_NUMBAS)
+def test_a_broken_numba_gives_the_same_band_and_one_warning(tas, tmp_path, numba):
+    tas.to_netcdf(tmp_path / "tas.nc")
+    code = WITH_A_BROKEN_NUMBA.format(breakage=BROKEN_NUMBAS[numba])
+    env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XR_SCORES_COMPILE": "always"}
+    (message,) = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=env, text=True).splitlines()
+    assert "runs uncompiled" in message
+    xr.testing.assert_allclose(xr.load_dataset(tmp_path / "trend.nc"), tas.scores.trend(n_boot=199), rtol=1e-6)

@@ -1,28 +1,27 @@
 """The hand-written vector code against NumPy."""
 
-import numba
 import numpy as np
 import pytest
 from helpers import assert_mean
 
-from xr_scores.compute.simd import lanes
-from xr_scores.compute.simd.lanes import view
+from xr_scores.compute.simd.compiler import compiled
+from xr_scores.compute.simd.lanes import exp, log, view
 from xr_scores.compute.simd.tiles import to_tiles
 from xr_scores.inference import bootstrap
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inputs.options import MULTIPLIERS
 
 
-def test_logarithm_and_exponential_are_exact_to_rounding(rng):
-    @numba.njit
-    def apply(x, logs, exps):
-        for i in range(len(x)):
-            view(logs)[i] = lanes.log(view(x)[i])
-            view(exps)[i] = lanes.exp(view(x)[i])
+def apply(x, logs, exps):
+    for i in range(len(x)):
+        view(logs)[i] = log(view(x)[i])
+        view(exps)[i] = exp(view(x)[i])
 
+
+def test_logarithm_and_exponential_are_exact_to_rounding(rng):
     x = np.r_[rng.uniform(-290, 290, 800), 10.0 ** rng.uniform(-300, 2, 797), 0, 1, np.nan].reshape(-1, 16)
     logs, exps = np.empty((2, *x.shape))
-    apply(x, logs, exps)
+    compiled(apply)(x, logs, exps)
     np.testing.assert_allclose(logs, np.log(np.where(x > 0, x, np.nan)), rtol=1e-15, atol=1e-16)
     np.testing.assert_allclose(exps[x == x], np.exp(x[x == x]), rtol=1e-15)
 

@@ -14,9 +14,9 @@ from xr_scores.inputs.timing import Timing
 from xr_scores.noise.pooled import family, mixture
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.likelihood import Likelihood
-from xr_scores.noise.pooled.weighted_sums import Correlations
 from xr_scores.noise.pooled.records import Record, Span
 from xr_scores.noise.pooled.runs import Run, Series
+from xr_scores.noise.pooled.weighted_sums import Correlations
 
 
 def test_a_candidate_with_a_slow_part_is_a_sum_of_decays():

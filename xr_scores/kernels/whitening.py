@@ -10,11 +10,8 @@ structure.
 from collections.abc import Callable
 
 import numpy as np
-from numba.core import types
-from numba.extending import overload
 
-from xr_scores.compute.simd.interpreter import uncompiled
-from xr_scores.compute.simd.jit import HELPER_OPTIONS, helper, inlined, merged, stand_in
+from xr_scores.compute.simd.jit import choose_by_class, helper, inlined, merged
 from xr_scores.compute.simd.lanes import Lanes, exp, some, spread, sqrt, tanh, where
 from xr_scores.kernels.error_structures import Arma, ContinuousMarkov, ErrorStructure, Exchangeable, Markov
 from xr_scores.kernels.workspace import Work
@@ -209,19 +206,7 @@ _FILTERS: dict[type, Callable[..., None]] = {
 
 def whiten(structure: ErrorStructure, theta: Lanes, work: Work, simulate: bool) -> None:
     """Run the structure's filter. Kernels only: the filter is chosen when the caller is compiled."""
-    raise TypeError("whiten can be called from compiled code only")
+    raise TypeError("only kernels can call whiten")
 
 
-@overload(whiten, jit_options=HELPER_OPTIONS, strict=False)
-def _choose_filter(
-    structure: types.NamedTuple, theta: types.Type, work: types.Type, simulate: types.Type
-) -> Callable[..., None]:
-    return _FILTERS[structure.instance_class]
-
-
-def _interpreted_whiten(structure: ErrorStructure, theta: Lanes, work: Work, simulate: bool) -> None:
-    run_filter = uncompiled(_FILTERS[type(structure)])
-    run_filter(structure, theta, work, simulate)
-
-
-stand_in(whiten, _interpreted_whiten)
+choose_by_class(whiten, _FILTERS)

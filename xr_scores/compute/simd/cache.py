@@ -8,20 +8,21 @@ the folders of an installation's other states are removed.
 import hashlib
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
 
-import numba
-from numba.misc.appdirs import AppDirs
-
 _PACKAGE = Path(__file__).resolve().parents[2]
 _KERNELS = _PACKAGE / "kernels"  # under which every release has kept its machine code
 # The folders that hold compiled code, or constants that it uses.
 _COMPILED = ("compute/simd", "kernels", "estimators", "noise", "inference")
-_DIGEST_LENGTH = 16  # hexadecimal digits
+_DIGEST_LENGTH = 8  # hexadecimal digits
+
+_WINDOWS_LONGEST_PATH = 259
+_ROOM_FOR_NUMBA = 125  # characters that it adds: a folder, a kernel's name, and an ending while the file is written
 
 
 def _digest(parts: Iterable[bytes]) -> str:
@@ -38,19 +39,28 @@ def _state_of_sources() -> str:
     return _digest(parts)
 
 
+def _users_cache() -> Path:
+    if sys.platform == "win32":
+        return Path(os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/AppData/Local"))
+    if sys.platform == "darwin":
+        return Path(os.path.expanduser("~/Library/Caches"))
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))
+
+
 def _homes() -> list[Path]:
     """The places to try, in Numba's own order."""
-    homes = []
-    chosen = getattr(numba.config, "CACHE_DIR", "")
-    if chosen:
-        homes.append(Path(chosen))
-    homes.append(_KERNELS / "__pycache__")
-    homes.append(Path(AppDirs("numba", appauthor=False).user_cache_dir))
-    return homes
+    usual = [_KERNELS / "__pycache__", _users_cache() / "numba"]
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return [Path(chosen), *usual] if chosen else usual
+
+
+def _is_too_long(path: Path) -> bool:
+    return sys.platform == "win32" and len(os.path.abspath(path)) + _ROOM_FOR_NUMBA > _WINDOWS_LONGEST_PATH
 
 
 def _remove_stale(current: Path) -> None:
-    for other in current.parent.iterdir():
+    installation = current.parent
+    for other in installation.parent.glob(f"{installation.name}*/*"):  # earlier releases had longer names
         if other != current:
             shutil.rmtree(other, ignore_errors=True)
     for entry in _KERNELS.glob("__pycache__/*.nb[ic]"):  # where version 0.1 kept them
@@ -65,9 +75,29 @@ def folder() -> Path | None:
     installation = f"xr-scores-{_digest([os.fsencode(_KERNELS)])}"
     for home in _homes():
         current = home / installation / state
+        if _is_too_long(current):
+            continue
         with suppress(OSError):
             current.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=current).close()  # fails if the folder is there but cannot be written
             _remove_stale(current)
             return current
     return None
+
+
+def _marker(name: str) -> Path | None:
+    home = folder()
+    return None if home is None else home / f"{_digest([name.encode()])}.compiled"
+
+
+def mark(name: str) -> None:
+    """Tell later processes, by an empty file, that this machine code is on disk."""
+    marker = _marker(name)
+    if marker is not None:
+        with suppress(OSError):
+            marker.touch()
+
+
+def is_marked(name: str) -> bool:
+    marker = _marker(name)
+    return marker is not None and marker.exists()

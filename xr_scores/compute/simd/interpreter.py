@@ -15,8 +15,7 @@ from typing import cast
 
 import numpy as np
 
-SOURCES: dict[int, Callable] = {}  # of compiled functions, by their id
-STAND_INS: dict[int, Callable] = {}  # of the operations that have no source in Python
+from xr_scores.compute.simd.callees import CHOICES, HELPERS, STAND_INS, globals_of
 
 
 class _AsValues(ast.NodeTransformer):
@@ -48,19 +47,22 @@ def _rewritten(source: Callable) -> ast.Module:
     return ast.increment_lineno(tree, first_line - 1)
 
 
+def _callee(function: Callable) -> Callable:
+    if function in STAND_INS:
+        return STAND_INS[function]
+    if function in HELPERS:
+        return uncompiled(function)
+    if function in CHOICES:
+        return lambda first, *others, **keywords: uncompiled(CHOICES[function][type(first)])(first, *others, **keywords)
+    return function
+
+
 @cache
 def uncompiled(function: Callable) -> Callable:
     """The function, and all the helpers that it calls, for NumPy's lanes."""
-    source = SOURCES.get(id(function), function)
-    namespace = dict(source.__globals__)
-    for name in set(source.__code__.co_names) & set(namespace):
-        used = namespace[name]
-        if id(used) in STAND_INS:
-            namespace[name] = STAND_INS[id(used)]
-        elif id(used) in SOURCES:
-            namespace[name] = uncompiled(used)
-    exec(compile(_rewritten(source), source.__code__.co_filename, "exec"), namespace)
-    return namespace[source.__name__]
+    namespace = globals_of(function, _callee)
+    exec(compile(_rewritten(function), function.__code__.co_filename, "exec"), namespace)
+    return namespace[function.__name__]
 
 
 def _objects(items: Iterable, shape: tuple[int, ...]) -> np.ndarray:

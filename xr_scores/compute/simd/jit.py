@@ -1,7 +1,4 @@
-"""How kernels are compiled, and when.
-
-Every kernel is serial and releases the GIL: threads come from ``compute.threads``, because Numba's own
-threading layer aborts when two threads enter it. ``fastmath`` stays off, since it drops NaN checks.
+"""Declaring kernels, and choosing whether to compile them.
 
 Compiling takes many seconds, so a kernel that is not yet on disk is interpreted until that would cost as much.
 """
@@ -12,23 +9,18 @@ import os
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from functools import partial, wraps
+from threading import Lock
 from typing import Any
 
-import numba
-import numba.extending
 import numpy as np
 
+from xr_scores._errors import warn
 from xr_scores.compute.simd import cache, interpreter
+from xr_scores.compute.simd.callees import CHOICES, HELPERS, STAND_INS
 
 _Arguments = dict[str, Any]  # of a kernel, by name
-
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
-# Helpers allocate nothing. Without Numba's runtime they also count no references to their many arrays.
-HELPER_OPTIONS: Any = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
 
 _PATIENCE = 16.0  # seconds of interpreting a kernel, after which compiling it is likely to pay
 # Rules of thumb for the time that interpreting will take.
@@ -37,6 +29,8 @@ _SECONDS_PER_OPERATION_AND_TILE = 6e-9
 _OPERATIONS_PER_VALUE = 100  # for a kernel that gives no count of its own
 
 _large_work = False
+_compiler_failed = False
+_FAILING = Lock()  # so that only one thread warns
 
 
 def expect_large_work() -> None:
@@ -45,37 +39,46 @@ def expect_large_work() -> None:
     _large_work = True
 
 
-def _users_choice() -> str | None:
-    """Whether to compile "always" or "never". Anything else leaves it open."""
-    if getattr(numba.config, "DISABLE_JIT", False):
-        return "never"
-    return os.environ.get("XR_SCORES_COMPILE")
+def _may_compile() -> bool:
+    is_switched_off = os.environ.get("NUMBA_DISABLE_JIT", "0") not in ("", "0")
+    return not (_compiler_failed or is_switched_off or os.environ.get("XR_SCORES_COMPILE") == "never")
 
 
 def compiles_everything() -> bool:
-    choice = _users_choice()
-    if choice == "never":
-        return False
-    return choice == "always" or _large_work
+    return _may_compile() and (_large_work or os.environ.get("XR_SCORES_COMPILE") == "always")
 
 
-def _compiled(function: Callable) -> Callable:
-    """Keeps the machine code on disk where that is possible."""
-    compiled = numba.njit(function, nogil=True, **_OPTIONS)
-    if not hasattr(compiled, "enable_caching"):  # Numba is switched off
-        return compiled
-    folder = cache.folder()
-    if folder is None:
-        return compiled
+def _give_up_compiling(error: Exception) -> None:
+    global _compiler_failed
+    with _FAILING:
+        has_warned = _compiler_failed
+        _compiler_failed = True
+    if not has_warned:
+        cause = str(error).strip().partition("\n")[0]
+        warn(
+            f"Numba cannot compile here ({type(error).__name__}: {cause}), so the same code runs uncompiled. The "
+            "results are the same, but large fields take far longer; upgrade xr-scores, or install an earlier Numba"
+        )
 
-    settings: Any = numba.config
-    usual_folder = settings.CACHE_DIR
-    settings.CACHE_DIR = str(folder)  # Numba reads this once, when caching is enabled
+
+def _ran_compiled(function: Callable, arguments: Iterable[object]) -> bool:
+    """Kernels raise nothing themselves, so an error is the compiler's, and has left the arguments as they were."""
     try:
-        compiled.enable_caching()
-    finally:
-        settings.CACHE_DIR = usual_folder
-    return compiled
+        from xr_scores.compute.simd.compiler import compiled
+
+        compiled(function)(*arguments)
+    except MemoryError:
+        raise
+    except Exception as error:
+        _give_up_compiling(error)
+        return False
+    return True
+
+
+def _by_name(parameters: Sequence[str], positional: Sequence[object], keywords: Mapping[str, object]) -> _Arguments:
+    """In the order of the parameters."""
+    given = {**dict(zip(parameters, positional)), **keywords}
+    return {name: given[name] for name in parameters}
 
 
 def _map_arrays(function: Callable, value: np.ndarray | tuple, *others: np.ndarray | tuple) -> np.ndarray | tuple:
@@ -103,19 +106,16 @@ class _Kernel:
     tile_axes: Mapping[str, int]
 
     def __post_init__(self) -> None:
-        self.compiled = _compiled(self.function)
         self.parameters = list(inspect.signature(self.function).parameters)
         self.seconds_interpreted: defaultdict[str, float] = defaultdict(float)  # by variant
         self.compiled_variants: set[str] = set()
 
     def __call__(self, *positional: object, **keywords: object) -> None:
-        given = dict(zip(self.parameters, positional)) | keywords
-        arguments = {name: given[name] for name in self.parameters}
+        arguments = _by_name(self.parameters, positional, keywords)
         if not len(self._tiles(arguments)):
             return
         variant = _variant(arguments.values())
-        if self._should_compile(variant, arguments):
-            self.compiled(*arguments.values())
+        if self._should_compile(variant, arguments) and _ran_compiled(self.function, arguments.values()):
             self._note_as_compiled(variant)
         else:
             start = time.thread_time()
@@ -128,27 +128,16 @@ class _Kernel:
         name = self.reads[0]
         return arguments[name].swapaxes(0, self.tile_axes.get(name, 0))
 
-    def _marker(self, variant: str) -> Path | None:
-        """An empty file that tells later processes that the machine code is on disk."""
-        folder = cache.folder()
-        if folder is None:
-            return None
-        return folder / f"{self.function.__module__}.{self.function.__name__}-{variant}.compiled"
+    def _name_of(self, variant: str) -> str:
+        return f"{self.function.__module__}.{self.function.__name__}-{variant}"
 
     def _note_as_compiled(self, variant: str) -> None:
-        if variant in self.compiled_variants:
-            return
-        marker = self._marker(variant)
-        if marker is not None:
-            with suppress(OSError):
-                marker.touch()
-        self.compiled_variants.add(variant)
+        if variant not in self.compiled_variants:
+            cache.mark(self._name_of(variant))
+            self.compiled_variants.add(variant)
 
     def _has_machine_code(self, variant: str) -> bool:
-        if variant in self.compiled_variants:
-            return True
-        marker = self._marker(variant)
-        return marker is not None and marker.exists()
+        return variant in self.compiled_variants or cache.is_marked(self._name_of(variant))
 
     def _seconds_to_interpret(self, arguments: _Arguments) -> float:
         tiles = self._tiles(arguments)
@@ -160,7 +149,7 @@ class _Kernel:
         return operations * (_SECONDS_PER_OPERATION + _SECONDS_PER_OPERATION_AND_TILE * len(tiles))
 
     def _should_compile(self, variant: str, arguments: _Arguments) -> bool:
-        if _users_choice() == "never":
+        if not _may_compile():
             return False
         if compiles_everything() or self._has_machine_code(variant):
             return True
@@ -206,20 +195,23 @@ def kernel(
     return decorate
 
 
-def scalar_kernel(function: Callable) -> Callable:
-    """A short function without lanes that Python calls; it is always compiled."""
-    return _compiled(function)
+def scalar_kernel(function: Callable[..., None]) -> Callable[..., None]:
+    """A short function without lanes that Python calls. It is compiled whenever that is possible."""
+    parameters = list(inspect.signature(function).parameters)
 
+    @wraps(function)
+    def call(*positional: object, **keywords: object) -> None:
+        arguments = _by_name(parameters, positional, keywords).values()
+        if not (_may_compile() and _ran_compiled(function, arguments)):
+            function(*arguments)
 
-def _helper(function: Callable, **options: Any) -> Callable:
-    compiled = numba.njit(function, **HELPER_OPTIONS, **options)
-    interpreter.SOURCES[id(compiled)] = function
-    return compiled
+    return call
 
 
 def helper(function: Callable) -> Callable:
-    """Compile a function that only kernels call."""
-    return _helper(function)
+    """A function that only kernels call."""
+    HELPERS[function] = {}
+    return function
 
 
 def merged(function: Callable) -> Callable:
@@ -227,19 +219,21 @@ def merged(function: Callable) -> Callable:
 
     Numba optimises a function anew with all that it calls, so each level of calls adds to the wait.
     """
-    return _helper(function, inline="always")
+    HELPERS[function] = {"inline": "always"}
+    return function
 
 
 def inlined(function: Callable) -> Callable:
     """Compile a helper into its callers: for the bodies of inner loops."""
-    return _helper(function, forceinline=True)
+    HELPERS[function] = {"forceinline": True}
+    return function
 
 
-def intrinsic(function: Callable) -> Callable:
-    """Define an operation by its LLVM code. Kernels call it without the first, typing, argument."""
-    return numba.extending.intrinsic(function)
+def stand_in(helper: Callable, on_arrays: Callable) -> None:
+    """Say what takes a helper's place when kernels are interpreted."""
+    STAND_INS[helper] = on_arrays
 
 
-def stand_in(operation: Callable, on_arrays: Callable) -> None:
-    """Say what an operation is when kernels are interpreted."""
-    interpreter.STAND_INS[id(operation)] = on_arrays
+def choose_by_class(function: Callable, choices: Mapping[type, Callable]) -> None:
+    """Say what takes a function's place in kernels, for each class of named tuple that its first argument may be."""
+    CHOICES[function] = choices

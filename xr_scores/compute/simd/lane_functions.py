@@ -5,8 +5,7 @@ import math
 import numpy as np
 
 from xr_scores.compute.simd.jit import inlined, stand_in
-from xr_scores.compute.simd.lane_intrinsics import interpreted_where, lane, set_bits, shift_bits, spread, where
-from xr_scores.compute.simd.lane_type import WIDTH, Lanes
+from xr_scores.compute.simd.lane_operations import WIDTH, Lanes, lane, set_bits, shift_bits, spread, where
 
 # A double is its sign and its exponent, to which a bias is added, and then its mantissa.
 _SIGN_AND_EXPONENT_BITS = 12
@@ -114,7 +113,7 @@ def tanh(value: Lanes) -> Lanes:
 
 def _interpreted_log(value: Lanes) -> Lanes:
     is_normal = (value > _SMALLEST_NORMAL) & (value < np.inf)
-    return np.log(interpreted_where(is_normal, value, np.nan))
+    return np.log(where(is_normal, value, np.nan))
 
 
 def _interpreted_exp(value: Lanes) -> Lanes:

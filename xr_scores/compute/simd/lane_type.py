@@ -3,21 +3,20 @@
 import operator
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.base import BaseContext
-from numba.core.datamodel.manager import DataModelManager
-from numba.core.typeconv import Conversion
-from numba.core.typing import Context as TypingContext
-from numba.core.typing import Signature
+from numba import types
 from numba.extending import lower_builtin, lower_cast, models, register_model, type_callable
 
-WIDTH = 16
-
-# What kernels call a value of this type, or an array of them, in their annotations.
-Lanes = Any
+from xr_scores.compute.simd.lane_operations import WIDTH
+from xr_scores.compute.simd.numba_internals import (
+    BaseContext,
+    Conversion,
+    DataModelManager,
+    Signature,
+    TypingContext,
+    get_or_insert_function,
+)
 
 Values = Sequence[ir.Value]  # the arguments of an operation, in LLVM
 _Emitter = Callable[..., ir.Value]  # takes a builder and the operands, and writes the instructions
@@ -99,7 +98,7 @@ def call_llvm(name: str, builder: ir.IRBuilder, value: ir.Value) -> ir.Value:
     """Apply one of LLVM's own functions, such as ``sqrt``, to each lane."""
     bits = 64 if value.type.element == ir.DoubleType() else 32
     signature = ir.FunctionType(value.type, [value.type])
-    function = cgutils.get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f{bits}")
+    function = get_or_insert_function(builder.module, signature, f"llvm.{name}.v{WIDTH}f{bits}")
     return builder.call(function, [value])
 
 

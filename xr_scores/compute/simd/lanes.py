@@ -1,12 +1,12 @@
-"""A Numba number type that holds one value for each of 16 locations.
+"""A number type that holds one value for each of 16 locations.
 
 A kernel written for one location with this type runs on 16 at once, in the widest vector instructions
 that the processor has. Arithmetic and comparisons work as on floats, a float widens to all lanes, and
 ``where`` takes the place of ``if``. Lanes never influence each other, so a location's result does not
 depend on its neighbours in the tile.
 
-Kernels import from here. The type and its operators are defined in ``lane_type``, the operations that are written in
-LLVM in ``lane_intrinsics``, and the elementary functions in ``lane_functions``.
+Kernels import from here. The operations are defined in ``lane_operations`` and the elementary functions in
+``lane_functions``. For Numba, ``lane_type`` has the type and its operators, and ``lane_intrinsics`` the operations.
 """
 
 import math
@@ -16,7 +16,9 @@ from numpy.typing import DTypeLike
 
 from xr_scores.compute.simd.jit import inlined, stand_in
 from xr_scores.compute.simd.lane_functions import exp, is_number, largest, log, maximum, minimum, or_zero, tanh
-from xr_scores.compute.simd.lane_intrinsics import (
+from xr_scores.compute.simd.lane_operations import (
+    WIDTH,
+    Lanes,
     at_byte,
     double,
     lane,
@@ -28,7 +30,6 @@ from xr_scores.compute.simd.lane_intrinsics import (
     view,
     where,
 )
-from xr_scores.compute.simd.lane_type import WIDTH, Lanes
 
 __all__ = [
     "WIDTH",

@@ -11,8 +11,10 @@ _TILES_AT_ONCE = 16  # which makes runs long enough for the prefetcher, whicheve
 
 
 @scalar_kernel
-def _gather(values: np.ndarray, index: np.ndarray, limit: float, buffer: np.ndarray, tiles: np.ndarray) -> int:
-    """Copy the columns ``index`` to the tiles by way of the buffer; return how many values reach the ``limit``."""
+def _gather(
+    values: np.ndarray, index: np.ndarray, limit: float, buffer: np.ndarray, tiles: np.ndarray, out: np.ndarray
+) -> None:
+    """Copy the columns ``index`` to the tiles by way of the buffer, and write how many values reach the ``limit``."""
     n_at_limit = 0
     row = buffer.reshape(-1)
     row_as_lanes = view(buffer)
@@ -34,7 +36,7 @@ def _gather(values: np.ndarray, index: np.ndarray, limit: float, buffer: np.ndar
                 n_at_limit += abs(row[j]) >= limit
             for i in range(len(batch)):
                 batch[i, t] = row_as_lanes[i]
-    return n_at_limit
+    out[0] = n_at_limit
 
 
 def gather(values: np.ndarray, index: np.ndarray, limit: float = np.inf) -> tuple[np.ndarray, bool]:
@@ -49,8 +51,9 @@ def gather(values: np.ndarray, index: np.ndarray, limit: float = np.inf) -> tupl
         return tiles, bool((abs(tiles) >= limit).any())
 
     tiles = allocate(math.ceil(len(index) / WIDTH), len(values))
-    n_at_limit = _gather(values, index, limit, buffer=allocate(_TILES_AT_ONCE), tiles=tiles)
-    return tiles, n_at_limit > 0
+    n_at_limit = np.zeros(1, np.intp)
+    _gather(values, index, limit, buffer=allocate(_TILES_AT_ONCE), tiles=tiles, out=n_at_limit)
+    return tiles, n_at_limit.item() > 0
 
 
 def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float = 0) -> np.ndarray:

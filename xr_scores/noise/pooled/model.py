@@ -48,7 +48,7 @@ class _PartTiles(NamedTuple):
         sets = series.target.regressors.signed(fit.residuals, arrange=series.target.record.sums)
         return cls(
             residuals=[to_tiles(own, np.float32) for own in sets],
-            counts=to_tiles(np.sum(sets[0] != 0, axis=0, dtype=np.int32)),
+            counts=to_tiles(np.einsum("tl->l", sets[0] != 0, dtype=np.int32)),
             estimate=to_tiles(series.estimate),
             se=to_tiles(fit.se),
             cells=to_tiles(cells, np.intp, fill=-1),

@@ -35,7 +35,7 @@ def _add_lagged_products(weights: np.ndarray, out: np.ndarray) -> None:
 
 
 class Correlations(NamedTuple):
-    """Of the candidates, in two forms. Each has a product with the weights' counterpart that is their sum's variance."""
+    """Of the candidates, in two forms. Times the same form of some weights, each gives their sum's variance."""
 
     by_lag: np.ndarray  # (candidates, lags), with both directions in one
     spectra: np.ndarray  # (candidates, frequencies), likewise
