@@ -25,7 +25,7 @@ from xr_scores.noise import unit_roots
 from xr_scores.noise.spline.cycle import SeasonalCycle
 from xr_scores.noise.spline.posterior import Draws
 
-_BLOCK_VALUES = 2**23
+_BLOCK_VALUES = 3 * 2**20
 _BLOCK_SIZES = (16, 8192)  # the fewest and the most locations
 _LEAST_PER_STEP = 8  # values in memory
 

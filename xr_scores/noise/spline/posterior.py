@@ -10,10 +10,11 @@ turn the first k into standardised errors at the probes, which are the points wh
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.compute.simd.jit import scalar_kernel
+from xr_scores.compute.simd.jit import helper, inlined, scalar_kernel
 from xr_scores.inference.multipliers import BATCH, Multipliers
 
 SKETCH = 256  # the most values that a series is left with
@@ -24,6 +25,7 @@ _BATCHES_PER_COEFFICIENT = 4
 
 _NORMALS_AT_ONCE = 2**17  # which then stay in the processor's cache
 _FEWEST_LOCATIONS_AT_ONCE = 16
+_REPLICATES_AT_ONCE = 128  # in one matrix product
 
 _LEAST_WEIGHT = np.float32(1e-6)  # keeps the inverse finite for a coefficient without loadings
 _ROUNDING_MARGIN = np.float32(1.0001)  # keeps a bound a bound in single precision
@@ -58,6 +60,63 @@ def _reach(loadings: np.ndarray) -> np.ndarray:
     return np.where(is_useful, weights, _ONE)
 
 
+class _Scratch(NamedTuple):
+    pool: np.ndarray  # of one location. It begins again past its end, so that no index has to wrap around.
+    squared_lengths: np.ndarray  # (replicates,), of their weighted normals
+    # Of the replicates that may beat their best.
+    numbers: np.ndarray
+    chi: np.ndarray  # the root of chi-square over dof
+    normals: np.ndarray  # (replicates, k)
+    errors: np.ndarray  # (a few replicates, probes)
+
+
+@helper
+def _select(starts: np.ndarray, reach: np.ndarray, root_variance: float, maxima: np.ndarray, work: _Scratch) -> int:
+    """List the replicates that may beat their best at one location; return their number.
+
+    No error exceeds the length of its normals, weighted by ``reach``, which rules out most.
+    """
+    k = len(reach)
+    for replicate in range(len(maxima)):
+        work.squared_lengths[replicate] = _ZERO
+    for j in range(k):
+        normals = work.pool[starts[j] :]
+        weight = reach[j]
+        for replicate in range(len(maxima)):
+            work.squared_lengths[replicate] += weight * normals[replicate] * normals[replicate]
+
+    # The last normal becomes the cube root of chi-square over dof (Wilson and Hilferty 1931).
+    normals = work.pool[starts[k] :]
+    centre = _ONE - root_variance
+    spread = np.sqrt(root_variance)
+    count = 0
+    for replicate in range(len(maxima)):
+        root = max(centre + spread * normals[replicate], _LEAST_CUBE_ROOT)
+        if work.squared_lengths[replicate] >= root * root * root * maxima[replicate] * abs(maxima[replicate]):
+            work.numbers[count] = replicate
+            work.chi[count] = root * np.sqrt(root)
+            for j in range(k):
+                work.normals[count, j] = work.pool[starts[j] + replicate]
+            count += 1
+    return count
+
+
+@inlined
+def _largest(errors: np.ndarray, side: int, chi: float, so_far: float) -> float:
+    """Of one replicate's errors over ``chi``, and its best so far."""
+    best = so_far * chi
+    may_be_beaten = np.int32(0)
+    for probe in range(len(errors)):  # this loop has no branch, and spares most replicates the next
+        may_be_beaten |= np.int32(abs(errors[probe]) > best)
+    if may_be_beaten:
+        for probe in range(len(errors)):
+            error = abs(errors[probe]) if side == 0 else errors[probe] * np.float32(side)
+            if error > best:
+                best = error
+                so_far = error / chi
+    return so_far
+
+
 @scalar_kernel
 def _raise_maxima(
     pools: np.ndarray,  # (locations, pool size)
@@ -67,58 +126,25 @@ def _raise_maxima(
     root_variances: np.ndarray,  # of the cube root of chi-square over dof, at each location
     starts: np.ndarray,  # (k + 1,): where in the pool the first replicate finds each of its normals
     side: int,
-    pool: np.ndarray,  # scratch memory, as are the next two
-    squared_lengths: np.ndarray,
-    errors: np.ndarray,
+    work: _Scratch,
     maxima: np.ndarray,
 ) -> None:
-    """No error exceeds the length of its normals, weighted by ``reach``, so most replicates cannot beat their best."""
     pool_size = pools.shape[1]
-    _, k, n_probes = loadings.shape
     for location in range(len(pools)):
         unscaled = pools[location]
         for j in range(pool_size):
-            pool[j] = unscaled[j] * scales[location]
-        past_end = pool[pool_size:]  # the pool begins again here, so that no index has to wrap around
+            work.pool[j] = unscaled[j] * scales[location]
+        past_end = work.pool[pool_size:]
         for replicate in range(len(maxima)):
-            past_end[replicate] = pool[replicate]
-            squared_lengths[replicate] = _ZERO
+            past_end[replicate] = work.pool[replicate]
 
-        for j in range(k):
-            normals = pool[starts[j] :]
-            weight = reach[location, j]
-            for replicate in range(len(maxima)):
-                squared_lengths[replicate] += weight * normals[replicate] * normals[replicate]
-
-        # The last normal becomes the cube root of chi-square over dof (Wilson and Hilferty 1931).
-        normals = pool[starts[k] :]
-        centre = _ONE - root_variances[location]
-        spread = np.sqrt(root_variances[location])
-        for replicate in range(len(maxima)):
-            root = max(centre + spread * normals[replicate], _LEAST_CUBE_ROOT)
-            if squared_lengths[replicate] < root * root * root * maxima[replicate] * abs(maxima[replicate]):
-                continue
-
-            for probe in range(n_probes):
-                errors[probe] = _ZERO
-            for j in range(k):
-                normal = pool[starts[j] + replicate]
-                loading = loadings[location, j]
-                for probe in range(n_probes):
-                    errors[probe] += normal * loading[probe]
-
-            chi = root * np.sqrt(root)
-            best = maxima[replicate] * chi
-            may_be_beaten = np.int32(0)
-            for probe in range(n_probes):  # this loop has no branch, and spares most replicates the next
-                may_be_beaten |= np.int32(abs(errors[probe]) > best)
-            if not may_be_beaten:
-                continue
-            for probe in range(n_probes):
-                error = abs(errors[probe]) if side == 0 else errors[probe] * np.float32(side)
-                if error > best:
-                    best = error
-                    maxima[replicate] = error / chi
+        count = _select(starts, reach[location], root_variances[location], maxima, work)
+        for first in range(0, count, len(work.errors)):
+            normals = work.normals[first : min(first + len(work.errors), count)]
+            errors = np.dot(normals, loadings[location], work.errors[: len(normals)])
+            for row in range(len(normals)):
+                replicate = work.numbers[first + row]
+                maxima[replicate] = _largest(errors[row], side, work.chi[first + row], maxima[replicate])
 
 
 @dataclass
@@ -146,16 +172,25 @@ class Draws:
         maxima = np.full(self.n_boot, -np.inf, np.float32)
         first, end, _ = locations.indices(len(self.dof))
         at_once = max(_FEWEST_LOCATIONS_AT_ONCE, _NORMALS_AT_ONCE // self.pool_size)
-        for start in range(first, end, at_once):
-            self._take_in(slice(start, min(start + at_once, end)), maxima)
+        n_turns = math.ceil((end - first) / at_once)
+        for turn in range(n_turns):  # locations far apart raise the maxima early, and those then rule out more
+            self._take_in(slice(first + turn, end, n_turns), maxima)
         return maxima.astype(np.float64)
 
     def _take_in(self, locations: slice, maxima: np.ndarray) -> None:
         """Raise the maxima to the errors at a few locations."""
-        pools = self.residuals[locations] @ self.multipliers
+        pools = np.ascontiguousarray(self.residuals[locations]) @ self.multipliers
         squares = np.einsum("lb,lb->l", pools, pools)
         loadings = np.ascontiguousarray(self.loadings[locations].mT)
-        n_probes = loadings.shape[2]
+        _, k, n_probes = loadings.shape
+        work = _Scratch(
+            pool=np.empty(self.pool_size + self.n_boot, np.float32),
+            squared_lengths=np.empty(self.n_boot, np.float32),
+            numbers=np.empty(self.n_boot, np.intp),
+            chi=np.empty(self.n_boot, np.float32),
+            normals=np.empty((self.n_boot, k), np.float32),
+            errors=np.empty((_REPLICATES_AT_ONCE, n_probes), np.float32),
+        )
         _raise_maxima(
             pools=pools,
             scales=np.sqrt(self.pool_size / squares),  # so that each pool has a mean square of exactly 1
@@ -164,8 +199,6 @@ class Draws:
             root_variances=(2 / (9 * self.dof[locations])).astype(np.float32),  # by Wilson and Hilferty
             starts=self.starts,
             side=self.side,
-            pool=np.empty(self.pool_size + self.n_boot, np.float32),
-            squared_lengths=np.empty(self.n_boot, np.float32),
-            errors=np.empty(n_probes, np.float32),
+            work=work,
             maxima=maxima,
         )
