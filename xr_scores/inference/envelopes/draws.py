@@ -54,7 +54,8 @@ class EnvelopeJob(Job):
         return parts
 
     def _signed_tails(self, extremes: Extremes) -> list[SignedTail]:
-        both = [SignedTail(sign, tail, seen) for sign, tail, seen in zip((1, -1), extremes.tails, extremes.seen)]
+        deviations = [None, None] if extremes.deviations is None else extremes.deviations
+        both = map(SignedTail, (1, -1), extremes.tails, extremes.seen, deviations)
         return [own for own in both if own.sign in self.envelope.signs]
 
     def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], Summary]:

@@ -36,6 +36,11 @@ class SignedTail(NamedTuple):
     sign: int
     tail: Tail
     observed: Observed
+    deviations: np.ndarray | None = None  # of each draw, if they were found without the tail
+
+
+def _varies(mean: np.ndarray, sd: np.ndarray) -> np.ndarray:
+    return np.isfinite(mean) & (sd > ROUNDING * abs(mean))
 
 
 class _Spread(NamedTuple):
@@ -95,7 +100,7 @@ class Envelope(ABC):
         first = tails[0]
         mean, sd = moments
         present = np.isfinite(mean)
-        varies = present & (sd > ROUNDING * abs(mean))
+        varies = _varies(mean, sd)
         # Where all draws agree, the band is that value: a score cannot say more, so it is only tested.
         mean = np.where(varies, mean, first.sign * first.tail.values[:, 0])
         sd = np.where(varies, sd, 0)
@@ -144,16 +149,20 @@ class NormalEnvelope(Envelope):
     def extremes(
         self, draws: np.ndarray, observed: np.ndarray, so_far: Summary | None, moments: Moments | None = None
     ) -> Extremes:
-        return order_statistics.extremes(draws, observed, kept=None, moments=moments)
+        found = order_statistics.extremes(draws, observed, kept=1, moments=moments)
+        return order_statistics.with_deviations(found, draws, usable=_varies(found.mean, found.sd))
+
+    def _deviations(self, own: SignedTail, spread: _Spread) -> np.ndarray:
+        if own.deviations is not None:
+            return own.deviations
+        mean = own.sign * spread.mean
+        return order_statistics.largest_deviations(own.tail, mean, spread.sd, spread.varies, self.options.n_boot)
 
     def _maxima(self, tails: list[SignedTail], spread: _Spread) -> np.ndarray:
         n = self.options.n_boot
         if not spread.varies.any():
             return np.full(n, -np.inf)
-        deviations = [
-            order_statistics.largest_deviations(own.tail, own.sign * spread.mean, spread.sd, spread.varies, n_draws=n)
-            for own in tails
-        ]
+        deviations = [self._deviations(own, spread) for own in tails]
         return order_statistics.left_out(np.max(deviations, axis=0), n)
 
     def _scores(self, tails: list[SignedTail], spread: _Spread, observed: np.ndarray) -> np.ndarray:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.compute.simd.jit import scalar_kernel
 from xr_scores.inference.envelopes.heaps import Tail, scan, sort
 
 _SIGNS = (1, -1)  # that turn the lower and the upper tail into a lower one
@@ -76,6 +77,7 @@ class Extremes(NamedTuple):
     seen: list[Observed]
     mean: np.ndarray
     sd: np.ndarray
+    deviations: np.ndarray | None = None  # (tails, draws): what ``largest_deviations`` would find in whole tails
 
     def mapped(self, scale: float, shift: np.ndarray) -> "Extremes":
         """Those of ``(shift + draws) / scale``; a negative scale swaps the tails."""
@@ -86,10 +88,9 @@ class Extremes(NamedTuple):
             signed_shift = sign * shift
             tails.append(Tail((tail.values + signed_shift[:, None]) / size, tail.draws))
             seen.append(observed.mapped(size, signed_shift))
-        if scale < 0:
-            tails.reverse()
-            seen.reverse()
-        return Extremes(tails, seen, mean=(self.mean + shift) / scale, sd=self.sd / size)
+        order = slice(None, None, int(np.sign(scale)))
+        deviations = None if self.deviations is None else self.deviations[order]
+        return Extremes(tails[order], seen[order], (self.mean + shift) / scale, self.sd / size, deviations)
 
 
 def still_needed(depths: np.ndarray) -> int:
@@ -102,32 +103,29 @@ def needed(rank: int, tails: int, n_draws: int) -> int:
     return min(n_draws, int(_UNEVEN_TAILS * rank / tails) + _SPARE_STATISTICS)
 
 
-def _tails_in_order(draws: np.ndarray, order: np.ndarray, kept: int | None) -> list[Tail]:
+def _tails_in_order(draws: np.ndarray, order: np.ndarray, kept: int) -> list[Tail]:
     """Both tails, from the two ends of ``order``."""
     ends = (order[:, :kept], order[:, ::-1][:, :kept])
     return [Tail(sign * np.take_along_axis(draws, end, axis=1), end) for sign, end in zip(_SIGNS, ends)]
 
 
-def _tails_and_ranks(draws: np.ndarray, observed: np.ndarray, kept: int | None) -> tuple[list[Tail], np.ndarray]:
+def _tails_and_ranks(draws: np.ndarray, observed: np.ndarray, kept: int) -> tuple[list[Tail], np.ndarray]:
     """Both tails, and the observed value's rank in each."""
     n_draws = draws.shape[1]
-    if kept is not None and _DRAWS_PER_HEAP_ENTRY * kept < n_draws:
+    if _DRAWS_PER_HEAP_ENTRY * kept < n_draws:
         tails, ranks = scan(draws, observed, kept)
         for tail in tails:
             sort(tail)
         return tails, ranks
 
     _, ranks = scan(draws, observed, kept=1)
-    if kept is None:
-        as_drawn = np.broadcast_to(np.arange(n_draws), draws.shape)
-        return _tails_in_order(draws, as_drawn, kept), ranks
     return _tails_in_order(draws, np.argsort(draws, axis=1), kept), ranks
 
 
 def extremes(
-    draws: np.ndarray, observed: np.ndarray, kept: int | None, moments: tuple[np.ndarray, np.ndarray] | None = None
+    draws: np.ndarray, observed: np.ndarray, kept: int, moments: tuple[np.ndarray, np.ndarray] | None = None
 ) -> Extremes:
-    """Of draws of (locations, draws), with so many in each tail; with None, all of them in no order.
+    """Of draws of (locations, draws), with so many in each tail.
 
     ``moments`` are their mean and standard deviation, if those are known.
     """
@@ -220,6 +218,27 @@ def largest_deviations(tail: Tail, mean: np.ndarray, sd: np.ndarray, usable: np.
         if kept != n_draws:  # a draw that was not kept deviates no more than the last that was
             largest = np.maximum(largest, deviations[:, -1].max(initial=-np.inf))
     return largest
+
+
+@scalar_kernel
+def _raise_deviations(draws: np.ndarray, mean: np.ndarray, sd: np.ndarray, usable: np.ndarray, out: np.ndarray) -> None:
+    below = out[0]
+    above = out[1]
+    for location in np.flatnonzero(usable):
+        row = draws[location]
+        centre = mean[location]
+        precision = 1 / sd[location]
+        for draw in range(len(row)):
+            deviation = (row[draw] - centre) * precision
+            below[draw] = max(below[draw], -deviation)
+            above[draw] = max(above[draw], deviation)
+
+
+def with_deviations(found: Extremes, draws: np.ndarray, usable: np.ndarray) -> Extremes:
+    """With each draw's largest deviation on either side, over the usable locations."""
+    deviations = np.full((len(_SIGNS), draws.shape[1]), -np.inf)
+    _raise_deviations(np.ascontiguousarray(draws), found.mean, found.sd, usable, deviations)
+    return found._replace(deviations=deviations)
 
 
 def left_out(distance: np.ndarray, n: int) -> np.ndarray:
