@@ -111,6 +111,13 @@ def tanh(value: Lanes) -> Lanes:
     return 1.0 - 2.0 / (exp(2.0 * value) + 1.0)
 
 
+def _interpreted_is_number(value: Lanes) -> Lanes:
+    """Without any gap, one flag for all lanes, so that what follows from it is done once."""
+    if isinstance(value, np.ndarray) and not math.isnan(value.dot(value)):  # the quickest search for a NaN
+        return True
+    return value == value
+
+
 def _interpreted_log(value: Lanes) -> Lanes:
     is_normal = (value > _SMALLEST_NORMAL) & (value < np.inf)
     return np.log(where(is_normal, value, np.nan))
@@ -120,6 +127,7 @@ def _interpreted_exp(value: Lanes) -> Lanes:
     return np.exp(np.fmax(np.fmin(value, _EXP_LIMIT), -_EXP_LIMIT))
 
 
+stand_in(is_number, _interpreted_is_number)
 stand_in(largest, np.max)
 stand_in(log, _interpreted_log)
 stand_in(exp, _interpreted_exp)
