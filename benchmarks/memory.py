@@ -12,9 +12,10 @@ import xarray as xr
 import xr_scores as xs
 
 YEARS = 66  # of monthly quarter-degree maps: 3.3 GB
+YEARS_OF_DAYS = 30  # of maps of about one degree: as much
 
 
-def write_archive(folder: Path) -> None:
+def _write_months(folder: Path) -> None:
     rng, coords = np.random.default_rng(0), {"lat": np.linspace(90, -90, 721), "lon": np.arange(1440) / 4}
     for year in range(1851, 1851 + YEARS):
         if not (path := folder / f"tas_{year}.nc").exists():
@@ -23,17 +24,33 @@ def write_archive(folder: Path) -> None:
             xr.DataArray(values, months | coords, name="tas", attrs={"units": "K"}).to_netcdf(path)
 
 
-def archive_band(folder: str, load: bool = False, **opening: object) -> float:
+def _write_days(folder: Path) -> None:
+    rng, coords = np.random.default_rng(0), {"lat": np.linspace(90, -90, 192), "lon": np.arange(392) * 360 / 392}
+    for year in range(1981, 1981 + YEARS_OF_DAYS):
+        if not (path := folder / f"daily_{year}.nc").exists():
+            days = {"time": xr.date_range(f"{year}-01-01", f"{year}-12-31")}
+            values = rng.standard_normal((len(days["time"]), 192, 392), np.float32)
+            values += np.float32(280 + 0.01 * (year - 1981))
+            xr.DataArray(values, days | coords, name="tas", attrs={"units": "K"}).to_netcdf(path)
+
+
+def write_archives(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    _write_months(folder)
+    _write_days(folder)
+
+
+def archive_band(folder: str, name: str = "tas", load: bool = False, **opening: object) -> float:
     if opening:  # each file is visited for every chunk, so all should stay open
         xr.set_options(file_cache_maxsize=YEARS + 1)
-    tas = xr.open_mfdataset(f"{folder}/tas_*.nc", **opening).tas
+    tas = xr.open_mfdataset(f"{folder}/{name}_*.nc", **opening).tas
     tas = tas.load() if load else tas
-    tas[:, 0, :99].scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1").compute()  # loads the kernels
+    tas[:, 0, :99].scores.trend().compute()  # loads the kernels
     global began
     began = time.perf_counter()
-    band = tas.scores.gls_band(xs.design.trend(tas.time), "trend", corr="ar1").compute()
+    band = tas.scores.trend().compute()
     assert abs(band.estimate.mean() - 0.1) < 1e-3
-    return float(band.critical_value)
+    return float(band.critical_value.median())
 
 
 def on_cluster(folder: str) -> str:
@@ -69,14 +86,16 @@ LARGE = {
     "3.3 GB, in memory": lambda folder: f"critical value {archive_band(folder, load=True):.4f}",
     "3.3 GB, spatial chunks, threads": lambda folder: f"critical value {archive_band(folder, chunks={'lat': 7}):.4f}",
     "3.3 GB, a chunk a year, threads": lambda folder: f"critical value {archive_band(folder):.4f}",
+    "3.3 GB of days, a chunk a year, threads": lambda folder: (
+        f"critical value {archive_band(folder, name='daily'):.4f}"
+    ),
     "3.3 GB, a chunk a year, two workers of 2 GB": on_cluster,
 }
 
 
 def rows(folder: Path | None) -> Iterator[list[str]]:
     if folder:
-        folder.mkdir(parents=True, exist_ok=True)
-        write_archive(folder)
+        write_archives(folder)
     for name in SMALL | (LARGE if folder else {}):
         output = subprocess.run(
             [sys.executable, __file__, name, str(folder)], check=True, stdout=subprocess.PIPE, text=True

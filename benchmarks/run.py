@@ -13,6 +13,8 @@ import xr_scores as xs
 from simulations import fields
 
 SECTIONS = [
+    "recommended",
+    "archives",
     "globe",
     "scaling",
     "noise",
@@ -41,7 +43,7 @@ def number(value: float) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", help=f"any of {', '.join(SECTIONS)}, memory; all by default")
-    parser.add_argument("--archive", type=Path, help="a folder with 8 GB free, to run the cases of 3.3 GB too")
+    parser.add_argument("--archive", type=Path, help="a folder with 11 GB free, to run the cases of 3.3 GB too")
     arguments = parser.parse_args()
     chosen = arguments.sections or [*SECTIONS, "memory"]
     if unknown := set(chosen) - {*SECTIONS, "memory"}:
@@ -53,7 +55,10 @@ if __name__ == "__main__":
         if section in NEED_REFERENCE and not fields.REFERENCE.exists():
             print_row([f"{section}: skipped, as the reference data is absent"])
             continue
-        for name, ours, peer, theirs in getattr(speed, section)():
+        if section == "archives" and not arguments.archive:
+            continue
+        rows = speed.archives(arguments.archive) if section == "archives" else getattr(speed, section)()
+        for name, ours, peer, theirs in rows:
             ratio = ours / theirs
             print_row(
                 [

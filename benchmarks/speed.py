@@ -6,6 +6,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
@@ -14,6 +15,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import xarray as xr
+from memory import write_archives
 from threadpoolctl import threadpool_limits
 from timing import gls_loop_seconds, r_seconds, seconds
 
@@ -38,6 +40,25 @@ def band(data: xr.DataArray, corr: Any = "ar1", n_boot: int = 1999, cold: bool =
     if cold:
         tails.simulations.cache_clear()
     return data.scores.gls_band(xs.design.trend(data.time), "trend", corr, n_boot=n_boot, **keywords)
+
+
+def recommended() -> Rows:
+    for steps, (n, *shape), frequency in (("years", (60, 721, 1440), "YS"), ("months", (720, 181, 360), "MS")):
+        data = field(n, *shape).assign_coords(time=xr.date_range("1961", periods=n, freq=frequency))
+        gappy = data.where(np.random.default_rng(1).random(data.shape, np.float32) > 0.1)
+        ours, polyfit, gaps = seconds(data.scores.trend, partial(data.polyfit, "time", 1), gappy.scores.trend)
+        yield f"trend, {shape[0]} x {shape[1]} x {n} {steps}", ours, "polyfit", polyfit
+        yield "... with 10% missing", gaps, "complete", ours
+
+
+def archives(folder: Path) -> Rows:
+    """Of 3.3 GB each. They are not compressed and lie in the system's cache, so their mean is as quick as it can be."""
+    write_archives(folder)
+    for steps, name in (("66 years of months", "tas"), ("30 years of days", "daily")):
+        with xr.open_mfdataset(f"{folder}/{name}_*.nc") as files:
+            calls = [lambda: files.tas.scores.trend().compute(), lambda: files.tas.mean("time").compute()]
+            ours, mean = seconds(*calls, rounds=3)
+        yield f"trend, {steps} in yearly files", ours, 'mean("time")', mean
 
 
 def globe() -> Rows:
@@ -282,9 +303,11 @@ def methods() -> Rows:
         "smooth_band, k = 8": partial(data.scores.smooth_band, k=8),
         "permutation_band": partial(data.scores.permutation_band, np.arange(60) % 2, dim="time"),
     }
-    ar1, *others = seconds(partial(band, data), *calls.values(), rounds=1)
+    normal = partial(calls["permutation_band"], family="normal")
+    ar1, *others, of_normal = seconds(partial(band, data), *calls.values(), normal, rounds=1)
     for name, took in zip(calls, others):
         yield f"181 x 720 x 60, {name}", took, "AR(1) band", ar1
+    yield '... with family="normal"', of_normal, "the default family", others[-1]
 
 
 def covariates() -> Rows:
@@ -313,6 +336,11 @@ def chunks() -> Rows:
 
 
 FIRST_CALLS = {
+    "trend": "tas.scores.trend()",
+    "change": "tas.scores.change((1971, 1999), (2041, 2069))",
+    "regress": "tas.scores.regress(index)",
+    "correlation": "tas.scores.correlation(index)",
+    "composite": "tas.scores.composite(index > 0, True)",
     **{f"corr={corr}": f"gls({corr})" for corr in ("None", "'auto'", "'ar1'", "'car1'")},
     "corr='compound'": "gls('compound', groups=np.arange(58) // 5)",
     "ARMA(2, 0)": "gls(xs.corr.ARMA(2, 0))",
@@ -328,6 +356,8 @@ SETUP = """
 import time, warnings, numpy as np, xarray as xr, xr_scores as xs
 warnings.simplefilter("ignore")
 tas, curves = xs.tutorial.open_dataset("a1b").air_temperature, xs.tutorial.open_dataset("curves").response
+index = tas.mean(["latitude", "longitude"]).rename("index")
+index = index - index.rolling(time=21, center=True, min_periods=1).mean()
 def gls(corr, groups="period"):
     tas.scores.gls_band(xs.design.two_periods(tas.time, (1971, 1999), (2041, 2069)), "change", corr, groups=groups)
 """

@@ -371,3 +371,24 @@ def test_curvature_leaves_the_trend_the_mean_rate(tas):
     np.testing.assert_allclose(bent.scores.gls_band(design, "trend").estimate.values.ravel(), slopes)
     with pytest.raises(ValueError, match="curvature"):
         xs.design.trend(range(2000, 2004), curvature=2)
+
+
+@pytest.mark.filterwarnings("ignore:.*lack some months")
+def test_the_sample_of_a_long_record_depends_on_neither_chunks_nor_order_nor_signal(rng):
+    time = xr.date_range("1981", periods=240, freq="MS")
+    data = xr.DataArray(fields.ar1(rng.standard_normal((240, 3000)), 0.5), {"time": time, "x": np.arange(3000)})
+    data[:, :600] = data[:, :600].where(rng.random((240, 600)) > 0.4)  # too sparse for a glance at some years
+    data[:12, 600:700] = np.nan
+    mostly_masked = data.where(data.x % 3 > 0)
+    expected = mostly_masked.scores.trend(n_boot=99).se
+    others = [mostly_masked.chunk(x=450), mostly_masked[:, ::-1], mostly_masked + 0.3 * data.time.dt.year]
+    for other in others:
+        xr.testing.assert_allclose(other.scores.trend(n_boot=99).se.sortby("x"), expected, rtol=1e-5)
+
+
+def test_every_location_that_lacks_a_month_is_counted_in_a_large_field(rng):
+    time = xr.date_range("1981", periods=240, freq="MS")
+    data = xr.DataArray(rng.standard_normal((240, 5000)), {"time": time}, ("time", "x"))
+    data[::12, ::100] = np.nan
+    with pytest.warns(xs.ScoresWarning, match="^50 location.s. lack some months"):
+        data.scores.trend(n_boot=99)

@@ -31,6 +31,12 @@ def test_a_candidate_with_a_slow_part_is_a_sum_of_decays():
     assert candidates.prior.sum() == pytest.approx(1)
 
 
+def test_only_the_candidates_whose_correlation_is_a_power_count_as_autoregressions():
+    candidates = family.climate(60)
+    is_power = np.isclose(candidates.autocorrelation(9), candidates.rho[:, None] ** np.arange(9)).all(axis=1)
+    np.testing.assert_array_equal(candidates.is_autoregression, is_power)
+
+
 def test_an_oscillation_has_the_correlations_of_its_autoregression():
     candidates = family.climate(60)
     oscillations = np.flatnonzero((candidates.slow_share == 0) & (candidates.phi[:, 1] != 0))
@@ -52,6 +58,7 @@ def test_the_filter_gives_the_dense_restricted_likelihood_of_every_candidate(rng
     linked = (np.arange(35) % 20 > 0) * 1.0
     values = rng.standard_normal((35, 50))
     values[:, 32:][rng.random((35, 18)) < 0.2] = np.nan
+    values[2:13, 40] = values[20:23, 40] = np.nan  # a long gap, and one at the start of a group
     design = rng.standard_normal((2, 35, 50 if own_designs else 1))
     log_determinant, squares = (from_tiles(part, 50) for part in Likelihood.of(candidates, linked, values, design))
     for k, cov in enumerate(covariances(candidates, 20, 15)):

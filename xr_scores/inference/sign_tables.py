@@ -45,6 +45,15 @@ def _look_up(table: Lanes, offsets: np.ndarray, replicate: int) -> Lanes:
     return even + odd
 
 
+@inlined
+def _look_up_few(table: Lanes, offsets: np.ndarray, replicate: int, n_groups: int) -> Lanes:
+    """The same for a block that only its first groups fill."""
+    total = at_byte(table, offsets[replicate, 0])
+    for group in range(1, n_groups):
+        total += at_byte(table, offsets[replicate, group])
+    return total
+
+
 def _operations(offsets: np.ndarray, **others: object) -> float:
     return _OPERATIONS_PER_LOOK_UP * offsets.size
 
@@ -64,22 +73,26 @@ def _sign_maxima(
     table = view(table_memory)
     sums = view(sum_memory)  # of each replicate, over the blocks so far
     last_block = len(offsets) - 1
+    n_last_groups = (tiles.shape[1] - last_block * BLOCK + BITS - 1) // BITS
     for i in range(len(tiles)):
         valid = view(counts)[i] > 0.0
         if not some(valid):
             continue
         a, c = student_factors(view(counts)[i], studentize)
 
-        for block in range(last_block):
+        for block in range(last_block, 0, -1):
             _tabulate(view(tiles)[i], block * BLOCK, table)
             block_offsets = offsets[block]
-            for replicate in range(len(maxima)):
-                s = _look_up(table, block_offsets, replicate)
-                sums[replicate] = s + sums[replicate] if block else s
+            if block == last_block:
+                for replicate in range(len(maxima)):
+                    sums[replicate] = _look_up_few(table, block_offsets, replicate, n_last_groups)
+            else:
+                for replicate in range(len(maxima)):
+                    sums[replicate] += _look_up(table, block_offsets, replicate)
 
-        # The sums that the last block completes are used at once, and not stored.
-        _tabulate(view(tiles)[i], last_block * BLOCK, table)
-        block_offsets = offsets[last_block]
+        # The sums that the first block completes are used at once, and not stored.
+        _tabulate(view(tiles)[i], 0, table)
+        block_offsets = offsets[0]
         for replicate in range(len(maxima)):
             s = _look_up(table, block_offsets, replicate)
             if last_block > 0:

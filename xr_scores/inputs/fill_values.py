@@ -23,9 +23,10 @@ def real_values(values: np.ndarray) -> tuple[np.ndarray, int]:
     """As floats, and how many infinities and fill values became NaN. For values that are averaged before a fit."""
     if values.dtype.kind != "f":
         return values.astype(np.float64), 0
-    unreal = is_unreal(values)
-    if not unreal.any():
+    largest = max(np.fmax.reduce(values, axis=None, initial=0), -np.fmin.reduce(values, axis=None, initial=0))
+    if largest < _SUSPECT:
         return values, 0
+    unreal = is_unreal(values)
     return np.where(unreal, np.nan, values), int(unreal.sum())
 
 
