@@ -18,7 +18,8 @@ SIDE = 3000  # so large that the graph itself takes far less than a byte for eac
 
 
 def field(side, n_steps=30, freq="YS", seed=0):
-    values = da.random.default_rng(seed).random((n_steps, side, side), np.float32, chunks=(n_steps, SIDE // 2, SIDE // 2))
+    chunks = (n_steps, SIDE // 2, SIDE // 2)
+    values = da.random.default_rng(seed).random((n_steps, side, side), np.float32, chunks=chunks)
     time = xr.date_range("1950", periods=n_steps, freq=freq)
     return xr.DataArray(values, {"time": time, "lat": np.linspace(-80, 80, side), "lon": np.arange(side) * 0.1})
 
