@@ -127,3 +127,11 @@ def test_it_is_a_text_that_shows_plainly_and_reads_lazy_data_once(tas):
     assert len(reads) == len(set(reads))
     assert repr(summary) == str(summary) == pickle.loads(pickle.dumps(summary))
     assert "no location has a band" in words(around(tas[0] * np.nan, 1))
+
+
+@pytest.mark.parametrize("kind", ["band", "regions", "bounds"])
+def test_a_summary_refuses_areas_that_are_all_zero(tas, kind):
+    band = tas.scores.trend(n_boot=99)
+    results = {"band": band, "regions": band.scores.excursion(0), "bounds": xs.band_from_bounds(band.lower, band.upper)}
+    with pytest.raises(ValueError, match="cell_area is 0 or NaN everywhere"):
+        results[kind].scores.summary(cell_area=0 * band.estimate)

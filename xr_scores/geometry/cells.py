@@ -85,9 +85,9 @@ def _angles_from_axes(
         heights = np.diff(np.sin(np.radians(lat_edges)))[original_order[lat_dim]]
     else:
         heights = np.ptp(np.sin(np.radians(lat_bounds.clip(-90, 90))), axis=1)
-    return _as_lazy_as(regions, xr.Variable(lat_dim, heights)) * _as_lazy_as(
-        regions, xr.Variable(lon_dim, np.radians(widths))
-    )
+    by_row = _as_lazy_as(regions, xr.Variable(lat_dim, heights))
+    by_column = _as_lazy_as(regions, xr.Variable(lon_dim, np.radians(widths)))
+    return by_row * by_column
 
 
 def _angles_of_mesh(mesh: Unstructured) -> xr.Variable:
@@ -267,12 +267,23 @@ def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable 
     return _own_solid_angles(band.drop_vars(set(band.data_vars) - needed), grid).fillna(0)
 
 
+def _check_positive(largest: np.ndarray) -> np.ndarray:
+    if not largest > 0:
+        raise ValueError("cell_area is 0 or NaN everywhere")
+    return largest > 0
+
+
+def _unless_all_zero(areas: xr.Variable) -> xr.Variable:
+    """Lazy areas are checked when they are computed."""
+    return areas.where(xr.apply_ufunc(_check_positive, areas.max(), dask="parallelized", output_dtypes=[bool]), 0)
+
+
 def measure_for_shares(band: xr.Dataset, parts: Parts, cell_area: Field | str | None) -> Measure:
     dims = list(parts.within)
     if cell_area is not None:
         given = _given_areas(band, cell_area)
         names_its_dims = isinstance(cell_area, str) or bool(getattr(cell_area, "dims", ()))
-        return Measure("area", given.areas.fillna(0), given.dims if names_its_dims else dims)
+        return Measure("area", _unless_all_zero(given.areas.fillna(0)), given.dims if names_its_dims else dims)
     one_part = band.isel(dict.fromkeys(parts.across, 0))
     areas = known_areas(one_part, None)
     if areas is not None:

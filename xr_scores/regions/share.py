@@ -88,8 +88,6 @@ def _cell_layers(band: xr.Dataset) -> dict[str, xr.Variable]:
 
 def _scale_of(total: np.ndarray) -> np.ndarray:
     """A power of two, by which counts stay exact."""
-    if not total > 0:
-        raise ValueError("cell_area is 0 or NaN everywhere")
     _, exponent = np.frexp(total)
     return 2.0**-exponent
 
