@@ -53,12 +53,17 @@ def covariances(candidates, *lengths):
 
 
 @pytest.mark.parametrize("own_designs", [False, True])
-def test_the_filter_gives_the_dense_restricted_likelihood_of_every_candidate(rng, own_designs):
+@pytest.mark.parametrize("own_gaps", [False, True])
+@pytest.mark.parametrize("compiled", ["always", "never"])
+def test_every_candidate_gets_its_restricted_likelihood(rng, monkeypatch, own_designs, own_gaps, compiled):
+    monkeypatch.setenv("XR_SCORES_COMPILE", compiled)
     candidates = family.climate(20)
     linked = (np.arange(35) % 20 > 0) * 1.0
     values = rng.standard_normal((35, 50))
-    values[:, 32:][rng.random((35, 18)) < 0.2] = np.nan
-    values[2:13, 40] = values[20:23, 40] = np.nan  # a long gap, and one at the start of a group
+    gappy = 40 if own_gaps else slice(None)
+    values[2:13, gappy] = values[20:23, gappy] = np.nan  # a long gap, and one at the start of a group
+    if own_gaps:
+        values[:, 32:][rng.random((35, 18)) < 0.2] = np.nan
     design = rng.standard_normal((2, 35, 50 if own_designs else 1))
     log_determinant, squares = (from_tiles(part, 50) for part in Likelihood.of(candidates, linked, values, design))
     for k, cov in enumerate(covariances(candidates, 20, 15)):

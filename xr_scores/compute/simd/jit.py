@@ -103,6 +103,7 @@ class _Kernel:
     writes: Sequence[str]
     memory: Sequence[str]
     operations: Callable[..., float] | None
+    shortcut: Callable[..., bool] | None
     tile_axes: Mapping[str, int]
 
     def __post_init__(self) -> None:
@@ -120,7 +121,8 @@ class _Kernel:
         else:
             start = time.thread_time()
             with np.errstate(all="ignore"):
-                self._interpret(arguments)
+                if self.shortcut is None or not self.shortcut(**arguments):
+                    self._interpret(arguments)
             self.seconds_interpreted[variant] += time.thread_time() - start
 
     def _tiles(self, arguments: _Arguments) -> np.ndarray:
@@ -172,14 +174,20 @@ class _Kernel:
 
 
 def kernel(
-    reads: str, writes: str = "", memory: str = "", operations: Callable[..., float] | None = None, **tile_axes: int
+    reads: str,
+    writes: str = "",
+    memory: str = "",
+    operations: Callable[..., float] | None = None,
+    shortcut: Callable[..., bool] | None = None,
+    **tile_axes: int,
 ) -> Callable[[Callable[..., None]], Callable[..., None]]:
     """Decorate a function on lanes that Python calls.
 
     The first three name its arguments of lanes, or of named tuples of them, with spaces between the names: the tiles
     that it reads, those that it writes, and its scratch memory. ``operations`` takes its arguments by name and gives
-    the rough number of operations for one tile. Tiles lie along the first axis, unless a further keyword gives another
-    for an argument.
+    the rough number of operations for one tile. ``shortcut`` takes them too, before the kernel is interpreted, and
+    returns whether it has done the work in a quicker way. Tiles lie along the first axis, unless a further keyword
+    gives another for an argument.
     """
 
     def decorate(function: Callable[..., None]) -> _Kernel:
@@ -189,6 +197,7 @@ def kernel(
             writes=writes.split(),
             memory=memory.split(),
             operations=operations,
+            shortcut=shortcut,
             tile_axes=tile_axes,
         )
 

@@ -56,7 +56,7 @@ def gather(values: np.ndarray, index: np.ndarray, limit: float = np.inf) -> tupl
     return tiles, n_at_limit.item() > 0
 
 
-def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float = 0) -> np.ndarray:
+def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float | np.ndarray = 0) -> np.ndarray:
     """(..., locations) as (tiles, ..., 16), padded with ``fill``."""
     *leading, count = values.shape
     tiles = allocate(math.ceil(count / WIDTH), *leading, dtype=dtype)
@@ -69,8 +69,13 @@ def to_tiles(values: np.ndarray, dtype: type = np.float64, fill: float = 0) -> n
     return tiles
 
 
-def from_tiles(tiles: np.ndarray, count: int) -> np.ndarray:
-    """(tiles, ..., 16) as (..., locations)."""
+def to_full_tiles(values: np.ndarray) -> np.ndarray:
+    """Padded with the last location, so that all lanes share whatever all locations do."""
+    return to_tiles(values, fill=values[..., -1:])
+
+
+def from_tiles(tiles: np.ndarray, count: int | None = None) -> np.ndarray:
+    """(tiles, ..., 16) as (..., locations). Without their ``count``, the padding stays."""
     padded = tiles.transpose(*range(1, tiles.ndim - 1), 0, -1).reshape(*tiles.shape[1:-1], len(tiles) * WIDTH)
     return padded[..., :count]
 

@@ -8,6 +8,7 @@ from xr_scores.compute.simd.jit import helper, inlined, kernel, merged
 from xr_scores.compute.simd.lanes import Lanes, allocate, is_number, lane, log, or_zero, some, spread, view, where
 from xr_scores.compute.simd.linalg import PIVOT_FLOOR, dot, factor, forward, log_of_pivots
 from xr_scores.kernels.tolerances import STEPS_PER_LOGARITHM
+from xr_scores.noise.pooled import dense
 from xr_scores.noise.pooled.family import Family
 
 _OPERATIONS_PER_STEP = 20  # roughly, to filter one column
@@ -149,7 +150,13 @@ def _operations(candidates: np.ndarray, designs: np.ndarray, shared: bool, **oth
     return len(candidates) * n * (_OPERATIONS_PER_STEP + for_design)
 
 
-@kernel(reads="tiles designs", writes="log_determinant squares", memory="memory by_lane", operations=_operations)
+@kernel(
+    reads="tiles designs",
+    writes="log_determinant squares",
+    memory="memory by_lane",
+    operations=_operations,
+    shortcut=dense.fill_in_if_short,
+)
 def _filter(
     family: Family,
     candidates: np.ndarray,

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.lanes import allocate
-from xr_scores.compute.simd.tiles import to_tiles
+from xr_scores.compute.simd.tiles import to_full_tiles
 from xr_scores.noise.pooled import autoregressions, kalman
 from xr_scores.noise.pooled.family import Family
 
@@ -19,11 +19,9 @@ class Likelihood(NamedTuple):
     @classmethod
     def of(cls, family: Family, linked: np.ndarray, values: np.ndarray, design: np.ndarray) -> "Likelihood":
         """``values`` is (n, locations) with NaN in the gaps, and ``design`` is (p, n, 1) or (p, n, locations)."""
-        tiles = to_tiles(values)
-        designs = to_tiles(design)
+        tiles = to_full_tiles(values)
+        designs = to_full_tiles(design)
         is_shared = design.shape[-1] == 1
-        if is_shared:
-            designs[...] = design
         out = cls(*(allocate(len(tiles), len(family.prior)) for _ in cls._fields))
         autoregressions.fill_in(family, linked, tiles, designs, *out)
         kalman.fill_in(family, linked, tiles, designs, is_shared, *out)

@@ -12,7 +12,7 @@ import numpy as np
 
 from xr_scores.compute.simd.jit import kernel
 from xr_scores.compute.simd.lanes import allocate, exp, log, maximum, spread, view
-from xr_scores.compute.simd.tiles import from_tiles, to_tiles
+from xr_scores.compute.simd.tiles import from_tiles, to_full_tiles, to_tiles
 from xr_scores.noise.pooled.likelihood import Likelihood
 
 # The two points, in typical standard errors: about where a pointwise test decides, and where a global band does.
@@ -166,10 +166,8 @@ def as_student(
 
     ``variances`` are the estimates' for noise of variance 1, as (contrasts, candidates, 1 or locations).
     """
-    n_contrasts, n_candidates, n_locations = variances.shape
-    tiles = to_tiles(variances)
-    if n_locations == 1:
-        tiles[...] = variances
+    n_contrasts, n_candidates = variances.shape[:2]
+    tiles = to_full_tiles(variances)
     tails = _Tails(*(allocate(len(weights), n_contrasts) for _ in _Tails._fields))
     _mix(weights, squares, dof=to_tiles(dof), variances=tiles, memory=allocate(n_candidates), out=tails)
     typical, near, far = (from_tiles(part, len(dof)) for part in tails)
