@@ -1,12 +1,13 @@
 """The tail of Student's t, and its inverse. All that needs them takes them from here.
 
-SciPy's functions are exact, and too slow for every location of a field, so many values at once are interpolated.
+SciPy's functions are exact, and too slow for every location of a field, so many values at once are interpolated or
+expanded about the normal distribution.
 """
 
 from functools import lru_cache
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import ndtr, stdtr, stdtrit
 
 Numbers = np.ndarray | float
 
@@ -20,6 +21,8 @@ _MOST_TABLES = 48
 _SMALLEST_TAIL = 1e-300
 _SAMPLED = 251  # values of dof that are looked at to find the commonest
 _COMMON = 0.25  # the share of the values from which on a table of their own pays
+
+_FEWEST_DOF_FOR_HILL = 12  # from which on his expansion is within 1e-7, wherever t^2 is below dof
 
 _ROUGH_STEPS = 2048  # on either side of 0
 _ROUGH_MIDDLE = 8  # the t below which half of them lie
@@ -90,6 +93,22 @@ def _from_tables(t: np.ndarray, dof: Numbers, tables: np.ndarray, starts: np.nda
     return np.where(t < 0, 1 - tail, tail)
 
 
+def _normal_score(t: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    """The standard normal value with the same tail, by the expansion of Hill (1970, algorithm 395)."""
+    y = (dof - 0.5) * np.log1p(t * t / dof)
+    b = 48 * (dof - 0.5) ** 2
+    second_order = -np.polyval([0.4, 3.3, 24, 85.5], y) * y / (0.8 * y * y + 100 + b)
+    return np.copysign(np.sqrt(y) * (1 + (y + 3 + second_order) / b), t)
+
+
+def _without_table(t: np.ndarray, dof: np.ndarray) -> np.ndarray:
+    tail = np.empty(t.shape)
+    is_near_normal = (dof >= _FEWEST_DOF_FOR_HILL) & (dof < _MOST_TABLED_DOF) & (t * t < dof)
+    tail[is_near_normal] = ndtr(-_normal_score(t[is_near_normal], dof[is_near_normal]))
+    tail[~is_near_normal] = exact_tail(t[~is_near_normal], dof[~is_near_normal])
+    return tail
+
+
 def _mostly_from_table(t: np.ndarray, dof: Numbers) -> np.ndarray:
     """From a table for the commonest ``dof``, if many values share it."""
     if not np.ndim(dof):
@@ -98,7 +117,7 @@ def _mostly_from_table(t: np.ndarray, dof: Numbers) -> np.ndarray:
     values, counts = np.unique(dof.flat[:: dof.size // _SAMPLED], return_counts=True)
     counts[np.isnan(values)] = 0
     if counts.max() <= _COMMON * counts.sum():
-        return exact_tail(t, dof)
+        return _without_table(t, dof)
     commonest = values[counts.argmax()]
     tail = upper_tail(t, commonest)
     others = dof != commonest
@@ -107,7 +126,7 @@ def _mostly_from_table(t: np.ndarray, dof: Numbers) -> np.ndarray:
 
 
 def upper_tail(t: np.ndarray, dof: Numbers) -> np.ndarray:
-    """``exact_tail`` within 1e-7, and ten times as fast for many values with few different ``dof``."""
+    """``exact_tail`` within 1e-7, and several times as fast for many values."""
     if np.size(t) < _TABLE_SIZE or np.fmax.reduce(abs(t), axis=None) >= _TABLE_END:
         return exact_tail(t, dof)
     tables = _tables(dof)

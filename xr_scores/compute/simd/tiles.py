@@ -81,13 +81,14 @@ def from_tiles(tiles: np.ndarray, count: int | None = None) -> np.ndarray:
 
 
 def side_by_side(values: np.ndarray) -> np.ndarray:
-    """(..., locations) as (..., tiles, 16), padded with 0. Unlike ``to_tiles``, this seldom needs a copy."""
+    """(..., locations) as (..., tiles, 16), padded with the last location. This seldom needs a copy."""
     *leading, count = values.shape
     n_tiles = math.ceil(count / WIDTH)
     if count == n_tiles * WIDTH:
         return np.require(values, np.float64, ["C", "W"]).reshape(*leading, n_tiles, WIDTH)
-    padded = np.zeros((*leading, n_tiles * WIDTH))
+    padded = np.empty((*leading, n_tiles * WIDTH))
     padded[..., :count] = values
+    padded[..., count:] = values[..., -1:]
     return padded.reshape(*leading, n_tiles, WIDTH)
 
 

@@ -49,7 +49,9 @@ class Influence(NamedTuple):
     def variances(self, correlations: Correlations) -> np.ndarray:
         """Of the estimates under each candidate, as (contrasts, candidates, 1 or locations)."""
         groups = np.split(self.weights, np.flatnonzero(self.record.linked == 0)[1:], axis=2)
-        return correlations.variances(self.combinations, groups) * self.regained[:, None]
+        variances = correlations.variances(self.combinations, groups)
+        variances *= self.regained[:, None]
+        return variances
 
     def unit(self) -> np.ndarray:
         """(contrasts, members, spans, 1 or locations), with a norm of 1 for each estimate."""

@@ -12,7 +12,7 @@ import numpy as np
 
 from xr_scores.compute.simd.jit import kernel
 from xr_scores.compute.simd.lanes import allocate, exp, log, maximum, spread, view
-from xr_scores.compute.simd.tiles import from_tiles, to_full_tiles, to_tiles
+from xr_scores.compute.simd.tiles import from_tiles, side_by_side, to_tiles
 from xr_scores.noise.pooled.likelihood import Likelihood
 
 # The two points, in typical standard errors: about where a pointwise test decides, and where a global band does.
@@ -133,7 +133,7 @@ class _Tails(NamedTuple):
     far: np.ndarray
 
 
-@kernel(reads="weights squares dof variances", writes="out", memory="memory")
+@kernel(reads="weights squares dof variances", writes="out", memory="memory", variances=2)
 def _mix(
     weights: np.ndarray, squares: np.ndarray, dof: np.ndarray, variances: np.ndarray, memory: np.ndarray, out: _Tails
 ) -> None:
@@ -141,7 +141,7 @@ def _mix(
     for i in range(len(weights)):
         own = view(weights)[i]
         nu = view(dof)[i]
-        variance = view(variances)[min(i, len(variances) - 1)]
+        variance = view(variances)[:, :, min(i, variances.shape[2] - 1)]
         for c in range(len(variance)):
             log_spread = near = far = spread(0.0)
             for k in range(len(own)):
@@ -167,9 +167,10 @@ def as_student(
     ``variances`` are the estimates' for noise of variance 1, as (contrasts, candidates, 1 or locations).
     """
     n_contrasts, n_candidates = variances.shape[:2]
-    tiles = to_full_tiles(variances)
     tails = _Tails(*(allocate(len(weights), n_contrasts) for _ in _Tails._fields))
-    _mix(weights, squares, dof=to_tiles(dof), variances=tiles, memory=allocate(n_candidates), out=tails)
+    _mix(
+        weights, squares, dof=to_tiles(dof), variances=side_by_side(variances), memory=allocate(n_candidates), out=tails
+    )
     typical, near, far = (from_tiles(part, len(dof)) for part in tails)
     if n_candidates == 1:
         return np.sqrt(typical), np.broadcast_to(dof, typical.shape)
