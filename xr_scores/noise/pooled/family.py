@@ -65,7 +65,7 @@ class Family(NamedTuple):
     @property
     def rho(self) -> np.ndarray:
         """The correlation of neighbours."""
-        return self.autocorrelation(2)[:, 1]
+        return self.phi[:, 0] + self.start[:, 0, 1]
 
     def autocorrelation(self, n_lags: int) -> np.ndarray:
         """As (candidates, lags), from lag 0 on."""
