@@ -45,8 +45,8 @@ class Regressors:
         """Of each step in the estimates of these combinations, as (combinations, steps, 1 or locations)."""
         return step_weights(self.basis, combinations[..., None], seen)
 
-    def signed(self, residuals: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
-        """The sets of residuals to bootstrap. ``arrange`` lays (steps, locations) out as the residuals are."""
+    def signed(self, residuals: np.ndarray, in_spans: Callable[..., np.ndarray] = np.asarray) -> list[np.ndarray]:
+        """The sets of residuals to bootstrap, all as tiles. ``in_spans`` lays steps out as the residuals' rows are."""
         return [residuals]
 
     def covariates(self, locations: np.ndarray) -> np.ndarray:

@@ -46,10 +46,11 @@ class OwnRegressors(Regressors):
         on_terms = np.linalg.solve(gram, (combinations * self.scale).T[None])
         return np.einsum("jtl,ljr->rtl", self.terms, on_terms)
 
-    def signed(self, residuals: np.ndarray, arrange: Callable[[np.ndarray], np.ndarray]) -> list[np.ndarray]:
+    def signed(self, residuals: np.ndarray, in_spans: Callable[..., np.ndarray] = np.asarray) -> list[np.ndarray]:
         """Errors that two locations share move their estimates apart where the covariates have opposite signs."""
-        of_one_run = [arrange(signs) for signs in self.signs]
-        return [residuals * signs[np.arange(len(residuals)) % len(signs)] for signs in of_one_run]
+        of_one_run = [to_tiles(in_spans(signs), np.float32) for signs in self.signs]
+        rows = np.arange(residuals.shape[1])
+        return [residuals * signs.take(rows, axis=1, mode="wrap") for signs in of_one_run]
 
     def covariates(self, locations: np.ndarray) -> np.ndarray:
         """In their own units."""

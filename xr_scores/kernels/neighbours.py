@@ -7,9 +7,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.compute.simd.jit import kernel
-from xr_scores.compute.simd.lanes import allocate, is_number, or_zero, spread, view, where
-from xr_scores.compute.simd.tiles import columns_of, side_by_side
+from xr_scores.compute.simd.jit import inlined, kernel
+from xr_scores.compute.simd.lanes import (
+    WIDTH,
+    Lanes,
+    allocate,
+    is_number,
+    maximum,
+    or_zero,
+    single,
+    spread,
+    sqrt,
+    view,
+    where,
+)
+from xr_scores.compute.simd.linalg import dot
+from xr_scores.compute.simd.tiles import TILES_AT_ONCE, columns_of, side_by_side
 from xr_scores.kernels.tolerances import TINY
 
 _LARGEST_RHO = 0.95
@@ -48,16 +61,19 @@ def lag_one(residuals: np.ndarray, linked: np.ndarray) -> np.ndarray:
     return np.clip(cross / np.maximum(squares - _UNPAIRED_SHARE * unpaired, TINY), -_LARGEST_RHO, _LARGEST_RHO)
 
 
+@inlined
+def _innovation(value: Lanes, before: Lanes, rho: Lanes, innovation_sd: Lanes) -> Lanes:
+    return or_zero(where(is_number(before), value - rho * before, value * innovation_sd))
+
+
 @kernel(reads="residuals rho innovation_sd", writes="white", residuals=1, white=1)
 def _whiten(
     linked: np.ndarray, residuals: np.ndarray, rho: np.ndarray, innovation_sd: np.ndarray, white: np.ndarray
 ) -> None:
     for t in range(len(linked)):
         for i in range(len(rho)):
-            value = view(residuals)[t, i]
             before = view(residuals)[t - 1, i] if linked[t] else spread(np.nan)
-            innovation = where(is_number(before), value - view(rho)[i] * before, value * view(innovation_sd)[i])
-            view(white)[t, i] = or_zero(innovation)
+            view(white)[t, i] = _innovation(view(residuals)[t, i], before, view(rho)[i], view(innovation_sd)[i])
 
 
 def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> np.ndarray:
@@ -66,3 +82,38 @@ def prewhitened(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> n
     white = allocate(*tiles.shape[:-1])
     _whiten(linked.astype(bool), tiles, side_by_side(rho), side_by_side(np.sqrt(1 - rho**2)), white)
     return columns_of(white, residuals.shape[1])
+
+
+@kernel(reads="residuals rho innovation_sd", writes="unit", memory="memory", residuals=1)
+def _whiten_to_unit(
+    linked: np.ndarray,
+    residuals: np.ndarray,
+    rho: np.ndarray,
+    innovation_sd: np.ndarray,
+    memory: np.ndarray,
+    unit: np.ndarray,
+) -> None:
+    white = view(memory)
+    for first in range(0, len(rho), TILES_AT_ONCE):
+        batch = range(first, min(first + TILES_AT_ONCE, len(rho)))
+        for t in range(len(linked)):
+            for i in batch:
+                before = view(residuals)[t - 1, i] if linked[t] else spread(np.nan)
+                white[i - first, t] = _innovation(view(residuals)[t, i], before, view(rho)[i], view(innovation_sd)[i])
+        for i in batch:
+            own = white[i - first]
+            inverse_norm = 1.0 / maximum(sqrt(dot(own, own)), TINY)
+            for t in range(len(linked)):
+                view(unit)[i, t] = single(own[t] * inverse_norm)
+
+
+def unit_tiles(residuals: np.ndarray, linked: np.ndarray, rho: np.ndarray) -> np.ndarray:
+    """The ``prewhitened`` series as the bootstrap takes them: tiles in single precision, of norm 1, padded with 0."""
+    n, count = residuals.shape
+    tiles = side_by_side(residuals)
+    n_tiles = tiles.shape[1]
+    unit = allocate(n_tiles, n, dtype=np.float32)
+    memory = allocate(min(n_tiles, TILES_AT_ONCE), n)
+    _whiten_to_unit(linked.astype(bool), tiles, side_by_side(rho), side_by_side(np.sqrt(1 - rho**2)), memory, unit)
+    unit[count // WIDTH :, :, count % WIDTH :] = 0
+    return unit

@@ -7,7 +7,7 @@ import numpy as np
 from xr_scores.compute.simd.jit import compiles_everything, scalar_kernel
 from xr_scores.compute.simd.lanes import WIDTH, allocate, view
 
-_TILES_AT_ONCE = 16  # which makes runs long enough for the prefetcher, whichever axis is contiguous
+TILES_AT_ONCE = 16  # which makes runs long enough for the prefetcher, whichever axis is contiguous
 
 
 @scalar_kernel
@@ -18,8 +18,8 @@ def _gather(
     n_at_limit = 0
     row = buffer.reshape(-1)
     row_as_lanes = view(buffer)
-    for first in range(0, len(tiles), _TILES_AT_ONCE):
-        end = first + _TILES_AT_ONCE
+    for first in range(0, len(tiles), TILES_AT_ONCE):
+        end = first + TILES_AT_ONCE
         batch = view(tiles)[first:end]
         columns = index[first * WIDTH : end * WIDTH]
         row[len(columns) :] = np.nan
@@ -52,7 +52,7 @@ def gather(values: np.ndarray, index: np.ndarray, limit: float = np.inf) -> tupl
 
     tiles = allocate(math.ceil(len(index) / WIDTH), len(values))
     n_at_limit = np.zeros(1, np.intp)
-    _gather(values, index, limit, buffer=allocate(_TILES_AT_ONCE), tiles=tiles, out=n_at_limit)
+    _gather(values, index, limit, buffer=allocate(TILES_AT_ONCE), tiles=tiles, out=n_at_limit)
     return tiles, n_at_limit.item() > 0
 
 

@@ -29,7 +29,7 @@ from xr_scores.noise.pooled.survey import Survey
 _BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry")
 
 # The fit likes parts that stay in the processor's cache, and the bootstrap gains from many locations at once.
-_PART_VALUES = 2**18  # in each lane
+_PART_VALUES = 2**19  # in each lane
 _BLOCK_RESIDUALS = 2**20
 _MOST_PARTS = 16
 
@@ -45,10 +45,10 @@ class _PartTiles(NamedTuple):
 
     @classmethod
     def of(cls, series: Series, fit: PooledFit, cells: np.ndarray) -> "_PartTiles":
-        sets = series.target.regressors.signed(fit.residuals, arrange=series.target.record.sums)
+        sets = series.target.regressors.signed(fit.residuals, in_spans=series.target.record.sums)
         return cls(
-            residuals=[to_tiles(own, np.float32) for own in sets],
-            counts=to_tiles(np.einsum("tl->l", sets[0] != 0, dtype=np.int32)),
+            residuals=sets,
+            counts=np.einsum("itl->il", sets[0] != 0, dtype=np.int32).astype(np.float64),
             estimate=to_tiles(series.estimate),
             se=to_tiles(fit.se),
             cells=to_tiles(cells, np.intp, fill=-1),

@@ -11,6 +11,7 @@ import numpy as np
 
 from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators.residuals import independent_locations, sum_of_squares, zero_filled
+from xr_scores.kernels.neighbours import unit_tiles
 from xr_scores.noise.pooled import control, mixture, scales, skew, variances
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.family import Family, plausible
@@ -55,7 +56,7 @@ class PooledFit(NamedTuple):
     rho: np.ndarray
     slow_share: np.ndarray
     variance_ratio: np.ndarray  # of the data to the control
-    residuals: np.ndarray  # of the runs, one after the other: whitened, of norm 1, and 0 in the gaps
+    residuals: np.ndarray  # tiles of the runs, one after the other: whitened, of norm 1, and 0 in the gaps
 
 
 _OF_ONE_MODEL = (
@@ -178,7 +179,7 @@ class Pooling:
             rho=from_tiles(learnt.family.rho @ weights, series.size),
             slow_share=slow_share * _left_by_averaging(target.record, noise, step_variance),
             variance_ratio=noise.variance_ratio,
-            residuals=noise.whitened(rho),
+            residuals=unit_tiles(noise.values, noise.linked, rho),
         )
 
 

@@ -26,6 +26,7 @@ from xr_scores.noise.pooled.screening import Sources
 
 _PART_VALUES = 2**20
 _PARTS_AT_A_GLANCE = 16
+_MOST_AT_A_GLANCE = 2**16  # locations
 _SAMPLE_VALUES = 2**22
 _SAMPLE_SIZES = (128, 1024)  # the fewest and the most locations
 _LARGEST_RHO = 0.97  # by which residuals are whitened for the check
@@ -86,10 +87,12 @@ class Survey(Job):
 
     def __post_init__(self) -> None:
         self.rough = replace(self.sources, estimator=self.sources.estimator.rough)
-        self.glance = Glance.if_useful(self.sources)
+        self.glance = Glance.if_possible(self.sources)
         self.sample_size = int(np.clip(_SAMPLE_VALUES // self.sources.n_rows, *_SAMPLE_SIZES))
         self.part_size = max(WIDTH, _PART_VALUES // self.sources.n_rows)
-        self.block_size = self.part_size * (1 if self.glance is None else _PARTS_AT_A_GLANCE)
+        self.block_size = self.part_size
+        if self.glance is not None:
+            self.block_size = min(_PARTS_AT_A_GLANCE * self.part_size, _MOST_AT_A_GLANCE)
 
     def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], _Surveyed]:
         """Screen all locations that a glance leaves without a key, and of the others enough to fill the sample."""

@@ -5,14 +5,13 @@ The correlation also refines the estimate, by generalised least squares, as nlme
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xr_scores.compute import Array, Block, Layer
 from xr_scores.compute.simd.lanes import WIDTH
-from xr_scores.compute.simd.tiles import from_tiles, to_tiles
+from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators.interface import COVARIATES, Tiles
 from xr_scores.estimators.linear import Generalised, LeastSquares
 from xr_scores.inference import tail_tables
@@ -82,7 +81,7 @@ class RemlNoise(NoiseModel):
     def _residuals(self, fitted: Generalised) -> list[Residuals]:
         fit = fitted.fit
         counts = np.where(fit.status == status.OK, fit.n_obs, 0)
-        sets = fitted.regressors.signed(fit.residuals, arrange=partial(to_tiles, dtype=np.float32))
+        sets = fitted.regressors.signed(fit.residuals)
         return [
             Residuals(unit, counts, self.multipliers, studentize=self.studentize, estimate=fit.estimate, se=fit.se)
             for unit in sets
