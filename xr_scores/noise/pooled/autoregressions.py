@@ -199,6 +199,7 @@ def fill_in(
         grams=allocate(len(rhos), p + 1, p + 1),
         log_determinants=allocate(len(rhos)),
     )
-    factors = _Factors(*np.empty((3, n, len(rhos))), is_found=np.zeros(n, bool))
+    of_differences, of_sums, log_variances = np.empty((3, n, len(rhos)))
+    factors = _Factors(of_differences, of_sums, log_variances, is_found=np.zeros(n, bool))
     steps = np.empty(n, np.uintp)
     _from_sums(candidates, rhos, linked, tiles, designs, factors, steps, memory, log_determinant, squares)
