@@ -35,22 +35,27 @@ class Influence(NamedTuple):
         if_independent = sum_of_squares(of_signal[:, None])
         if series.ensemble is None:
             of_steps = of_signal[:, None]
+            in_steps = if_independent
             counts = series.target.counts[None]
         else:
             of_steps = series.ensemble.influence(of_signal)
+            in_steps = sum_of_squares(of_steps)
             counts = record.sums(series.ensemble.is_distinct)
         of_spans = record.sums(of_steps)
         regained = np.ones((len(contrasts), 1))
         if record.is_averaged:
             of_spans = averaged(of_spans, counts)
-            regained = sum_of_squares(of_steps) / sum_of_squares(of_spans)
-        return cls(record, combinations, of_spans * scale, counts > 0, regained, if_independent)
+            regained = in_steps / sum_of_squares(of_spans)
+        if (scale != 1).any():
+            of_spans = of_spans * scale
+        return cls(record, combinations, of_spans, counts > 0, regained, if_independent)
 
     def variances(self, correlations: Correlations) -> np.ndarray:
         """Of the estimates under each candidate, as (contrasts, candidates, 1 or locations)."""
         groups = np.split(self.weights, np.flatnonzero(self.record.linked == 0)[1:], axis=2)
         variances = correlations.variances(self.combinations, groups)
-        variances *= self.regained[:, None]
+        if self.record.is_averaged:
+            variances *= self.regained[:, None]
         return variances
 
     def unit(self) -> np.ndarray:
