@@ -54,11 +54,16 @@ def recommended() -> Rows:
 def archives(folder: Path) -> Rows:
     """Of 3.3 GB each. They are not compressed and lie in the system's cache, so their mean is as quick as it can be."""
     write_archives(folder)
-    for steps, name in (("66 years of months", "tas"), ("30 years of days", "daily")):
+
+    def beside_the_mean(name: str, prepare: Callable[[xr.DataArray], xr.DataArray]) -> tuple[float, str, float]:
         with xr.open_mfdataset(f"{folder}/{name}_*.nc") as files:
-            calls = [lambda: files.tas.scores.trend().compute(), lambda: files.tas.mean("time").compute()]
+            calls = [lambda: prepare(files.tas).scores.trend().compute(), lambda: files.tas.mean("time").compute()]
             ours, mean = seconds(*calls, rounds=3)
-        yield f"trend, {steps} in yearly files", ours, 'mean("time")', mean
+        return ours, 'mean("time")', mean
+
+    yield "trend, 66 years of months in yearly files", *beside_the_mean("tas", lambda tas: tas)
+    yield "... of their annual means", *beside_the_mean("tas", lambda tas: tas.resample(time="YS").mean())
+    yield "trend, 30 years of days in yearly files", *beside_the_mean("daily", lambda tas: tas)
 
 
 def globe() -> Rows:

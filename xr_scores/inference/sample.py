@@ -48,11 +48,10 @@ class Sample:
         kept = []
         for keys, columns in parts:
             stays = keys <= highest_key
-            if not stays.any():
-                continue
-            if stays.mean() > _WORTH_KEEPING_WHOLE:
+            n_staying = np.count_nonzero(stays)
+            if n_staying > _WORTH_KEEPING_WHOLE * len(keys):
                 kept.append((keys, columns))
-            else:
+            elif n_staying:
                 kept.append((keys[stays], columns[:, stays]))
         return Sample(self.size, kept)
 
