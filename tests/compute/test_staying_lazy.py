@@ -24,6 +24,11 @@ def field(side, n_steps=30, freq="YS", seed=0):
     return xr.DataArray(values, {"time": time, "lat": np.linspace(-80, 80, side), "lon": np.arange(side) * 0.1})
 
 
+def projected(data):
+    axes = {name: (name, 100.0 * np.arange(data.lat.size), {"units": "m"}) for name in "yx"}
+    return data.rename(lat="y", lon="x").assign_coords(axes).assign_attrs(crs="EPSG:3413")
+
+
 @cache
 def inputs(side):
     data = field(side)
@@ -37,6 +42,7 @@ def inputs(side):
         cells=xr.DataArray(np.ones((side, side)), {"lat": data.lat, "lon": data.lon}),
         mask=xr.DataArray(np.ones((side, side), bool), {"lat": data.lat, "lon": data.lon}),
         band=data.scores.trend(),
+        projected_band=projected(data).scores.trend(),
     )
 
 
@@ -56,6 +62,8 @@ CALLS = {
         0, control="fdr", cell_area=given.other[0].drop_vars("time")
     ),
     "areas of regions": lambda given: given.band.scores.excursion(0).scores.area(),
+    "shares on a projected grid": lambda given: given.projected_band.scores.share(0),
+    "areas on a projected grid": lambda given: given.projected_band.scores.excursion(0).scores.area(),
     "contains": lambda given: given.band.scores.excursion(0).scores.contains(0.0),
 }
 

@@ -125,6 +125,28 @@ def test_the_cells_of_a_curvilinear_grid_do_not_grow_into_dropped_ones(dropped):
     np.testing.assert_allclose(*(around(own, 0.1).scores.share(0.5).estimate for own in (cut, field)), rtol=2e-3)
 
 
+def with_corners(band):
+    """With bounds that are half as far apart as the centres would have them."""
+    for name, offsets in {"lon": [-0.75, 0.75, 0.75, -0.75], "lat": [-0.5, -0.5, 0.5, 0.5]}.items():
+        corners = band[name].variable + xr.Variable("vertex", offsets)
+        band = band.assign_coords({name: band[name].assign_attrs(bounds=f"{name}_bnds"), f"{name}_bnds": corners})
+    return band
+
+
+LAZY_GRIDS = {
+    "projected": lambda: around(projected().T, 0.1),
+    "curvilinear with a hole": lambda: around(tilted(np.r_[-40.0:0:2, 20:60:2]), 0.1),
+    "curvilinear with bounds": lambda: with_corners(around(tilted(np.arange(-40.0, 60, 2)), 0.1)),
+}
+
+
+@pytest.mark.parametrize("name", LAZY_GRIDS)
+def test_areas_that_wait_for_compute_are_those_of_the_band_in_memory(name):
+    band = LAZY_GRIDS[name]()
+    for measure in (lambda own: own.scores.excursion(0.5).scores.area(), lambda own: own.scores.share(0.5)):
+        xr.testing.assert_allclose(measure(band.chunk(7)).compute(), measure(band))
+
+
 def test_a_sudden_change_of_a_curvilinear_grids_spacing_is_no_hole():
     fine, coarse = np.arange(0.0, 20), np.arange(20.0, 60, 4)
     zone = np.radians(120) * (np.sin(np.radians(58)) - np.sin(np.radians(-0.5))) * 6371**2

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from contextlib import suppress
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +19,7 @@ from xr_scores.geometry.stated_cells import bounds_of, find_areas, name_of_bound
 from xr_scores.geometry.unstructured import Unstructured
 from xr_scores.inputs.coordinates import is_latitude, is_named_for_cells
 from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.laziness import lazy_beside
+from xr_scores.inputs.laziness import deferred, lazy_beside
 from xr_scores.inputs.parts import NEVER_SUMMED, Parts
 from xr_scores.inputs.season_names import TIMES_OF_YEAR
 from xr_scores.inputs.stamps import decoded, is_dates
@@ -101,10 +102,7 @@ def _angles_of_mesh(mesh: Unstructured) -> xr.Variable:
         raise ValueError(f"the cells' areas are unknown: {error}. Or pass cell_area=") from None
 
 
-def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
-    """The cells' areas on a sphere of radius 1."""
-    if grid.is_unstructured:
-        return _angles_of_mesh(Unstructured(regions, grid))
+def _angles_of_rows_and_columns(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     x_bounds = bounds_of(regions, grid.x)
     y_bounds = bounds_of(regions, grid.y)
     if not grid.has_axes and x_bounds is not None and y_bounds is not None:
@@ -114,6 +112,28 @@ def _solid_angles(regions: xr.Dataset, grid: Grid) -> xr.Variable:
     if grid.has_axes and grid.in_degrees:
         return _angles_from_axes(regions, grid, x_bounds, y_bounds)
     return _angles_from_corners(grid)
+
+
+def _angles_of_own_cells(band: xr.Dataset, grid: Grid) -> xr.Variable:
+    """They are found with the lining of any holes beside them, which is then left out."""
+    markers = {dim: f"is_own_{dim}" for dim in grid.dims}
+    marked = band.assign({name: (dim, np.ones(grid.sizes[dim])) for dim, name in markers.items()})
+    lined_band, lined_grid = with_holes_filled(marked, grid)
+    without_lining = {dim: lined_band[name].notnull().values for dim, name in markers.items()}
+    return _angles_of_rows_and_columns(lined_band, lined_grid).isel(without_lining).transpose(*grid.dims)
+
+
+def _solid_angles(band: xr.Dataset, grid: Grid) -> xr.Variable:
+    """The cells' areas on a sphere of radius 1."""
+    if grid.is_unstructured:
+        return _angles_of_mesh(Unstructured(band, grid))
+    estimate = band.variables["estimate"]
+    needed = {"estimate", name_of_bounds(grid.x), name_of_bounds(grid.y)}
+    band = band.drop_vars(set(band.data_vars) - needed)
+    is_quick = (grid.has_axes and grid.in_degrees) or 1 in grid.sizes.values()
+    if is_quick or not estimate.chunks:
+        return _angles_of_own_cells(band, grid)
+    return deferred(partial(_angles_of_own_cells, grid=grid), band.drop_vars("estimate"), grid.dims, like=estimate)
 
 
 def _cell_lengths(axis: xr.DataArray, is_time: bool) -> tuple[np.ndarray, str]:
@@ -232,15 +252,6 @@ def _zone_areas(band: xr.Dataset) -> xr.Variable | None:
     return _plain_sizes(band.isel(first_of_others)).areas
 
 
-def _own_solid_angles(band: xr.Dataset, grid: Grid) -> xr.Variable:
-    """Those of the band's own cells, found with the lining of any holes beside them."""
-    markers = {dim: f"is_own_{dim}" for dim in grid.dims}
-    marked = band.assign({name: (dim, np.ones(band.sizes[dim])) for dim, name in markers.items()})
-    lined_band, lined_grid = with_holes_filled(marked, grid)
-    without_lining = {dim: lined_band[name].notnull().values for dim, name in markers.items()}
-    return _solid_angles(lined_band, lined_grid).isel(without_lining)
-
-
 def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable | None:
     """The cells' areas, up to a factor, where they are given or the domain lies on the Earth; otherwise None."""
     if cell_area is None:
@@ -262,9 +273,7 @@ def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable 
     if is_transect:
         _, lat = grid.centres()
         return xr.Variable(grid.dims, np.cos(np.radians(lat))).isel(grid.axes.original_order())
-
-    needed = {"estimate", name_of_bounds(grid.x), name_of_bounds(grid.y)}
-    return _own_solid_angles(band.drop_vars(set(band.data_vars) - needed), grid).fillna(0)
+    return _solid_angles(band, grid).fillna(0)
 
 
 def _check_positive(largest: np.ndarray) -> np.ndarray:

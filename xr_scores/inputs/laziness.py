@@ -1,7 +1,9 @@
 """Arrays in memory that meet lazy ones. They turn lazy too, so that nothing is made of them before ``compute``."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Hashable, Iterable, Sequence
 
+import dask
+import numpy as np
 import xarray as xr
 
 from xr_scores.compute.chunks import as_lazy
@@ -14,3 +16,14 @@ def lazy_beside(variable: xr.Variable, others: Iterable[xr.Variable]) -> xr.Vari
         return variable
     chunks = tuple(max(lazy.chunksizes[dim]) if dim in lazy.dims else -1 for dim in variable.dims)
     return xr.Variable(variable.dims, as_lazy(variable.values, chunks), variable.attrs)
+
+
+def deferred(
+    function: Callable[[xr.Dataset], xr.Variable], source: xr.Dataset, dims: Sequence[Hashable], like: xr.Variable
+) -> xr.Variable:
+    """``function`` of the whole ``source`` as one task, with a result on these ``dims`` in the chunks of ``like``."""
+    import dask.array as da
+
+    values = dask.delayed(function, pure=False)(source).values
+    whole = da.from_delayed(values, tuple(like.sizes[dim] for dim in dims), np.float64)
+    return xr.Variable(dims, whole.rechunk(tuple(like.chunksizes[dim] for dim in dims)))

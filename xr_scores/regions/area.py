@@ -9,7 +9,6 @@ from xr_scores._types import Field
 from xr_scores.geometry.cells import areas_of_unplaced_mesh, cell_areas
 from xr_scores.geometry.finding import UnreadableGridError, find_grid
 from xr_scores.geometry.grid import Grid
-from xr_scores.geometry.lining import with_holes_filled
 from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_regions
 from xr_scores.result.scope import scope_in_words
@@ -56,8 +55,6 @@ def area(regions: xr.Dataset, cell_area: Field | str | None) -> xr.Dataset:
     if cell_area is None:
         cell_area = areas_of_unplaced_mesh(regions)
     grid = _grid_of(regions) if cell_area is None else None
-    if grid:
-        regions, grid = with_holes_filled(regions, grid)
     sizes, dims, units = cell_areas(regions, grid, cell_area)
     weights = sizes.where(has_band(regions), 0)
     if grid:
