@@ -9,6 +9,9 @@ from functools import lru_cache
 
 import numpy as np
 
+_Part = tuple[np.ndarray, np.ndarray]  # keys, and columns of (anything, locations)
+
+_MOST_PARTS = 8  # each of which every addition must look at
 _WORTH_KEEPING_WHOLE = 0.5  # the columns of a part are copied only once no more than this share of them stays
 
 
@@ -32,12 +35,17 @@ def choose(keys: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
     return chosen, keys[chosen]
 
 
+def _as_one(parts: list[_Part]) -> _Part:
+    keys, columns = zip(*parts)
+    return np.concatenate(keys), np.concatenate(columns, axis=-1)
+
+
 @dataclass
 class Sample:
     """The samples of blocks add up to that of the field."""
 
     size: int
-    parts: list[tuple[np.ndarray, np.ndarray]]  # keys, and columns of (anything, locations)
+    parts: list[_Part]
 
     def __add__(self, other: "Sample") -> "Sample":
         parts = self.parts + other.parts
@@ -53,12 +61,11 @@ class Sample:
                 kept.append((keys, columns))
             elif n_staying:
                 kept.append((keys[stays], columns[:, stays]))
-        return Sample(self.size, kept)
+        return Sample(self.size, kept if len(kept) <= _MOST_PARTS else [_as_one(kept)])
 
     def columns(self) -> np.ndarray:
         """Those of the sampled locations, in the order of their keys."""
-        all_keys = np.concatenate([keys for keys, _ in self.parts])
-        all_columns = np.concatenate([columns for _, columns in self.parts], axis=-1)
+        all_keys, all_columns = _as_one(self.parts)
         chosen = np.argsort(all_keys, kind="stable")[: self.size]
         return np.ascontiguousarray(all_columns[:, chosen])
 

@@ -30,7 +30,7 @@ def keys_from(residuals: np.ndarray, squares: np.ndarray) -> np.ndarray:
     return keys_of(combination(len(residuals)) @ zero_filled(residuals) / np.sqrt(squares))
 
 
-class _Memory(NamedTuple):
+class _FitMemory(NamedTuple):
     seen: Lanes
     gram: Lanes
     coefficients: Lanes
@@ -39,7 +39,7 @@ class _Memory(NamedTuple):
 
 @kernel(reads="tiles", writes="out", memory="memory")
 def _combine_residuals(
-    basis: SparseBasis, weights: np.ndarray, tiles: np.ndarray, memory: _Memory, out: np.ndarray
+    basis: SparseBasis, weights: np.ndarray, tiles: np.ndarray, memory: _FitMemory, out: np.ndarray
 ) -> None:
     """As ``keys_from`` combines them, but without storing them. NaN without a fit."""
     residuals = view(memory.residuals)
@@ -79,7 +79,7 @@ class Glance(NamedTuple):
         """NaN where these steps do not show all terms, or no noise."""
         values = block.values[self.steps]
         n, p = len(values), self.basis.n_terms
-        memory = _Memory(seen=allocate(n), gram=allocate(p, p), coefficients=allocate(p), residuals=allocate(n))
+        memory = _FitMemory(seen=allocate(n), gram=allocate(p, p), coefficients=allocate(p), residuals=allocate(n))
         size = max(WIDTH, _VALUES_AT_ONCE // n)
         combined = []
         for start in range(0, block.size, size):
