@@ -149,3 +149,10 @@ def test_tails_are_accurate_where_most_locations_share_their_degrees_of_freedom(
     dof = rng.choice([29.86, 7.3, 2.1, np.nan], 100_000, p=[0.6, 0.3, 0.05, 0.05])
     t = rng.normal(0, 5, (2, 100_000))
     np.testing.assert_allclose(student.upper_tail(t, dof), stats.t.sf(t, dof), rtol=2e-7)
+
+
+def test_tails_are_accurate_where_each_location_has_its_own_degrees_of_freedom(rng):
+    dof = np.exp(rng.uniform(0, 14, 200_000))
+    t = rng.uniform(-1.5, 1.5, dof.size) * np.sqrt(np.minimum(dof, 600))
+    t[::1000] = dof[::777] = np.nan
+    np.testing.assert_allclose(student.upper_tail(t, dof), stats.t.sf(t, dof), rtol=1e-7)

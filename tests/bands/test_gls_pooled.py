@@ -374,10 +374,11 @@ def test_curvature_leaves_the_trend_the_mean_rate(tas):
 
 
 @pytest.mark.filterwarnings("ignore:.*lack some months")
-def test_the_sample_of_a_long_record_depends_on_neither_chunks_nor_order_nor_signal(rng):
-    time = xr.date_range("1981", periods=240, freq="MS")
-    data = xr.DataArray(fields.ar1(rng.standard_normal((240, 3000)), 0.5), {"time": time, "x": np.arange(3000)})
-    data[:, :600] = data[:, :600].where(rng.random((240, 600)) > 0.4)  # too sparse for a glance at some years
+@pytest.mark.parametrize(("n", "freq"), [(240, "MS"), (40, "YS")])
+def test_the_sample_of_a_field_depends_on_neither_chunks_nor_order_nor_signal(rng, n, freq):
+    time = xr.date_range("1981", periods=n, freq=freq)
+    data = xr.DataArray(fields.ar1(rng.standard_normal((n, 3000)), 0.5), {"time": time, "x": np.arange(3000)})
+    data[:, :600] = data[:, :600].where(rng.random((n, 600)) > 0.4)  # too sparse for a glance at some years
     data[:12, 600:700] = np.nan
     mostly_masked = data.where(data.x % 3 > 0)
     expected = mostly_masked.scores.trend(n_boot=99).se

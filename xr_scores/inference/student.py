@@ -97,7 +97,7 @@ def _normal_score(t: np.ndarray, dof: np.ndarray) -> np.ndarray:
     """The standard normal value with the same tail, by the expansion of Hill (1970, algorithm 395)."""
     y = (dof - 0.5) * np.log1p(t * t / dof)
     b = 48 * (dof - 0.5) ** 2
-    second_order = -np.polyval([0.4, 3.3, 24, 85.5], y) * y / (0.8 * y * y + 100 + b)
+    second_order = -np.polyval([0.4, 3.3, 24, 85.5], y) / (0.8 * y * y + 100 + b)
     return np.copysign(np.sqrt(y) * (1 + (y + 3 + second_order) / b), t)
 
 

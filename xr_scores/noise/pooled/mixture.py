@@ -168,9 +168,8 @@ def as_student(
     """
     n_contrasts, n_candidates = variances.shape[:2]
     tails = _Tails(*(allocate(len(weights), n_contrasts) for _ in _Tails._fields))
-    _mix(
-        weights, squares, dof=to_tiles(dof), variances=side_by_side(variances), memory=allocate(n_candidates), out=tails
-    )
+    tiles = side_by_side(variances)
+    _mix(weights, squares, dof=to_tiles(dof), variances=tiles, memory=allocate(n_candidates), out=tails)
     typical, near, far = (from_tiles(part, len(dof)) for part in tails)
     if n_candidates == 1:
         return np.sqrt(typical), np.broadcast_to(dof, typical.shape)

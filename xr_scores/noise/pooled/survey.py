@@ -25,8 +25,8 @@ from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.screening import Sources
 
 _PART_VALUES = 2**20
-_PARTS_AT_A_GLANCE = 16
-_MOST_AT_A_GLANCE = 2**16  # locations
+_PARTS_AT_A_GLANCE = 4
+_PARTS_IF_AVERAGED = 16  # since a glance then takes only a few spans
 _SAMPLE_VALUES = 2**22
 _SAMPLE_SIZES = (128, 1024)  # the fewest and the most locations
 _LARGEST_RHO = 0.97  # by which residuals are whitened for the check
@@ -92,7 +92,7 @@ class Survey(Job):
         self.part_size = max(WIDTH, _PART_VALUES // self.sources.n_rows)
         self.block_size = self.part_size
         if self.glance is not None:
-            self.block_size = min(_PARTS_AT_A_GLANCE * self.part_size, _MOST_AT_A_GLANCE)
+            self.block_size *= _PARTS_IF_AVERAGED if self.sources.target.is_averaged else _PARTS_AT_A_GLANCE
 
     def fit(self, block: Block) -> tuple[Mapping[str, np.ndarray], _Surveyed]:
         """Screen all locations that a glance leaves without a key, and of the others enough to fill the sample."""

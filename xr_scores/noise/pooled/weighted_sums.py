@@ -74,7 +74,7 @@ class Correlations(NamedTuple):
         tiles = [side_by_side(group) for group in groups]
         products = np.zeros((len(combinations), room, *tiles[0].shape[-2:]))
         for own in tiles:
-            _add_lagged_products(np.ascontiguousarray(combinations), own, memory=allocate(room), out=products)
+            _add_lagged_products(combinations, own, memory=allocate(room), out=products)
         return self.by_lag @ columns_of(products[:, :n_lags], groups[0].shape[-1])
 
     def _from_spectra(self, combinations: np.ndarray, groups: list[np.ndarray]) -> np.ndarray:
