@@ -2,10 +2,12 @@
 
 import itertools
 import uuid
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
+import dask
 import numpy as np
+from numpy.typing import ArrayLike
 
 from xr_scores.compute.jobs import Array
 
@@ -25,6 +27,14 @@ def as_lazy(array: np.ndarray, chunks: Any) -> Array:
     for position in np.ndindex(*map(len, sides)):
         views[name, *position] = distinct[..., *(along_axis[i] for along_axis, i in zip(sides, position))]
     return da.broadcast_to(da.Array(views, name, own_chunks, dtype=array.dtype), array.shape, chunks)
+
+
+def as_one_task(function: Callable[[Any], ArrayLike], source: object, chunks: tuple[tuple[int, ...], ...]) -> Array:
+    """The floats that ``function`` makes of the whole ``source``, which is computed first if it is lazy."""
+    import dask.array as da
+
+    values = dask.delayed(np.asarray)(dask.delayed(function)(source))
+    return da.from_delayed(values, tuple(map(sum, chunks)), np.float64).rechunk(chunks)
 
 
 def evenly_chunked(arrays: Sequence[Array], dims: Sequence[Sequence[Hashable]]) -> list[Array]:

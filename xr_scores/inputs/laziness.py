@@ -2,11 +2,9 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
-import dask
-import numpy as np
 import xarray as xr
 
-from xr_scores.compute.chunks import as_lazy
+from xr_scores.compute.chunks import as_lazy, as_one_task
 
 
 def lazy_beside(variable: xr.Variable, others: Iterable[xr.Variable]) -> xr.Variable:
@@ -22,8 +20,5 @@ def deferred(
     function: Callable[[xr.Dataset], xr.Variable], source: xr.Dataset, dims: Sequence[Hashable], like: xr.Variable
 ) -> xr.Variable:
     """``function`` of the whole ``source`` as one task, with a result on these ``dims`` in the chunks of ``like``."""
-    import dask.array as da
-
-    values = dask.delayed(function, pure=False)(source).values
-    whole = da.from_delayed(values, tuple(like.sizes[dim] for dim in dims), np.float64)
-    return xr.Variable(dims, whole.rechunk(tuple(like.chunksizes[dim] for dim in dims)))
+    chunks = tuple(like.chunksizes[dim] for dim in dims)
+    return xr.Variable(dims, as_one_task(function, source, chunks))
