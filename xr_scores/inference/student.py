@@ -19,6 +19,7 @@ _TABLE_END = 1e4  # the t up to which a table reaches
 _MOST_TABLED_DOF = 1e5
 _MOST_TABLES = 48
 _SMALLEST_TAIL = 1e-300
+_LEAST_EXPONENT = -700  # below that tail, and above those that underflow, which takes many times as long
 _SAMPLED = 251  # values of dof that are looked at to find the commonest
 _COMMON = 0.25  # the share of the values from which on a table of their own pays
 
@@ -88,7 +89,8 @@ def _from_tables(t: np.ndarray, dof: Numbers, tables: np.ndarray, starts: np.nda
     below += starts
     tabled = tables[below]
     tabled += position * (tables[below + 1] - tabled)
-    tail = np.exp(tabled - _log_decay(size, dof))
+    tabled -= _log_decay(size, dof)
+    tail = np.exp(np.maximum(tabled, _LEAST_EXPONENT))
     tail *= tail > _SMALLEST_TAIL
     return np.where(t < 0, 1 - tail, tail)
 
