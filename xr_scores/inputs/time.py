@@ -134,18 +134,17 @@ def as_coordinate(time: Times) -> xr.DataArray:
     return dated
 
 
-def _is_stamped_at_the_end(time: xr.DataArray) -> bool:
+def _is_stamped_at_the_end(time: xr.DataArray, parts: DateParts) -> bool:
     """CESM's monthly means: they have bounds, and whole years of them run from 1 February to 1 January."""
     has_bounds = any(key in time.attrs or key in time.encoding for key in ("bounds", "original_bounds"))
     is_whole_years = time.size % 12 == 0
     if not (has_bounds and is_whole_years):
         return False
-    months = np.sort(12 * time.dt.year.values + time.dt.month.values)
-    starts_in_february = months[0] % 12 == 2
+    months = np.sort(12 * parts.year + parts.month)
+    starts_in_february = months[0] % 12 == 1
     is_monthly = (np.diff(months) == 1).all()
-    if not (starts_in_february and is_monthly):
-        return False
-    return bool((time.dt.day == 1).all() and (time.dt.hour == 0).all())
+    are_in_the_first_hour = (parts.day < 1 / 24).all()
+    return bool(starts_in_february and is_monthly and are_in_the_first_hour)
 
 
 def _frequency(time: xr.DataArray) -> pd.DateOffset | None:
@@ -202,7 +201,7 @@ class TimeAxis:
         self.month = parts.month
         self.day = parts.day
         self.month_length = parts.month_length
-        if _is_stamped_at_the_end(time):
+        if _is_stamped_at_the_end(time, parts):
             self.stamped_at_the_end = True
             self.years = self.years - 1 / 24  # the middle of the month before
             self.calendar_year, self.month = np.divmod(np.floor(12 * self.years).astype(int), 12)
