@@ -17,7 +17,7 @@ import statsmodels.api as sm
 import xarray as xr
 from memory import write_archives
 from threadpoolctl import threadpool_limits
-from timing import gls_loop_seconds, r_seconds, seconds
+from timing import gls_loop_seconds, r_seconds, seconds, seconds_beside_release
 
 import xr_scores as xs
 from simulations import fields
@@ -28,6 +28,13 @@ from xr_scores.noise.check import Check, Findings
 from xr_scores.noise.reml import model, tails
 
 Rows = Iterator[tuple[str, float, str, float]]
+
+VERSION_0_1 = "94f72da"
+TUTORIAL = """
+import warnings, xr_scores as xs
+warnings.simplefilter("ignore")
+tas = xs.tutorial.open_dataset("a1b").air_temperature.load()
+"""
 
 
 def field(n: int, *shape: int) -> xr.DataArray:
@@ -192,7 +199,10 @@ def smooths() -> Rows:
     tas = xs.tutorial.open_dataset("a1b").air_temperature
     table = pd.DataFrame(tas.values.reshape(240, -1)[:, ::45]).add_prefix("v").assign(year=np.arange(240))
     each = r_seconds(table, "y <- d[[i]]; gam(y ~ s(year, k = 20, bs = 'cr'), data = d, method = 'REML')", 40)
-    yield ("smooth_band, 37 x 49 x 240", *seconds(tas.scores.smooth_band), "loop of mgcv::gam", each * tas[0].size)
+    name = "smooth_band, 37 x 49 x 240"
+    yield name, *seconds(tas.scores.smooth_band), "loop of mgcv::gam", each * tas[0].size
+    ours, released = seconds_beside_release(VERSION_0_1, TUTORIAL, "tas.scores.smooth_band()")
+    yield name, ours, "version 0.1", released
 
 
 def pupil() -> Rows:

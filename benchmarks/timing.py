@@ -1,7 +1,8 @@
-"""Clocks, and R as a peer."""
+"""Clocks, and R and earlier releases as peers."""
 
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -10,6 +11,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+
+PROJECT = Path(__file__).parents[1]
 
 
 def seconds(*functions: Callable[[], Any], rounds: int = 5) -> np.ndarray:
@@ -22,6 +25,19 @@ def seconds(*functions: Callable[[], Any], rounds: int = 5) -> np.ndarray:
             if round_:
                 best[i] = min(best[i], time.perf_counter() - start)
     return best
+
+
+def seconds_beside_release(commit: str, setup: str, call: str, rounds: int = 3) -> np.ndarray:
+    """The best time of ``call`` with today's code and with that of a commit. Their processes take turns."""
+    script = f"import timeit\n{setup}\nprint(min(timeit.repeat(lambda: {call}, number=1, repeat=10)))"
+
+    def in_process(folder: Path | str) -> float:
+        return float(subprocess.check_output([sys.executable, "-c", script], cwd=folder))
+
+    with tempfile.TemporaryDirectory() as release:
+        source = subprocess.check_output(["git", "archive", commit, "xr_scores"], cwd=PROJECT)
+        subprocess.run(["tar", "-x"], input=source, cwd=release, check=True)
+        return np.min([[in_process(PROJECT), in_process(release)] for _ in range(rounds)], axis=0)
 
 
 def r_seconds(table: pd.DataFrame, body: str, count: int, setup: str = "") -> float:
