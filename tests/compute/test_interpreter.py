@@ -39,12 +39,31 @@ def test_interpreted_and_compiled_results_agree(tas, monkeypatch, name, gaps):
     xr.testing.assert_allclose(*bands, rtol=1e-6, atol=1e-6)
 
 
+# Other libraries, such as numbagg under xarray, may load Numba for their own ends. So this notes who asks for it.
+A_SMALL_FIRST_CALL = """
+import builtins
+askers, plain_import = set(), builtins.__import__
+def noting_import(name, globals=None, *others, **keywords):
+    if name.partition(".")[0] in ("numba", "llvmlite"):
+        askers.add((globals or {}).get("__name__", "").partition(".")[0])
+    return plain_import(name, globals, *others, **keywords)
+builtins.__import__ = noting_import
+
+import xr_scores as xs
+soi = xs.tutorial.open_dataset("soi").SOI_Darwin[:60]
+print(soi.scores.gls_band(corr="ar1").n_obs.item(), "xr_scores" in askers)
+import xr_scores.compute.simd.compiler
+print("xr_scores" in askers)
+"""
+
+
 @pytest.mark.parametrize("setting", [{}, {"NUMBA_DISABLE_JIT": "1"}], ids=str)
 def test_a_small_first_call_compiles_nothing(tmp_path, setting):
-    code = "import xr_scores as xs; soi = xs.tutorial.open_dataset('soi').SOI_Darwin[:60]\n"
-    code += "import sys; print(soi.scores.gls_band(corr='ar1').n_obs.item(), 'numba' in sys.modules)"
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "XR_SCORES_COMPILE": ""} | setting
-    assert subprocess.check_output([sys.executable, "-W", "ignore", "-c", code], env=env, text=True) == "60 False\n"
+    printed = subprocess.check_output([sys.executable, "-W", "ignore", "-c", A_SMALL_FIRST_CALL], env=env, text=True)
+    after_the_call, after_loading_the_compiler = printed.splitlines()
+    assert after_the_call == "60 False"
+    assert after_loading_the_compiler == "True"
     assert not list(tmp_path.rglob("*.nbc"))
 
 
