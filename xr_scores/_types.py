@@ -22,7 +22,7 @@ Table: TypeAlias = pd.DataFrame | xr.Dataset | Mapping[Hashable, ArrayLike]
 Levels: TypeAlias = float | Sequence[float] | Sequence[tuple[float, float]] | ArrayLike
 Seed: TypeAlias = int | np.random.Generator | None
 
-Correlation: TypeAlias = Literal["auto", "ar1", "car1", "compound"] | AR1 | CAR1 | Compound | ARMA | Known
+Correlation: TypeAlias = Literal["default", "auto", "ar1", "car1", "compound"] | AR1 | CAR1 | Compound | ARMA | Known
 By: TypeAlias = Literal["season", "month"]
 Side: TypeAlias = Literal["both", "lower", "upper"]
 Kind: TypeAlias = Literal["upper", "lower", "two-sided", "interval"]
@@ -30,11 +30,3 @@ Control: TypeAlias = Literal["band", "fdr", "pointwise"]
 Multiplier: TypeAlias = Literal["rademacher", "gaussian", "mammen"]
 Family: TypeAlias = Literal["quantile", "normal"]
 TimeUnit: TypeAlias = Literal["century", "decade", "year", "month", "day", "hour", "minute", "second"]
-
-
-class DefaultChoice(str):
-    """A default that the call may replace, as ``Default`` is for numbers."""
-
-
-class Default(int):
-    """A default that can be told from the same number given by the caller."""

@@ -19,7 +19,6 @@ from xr_scores._types import (
     Control,
     Correlation,
     Covariates,
-    Default,
     Design,
     Family,
     Field,
@@ -40,7 +39,6 @@ if TYPE_CHECKING:
     from xr_scores.questions.answer import Settings
     from xr_scores.summary.text import Summary
 
-_KNOTS = Default(20)
 _OPTIONS = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize", "progress")
 
 
@@ -52,10 +50,17 @@ def _options(**keywords: Any) -> Options:
 
 def _settings(arguments: Mapping[str, Any]) -> Settings:
     """``arguments`` are those of a question, by name."""
+    from xr_scores.inputs.dependence import is_default
+    from xr_scores.inputs.whole_record import checked_min_span
     from xr_scores.questions.answer import Settings
 
     options = _options(**{name: arguments[name] for name in _OPTIONS if name in arguments})
-    return Settings(**{name: arguments[name] for name in ("dim", "mask", "members", "noise", "corr")}, options=options)
+    return Settings(
+        **{name: arguments[name] for name in ("dim", "mask", "members", "noise")},
+        corr="auto" if is_default(arguments["corr"]) else arguments["corr"],
+        min_span=checked_min_span(arguments["min_span"]),
+        options=options,
+    )
 
 
 def _gls_band(data: xr.DataArray, arguments: Mapping[str, Any], thresholds: tuple[float, ...] = ()) -> xr.Dataset:
@@ -95,6 +100,7 @@ class DataArrayAccessor:
         members: Hashable | None = None,
         noise: xr.DataArray | None = None,
         corr: Correlation | None = "auto",
+        min_span: float = 0.9,
         n_boot: int = 1999,
         seed: Seed = 0,
         progress: bool | None = None,
@@ -115,10 +121,11 @@ class DataArrayAccessor:
         method : {"least_squares", "sen"}
             Sen's slope is the median of the slopes between all pairs of steps, so wild values hardly move it. Daily
             values become monthly means first, and each month is paired with the same month of other years. The
-            result also has Kendall's ``tau``. Its p-values are those of the Mann-Kendall test, allowing for ``corr``;
-            but a slope that ties make exactly 0 is never significant. It takes no ``members`` or ``noise``.
+            result also has Kendall's ``tau``. Its p-values are those of the Mann-Kendall test, allowing for ``corr``,
+            also where ties make the slope exactly 0. It takes no ``members`` or ``noise``.
         percent : bool
-            Whether the trend is in percent of the ordinary mean. Where that may be zero, the band is infinite.
+            Whether the trend is in percent of the size of the ordinary mean. It is as significant as the trend itself.
+            Where the mean may be zero, the band is open-ended. Anomalies and degrees Celsius are refused.
         dim : str
             The time dimension. If there is no ``time``, the single time axis is used.
         alpha : float
@@ -131,6 +138,10 @@ class DataArrayAccessor:
             Unforced samples on the same grid and with the same kind of steps, such as a control run.
         corr : "auto", None, "ar1" or as in ``gls_band``
             The correlation of the errors in time. The default learns it from the whole field.
+        min_span : float
+            The share of the period that a location's record must span. One that starts late, ends early, has a long
+            gap or lacks some months of the year gets no band, and ``status`` is 8. With 0, each location stands for
+            its own years and months, as stations may.
         n_boot, seed, progress
             As in ``gls_band``.
 
@@ -171,6 +182,7 @@ class DataArrayAccessor:
         members: Hashable | None = None,
         noise: xr.DataArray | None = None,
         corr: Correlation | None = "auto",
+        min_span: float = 0.9,
         n_boot: int = 1999,
         seed: Seed = 0,
         progress: bool | None = None,
@@ -185,8 +197,8 @@ class DataArrayAccessor:
         first, second : (int, int)
             The first and last year of each period, inclusive.
         percent : bool
-            Whether the change is in percent of the first period's mean. Where that may be zero, the band is infinite.
-        by, dim, alpha, mask, members, noise, corr, n_boot, seed, progress
+            Whether the change is in percent of the size of the first period's mean, as in ``trend``.
+        by, dim, alpha, mask, members, noise, corr, min_span, n_boot, seed, progress
             As in ``trend``.
 
         Returns
@@ -210,7 +222,7 @@ class DataArrayAccessor:
         on: Field | str | Mapping[str, Field],
         *,
         lag: int | Sequence[int] = 0,
-        detrend: bool = False,
+        detrend: bool | None = None,
         by: By | None = None,
         dim: Hashable = "time",
         alpha: float = 0.05,
@@ -218,6 +230,7 @@ class DataArrayAccessor:
         members: Hashable | None = None,
         noise: xr.DataArray | None = None,
         corr: Correlation | None = "auto",
+        min_span: float = 0.9,
         n_boot: int = 1999,
         seed: Seed = 0,
         progress: bool | None = None,
@@ -234,11 +247,12 @@ class DataArrayAccessor:
             Dataset of several gives each one's slope with the others held fixed, along a dimension ``contrast``.
         lag : int or list of int
             By how many of its own steps the index leads the data. A list adds a dimension ``lag``.
-        detrend : bool
-            Whether to take a linear trend out of both, so that a shared trend does not pass for a link.
+        detrend : bool, optional
+            Whether to take a linear trend out of both, so that a shared trend does not pass for a link. If it is unset,
+            nothing is taken out, and an index or a field that plainly trends is refused.
         members : str, optional
             A dimension of runs. If the index has it too, each run is regressed on its own index, for one slope.
-        by, dim, alpha, mask, noise, corr, n_boot, seed, progress
+        by, dim, alpha, mask, noise, corr, min_span, n_boot, seed, progress
             As in ``trend``.
 
         Returns
@@ -263,7 +277,7 @@ class DataArrayAccessor:
         other: Field | str,
         *,
         lag: int | Sequence[int] = 0,
-        detrend: bool = False,
+        detrend: bool | None = None,
         by: By | None = None,
         method: Literal["pearson", "spearman"] = "pearson",
         dim: Hashable = "time",
@@ -272,6 +286,7 @@ class DataArrayAccessor:
         members: Hashable | None = None,
         noise: xr.DataArray | None = None,
         corr: Correlation | None = "auto",
+        min_span: float = 0.9,
         n_boot: int = 1999,
         seed: Seed = 0,
         progress: bool | None = None,
@@ -294,7 +309,7 @@ class DataArrayAccessor:
             A dimension of runs that both have. Each run is paired with its own, for one correlation.
         noise : None
             A control run cannot show the error of a correlation, so one is refused.
-        by, dim, alpha, mask, corr, n_boot, seed, progress
+        by, dim, alpha, mask, corr, min_span, n_boot, seed, progress
             As in ``trend``.
 
         Returns
@@ -320,7 +335,7 @@ class DataArrayAccessor:
         first: Hashable | Sequence[Hashable],
         second: Hashable | Sequence[Hashable] | None = None,
         *,
-        detrend: bool = False,
+        detrend: bool | None = None,
         by: By | None = None,
         dim: Hashable = "time",
         alpha: float = 0.05,
@@ -328,6 +343,7 @@ class DataArrayAccessor:
         members: Hashable | None = None,
         noise: xr.DataArray | None = None,
         corr: Correlation | None = "auto",
+        min_span: float = 0.9,
         n_boot: int = 1999,
         seed: Seed = 0,
         progress: bool | None = None,
@@ -344,11 +360,12 @@ class DataArrayAccessor:
         first : label or list of labels
         second : label or list of labels, optional
             By default all others.
-        detrend : bool
-            Whether to take a linear trend out, in case the labels are more common at one end of the record.
+        detrend : bool, optional
+            Whether to take a linear trend out. If it is unset, nothing is taken out, and labels that are plainly more
+            common at one end of the record are refused.
         members : str, optional
             A dimension of runs. If the labels have it too, each run has events of its own.
-        by, dim, alpha, mask, noise, corr, n_boot, seed, progress
+        by, dim, alpha, mask, noise, corr, min_span, n_boot, seed, progress
             As in ``trend``.
 
         Returns
@@ -372,14 +389,14 @@ class DataArrayAccessor:
         self,
         design: Design | None = None,
         w: Contrasts | None = None,
-        corr: Correlation | None = None,
+        corr: Correlation | None = "default",
         *,
         dim: Hashable = "time",
         groups: Labels | None = None,
         noise: xr.DataArray | None = None,
         members: Hashable | None = None,
         variance: Labels | None = None,
-        skew: bool = False,
+        skew: bool | None = None,
         relative_to: Contrasts | None = None,
         method: Literal["calibrated", "multiplier"] = "calibrated",
         alpha: float = 0.05,
@@ -406,11 +423,12 @@ class DataArrayAccessor:
             The target: a term's name, ``{term: weight}`` or a vector of weights. A matrix, a list of names or
             a DataFrame gives several contrasts, along a dimension ``contrast`` that the band also holds
             over. Needed unless there is one term.
-        corr : None, "auto", "ar1", "car1", "compound" or an object of ``xs.corr``
-            The correlation of the errors along ``dim``. Use "auto" for climate data: it learns the noise model,
-            slow variability included, from the whole field. The estimate is then that of least squares, as it is
-            with ``noise``, ``members``, ``variance`` or ``skew``. None means independent errors, except with
-            ``noise`` or ``members``, where it means "auto".
+        corr : "default", "auto", None, "ar1", "car1", "compound" or an object of ``xs.corr``
+            The correlation of the errors along ``dim``. By default that is "auto" along time, and samples along any
+            other dimension are independent. "auto" learns the noise model, slow variability included, from the whole
+            field. Both also allow for the seasonal cycle, unequal variances and skewness, and the estimate is that of
+            least squares. Any other value gives just that model, as in nlme. None means independent errors, except
+            with ``noise`` or ``members``, whose runs then show the correlation.
         dim : str
             The sample dimension. If there is no ``time``, the single time axis is used.
         groups : str or array, optional
@@ -425,15 +443,17 @@ class DataArrayAccessor:
             from the differences between the runs. They may have offsets, gaps and a shared history.
         variance : str or array, optional
             Labels along ``dim``, or a name such as ``"period"`` or ``"time.month"``, with a variance for each.
-            They change the error only. ``corr="auto"`` does this for groups and calendar months unasked.
-        skew : bool
-            Whether the band is asymmetric, to allow for skewed errors such as those of rainfall.
+            They change the error only. By default groups and calendar months get one, and so do the periods or
+            labels that the design tells apart.
+        skew : bool, optional
+            Whether the band is asymmetric, to allow for skewed errors such as those of rainfall. If it is unset, it is
+            so wherever skewness could matter, unless ``corr`` names a model of your own.
         relative_to : str, mapping or vector, optional
             A second target, written as ``w`` is. The band is then for ``100 * w / relative_to``, in percent. Where
             the denominator may be zero, the band is infinite and ``status`` is 7.
         method : {"calibrated", "multiplier"}
             "calibrated" allows for the error in the estimated variance and correlation. "multiplier" is the
-            published procedure, which does not, and covers too rarely.
+            published procedure, which does not, and covers too rarely. Along time it needs a named ``corr``.
         alpha : float
             The band misses the truth somewhere with this probability.
         side : {"both", "lower", "upper"}
@@ -447,7 +467,8 @@ class DataArrayAccessor:
         null : float
             The value that ``p_adjusted`` tests.
         multiplier : {"rademacher", "gaussian", "mammen"}
-            The law of the bootstrap's multipliers. Rademacher's is the fastest.
+            The law of the bootstrap's multipliers. Rademacher's is the fastest. Where the band allows for skewness
+            and the field plainly has some, Gaussian ones take its place.
         studentize : bool
             Whether replicates are studentised. The calibrated method maps either kind to the same band.
         min_obs : int, optional
@@ -464,7 +485,7 @@ class DataArrayAccessor:
         Warns
         -----
         ScoresWarning
-            If the residuals show something that would break the level. ``residual_check`` records it.
+            If the residuals speak against a model that you named. ``residual_check`` records it.
 
         See Also
         --------
@@ -479,7 +500,7 @@ class DataArrayAccessor:
         Examples
         --------
         >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("2000", None))
-        >>> band = tas.scores.gls_band(xs.design.trend(tas.time, curvature=1), "trend", corr="auto")
+        >>> band = tas.scores.gls_band(xs.design.trend(tas.time, curvature=1), "trend")
         >>> band.estimate.units, bool((band.lower > 0).mean() > 0.9)
         ('K decade-1', True)
         """
@@ -499,6 +520,8 @@ class DataArrayAccessor:
         n_components: int | None = None,
         method: Literal["multiplier", "cma"] = "multiplier",
         covariance: Literal["sandwich", "model"] = "sandwich",
+        corr: Literal["default"] | None = "default",
+        skew: bool | None = None,
         alpha: float = 0.05,
         side: Side = "both",
         n_boot: int = 1999,
@@ -537,6 +560,12 @@ class DataArrayAccessor:
         covariance : {"sandwich", "model"}
             For the smooth model: standard errors from the scatter of the subjects, or those of the mixed
             model, which R reports and which are too small if the components miss any correlation.
+        corr : "default" or None
+            By default, steps in time whose neighbours are plainly correlated are refused. None takes them as
+            independent all the same.
+        skew : bool, optional
+            Whether the band is asymmetric, to allow for skewed values such as those of rainfall. If it is unset, it is
+            so where the field is plainly skewed. The replicates are then normal draws, as under "cma".
         alpha, side, n_boot, seed, mask, null, multiplier, studentize, min_obs, progress
             As in ``gls_band``.
 
@@ -584,6 +613,8 @@ class DataArrayAccessor:
             n_components=n_components,
             method=method,
             covariance=covariance,
+            corr=corr,
+            skew=skew,
             mask=mask,
             min_obs=min_obs,
             options=options,
@@ -593,12 +624,12 @@ class DataArrayAccessor:
         self,
         dim: Hashable = "time",
         *,
-        k: int = _KNOTS,
+        k: int | None = None,
         derivative: int = 0,
         baseline: tuple[int, int] | None = None,
-        corr: Literal["ar1", "auto"] | AR1 | None = None,
+        corr: Literal["default", "auto", "ar1"] | AR1 | None = "default",
         members: Hashable | None = None,
-        skew: bool = False,
+        skew: bool | None = None,
         unconditional: bool = True,
         over: Hashable | Sequence[Hashable] | None = None,
         per: TimeUnit | None = None,
@@ -609,9 +640,10 @@ class DataArrayAccessor:
         mask: Mask | None = None,
         null: float = 0.0,
         min_obs: int | None = None,
+        min_span: float | None = None,
         progress: bool | None = None,
     ) -> xr.Dataset:
-        """Fit a penalised spline along ``dim`` at every location, with a band for it or a derivative.
+        """Fit a spline along ``dim`` at every location, with a band for it or a derivative.
 
         Data that is finer than yearly has its seasonal cycle removed, so the curve is that of the annual mean. With
         three or more knots a year, the curve follows the seasons instead.
@@ -620,36 +652,40 @@ class DataArrayAccessor:
         ----------
         dim : str
             The dimension to smooth along; it stays in the result.
-        k : int
-            The number of knots of the cubic regression spline. REML chooses the smoothness. With
-            ``corr="auto"`` the spline has no penalty, so ``k`` alone sets it, and the default is one knot for every
-            30 years, from 4 to 20.
+        k : int, optional
+            The number of knots of the cubic regression spline. Under "auto" it has no penalty, so ``k`` alone sets
+            its smoothness, and the default is one knot for every 30 years, from 4 to 20. Otherwise the default is
+            20, and REML chooses a penalty.
         derivative : {0, 1, 2}
             The second derivative has no band at the two ends, where the spline is straight by construction.
         baseline : (int, int), optional
             The first and last year of a period. The band is then for the smooth less its mean over these.
-        corr : None, "ar1", "auto" or ``xs.corr.AR1``
-            The correlation of the errors.
+        corr : "default", "auto", None, "ar1" or ``xs.corr.AR1``
+            The correlation of the errors. By default that is "auto" along time, and None along any other dimension.
+            None and "ar1" give the penalised spline of mgcv.
         members : str, optional
             The dimension of an ensemble's runs, as in ``gls_band``. The spline is then fitted to their mean, without
             a penalty, and ``corr`` is "auto" unless you name another.
-        skew : bool
+        skew : bool, optional
             Whether to allow for skewed errors, as in ``gls_band``. The spline then has no penalty either.
         unconditional : bool
             Whether standard errors allow for the uncertainty of the smoothing parameter.
         over : str or list of str, optional
             The dimensions that the band is simultaneous over; all by default. ``critical_value`` has the
-            other dimensions of the domain.
+            other dimensions of the domain. It needs the penalised spline.
         per : str, optional
             The unit of time of a derivative, such as ``"decade"``. By default a year for times, and
             otherwise the coordinate's own unit.
+        min_span : float, optional
+            As in ``trend``, since a curve is a guess beyond a location's last value. By default 0.9, and 0 if you name
+            ``corr=None`` or "ar1".
         alpha, side, n_boot, seed, mask, null, min_obs, progress
             As in ``gls_band``.
 
         Returns
         -------
         Dataset
-            The band on the data's own dimensions, with ``edf``; lazy if the data is a dask array.
+            The band on the data's own dimensions, with ``edf`` if it has a penalty; lazy if the data is a dask array.
 
         See Also
         --------
@@ -679,6 +715,7 @@ class DataArrayAccessor:
             per=per,
             mask=mask,
             min_obs=min_obs,
+            min_span=min_span,
             options=options,
         )
 
@@ -704,7 +741,7 @@ class DataArrayAccessor:
         Examples
         --------
         >>> tas = xs.tutorial.open_dataset("a1b").air_temperature.sel(time=slice("1901", "1930"))
-        >>> tas.scores.excursion(273.15, kind="lower", control="threshold", corr="auto").inner.dims
+        >>> tas.scores.excursion(273.15, kind="lower", control="threshold").inner.dims
         ('threshold', 'latitude', 'longitude')
         """
         from xr_scores.regions.excursion import fit_and_invert
@@ -810,6 +847,7 @@ class DataArrayAccessor:
         *,
         dim: Hashable,
         statistic: Callable[[xr.DataArray, xr.DataArray], Field] | None = None,
+        corr: Literal["default"] | None = "default",
         family: Family = "quantile",
         alpha: float = 0.05,
         side: Side = "both",
@@ -829,6 +867,8 @@ class DataArrayAccessor:
         statistic : callable, optional
             ``statistic(data, groups)`` of two DataArrays, returning an array or a DataArray; the data is then
             loaded. By default the mean of each group, along a dimension ``group``, which stays lazy.
+        corr
+            As in ``functional_band``.
         family
             As in ``envelope``.
         alpha, side, n_boot, seed, mask, progress
@@ -849,7 +889,7 @@ class DataArrayAccessor:
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, progress=progress)
         return permutation_band(
-            self._data, groups, dim=dim, statistic=statistic, family=family, mask=mask, options=options
+            self._data, groups, dim=dim, statistic=statistic, corr=corr, family=family, mask=mask, options=options
         )
 
     def bootstrap_band(
@@ -857,6 +897,7 @@ class DataArrayAccessor:
         statistic: Callable[[xr.DataArray], Field],
         *,
         dim: Hashable,
+        corr: Literal["default"] | None = "default",
         family: Family = "quantile",
         alpha: float = 0.05,
         side: Side = "both",
@@ -868,12 +909,17 @@ class DataArrayAccessor:
     ) -> xr.Dataset:
         """A band for any statistic, from resampling independent cases.
 
+        The resamples of few or skewed cases scatter too little, so they are stretched as Student's t stretches the
+        normal distribution. For that, the statistic is also taken with some cases left out.
+
         Parameters
         ----------
         statistic : callable
             ``statistic(data)`` of a DataArray, returning an array or a DataArray without ``dim``.
         dim : str
-            The dimension of the cases. The data is loaded into memory.
+            The dimension of the cases, of which it takes at least 15. The data is loaded into memory.
+        corr
+            As in ``functional_band``.
         family : {"quantile", "normal"}
             Percentiles of the resamples, or multiples of their standard deviation around the estimate.
         alpha, side, n_boot, seed, mask, null, progress
@@ -894,7 +940,7 @@ class DataArrayAccessor:
         from xr_scores.bands.resampled import bootstrap_band
 
         options = _options(alpha=alpha, side=side, n_boot=n_boot, seed=seed, null=null, progress=progress)
-        return bootstrap_band(self._data, statistic, dim=dim, family=family, mask=mask, options=options)
+        return bootstrap_band(self._data, statistic, dim=dim, corr=corr, family=family, mask=mask, options=options)
 
     @property
     def plot(self) -> MaskPlotMethods:
@@ -929,8 +975,8 @@ class DatasetAccessor:
         ----------
         control : {"fdr", "band", "pointwise"}
             What the band's ``alpha`` limits, over all its locations, seasons and contrasts together; so select a
-            part before this call, not after. "fdr": the
-            expected share of false findings among all findings. "band": the chance of any false finding.
+            part before this call, not after. "fdr": the expected share of false findings among all findings, for
+            which locations that ``where`` has blanked still count. "band": the chance of any false finding.
             "pointwise": the chance of one at each location on its own.
         cell_area : DataArray, array or float, optional
             What each location counts for under "fdr". By default its area, if the grid gives one; 1 counts all alike.
@@ -1013,7 +1059,8 @@ class DatasetAccessor:
         -------
         Dataset
             The band with the booleans ``inner``, ``estimated`` and ``outer`` along ``threshold``. A location
-            without a band is false in all three.
+            that has values but no band is in ``outer`` alone, since nothing is ruled out there. A masked or empty one
+            is in none.
 
         See Also
         --------

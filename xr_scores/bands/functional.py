@@ -1,15 +1,14 @@
 """Bands from repeated curves or fields: ensemble members, subjects."""
 
 import math
-from collections.abc import Hashable
-from dataclasses import replace
+from collections.abc import Hashable, Sequence
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice, listing, whole_number
 from xr_scores._types import Contrasts, Covariates, Design, Mask
-from xr_scores.compute import Columns
+from xr_scores.compute import Columns, Job
 from xr_scores.estimators.sandwich import Weights
 from xr_scores.inference.driver import fit_band
 from xr_scores.inference.shares.sampling import Sampler
@@ -18,6 +17,7 @@ from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.reserved import FITTED_NAMES
 from xr_scores.inputs.samples import open_samples, spline_axis
 from xr_scores.inputs.terms import Target, Terms
+from xr_scores.noise.independence import checks_along_time
 from xr_scores.noise.subjects.model import Subjects, SubjectsNoise
 from xr_scores.noise.subjects.smoothed import INSIDE, SmoothedNoise
 from xr_scores.result.schema import Contents, assemble, option_attrs
@@ -78,7 +78,7 @@ def _sampler(domain: Domain, subjects: Subjects, n_influences: int) -> Sampler |
 
 
 def _fit_curves(
-    model: SmoothedNoise, data: xr.DataArray, domain: Domain, columns: Columns, dim: Hashable
+    model: SmoothedNoise, data: xr.DataArray, domain: Domain, columns: Columns, dim: Hashable, checks: Sequence[Job]
 ) -> dict[str, xr.Variable]:
     """Each location has whole curves. ``columns`` are those in which each point is a location."""
     locations = Domain.of(data, without=[dim, model.dim])
@@ -90,7 +90,9 @@ def _fit_curves(
         beside[INSIDE] = np.moveaxis(columns.inside, domain.dims.index(model.dim), 0)
     sampler = _sampler(domain, model.subjects, model.n_parts_of_error)
     options = model.subjects.options
-    layers = fit_band(model, Columns(curves, beside=beside), locations, options, name=_FUNCTION, sampler=sampler)
+    layers = fit_band(
+        model, Columns(curves, beside=beside), locations, options, name=_FUNCTION, sampler=sampler, checks=checks
+    )
     dims = (*model.subjects.contrast_sizes, *domain.dims)
     return {name: layer.transpose(*dims, missing_dims="ignore") for name, layer in layers.items()}
 
@@ -107,17 +109,19 @@ def functional_band(
     n_components: int | None,
     method: str,
     covariance: str,
+    corr: str | None,
+    skew: bool | None,
     mask: Mask | None,
     min_obs: int | None,
     options: Options,
 ) -> xr.Dataset:
     check_choice("method", method, ("multiplier", "cma"))
     check_choice("covariance", covariance, ("sandwich", "model"))
+    check_choice("skew", skew, (None, False, True))
     data, dim, domain = open_samples(data, dim, FITTED_NAMES)
     terms = _terms(design, data, dim)
     target = _target(terms, w, at, data[dim])
-    if method == "cma":  # normal draws with the estimate's covariance are what Gaussian multipliers give
-        options = replace(options, multiplier="gaussian", studentize=False)
+    checks = checks_along_time(corr, data[dim][terms.rows], terms.matrix, instead="gls_band, trend or change")
     n, p = terms.matrix.shape
     options.check_multipliers(n + _MORE_MULTIPLIERS)
     if len(target.weights) > 1:
@@ -129,8 +133,12 @@ def functional_band(
         contrast_sizes=target.sizes,
         min_obs=max(least_observations(min_obs, n, p), p + _FEWEST_TO_SPARE),
         options=options,
-        has_normal_draws=method == "cma",
+        has_normal_draws=False,
+        skew=skew,
     )
+    if method == "cma":
+        subjects = subjects.with_normal_draws()
+        options = subjects.options
     columns = Columns(data.data, terms.rows, domain.inside(mask))
     domain.reserve(target.coords)
     attrs = option_attrs(options, method) | {
@@ -145,12 +153,14 @@ def functional_band(
         if n_components is not None or covariance != "sandwich":
             raise ValueError("n_components and covariance belong to the smooth model; name its dimension with smooth=")
         sampler = _sampler(domain, subjects, subjects.count)
-        layers = fit_band(SubjectsNoise(subjects), columns, domain, options, name=_FUNCTION, sampler=sampler)
+        layers = fit_band(
+            SubjectsNoise(subjects), columns, domain, options, name=_FUNCTION, sampler=sampler, checks=checks
+        )
     else:
         if smooth not in domain.dims:
             raise ValueError(f"smooth={smooth!r} is not a dimension of the domain, which has {listing(domain.dims)}")
         model = _smoothed_noise(subjects, data[smooth], k=k, n_components=n_components, covariance=covariance)
-        layers = _fit_curves(model, data, domain, columns=columns, dim=dim)
+        layers = _fit_curves(model, data, domain, columns=columns, dim=dim, checks=checks)
         attrs |= {"smooth": str(smooth), "k": model.n_knots, "covariance": covariance}
     quantity = target.describe(domain.quantity)
     contents = Contents(layers, quantity, target.units(domain.units), attrs, coords=target.coords)

@@ -16,6 +16,7 @@ from xr_scores.inputs.drawn import in_memory, labelled_draw
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.reserved import ENVELOPE_NAMES
 from xr_scores.inputs.samples import group_labels, open_samples
+from xr_scores.noise.independence import checks_along_time, run_checks
 from xr_scores.result.schema import Contents, assemble
 
 _FUNCTION = "permutation_band"
@@ -48,6 +49,7 @@ def permutation_band(
     *,
     dim: Hashable,
     statistic: Statistic | None,
+    corr: str | None,
     family: str,
     mask: Mask | None,
     options: Options,
@@ -62,17 +64,23 @@ def permutation_band(
             f"groups has {len(names)} different labels for {len(codes)} samples; it needs at least two groups"
         )
     envelope = envelope_of(family, options)
+    in_group = codes[:, None] == np.arange(len(names))
+    group_means = in_group[:, :0] if has_only_lone_samples else in_group
+    checks = checks_along_time(corr, data[dim], group_means, instead="change, composite or regress")
     attrs = envelope.attrs("permutation") | {"sample_dim": str(dim)}
 
     if statistic is None:
         domain.reserve(["group"])
         options.check_multipliers(len(codes) * len(names))
         columns = Columns(data.data, inside=domain.inside(mask))
-        layers = GroupMeans(envelope, tuple(codes.tolist())).after_pilot(columns).band(columns, domain, is_tested=True)
+        job = GroupMeans(envelope, tuple(codes.tolist())).after_pilot(columns)
+        layers = job.band(columns, domain, is_tested=True, checks=checks)
         quantity = f"group mean of {domain.quantity}"
         coords: dict[Hashable, np.ndarray] = {"group": np.array(names.tolist())}
         return assemble(_FUNCTION, domain, Contents(layers, quantity, domain.units, attrs, coords=coords))
 
+    data = data.compute()
+    run_checks(checks, data)
     evaluate = _of_labels(statistic, data.transpose(*given_dims), dim, groups=groups, labels=labels)
     observed = labelled_draw(evaluate(labels)).compute()
     domain = Domain.of(observed)

@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xr_scores import pipeline
-from xr_scores._errors import check_choice, listing, warn
-from xr_scores._types import Correlation, Default, Mask
-from xr_scores.compute import Columns
+from xr_scores._errors import check_choice, listing
+from xr_scores._types import Correlation, Mask
+from xr_scores.compute import Columns, Job
 from xr_scores.corr import AR1
 from xr_scores.estimators import penalised_spline
 from xr_scores.estimators.spline_basis import LINE_TERMS, Spline, cubic_regression_spline
@@ -18,6 +18,7 @@ from xr_scores.inference.driver import fit_band
 from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.correlation import Auto, error_model
 from xr_scores.inputs.cycle import with_cycle
+from xr_scores.inputs.dependence import along_coordinate, is_default, samples_along
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.inputs.noise_choice import NoiseChoice
@@ -25,14 +26,24 @@ from xr_scores.inputs.options import Options, least_observations
 from xr_scores.inputs.periods import steps_within
 from xr_scores.inputs.problem import Problem, open_runs
 from xr_scores.inputs.samples import Steps, spline_axis
+from xr_scores.inputs.season_names import MONTHS
 from xr_scores.inputs.terms import Target
-from xr_scores.inputs.time import TimeAxis, is_time
+from xr_scores.inputs.time import TimeAxis
 from xr_scores.inputs.units import rate_name, rate_units
+from xr_scores.inputs.whole_record import (
+    USUAL_MIN_SPAN,
+    WholeRecord,
+    checked_min_span,
+    from_first_to_last,
+    steps_with_values,
+)
 from xr_scores.kernels.status import Finding
 from xr_scores.kernels.workspace import make_model
+from xr_scores.noise.independence import check_along_an_axis
 from xr_scores.noise.spline import posterior
 from xr_scores.noise.spline.cycle import SeasonalCycle
 from xr_scores.noise.spline.model import SplineNoise, search_for
+from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.result.schema import Contents, assemble, option_attrs
 from xr_scores.result.spacing import step_attrs
 
@@ -43,10 +54,12 @@ _FEWEST_PARAMETERS = 3  # of a penalised spline: a line, and its smoothness
 # Without a penalty, closer knots would follow the climate's own decadal swings.
 _YEARS_PER_KNOT = 30
 _FEWEST_KNOTS = 4
+_USUAL_KNOTS = 20  # of a penalised spline, and the most that one without a penalty gets unasked
+# A record of under two years follows the day or the seasons, and not the climate.
+_SHORT_RECORD = 2
+_STEPS_PER_KNOT = 10
 
 _KNOTS_TO_FOLLOW_SEASONS = 3  # in a year; with so many, the seasonal cycle is part of the curve that is asked for
-
-_SHORT_GAP = 0.1  # the share of the record that may be missing at an end, before the curve there is a guess
 
 # Maxima are taken at so many steps between two knots. Eight find a spline's maximum to about 0.2%.
 _PROBES_PER_KNOT = 8
@@ -74,11 +87,12 @@ class _Over(NamedTuple):
         return self.is_along if name == dim else name not in self.kept
 
 
-def _unpenalised_knots(coordinate: xr.DataArray, most: int) -> int:
+def _unpenalised_knots(coordinate: xr.DataArray) -> int:
     """Steps that are not times count as years."""
-    n_years = np.ptp(TimeAxis(coordinate).years) if is_time(coordinate) else coordinate.size
+    n_years = np.ptp(TimeAxis(coordinate).years) if along_coordinate(coordinate) == "time" else coordinate.size
+    wanted = coordinate.size / _STEPS_PER_KNOT if n_years < _SHORT_RECORD else n_years / _YEARS_PER_KNOT
     leaving_residuals = coordinate.size // 2
-    return max(min(round(n_years / _YEARS_PER_KNOT), most, leaving_residuals), _FEWEST_KNOTS)
+    return max(min(round(wanted), _USUAL_KNOTS, leaving_residuals), _FEWEST_KNOTS)
 
 
 def _targets(spline: Spline, x: np.ndarray, derivative: int) -> np.ndarray:
@@ -105,25 +119,10 @@ def _cadence_with_a_cycle(data: xr.DataArray, dim: Hashable, n_knots: int, steps
     return cadence.at(steps.rows)
 
 
-def _warn_if_extrapolated(problem: Problem, x: np.ndarray) -> None:
-    """If locations in memory have no values near an end of the record."""
-    data = problem.data.variable
-    if data.chunks or not isinstance(problem.inside, np.ndarray | None):
-        return
-    samples = [dim for dim in data.dims if dim not in problem.domain.dims]
-    reach = _SHORT_GAP * np.ptp(x)
-    ends = [x <= x.min() + reach, x >= x.max() - reach]
-    first, last = (data.isel({problem.dim: end}).notnull().any(samples).values for end in ends)
-    is_short = ~(first & last) if problem.inside is None else ~(first & last) & problem.inside
-    if not is_short.any():
-        return
-    n_short = np.sum(is_short & data.notnull().any(samples).values)
-    if n_short:
-        warn(
-            f"{n_short:,} location(s) have no value in the first or the last tenth of the record. Their curve is "
-            "extrapolated there, and the band does not cover a change of course; select the period that all have, "
-            "or leave them out with mask="
-        )
+def _whole_record(x: np.ndarray, has_values: np.ndarray, cadence: Cadence | None, min_span: float) -> WholeRecord:
+    """Beyond a location's first and last value its curve is a guess, whose band covers no change of course."""
+    asked = has_values | ~from_first_to_last(x, has_values)  # the curve runs to both ends, even if all lack them
+    return WholeRecord.of(x, [asked], None if cadence is None else cadence.stamped % MONTHS, min_span)
 
 
 def _probes(x: np.ndarray, targets: np.ndarray, per_knot: int | None) -> np.ndarray:
@@ -137,7 +136,9 @@ def _probes(x: np.ndarray, targets: np.ndarray, per_knot: int | None) -> np.ndar
     return np.isin(np.arange(len(targets)), with_band[places])
 
 
-def _fit_unpenalised(problem: Problem, x: np.ndarray, cadence: Cadence | None) -> dict[str, xr.Variable]:
+def _fit_unpenalised(
+    problem: Problem, x: np.ndarray, cadence: Cadence | None, may_add_skew: bool
+) -> dict[str, xr.Variable]:
     """Without a penalty the spline is a linear model, with a contrast for each step."""
     targets = problem.model.contrasts
     has_band = np.count_nonzero(targets, axis=1) > 0
@@ -147,6 +148,8 @@ def _fit_unpenalised(problem: Problem, x: np.ndarray, cadence: Cadence | None) -
     if cadence is not None:  # each month gets a line of its own, and all share the bends
         model = with_cycle(model, cadence, n_common=model.n_terms - LINE_TERMS)
     problem = replace(problem, model=model)
+    if may_add_skew:
+        problem = with_unasked_allowances(problem)
     layers = dict(pipeline.fit(problem, pipeline.least_squares_for(problem), function=_FUNCTION).layers)
     if has_band.all():
         return layers
@@ -162,18 +165,21 @@ def _fit_slices(
     rows: np.ndarray,
     along: Sequence[Hashable],
     may_be_empty: bool,
+    checks: Sequence[Job],
 ) -> dict[str, xr.Variable]:
     """With one critical value for each combination of the dimensions ``along``."""
     if not along:
         domain = Domain({name: data.sizes[name] for name in data.dims[1:]}, xr.Coordinates(), {})
         columns = Columns(data.data, rows, None if inside is None else inside.data)
-        return fit_band(model, columns, domain, model.options, name=_FUNCTION, may_be_empty=may_be_empty)
+        return fit_band(model, columns, domain, model.options, name=_FUNCTION, may_be_empty=may_be_empty, checks=checks)
     name, *others = along
     parts = []
     for position in range(data.sizes[name]):
         own_inside = None if inside is None else inside.isel({name: position})
         own_data = data.isel({name: position})
-        parts.append(_fit_slices(model, own_data, own_inside, rows=rows, along=others, may_be_empty=may_be_empty))
+        parts.append(
+            _fit_slices(model, own_data, own_inside, rows=rows, along=others, may_be_empty=may_be_empty, checks=checks)
+        )
     return {key: xr.Variable.concat([part[key] for part in parts], name) for key in parts[0]}
 
 
@@ -193,12 +199,19 @@ def _fit_penalised(
         min_obs=least_observations(problem.min_obs, len(x), _FEWEST_PARAMETERS + errors.n_estimated),
         options=problem.options,
         is_separate=is_separate,
+        whole_record=problem.whole_record,
         cycle=None if cadence is None else SeasonalCycle.of(cadence, problem.model.n_terms),
     )
     inside = None if problem.inside is None else xr.Variable(problem.domain.dims, problem.inside)
     along = [] if is_separate else over.kept
     layers = _fit_slices(
-        model, problem.data.variable, inside, rows=problem.steps.rows, along=along, may_be_empty=bool(along)
+        model,
+        problem.data.variable,
+        inside,
+        rows=problem.steps.rows,
+        along=along,
+        may_be_empty=bool(along),
+        checks=problem.checks,
     )
     if problem.noise.structure is None:
         del layers["rho"]
@@ -209,23 +222,27 @@ def smooth_band(
     data: xr.DataArray,
     dim: Hashable,
     *,
-    k: int,
+    k: int | None,
     derivative: int,
     baseline: tuple[int, int] | None,
     corr: Correlation | None,
     members: Hashable | None,
-    skew: bool,
+    skew: bool | None,
     unconditional: bool,
     over: Hashable | Sequence[Hashable] | None,
     per: str | None,
     mask: Mask | None,
     min_obs: int | None,
+    min_span: float | None,
     options: Options,
 ) -> xr.Dataset:
     check_choice("derivative", derivative, (0, 1, 2))
+    along = samples_along(data, dim) if is_default(corr) else None
+    if along is not None:
+        corr = "auto" if along == "time" or baseline is not None or per is not None else None
     noise = NoiseChoice.read(corr, members=members, skew=skew)
     if not isinstance(noise.structure, AR1 | Auto | None):
-        raise ValueError(f"smooth_band takes corr=None, 'ar1', AR1(rho) or 'auto', not {corr!r}")
+        raise ValueError(f"smooth_band takes corr='auto', 'ar1', AR1(rho) or None, not {corr!r}")
     if baseline is not None and derivative:
         raise ValueError("a baseline shifts the smooth and leaves its derivatives as they are; drop one of the two")
     is_pooled = bool(noise.pooled_keywords)
@@ -233,8 +250,8 @@ def smooth_band(
     data, dim, locations = open_runs(data, dim, members, reserved=("edf",))
     one_run = data if members is None else data.isel({members: 0}, drop=True)
     simultaneous = _Over.read(over, one_run, dim)
-    if is_pooled and isinstance(k, Default):
-        k = _unpenalised_knots(data[dim], most=k)
+    if k is None:
+        k = _unpenalised_knots(data[dim]) if is_pooled else _USUAL_KNOTS
     x, unit, k = spline_axis(data[dim], k, per)
     steps = Steps.arrange(one_run, dim, np.arange(len(x)), groups=None, serial=noise.structure is not None)
     options.check_multipliers(2 * posterior.SKETCH)
@@ -248,7 +265,13 @@ def smooth_band(
         quantity += words
     if is_pooled and (simultaneous.kept or not simultaneous.is_along):
         cause = noise.pooled_keywords[0]
-        raise ValueError(f"{cause} pools over the whole field, so its band holds over all of it; drop over=")
+        remedy = "drop over=, or name a model that each location fits alone: corr='ar1', or corr=None"
+        raise ValueError(f"{cause} pools over the whole field, so its band holds over all of it; {remedy}")
+    cadence = _cadence_with_a_cycle(one_run, dim, k, steps)
+    has_values = steps_with_values(data.transpose(dim, ...), members, mask)[steps.rows]
+    is_own_model = along is None and corr != "auto"
+    if min_span is None:
+        min_span = 0 if is_own_model else USUAL_MIN_SPAN
     problem = Problem(
         data=data,
         dim=dim,
@@ -262,13 +285,12 @@ def smooth_band(
         options=options,
         harmless=Finding.MISSING_TREND | Finding.MISSING_CURVATURE,  # the band is for the nearest spline to the truth
         accepts=("skew",),
+        whole_record=_whole_record(x[steps.rows], has_values, cadence, checked_min_span(min_span)),
     )
-    if noise.skew:
-        problem = problem.with_skew()
-    _warn_if_extrapolated(problem, x)
-    cadence = _cadence_with_a_cycle(one_run, dim, k, steps)
+    if along is not None and noise.structure is None:
+        problem = replace(problem, checks=[check_along_an_axis(problem.model.basis, dim)])
     if is_pooled:
-        layers = _fit_unpenalised(problem, x, cadence)
+        layers = _fit_unpenalised(problem, x, cadence, may_add_skew=skew is None and not is_own_model)
     else:
         layers = _fit_penalised(problem, spline, x, cadence, over=simultaneous, unconditional=bool(unconditional))
 

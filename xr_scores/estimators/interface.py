@@ -66,7 +66,6 @@ class Estimates(NamedTuple):
     estimate: np.ndarray  # (contrasts, locations), on the scale of the link
     influence: LeastSquaresFit  # its residuals are the influence series, and its status is that of the estimate
     regressors: Regressors
-    n_seasons: np.ndarray | None = None  # that each location's estimate is the mean over, if it is such a mean
     details: Details = NO_DETAILS  # for ``Estimator.widened``
 
 
@@ -75,6 +74,7 @@ class Estimator(ABC):
     model: LinearModel
 
     link: ClassVar[Link] = IDENTITY
+    is_linear: ClassVar[bool] = False  # in the data
     reported: ClassVar[tuple[str, ...]] = ()  # the variables that it adds to a result
 
     @property

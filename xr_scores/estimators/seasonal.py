@@ -1,7 +1,8 @@
 """Least squares with terms of their own for each season, such as each calendar month.
 
 A location may lack a season altogether, as a satellite's record lacks the polar night. It is then fitted without that
-season, and a target that is a mean over the seasons becomes the mean over the others.
+season, and a target that is a mean over the seasons becomes the mean over the others. It keeps that estimate only if
+all locations lack the season, or with ``min_span=0``.
 """
 
 from dataclasses import dataclass, replace
@@ -16,8 +17,6 @@ from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.kernels.tolerances import SMALLEST_PIVOT
-
-_NO_WEIGHT = 1e-9  # the share of a contrast that rounding may put on a term
 
 
 @dataclass(frozen=True)
@@ -82,30 +81,23 @@ class SeasonalLeastSquares(LeastSquares):
         )
         return LeastSquaresFit(flags, n_obs, squares, coefficients, np.where(seen, residuals, np.nan)), is_known
 
-    def _averages_seasons(self) -> bool:
-        """Whether a target has weight on the seasons' own terms, unlike a slope that all seasons share."""
-        contrasts = self.model.tested
-        on_seasons = np.linalg.norm(contrasts[:, self._belongs.any(axis=0)])
-        return bool(on_seasons > _NO_WEIGHT * np.linalg.norm(contrasts))
-
     def fit(self, series: Tiles, min_obs: int) -> Estimates:
         basis = self.model.basis
         fit = ordinary.fit(basis, min_obs, series.values, series.size)
         regressors = Regressors(basis)
         coefficients = fit.coefficients
-        is_known = np.ones((len(self._belongs), series.size), bool)
 
         lacking = np.flatnonzero(fit.status == status.RANK_DEFICIENT)
         if len(lacking):
             values = from_tiles(series.values, series.size)[:, lacking]
+            is_known = np.ones((len(self._belongs), series.size), bool)
             refit, is_known[:, lacking] = self._fit_known_seasons(values, min_obs)
             for whole, part in zip(fit, refit):
                 whole[..., lacking] = part
             regressors = PartialRegressors(basis, self._factors(is_known))
             coefficients = np.where(fit.status == status.OK, fit.coefficients, 0) * regressors.factors
 
-        n_seasons = is_known.sum(axis=0) if self._averages_seasons() else None
-        return Estimates(combined(self.model.contrasts, coefficients), fit, regressors, n_seasons)
+        return Estimates(combined(self.model.contrasts, coefficients), fit, regressors)
 
 
 def least_squares(model: LinearModel) -> LeastSquares:

@@ -32,6 +32,13 @@ def _largest_allowed(weight_at_or_below: np.ndarray, total: float, alpha: float)
     return alpha * weight_at_or_below / max(total, TINY)
 
 
+def with_blanked(p: np.ndarray, weights: np.ndarray, blanked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The p-values and weights, with a test that finds nothing wherever a location counts as ``blanked``."""
+    if not blanked.any():
+        return p, weights
+    return np.where(blanked > 0, 1.0, p), np.where(blanked > 0, np.nan_to_num(weights) * blanked, weights)
+
+
 def histogram(p: np.ndarray, weights: np.ndarray, alpha: float) -> np.ndarray:
     """The weight in each bin, and last that of all tests."""
     is_small = p <= alpha

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.inference import hall, student
+from xr_scores.inference import skewness, student
 from xr_scores.inference.student import Numbers
 from xr_scores.kernels.tolerances import TINY
 
@@ -33,9 +33,13 @@ class Distribution(ABC):
     def core(self) -> "Student":
         """The Student's t that this wraps, or is."""
 
+    def test_statistic(self, null: Numbers) -> np.ndarray:
+        """That of the test against ``null``. Only a test of ranks can say more than the estimate does."""
+        return self.statistic(null)
+
     def p_value(self, null: Numbers, sign: int) -> np.ndarray:
         """``sign`` is +1 to find targets above ``null``, -1 for those below, and 0 for both."""
-        return student.p_value(self.statistic(null), self.core.dof, sign)
+        return student.p_value(self.test_statistic(null), self.core.dof, sign)
 
 
 @dataclass(frozen=True)
@@ -77,18 +81,26 @@ class Student(Distribution):
 
 @dataclass(frozen=True)
 class Skewed(Distribution):
-    symmetric: Student
+    """With one tail longer than the other. A band that was saved by 0.3 or before has no ``stretch_limit``."""
+
+    symmetric: Distribution
     asymmetry: np.ndarray
+    stretch_limit: np.ndarray | None = None
 
     @property
     def core(self) -> Student:
-        return self.symmetric
+        return self.symmetric.core
 
     def statistic(self, null: Numbers) -> np.ndarray:
-        return hall.to_student(self.symmetric.statistic(null), self.asymmetry)
+        t = self.symmetric.statistic(null)
+        if self.stretch_limit is None:
+            return skewness.cubic_to_student(t, self.asymmetry)
+        return skewness.to_student(t, self.asymmetry, self.stretch_limit)
 
     def bound(self, critical: Numbers) -> np.ndarray:
-        return self.symmetric.bound(hall.from_student(np.asarray(critical), self.asymmetry))
+        if self.stretch_limit is None:
+            return self.symmetric.bound(skewness.cubic_from_student(critical, self.asymmetry))
+        return self.symmetric.bound(skewness.from_student(critical, self.asymmetry, self.stretch_limit))
 
 
 def _median(first: Numbers, second: Numbers, third: Numbers) -> np.ndarray:
@@ -136,6 +148,11 @@ class RankTested(Distribution):
         leaning = t / (1 + np.sign(t) * self.lean)
         beyond = t - cone.symmetric
         return _median(leaning, cone.ranked + beyond * cone.flat, cone.ranked + beyond * cone.steep)
+
+    def test_statistic(self, null: Numbers) -> np.ndarray:
+        """Where most values are tied, as in counts of rare events, the slope is 0 although the ranks show a trend."""
+        is_tied = (self.core.estimate == 0) & (null == 0)
+        return np.where(is_tied, self.mann_kendall_t, self.statistic(null))
 
     def bound(self, critical: Numbers) -> np.ndarray:
         cone = self._cone()

@@ -4,7 +4,7 @@ The driver runs the model's passes over the field, bootstraps each block, has th
 layers at the level that this gives. All of it is lazy if the data is.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -102,16 +102,18 @@ def fit_band(
     name: str,
     may_be_empty: bool = False,
     sampler: Sampler | None = None,
+    checks: Sequence[Job] = (),
 ) -> dict[str, xr.Variable]:
     """The layers of the band.
 
     ``name`` is for progress bars and dask's tasks. A domain without a single fit is an error unless ``may_be_empty``.
     With ``options.thresholds``, the layer ``p_cutoff`` is the pointwise level at which their regions hold. With a
-    ``sampler``, the band also gets what bounds on shares of its area need.
+    ``sampler``, the band also gets what bounds on shares of its area need. The ``checks`` come first, and may refuse
+    the field.
     """
     if sampler is not None:
         columns = replace(columns, beside={**columns.beside, **sampler.beside(domain)})
-    passes = [*model.surveys(name), _Fitting(name, model, options, may_be_empty, sampler)]
+    passes = [*checks, *model.surveys(name), _Fitting(name, model, options, may_be_empty, sampler)]
     arrays, reduced = compute.run(passes, columns, options.progress)
     fitted = model.described(labelled(arrays, model.layers, domain), reduced)
     band = band_layers(fitted, model.level(reduced["ranked"], options), model.link)

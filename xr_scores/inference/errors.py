@@ -19,9 +19,10 @@ POINTWISE_NAMES = {"dof": "pointwise_dof", "t_scale": "pointwise_scale", "t_powe
 
 _OF_STUDENT = ("estimate", "se", *MATCHED)
 # What may wrap a Student's t, from the inside out, and the variables of a result that each takes.
+# The first of them says whether a band has that wrapper.
 _WRAPPERS: Mapping[Callable[..., Distribution], tuple[str, ...]] = {
-    Skewed: ("asymmetry",),
     fieller.Ratio: fieller.PARAMETERS,
+    Skewed: ("asymmetry", "stretch_limit"),
     RankTested: ("lean", "mann_kendall_t", "tau"),
     OfCorrelation: ("se_growth",),
 }
@@ -32,8 +33,8 @@ def distribution_of(parameters: Mapping[str, np.ndarray]) -> Distribution:
     """The variables that a band has say what wraps its Student's t."""
     distribution: Distribution = Student(**{name: parameters[name] for name in _OF_STUDENT if name in parameters})
     for wrap, names in _WRAPPERS.items():
-        if all(name in parameters for name in names):
-            distribution = wrap(distribution, *(parameters[name] for name in names))
+        if names[0] in parameters:
+            distribution = wrap(distribution, **{name: parameters[name] for name in names if name in parameters})
     return distribution
 
 

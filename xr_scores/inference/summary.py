@@ -44,6 +44,11 @@ def check_census(census: Census | None) -> None:
     """Refuse a domain without a single fit, and report infinities. There is no census if all is masked."""
     if census is None:
         raise ValueError("the domain is empty: mask is false, 0 or NaN at every location")
+    if not census.has_fits and census.statuses[status.PARTIAL_RECORD]:
+        raise ValueError(
+            "no location has values throughout the period, in all of its months. Select the steps that have values, as "
+            "in .dropna('time', how='all'), or pass min_span=0 to let each location stand for its own record"
+        )
     if not census.has_fits:
         meanings = status.MEANINGS.split()
         causes = ", ".join(f"{count:,} {meanings[int(flag)]}" for flag, count in sorted(census.statuses.items()))

@@ -14,10 +14,9 @@ def refuse_together(what: str, others: Mapping[str, bool]) -> None:
             raise ValueError(f"{what} cannot be combined with {other}")
 
 
-def check_relative(n_denominators: int, skew: bool, options: Options) -> None:
+def check_relative(n_denominators: int, options: Options) -> None:
     others = {
         NAMED_THRESHOLDS: bool(options.thresholds),
-        "skew=True, since Fieller's bounds need symmetric errors": skew,
         "a one-sided band, since the denominator's sign needs both sides": options.sign != 0,
         "several denominators; give one": n_denominators > 1,
     }

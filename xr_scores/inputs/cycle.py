@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import null_space, orth
 
 from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
@@ -18,6 +19,11 @@ _STEPS_PER_TERM = 3  # of the cycle, on average; a sparser record gets a smoothe
 _STEPS_PER_HARMONIC = 15
 _MOST_HARMONICS = 4  # as in the usual daily climatologies
 _SPARE_STEPS = 3  # that each month needs beyond its terms, to have all terms to itself
+
+_STEPS_PER_DATE = 1.5  # on average; with fewer, the steps do not show whether a term repeats each year
+_REPEATS = 0.01  # the share of a term's variance that may differ between the years, as leap days make it
+_NOT_IN_THE_DESIGN = 1e-3  # of a pattern of norm 1, what must be left beside the design for it to be added
+_DAYS = 32  # more than any month has
 
 
 def harmonic_basis(phase: np.ndarray, n_harmonics: int) -> np.ndarray:
@@ -71,6 +77,48 @@ def with_cycle(model: LinearModel, cadence: Cadence, *, n_common: int) -> Linear
     terms = WithCycle.of(model.basis.T, cadence, n_common=n_common)
     seasonal = LinearModel.of(terms.matrix, model.contrasts @ terms.means)
     return replace(model, basis=seasonal.basis, contrasts=seasonal.contrasts, season_of_term=terms.season_of_term)
+
+
+def _repeats_each_year(terms: np.ndarray, cadence: Cadence) -> np.ndarray:
+    """Whether each term depends on the time of year alone, as a harmonic or an indicator of summer does."""
+    dates = cadence.stamped % MONTHS
+    if cadence.is_fine and cadence.axis.day is not None:
+        dates = dates * _DAYS + cadence.axis.day.astype(int)
+    _, date_of_step, counts = np.unique(dates, return_inverse=True, return_counts=True)
+    if len(terms) < _STEPS_PER_DATE * len(counts):
+        return np.zeros(terms.shape[1], bool)
+    climatology = np.array([np.bincount(date_of_step, term) / counts for term in terms.T]).T
+    between_years = np.sum((terms - climatology[date_of_step]) ** 2, axis=0) / (len(terms) - len(counts))
+    return between_years < _REPEATS * terms.var(axis=0)
+
+
+def _beside(patterns: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """The residuals of the patterns' least squares on the terms. Both are columns."""
+    basis = orth(terms / np.linalg.norm(terms, axis=0))
+    return patterns - basis @ (basis.T @ patterns)
+
+
+def lacking_cycle(terms: np.ndarray, cadence: Cadence | None) -> np.ndarray:
+    """Columns for as much of the seasonal cycle as a user's design of (steps, terms) does not have.
+
+    The design's own terms keep their meaning. The cycle has a mean of 0, and a term that repeats each year keeps all
+    of the cycle that it can explain.
+    """
+    if cadence is None or not cadence.has_cycle:
+        return terms[:, :0]
+    ones = np.ones((len(terms), 1))
+    levels = WithCycle.of(ones, cadence)
+    cycle = levels.matrix @ null_space(levels.means)
+    repeats = _repeats_each_year(terms, cadence)
+    if not cycle.size:
+        return cycle
+    cycle = cycle / np.linalg.norm(cycle, axis=0)
+    if repeats.any():
+        cycle = _beside(cycle, np.hstack([ones, terms[:, repeats]]))
+    _, left, combinations = np.linalg.svd(_beside(cycle, np.hstack([ones, terms])), full_matrices=False)
+    cycle = cycle @ combinations[left > _NOT_IN_THE_DESIGN].T
+    leaves_residuals = len(terms) >= terms.shape[1] + cycle.shape[1] + _SPARE_STEPS
+    return cycle if leaves_residuals else terms[:, :0]
 
 
 def _in_month(cadence: Cadence) -> np.ndarray:

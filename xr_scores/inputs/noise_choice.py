@@ -30,11 +30,11 @@ class NoiseChoice:
         noise: xr.DataArray | None = None,
         members: Hashable | None = None,
         variance: Labels | None = None,
-        skew: bool = False,
+        skew: bool | None = None,
         is_calibrated: bool = True,
     ) -> "NoiseChoice":
-        if not isinstance(skew, bool | np.bool_):
-            raise ValueError(f"skew must be True or False, not {skew!r}")
+        if not isinstance(skew, bool | np.bool_ | None):
+            raise ValueError(f"skew must be True, False or None, not {skew!r}")
         structure = read_corr(corr)
         if structure is None and (noise is not None or members is not None):
             structure = Auto()

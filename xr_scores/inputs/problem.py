@@ -1,16 +1,18 @@
 """All that a band over a field of series is asked for, checked and put in order."""
 
 from collections.abc import Collection, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from xr_scores._types import Contrasts, Design, Labels, Mask
-from xr_scores.compute import Array
+from xr_scores.compute import Array, Job
+from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.combinations import check_relative
 from xr_scores.inputs.correlation import is_serial
+from xr_scores.inputs.cycle import lacking_cycle
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.linear_model import LinearModel, on_basis
 from xr_scores.inputs.noise import check_members
@@ -20,6 +22,7 @@ from xr_scores.inputs.reserved import FITTED_NAMES
 from xr_scores.inputs.samples import Steps, group_labels, open_samples
 from xr_scores.inputs.terms import Target, Terms
 from xr_scores.inputs.varying import VaryingTerms
+from xr_scores.inputs.whole_record import WholeRecord
 from xr_scores.kernels.status import NO_FINDING, Finding
 
 _OF_GLS_BAND = ("design", "groups", "variance", "skew")
@@ -30,6 +33,7 @@ class Denominator(NamedTuple):
 
     target: Target
     contrast: np.ndarray  # on the model's basis
+    by_size: bool = False  # whether its sign is dropped, so that a rise is positive also where the mean is not
 
 
 @dataclass(frozen=True)
@@ -47,11 +51,15 @@ class Problem:
     variance_labels: np.ndarray | None = None  # of each step
     covariates: Array | None = None  # (terms * steps, *domain): the model's last terms, if locations have their own
     denominator: Denominator | None = None
+    parts: np.ndarray | None = None  # of each step, if the design tells some apart, such as two periods
+    has_cycle_terms: bool = False  # whether the seasonal cycle was added to the user's design
+    whole_record: WholeRecord = field(default_factory=WholeRecord)
+    checks: Sequence[Job] = ()  # passes over the field that refuse it before the fit
     # For the check of the residuals.
+    refused: Finding = NO_FINDING  # what ends in an error, and not in a warning
     harmless: Finding = NO_FINDING  # what does not threaten this band's level
     accepts: Collection[str] = ()  # those of the method's keywords that advice may name, beside corr and noise
     term_names: Sequence[str] = ()
-    is_in_percent: bool = False  # which stays so while numerator and denominator are fitted as linear targets
 
     @classmethod
     def read(
@@ -68,6 +76,7 @@ class Problem:
         mask: Mask | None = None,
         min_obs: int | None = None,
         accepts: Collection[str] = _OF_GLS_BAND,
+        adds_cycle: bool = False,
     ) -> "Problem":
         """The arguments are those of ``gls_band``, and ``accepts`` is as in a ``Problem``."""
         data, dim, domain = open_runs(data, dim, noise.members, reserved=("residual_check",))
@@ -79,7 +88,7 @@ class Problem:
             varying.check_keywords(noise, options, is_relative=base is not None)
             data, domain = varying.along_lags(data, domain)
         if base:
-            check_relative(len(base.weights), noise.skew, options)
+            check_relative(len(base.weights), options)
         terms.warn_without_intercept()
         domain.reserve(target.coords)
 
@@ -89,37 +98,39 @@ class Problem:
         own_groups = labels(groups, "groups")
         serial = is_serial(noise.structure)
         steps = Steps.arrange(data, dim, terms.rows, own_groups, serial=serial, takes_groups="groups" in accepts)
-        basis, triangle = np.linalg.qr(terms.matrix[steps.order])
+        parts = terms.parts(target)
+        cadence = Cadence.of(data, dim) if adds_cycle else None
+        cycle = lacking_cycle(terms.matrix, None if cadence is None else cadence.at(terms.rows))
+        basis, triangle = np.linalg.qr(np.hstack([cycle, terms.matrix])[steps.order])
+
+        def on_the_basis(weights: np.ndarray) -> np.ndarray:
+            return on_basis(triangle, np.pad(weights, [(0, 0), (cycle.shape[1], 0)]))
+
         covariates = None
         if varying:
             triangle = varying.kept_apart(triangle)
             covariates = varying.on(domain, steps)
         inside = domain.inside(mask)
         variance_labels = labels(noise.variance, "variance")
-        problem = cls(
+        return cls(
             data=data,
             dim=dim,
             domain=domain,
             inside=inside,
             steps=steps,
-            model=LinearModel(basis.T, on_basis(triangle, target.weights), target.sizes),
+            model=LinearModel(basis.T, on_the_basis(target.weights), target.sizes),
             target=target,
             noise=noise,
             min_obs=min_obs,
             options=options,
             variance_labels=None if variance_labels is None else variance_labels[steps.order],
             covariates=covariates,
-            denominator=None if base is None else Denominator(base, on_basis(triangle, base.weights[0])),
+            denominator=None if base is None else Denominator(base, on_the_basis(base.weights)[0]),
             accepts=accepts,
             term_names=terms.names,
-            is_in_percent=base is not None,
+            parts=None if parts is None else parts[steps.order],
+            has_cycle_terms=bool(cycle.size),
         )
-        return problem.with_skew() if noise.skew else problem
-
-    def with_skew(self) -> "Problem":
-        """Signs would inherit the light tails that skewed residuals give them; normal multipliers do not."""
-        options = replace(self.options, multiplier="gaussian")
-        return replace(self, noise=replace(self.noise, skew=True), options=options)
 
 
 def open_runs(

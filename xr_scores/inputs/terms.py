@@ -19,6 +19,8 @@ from xr_scores.inputs.units import rate_name, rate_units
 
 _SEED_OF_STAND_INS = (0, 1)  # no plain number, from which a made-up index might be drawn and so be collinear
 
+_MOST_PARTS = 12
+
 # Tolerances, for a design whose columns are scaled to length 1.
 _SINGULAR = 1e-10  # a singular value that counts as zero, as a share of the largest
 _INVOLVED = 1e-6  # the weight from which a term is named as part of a collinearity
@@ -197,6 +199,18 @@ class Terms:
         units = {self._rate_unit(int(column)) for column in np.flatnonzero(weights.any(axis=0))}
         common_unit = units.pop() if len(units) == 1 else None
         return Target(weights, labels, name, per=common_unit)
+
+    def parts(self, target: Target) -> np.ndarray | None:
+        """A label for each row, by the terms that have only two values; None if the target weighs none of those."""
+        is_indicator = np.array([len(np.unique(column)) == 2 for column in self.matrix.T])
+        is_weighed = is_indicator & target.weights.any(axis=0)
+        if not is_weighed.any():
+            return None
+        for columns in (is_indicator, is_weighed):
+            kinds, labels = np.unique(self.matrix[:, columns], axis=0, return_inverse=True)
+            if len(kinds) <= _MOST_PARTS:
+                return labels.ravel()
+        return None
 
     def _table_at(self, points: pd.DataFrame) -> tuple[np.ndarray, str | None]:
         """Without a formula: the design at the points, with 0 for the terms that they leave out, and those in words."""

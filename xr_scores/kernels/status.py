@@ -10,8 +10,9 @@ CONSTANT = 4
 NOT_CONVERGED = 5
 AT_BOUNDARY = 6
 UNBOUNDED = 7  # of a relative change, whose denominator may be zero
+PARTIAL_RECORD = 8  # its values leave out a large part of the period, or some months of the year
 
-MEANINGS = "ok masked too_few_observations rank_deficient constant not_converged at_boundary"
+MEANINGS = "ok masked too_few_observations rank_deficient constant not_converged at_boundary unbounded partial_record"
 
 
 class Finding(enum.IntFlag):

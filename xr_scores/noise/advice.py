@@ -13,7 +13,8 @@ from xr_scores.compute import Array
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.stamps import is_dates
 from xr_scores.kernels.status import Finding
-from xr_scores.noise.check import Findings
+from xr_scores.noise.check import Check, Findings
+from xr_scores.noise.trending import BOTH_VALUES
 
 DOUBT = "the band may not have its stated level: the residuals show"
 SYMPTOMS = {
@@ -53,17 +54,22 @@ def _has_a_trend_design(problem: Problem) -> bool:
 
 
 def _for_a_seasonal_cycle(problem: Problem) -> str:
+    """Never the removal of the climatology, which would take a mean with it."""
+    if problem.noise.is_auto or "design" not in problem.accepts:
+        return "take monthly means first"
     if _has_a_trend_design(problem) and "sin1" not in problem.term_names:
         return "use harmonics= in xs.design.trend"
-    return "subtract the climatology first"
+    return _use_auto(problem)
 
 
 def _for_a_trend(problem: Problem) -> str:
+    is_refused = Finding.MISSING_TREND in problem.refused
     if "detrend" in problem.accepts:
-        return "pass detrend=True"
+        return BOTH_VALUES if is_refused else "pass detrend=True"
     if len(problem.term_names) == 1:
         return "use xs.design.trend"
-    return "add a trend to it, as trend=True does in xs.design.covariates"
+    remedy = "add a trend to it, as trend=True does in xs.design.covariates"
+    return f"{remedy}; or if the trend is part of the link, name corr='auto'" if is_refused else remedy
 
 
 def _for_curvature(problem: Problem) -> str:
@@ -87,12 +93,7 @@ def _for_unequal_variance(grouping: str, problem: Problem) -> str:
 
 
 def _for_skewness(problem: Problem) -> str:
-    if "skew" in problem.accepts:
-        remedy = "use skew=True in place of relative_to=" if problem.is_in_percent else "use skew=True"
-        return _with_a_pooled_model(remedy, problem)
-    if problem.is_in_percent:
-        return _with_a_pooled_model("drop percent=True", problem)
-    return _use_auto(problem)
+    return _with_a_pooled_model("use skew=True", problem) if "skew" in problem.accepts else _use_auto(problem)
 
 
 def remedies_for(problem: Problem) -> Remedies:
@@ -120,9 +121,13 @@ def _advice(finding: Finding, findings: Findings, remedies: Remedies) -> str:
     return f"{SYMPTOMS[finding]} ({remedies[finding]})"
 
 
-def report(findings: Findings, remedies: Remedies) -> np.ndarray:
-    """Warn once of all findings, and return them as a result for the whole field."""
-    causes = [_advice(finding, findings, remedies) for finding in SYMPTOMS if finding in findings.flags]
+def report(findings: Findings, check: Check) -> np.ndarray:
+    """Refuse the fit or warn once of all findings, and return them as a result for the whole field."""
+    for finding in findings.flags & check.refused:
+        raise ValueError(
+            f"the residuals show {SYMPTOMS[finding]}, which would pass into the estimate: {check.remedies[finding]}"
+        )
+    causes = [_advice(finding, findings, check.remedies) for finding in SYMPTOMS if finding in findings.flags]
     if causes:
         warn(f"{DOUBT} {', and '.join(causes)}")
     return np.array([float(findings.flags)])

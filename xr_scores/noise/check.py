@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores.inference.hall import hall_coefficient
+from xr_scores.inference.skewness import hall_coefficient
 from xr_scores.kernels.status import NO_FINDING, Finding
 from xr_scores.noise.field_statistics import ResidualField
 from xr_scores.noise.waves import N_SLOWEST, annual_harmonics, line_and_parabola, outside_design, slow_cosines
@@ -88,6 +88,7 @@ class Check:
     season: np.ndarray | None  # each step's phase in the year, if there are several
     groupings: dict[str, np.ndarray]  # codes of the steps, by the value of ``variance`` that would name them
     handled: Finding  # what the model allows for
+    refused: Finding  # what ends in an error, and not in a warning
     remedies: Mapping[Finding | str, str]  # for the warning
     has_own_weights: bool  # whether each location weighs the steps otherwise, so that ``contrasts`` only stand in
     is_cautious: bool  # whether the band has the heavy tails of "auto", which cover the second order of skewness

@@ -87,6 +87,7 @@ def check_for(problem: Problem, handled: Finding) -> Check:
         season=season_of(steps.coordinate),
         groupings=groupings,
         handled=handled | problem.harmless,
+        refused=problem.refused,
         remedies=remedies_for(problem),
         has_own_weights=problem.covariates is not None,
         is_cautious=problem.noise.is_auto,

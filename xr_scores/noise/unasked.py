@@ -1,11 +1,17 @@
-"""What the noise model allows for by itself, and what its check need not report, if the user chose no design."""
+"""What a band allows for without being asked: unequal variances and skewness.
+
+The questions always come through here, and so do ``gls_band`` and ``smooth_band`` unless the user names a correlation
+of their own. The seasonal cycle is part of the design, and ``inputs/cycle.py`` adds it.
+"""
 
 from dataclasses import replace
 
 import numpy as np
 
-from xr_scores.inference.hall import hall_coefficient
+from xr_scores.inference.skewness import hall_coefficient
+from xr_scores.inputs.noise import adds_to, months_of
 from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.season_names import MONTHS
 from xr_scores.inputs.time import is_time
 from xr_scores.kernels.status import Finding
 
@@ -13,16 +19,52 @@ from xr_scores.kernels.status import Finding
 _LEAST_LOPSIDED = 0.004
 _LEAST_ALONG_A_TREND = 0.3  # the correlation of a target's weights with time, from which on a trend would leak into it
 
+# Rules of thumb: the steps that a variance of its own takes.
+_FEWEST_WITH_A_LABEL = 4
+_FEWEST_IN_A_MONTH = 6
+_FEWEST_DOF = 1.5
+
+
+def _if_enough(labels: np.ndarray | None, fewest: int, problem: Problem) -> np.ndarray | None:
+    """The labels of the steps as codes, if there are several and each has enough steps for a variance of its own."""
+    if labels is None:
+        return None
+    _, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
+    dof = np.bincount(codes, weights=1 - np.sum(problem.model.basis**2, axis=0))
+    return codes if len(counts) > 1 and counts.min() >= fewest and dof.min() >= _FEWEST_DOF else None
+
+
+def _variance_labels(problem: Problem) -> np.ndarray | None:
+    """Each part that the design tells apart gets a variance. "auto" adds those of groups and months by itself."""
+    parts = _if_enough(problem.parts, _FEWEST_WITH_A_LABEL, problem)
+    if problem.noise.is_auto:
+        is_told_by_groups = parts is not None and not adds_to(problem.steps.group_numbers - 1, parts)
+        return None if is_told_by_groups and adds_to(np.zeros_like(parts), problem.steps.group_numbers) else parts
+    months = months_of(problem.steps.coordinate)
+    both = None if parts is None or months is None else months + MONTHS * parts
+    usable = [_if_enough(both, _FEWEST_IN_A_MONTH, problem), _if_enough(months, _FEWEST_IN_A_MONTH, problem), parts]
+    return next((labels for labels in usable if labels is not None), None)
+
+
+def _with_variances(problem: Problem) -> Problem:
+    if problem.noise.variance is not None:
+        return problem
+    labels = _variance_labels(problem)
+    return replace(problem, noise=replace(problem.noise, variance=labels), variance_labels=labels)
+
 
 def _step_weights(problem: Problem) -> np.ndarray:
-    """Of each step in each estimate, with norm 1."""
-    weights = problem.model.contrasts @ problem.model.basis
+    """Of each step in each estimate that sets the level, with norm 1."""
+    weights = problem.model.tested @ problem.model.basis
     return weights / np.linalg.norm(weights, axis=1, keepdims=True)
 
 
 def _is_lopsided(problem: Problem) -> bool:
-    """Skewness cancels if the weights are symmetric, as in a trend, but not in the mean of a few events."""
-    if problem.covariates is not None:  # each location has weights of its own
+    """Skewness cancels if the weights are symmetric, as in a trend, but not in the mean of a few events.
+
+    Nor does it between equal periods, if one is the noisier.
+    """
+    if problem.covariates is not None or problem.parts is not None or problem.variance_labels is not None:
         return True
     weights = _step_weights(problem)[:, None, :, None]
     return abs(hall_coefficient(weights, in_variance=1 / problem.model.n_steps)).max() > _LEAST_LOPSIDED
@@ -38,13 +80,15 @@ def _would_take_up_a_trend(problem: Problem) -> bool:
     return abs(_step_weights(problem) @ line).max() > _LEAST_ALONG_A_TREND * np.linalg.norm(line)
 
 
-def with_unasked_allowances(problem: Problem) -> Problem:
-    """The problem with a band that allows for skewness if that could matter."""
-    harmless = Finding.MISSING_CURVATURE  # it is taken for slow noise, which only widens the band
-    if "detrend" not in problem.accepts or not _would_take_up_a_trend(problem):
+def with_unasked_allowances(problem: Problem, *, variances: bool = True, skew: bool = True) -> Problem:
+    """The problem with all that could matter allowed for, and with a check that is silent on what cannot."""
+    harmless = problem.harmless | Finding.MISSING_CURVATURE  # it is taken for slow noise, which only widens the band
+    if not _would_take_up_a_trend(problem):
         harmless |= Finding.MISSING_TREND
+    if variances and problem.noise.is_poolable:
+        problem = _with_variances(problem)
     if not _is_lopsided(problem):
         harmless |= Finding.SKEWNESS
-    elif problem.noise.is_poolable and problem.denominator is None:
-        problem = problem.with_skew()
+    elif skew and problem.noise.is_poolable:
+        problem = replace(problem, noise=replace(problem.noise, skew=True))
     return replace(problem, harmless=harmless)

@@ -42,7 +42,9 @@ def fit(
         raise ValueError(f"{function} takes no covariate that varies by location or lag, and none with gaps")
     plan = plan_for(problem, estimator)
     sampler = Sampler.if_affordable(problem.domain, plan.signs, is_serial=True) if with_allowance else None
-    layers = fit_band(plan.model, plan.columns, problem.domain, problem.options, name=function, sampler=sampler)
+    layers = fit_band(
+        plan.model, plan.columns, problem.domain, problem.options, name=function, sampler=sampler, checks=problem.checks
+    )
     quantity = quantity or problem.target.describe(problem.domain.quantity)
     return Contents(
         layers=layers,

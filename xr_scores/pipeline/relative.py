@@ -13,7 +13,7 @@ from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.terms import Target
 from xr_scores.kernels import status
 from xr_scores.kernels.status import NO_FINDING
-from xr_scores.result.schema import Contents, status_attrs
+from xr_scores.result.schema import Contents
 
 _Fit = Callable[[Problem], Contents]
 
@@ -61,7 +61,6 @@ def _as_percent(problem: Problem, linear: Contents, ratios: dict[str, xr.Variabl
         layers=_with_fiellers_bounds(ratios, problem.options.null),
         quantity=_quantity(problem.target, problem.denominator.target, problem.domain.quantity),
         units=_units(problem.target, problem.denominator.target),
-        variable_attrs={**linear.variable_attrs, "status": status_attrs(f"{status.MEANINGS} unbounded")},
     )
 
 
@@ -70,7 +69,7 @@ def in_percent(problem: Problem, fit: _Fit) -> Contents:
     assert problem.denominator is not None
     parts = LinearParts.of(problem.model.contrasts, problem.denominator.contrast, problem.options.null)
     linear = fit(_linear_problem(problem, parts))
-    ratios = parts.ratios(linear.layers)
+    ratios = parts.ratios(linear.layers, problem.denominator.by_size)
     if "contrast" not in problem.model.sizes:
         ratios = {name: layer.isel(contrast=0, missing_dims="ignore") for name, layer in ratios.items()}
     return _as_percent(problem, linear, ratios)
@@ -81,6 +80,8 @@ def in_percent_of_mean(problem: Problem, fit: _Fit, fit_mean: _Fit) -> Contents:
     assert problem.denominator is not None
     of_trend = replace(problem, denominator=None)
     trend = fit(of_trend)
+    # Only the pooled noise model fits a location that lacks some months, as the other estimator does.
+    pooled = replace(problem.noise, skew=True)
     of_mean = replace(problem.model, contrasts=problem.denominator.contrast[None])
-    mean = fit_mean(replace(of_trend, model=of_mean, harmless=~NO_FINDING))
-    return _as_percent(problem, trend, ratio_of(trend.layers, mean.layers))
+    mean = fit_mean(replace(of_trend, model=of_mean, harmless=~NO_FINDING, noise=pooled))
+    return _as_percent(problem, trend, ratio_of(trend.layers, mean.layers, by_size=problem.denominator.by_size))

@@ -24,7 +24,7 @@ class Choices:
     col: Hashable | None = None
     row: Hashable | None = None
     col_wrap: int | None = None
-    style: str = "contour"
+    style: str | None = "contour"
     control: str | None = None
     together: bool = False
     x: Hashable | None = None

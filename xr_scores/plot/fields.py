@@ -269,7 +269,7 @@ class _FieldFigure:
 
     @property
     def _no_band(self) -> Style:
-        return _NO_BAND[self.choices.style]
+        return _NO_BAND[str(self.choices.style)]
 
     def _legend_entries(self) -> list[Artist]:
         entries = self.stipple_entries + self.mark_entries + self.infinite_entries

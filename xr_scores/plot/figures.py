@@ -5,7 +5,7 @@ from dataclasses import replace
 import xarray as xr
 
 from xr_scores._errors import check_choice
-from xr_scores._types import DefaultChoice, Field
+from xr_scores._types import Field
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.curves import draw_curves
 from xr_scores.plot.domains import locate
@@ -19,7 +19,7 @@ from xr_scores.result.reading import as_band, as_regions
 
 
 def _with_checked_style(band: xr.Dataset, presentation: Presentation, choices: Choices) -> Choices:
-    if isinstance(choices.style, DefaultChoice):
+    if choices.style is None:
         is_a_plain_band = "inner" not in band and not choices.together
         choices = replace(choices, style=presentation.style_of_a_band if is_a_plain_band else "contour")
     check_choice("style", choices.style, ("contour", "filled", "stipple"))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import xarray as xr
 
-from xr_scores._types import Control, DefaultChoice, Field
+from xr_scores._types import Control, Field
 from xr_scores.plot.choices import Choices
 
 if TYPE_CHECKING:
@@ -28,8 +28,6 @@ if TYPE_CHECKING:
 
 Set = Literal["inner", "estimated", "outer"]
 Cells = Literal["inner", "estimated", "outer", "decided", "undecided"]
-
-_STYLE = DefaultChoice("contour")
 
 
 class PlotMethods:
@@ -55,7 +53,7 @@ class PlotMethods:
         col: Hashable | None = None,
         row: Hashable | None = None,
         col_wrap: int | None = None,
-        style: Literal["contour", "filled", "stipple"] | DefaultChoice = _STYLE,
+        style: Literal["contour", "filled", "stipple"] | None = None,
         control: Control | None = None,
         together: bool = False,
         truth: Field | None = None,
@@ -83,7 +81,7 @@ class PlotMethods:
             Dimensions to make panels of. Maps get a panel for each threshold without being asked.
         col_wrap : int, optional
             The most panels in a row.
-        style : {"stipple", "contour", "filled"}
+        style : {"stipple", "contour", "filled"}, optional
             In two dimensions. "stipple": the estimate in colour, with stipples where it is significant, or on the
             inner region. It is the default for the results of ``trend`` and the other questions. "contour", the
             default for the rest: a band's bounds beside its estimate, or the outlines of regions over it.

@@ -1,6 +1,6 @@
 """What all questions share: from a design and its target to the labelled band."""
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -13,14 +13,14 @@ from xr_scores.inputs.noise_choice import NoiseChoice
 from xr_scores.inputs.options import Options
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.season_names import MONTHS
+from xr_scores.inputs.true_zero import check_true_zero
+from xr_scores.inputs.whole_record import WholeRecord
+from xr_scores.kernels.status import NO_FINDING, Finding
 from xr_scores.noise.advice import DOUBT
+from xr_scores.noise.trending import TrendCheck
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.timeline import Timeline
 from xr_scores.result.wording import capitalised, joined
-
-# Rules of thumb: the steps that a variance of its own takes.
-_FEWEST_WITH_A_LABEL = 4
-_FEWEST_IN_A_MONTH = 6
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Settings:
     members: Hashable | None
     noise: xr.DataArray | None
     corr: Correlation | None
+    min_span: float
     options: Options
 
     def refuse_other_runs(self, estimate: str, instead: str) -> None:
@@ -75,49 +76,56 @@ class Question:
     season_of_term: np.ndarray | None = None
     denominator: np.ndarray | None = None  # of a target in percent
     groups: np.ndarray | None = None  # of steps, whose errors are independent
-    variance: np.ndarray | None = None  # whole numbers, for the steps that may differ in it
+    parts: np.ndarray | None = None  # whole numbers, for the steps that may differ in their variance
+    periods: Sequence[np.ndarray] = ()  # the steps that a location's values must span; by default all together
+    trend_check: TrendCheck | None = None  # of what drives the data, if ``detrend`` is unset
     method: Callable[[Problem], Method] = _least_squares
 
 
-def _if_enough(labels: np.ndarray | None, fewest: int) -> np.ndarray | None:
-    """The labels of the steps, if each has enough steps for a variance of its own."""
-    if labels is None:
-        return None
-    _, counts = np.unique(labels, return_counts=True)
-    return labels if counts.min() >= fewest else None
-
-
-def _noise(question: Question, settings: Settings) -> NoiseChoice:
+def _whole_record(question: Question, rows: np.ndarray, min_span: float) -> WholeRecord:
+    """For the timeline's steps in the order of ``rows``."""
     timeline = question.timeline
-    choice = NoiseChoice.read(settings.corr, noise=timeline.control, members=settings.members)
-    if not choice.is_poolable:
-        return choice
-    variance = _if_enough(question.variance, _FEWEST_WITH_A_LABEL)
-    if timeline.has_cycle and not choice.is_auto:  # which allows for the variances of months by itself
-        assert timeline.cadence is not None
-        months = timeline.cadence.stamped % MONTHS
-        both = None if variance is None else months + MONTHS * variance
-        usable = [_if_enough(both, _FEWEST_IN_A_MONTH), _if_enough(months, _FEWEST_IN_A_MONTH), variance]
-        variance = next((labels for labels in usable if labels is not None), None)
-    return replace(choice, variance=variance)
+    periods = [(timeline.has_values & period)[rows] for period in question.periods or [timeline.has_values]]
+    months = timeline.cadence.stamped[rows] % MONTHS if timeline.cadence is not None and timeline.has_cycle else None
+    return WholeRecord.of(timeline.order[rows], periods, months, min_span)
+
+
+def _with_trend_check(problem: Problem, check: TrendCheck, design: xr.DataArray) -> Problem:
+    """Indices that all locations share are checked at once, and fields in a pass of their own."""
+    check.of_indices(design["shared"].values[:, -check.n_series :])
+    checks = [] if problem.covariates is None else [check.in_order(problem.steps.rows)]
+    return replace(problem, checks=checks, refused=Finding.MISSING_TREND)
 
 
 def _problem(question: Question, settings: Settings) -> Problem:
+    timeline = question.timeline
+    if question.denominator is not None:
+        check_true_zero(timeline.data)
     problem = Problem.read(
-        question.timeline.data,
+        timeline.data,
         question.design,
         question.target,
-        noise=_noise(question, settings),
+        noise=NoiseChoice.read(settings.corr, noise=timeline.control, members=settings.members),
         options=settings.options,
-        dim=question.timeline.dim,
+        dim=timeline.dim,
         groups=question.groups,
         relative_to=question.denominator,
         mask=settings.mask,
-        accepts=("detrend",) if question.words.attrs.get("detrend") is False else (),
+        accepts=("detrend",),
     )
-    model = replace(problem.model, season_of_term=question.season_of_term)
-    target = replace(problem.target, per=question.words.per)
-    return replace(problem, model=model, target=target)
+    rows = problem.steps.rows
+    if question.trend_check is not None:
+        problem = _with_trend_check(problem, question.trend_check, question.design)
+    return replace(
+        problem,
+        model=replace(problem.model, season_of_term=question.season_of_term),
+        target=replace(problem.target, per=question.words.per),
+        denominator=None if problem.denominator is None else problem.denominator._replace(by_size=True),
+        parts=None if question.parts is None else question.parts[rows],
+        whole_record=_whole_record(question, rows, settings.min_span),
+        # A trend is either fitted, or was said to belong to the answer.
+        harmless=Finding.MISSING_TREND if question.trend_check is None else NO_FINDING,
+    )
 
 
 def _in_full(question: Question) -> Words:

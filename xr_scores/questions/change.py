@@ -27,6 +27,15 @@ def _periods_of_steps(timeline: Timeline, first: Sequence[int], second: Sequence
     return in_first[year_of_step], in_second[year_of_step]
 
 
+def _periods_with_values(timeline: Timeline, first: Sequence[int], second: Sequence[int]) -> list[np.ndarray]:
+    """The same, without the steps at the ends of each period that all locations lack."""
+    periods = [timeline.within_values(period) for period in _periods_of_steps(timeline, first, second)]
+    for name, period in zip(("first", "second"), periods):
+        if not period.any():
+            raise ValueError(f"no location has a value in the {name} period; the data's are of {timeline.period}")
+    return periods
+
+
 def _trend_within(axis: TimeAxis, inside: np.ndarray) -> list[np.ndarray]:
     """A term that keeps a period's own trend from passing for noise. It leaves the period's mean as it is."""
     years = np.unique(axis.years[inside])
@@ -52,7 +61,8 @@ def change(
     check_choice("percent", percent, (False, True))
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise).for_slow_change(by)
-        in_first, in_second = _periods_of_steps(timeline, first, second)
+        timeline = timeline.looked_into(settings.members, settings.mask)
+        in_first, in_second = _periods_with_values(timeline, first, second)
         in_either = in_first | in_second
         timeline = timeline.at(in_either)
         in_second = in_second[in_either]
@@ -75,6 +85,7 @@ def change(
             season_of_term=terms.season_of_term,
             denominator=level_of_first if percent else None,
             groups=None if is_poolable else in_second,
-            variance=in_second,
+            parts=in_second,
+            periods=[~in_second, in_second],
         )
         return answer(question, settings, warned)

@@ -102,7 +102,14 @@ def _in_words(labels: xr.DataArray, wanted: list[Hashable]) -> str:
 
 
 def composite(
-    data: xr.DataArray, labels: Labels, first: Any, second: Any, *, detrend: bool, by: str | None, settings: Settings
+    data: xr.DataArray,
+    labels: Labels,
+    first: Any,
+    second: Any,
+    *,
+    detrend: bool | None,
+    by: str | None,
+    settings: Settings,
 ) -> xr.Dataset:
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
@@ -124,9 +131,10 @@ def composite(
         }
         timeline = on_common_steps(timeline, list(drivers.values()), by)
         shares = {key: driver.on(timeline.steps, _NO_LAG) for key, driver in drivers.items()}
-        linked = Linked.of(timeline, shares, settings.members)
+        linked = Linked.of(timeline, shares, settings)
         terms = _terms(linked, first_words, second_words)
-        design, season_of_term = linked._replace(lagged=terms).design(_NO_LAG, detrend)
+        linked = linked._replace(lagged=terms)
+        design, season_of_term = linked.design(_NO_LAG, detrend)
         quantity = f"composite of {timeline.quantity}: {first_words} less {second_words}"
         question = Question(
             "composite",
@@ -136,6 +144,8 @@ def composite(
             words=Words(quantity, per="", period=linked.timeline.period, attrs={"detrend": bool(detrend)}),
             season_of_term=season_of_term,
             groups=linked.runs,
-            variance=_variance_labels(terms),
+            parts=_variance_labels(terms),
+            periods=linked.periods,
+            trend_check=linked.trend_check(detrend, what="the labels"),
         )
         return answer(question, settings if linked.runs is None else replace(settings, members=None), warned)

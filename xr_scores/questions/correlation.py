@@ -30,8 +30,7 @@ def _method(problem: Problem, method: str, design: xr.DataArray) -> Method:
         if method == "spearman":
             problem = replace(problem, model=with_ranked_index(problem.model))
     estimator = Pearson if method == "pearson" else Spearman
-    # Allowing for skewness would bring normal multipliers. Signs are five times as fast, and hold the level here too.
-    problem = replace(with_unasked_allowances(problem), options=problem.options)
+    problem = with_unasked_allowances(problem)
     return Method(problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None))
 
 
@@ -51,7 +50,7 @@ def correlation(
     other: Field,
     *,
     lag: int | Sequence[int],
-    detrend: bool,
+    detrend: bool | None,
     by: str | None,
     method: str,
     settings: Settings,
@@ -64,7 +63,7 @@ def correlation(
         timeline = Timeline.read(data, settings.dim, settings.noise)
         driver = Driver(*named(other, timeline, argument="other"), timeline.time, timeline.data.variable)
         timeline = on_common_steps(_on_the_wider_grid(timeline, driver, by), [driver], by)
-        linked = Linked.of(timeline, {driver.name: driver.on(timeline.steps, lags)}, settings.members)
+        linked = Linked.of(timeline, {driver.name: driver.on(timeline.steps, lags)}, settings)
         design, season_of_term = linked.design(lags, detrend)
         quantity = f"{_NOUNS[method]} of {timeline.quantity} with {in_words([driver], linked.timeline, lag)}"
         attrs = {"detrend": bool(detrend), "estimator": method}
@@ -76,6 +75,8 @@ def correlation(
             words=Words(quantity, per="", period=linked.timeline.period, attrs=attrs, units="1"),
             season_of_term=season_of_term,
             groups=linked.runs,
+            periods=linked.periods,
+            trend_check=linked.trend_check(detrend, what=driver.name),
             method=partial(_method, method=method, design=design),
         )
         if linked.runs is not None:

@@ -6,14 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from scipy.linalg import orth
 
 from xr_scores import design
 from xr_scores._errors import check_choice, listing, value_text
 from xr_scores.inputs.covariates import Lagged
 from xr_scores.inputs.cycle import WithCycle
+from xr_scores.inputs.dependence import along_coordinate
 from xr_scores.inputs.linear_model import ALL_SEASONS
 from xr_scores.inputs.noise import check_members
 from xr_scores.inputs.term_tables import shared_column, with_covariates
+from xr_scores.noise.trending import TrendCheck
+from xr_scores.questions.answer import Settings
 from xr_scores.questions.timeline import Timeline
 
 _NOTHING_LEFT = 1e-10  # the share of a series that rounding may leave
@@ -39,8 +43,11 @@ class Linked(NamedTuple):
     runs: np.ndarray | None = None  # the member of each step, if the members were put one after the other
 
     @classmethod
-    def of(cls, timeline: Timeline, lagged: Mapping[str, Lagged], members: Hashable | None) -> "Linked":
-        used = np.all([own.reached for own in lagged.values()], axis=0).any(axis=1)
+    def of(cls, timeline: Timeline, lagged: Mapping[str, Lagged], settings: Settings) -> "Linked":
+        members = settings.members
+        reached = np.all([own.reached for own in lagged.values()], axis=0)
+        timeline = timeline.looked_into(members, settings.mask)
+        used = reached.any(axis=1) & timeline.within_values(reached.any(axis=1))
         if not used.any():
             raise _no_common_step(timeline, listing(lagged))
         linked = cls(timeline.at(used), {name: own.at(used) for name, own in lagged.items()})
@@ -65,11 +72,25 @@ class Linked(NamedTuple):
 
         lagged = {name: Lagged(in_a_row(own.values), own.reached[steps], own.per) for name, own in self.lagged.items()}
         cadence = None if self.timeline.cadence is None else self.timeline.cadence.at(steps)
-        timeline = replace(self.timeline, data=in_a_row(data), cadence=cadence, stretches=None)
+        present = self.timeline.has_values[steps]
+        timeline = replace(self.timeline, data=in_a_row(data), cadence=cadence, stretches=None, present=present)
         return Linked(timeline, lagged, runs=np.repeat(np.arange(n_members), len(data)))
 
-    def _own_terms(self, detrend: bool) -> WithCycle:
-        check_choice("detrend", detrend, (False, True))
+    @property
+    def periods(self) -> list[np.ndarray]:
+        """The steps that a location's values must span: those that all drivers have, at every lag."""
+        return [np.all([own.reached for own in self.lagged.values()], axis=(0, 2))]
+
+    def trend_check(self, detrend: bool | None, what: str) -> TrendCheck | None:
+        """None if the user has said what to do with a trend, or for cases. ``what`` names the drivers."""
+        if detrend is not None or along_coordinate(self.timeline.time) == "cases":
+            return None
+        basis = orth(self._own_terms(detrend=False).matrix).T
+        runs = np.zeros(basis.shape[1], int) if self.runs is None else self.runs
+        return TrendCheck(basis, times=self.timeline.order, runs=runs, n_series=len(self.lagged), what=what)
+
+    def _own_terms(self, detrend: bool | None) -> WithCycle:
+        check_choice("detrend", detrend, (None, False, True))
         columns = [np.ones(len(self.timeline.data))]
         if detrend:
             columns.append(design.trend(self._true_time()).sel(term="trend").values)
@@ -99,7 +120,7 @@ class Linked(NamedTuple):
                     "with detrend=True, its trend are taken out"
                 )
 
-    def design(self, lags: np.ndarray, detrend: bool) -> tuple[xr.DataArray, np.ndarray | None]:
+    def design(self, lags: np.ndarray, detrend: bool | None) -> tuple[xr.DataArray, np.ndarray | None]:
         """Along time, term, lag and any dimensions of the drivers; and the season of each term."""
         own_terms = self._own_terms(detrend)
         self._check_varies(own_terms)

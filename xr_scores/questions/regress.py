@@ -33,12 +33,18 @@ def _words(timeline: Timeline, drivers: list[Driver], lagged: Mapping[str, Lagge
     return Words(quantity, per=units.pop() if len(units) == 1 else None, period=timeline.period)
 
 
+def _parts(design: xr.DataArray, n_indices: int) -> np.ndarray | None:
+    """An index of two values makes a composite, whose two groups may differ in their variance."""
+    values, labels = np.unique(design["shared"].values[:, -1], return_inverse=True)
+    return labels if n_indices == 1 and len(values) == 2 else None
+
+
 def regress(
     data: xr.DataArray,
     on: Field | Mapping[str, Field],
     *,
     lag: int | Sequence[int],
-    detrend: bool,
+    detrend: bool | None,
     by: str | None,
     settings: Settings,
 ) -> xr.Dataset:
@@ -49,7 +55,7 @@ def regress(
         drivers = [Driver(name, values, timeline.time, timeline.data.variable) for name, values in given.items()]
         timeline = on_common_steps(timeline, drivers, by)
         lagged = {driver.name: driver.on(timeline.steps, lags) for driver in drivers}
-        linked = Linked.of(timeline, lagged, settings.members)
+        linked = Linked.of(timeline, lagged, settings)
         design, season_of_term = linked.design(lags, detrend)
         names = list(linked.lagged)
         question = Question(
@@ -60,5 +66,8 @@ def regress(
             words=replace(_words(linked.timeline, drivers, linked.lagged, lag), attrs={"detrend": bool(detrend)}),
             season_of_term=season_of_term,
             groups=linked.runs,
+            parts=_parts(design, len(names)),
+            periods=linked.periods,
+            trend_check=linked.trend_check(detrend, what=" or ".join(names)),
         )
         return answer(question, settings if linked.runs is None else replace(settings, members=None), warned)

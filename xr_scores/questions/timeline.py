@@ -7,17 +7,21 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice, warn
-from xr_scores.inputs.cadence import SEASONAL, YEARLY, Cadence
+from xr_scores._types import Mask
+from xr_scores.inputs.cadence import YEARLY, Cadence
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.driver import DataSteps
 from xr_scores.inputs.monthly import monthly_means
 from xr_scores.inputs.samples import open_samples
 from xr_scores.inputs.season_names import MONTHS, TIMES_OF_YEAR, months_in_words
 from xr_scores.inputs.seasons import Stretches, split, stretches_named_by
-from xr_scores.inputs.time import TimeAxis, find_dim, is_time
+from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions
+from xr_scores.inputs.true_zero import is_stated_as_anomaly
 from xr_scores.inputs.values import numeric
+from xr_scores.inputs.whole_record import SHORT_WITHIN, from_first_to_last, steps_with_values
 
 _SEASON_OF_DAYS = 60  # a rule of thumb: over fewer days than this, the seasonal cycle is hardly more than a trend
+_USUAL_STEPS_IN_A_GAP = 2  # a gap that is no longer than this is not named in a title
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,7 @@ class Timeline:
     control: xr.DataArray | None  # the argument ``noise``, on steps of the same kind
     by: str | None = None
     stretches: Stretches | None = None  # with ``by``, the months of each year's seasons
+    present: np.ndarray | None = None  # whether any location has a value at each step, once that was looked into
 
     @classmethod
     def read(cls, data: xr.DataArray, dim: Hashable, control: xr.DataArray | None) -> "Timeline":
@@ -72,7 +77,7 @@ class Timeline:
 
     @property
     def period(self) -> str | None:
-        """The first and the last year, if the steps are times that have years."""
+        """The years that have values, without any long gap between them. None if the steps have no years."""
         if not is_time(self.time):
             return None
         axis = TimeAxis(self.time)
@@ -80,15 +85,38 @@ class Timeline:
             return None
         if axis.counts_steps:
             return None
-        return years_in_words(axis.calendar_year.min(), axis.calendar_year.max())
+        years = np.unique(axis.calendar_year[self.has_values])
+        apart = np.diff(years, append=years[-1] + 1)
+        is_long_gap = apart - 1 > max(SHORT_WITHIN * np.ptp(years), _USUAL_STEPS_IN_A_GAP * np.median(apart))
+        return " and ".join(years_in_words(own[0], own[-1]) for own in np.split(years, np.flatnonzero(is_long_gap) + 1))
 
     @property
     def chosen_months(self) -> str | None:
-        """Such as "JJAS", for monthly or finer steps that leave out a part of every year."""
-        if self.cadence is None or not self.has_cycle or self.cadence.step == SEASONAL or self.cadence.is_sparse:
+        """Such as "JJAS", if the steps that have values leave out a part of every year."""
+        cadence = self.cadence
+        if cadence is None or not self.has_cycle or cadence.is_sparse or cadence.is_guessed:
             return None
-        months = set((self.cadence.stamped % MONTHS).tolist())
+        months = set(((cadence.first[self.has_values, None] + np.arange(cadence.length)) % MONTHS).ravel().tolist())
         return months_in_words(months) if len(months) < MONTHS else None
+
+    @property
+    def has_values(self) -> np.ndarray:
+        """Whether any location has a value at each step, as far as that is known."""
+        return np.ones(len(self.data), bool) if self.present is None else self.present
+
+    @property
+    def order(self) -> np.ndarray:
+        """Numbers that rise with the time of the steps."""
+        times = positions(self.time)
+        return np.arange(len(self.data)) if times is None else times
+
+    def looked_into(self, members: Hashable | None, mask: Mask | None) -> "Timeline":
+        """With the knowledge of which steps have values."""
+        return replace(self, present=steps_with_values(self.data, members, mask))
+
+    def within_values(self, period: np.ndarray | bool = True) -> np.ndarray:
+        """The steps of a period, without those at its two ends that all locations lack."""
+        return from_first_to_last(self.order, self.has_values & period)
 
     def at(self, steps: np.ndarray) -> "Timeline":
         """Of those steps for which this is true."""
@@ -99,6 +127,7 @@ class Timeline:
             data=self.data[steps],
             cadence=None if self.cadence is None else self.cadence.at(steps),
             stretches=None if self.stretches is None else self.stretches.at(steps),
+            present=None if self.present is None else self.present[steps],
         )
 
     def _open_control(self) -> tuple[xr.DataArray, Cadence | None]:
@@ -165,10 +194,12 @@ class Timeline:
         if self.cadence is None or self.cadence.step == YEARLY:
             return
         self.cadence.axis.warn_if_shifted()
-        if not self.has_cycle and np.ptp(self.cadence.axis.days) > _SEASON_OF_DAYS:
-            warn(
-                "the record is shorter than two years, so its seasonal cycle is unknown and stays in. Unless the "
-                "values are anomalies already, subtract the climatology of a longer record"
+        has_none = is_stated_as_anomaly(self.data) or self.data.attrs.get("seasonal_cycle") == "removed"
+        if not self.has_cycle and not has_none and np.ptp(self.cadence.axis.days) > _SEASON_OF_DAYS:
+            raise ValueError(
+                "the record is shorter than two years, so its seasonal cycle is unknown and would pass into the "
+                "estimate. Subtract the climatology of a longer record, and say so: "
+                ".assign_attrs(seasonal_cycle='removed')"
             )
 
 

@@ -29,9 +29,8 @@ def _sens_slope(problem: Problem, times: np.ndarray, seasons: np.ndarray) -> Met
             f"use .groupby({problem.dim!r}).median() first"
         )
     rows = problem.steps.rows
-    # Ranks within months have the same variance in each.
-    without_variances = replace(problem, noise=replace(problem.noise, variance=None), variance_labels=None)
-    return Method(with_unasked_allowances(without_variances), partial(Sen, times=times[rows], seasons=seasons[rows]))
+    problem = with_unasked_allowances(problem, variances=False)  # ranks within months have the same variance in each
+    return Method(problem, partial(Sen, times=times[rows], seasons=seasons[rows]))
 
 
 def _seasons(timeline: Timeline) -> np.ndarray:
@@ -54,6 +53,8 @@ def trend(
     check_choice("percent", percent, (False, True))
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise).for_slow_change(by)
+        timeline = timeline.looked_into(settings.members, settings.mask)
+        timeline = timeline.at(timeline.within_values())
         line = design.trend(timeline.slow_time, per)
         is_sen = method == "sen"
         with_cycle = WithCycle.of_levels if is_sen else WithCycle.of

@@ -15,6 +15,7 @@ from xr_scores.inference import discoveries, student
 from xr_scores.inference.distributions import Distribution
 from xr_scores.inference.errors import ErrorLayers, as_columns, distribution_of, link_of
 from xr_scores.inputs.options import SIGN_OF_SIDE
+from xr_scores.result.blanked import blanked, share_not_dropped
 from xr_scores.result.origins import functions_with_distributions, origin_of
 from xr_scores.result.sets import as_pairs
 
@@ -26,6 +27,7 @@ OUTSIDE = -1
 
 # The names under which these come beside a block of estimates, with the parameters of their distributions.
 _WEIGHT = "weight"
+_BLANKED = "blanked"
 _CUTOFF = "cutoff"
 
 _MARGIN = 1 - 1e-9  # against rounding, where p-values that cannot be small are left out
@@ -44,10 +46,11 @@ class _Tests:
     ends: np.ndarray  # (sets, 2)
     sign: int
     alpha: float  # no larger p-value decides anything
+    of_the_null: bool = False  # whether the ends are a null value that is tested, and not thresholds
 
     def _p_value(self, error: Distribution, end: float) -> np.ndarray:
         """As ``p_pointwise``, but 1 where it is sure to be above alpha and where the band has no bound to tell."""
-        t = error.statistic(end)
+        t = error.test_statistic(end) if self.of_the_null else error.statistic(end)
         tail = self.alpha if self.sign else self.alpha / 2
         size = self.sign * t if self.sign else abs(t)
         may_be_small = size >= max(-ndtri(tail), 0) * _MARGIN  # Student's tail is never below the normal one
@@ -71,7 +74,10 @@ class _Tests:
                 p = np.select([is_below, is_above], [at_low, at_high], np.maximum(at_low, at_high))
             else:
                 p = self._p_value(error, high if np.isfinite(high) else low)
-            yield _Tested(p, np.where(is_below | is_above, OUTSIDE, INSIDE), rows[_WEIGHT])
+            weight = rows[_WEIGHT]
+            if _BLANKED in rows:
+                p, weight = discoveries.with_blanked(p, weight, rows[_BLANKED])
+            yield _Tested(p, np.where(is_below | is_above, OUTSIDE, INSIDE), weight)
 
 
 @dataclass
@@ -159,20 +165,28 @@ def check_distribution(band: xr.Dataset, control: str) -> None:
 
 
 def decide(
-    band: xr.Dataset, low: xr.Variable, high: xr.Variable, control: str, cell_area: Field | None
+    band: xr.Dataset,
+    low: xr.Variable,
+    high: xr.Variable,
+    control: str,
+    cell_area: Field | None,
+    *,
+    of_the_null: bool = False,
 ) -> tuple[xr.Variable, xr.Variable]:
     """Each location's verdict for the sets from ``low`` to ``high``, and the largest p-value that decides."""
     from xr_scores.geometry.cells import known_areas  # which loads PROJ
 
     ends = as_pairs(low, high)
     alpha = float(band.attrs["alpha"])
-    tests = _Tests(link_of(band).forward(ends), SIGN_OF_SIDE[band.attrs.get("side", "both")], alpha)
+    tests = _Tests(link_of(band).forward(ends), SIGN_OF_SIDE[band.attrs.get("side", "both")], alpha, of_the_null)
     # The cutoff of named thresholds was found for the distribution that all locations share.
     errors = ErrorLayers.of_result(band, pointwise=control != "threshold")
     equal = xr.Variable((), 1.0)
     if control == "fdr":
         areas = known_areas(band, cell_area)
-        columns = as_columns({**errors.parameters, _WEIGHT: equal if areas is None else areas}, errors.estimate.sizes)
+        counts = {_WEIGHT: equal if areas is None else areas, _BLANKED: blanked(band)}
+        columns = as_columns({**errors.parameters, **counts}, errors.estimate.sizes)
+        tests = replace(tests, alpha=alpha * share_not_dropped(band))
         passes = [_Count(tests), _Collect(tests), _Decide(tests, cutoffs=())]
         layers, reduced = compute.run(passes, columns, progress=False)
         cutoff = xr.Variable(low.dims, reduced["cutoffs"].reshape(low.shape))

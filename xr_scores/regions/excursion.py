@@ -13,7 +13,7 @@ from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import with_guarantee
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import on_the_grid_of
-from xr_scores.result.sets import SETS, has_band, limits, sets_of
+from xr_scores.result.sets import SETS, has_band, has_values_but_no_band, limits, sets_of
 
 _BYTES_PER_VERDICT = 5.0  # three sets, and what is needed on the way
 _CUTOFF_ATTRS = {"long_name": "largest p-value against the threshold that decides a location", "units": "1"}
@@ -50,6 +50,7 @@ def excursion(
         regions["p_cutoff"] = (cutoff.dims, cutoff.data, _CUTOFF_ATTRS)
         if "p_pointwise" in regions:
             regions["p_pointwise"].attrs["comment"] = "it tests the null value, so p_cutoff does not apply to it"
+    outer = outer | has_values_but_no_band(band)
     for name, inside in zip(SETS, (inner, estimated & has_band(band), outer)):
         regions[name] = on_the_grid_of(regions.variables["estimate"], inside, kind=kind)
     return with_guarantee(ready_for_files(regions), kind, control)

@@ -5,21 +5,20 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import check_choice, warn
+from xr_scores._errors import check_choice
 from xr_scores._types import Field
 from xr_scores.inference import discoveries
 from xr_scores.regions.decisions import CONTROLS, UNDECIDED, check_cell_area, decide, has_distribution
 from xr_scores.regions.thresholds import without_regions
+from xr_scores.result.blanked import blanked, share_not_dropped
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import levels_of
 from xr_scores.result.reading import as_band
 from xr_scores.result.schema import on_the_grid_of
-from xr_scores.result.scope import is_masked, scope_in_words
+from xr_scores.result.scope import scope_in_words
 from xr_scores.result.wording import with_units
 
 _NAME = "significant"
-_USUAL_CUTS = (0.01, 0.05, 0.1)  # as in band.where(band.p_pointwise < 0.05)
-_JUST_BELOW = 0.8  # times the cut; a rule of thumb
 _CONTROLS_IN_WORDS = {
     "band": "at the {alpha} level {scope}",
     "fdr": "at a false discovery rate of {alpha}",
@@ -94,40 +93,32 @@ def _has_small_p_value(band: xr.Dataset, control: str, cell_area: Field | None) 
         return p <= alpha
     areas = known_areas(band, cell_area)
     weights = xr.ones_like(p) if areas is None else xr.ones_like(p) * areas
-    tested = (p.values.ravel(), weights.values.ravel())
+    tested = discoveries.with_blanked(*(own.set_dims(p.sizes).values.ravel() for own in (p, weights, blanked(band))))
+    alpha *= share_not_dropped(band)
     bracket = discoveries.Bracket.of(discoveries.histogram(*tested, alpha), alpha)
     return p <= bracket.cutoff(bracket.candidates(*tested, alpha), alpha)
 
 
-def _seems_masked_by_its_p_values(band: xr.Dataset) -> bool:
-    """Whether they end just below a usual cut, and would not all be discoveries among the locations before the mask."""
-    p = band.variables.get("p_pointwise")
-    if p is None or not is_masked(band) or p.chunks or not p.count():
-        return False
-    largest = float(p.max())
-    n_before = p.count() + band.variables["status"].isnull().set_dims(p.sizes).sum()
-    matters = largest > float(band.attrs["alpha"]) * float(p.count() / n_before)
-    return matters and any(_JUST_BELOW * cut < largest <= cut for cut in _USUAL_CUTS)
+def _is_above(band: xr.Dataset) -> xr.Variable:
+    """Where ties make Sen's slope exactly 0, Kendall's tau still has a sign."""
+    estimate = band.variables["estimate"]
+    if "observed" in band:
+        return band.variables["observed"] > estimate
+    if "tau" in band:
+        return (estimate > 0) | ((estimate == 0) & (band.variables["tau"] > 0))
+    return estimate > null_of(band)
 
 
 def _by_p_values(band: xr.Dataset, control: str, cell_area: Field | None) -> Significance:
     if not _has_p_values(band):
         raise ValueError(f"control={control!r} needs p-values, and this band has none; pass control='band'")
-    if control == "fdr" and _seems_masked_by_its_p_values(band):
-        warn(
-            "this band seems to have been masked by its own p-values. If so, the false discovery rate does not hold "
-            "among what is left; take .scores.significant() or the figure from the band before that mask"
-        )
     if has_distribution(band):
         low = xr.Variable((), null_of(band))
-        verdict, _ = decide(band, low, xr.Variable((), np.inf), control, cell_area)
+        verdict, _ = decide(band, low, xr.Variable((), np.inf), control, cell_area, of_the_null=True)
         is_significant = verdict != UNDECIDED
     else:
         is_significant = _has_small_p_value(band, control, cell_area)
-    if "observed" in band:
-        is_above = band.variables["observed"] > band.variables["estimate"]
-    else:
-        is_above = band.variables["estimate"] > null_of(band)
+    is_above = _is_above(band)
     return Significance(above=is_significant & is_above, below=is_significant & ~is_above)
 
 

@@ -13,6 +13,7 @@ from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.options import Options
 from xr_scores.kernels import status
 from xr_scores.kernels.status import Finding
+from xr_scores.result.blanked import with_fitted_sizes
 from xr_scores.result.dimensions import with_roles
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.origins import origin_of
@@ -55,8 +56,10 @@ _UNITLESS = {
     "slow_share": "share of the noise's variance that is slow",
     "variance_ratio": "variance of the data's noise over that of the control, as the band takes it",
     "asymmetry": "coefficient of the correction for skewness",
+    "stretch_limit": "largest share by which skewness lengthens the long side of the band",
     "denominator_cv": "standard error of the denominator over its size",
     "denominator_corr": "correlation of the denominator's error with that of the ratio",
+    "change_t": "change in the data's own units over its standard error",
     "tau": "Kendall's tau-b with time",
     "mann_kendall_t": "statistic of the Mann-Kendall test as Student's t, allowing for the noise",
     "lean": "standard error below the estimate less that above it, over their sum",
@@ -91,9 +94,9 @@ def option_attrs(options: Options, method: str) -> dict[str, Any]:
     return {"method": method, "alpha": options.alpha, "side": options.side, "n_boot": options.n_boot, "seed": seed}
 
 
-def status_attrs(meanings: str = status.MEANINGS) -> dict[str, Any]:
-    flags = np.arange(len(meanings.split()), dtype=_FLAG_TYPE)
-    return {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": meanings}
+def _status_attrs() -> dict[str, Any]:
+    flags = np.arange(len(status.MEANINGS.split()), dtype=_FLAG_TYPE)
+    return {"long_name": "status of the fit", "flag_values": flags, "flag_meanings": status.MEANINGS}
 
 
 def _usual_attrs(name: str, quantity: str, units: str | None) -> dict[str, Any]:
@@ -105,7 +108,7 @@ def _usual_attrs(name: str, quantity: str, units: str | None) -> dict[str, Any]:
     if name in _UNITLESS:
         return {"long_name": _UNITLESS[name], "units": "1"}
     if name == "status":
-        return status_attrs()
+        return _status_attrs()
     if name == "residual_check":
         return {
             "long_name": "what the residuals show that the model does not allow for",
@@ -163,4 +166,4 @@ def assemble(function: str, domain: Domain, contents: Contents) -> xr.Dataset:
     if "share_weight" in contents.layers:
         band.variables["share_weight"].attrs |= spacing_attrs(domain)
     band.attrs = {**_storable(contents.attrs), "Conventions": "CF-1.11", "xr_scores_version": __version__}
-    return with_scope(with_origin(ready_for_files(band), function))
+    return with_fitted_sizes(with_scope(with_origin(ready_for_files(band), function)))

@@ -65,6 +65,13 @@ def _added_dims(band: xr.Dataset) -> list[str]:
     return [str(dim) for dim in band["estimate"].dims if dim not in fitted and _joins_fits(band, dim)]
 
 
+def dims_of_masks(band: xr.Dataset) -> list[Hashable]:
+    """Those that the fit did not have, and that a mask has added."""
+    fitted = recorded_roles(band)
+    new = [dim for dim in band["estimate"].dims if dim not in fitted and not _may_stand_for_a_fitted_dim(band, dim)]
+    return [dim for dim in new if is_masked(band) and dim not in fitted_apart(band)]
+
+
 def _dims_between_fits(band: xr.Dataset) -> list[str]:
     """Each fit has one allowance for shares, so where that changes, another fit begins."""
     allowance = band.variables.get("share_allowance")

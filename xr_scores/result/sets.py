@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xr_scores.kernels import status
+
 SETS = ("inner", "estimated", "outer")
 
 
@@ -71,12 +73,26 @@ def domain_dims(regions: xr.Dataset) -> list[Hashable]:
 
 
 def members(regions: xr.Dataset, name: str) -> xr.Variable:
-    """One of the sets. After ``where`` or ``reindex`` it is stored as floats, with NaN outside."""
-    return regions[name].variable == 1
+    """One of the sets, among the locations with a band. After ``where`` it is stored as floats, with NaN outside."""
+    is_member = regions[name].variable == 1
+    return is_member & has_band(regions) if name == "outer" else is_member
 
 
 def has_band(band: xr.Dataset) -> xr.Variable:
     return band["lower"].variable.notnull() & band["upper"].variable.notnull()
+
+
+def was_given_a_band(flags: xr.Variable) -> xr.Variable:
+    """By the ``status`` of the fit, whatever was done to the result since."""
+    return (flags == status.OK) | (flags == status.AT_BOUNDARY) | (flags == status.UNBOUNDED)
+
+
+def has_values_but_no_band(band: xr.Dataset) -> xr.Variable | bool:
+    """Where the fit gave nothing, and so ruled nothing out. That is not so of masked and empty locations."""
+    if "n_obs" not in band or "status" not in band:
+        return False
+    flags = band.variables["status"]
+    return (band.variables["n_obs"] > 0) & ~was_given_a_band(flags) & (flags != status.MASKED) & ~has_band(band)
 
 
 def is_unbounded(band: xr.Dataset) -> xr.DataArray:

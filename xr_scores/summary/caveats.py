@@ -12,6 +12,7 @@ from xr_scores.summary.phrases import locations
 _CAUSES = {
     status.TOO_FEW_OBSERVATIONS: "with no or too few values",
     status.RANK_DEFICIENT: "with gaps that leave the model undetermined",
+    status.PARTIAL_RECORD: "with values for only a part of the period or of the year",
     status.CONSTANT: "with constant values",
     status.NOT_CONVERGED: "with a fit that did not converge",
 }
@@ -47,8 +48,8 @@ def _ties(result: xr.Dataset) -> str:
     if n_flat <= _MANY_TIES * int(has_band(result).sum()):
         return ""
     return (
-        f"at {locations(n_flat)} so many values are equal that Sen's slope is exactly 0, and so not significant. "
-        "tau and mann_kendall_t still show a tendency, and least squares may find a trend"
+        f"at {locations(n_flat)} so many values are equal that Sen's slope is exactly 0. Significance there is that "
+        "of the tendency which tau shows, and least squares may find its size"
     )
 
 

@@ -1,7 +1,7 @@
 """Envelopes of draws that are at hand, or are made for a few locations at a time."""
 
 from abc import abstractmethod
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,8 +76,10 @@ class EnvelopeJob(Job):
     def finish(self, summary: Summary | None) -> Mapping[str, np.ndarray]:
         return {"ranked": self.envelope.ranked(summary)}
 
-    def band(self, columns: Columns, domain: Domain, is_tested: bool) -> dict[str, xr.Variable]:
-        arrays, reduced = compute.run([self], columns, self.envelope.options.progress)
+    def band(
+        self, columns: Columns, domain: Domain, is_tested: bool, checks: Sequence[Job] = ()
+    ) -> dict[str, xr.Variable]:
+        arrays, reduced = compute.run([*checks, self], columns, self.envelope.options.progress)
         return self.envelope.band(labelled(arrays, self.layers, domain), reduced["ranked"], is_tested)
 
 

@@ -60,8 +60,8 @@ class Noise(NamedTuple):
     comparison: control.Comparison | None = None
 
     @classmethod
-    def of(cls, series: Series, label_counts: tuple[int, ...], shrink: Shrinker) -> "Noise":
-        """Evened out for the sampling and for the labels."""
+    def of(cls, series: Series, label_counts: tuple[int, ...], shrink: Shrinker, skewness: float = 0.0) -> "Noise":
+        """Evened out for the sampling and for the labels. ``skewness`` is that of the field."""
         of_data, *of_runs = sampling.deviations(series.target, series.runs)
         other_runs = [*series.differences, *series.controls]
         others = [run.in_spans().over(own) for run, own in zip(other_runs, of_runs)]
@@ -73,7 +73,7 @@ class Noise(NamedTuple):
             sampling=of_data,
         )
         for grouping, n_labels in enumerate(label_counts):
-            noise = noise._with_labels(grouping, n_labels, shrink)
+            noise = noise._with_labels(grouping, n_labels, shrink, skewness)
         return noise
 
     def _labelled_runs(self, grouping: int) -> list[Spans]:
@@ -93,9 +93,9 @@ class Noise(NamedTuple):
             scale=self.scale * deviations[self.data.record.labels[grouping]],
         )
 
-    def _with_labels(self, grouping: int, n_labels: int, shrink: Shrinker) -> "Noise":
+    def _with_labels(self, grouping: int, n_labels: int, shrink: Shrinker, skewness: float) -> "Noise":
         if runs := self._labelled_runs(grouping):
-            measured = scales.by_label(runs, grouping, n_labels)
+            measured = scales.by_label(runs, grouping, n_labels, skewness)
         else:
             measured = loudness.by_label(self.data, self.controls, grouping, n_labels)
         shrunk = shrink(f"grouping {grouping}", measured)

@@ -26,7 +26,7 @@ from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.screening import Screened, Sources
 from xr_scores.noise.pooled.survey import Survey
 
-_BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry")
+_BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry", "stretch_limit")
 
 # The fit likes parts that stay in the processor's cache, and the bootstrap gains from many locations at once.
 _PART_VALUES = 2**19  # in each lane
@@ -112,7 +112,18 @@ class PooledNoise(NoiseModel):
         return [Survey(f"{name}_survey", self.sources, self.pooling, self.check)]
 
     def informed(self, surveyed: Mapping[str, Any]) -> NoiseModel:
-        return replace(self, learnt=surveyed["learnt"], findings=surveyed["findings"])
+        learnt = surveyed["learnt"]
+        return replace(self, learnt=learnt, findings=surveyed["findings"], multipliers=self._multipliers_for(learnt))
+
+    def _multipliers_for(self, learnt: Learnt) -> Multipliers:
+        """Signs would inherit the light tails that skewed residuals give them; normal multipliers do not.
+
+        Signs are five times as fast, though, and they hold the level of estimators other than least squares anyway.
+        """
+        is_skewed = learnt.skewness is not None and learnt.skewness.is_plain
+        if is_skewed and self.multipliers.are_signs and self.sources.estimator.is_linear:
+            return replace(self.multipliers, kind="gaussian")
+        return self.multipliers
 
     def _residuals(self, parts: list[_PartTiles]) -> list[Residuals]:
         sets = [_joined(own) for own in zip(*(part.residuals for part in parts))]

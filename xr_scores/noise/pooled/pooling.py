@@ -12,6 +12,7 @@ import numpy as np
 from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators.residuals import independent_locations, sum_of_squares, zero_filled
 from xr_scores.kernels.neighbours import unit_tiles
+from xr_scores.noise.field_skewness import FieldSkewness
 from xr_scores.noise.pooled import control, mixture, scales, skew, variances
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.family import Family, plausible
@@ -31,7 +32,8 @@ class Learnt(NamedTuple):
     persistence: mixture.Persistence
     patterns: dict[str, Pattern]  # of each set of variances
     drift: np.ndarray  # the field's standard deviation in each span
-    skewness: skew.FieldSkewness | None
+    skewness: FieldSkewness | None
+    rough_skewness: float  # of the field, before its variances are evened out
     is_slower_than_control: bool
     without_control: "Learnt | None"
 
@@ -49,24 +51,19 @@ def _unpooled(name: str, measured: Measured) -> Shrunk:
 class PooledFit(NamedTuple):
     """What is found of the errors. The fields are named as the variables of a result are."""
 
-    se: np.ndarray  # (contrasts, locations), as are the next three
+    se: np.ndarray  # (contrasts, locations), as are the next four
     dof: np.ndarray
     n_effective: np.ndarray
     asymmetry: np.ndarray
+    stretch_limit: np.ndarray
     rho: np.ndarray
     slow_share: np.ndarray
     variance_ratio: np.ndarray  # of the data to the control
     residuals: np.ndarray  # tiles of the runs, one after the other: whitened, of norm 1, and 0 in the gaps
 
 
-_OF_ONE_MODEL = (
-    "se",
-    "dof",
-    "n_effective",
-    "asymmetry",
-    "rho",
-    "slow_share",
-)  # fields that go with or without a control
+# The fields that go with or without a control.
+_OF_ONE_MODEL = ("se", "dof", "n_effective", "asymmetry", "stretch_limit", "rho", "slow_share")
 
 
 @dataclass(frozen=True)
@@ -79,13 +76,20 @@ class Pooling:
     without_control: "Pooling | None" = None  # for locations whose noise the control does not show
 
     def _learnt_noise(self, series: Series, learnt: Learnt) -> Noise:
-        noise = Noise.of(series, self.label_counts, learnt.shrink)
+        noise = Noise.of(series, self.label_counts, learnt.shrink, learnt.rough_skewness)
         return noise.with_drift(learnt.drift).matched_to_data(learnt.shrink)
 
     def _count_independent(self, series: Series) -> float:
         """Locations. With their own variances, quiet spans count as much as noisy ones."""
         rough = Noise.of(series, self.label_counts, _unpooled).matched_to_data(_unpooled)
         return independent_locations(rough.whitened(rough.rho()), np.median(rough.dof) - 1)
+
+    def _rough_skewness(self, series: Series) -> float:
+        """Skewed values make a variance far less sure, which must be known before the labels get theirs."""
+        if not self.skewed or not self.label_counts:
+            return 0.0
+        plain = Noise.of(series, label_counts=(), shrink=_unpooled)
+        return float(skew.moments(series, plain, plain.rho()).skewness().mean())
 
     def _learn_drift(self, noise: Noise, n_independent: float) -> np.ndarray:
         if not self.drifts:
@@ -107,7 +111,8 @@ class Pooling:
             patterns[name] = variances.learn_pattern(measured, n_independent)
             return variances.shrink(measured, patterns[name])
 
-        noise = Noise.of(series, self.label_counts, learn_and_shrink)
+        rough_skewness = self._rough_skewness(series)
+        noise = Noise.of(series, self.label_counts, learn_and_shrink, rough_skewness)
         drift = self._learn_drift(noise, n_independent)
         noise = noise.with_drift(drift).matched_to_data(learn_and_shrink)
         rho = noise.rho()
@@ -124,7 +129,8 @@ class Pooling:
             persistence=persistence,
             patterns=patterns,
             drift=drift,
-            skewness=skew.FieldSkewness.of(skew.moments(series, noise, rho)) if self.skewed else None,
+            skewness=FieldSkewness.of(skew.moments(series, noise, rho), n_independent) if self.skewed else None,
+            rough_skewness=rough_skewness,
             is_slower_than_control=is_slower,
             without_control=without_control,
         )
@@ -160,12 +166,14 @@ class Pooling:
         influence = Influence.of(series, self.contrasts, noise.span_scale)
         by_candidate = influence.variances(learnt.correlations)
         se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, by_candidate)
-        asymmetry = np.zeros(se.shape)
+        doubt = noise.doubt(influence)
+        tails = dict.fromkeys(("asymmetry", "stretch_limit"), np.zeros(se.shape))
         if learnt.skewness is not None:
             skewness = learnt.skewness.at(skew.moments(series, noise, rho))
-            asymmetry = skew.asymmetry(noise, influence, skewness)
+            tails = skew.lopsidedness(noise, influence, learnt.skewness).layers(skewness)
+            doubt = doubt + skew.doubt(tails["asymmetry"], learnt.skewness)
         # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
-        dof = 2 / (2 / dof + noise.doubt(influence) + skew.doubt(asymmetry))
+        dof = 2 / (2 / dof + doubt)
 
         target = series.target
         step_variance = _step_variance(series, noise)
@@ -175,7 +183,7 @@ class Pooling:
             se=se,
             dof=dof,
             n_effective=n_obs * influence.if_independent * step_variance / se**2,
-            asymmetry=asymmetry,
+            **tails,
             rho=from_tiles(learnt.family.rho @ weights, series.size),
             slow_share=slow_share * _left_by_averaging(target.record, noise, step_variance),
             variance_ratio=noise.variance_ratio,

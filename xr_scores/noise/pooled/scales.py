@@ -28,7 +28,15 @@ def _refitted(run: Spans, scale: np.ndarray) -> Spans:
     return run._replace(values=scale * residuals_of(run.values / scale, run.design / scale))
 
 
-def _by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
+def _redundancy_by_skewness(skewness: float, dof: np.ndarray) -> np.ndarray:
+    """How many skewed values tell as much of a variance as one normal value does.
+
+    For a gamma distribution that is 1 + 0.75 skewness^2. A small sample seldom holds the large values that cause it.
+    """
+    return 1 + 0.75 * skewness**2 / (1 + skewness**2 / np.maximum(dof, 1))
+
+
+def _by_label(runs: list[Spans], grouping: int, n_labels: int, skewness: float) -> Measured:
     squares = []
     dof = []
     rho = []
@@ -43,17 +51,20 @@ def _by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
     # The squares of AR(1) noise are correlated by rho^2, which counts where neighbours have the same label.
     memory = np.mean(rho, axis=0) ** 2
     redundancy = 1 + 2 * np.mean(together) * memory / (1 - memory)
-    return Measured.from_squares(np.sum(squares, axis=0), np.sum(dof, axis=0), redundancy)
+    all_dof = np.sum(dof, axis=0)
+    redundancy = redundancy * _redundancy_by_skewness(skewness, all_dof)
+    return Measured.from_squares(np.sum(squares, axis=0), all_dof, redundancy)
 
 
-def by_label(runs: list[Spans], grouping: int, n_labels: int) -> Measured:
+def by_label(runs: list[Spans], grouping: int, n_labels: int, skewness: float) -> Measured:
     """The variances of one grouping's labels."""
-    measured = _by_label(runs, grouping, n_labels)
+    measured = _by_label(runs, grouping, n_labels, skewness)
     is_uneven = np.ptp(measured.logs, axis=0) > _VERY_UNEVEN
     if not is_uneven.any():
         return measured
     rough = np.exp(measured.logs / 2)
-    refitted = _by_label([_refitted(run, rough[run.record.labels[grouping]]) for run in runs], grouping, n_labels)
+    weighted = [_refitted(run, rough[run.record.labels[grouping]]) for run in runs]
+    refitted = _by_label(weighted, grouping, n_labels, skewness)
     return Measured(*np.where(is_uneven, refitted, measured))
 
 

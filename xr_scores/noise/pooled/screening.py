@@ -10,6 +10,7 @@ from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import COVARIATES, Details, Estimator, Regressors, Tiles
 from xr_scores.estimators.residuals import residuals_of, sum_of_squares, zero_filled
 from xr_scores.inputs.fill_values import real_tiles
+from xr_scores.inputs.whole_record import WholeRecord
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.pooled.members import Ensemble
@@ -27,9 +28,9 @@ class Screened(NamedTuple):
     status: np.ndarray
     n_obs: np.ndarray
     n_unreal: int
+    n_split: int  # locations at which some members share no step with the others
     fitted: np.ndarray  # the positions of the locations in ``series``
     series: Series
-    n_seasons: np.ndarray | None  # that each of its estimates is the mean over
     details: Details  # of the estimates in ``series``
 
 
@@ -112,6 +113,7 @@ class Sources:
     n_members: int
     differences: Record  # with a constant term, unless the members' offsets count as noise
     controls: list[Record]  # one for each run
+    whole_record: WholeRecord
 
     @property
     def run_records(self) -> list[Record]:
@@ -154,7 +156,10 @@ class Sources:
             _FittedRun.of(record, _fit_run(record, own, count), Regressors(record.basis))
             for record, own in zip(self.run_records, differences + controls)
         ]
-        flags = _flags(target, others)
+        flags = self.whole_record.flagged(_flags(target, others), target.fit.n_obs, target.fit.residuals)
+        # An offset between members that share no step cannot be told from a change.
+        is_split = (flags == status.OK) & (ensemble is not None and ensemble.is_split)
+        flags[is_split] = status.RANK_DEFICIENT
 
         fitted = _alike_together(np.flatnonzero(flags == status.OK), target.n_filled)
         kept = slice(None) if np.array_equal(fitted, np.arange(count)) else fitted
@@ -170,8 +175,8 @@ class Sources:
             status=flags,
             n_obs=estimates.influence.n_obs,
             n_unreal=n_unreal + n_unreal_in_control,
+            n_split=int(is_split.sum()),
             fitted=fitted,
             series=series,
-            n_seasons=None if estimates.n_seasons is None else estimates.n_seasons[fitted],
             details={name: own[fitted] for name, own in estimates.details.items()},
         )

@@ -76,7 +76,7 @@ def _reported(noise: NoiseChoice) -> tuple[str, ...]:
     """The layers that say what was learnt."""
     names = ["dof", "n_effective"]
     if noise.skew:
-        names.append("asymmetry")
+        names += ["asymmetry", "stretch_limit"]
     if noise.is_auto:
         names.append("slow_share")
     elif noise.structure is not None:
@@ -98,6 +98,7 @@ def _sources(problem: Problem, estimator: Estimator, records: Records) -> Source
         n_members=1 if noise.members is None else problem.data.sizes[noise.members],
         differences=records.differences,
         controls=records.controls,
+        whole_record=problem.whole_record,
     )
 
 

@@ -1,14 +1,12 @@
 """The pooled noise model's first pass, which learns from a sample of the field and checks its residuals."""
 
 import sys
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from xr_scores._errors import warn
 from xr_scores.compute import Block, Job, add
 from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.estimators.residuals import normalised
@@ -40,7 +38,6 @@ class _Surveyed:
     sample: Sample  # of the block's values, with the arrays beside them below
     rows_beside: Mapping[str, int]  # how many each of those has
     n_split: int  # locations at which some members share no step with the others
-    n_seasons: Counter[float]  # how many locations have an estimate that is the mean over so many seasons
 
     def __add__(self, other: "_Surveyed") -> "_Surveyed":
         return _Surveyed(
@@ -48,7 +45,6 @@ class _Surveyed:
             sample=self.sample + other.sample,
             rows_beside=self.rows_beside,
             n_split=self.n_split + other.n_split,
-            n_seasons=self.n_seasons + other.n_seasons,
         )
 
     def __sizeof__(self) -> int:
@@ -62,16 +58,6 @@ class _Surveyed:
         for name, n_rows in reversed(list(self.rows_beside.items())):
             values, beside[name] = np.split(values, [-n_rows])
         return Block(values, np.arange(values.shape[1]), beside)
-
-
-def _warn_of_lacking_seasons(n_seasons: Counter[float]) -> None:
-    """Unless all locations lack as many, as after the caller has masked a season."""
-    if len(n_seasons) > 1:
-        n_lacking = n_seasons.total() - n_seasons[max(n_seasons)]
-        warn(
-            f"{n_lacking:,} location(s) lack some months of the year, so their estimate is the mean over the others. "
-            "To compare like with like, select the months that all have"
-        )
 
 
 def _in_parts(locations: np.ndarray, size: int) -> list[np.ndarray]:
@@ -118,13 +104,11 @@ class Survey(Job):
         chosen, keys = choose(keys, self.sample_size)
         sampled = block.index[screened.fitted[chosen]]
         columns = np.vstack([array[:, sampled] for array in (block.values, *block.beside.values())])
-        is_split = False if series.ensemble is None else series.ensemble.is_split
         return _Surveyed(
             census=Census(tally(screened.status)),  # the second pass reports the infinities
             sample=Sample(self.sample_size, [(keys, columns)]),
             rows_beside={name: len(array) for name, array in block.beside.items()},
-            n_split=int(np.broadcast_to(is_split, series.size).sum()),
-            n_seasons=Counter() if screened.n_seasons is None else tally(screened.n_seasons),
+            n_split=screened.n_split,
         )
 
     def _findings(self, series: Series, learnt: Learnt) -> Findings:
@@ -144,16 +128,15 @@ class Survey(Job):
         return found
 
     def finish(self, summary: _Surveyed | None) -> Mapping[str, Any]:
+        if summary is not None and summary.n_split and not summary.census.has_fits:
+            raise ValueError(
+                "some members share no step with the others, so an offset between them cannot be told from a change. "
+                "If they are parts of one run, join them into one member; if not, leave them out"
+            )
         check_census(None if summary is None else summary.census)
         assert summary is not None
-        if summary.n_split:
-            warn(
-                f"at {summary.n_split:,} location(s), some members share no step with the others, so any "
-                "offset between them counts as signal. If they are parts of one run, join them into one member"
-            )
-        _warn_of_lacking_seasons(summary.n_seasons)
         screened = self.sources.screen(summary.block())
         check_census(Census(tally(screened.status)))  # where the rough estimator fits, the true one may still fail
         series = screened.series
         learnt = self.pooling.learn(series)
-        return {"learnt": learnt, "findings": report(self._findings(series, learnt), self.check.remedies)}
+        return {"learnt": learnt, "findings": report(self._findings(series, learnt), self.check)}

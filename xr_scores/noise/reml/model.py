@@ -24,6 +24,7 @@ from xr_scores.inference.summary import STATUS_LAYERS, Summary, tally
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.inputs.options import Options
+from xr_scores.inputs.whole_record import WholeRecord
 from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.workspace import Model
@@ -52,6 +53,7 @@ class RemlNoise(NoiseModel):
     check: Check
     options: Options
     is_calibrated: bool
+    whole_record: WholeRecord
 
     @property
     def studentize(self) -> bool:
@@ -94,6 +96,7 @@ class RemlNoise(NoiseModel):
     def fit(self, block: Block) -> BlockFit:
         tiles, n_unreal = real_tiles(block.values, block.index)
         fitted = self._generalised(block, tiles)
+        self.whole_record.flag_tiles(fitted.fit.status, fitted.fit.n_obs, fitted.tiles)
         replicates = self._residuals(fitted)
         flags = from_tiles(fitted.fit.status, block.size)
         n_obs = from_tiles(fitted.fit.n_obs, block.size)
@@ -128,7 +131,7 @@ class RemlNoise(NoiseModel):
 
     def _findings(self, sampled: Sampled) -> np.ndarray:
         persistence = sampled.persistence if self.errors.n_estimated else None
-        return report(self.check.findings(sampled.residuals, persistence), self.check.remedies)
+        return report(self.check.findings(sampled.residuals, persistence), self.check)
 
     def _toward(self, of_errors: TailTable, summary: Summary, shape: Mapping[str, float] | None = None) -> Calibration:
         """``of_errors`` is the distribution of the error over its standard error, at a location drawn at random."""

@@ -55,6 +55,7 @@ def plan_reml(problem: Problem, estimator: LeastSquares) -> Plan:
         check=check_for(problem, handled=Finding(0)),
         options=problem.options,
         is_calibrated=noise.is_calibrated,
+        whole_record=problem.whole_record,
     )
     if parameter_layers:
         problem.domain.reserve([*coords, *parameter_layers, *MATCHED, *POINTWISE_NAMES.values()])

@@ -17,6 +17,7 @@ from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.summary import STATUS_LAYERS, Summary
 from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.inputs.options import Options
+from xr_scores.inputs.whole_record import WholeRecord
 from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.search import Search
@@ -73,6 +74,7 @@ class SplineNoise(NoiseModel):
     min_obs: int
     options: Options
     is_separate: bool  # whether each location has a critical value of its own
+    whole_record: WholeRecord
     cycle: SeasonalCycle | None = None
 
     @property
@@ -153,6 +155,7 @@ class SplineNoise(NoiseModel):
             min_obs=self.min_obs,
             tiles=tiles,
         )
+        self.whole_record.flag_tiles(fit.status, fit.n_obs, tiles)
         layers = self._layers(fit, block.size, n_cycle_terms)
         places = np.flatnonzero(from_tiles(fit.status, block.size) == status.OK)
         draws = self._draws(fit, places)

@@ -1,12 +1,13 @@
 """Independent subjects as the driver sees them, with each point fitted on its own."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from xr_scores.compute import Block, Layer
+from xr_scores.compute import Block, Job, Layer
 from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators import sandwich
@@ -22,7 +23,9 @@ from xr_scores.inputs.fill_values import real_tiles
 from xr_scores.inputs.options import Options
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
+from xr_scores.noise.field_skewness import FieldSkewness
 from xr_scores.noise.subjects import wild
+from xr_scores.noise.subjects.skewed import TAIL_LAYERS, SkewnessSurvey, tail_layers
 
 _BLOCK_VALUES = 2**19
 
@@ -43,18 +46,49 @@ class Subjects:
     min_obs: int
     options: Options
     has_normal_draws: bool  # in place of the wild bootstrap
+    skew: bool | None  # whether to allow for skewness; if unset, only where the field plainly has some
+    skewness: FieldSkewness | None = None  # if the survey has found some to allow for
 
     @property
     def count(self) -> int:
         return len(self.design)
+
+    @property
+    def basis(self) -> np.ndarray:
+        """The design as orthonormal rows."""
+        return np.linalg.qr(self.design)[0].T
+
+    @property
+    def tail_layers(self) -> tuple[str, ...]:
+        return () if self.skew is False else TAIL_LAYERS
+
+    def surveys(self) -> Sequence[Job]:
+        return [] if self.skew is False else [SkewnessSurvey(self.basis)]
+
+    def with_normal_draws(self) -> "Subjects":
+        """Gaussian multipliers that are not studentised give normal draws with the estimate's covariance."""
+        options = replace(self.options, multiplier="gaussian", studentize=False)
+        return replace(self, options=options, has_normal_draws=True)
+
+    def informed(self, surveyed: Mapping[str, Any]) -> "Subjects":
+        """Skewed residuals give the wild bootstrap tails that are too light, so normal draws take its place."""
+        skewness = surveyed.get("skewness")
+        if skewness is None or not (self.skew or skewness.is_plain):
+            return self
+        return replace(self.with_normal_draws(), skewness=skewness)
+
+    def tails(self, weights: Weights, values: np.ndarray, design: np.ndarray) -> dict[str, np.ndarray | float]:
+        """The ``tail_layers``, for ``values`` of (subjects, points) and the rows of the design that go with them."""
+        if self.skewness is None:
+            return dict.fromkeys(self.tail_layers, 0.0)
+        return dict(tail_layers(self.skewness, design, weights, values))
 
     def multipliers(self, n: int) -> Multipliers:
         return Multipliers(self.options.multiplier, n, self.options.n_boot, self.options.seed)
 
     def screen(self, tiles: np.ndarray, n_points: int) -> LeastSquaresFit:
         """For the status and the number of subjects at each point."""
-        basis, _ = np.linalg.qr(self.design)
-        return ordinary.fit(basis.T, self.min_obs, tiles, n_points)
+        return ordinary.fit(self.basis, self.min_obs, tiles, n_points)
 
     def calibrate(self, summary: Summary, of_replicates: TailTable | None = None) -> Calibrated:
         """Without ``of_replicates``, those of the wild bootstrap are taken to have the distribution of the errors."""
@@ -98,7 +132,13 @@ class SubjectsNoise(NoiseModel):
     @property
     def layers(self) -> Mapping[str, Layer]:
         by_contrast = Layer(self.subjects.contrast_sizes)
-        return {"estimate": by_contrast, "se": by_contrast, "dof": by_contrast, **STATUS_LAYERS}
+        return {**dict.fromkeys(("estimate", "se", "dof", *self.subjects.tail_layers), by_contrast), **STATUS_LAYERS}
+
+    def surveys(self, name: str) -> Sequence[Job]:
+        return self.subjects.surveys()
+
+    def informed(self, surveyed: Mapping[str, Any]) -> NoiseModel:
+        return replace(self, subjects=self.subjects.informed(surveyed))
 
     @property
     def block_size(self) -> int:
@@ -116,6 +156,7 @@ class SubjectsNoise(NoiseModel):
         flags = screened.status
         values = from_tiles(tiles, block.size).T
         estimate, se, own_dof = np.full((3, block.size, len(self.subjects.contrasts)), np.nan)
+        tails = {name: self.layers[name].filled(block.size) for name in self.subjects.tail_layers}
         replicates = []
         influences = []
         dof = Counter[float]()
@@ -137,11 +178,14 @@ class SubjectsNoise(NoiseModel):
             estimate[places] = fit.estimate
             se[places] = fit.se
             own_dof[places] = by_pattern
+            own_values = values.T if needs_no_copy else values[places].T
+            for name, found in self.subjects.tails(weights, own_values, self.subjects.design).items():
+                tails[name][:, places] = found
             dof += count_dof(by_pattern, times=len(places) if are_whole else 1)
             replicates.append(_WildBootstrap(self.subjects, weights, fit, screened.n_obs[places]))
             influences.append(_influences(weights, fit, places))
         layers = {"estimate": estimate.T, "se": se.T, "dof": own_dof.T, "status": flags, "n_obs": screened.n_obs}
-        return BlockFit(layers, replicates, n_unreal=n_unreal, dof=dof, influences=influences)
+        return BlockFit(layers | tails, replicates, n_unreal=n_unreal, dof=dof, influences=influences)
 
     def calibrate(self, summary: Summary) -> Calibrated:
         return self.subjects.calibrate(summary)

@@ -1,14 +1,14 @@
 """Independent subjects as the driver sees them, with smooth coefficient curves at each location."""
 
 from collections import Counter
-from collections.abc import Hashable, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from xr_scores.compute import Block, Layer
+from xr_scores.compute import Block, Job, Layer
 from xr_scores.compute.simd.tiles import to_tiles
 from xr_scores.estimators import curve_model
 from xr_scores.estimators.curve_model import CurveFit
@@ -55,13 +55,15 @@ class SmoothedNoise(NoiseModel):
     is_model_based: bool  # whether standard errors are those of the mixed model
 
     @property
+    def _by_point(self) -> tuple[str, ...]:
+        return ("estimate", "se", "dof", *self.subjects.tail_layers)
+
+    @property
     def layers(self) -> Mapping[str, Layer]:
         curve = {self.dim: len(self.x)}
         by_contrast = Layer({**self.subjects.contrast_sizes, **curve})
         return {
-            "estimate": by_contrast,
-            "se": by_contrast,
-            "dof": by_contrast,
+            **dict.fromkeys(self._by_point, by_contrast),
             "n_components": Layer(dtype=np.int32, fill=0),
             **{name: layer._replace(sizes=curve) for name, layer in STATUS_LAYERS.items()},
         }
@@ -73,6 +75,12 @@ class SmoothedNoise(NoiseModel):
     @property
     def n_parts_of_error(self) -> int:
         return self.subjects.count + len(_mixing(self.n_knots))
+
+    def surveys(self, name: str) -> Sequence[Job]:
+        return self.subjects.surveys()
+
+    def informed(self, surveyed: Mapping[str, Any]) -> NoiseModel:
+        return replace(self, subjects=self.subjects.informed(surveyed))
 
     def _fit_curves(self, curves: np.ndarray, inside: np.ndarray) -> _FittedCurves:
         """Of one location, as (subjects, points)."""
@@ -120,9 +128,14 @@ class SmoothedNoise(NoiseModel):
             studentize=self.subjects.options.studentize,
         )
 
+    def _tails(self, curves: np.ndarray, present: np.ndarray) -> dict[str, np.ndarray | float]:
+        design = self.subjects.design[present]
+        weights = Weights.of(design, self.subjects.contrasts, seen=np.ones((1, len(design))))
+        return self.subjects.tails(weights, curves, design)
+
     def fit(self, block: Block) -> BlockFit:
         layers = {name: layer.filled(block.size) for name, layer in self.layers.items()}
-        by_point = {name: layers[name].reshape(-1, len(self.x), block.size) for name in ("estimate", "se", "dof")}
+        by_point = {name: layers[name].reshape(-1, len(self.x), block.size) for name in self._by_point}
         masks = block.own(INSIDE)
         replicates = []
         influences = []
@@ -149,6 +162,8 @@ class SmoothedNoise(NoiseModel):
             by_point["estimate"][:, points, place] = fit.estimate
             by_point["se"][:, points, place] = fit.model_se if self.is_model_based else se
             by_point["dof"][:, points, place] = dof[:, None]
+            for name, found in self._tails(curves[np.ix_(present, points)], present).items():
+                by_point[name][:, points, place] = found
             layers["n_components"][0, place] = fit.n_components
             replicates.append(self._residuals(unit, dof))
             cells = np.flatnonzero(points) * block.size + place
