@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -106,12 +108,29 @@ def test_rows_with_nan_are_dropped_and_counted(table):
 
 def test_singular_and_separated_resamples_are_counted(table):
     with pytest.warns(xs.ScoresWarning, match="singular"):
-        band = xs.regression_band("y ~ rare", table.assign(rare=(table.index < 2) * 1), target="coef")
+        band = xs.regression_band(
+            "y ~ rare", table.assign(rare=(table.index < 2) * 1), target="coef", method="bootstrap"
+        )
     assert_rate(np.arange(1999 + band.attrs["n_singular"]) < band.attrs["n_singular"], (148 / 150) ** 150)
     close = table.assign(z=(table.x > 0) ^ (table.x == table.x.min()))
     with pytest.warns(xs.ScoresWarning, match="separated"):
-        band = xs.regression_band("z ~ x", close, target="coef", family="binomial")
+        band = xs.regression_band("z ~ x", close, target="coef", family="binomial", method="bootstrap")
     assert_rate(np.arange(1999 + band.attrs["n_separated"]) < band.attrs["n_separated"], (149 / 150) ** 150)
+
+
+def test_with_many_replaced_resamples_the_default_is_the_wider_of_both_methods(rng):
+    narrower = set()
+    for _ in range(8):
+        table = {"rare": (np.arange(40) < 2) * 1, "y": rng.standard_normal(40)}
+        auto, bootstrap, cma = (
+            partial(xs.regression_band, "y ~ rare", table, target="coef", method=method)
+            for method in ("auto", "bootstrap", "cma")
+        )
+        with pytest.warns(xs.ScoresWarning, match="method='auto'"):
+            both = [bootstrap().critical_value.item(), cma().critical_value.item()]
+        assert auto().critical_value.item() == max(both)
+        narrower.add(np.argmin(both))
+    assert narrower == {0, 1}
 
 
 @pytest.mark.parametrize(
@@ -144,7 +163,7 @@ def test_means_and_coefficients_are_covered_at_their_level_or_as_documented(row,
         ("y ~ x^2", {}, r"write I\(x\*\*2\)"),
         ("y ~ x + I(2 * x)", {}, "collinear"),
         ("y ~ np.log(x)", {}, "NaN or infinite.*log"),
-        ("y ~ x + np.log(u)", {"at": {"x": [0]}}, "set their covariates"),
+        ("y ~ x + np.log(u)", {"at": {"x": [0], "u": [0]}}, "set their covariates"),
         ("y ~ np.exp(x)^2", {}, "outside I"),
         ("y ~ (x)^2", {}, "outside I"),
         ("y ~ x | g", {}, "random effects"),

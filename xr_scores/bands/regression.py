@@ -79,12 +79,14 @@ def _maxima(
     if method == "cma":
         return normal_maxima(grid @ fit.root, options, fit.dof), {}
     maxima, n_singular, n_separated = resample(fit, grid, options)
-    if method == "auto" and fit.is_logistic and target == "coef":
+    has_many_replaced = n_singular + n_separated > _MANY_REPLACED * options.n_boot
+    may_cover_too_rarely = has_many_replaced or (fit.is_logistic and target == "coef")
+    if method == "auto" and may_cover_too_rarely:
         maxima = np.maximum(maxima, normal_maxima(grid @ fit.root, options, fit.dof))
-    if n_singular + n_separated > _MANY_REPLACED * options.n_boot:
+    elif has_many_replaced:
         warn(
             f"{n_singular} singular and {n_separated} separated resamples were replaced to get {options.n_boot} usable "
-            "ones, so the bootstrap is in doubt; use fewer terms or method='cma'"
+            "ones, so the bootstrap is in doubt; use fewer terms or method='auto'"
         )
     return maxima, {"n_singular": n_singular, "n_separated": n_separated}
 
@@ -137,8 +139,8 @@ def regression_band(
         Rows with NaN in a column that the formula uses are dropped, and counted in ``n_dropped``.
     at : DataFrame or mapping, optional
         For the mean: one point a row (dimension ``point``), or 1-D arrays whose outer product is the grid;
-        ``functional_band`` pairs such arrays instead. Covariates not named are at 0 or the reference level, as the
-        attribute ``held_fixed`` records. The data's own rows by default.
+        ``functional_band`` pairs such arrays instead. Covariates not named are at 0 or the reference level, or at
+        their mean if 0 is outside their data, as the attribute ``held_fixed`` records. The data's own rows by default.
     family : {"gaussian", "binomial"}
         For "binomial" the mean is a probability, and ``se`` and coefficients are on the logit scale. Of
         two categories the later is the event, as the attribute ``event`` records.
@@ -147,8 +149,8 @@ def regression_band(
         With ``target="coef"``: contrasts of the coefficients, in place of all of them.
     method : {"auto", "bootstrap", "cma"}
         "bootstrap" resamples cases. "cma" takes normal (for "gaussian", multivariate t) draws of the
-        coefficients. "auto" is the bootstrap, but for logistic coefficients, where that covers too rarely
-        in small samples, the wider of the two.
+        coefficients. "auto" is the bootstrap, but the wider of the two where that may cover too rarely: for
+        logistic coefficients, and if more than one resample is replaced for every 20 usable ones.
     boot_at : DataFrame or mapping, optional
         Another grid to take the maximum over, in place of ``at``.
     alpha, side, n_boot, seed, null, progress
