@@ -1,6 +1,5 @@
 """Data and an index go together by the time that their steps cover, however they are stamped."""
 
-import warnings
 from calendar import month_name
 
 import cftime
@@ -95,12 +94,14 @@ def stampings(draw, steps):
 @given(st.sampled_from(list(STEPS)), st.sampled_from([by_design, by_table, by_question]), st.data())
 def test_every_stamping_of_like_steps_gives_one_answer(steps, fit, data):
     expected = np.polyfit(series(steps), with_noise(series(steps)), 1)[0]
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the stamps leave open")
-        band = fit(
-            with_noise(series(steps, *data.draw(stampings(steps)))),
-            series(steps, *data.draw(stampings(steps)), margin=MARGIN),
-        )
+    ours = with_noise(series(steps, *data.draw(stampings(steps))))
+    index = series(steps, *data.draw(stampings(steps)), margin=MARGIN)
+    try:
+        band = fit(ours, index)
+    except ValueError as error:
+        assert "the stamps leave open" in str(error)
+        n_earlier = (len(index) - len(ours)) // 2
+        band = fit(ours, index[n_earlier:-n_earlier].assign_coords(time=ours.time))
     assert band.n_obs == len(first_months(steps))
     assert band.estimate == pytest.approx(expected, rel=1e-3)  # the questions also take out a seasonal cycle
 
@@ -113,9 +114,12 @@ TWO_STAMPINGS = st.tuples(*[st.tuples(st.sampled_from(PLACES), st.sampled_from(C
 @given(st.sampled_from(FINER), st.sampled_from([by_design, by_question]), TWO_STAMPINGS)
 def test_a_finer_index_is_averaged_over_each_step_however_both_are_stamped(steps, fit, ways):
     data = with_noise(series(steps[0], *ways[0]))
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "the stamps of the data do not show")
-        band = fit(data, series(steps[1], *ways[1], margin=MARGIN))
+    index = series(steps[1], *ways[1], margin=MARGIN)
+    try:
+        band = fit(data, index)
+    except ValueError as error:
+        assert "name the months" in str(error)
+        band = fit(data.assign_coords(season={"year": "annual", "winter": "DJF", "summer": "JJA"}[steps[0]]), index)
     assert_slope_of_two(band, len(data))
 
 
@@ -144,31 +148,60 @@ def test_a_winter_of_december_meets_one_of_january_without_a_word(fit):
     assert_slope_of_two(fit(with_noise(series("winter")), index), N_YEARS)
 
 
-def test_stamps_that_may_as_well_be_of_december_and_of_the_whole_year_get_a_warning():
+def test_stamps_that_may_as_well_be_of_december_and_of_the_whole_year_need_plain_years():
     data = with_noise(series("winter", "in the first month"))
-    with pytest.warns(xs.ScoresWarning, match="leave open which years go together"):
-        assert_slope_of_two(by_design(data, series("winter", "start of the middle month", margin=MARGIN)), N_YEARS)
+    index = series("winter", "start of the middle month", margin=MARGIN)
+    with pytest.raises(ValueError, match=r"leave open which years go together.*give both plain years"):
+        by_design(data, index)
+    data = data.assign_coords(time=data.time.dt.year + 1)
+    assert_slope_of_two(by_design(data, index.assign_coords(time=index.time.dt.year)), N_YEARS)
 
 
 @pytest.mark.parametrize("fit", [by_design, by_table, by_question])
-def test_a_bare_year_is_that_of_a_winters_january_and_the_doubt_can_be_settled(fit):
+def test_a_bare_year_beside_a_winter_is_refused_until_the_doubt_is_settled(fit):
     data = with_noise(series("winter"))
     index = series("winter", margin=MARGIN).assign_coords(time=np.arange(-MARGIN, N_YEARS + MARGIN) + FIRST_YEAR)
-    with pytest.warns(xs.ScoresWarning, match="DJF mean of 1950/51 in the data is paired with the .* of 1951"):
-        assert_slope_of_two(fit(data, index), N_YEARS)
+    with pytest.raises(ValueError, match=r"DJF mean of 1950/51 in the data may go with the .* of 1951"):
+        fit(data, index)
     assert_slope_of_two(fit(data.assign_coords(time=data.time.dt.year + 1), index), N_YEARS)
     assert_slope_of_two(fit(data, index[MARGIN:-MARGIN]), N_YEARS)  # which shows it, step for step
 
 
 @pytest.mark.parametrize("place", PLACES)
-def test_a_winter_goes_with_the_autumn_before_it(place):
+def test_a_winter_goes_with_the_autumn_before_it_if_both_are_named_or_stamped_in_one_year(place):
     autumns = first_months("winter", MARGIN) - 3
     index = stamped(means(autumns, 3), autumns, 3)
     data = series("winter", place).copy(data=with_noise(index.values[MARGIN:-MARGIN]))
-    with warnings.catch_warnings(record=True) as told:
-        warnings.simplefilter("always")
+    assert_slope_of_two(by_design(data.assign_coords(season="DJF"), index.assign_coords(season="SON")), N_YEARS)
+    if place == "start":
         assert_slope_of_two(by_design(data, index), N_YEARS)
-    assert bool(told) == (place != "start")  # the stamps are then of different years
+        return
+    with pytest.raises(ValueError, match="give both plain years"):
+        by_design(data, index)
+    data = data.assign_coords(time=data.time.dt.year, season="DJF")
+    assert_slope_of_two(by_design(data, index.assign_coords(time=index.time.dt.year + 1)), N_YEARS)
+
+
+def test_seasons_that_may_pair_either_way_need_the_same_stamps():
+    data = with_noise(series("season", "start of the last month"))
+    index = series("season", "in the first month")
+    with pytest.raises(ValueError, match=r"which seasons.*assign_coords\(time=data.time\)"):
+        by_question(data, index)
+    assert_slope_of_two(by_question(data, index.assign_coords(time=data.time)), len(data))
+
+
+@pytest.mark.parametrize("calendar", ["datetime64", "360_day"])
+@pytest.mark.parametrize(("first_month", "days", "label"), [(0, 45, "JFM"), (-1, 14, "DJF")])
+def test_seasons_stamped_on_1_january_need_their_middles(calendar, first_month, days, label):
+    quarters = first_months("season") + 1
+    data = with_noise(stamped(means(quarters + first_month, 3), quarters, 3, "start", calendar))
+    months = series("month", margin=MARGIN)
+    for ask in (lambda: by_question(data, months), lambda: data.scores.trend(by="season", **QUICK)):
+        with pytest.raises(ValueError, match=r"middle of its season.*shift\(45, 'D'\).*14 days"):
+            ask()
+    data = data.assign_coords(time=lambda x: x.indexes["time"].shift(days, "D"))
+    assert_slope_of_two(by_question(data, months), len(data))
+    assert label in data.scores.trend(by="season", **QUICK).season
 
 
 @pytest.mark.parametrize("fit", [by_design, by_table, by_question])
@@ -235,8 +268,8 @@ def test_periods_say_which_months_their_years_cover(water_years):
 
 def test_the_months_of_a_water_year_or_of_one_month_can_be_named(water_years):
     data, months = water_years
-    with pytest.warns(xs.ScoresWarning, match="taken for the ONDJFMAMJJAS mean"):
-        assert_slope_of_two(by_question(data, months), len(data))
+    with pytest.raises(ValueError, match="may be the ONDJFMAMJJAS mean"):
+        by_question(data, months)
     for season in ("ONDJFMAMJJAS", "annual"):
         assert_slope_of_two(by_question(data.assign_coords(season=season), months), len(data))
     julys = with_noise(series("month")[6::12]).assign_coords(season="July")
@@ -245,10 +278,10 @@ def test_the_months_of_a_water_year_or_of_one_month_can_be_named(water_years):
 
 @pytest.mark.parametrize("fit", [by_design, by_question])
 @pytest.mark.parametrize(("month", "place"), [(9, "start"), (1, "middle"), (7, "middle"), (8, "end")])
-def test_one_month_that_is_stamped_as_a_season_is_not_taken_for_it_in_silence(fit, month, place):
+def test_one_month_that_is_stamped_as_a_season_needs_its_name(fit, month, place):
     months = series("month", place, margin=MARGIN)
     data = with_noise(series("month", place)[month - 1 :: 12])
-    with pytest.warns(xs.ScoresWarning, match="taken for the (SON|DJF|JJA) mean. To settle it, name the months"):
+    with pytest.raises(ValueError, match=r"may be the (SON|DJF|JJA) mean.*name the months"):
         fit(data, months)
     assert_slope_of_two(fit(data.assign_coords(season=month_name[month]), months), N_YEARS)
 
@@ -258,22 +291,24 @@ def test_seasons_from_resample_need_no_name_where_they_show_it():
     seasons = with_noise(months.resample(time="QS-DEC").mean()[4:-4])
     for data in (seasons[3::4], seasons[seasons.time.dt.month == 12], seasons[seasons.time.dt.month == 6]):
         assert_slope_of_two(by_question(data, months), len(data))
-    with pytest.warns(xs.ScoresWarning, match="taken for the DJF mean"):
+    with pytest.raises(ValueError, match="may be the DJF mean"):
         by_question(with_noise(months[11:-12:12]), months)
 
 
-def test_a_year_from_october_is_not_paired_with_a_bare_year_in_silence(water_years):
+def test_a_year_from_october_is_not_paired_with_a_bare_year(water_years):
     data = water_years[0].assign_coords(time=water_years[0].time.values)
-    with pytest.warns(xs.ScoresWarning, match="leave open which years"):
+    with pytest.raises(ValueError, match="leave open which years"):
         by_design(data, pd.Series(NINO[:20], np.arange(1948, 1968)))
 
 
 @pytest.mark.parametrize("step", ["2MS", "6MS"])
 def test_steps_of_several_months_need_an_index_on_the_same_steps(step):
     data = with_noise(series("month").resample(time=step).mean())
-    with pytest.warns(xs.ScoresWarning, match="average or select 'nino' as the data was"):
+    with pytest.raises(ValueError, match="average or select 'nino' as the data was"):
         by_design(data, series("month"))
     assert_slope_of_two(by_design(data, series("month").resample(time=step).mean()), len(data))
+    selected = with_noise(series("month").sel(time=data.time))
+    assert_slope_of_two(by_design(selected, series("month").sel(time=data.time)), len(data))
 
 
 @pytest.mark.parametrize("fit", [by_design, by_question])
@@ -281,11 +316,13 @@ def test_the_month_that_groupby_leaves_on_rolling_means_is_only_a_guess(fit):
     months = series("month", margin=MARGIN)
     anomalies = months.groupby("time.month") - xr.zeros_like(months.groupby("time.month").mean())
     winters = with_noise(anomalies.rolling(time=3, center=True).mean()[12::12])
-    with pytest.warns(xs.ScoresWarning, match="taken for the January mean"):
+    with pytest.raises(ValueError, match="may be the January mean"):
         fit(winters, months)
     assert_slope_of_two(fit(winters.assign_coords(season="DJF"), months), len(winters))
-    with pytest.warns(xs.ScoresWarning, match="taken for the September mean"):
-        assert_slope_of_two(fit(with_noise(anomalies[8::12]), months), len(anomalies) // 12)
+    septembers = with_noise(anomalies[8::12])
+    with pytest.raises(ValueError, match="may be the September mean"):
+        fit(septembers, months)
+    assert_slope_of_two(fit(septembers.assign_coords(season="September"), months), len(septembers))
 
 
 def test_an_index_that_is_mostly_missing_leaves_gaps_in_even_steps(rng):
@@ -324,14 +361,16 @@ def test_a_table_goes_by_its_columns_of_times_and_does_not_fit_them(form):
     assert_slope_of_two(data.scores.gls_band(xs.design.covariates(data.time, newest_first), "nino", **QUICK), len(data))
 
 
-def test_a_column_of_years_stays_a_covariate_and_warns_if_they_are_not_the_datas():
+def test_a_column_of_years_stays_a_covariate_and_is_refused_if_they_are_not_the_datas():
     data = with_noise(series("year"))
     table = pd.DataFrame({"year": data.time.dt.year, "nino": series("year")})
     assert by_question(data, table).contrast.values.tolist() == ["year", "nino"]
     newest_first = table[::-1].reset_index(drop=True)
-    with pytest.warns(xs.ScoresWarning, match=r"set_index\('year'\)"):
+    with pytest.raises(ValueError, match=r"set_index\('year'\)"):
         by_question(data, newest_first)
     assert_slope_of_two(by_question(data, newest_first.set_index("year")), N_YEARS)
+    assert_slope_of_two(by_question(data, table.assign(year=table.year + 1).drop(columns="year")), N_YEARS)
+    assert by_question(data.drop_vars("time"), table).n_obs.max() == N_YEARS
     with pytest.raises(ValueError, match="'source' holds text"):
         by_question(data, table.assign(source="buoy"))
 
@@ -361,8 +400,23 @@ def test_seasons_that_the_data_has_as_a_dimension_each_get_their_own_months_of_a
     months = series("month", margin=MARGIN)
     np.testing.assert_allclose(by_question(data, months).estimate, 2, atol=0.03)
     assert (data.scores.correlation(months, **QUICK).estimate > 0.99).all()
-    with pytest.warns(xs.ScoresWarning, match="name no months"):
-        by_question(data.drop_vars(by), months)
+    unnamed = data.drop_vars(by)
+    with pytest.raises(ValueError, match=r"name no months.*Fit each alone.*rename that dimension"):
+        by_question(unnamed, months)
+    first = unnamed.isel({by: 0}).assign_coords(season="DJF" if by == "season" else "January")
+    assert_slope_of_two(by_question(first, months), N_YEARS)
+    assert by_question(unnamed.rename({by: "lead"}), months).estimate.dims == ("lead",)
+
+
+@pytest.mark.parametrize("fit", [by_design, by_table, by_question])
+def test_an_unnamed_index_that_may_be_left_over_row_numbers_is_refused(fit):
+    data = with_noise(xr.DataArray(NINO[:40], {"time": np.arange(1, 41)}))
+    by_row, by_label = pd.Series(NINO[:40])[1:], pd.Series(NINO[:39], np.arange(1, 40))
+    with pytest.raises(ValueError, match=r"left-over row numbers.*rename_axis\('time'\).*set_axis"):
+        fit(data, by_row)
+    for index in (by_row.set_axis(data.indexes["time"][by_row.index]), by_label.rename_axis("time")):
+        with pytest.warns(xs.ScoresWarning, match="no step for 1 of"):
+            assert_slope_of_two(fit(data, index), 39)
 
 
 @pytest.mark.parametrize("ask", [by_design, by_question, lambda data, index: data.scores.correlation(index)])

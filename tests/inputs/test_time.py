@@ -92,9 +92,19 @@ def test_car1_on_dates_reports_rho_in_its_unit(tas):
     assert "one day" in trend_band(tas, "car1").rho.comment
 
 
-def test_periods_that_the_data_lacks_are_named(tas):
+def test_a_result_names_the_years_that_the_data_has_of_a_period(tas):
     with pytest.warns(xs.ScoresWarning, match="first period, 1979-1990, only partly.*1979, 1980"):
+        band = tas.scores.change((1979, 1990), (2000, 2010), corr=None, n_boot=19)
+    assert "1981-1990 to 2000-2010" in band.title
+    with pytest.warns(xs.ScoresWarning, match="baseline period, 1979-1990, only partly"):
+        band = tas.scores.smooth_band(k=4, baseline=(1979, 1990), n_boot=19)
+    assert "1981-1990" in band.estimate.long_name
+
+
+def test_a_design_refuses_periods_that_the_data_lacks(tas):
+    with pytest.raises(ValueError, match=r"first period, 1979-1990, only partly.*\(1981, 1990\)"):
         xs.design.two_periods(tas.time, (1979, 1990), (2000, 2010))
+    assert len(xs.design.two_periods(tas.time, (1981, 1990), (2000, 2010))) == 21
     for second, message in [
         ((2041, 2069), "no steps in the second period, 2041-2069"),
         ((1990, 2000), "overlap"),
@@ -129,9 +139,12 @@ def test_times_that_cannot_be_read_are_refused(time, keywords, message):
         xs.design.trend(time, **keywords)
 
 
-def test_a_year_that_lacks_months_is_named():
-    with pytest.warns(xs.ScoresWarning, match="first period.*lacks steps in 1971"):
-        xs.design.two_periods(xr.date_range("1971-12", "1990-12", freq="MS"), (1971, 1975), (1980, 1990))
+def test_a_design_refuses_a_year_that_lacks_months_and_the_question_allows_for_it(rng):
+    time = xr.date_range("1971-12", "1990-12", freq="MS")
+    cycle = xr.DataArray(10 * np.cos(2 * np.pi * time.month / 12) + rng.normal(0, 0.01, len(time)), {"time": time})
+    with pytest.raises(ValueError, match=r"first period.*lacks steps in 1971.*scores.change"):
+        xs.design.two_periods(time, (1971, 1975), (1980, 1990))
+    assert abs(cycle.scores.change((1971, 1975), (1980, 1990), corr=None, n_boot=19).estimate) < 0.01
 
 
 def test_plain_groups_as_long_as_a_selecting_design_follow_its_order(tas):

@@ -1,6 +1,7 @@
 """The ages of palaeoclimate records, which run backward from an origin: "cal ka BP", "years b2k", "Ma" and so on."""
 
 import re
+from collections.abc import Hashable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -42,15 +43,18 @@ class AgeScale(NamedTuple):
         counts_forward = before.min() < -_NEAR_FUTURE and before.max() <= _NEAR_FUTURE
         return self.origin + before if counts_forward else self.origin - before
 
-    def doubt(self, ages: np.ndarray) -> str | None:
-        """What may have been misread, and how to settle it."""
+    def doubt(self, ages: np.ndarray, name: Hashable) -> str | None:
+        """What is open about the ages of the coordinate ``name``, and how to settle it."""
         before = ages * self.years_per_unit
         if self.is_guessed:
-            return "is taken for years before 1950. To settle it, give it units such as 'yr BP', 'ka BP' or 'yr CE'"
+            return (
+                "may hold years before 1950, or others. To settle it, give it units such as 'yr BP', 'ka BP' or "
+                f"'yr CE', as in data[{name!r}].attrs['units'] = 'yr BP'"
+            )
         if before.min() < -_NEAR_FUTURE and before.max() > _NEAR_FUTURE:
             return (
-                "has large ages of both signs, and the negative ones are taken for the future. To settle it, convert "
-                "them to calendar years, in a coordinate 'time' with the units 'years'"
+                "has large ages of both signs, so either may be the past. To settle it, put calendar years in its "
+                f"place, as in .rename({{{name!r}: 'year'}}).assign_coords(year=('year', years, {{'units': 'years'}}))"
             )
         return None
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import value_text, warn
+from xr_scores._errors import value_text
 from xr_scores.inputs.season_names import DECEMBER, MONTHS, WHOLE_YEAR, Season, grouped_season, stated_season
 from xr_scores.inputs.step_lengths import steps_differ, usual_short_step
 from xr_scores.inputs.time import TimeAxis, is_time
@@ -138,14 +138,19 @@ class Cadence:
     def describe_guess(self, owner: str) -> str:
         stamp = value_text(self.axis.coordinate.to_index()[0])
         return (
-            f"the stamps of {owner} do not show which months a step covers, so that of {stamp} is taken for the "
-            f"{self.season.in_words} mean"
+            f"the stamps of {owner} do not show which months a step covers: that of {stamp} may be the "
+            f"{self.season.in_words} mean, or another"
         )
 
-    def warn_of_guess(self, owner: str) -> None:
-        """For whatever depends on the months that a step covers."""
-        remedy = _NAME_THE_SEASON if self.step == YEARLY else "stamp each step in the middle of its season"
-        warn(f"{self.describe_guess(owner)}. To settle it, {remedy}")
+    def guess_error(self, owner: str) -> ValueError:
+        """The refusal of a call whose answer depends on the months that a step covers."""
+        if self.step == YEARLY:
+            return ValueError(f"{self.describe_guess(owner)}. To settle it, {_NAME_THE_SEASON}")
+        return ValueError(
+            f"{self.describe_guess(owner)}. To settle it, stamp each step in the middle of its season, as in "
+            f"{self.axis.line_to_shift(days=45)} if the stamps start their seasons, or with 14 days if they start "
+            "the middle month"
+        )
 
 
 def _is_in_a_calendar(axis: TimeAxis) -> bool:

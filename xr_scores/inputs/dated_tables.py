@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import warn
 from xr_scores.inputs.date_columns import holds_dates
 from xr_scores.inputs.date_levels import LEVEL_NAMES, with_joined_dates
 from xr_scores.inputs.domain import has_default_index
 from xr_scores.inputs.stamps import decoded, is_dates
 from xr_scores.inputs.time import TimeAxis, is_time
+from xr_scores.inputs.time_numbers import counts_steps
 from xr_scores.inputs.time_units import are_likely_years
 
 
@@ -47,15 +47,20 @@ def _columns_of_times(table: pd.DataFrame) -> list[Hashable]:
     return levels if len(levels) > 1 else []
 
 
-def _warn_of_other_years(table: pd.DataFrame, time: xr.DataArray) -> None:
-    """A column of years may be meant as a trend, so it stays a covariate."""
+def _refuse_other_years(table: pd.DataFrame, time: xr.DataArray) -> None:
+    """Refuse to pair rows with steps by position if a column gives them other years than the data has.
+
+    A column of the data's own years may be meant as a trend, so it stays a covariate.
+    """
+    if not is_time(time) or counts_steps(time):
+        return
     for name, column in table.items():
         is_named_so = str(name).lower() in (*LEVEL_NAMES[0], "time", "date")
         holds_years = is_named_so and column.dtype.kind in "iuf" and are_likely_years(column.to_numpy())
-        if holds_years and is_time(time) and not np.array_equal(np.floor(column), TimeAxis(time).calendar_year):
-            warn(
-                f"the rows go with the data's steps by position, though their column {name!r} has other years than "
-                f"the data. To match by it, use .set_index({name!r})"
+        if holds_years and not np.array_equal(np.floor(column), TimeAxis(time).calendar_year):
+            raise ValueError(
+                f"the table's column {name!r} has other years than the data. To match the rows by it, use "
+                f".set_index({name!r}); to match them by position, drop or rename that column"
             )
 
 
@@ -67,5 +72,5 @@ def indexed_by_time(table: pd.DataFrame, time: xr.DataArray) -> pd.DataFrame:
     if columns:
         return table.set_index(columns)
     if has_default_index(table.index):
-        _warn_of_other_years(table, time)
+        _refuse_other_years(table, time)
     return table

@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import warn
 from xr_scores._types import Field
 from xr_scores.inputs.cadence import SEASONAL, Cadence
 from xr_scores.inputs.covariates import Lagged, at_lags, open_covariate, times_of, unit_of
 from xr_scores.inputs.laziness import lazy_beside
-from xr_scores.inputs.matching import warn_of_steps_left_out
+from xr_scores.inputs.matching import check_index_is_labels, warn_of_steps_left_out
 from xr_scores.inputs.monthly import monthly_means, on_new_steps
 from xr_scores.inputs.pairing import beside
 from xr_scores.inputs.seasons import Stretches, mean_of_rows, without_fill_values
@@ -39,6 +38,8 @@ class Driver:
     def __init__(self, name: str, values: Field, time: xr.DataArray, data: xr.Variable | None = None) -> None:
         """Without times of its own, it gets the data's. A field turns lazy if the ``data`` is."""
         (dim,) = time.dims
+        if isinstance(values, pd.Series) and dim in time.indexes:
+            check_index_is_labels(values.index, time.indexes[dim], dim)
         series = open_covariate(values, dim, name)
         if data is not None and series.ndim > 1:
             series = series.copy(deep=False, data=lazy_beside(series.variable, [data]).data)
@@ -67,10 +68,9 @@ class Driver:
     def _on(self, series: xr.DataArray, steps: DataSteps, lags: np.ndarray) -> Lagged:
         if self.cadence is None or steps.cadence is None or (self.cadence.is_fine and steps.cadence.is_fine):
             return at_lags(steps.time, series, self.name, lags)
-        self.cadence.axis.warn_if_shifted()
-        steps.cadence.axis.warn_if_shifted()
+        steps.cadence.axis.check_months_beside(self.cadence.axis, repr(self.name))
         if not steps.by:
-            self._warn_if_months_are_guessed(steps.cadence)
+            self._check_months_are_known(steps.cadence)
 
         at_each_lag = [self._over_months(series, steps, lag) for lag in lags]
         values = xr.Variable.concat([own for own, _ in at_each_lag], "lag").transpose(self.dim, "lag", ...)
@@ -80,18 +80,18 @@ class Driver:
             reached = reached & labelled.notnull().any(labelled.dims[2:]).values
         return Lagged(labelled, reached, unit_of(series, self.name))
 
-    def _warn_if_months_are_guessed(self, of_data: Cadence) -> None:
-        """It matters only if the driver's own steps are shorter."""
+    def _check_months_are_known(self, of_data: Cadence) -> None:
+        """Refuse to average the driver's shorter steps over months that the data's stamps leave open."""
         assert self.cadence is not None
         if of_data.is_sparse and self.cadence.step <= of_data.step and not self.cadence.is_sparse:
-            warn(
+            raise ValueError(
                 f"{of_data.describe_guess('the data')}. To settle it, average or select {self.name!r} as the data "
-                "was, so that it has the same stamps"
+                "was, so that it has the same stamps, as in .resample(time='6MS').mean() or .sel(time=data.time)"
             )
         elif self.is_finer_than(of_data):
             tells_months_apart = self.cadence.step < SEASONAL
             if of_data.is_guessed or (of_data.may_be_one_month and tells_months_apart):
-                of_data.warn_of_guess("the data")
+                raise of_data.guess_error("the data")
 
     def _in_months(self, series: xr.DataArray, steps: DataSteps, lag: int) -> tuple[xr.DataArray, Cadence, int]:
         """In months or longer steps, and the number of months by which it is still to be lagged."""

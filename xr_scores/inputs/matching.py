@@ -64,11 +64,16 @@ def warn_of_steps_left_out(time: xr.DataArray, is_used: np.ndarray, name: str) -
     )
 
 
-def _may_be_row_numbers(index: pd.Index, ours: pd.Index) -> bool:
-    """Whether an index looks like what is left of 0, 1, 2 and so on after rows were dropped, and ours does not."""
-    if index.name is not None or index.dtype.kind != "i" or len(index) >= len(ours):
-        return False
-    return ours[0] != 0 and index.max() < len(ours)
+def check_index_is_labels(index: pd.Index, ours: pd.Index, dim: Hashable) -> None:
+    """Refuse an index that looks like what is left of 0, 1, 2 and so on after rows were dropped, unless ours does."""
+    if index.name is not None or index.dtype.kind != "i" or len(index) >= len(ours) or has_default_index(index):
+        return
+    if ours[0] != 0 and index.max() < len(ours):
+        raise ValueError(
+            f"a table's index has no name, so its numbers may be labels along {dim!r} or left-over row numbers. "
+            f"For labels, use table.rename_axis({dim!r}); for row numbers, "
+            f"table.set_axis(data.indexes[{dim!r}][table.index])"
+        )
 
 
 def stamps_along(table: object, data: xr.DataArray, dim: Hashable) -> Stamps | None:
@@ -80,11 +85,7 @@ def stamps_along(table: object, data: xr.DataArray, dim: Hashable) -> Stamps | N
         return None
     if dim not in data.indexes or has_default_index(table.index):
         return None
-    if _may_be_row_numbers(table.index, data.indexes[dim]):
-        warn(
-            f"a table's index has no name, but its numbers are taken as labels along {dim!r}. If they are "
-            f"left-over row numbers, set the index to the labels; if not, name it {dim!r}"
-        )
+    check_index_is_labels(table.index, data.indexes[dim], dim)
     index = table.index if isinstance(data.indexes[dim], pd.MultiIndex) else with_joined_dates(table.index)
     return Stamps.from_index(index, table.name if isinstance(table, pd.Series) else None)
 
@@ -129,8 +130,7 @@ def _rows_by_span(ours: Cadence, theirs: Cadence, name: str) -> np.ndarray | Non
     if theirs.is_fine:
         return rows_by_date(ours.axis, theirs.axis, name)
     check_one_step_in_each(theirs, owner=name)
-    ours.axis.warn_if_shifted()
-    theirs.axis.warn_if_shifted()
+    ours.axis.check_months_beside(theirs.axis, name)
     return rows_over(beside(theirs, ours, name), ours.first, ours.length)[:, 0]
 
 

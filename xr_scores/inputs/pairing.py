@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xr_scores._errors import warn
 from xr_scores.inputs.cadence import SEASONAL, YEARLY, Cadence
 from xr_scores.inputs.season_names import DECEMBER, MONTHS, WINTER, Season
 
@@ -87,6 +86,8 @@ def _may_be_winter(cadence: Cadence) -> bool:
 
 def _is_sure_pair(ours: Cadence, theirs: Cadence, years: int) -> bool:
     """Whether our first step surely goes with the one of theirs that comes so many years after their first."""
+    if ours.is_stated and theirs.is_stated:
+        return True
     our_years = ours.stamped // MONTHS
     their_years = theirs.stamped // MONTHS
     years_between_stamps = our_years[0] - (their_years[0] + years)
@@ -104,10 +105,11 @@ def _years_beside(theirs: Cadence, ours: Cadence, name: str) -> Cadence:
     their_span = _span_beside(theirs, ours)
     years = _years_to_partner(our_span, their_span)
     if not _is_sure_pair(ours, theirs, years):
-        warn(
-            f"the stamps leave open which years go together, so {our_span.in_words()} in the data is paired with "
-            f"{their_span.later(years).in_words()} in {name}. To settle it, give both plain years as their times, "
-            "the same for the steps that go together"
+        raise ValueError(
+            f"the stamps leave open which years go together: {our_span.in_words()} in the data may go with "
+            f"{their_span.later(years).in_words()} in {name}, or with another. To settle it, give both plain years as "
+            "their times, the same for the steps that go together, as in "
+            ".assign_coords(time=data.time.dt.year + 1) for a winter that is stamped in the year before"
         )
     first = theirs.first - theirs.first[0] + ours.first[0] - years * MONTHS
     return replace(theirs, first=first, length=ours.length)
@@ -133,9 +135,9 @@ def _seasons_beside(theirs: Cadence, ours: Cadence, name: str) -> Cadence:
     are_the_same = (_likely_starts(theirs)[0] - _likely_starts(ours)[0]) % SEASONAL == 0
     has_quarters = any(own.is_stated and own.first[0] % SEASONAL == 0 for own in (ours, theirs))
     if (_is_odd_season(ours) and _is_odd_season(theirs)) or (has_quarters and not are_the_same):
-        warn(
-            f"the stamps leave open which seasons of the data and of {name} go together, so those are paired that "
-            "seem to overlap most. To settle it, give both the same stamps"
+        raise ValueError(
+            f"the stamps leave open which seasons of the data and of {name} go together. To settle it, select those "
+            "that go together and give them the same stamps, as in .assign_coords(time=data.time)"
         )
     return replace(theirs, first=_likely_starts(theirs) - our_shift)
 

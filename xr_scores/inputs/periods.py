@@ -37,8 +37,27 @@ def _incomplete_years(years: np.ndarray) -> np.ndarray:
     return present[n_steps < _FULL_YEAR * np.median(n_steps)].astype(int)
 
 
-def steps_within(axis: TimeAxis, name: str, period: Sequence[int] | slice) -> np.ndarray:
-    """Whether each step lies in the period, both of whose years are included. ``name`` is that of the argument."""
+def _check_is_whole(axis: TimeAxis, inside: np.ndarray, label: str, lacks_an_end: bool) -> None:
+    """Refuse a period that the data does not span, or whose mean would lean toward some seasons."""
+    years = axis.calendar_year[inside]
+    if lacks_an_end:
+        raise ValueError(
+            f"the data covers {label}, only partly; pass the years that it has, ({years.min():.0f}, {years.max():.0f})"
+        )
+    incomplete = _incomplete_years(years)
+    if len(incomplete) and not axis.is_one_time_of_year:
+        raise ValueError(
+            f"the data covers {label}, only partly: it lacks steps in {listing(incomplete)}, so the seasonal cycle "
+            "would enter the change. Choose whole years, or use .scores.change(first, second), which takes it out"
+        )
+
+
+def steps_within(axis: TimeAxis, name: str, period: Sequence[int] | slice, *, whole_only: bool = False) -> np.ndarray:
+    """Whether each step lies in the period, both of whose years are included. ``name`` is that of the argument.
+
+    ``whole_only`` is for a result that neither names the years it has used nor allows for the seasonal cycle.
+    """
+    axis.check_months()
     start, end = _first_and_last_year(name, period)
     label = f"the {name} period, {start:.0f}-{end:.0f}"
     years = axis.calendar_year
@@ -48,6 +67,8 @@ def steps_within(axis: TimeAxis, name: str, period: Sequence[int] | slice) -> np
         raise ValueError(f"the data has {found} in {label}; it runs from {years.min():.0f} to {years.max():.0f}")
 
     absent = _absent_years(years, inside, start, end)
+    if whole_only:
+        _check_is_whole(axis, inside, label, lacks_an_end=start in absent or end in absent)
     if len(absent):
         warn(f"the data covers {label}, only partly: it has nothing for {listing(absent)}")
     incomplete = _incomplete_years(years[inside])
@@ -56,11 +77,12 @@ def steps_within(axis: TimeAxis, name: str, period: Sequence[int] | slice) -> np
     return inside
 
 
-def in_two_periods(axis: TimeAxis, first: Sequence[int], second: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-    """Whether each step lies in the first, and whether in the second."""
-    axis.warn_if_shifted()
-    in_first = steps_within(axis, "first", first)
-    in_second = steps_within(axis, "second", second)
+def in_two_periods(
+    axis: TimeAxis, first: Sequence[int], second: Sequence[int], *, whole_only: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each step lies in the first, and whether in the second. ``whole_only`` is as in ``steps_within``."""
+    in_first = steps_within(axis, "first", first, whole_only=whole_only)
+    in_second = steps_within(axis, "second", second, whole_only=whole_only)
     if (in_first & in_second).any():
         raise ValueError(f"the periods {first} and {second} overlap; each step can belong to one only")
     return in_first, in_second

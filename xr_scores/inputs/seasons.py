@@ -77,8 +77,9 @@ def split(array: xr.DataArray, cadence: Cadence | None, by: str, owner: str) -> 
     length = MONTHLY if by == "month" else SEASONAL
     if cadence is None or cadence.step > length:
         raise ValueError(f"by={by!r} needs dates at least once a {by}, which {owner} lacks; drop by=")
+    cadence.axis.check_months(owner)
     if cadence.is_guessed:
-        cadence.warn_of_guess(owner)
+        raise cadence.guess_error(owner)
     check_one_step_in_each(cadence, owner)
 
     starts = _starts(cadence, by)

@@ -226,22 +226,37 @@ class TimeAxis:
                 setattr(part, name, value[steps])
         return part
 
-    def warn_if_shifted(self) -> None:
-        """For whatever depends on the month or the year that a step belongs to."""
+    def line_to_shift(self, days: int) -> str:
+        """The code that moves all stamps by so many days, for the remedy in a message."""
+        if self.has_dates:
+            return f".assign_coords({self.name}=lambda x: x.indexes[{self.name!r}].shift({days}, 'D'))"
+        return f".assign_coords({self.name}=lambda x: x[{self.name!r}] + {days} / 365)"
+
+    def check_months(self, owner: str = "the data") -> None:
+        """Refuse stamps that may end the month before, where the answer depends on the month or year of a step."""
         if self.stamped_at_the_end:
-            warn(
-                f"{self.name!r} has bounds and runs from 1 February to 1 January, so each stamp is taken for the end "
-                "of the month before, as in CESM. To settle it, assign the middles of the bounds as the times"
+            raise ValueError(
+                f"the stamps of {owner} have bounds and run from 1 February to 1 January, so each may be the end of "
+                "the month before, as in CESM. To settle it, stamp each step in the middle of its month, as in "
+                f"{self.line_to_shift(days=-15)} if they are ends, or with 14 days if they are starts. Do so for all "
+                "that comes from those files"
             )
+
+    def check_months_beside(self, other: "TimeAxis", name: str) -> None:
+        """Refuse to pair the data's steps with those of ``name`` if only one of the two may be stamped at its ends."""
+        if self.stamped_at_the_end != other.stamped_at_the_end:
+            self.check_months()
+            other.check_months(name)
 
     def check_unit(self) -> None:
         """Refuse numbers that cannot be taken for times."""
         if self._fault is not None:
             raise ValueError(f"{self.name!r} {self._fault}")
 
-    def warn_if_in_doubt(self) -> None:
+    def check_unit_is_sure(self) -> None:
+        """Refuse numbers that may as well count in another unit or direction."""
         if self._doubt is not None:
-            warn(f"{self.name!r} {self._doubt}")
+            raise ValueError(f"{self.name!r} {self._doubt}")
 
     def in_units(self, per: str) -> np.ndarray:
         check_choice("per", per, [*LENGTH_IN_YEARS, *LENGTH_IN_DAYS])
@@ -262,10 +277,10 @@ def checked_axis(time: xr.DataArray) -> TimeAxis:
     """For a model of change in time, which needs true times."""
     axis = TimeAxis(time)
     axis.check_unit()
-    axis.warn_if_in_doubt()
+    axis.check_unit_is_sure()
     is_bare_dimension = time.name == time.dims[0] and time.name not in time.coords
     if axis.counts_steps and is_bare_dimension:
-        warn(f"{time.name!r} has no coordinate, so each step counts as a year would; assign the times to it")
+        warn(f"{time.name!r} has no coordinate, so rates and periods count in steps; assign the times to it")
     return axis
 
 

@@ -1,5 +1,6 @@
 """Times that are plain numbers: which unit they count in, and whether they can be years at all."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +25,10 @@ _DAYS_IN_USUAL_STEPS = ((7, 7), (28, 31), (360, 366))  # the shortest and longes
 _HOURS_IN_USUAL_STEPS = (3, 6, 12, 24)
 _SHORTEST_UNIT_NAME = 3  # letters; a coordinate "s" or "h" is seldom one of seconds or hours
 
-_GIVE_UNITS = "give it units such as 'years', 'hours', 'yr BP', or 'days since 1899-12-30' for a spreadsheet's dates"
+_GIVE_UNITS = (
+    "give it units such as 'years', 'hours', 'yr BP', or 'days since 1899-12-30' for a spreadsheet's dates, "
+    "as in data[{name!r}].attrs['units'] = 'years'"
+)
 
 
 class TimeNumbers(NamedTuple):
@@ -63,20 +67,21 @@ def _unit(time: xr.DataArray) -> str | None:
     return None if is_too_large and time_unit(name) != "year" else time_unit(name)
 
 
-def _without_a_unit(values: np.ndarray) -> TimeNumbers:
+def _without_a_unit(values: np.ndarray, name: Hashable) -> TimeNumbers:
     """They are years, if they can be."""
     numbers = TimeNumbers.in_years(values)
     if are_likely_years(values):
         return numbers
     example = f"holds numbers such as {values[-1]:.10g}"
+    remedy = _GIVE_UNITS.format(name=name)
     if abs(values).min() > _LATEST_POSSIBLE_YEAR or abs(values).max() >= _LONGEST_RECORD:
-        return numbers._replace(fault=f"{example}, which are too large for years; {_GIVE_UNITS}")
+        return numbers._replace(fault=f"{example}, which are too large for years; {remedy}")
     step = usual_short_step(values)
     if step in _HOURS_IN_USUAL_STEPS:
-        return numbers._replace(doubt=f"{example}, which are taken for years but may be hours; {_GIVE_UNITS}")
+        return numbers._replace(doubt=f"{example}, which may be hours as well as years; {remedy}")
     may_be_days = any(shortest <= step <= longest for shortest, longest in _DAYS_IN_USUAL_STEPS)
     if may_be_days or abs(values).max() > _LATEST_POSSIBLE_YEAR:
-        return numbers._replace(doubt=f"{example}, which are taken for years but may be days or ages; {_GIVE_UNITS}")
+        return numbers._replace(doubt=f"{example}, which may be days or ages as well as years; {remedy}")
     return numbers
 
 
@@ -100,7 +105,7 @@ def read_numbers(time: xr.DataArray) -> TimeNumbers:
     values = time.values.astype(np.float64)
     scale = age_scale(time)
     if scale is not None:
-        return TimeNumbers.in_years(scale.years(values))._replace(doubt=scale.doubt(values))
+        return TimeNumbers.in_years(scale.years(values))._replace(doubt=scale.doubt(values, time.name))
 
     unit = _unit(time)
     if unit in LENGTH_IN_DAYS:
@@ -109,4 +114,4 @@ def read_numbers(time: xr.DataArray) -> TimeNumbers:
         return TimeNumbers.in_years(values * LENGTH_IN_YEARS[unit])
     if unit is None and not has_no_units(time):
         return TimeNumbers.in_years(values)._replace(fault=_foreign_unit(time))
-    return TimeNumbers.in_years(values) if counts_steps(time) else _without_a_unit(values)
+    return TimeNumbers.in_years(values) if counts_steps(time) else _without_a_unit(values, time.name)
