@@ -58,19 +58,39 @@ def test_ages_after_1950_are_negative_and_those_of_people_run_forward():
 
 
 @pytest.mark.parametrize(
-    ("time", "doubt", "years"),
+    ("time", "doubt", "units", "years"),
     [
-        (axis(AGES, "age"), "taken for years before 1950", -AGES),
-        (axis(AGES - 9000, units="yr BP"), "both signs", -AGES),
-        (axis(AGES), "may be days or ages", AGES),
-        (axis(6 * np.arange(60)), "may be hours", 6 * np.arange(60)),
-        (axis(7 * np.arange(60)), "may be days", 7 * np.arange(60)),
-        (axis(15 + 30 * np.arange(60)), "may be days", 30 * np.arange(60)),
+        (axis(AGES, "age"), "may hold years before 1950", "yr BP", -AGES),
+        (axis(AGES, "age"), "may hold years before 1950", "yr CE", AGES),
+        (axis(AGES), "may be days or ages", "years", AGES),
+        (axis(AGES), "may be days or ages", "yr BP", -AGES),
+        (axis(6 * np.arange(60)), "may be hours", "hours", np.arange(60) / 4 / 365.2425),
+        (axis(7 * np.arange(60)), "may be days", "years", 7 * np.arange(60)),
+        (axis(15 + 30 * np.arange(60)), "may be days", "days", 30 * np.arange(60) / 365.2425),
     ],
 )
-def test_numbers_that_may_mean_something_else_get_a_warning(time, doubt, years):
-    with pytest.warns(xs.ScoresWarning, match=doubt):
-        np.testing.assert_allclose(years_of(time), years)
+def test_numbers_that_may_mean_something_else_need_units_for_a_rate(time, doubt, units, years):
+    data = xr.DataArray(np.sin(np.arange(time.size)), {time.name: time.copy()})
+    with pytest.raises(ValueError, match=rf"{doubt}.*data\['{time.name}'\].attrs\['units'\] ="):
+        years_of(data[time.name])
+    data[time.name].attrs["units"] = units
+    np.testing.assert_allclose(years_of(data[time.name]), years)
+
+
+def test_large_ages_of_both_signs_need_calendar_years():
+    data = xr.DataArray(np.sin(AGES), {"age_BP": axis(AGES - 9000, "age_BP", units="yr BP")})
+    with pytest.raises(ValueError, match=r"both signs.*rename\({'age_BP': 'year'}\)"):
+        data.scores.trend(**QUICK)
+    years = 1950 - data.age_BP.values
+    data = data.rename({"age_BP": "year"}).assign_coords(year=("year", years, {"units": "years"}))
+    assert data.scores.trend(per="year", **QUICK).estimate == pytest.approx(np.polyfit(years, data, 1)[0])
+
+
+def test_a_trend_that_is_only_taken_out_needs_no_units(rng):
+    steps = 6 * np.arange(60)
+    data, index = (xr.DataArray(rng.standard_normal(60), {"time": steps}) for _ in range(2))
+    slope = np.linalg.lstsq(np.c_[index, steps, np.ones(60)], data.values)[0][0]
+    assert data.scores.regress(index, detrend=True, **QUICK).estimate == pytest.approx(slope)
 
 
 @pytest.mark.parametrize(
@@ -160,9 +180,20 @@ def test_the_word_trend_as_a_design_points_to_the_trend(tas):
         tas.scores.gls_band("trend")
 
 
-def test_a_formula_reads_model_dates_and_doubts_dates_as_digits(rng):
+def test_a_formula_reads_model_dates(rng):
     table = {"date": xr.date_range("1990", periods=36, freq="MS", calendar="360_day"), "y": rng.standard_normal(36)}
     band = xs.regression_band("y ~ date", table, target="coef", method="cma")
     assert band.estimate[1] == pytest.approx(np.polyfit(np.arange(36) / 12, table["y"], 1)[0])
-    with pytest.warns(xs.ScoresWarning, match="dates as digits"):
-        xs.regression_band("y ~ date", table | {"date": MONTHS.strftime("%Y%m%d").astype(int)}, method="cma")
+
+
+@pytest.mark.parametrize("spelling", ["%Y%m", "%Y%j", "%Y%m%d", "%Y%m%d%H"])
+@pytest.mark.parametrize("dtype", [int, float])
+def test_dates_as_digits_in_a_formula_must_be_parsed_or_renamed(rng, spelling, dtype):
+    table = pd.DataFrame({"date": MONTHS.strftime(spelling).astype(dtype), "y": rng.standard_normal(36)})
+    with pytest.raises(ValueError, match=f"dates as digits.*format='{spelling}'"):
+        xs.regression_band("y ~ date", table, method="cma")
+    parsed = table.assign(date=pd.to_datetime(table["date"].astype("Int64").astype("string"), format=spelling))
+    band = xs.regression_band("y ~ date", parsed, target="coef", method="cma")
+    assert band.estimate[1] == pytest.approx(np.polyfit(np.arange(36) / 12, table.y, 1)[0], abs=2e-3)
+    band = xs.regression_band("y ~ code", table.rename(columns={"date": "code"}), target="coef", method="cma")
+    assert band.estimate[1] == pytest.approx(np.polyfit(table.date, table.y, 1)[0])

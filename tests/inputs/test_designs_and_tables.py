@@ -53,9 +53,14 @@ def test_a_slope_has_the_units_of_the_data_over_those_of_the_index(height):
     assert height.assign_attrs(units="m").scores.gls_band(index).estimate.units == "m (W m-2)-1"
 
 
-def test_several_terms_without_an_intercept_are_reported(height):
-    with pytest.warns(xs.ScoresWarning, match="no intercept"):
-        height.scores.gls_band(pd.DataFrame({"a": NINO, "b": NINO**2}), "a")
+def test_several_terms_need_an_intercept_or_a_formula_without_one(height):
+    table = pd.DataFrame({"a": NINO, "b": NINO**2})[60:]
+    with pytest.raises(ValueError, match=r"no intercept.*assign\(intercept=1\).*'~ 0 \+ a \+ b'"):
+        height.scores.gls_band(table, "a")
+    band = height.scores.gls_band(table.assign(intercept=1), "a", corr=None)
+    np.testing.assert_allclose(band.estimate, np.polyfit(table.a, height, 2)[1])
+    band = height.assign_coords(a=("time", table.a), b=("time", table.b)).scores.gls_band("~ 0 + a + b", "a", corr=None)
+    np.testing.assert_allclose(band.estimate, np.linalg.lstsq(table, height.values)[0][0])
 
 
 def test_covariates_that_a_long_table_repeats_are_read_once():
@@ -134,16 +139,35 @@ def test_a_misread_table_gets_a_message_that_names_the_cause(table, form, messag
         coefficients("y ~ x + g", form(table))
 
 
+@pytest.mark.parametrize("dtype", [object, "category"])
 @pytest.mark.parametrize("spelling", ["Sea", "sea ", "\uff53ea"])
-def test_categories_that_only_look_different_are_reported(table, spelling):
-    with pytest.warns(xs.ScoresWarning, match="differ only in case"):
-        coefficients("y ~ g", table.assign(g=table.g.mask(table.index == 1, spelling)))
+def test_categories_that_only_look_different_must_be_merged_or_told_apart(table, spelling, dtype):
+    table = table.assign(g=table.g.mask(table.index == 1, spelling).astype(dtype))
+    with pytest.raises(ValueError, match="differ only in case") as refusal:
+        coefficients("y ~ g", table)
+    assert f"table['g'].astype(object).replace({ {spelling: 'sea'}!a})" in str(refusal.value)
+    for name, n_terms in (("sea", 2), ("lake", 3)):
+        replaced = table.assign(g=table["g"].astype(object).replace({spelling: name}))
+        assert xs.regression_band("y ~ g", replaced, target="coef", method="cma").sizes["term"] == n_terms
 
 
 def test_the_result_names_its_event_and_what_is_held_fixed(table):
-    with pytest.warns(xs.ScoresWarning, match=r"outside their data: x \(1"):
-        band = xs.regression_band("g ~ x + k", table, at={"k": [0, 1]}, family="binomial", method="cma")
-    assert (band.attrs["event"], band.attrs["held_fixed"]) == ("g[sea]", "x=0")
+    band = xs.regression_band("g ~ x + k", table, at={"x": [2, 3]}, family="binomial", method="cma")
+    assert (band.attrs["event"], band.attrs["held_fixed"]) == ("g[sea]", "k=0")
+
+
+def test_a_covariate_that_at_leaves_out_is_at_its_mean_if_zero_is_outside_its_data(table):
+    expected = smf.ols("y ~ x + k", table).fit().predict(table[:1].assign(x=table.x.mean(), k=1)).item()
+    curves = xr.DataArray(np.outer(table.y, np.ones(12)), {"hour": np.arange(12.0)}, ("subject", "hour"))
+    design = table[["x", "k"]].assign(intercept=1)
+    for fit in (
+        lambda: xs.regression_band("y ~ x + k", table, at={"k": [1]}, method="cma"),
+        lambda: curves.scores.functional_band(design, at={"k": 1}, dim="subject"),
+    ):
+        with pytest.warns(xs.ScoresWarning, match="at their means"):
+            band = fit()
+        np.testing.assert_allclose(band.estimate, expected)
+        assert band.attrs["held_fixed"] == f"x={table.x.mean():g}"
 
 
 def test_a_column_may_have_the_name_of_a_layer(table):

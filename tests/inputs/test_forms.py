@@ -183,11 +183,27 @@ def test_durations_count_in_days():
     assert band.estimate.units == "days"
 
 
-def test_a_valid_range_from_before_arithmetic_is_reported_and_ignored():
-    data = clean().assign_attrs(valid_range=[150.0, 350.0])
-    with pytest.warns(xs.ScoresWarning, match="valid range"):
-        band = data.copy(data=data.values - 280).scores.gls_band()
-    np.testing.assert_allclose(band.estimate, data.mean("time") - 280)
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("shift", [280, 130], ids=["all outside", "some outside"])
+def test_many_values_outside_the_valid_range_are_refused_until_they_are_masked_or_it_is_dropped(shift, is_lazy):
+    data = (clean() - shift).assign_attrs(valid_range=[150.0, 350.0])
+    data = data.chunk(lat=2) if is_lazy else data
+    with pytest.raises(ValueError, match=r"del data.attrs\['valid_range'\].*\(x >= 150\) & \(x <= 350\)"):
+        data.scores.gls_band(corr=None).compute()
+    if shift == 130:
+        valid = data.where(lambda x: (x >= 150) & (x <= 350))
+        np.testing.assert_allclose(valid.scores.gls_band(corr=None).estimate, valid.mean("time"))
+    del data.attrs["valid_range"]
+    np.testing.assert_allclose(data.scores.gls_band(corr=None).estimate, data.mean("time"))
+
+
+def test_the_limits_that_a_refusal_gives_for_packed_data_are_packed():
+    packed = xr.DataArray(
+        np.arange(90, 130, dtype=np.int16), dims="time", attrs={"scale_factor": 0.5, "valid_max": 110}
+    )
+    with pytest.raises(ValueError, match=r"where\(lambda x: \(x <= 110.5\)\)"):
+        packed.scores.gls_band(corr=None)
+    assert packed.where(lambda x: x <= 110.5).scores.gls_band(corr=None).estimate == pytest.approx(50)
 
 
 def test_steps_that_only_have_numbers_are_not_called_years():
@@ -200,16 +216,34 @@ def test_steps_that_only_have_numbers_are_not_called_years():
         xs.design.trend(counted.drop_vars("time").time)
 
 
-def test_monthly_means_stamped_at_their_end_belong_to_the_month_before():
-    ends = [cftime.DatetimeNoLeap(1981 + (m + 1) // 12, (m + 1) % 12 + 1, 1) for m in range(48)]
-    data, index = (
-        times(ends, bounds="time_bnds")(clean()),
-        pd.Series(np.sin(np.arange(72)), xr.date_range("1980", periods=72, freq="MS")),
-    )
-    with pytest.warns(xs.ScoresWarning, match="end of the month before"):
-        bands = METHODS["periods"](data), data.scores.gls_band(index)
-    np.testing.assert_allclose(bands[0].estimate, expected_estimate("periods"), atol=1e-6)
-    np.testing.assert_allclose(bands[1].estimate, clean().scores.gls_band(index).estimate)
+ENDS = [cftime.DatetimeNoLeap(1981 + (m + 1) // 12, (m + 1) % 12 + 1, 1) for m in range(48)]
+INDEX = pd.Series(np.sin(np.arange(72)), xr.date_range("1980", periods=72, freq="MS"))
+BY_MONTHS = {
+    "periods": METHODS["periods"],
+    "change": lambda data: data.scores.change((1981, 1982), (1983, 1984), corr=None, n_boot=19),
+    "by": lambda data: data.scores.trend(by="season", corr=None, n_boot=19),
+    "baseline": lambda data: data.scores.smooth_band(k=4, baseline=(1981, 1982), n_boot=19),
+    "design": lambda data: data.scores.gls_band(INDEX, n_boot=19),
+    "regress": lambda data: data.scores.regress(INDEX, corr=None, n_boot=19),
+}
+
+
+@pytest.mark.parametrize("name", BY_MONTHS)
+def test_monthly_stamps_that_may_be_ends_are_refused_where_the_month_matters(name):
+    data = times(ENDS, bounds="time_bnds")(clean())
+    with pytest.raises(ValueError, match=r"end of the month before.*x.indexes\['time'\].shift\(-15, 'D'\)"):
+        BY_MONTHS[name](data)
+    settled = data.assign_coords(time=lambda x: x.indexes["time"].shift(-15, "D"))
+    np.testing.assert_allclose(BY_MONTHS[name](settled).estimate, BY_MONTHS[name](clean()).estimate, atol=0.02)
+
+
+def test_monthly_stamps_that_may_be_ends_serve_for_a_trend_and_for_an_index_of_the_same_files():
+    data = times(ENDS, bounds="time_bnds")(clean())
+    for ask in (
+        lambda data: data.scores.trend(corr=None, n_boot=19),
+        lambda data: data.scores.regress(data.mean(["lat", "lon"]), lag=1, corr=None, n_boot=19),
+    ):
+        np.testing.assert_allclose(ask(data).estimate, ask(clean()).estimate)
 
 
 def test_saved_files_refer_to_nothing_absent(tmp_path):

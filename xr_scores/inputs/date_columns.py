@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing, warn
+from xr_scores._errors import listing
 from xr_scores.inputs.calendars import DateParts
 from xr_scores.inputs.date_text import as_texts, how_to_parse
 from xr_scores.inputs.season_names import MONTHS
@@ -15,6 +15,7 @@ from xr_scores.inputs.time_units import MEAN_YEAR
 
 _ORIGIN = 2000  # the year whose start is exact; those of others are within a day or two
 _SMALLEST_DIGITS = 100_000  # as in 190001; smaller numbers, such as a spreadsheet's days, run evenly
+_FORMAT_BY_DIGITS = {6: "%Y%m", 7: "%Y%j", 8: "%Y%m%d", 10: "%Y%m%d%H"}
 
 
 def _holds_cftime(column: pd.Series) -> bool:
@@ -26,13 +27,16 @@ def holds_dates(column: pd.Series) -> bool:
     return kind in ("datetime64", "datetime", "date", "period") or _holds_cftime(column)
 
 
-def warn_if_digits(column: pd.Series) -> None:
-    """Numbers such as 19900131 jump at the end of each month."""
+def refuse_dates_as_digits(column: pd.Series) -> None:
+    """Refuse numbers such as 19900131 as a covariate, since they jump at the end of each month."""
     named = xr.DataArray(column.to_numpy(), name=column.name)
-    if column.dtype.kind in "iuf" and is_time(named) and column.min() > _SMALLEST_DIGITS and is_dates(decoded(named)):
-        warn(
-            f"the column {column.name!r} seems to hold dates as digits, such as {column.iloc[0]:.0f}, and the formula "
-            "takes them as plain numbers; parse them with pandas.to_datetime(..., format=...)"
+    if is_time(named) and column.min() > _SMALLEST_DIGITS and is_dates(decoded(named)):
+        example = f"{column.iloc[0]:.0f}"
+        date_format = _FORMAT_BY_DIGITS.get(len(example), "%Y%m%d")
+        raise ValueError(
+            f"the column {column.name!r} seems to hold dates as digits, such as {example}. Parse them with "
+            f"pandas.to_datetime(table[{column.name!r}].astype('Int64').astype('string'), format={date_format!r}); "
+            "if they are plain numbers, rename the column"
         )
 
 

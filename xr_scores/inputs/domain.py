@@ -8,14 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing, refuse_dataset, warn
+from xr_scores._errors import listing, refuse_dataset
 from xr_scores._types import Field, Mask
 from xr_scores.compute import Array
 from xr_scores.inputs.region_sets import is_set_of_regions, within_regions
 from xr_scores.inputs.same_grid import auxiliaries_differ, find_labels
 from xr_scores.inputs.values import as_floats, numeric, without_flags
-
-_FEWEST_REGIONS = 3  # a mask with fewer different numbers says yes or no, and does not number regions
 
 
 def _span_text(labels: pd.Index) -> str:
@@ -34,13 +32,23 @@ def labelled_table(values: np.ndarray, dims: Sequence[Hashable], axes: list[pd.I
     return xr.DataArray(values, coords, dims)
 
 
-def _warn_if_zero_may_be_a_region(mask: np.ndarray) -> None:
-    distinct = np.unique(mask)  # NaN comes last
-    if not np.isnan(distinct[-1]):
-        return
-    numbers = distinct[:-1]
-    if len(numbers) >= _FEWEST_REGIONS and numbers[0] == 0 and (numbers % 1 == 0).all():
-        warn("mask holds NaN and numbers from 0 on; 0 is outside, so if it is a region, pass mask.notnull()")
+def _refuse_if_numbered(is_numbered: np.ndarray) -> np.ndarray:
+    if is_numbered:
+        raise ValueError(
+            "mask holds NaN and whole numbers from 0 on, so 0 may be a region or lie outside; "
+            "pass mask.notnull() if it is a region, and mask > 0 if not"
+        )
+    return np.ones_like(is_numbered)
+
+
+def _unless_zero_may_be_a_region(inside: xr.Variable, mask: xr.Variable) -> xr.Variable:
+    """Refuse a mask of NaN, 0 and several other whole numbers. A lazy one is checked when it is computed."""
+    numbers = mask.fillna(0)
+    has_zero_and_nan = (mask == 0).any() & mask.isnull().any()
+    are_counts = ((numbers >= 0) & (numbers == numbers.round())).all()
+    has_several = ((numbers > 0) & (numbers < numbers.max())).any()
+    is_numbered = has_zero_and_nan & are_counts & has_several
+    return inside & xr.apply_ufunc(_refuse_if_numbered, is_numbered, dask="parallelized", output_dtypes=[bool])
 
 
 @dataclass(frozen=True)
@@ -209,9 +217,8 @@ class Domain:
         elif numbers_regions:
             inside = aligned.notnull().data
         else:
-            inside = (aligned.notnull() & (aligned != 0)).data
-            if aligned.dtype.kind == "f" and not aligned.chunks:
-                _warn_if_zero_may_be_a_region(aligned.values)
+            is_set = aligned.notnull() & (aligned != 0)
+            inside = _unless_zero_may_be_a_region(is_set, aligned).data
 
         is_in_memory = isinstance(inside, np.ndarray | np.bool_)
         if is_in_memory and not inside.any():

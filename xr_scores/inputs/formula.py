@@ -12,7 +12,7 @@ import pandas as pd
 from xr_scores._errors import listing, suggestion, warn
 from xr_scores._types import Covariates
 from xr_scores.inputs import formula_text
-from xr_scores.inputs.date_columns import holds_dates, in_years, points_in_years, warn_if_digits
+from xr_scores.inputs.date_columns import holds_dates, in_years, points_in_years, refuse_dates_as_digits
 from xr_scores.inputs.memory import check_memory
 from xr_scores.inputs.misread import how_it_was_misread, read_text, with_tidy_names
 from xr_scores.inputs.tables import as_pandas
@@ -47,7 +47,8 @@ def _with_plain_type(column: pd.Series, is_category: bool) -> pd.Series:
     if column.dtype.kind in "iu" and is_category:
         return column.astype(np.int64)
     if column.dtype.kind in "iuf":
-        warn_if_digits(column)
+        if not is_category:
+            refuse_dates_as_digits(column)
         return column.astype(np.float64)
     return column.astype(object)
 
@@ -185,7 +186,7 @@ class Formula:
         levels = self._levels(name)
         dtype = self.table[name].dtype
         if name not in points:
-            default = levels[0] if levels else 0
+            default = levels[0] if levels else held_value(self.table[name])
             return pd.Series([default] * len(points), dtype=dtype)
 
         column = points[name].infer_objects()
@@ -225,7 +226,7 @@ class Formula:
             )
 
     def at(self, points: pd.DataFrame) -> np.ndarray:
-        """The design at new points. Covariates that they lack are at 0 or the reference level."""
+        """The design at new points. Covariates that they lack are at their ``held_value`` or the reference level."""
         unknown = list(points.columns.difference(self.covariates))
         if unknown:
             raise ValueError(
@@ -261,21 +262,24 @@ class Formula:
         return describe_held_fixed(numbers, references)
 
 
+def held_value(values: np.ndarray | pd.Series) -> float:
+    """The value of a covariate that ``at`` leaves out: 0, or the mean if 0 lies outside its data."""
+    return 0.0 if values.min() <= 0 <= values.max() else float(values.mean())
+
+
 def describe_held_fixed(
     numbers: Mapping[str, np.ndarray | pd.Series], references: Mapping[str, Hashable]
 ) -> str | None:
-    """Describe the covariates that ``at`` leaves out, and warn of those whose data does not reach 0.
+    """Describe the covariates that ``at`` leaves out, and warn of those that are held at their means.
 
-    ``numbers`` holds the data of those that are put at 0, and ``references`` the category that each other is put at.
+    ``numbers`` holds the data of those that are numbers, and ``references`` the category that each other is put at.
     """
-    beyond_data = []
-    for name, values in numbers.items():
-        if min(values) > 0 or max(values) < 0:
-            beyond_data.append(f"{name} ({min(values):g} to {max(values):g})")
-    if beyond_data:
-        warn(f"covariates that at leaves out are 0, outside their data: {', '.join(beyond_data)}; give them values")
+    held = {name: held_value(values) for name, values in numbers.items()}
+    at_means = [f"{name}={value:g}" for name, value in held.items() if value != 0]
+    if at_means:
+        warn(f"covariates that at leaves out are at their means, since 0 is outside their data: {', '.join(at_means)}")
 
-    settings = [f"{name}=0" for name in numbers]
+    settings = [f"{name}={value:g}" for name, value in held.items()]
     settings += [f"{name}={level}" for name, level in references.items()]
     return ", ".join(settings) if settings else None
 

@@ -2,10 +2,11 @@
 
 import re
 import unicodedata
+from itertools import islice
 
 import pandas as pd
 
-from xr_scores._errors import listing, warn
+from xr_scores._errors import listing
 from xr_scores.inputs.date_text import how_to_parse
 from xr_scores.inputs.stamps import as_datetime64, dates_in_text
 
@@ -19,6 +20,7 @@ _DRESSED_NUMBER = re.compile(r"[<>~'($€£]?\s?[-+\u2212]?[$€£]?\d[\d.,'\u20
 _INVISIBLE = "\ufeff\u200b"  # a byte order mark and a space of zero width
 _MISREAD_BYTE_ORDER_MARKS = ("ÿþ", "ï»¿")  # those of UTF-16 and UTF-8, as Latin-1 shows them
 _SEPARATORS = (";", "\t", "|")
+_MOST_SHOWN = 20  # spellings in a message
 
 # Rules of thumb.
 _MOSTLY_DATES = 0.8  # the share of a column's texts that look like dates if it holds dates
@@ -110,15 +112,22 @@ def _refuse_free_text(name: str, cells: pd.Series) -> None:
         )
 
 
-def _warn_of_alike_categories(name: str, column: pd.Series) -> None:
-    spellings: dict[str, list[str]] = {}
-    for text in column.dropna().astype(str).unique():
+def _refuse_alike_categories(name: str, column: pd.Series) -> None:
+    """Refuse categories that may be one, spelled in several ways. The message offers the most frequent spelling."""
+    usual_spellings: dict[str, str] = {}
+    replacements = {}
+    for text in column.dropna().astype(str).value_counts().index:
         without_markup = _MARKUP.sub(" ", unicodedata.normalize("NFKC", text))
         letters = "".join(without_markup.casefold().split())
-        spellings.setdefault(letters, []).append(ascii(text))
-    alike = [" and ".join(texts) for texts in spellings.values() if len(texts) > 1]
-    if alike:
-        warn(f"{name!r} has categories that differ only in case, spaces or Unicode form: {'; '.join(alike[:4])}")
+        usual = usual_spellings.setdefault(letters, text)
+        if text != usual:
+            replacements[text] = usual
+    if replacements:
+        shown = dict(islice(replacements.items(), _MOST_SHOWN))
+        raise ValueError(
+            f"{name!r} has categories that differ only in case, spaces or Unicode form. If they are the same, use "
+            f"table[{name!r}].astype(object).replace({shown!a}); if not, replace them with names that differ more"
+        )
 
 
 def read_text(column: pd.Series, is_category: bool) -> pd.Series:
@@ -143,5 +152,5 @@ def read_text(column: pd.Series, is_category: bool) -> pd.Series:
             return pd.to_numeric(cells).reindex(column.index)
         _refuse_free_text(name, cells)
 
-    _warn_of_alike_categories(name, column)
+    _refuse_alike_categories(name, column)
     return column

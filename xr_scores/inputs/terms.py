@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import listing, warn
+from xr_scores._errors import listing
 from xr_scores._types import Contrasts, Covariates, Design
 from xr_scores.inputs.design_forms import read_formula, read_table
-from xr_scores.inputs.formula import Formula, describe_held_fixed, points_table
+from xr_scores.inputs.formula import Formula, describe_held_fixed, held_value, points_table
 from xr_scores.inputs.roles import SHARED_UNITS
 from xr_scores.inputs.samples import as_slice
 from xr_scores.inputs.term_weights import TermNames, each_is_usable
@@ -167,16 +167,20 @@ class Terms:
         matrix = np.c_[self.matrix, np.ones(len(self.rows))]
         return replace(self, matrix=matrix, names=[*self.names, "intercept"], added_intercept=True)
 
-    def warn_without_intercept(self) -> None:
-        """Unless the design is a formula, which lacks an intercept only if it says so."""
-        if self.formula is not None:
+    def check_intercept(self) -> None:
+        """Refuse a table of terms that would force the fit through the origin.
+
+        A formula, or a design of ``xs.design.covariates`` whose terms vary, lacks an intercept only on purpose.
+        """
+        if self.formula is not None or self.varying is not None:
             return
         scaled = self.matrix / np.linalg.norm(self.matrix, axis=0)
         coefficients = np.linalg.lstsq(scaled, np.ones(len(scaled)), rcond=None)[0]
         if abs(scaled @ coefficients - 1).max() > _FITS_A_CONSTANT:
-            warn(
-                f"the design ({listing(self.names)}) has no intercept, so the fit is forced through the origin. Add a "
-                "column of ones or use xs.design.covariates; if you mean it, use a formula such as '~ 0 + x'"
+            raise ValueError(
+                f"the design ({listing(self.names)}) has no intercept, so the fit would be forced through the origin. "
+                "Add a column of ones, as in table.assign(intercept=1), or use xs.design.covariates. If you mean it, "
+                "assign the terms to the data as coordinates, and pass a formula such as '~ 0 + a + b'"
             )
 
     @property
@@ -199,7 +203,7 @@ class Terms:
         return Target(weights, labels, name, per=common_unit)
 
     def _table_at(self, points: pd.DataFrame) -> tuple[np.ndarray, str | None]:
-        """Without a formula: the design at the points, with 0 for the terms that they leave out, and those in words."""
+        """Without a formula: the design at the points, and in words the values of the terms that they leave out."""
         is_intercept = (self.matrix == 1).all(axis=0)
         weights = np.tile(is_intercept.astype(np.float64), (len(points), 1))
         given = set()
@@ -212,6 +216,7 @@ class Terms:
         for column, values in enumerate(self.matrix.T):
             if column not in given and np.ptp(values):
                 left_out[self.names[column]] = values
+                weights[:, column] = held_value(values)
         return weights, describe_held_fixed(left_out, references={})
 
     def mean_at(self, at: Covariates) -> Target:

@@ -10,7 +10,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from xr_scores._errors import warn
 from xr_scores.inputs.labels import with_plain_labels
 from xr_scores.inputs.xarray_internals import wrapped_array
 
@@ -160,25 +159,36 @@ def _valid_range(data: xr.DataArray) -> tuple[float, float]:
     return low - half_step - _SINGLE_PRECISION * abs(low), high + half_step + _SINGLE_PRECISION * abs(high)
 
 
-def _within(values: np.ndarray, low: float, high: float, name: str) -> np.ndarray:
+def _within(values: np.ndarray, low: float, high: float, refusal: str) -> np.ndarray:
+    """With NaN for the few fill values outside the valid range. More different values may be data, and are refused."""
     outside = (values < low) | (values > high)
-    invalid = values[outside]
-    if not len(invalid):
+    if not outside.any():
         return values
-    if len(np.unique(invalid)) > _MOST_FILLS:
-        if len(invalid) > np.isfinite(values).sum() / 2:
-            warn(f"most of {name} is outside its valid range, which must be from before some arithmetic and is ignored")
-            return values
-        warn(f"values of {name} outside its valid range count as missing; drop that attribute if it no longer applies")
+    if len(np.unique(values[outside])) > _MOST_FILLS:
+        raise ValueError(refusal)
     return np.where(outside, np.nan, values)
+
+
+def _range_refusal(data: xr.DataArray, low: float, high: float, name: str) -> str:
+    """The message for many values outside the valid range. Its limits are packed if the data still is."""
+    offset = float(data.attrs.get("add_offset", 0))
+    scale = float(data.attrs.get("scale_factor", 1))
+    limits = sorted((limit - offset) / scale for limit in (low, high))
+    is_valid = " & ".join(f"(x {sign} {limit:g})" for sign, limit in zip((">=", "<="), limits) if np.isfinite(limit))
+    attributes = ", ".join(f"data.attrs[{key!r}]" for key in _RANGE_ATTRS if key in data.attrs)
+    return (
+        f"{name} has many different values outside its valid range, which may be from before some arithmetic. If it "
+        f"no longer applies, use del {attributes}; if it does, use .where(lambda x: {is_valid})"
+    )
 
 
 def _with_valid_range_applied(values: xr.Variable, data: xr.DataArray, name: str) -> xr.Variable:
     if values.dtype.kind != "f":
         values = values.astype(np.float64)
     low, high = _valid_range(data)
+    refusal = _range_refusal(data, low, high, name)
     return xr.apply_ufunc(
-        _within, values, low, high, kwargs={"name": name}, dask="parallelized", output_dtypes=[values.dtype]
+        _within, values, low, high, kwargs={"refusal": refusal}, dask="parallelized", output_dtypes=[values.dtype]
     )
 
 
