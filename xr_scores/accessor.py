@@ -521,7 +521,8 @@ class DataArrayAccessor:
         dim : str
             The dimension of the subjects.
         at : mapping or DataFrame, optional
-            In place of ``w``: the mean at these covariates. Those not named are at 0 or the reference level.
+            In place of ``w``: the mean at these covariates. Those not named are at 0 or the reference level,
+            or at their mean if 0 is outside their data.
             Sequences are paired, row by row, and give a dimension ``contrast``; ``xs.regression_band`` makes a
             grid of them instead.
         smooth : str, optional

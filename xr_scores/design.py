@@ -139,7 +139,7 @@ def two_periods(
     time = as_coordinate(time)
     (dim,) = time.dims
     axis = checked_axis(time)
-    in_first, in_second = in_two_periods(axis, first, second)
+    in_first, in_second = in_two_periods(axis, first, second, whole_only=True)
     in_either = in_first | in_second
 
     elapsed = axis.in_units(per)

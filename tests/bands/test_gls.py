@@ -261,6 +261,6 @@ def test_a_labelled_covariance_aligns_whatever_its_dimensions_are_called(tas):
         assert_same_band(trend_band(tas[::-1], xs.corr.Known(labelled)), trend_band(tas, xs.corr.Known(cov)))
 
 
-def test_left_over_row_numbers_are_reported(tas):
-    with pytest.warns(xs.ScoresWarning, match="left-over row numbers"), pytest.warns(match="no step for 1 of"):
+def test_left_over_row_numbers_are_refused(tas):
+    with pytest.raises(ValueError, match="left-over row numbers"):
         tas.assign_coords(time=np.arange(1, 41)).scores.gls_band(pd.DataFrame({"x": np.arange(40.0)})[1:])

@@ -48,7 +48,7 @@ def _target(terms: Terms, w: Contrasts | None, at: Covariates | None, subjects: 
     if w is not None and at is not None:
         raise ValueError("give w (a coefficient or contrast) or at (the mean at given covariates), not both")
     target = terms.target(w) if at is None else terms.mean_at(at)
-    terms.warn_without_intercept()
+    terms.check_intercept()
     weights = Weights.of(terms.matrix, target.weights, seen=np.ones((1, len(terms.rows))))
     lone = terms.rows[np.flatnonzero(weights.alone)]
     if len(lone):

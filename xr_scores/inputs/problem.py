@@ -80,7 +80,7 @@ class Problem:
             data, domain = varying.along_lags(data, domain)
         if base:
             check_relative(len(base.weights), noise.skew, options)
-        terms.warn_without_intercept()
+        terms.check_intercept()
         domain.reserve(target.coords)
 
         def labels(given: Labels | None, name: str) -> np.ndarray | None:

@@ -21,6 +21,7 @@ def _periods_of_steps(timeline: Timeline, first: Sequence[int], second: Sequence
     """Whether each step lies in the first period, and whether in the second."""
     if not timeline.has_cycle:
         return in_two_periods(checked_axis(timeline.time), first, second)
+    TimeAxis(timeline.time).check_months()
     # Each month counts alike whatever the gaps, so a year that lacks some is no cause for a warning.
     years, year_of_step = np.unique(timeline.slow_time, return_inverse=True)
     in_first, in_second = in_two_periods(TimeAxis(xr.DataArray(years, name="year")), first, second)

@@ -14,6 +14,7 @@ from xr_scores.inputs.cycle import WithCycle
 from xr_scores.inputs.linear_model import ALL_SEASONS
 from xr_scores.inputs.noise import check_members
 from xr_scores.inputs.term_tables import shared_column, with_covariates
+from xr_scores.inputs.time import TimeAxis
 from xr_scores.questions.timeline import Timeline
 
 _NOTHING_LEFT = 1e-10  # the share of a series that rounding may leave
@@ -79,9 +80,9 @@ class Linked(NamedTuple):
         return WithCycle.of(np.column_stack([*columns, *offsets]), self.timeline.cadence, n_common=len(offsets))
 
     def _true_time(self) -> xr.DataArray:
-        if self.timeline.cadence is None:
-            return self.timeline.time
-        return xr.DataArray(self.timeline.cadence.axis.years, dims=[self.timeline.dim], attrs={"units": "year"})
+        """The times of a trend that is only taken out, so that a doubt about their unit does not matter."""
+        axis = TimeAxis(self.timeline.time) if self.timeline.cadence is None else self.timeline.cadence.axis
+        return xr.DataArray(axis.in_units("year"), dims=[self.timeline.dim], attrs={"units": "year"})
 
     def _check_varies(self, own_terms: WithCycle) -> None:
         n_steps, n_terms = own_terms.matrix.shape

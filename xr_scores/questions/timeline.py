@@ -146,11 +146,11 @@ class Timeline:
         assert self.cadence is not None
         stretches = stretches_named_by(self.data[own[0]], self.cadence)
         if stretches is None:
-            warn(
-                f"the labels of {own[0]!r} name no months, or seasons of unequal length, so each gets the index's "
-                f"{self.cadence.season.in_words} mean. Fit each alone, named as in .assign_coords(season='JJAS')"
+            raise ValueError(
+                f"the labels of {own[0]!r} name no months, or seasons of unequal length, so the months of the index "
+                f"that go with each are unknown. Fit each alone, as in .isel({own[0]}=0).assign_coords(season='JJAS'); "
+                "if they are no times of the year, rename that dimension"
             )
-            return self
         return replace(self, by=own[0], stretches=stretches)
 
     def for_slow_change(self, by: str | None) -> "Timeline":
@@ -161,10 +161,9 @@ class Timeline:
         return self.split(by)
 
     def warn_of_seasons(self) -> None:
-        """If the seasonal cycle cannot be taken out, or if it is in doubt which month a step belongs to."""
+        """If the seasonal cycle cannot be taken out."""
         if self.cadence is None or self.cadence.step == YEARLY:
             return
-        self.cadence.axis.warn_if_shifted()
         if not self.has_cycle and np.ptp(self.cadence.axis.days) > _SEASON_OF_DAYS:
             warn(
                 "the record is shorter than two years, so its seasonal cycle is unknown and stays in. Unless the "
