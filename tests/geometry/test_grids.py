@@ -97,8 +97,28 @@ def test_a_gap_in_an_axis_has_no_length():
 def test_a_region_numbered_zero_is_inside(tas):
     mask = xr.DataArray([0, 0, 1, 2, 2, np.nan, np.nan], {"lon": tas.lon})
     assert tas.scores.gls_band(mask=mask.assign_attrs(standard_name="region")).estimate.count() == 25
-    with pytest.warns(xs.ScoresWarning, match=r"mask.notnull\(\)"):
-        tas.scores.gls_band(mask=mask)
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_a_mask_whose_zero_may_be_a_region_is_refused(tas, is_lazy):
+    mask = xr.DataArray([0, 0, 1, 2, 2, np.nan, np.nan], {"lon": tas.lon})
+    mask = mask.chunk(lon=2) if is_lazy else mask
+    with pytest.raises(ValueError, match=r"mask.notnull\(\) if it is a region, and mask > 0 if not"):
+        tas.scores.gls_band(mask=mask).compute()
+    for plain, n_cells in ((mask.notnull(), 25), (mask > 0, 15), (mask.clip(max=1), 15), (mask / 4, 15)):
+        assert tas.scores.gls_band(mask=plain).estimate.count() == n_cells
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_cells_with_a_band_and_no_place_have_no_area(is_lazy):
+    field = tilted(np.arange(0.0, 60, 2))
+    band = around(field.assign_coords(lat=field.lat.where(field.lat < 40)), 0.1)
+    band = band.chunk(j=10) if is_lazy else band
+    with pytest.raises(ValueError, match=r"no known size.*cell_area=.*abs\(band.lat\) <= 90"):
+        band.scores.excursion(0.5).scores.area().compute()
+    assert band.scores.excursion(0.5).scores.area(cell_area=1).total_area == field.size
+    placed = band.where(abs(band.lat) <= 90).scores.excursion(0.5).scores.area()
+    np.testing.assert_allclose(placed.total_area, area(tilted(np.arange(0.0, 40, 2))).total_area, rtol=2e-3)
 
 
 def tilted(lat):

@@ -227,6 +227,17 @@ def test_a_mesh_whose_cells_are_unknown_is_never_counted_in_silence(field, cause
     assert regions.scores.area(cell_area=1).total_area == regions.estimate.size
 
 
+@pytest.mark.parametrize(("units", "factor"), [("radian", 1), ("degrees", np.radians(1))])
+def test_a_regional_mesh_that_may_be_in_radians_or_degrees_needs_units(units, factor):
+    lon, lat = (own.ravel() for own in np.meshgrid(np.arange(20) / 50, np.arange(20) / 50))
+    band = regions_of(along("nCells", lat, lon=lon, lat=lat))
+    with pytest.raises(ValueError, match=r"radians or in degrees.*band\['lat'\].attrs\['units'\] = 'radian'"):
+        band.scores.area()
+    band["lon"].attrs["units"] = band["lat"].attrs["units"] = units
+    box = 0.4 * factor * (np.sin(0.39 * factor) - np.sin(-0.01 * factor)) * RADIUS**2
+    assert band.scores.area().total_area == pytest.approx(box, rel=0.05)
+
+
 def test_stations_stay_stations_with_their_catchments(rng):
     lon, lat = degrees(rng.standard_normal((300, 3)))
     scattered = along("i", lat, lon=lon.round(), lat=lat.round(), area=rng.random(300))

@@ -94,8 +94,10 @@ def test_a_lazy_band_is_checked_when_it_is_computed(band):
     for result in (mask, shares):
         with pytest.raises(ValueError, match="p-values no longer hold"):
             result.compute()
-    with pytest.warns(xs.ScoresWarning, match="lazy band was changed"):
+    with pytest.raises(ValueError, match=r"lazy band was changed.*compute\(\) on the band first"):
         of_scaled.compute()
+    with pytest.warns(xs.ScoresWarning, match="no confidence level is claimed"):
+        assert "alpha" not in scaled.compute().scores.excursion(0).attrs
 
 
 def test_regions_are_not_scaled_or_averaged(band):
@@ -278,10 +280,13 @@ def test_later_steps_neither_hide_a_join_nor_pass_for_one(name):
         assert step(xr.concat([one, other], "model")).scores.excursion(0).separate_dims == '["model"]'
 
 
-def test_emergence_from_a_few_of_the_steps_gets_a_warning_and_from_a_period_none():
+def test_emergence_from_a_few_of_the_steps_is_refused_and_from_a_period_is_not():
     smooth = FITS["smooth"](warming(0))
-    with pytest.warns(xs.ScoresWarning, match="dropped after the fit"):
-        smooth.sel(time=[1981, 1990, 2000, 2010]).scores.emergence(10.5)
+    few = smooth.sel(time=[1981, 1990, 2000, 2010])
+    with pytest.raises(ValueError, match=r"dropped after the fit.*del band.attrs\['longest_steps'\]"):
+        few.scores.emergence(10.5)
+    del few.attrs["longest_steps"]
+    assert few.scores.emergence(10.5).estimated.isin([*few.time.values, np.inf]).all()
     assert smooth.sel(time=slice(1990, None)).scores.emergence(10.5).record_start == 1990
     dated = smooth.assign_coords(time=xr.date_range("1981", periods=30, freq="YS"))
     assert dated.scores.emergence(10.5).record_end == 2010

@@ -64,7 +64,10 @@ def _four_vertices(corners: np.ndarray) -> np.ndarray:
 def _angles_from_corners(grid: Grid) -> xr.Variable:
     lon, lat = grid.corners()
     angles = xr.Variable(grid.dims, _polygon_angles(_four_vertices(lon), _four_vertices(lat)))
-    return angles.isel(grid.axes.original_order()) if grid.has_axes else angles
+    if grid.has_axes:
+        return angles.isel(grid.axes.original_order())
+    has_all_corners = np.isfinite(_four_vertices(lat)).all(axis=-1)
+    return angles.where(has_all_corners)
 
 
 def _angles_from_axes(

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import warn
+from xr_scores.geometry.grid import UnreadableGridError
 from xr_scores.inputs.coordinates import has_unstated_radians, is_surely_in_radians
 
 # The spellings of each unit, and its size.
@@ -68,8 +68,8 @@ def with_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> tuple[xr.Data
     if not has_unstated_radians(lon, lat):
         return lon, lat
     if not is_surely_in_radians(lon, lat):
-        warn(
-            f"{lon.name!r} and {lat.name!r} have no units, and are taken for radians, as MPAS and ICON have them; "
-            "give them the units 'radian', or 'degrees_east' and 'degrees_north'"
+        raise UnreadableGridError(
+            f"{lon.name!r} and {lat.name!r} have no units, and may be in radians or in degrees; give both the units "
+            f"'radian' or 'degrees', as in band[{lat.name!r}].attrs['units'] = 'radian'"
         )
     return converted(lon, np.degrees(1), "degrees"), converted(lat, np.degrees(1), "degrees")

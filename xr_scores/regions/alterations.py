@@ -44,9 +44,9 @@ _ONLY_BOUNDS = (
     "hold after a change of units or an average, but not after arithmetic with another band, and the attribute "
     f"'units' may be out of date. {_TO_CONVERT}; {_TO_AVERAGE}"
 )
-_STATED_TOO_EARLY = (
-    "this lazy band was changed after the fit, so the confidence level that its results state holds only if that was "
-    f"a change of units or an average. {_TO_CONVERT}; {_TO_AVERAGE}"
+_CHANGED_WHILE_LAZY = (
+    "this lazy band was changed after the fit, so the confidence level that its results state may not hold. Call "
+    f".compute() on the band first, which leaves its bounds without a level. {_TO_CONVERT}; {_TO_AVERAGE}"
 )
 _FILLED = "this lazy band's gaps were filled, as by fillna, and would count as sure. Leave them NaN"
 _OF_REGIONS = (
@@ -139,9 +139,7 @@ def _checked_lower_bound(*arrays: np.ndarray, fit: _AsFitted, needs_p_values: bo
     if _is_filled(dict(zip(fit.names, arrays))).any():
         raise ValueError(_FILLED)
     if _is_changed(arrays, fit):
-        if needs_p_values:
-            raise ValueError(_WITHOUT_P_VALUES)
-        warn(_STATED_TOO_EARLY)
+        raise ValueError(_WITHOUT_P_VALUES if needs_p_values else _CHANGED_WHILE_LAZY)
     return arrays[0]
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable
 
+import numpy as np
 import xarray as xr
 
-from xr_scores._errors import warn
 from xr_scores._types import Field
 from xr_scores.geometry.cells import areas_of_unplaced_mesh, cell_areas
 from xr_scores.geometry.finding import UnreadableGridError, find_grid
@@ -26,15 +26,14 @@ def _grid_of(regions: xr.Dataset) -> Grid | None:
         raise ValueError(f"the cells' areas are unknown: {error}. Or pass cell_area=") from None
 
 
-def _without_unplaced(weights: xr.Variable) -> xr.Variable:
-    """Cells that have a band, but no size on the grid, count for nothing."""
-    n_lost = 0 if weights.chunks else int(weights.isnull().sum())
-    if n_lost:
-        warn(
-            f"{n_lost:,} cell(s) with a band have no known place or size, and are left out of the areas; "
-            "pass cell_area="
+def _checked_sizes(sizes: np.ndarray) -> np.ndarray:
+    """Refuse cells that have a band but no size on the grid, since the outer set's area would then be too small."""
+    if np.isnan(sizes).any():
+        raise ValueError(
+            "some cells with a band have no known size, since their place or that of their neighbours is missing; "
+            "pass cell_area=, or leave them out of the band, as in band.where(abs(band.lat) <= 90)"
         )
-    return weights.fillna(0)
+    return sizes
 
 
 def _described(regions: xr.Dataset, areas: xr.Variable, total: xr.Variable, units: str) -> dict[Hashable, xr.Variable]:
@@ -58,7 +57,7 @@ def area(regions: xr.Dataset, cell_area: Field | str | None) -> xr.Dataset:
     sizes, dims, units = cell_areas(regions, grid, cell_area)
     weights = sizes.where(has_band(regions), 0)
     if grid:
-        weights = _without_unplaced(weights)
+        weights = xr.apply_ufunc(_checked_sizes, weights, dask="parallelized", output_dtypes=[weights.dtype])
     total = weights.sum(dims, skipna=False)
     areas = xr.Variable.concat([(members(regions, name) * weights).sum(dims, skipna=False) for name in SETS], _SET)
     coords = regions["inner"].coords.to_dataset().drop_dims(dims, errors="ignore").coords

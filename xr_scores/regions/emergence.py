@@ -105,9 +105,10 @@ def emergence(band: xr.Dataset, levels: Levels | Field, dim: Hashable, kind: str
     dim = find_dim(band["estimate"], dim)
     at, units = _rising_times(band[dim])
     if lacks_steps(band[dim], band.attrs):
-        warn(
+        raise ValueError(
             f"steps along {dim!r} were dropped after the fit, so the true time of emergence may lie between those that "
-            "are left, outside its bounds. Take it from the band with all its steps"
+            "are left, outside its bounds. Take it from the band with all its steps. For the first among just these "
+            "steps, use del band.attrs['longest_steps']"
         )
     domain = Domain.of(band["estimate"], without=[dim])
     each_level, coordinate = _read_levels(levels, kind, domain)
