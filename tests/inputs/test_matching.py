@@ -204,6 +204,15 @@ def test_seasons_stamped_on_1_january_need_their_middles(calendar, first_month, 
     assert label in data.scores.trend(by="season", **QUICK).season
 
 
+def test_quarters_in_decimal_years_need_their_middles():
+    quarters = first_months("season") + 1
+    data = with_noise(xr.DataArray(means(quarters, 3), {"time": quarters / 12}))
+    months = series("month", margin=MARGIN)
+    with pytest.raises(ValueError, match=r"x\['time'\] \+ 45 / 365"):
+        by_question(data, months)
+    assert_slope_of_two(by_question(data.assign_coords(time=lambda x: x["time"] + 45 / 365), months), len(data))
+
+
 @pytest.mark.parametrize("fit", [by_design, by_table, by_question])
 def test_steps_that_an_index_lacks_are_counted_in_a_warning(fit):
     data, index = with_noise(series("month")), series("month")[24:]

@@ -164,6 +164,7 @@ class TimeAxis:
         self.name = time.name
         self.frequency = _frequency(time)
         self.are_periods = _holds_periods(time)
+        self._came_as_dates = is_dates(time) and not self.are_periods
         time = decoded(time)
         if time.size == 0 or pd.isna(time.values).any():
             raise ValueError(f"the coordinate {self.name!r} is empty or has missing times; drop those steps")
@@ -228,9 +229,10 @@ class TimeAxis:
 
     def line_to_shift(self, days: int) -> str:
         """The code that moves all stamps by so many days, for the remedy in a message."""
-        if self.has_dates:
-            return f".assign_coords({self.name}=lambda x: x.indexes[{self.name!r}].shift({days}, 'D'))"
-        return f".assign_coords({self.name}=lambda x: x[{self.name!r}] + {days} / 365)"
+        if not self.has_dates:
+            return f".assign_coords({self.name}=lambda x: x[{self.name!r}] + {days} / 365)"
+        line = f".assign_coords({self.name}=lambda x: x.indexes[{self.name!r}].shift({days}, 'D'))"
+        return line if self._came_as_dates else f"{line}, after converting them to dates,"
 
     def check_months(self, owner: str = "the data") -> None:
         """Refuse stamps that may end the month before, where the answer depends on the month or year of a step."""
