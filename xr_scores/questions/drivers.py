@@ -41,7 +41,7 @@ def in_words(drivers: list[Driver], timeline: Timeline, lag: int | Sequence[int]
 
 def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None) -> Timeline:
     """Daily values become monthly means, unless a driver is as fine as they are."""
-    timeline.warn_of_seasons()
+    timeline.check_cycle_is_known()
     if by is not None:
         for driver in drivers:
             if driver.cadence is None:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import check_choice, warn
+from xr_scores._errors import check_choice
 from xr_scores._types import Mask
 from xr_scores.inputs.cadence import YEARLY, Cadence
 from xr_scores.inputs.domain import Domain
@@ -175,25 +175,24 @@ class Timeline:
         assert self.cadence is not None
         stretches = stretches_named_by(self.data[own[0]], self.cadence)
         if stretches is None:
-            warn(
-                f"the labels of {own[0]!r} name no months, or seasons of unequal length, so each gets the index's "
-                f"{self.cadence.season.in_words} mean. Fit each alone, named as in .assign_coords(season='JJAS')"
+            raise ValueError(
+                f"the labels of {own[0]!r} name no months, or seasons of unequal length, so the months of the index "
+                f"that go with each are unknown. Fit each alone, as in .isel({own[0]}=0).assign_coords(season='JJAS'); "
+                "if they are no times of the year, rename that dimension"
             )
-            return self
         return replace(self, by=own[0], stretches=stretches)
 
     def for_slow_change(self, by: str | None) -> "Timeline":
         """Days tell no more of a change over the years than their months do."""
-        self.warn_of_seasons()
+        self.check_cycle_is_known()
         if by is None and self.has_cycle:
             return self.in_months()
         return self.split(by)
 
-    def warn_of_seasons(self) -> None:
-        """If the seasonal cycle cannot be taken out, or if it is in doubt which month a step belongs to."""
+    def check_cycle_is_known(self) -> None:
+        """Refuse a record that is long enough to have a seasonal cycle, and too short to show it."""
         if self.cadence is None or self.cadence.step == YEARLY:
             return
-        self.cadence.axis.warn_if_shifted()
         has_none = is_stated_as_anomaly(self.data) or self.data.attrs.get("seasonal_cycle") == "removed"
         if not self.has_cycle and not has_none and np.ptp(self.cadence.axis.days) > _SEASON_OF_DAYS:
             raise ValueError(
