@@ -566,7 +566,7 @@ class DataArrayAccessor:
             independent all the same.
         skew : bool, optional
             Whether the band is asymmetric, to allow for skewed values such as those of rainfall. If it is unset, it is
-            so where the field is plainly skewed. The replicates are then normal draws, as under "cma".
+            so where the field is plainly skewed. If the subjects are also few, the replicates are normal draws.
         alpha, side, n_boot, seed, mask, null, multiplier, studentize, min_obs, progress
             As in ``gls_band``.
 

@@ -36,11 +36,6 @@ def late_noise(rng):
     return white(rng) * climate.by_step(1 + 2 * (RAMP > 0.5))
 
 
-def sudden_noise(rng):
-    """So loud for so short a time that not even the drift of "auto" follows it."""
-    return white(rng) * climate.by_step(1 + 300 * (RAMP < -0.5))
-
-
 def noisy_winters(rng):
     return white(rng, MONTHS) * climate.by_step(1 + 3 * (MONTHS.month < 4))
 
@@ -96,7 +91,8 @@ class Call:
                 design = DESIGNS[self.method.removeprefix("gls ")](self.data, **self.of_design)
                 self.data.scores.gls_band(*design, n_boot=19, **self.keywords)
             else:
-                getattr(self.data.scores, self.method)(*QUESTIONS[self.method](self.data), n_boot=19, **self.keywords)
+                keywords = ({"detrend": False} if self.method in LINKS else {}) | self.keywords
+                getattr(self.data.scores, self.method)(*QUESTIONS[self.method](self.data), n_boot=19, **keywords)
         return " ".join(str(own.message) for own in caught)
 
     def passing(self, **keywords):
@@ -108,10 +104,6 @@ class Call:
         return replace(self, keywords={key: value for key, value in self.keywords.items() if key != keyword})
 
 
-def anomalies(data):
-    return (data.groupby("time.month") - data.groupby("time.month").mean()).drop_vars("month")
-
-
 def parts(call):
     return 2 * (np.linspace(-1, 1, len(call.data)) < -0.5) + call.keywords.get("variance", 0)
 
@@ -121,16 +113,11 @@ FOLLOWED = {
     "corr='auto'": lambda call: call.passing(corr="auto"),
     "the default method": lambda call: call.without("method"),
     "skew=True": lambda call: call.passing(skew=True),
-    "in place of relative_to=": lambda call: call.without("relative_to"),
-    "drop percent=True": lambda call: call.without("percent"),
     "drop groups=": lambda call: call.without("groups"),
     "drop noise=": lambda call: call.without("noise"),
-    "detrend=True": lambda call: call.passing(detrend=True),
     "variance='time.month'": lambda call: call.passing(variance="time.month"),
     "labels as variance=": lambda call: call.passing(variance=parts(call)),
     "labels that tell these apart too": lambda call: call.passing(variance=parts(call)),
-    "select a part of the record": lambda call: replace(call, data=call.data.isel(time=slice(15, None))),
-    "subtract the climatology": lambda call: replace(call, data=anomalies(call.data)),
     "harmonics= in": lambda call: replace(call, of_design={"harmonics": 1}),
     "curvature=1 in": lambda call: replace(call, of_design={"curvature": 1}),
     "(use xs.design.trend)": lambda call: replace(call, method="gls trend"),
@@ -140,7 +127,7 @@ FOLLOWED = {
 NO_CORR = {"corr": None}
 AR1 = {"corr": "ar1"}
 CAR1 = {"corr": "car1"}  # which the pooled noise model lacks
-PUBLISHED = {"method": "multiplier"}
+PUBLISHED = NO_CORR | {"method": "multiplier"}
 CONTROL = {"noise": 3 * white(np.random.default_rng(1)).drop_vars("time")}
 LINKS = ["regress", "correlation", "composite"]
 
@@ -149,26 +136,24 @@ CASES = [
     ("slow variability", slow, ["gls trend", "trend", "change", "regress", "correlation"], NO_CORR),
     ("slow variability", slow, ["gls trend"], PUBLISHED),
     ("slow variability", slow, ["trend"], NO_CORR | {"method": "sen"}),
-    ("neighbouring groups", slow, ["gls trend"], {"groups": np.arange(60) // 3}),
+    ("neighbouring groups", slow, ["gls trend"], NO_CORR | {"groups": np.arange(60) // 3}),
     ("neighbouring groups", slow, ["gls trend"], {"groups": np.arange(60) // 3, "corr": "auto"}),
     ("parts of the record", early_noise, ["gls trend", "trend", "regress", "correlation"], NO_CORR),
     ("parts of the record", late_noise, ["composite"], NO_CORR),
-    ("parts of the record", early_noise, ["gls trend"], CAR1 | PUBLISHED),
-    ("parts of the record", early_noise, ["gls trend"], {"variance": np.arange(60) % 2}),
-    ("parts of the record", sudden_noise, ["gls trend", "trend", "regress", "smooth_band"], {"corr": "auto"}),
+    ("parts of the record", early_noise, ["gls trend"], PUBLISHED | CAR1),
+    ("parts of the record", early_noise, ["gls trend"], NO_CORR | {"variance": np.arange(60) % 2}),
     ("parts of the record", lambda rng: white(rng) * climate.by_step(1 + 2 * (RAMP < 0)), ["trend"], AR1),
-    ("the groups", early_noise, ["gls trend"], {"groups": RAMP < -0.5}),
+    ("the groups", early_noise, ["gls trend"], NO_CORR | {"groups": RAMP < -0.5}),
     ("calendar months", noisy_winters, ["gls index"], AR1),
     ("calendar months", noisy_winters, ["gls index", "regress"], CAR1),
     ("skewness", skewed, ["gls mean", "gls trend"], NO_CORR),
-    ("skewness", skewed, ["gls mean"], {"corr": "auto"}),
+    ("skewness", skewed, ["gls mean", "smooth_band"], {"skew": False}),
     ("skewness", skewed, ["gls mean", "change", "composite"], CAR1),
     ("skewness", skewed, ["gls mean"], PUBLISHED),
-    ("skewness", skewed, ["gls trend"], {"relative_to": "intercept"}),
-    ("skewness", skewed, ["change"], {"percent": True}),
-    ("skewness", skewed, ["smooth_band"], {"corr": "auto"}),
+    ("skewness", skewed, ["gls trend"], NO_CORR | {"relative_to": "intercept"}),
     ("seasonal cycle", seasons, ["gls trend", "gls mean", "gls index"], NO_CORR),
-    ("a trend", trending, ["gls mean", "gls index", *LINKS], {}),
+    ("a trend", trending, ["gls mean", "gls index"], NO_CORR),
+    ("a trend", trending, ["gls index"], {"corr": "auto"}),
     ("curvature", bent, ["gls trend", "gls mean"], NO_CORR),
     ("noise unlike", white, ["gls trend", "trend", "change", "regress", "composite"], CONTROL),
 ]

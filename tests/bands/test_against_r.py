@@ -14,7 +14,7 @@ import xr_scores as xs
 R = json.loads((Path(__file__).parents[1] / "r" / "answers.json").read_text())
 STEPS = pd.DataFrame(R["steps"])
 STRUCTURES = {
-    "none": {},
+    "none": {"corr": None},
     "ar1": {"corr": "ar1"},
     "ar1_fixed": {"corr": xs.corr.AR1(0.4)},
     "ar1_groups": {"corr": "ar1", "groups": STEPS.half.values},
@@ -42,7 +42,7 @@ def test_slopes_and_correlations_are_those_of_nlme(name):
 def test_a_smooth_is_that_of_mgcv(derivative, name):
     series, expected = pd.DataFrame(R["smooth"]["data"]).set_index("year").y.to_xarray(), R["smooth"][name]
     band, conditional = (
-        series.scores.smooth_band(k=15, derivative=derivative, unconditional=value, n_boot=20_000)
+        series.scores.smooth_band(k=15, corr=None, derivative=derivative, unconditional=value, n_boot=20_000)
         for value in (True, False)
     )
     assert (abs(band.estimate - expected["estimate"]) < 0.001 * band.se).all()

@@ -166,7 +166,7 @@ def test_permutation_finds_a_patch_on_a_map(tas):
     groups = np.arange(40) % 2
     tas[groups == 1, 2, 3] += 4
     tas[7, 0, 0] = np.nan
-    band = tas.scores.permutation_band(groups, dim="time", alpha=0.01, family="normal")
+    band = tas.scores.permutation_band(groups, dim="time", corr=None, alpha=0.01, family="normal")
     assert np.argwhere((band.p_adjusted <= 0.01).any("group").values).tolist() == [[2, 3]]
     np.testing.assert_allclose(band.observed[1], tas[1::2].mean("time"))
 
@@ -216,7 +216,7 @@ def test_a_statistic_sees_permuted_labels_and_other_coordinates_as_they_are(rng)
 
 
 def test_fill_values_are_gaps_when_resampling(tas):
-    tas[3, 0, 0], keywords = np.nan, {"dim": "time", "n_boot": 99, "family": "normal"}
+    tas[3, 0, 0], keywords = np.nan, {"dim": "time", "corr": None, "n_boot": 99, "family": "normal"}
     for band in (
         lambda d: d.scores.permutation_band(np.arange(40) % 2, **keywords),
         lambda d: d.scores.bootstrap_band(lambda x: x.mean("time"), **keywords),

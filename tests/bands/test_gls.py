@@ -42,7 +42,9 @@ def test_one_series_gets_students_interval(tas):
 
 @pytest.mark.parametrize("side", ["both", "lower", "upper"])
 def test_independent_locations_get_sidaks_critical_value(rng, side):
-    band = xr.DataArray(rng.standard_normal((200, 50)), dims=("time", "x")).scores.gls_band(side=side, n_boot=20_000)
+    band = xr.DataArray(rng.standard_normal((200, 50)), dims=("time", "x")).scores.gls_band(
+        corr=None, side=side, n_boot=20_000
+    )
     each_missed = (2 if side == "both" else 1) * stats.t.sf(float(band.critical_value), 199)
     assert_share((1 - each_missed) ** 50, 0.95, n_draws=20_000)
     assert np.isfinite(band.lower).all() == (side != "upper")
@@ -51,13 +53,13 @@ def test_independent_locations_get_sidaks_critical_value(rng, side):
 
 def test_copies_of_a_location_or_a_contrast_cost_nothing(rng):
     data = xr.DataArray(np.tile(rng.standard_normal((200, 1)), 30), dims=("time", "x"))
-    band = data.scores.gls_band(w=[[1], [2], [-1]], n_boot=20_000)
+    band = data.scores.gls_band(w=[[1], [2], [-1]], corr=None, n_boot=20_000)
     assert_share(2 * stats.t.sf(float(band.critical_value), 199), 0.05, n_draws=20_000)
 
 
 def test_orthogonal_contrasts_count_as_separate_tests(rng):
     band = xr.DataArray(rng.standard_normal(400), dims="time").scores.gls_band(
-        np.eye(4)[np.arange(400) % 4], np.eye(4), n_boot=20_000
+        np.eye(4)[np.arange(400) % 4], np.eye(4), None, n_boot=20_000
     )
     assert band.estimate.dims == ("contrast",)
     each_missed = 2 * stats.t.sf(float(band.critical_value), 396)

@@ -53,7 +53,7 @@ X = np.arange(40.0)
         ({"groups": "season"}, "'season' is not a coordinate"),
         ({"groups": [1, 2]}, "2 entries"),
         ({"groups": np.where(X > 3, 1, np.nan)}, "missing"),
-        ({"min_obs": 1}, "at least 2"),
+        ({"min_obs": 1, "corr": None}, "at least 2"),
     ],
 )
 def test_bad_arguments_are_named(tas, keywords, message):

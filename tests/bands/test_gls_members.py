@@ -75,10 +75,14 @@ def test_offsets_cancel_whatever_the_gaps_and_the_error_allows_for_them(rng, gap
     assert_rate(band.p_pointwise < 0.1, 0.1)
 
 
-def test_members_that_never_overlap_are_reported(rng):
+def test_members_that_never_overlap_get_no_band_and_are_refused_if_that_is_so_everywhere(rng):
     data = ensemble(rng)
-    with pytest.warns(xs.ScoresWarning, match="share no step"):
-        trend_band(data.where((data.member < 2) == (data.time < 1980)), members="member")
+    overlaps = data[data.dims[-1]] > 2
+    is_kept = (data.member < 2) == (data.time < 1980)
+    band = trend_band(data.where(is_kept | overlaps), members="member")
+    np.testing.assert_array_equal(band.lower.notnull(), overlaps.broadcast_like(band.lower))
+    with pytest.raises(ValueError, match=r"share no step.*join them"):
+        trend_band(data.where(is_kept), members="member")
 
 
 def rounded(data, step):

@@ -126,7 +126,7 @@ def test_a_given_correlation_gives_the_textbook_interval_for_least_squares(rng):
 def test_two_very_unequal_variances_give_welchs_interval(rng):
     late = np.arange(50) >= 30
     series = xr.DataArray(rng.standard_normal(50) * np.where(late, 30, 1), dims="time")
-    band = series.scores.gls_band(np.c_[np.ones(50), late], [0, 1], variance=late)
+    band = series.scores.gls_band(np.c_[np.ones(50), late], [0, 1], None, variance=late)
     welch = stats.ttest_ind(series[late], series[~late], equal_var=False)
     assert float(band.dof) == pytest.approx(welch.df, rel=0.2)
     np.testing.assert_allclose(
@@ -134,14 +134,14 @@ def test_two_very_unequal_variances_give_welchs_interval(rng):
     )
 
 
-@pytest.mark.parametrize("keywords", [{"corr": "auto"}, {"variance": "time.month"}], ids=str)
+@pytest.mark.parametrize("keywords", [{"corr": "auto"}, {"corr": None, "variance": "time.month"}], ids=str)
 def test_noisy_winters_change_the_error_and_not_the_estimate(rng, keywords):
     time = climate.months(25)
     scale = np.where(time.month < 4, 4.0, 1)
     data = fields.labelled(rng.standard_normal((300, 3000)) * scale[:, None], time)
-    design = xs.design.trend(time, harmonics=1)
-    band = data.scores.gls_band(design, "trend", **keywords)
-    np.testing.assert_allclose(band.estimate, np.linalg.lstsq(design.values, data.values)[0][1], atol=1e-9)
+    design = np.column_stack([xs.design.trend(time), np.eye(12)[time.month - 1, 1:]])
+    band = data.scores.gls_band(design, np.eye(13)[1], **keywords)
+    np.testing.assert_allclose(band.estimate, np.linalg.lstsq(design, data.values)[0][1], atol=1e-9)
     assert_median(band.se / true_se(design, np.diag(scale**2)), *SE_FACTORS)
     assert_rate(band.p_pointwise < 0.05, *AT_FIVE_PERCENT)
 
@@ -220,7 +220,7 @@ def test_a_line_through_a_quiet_and_a_loud_period_holds_its_level(rng):
     """It passes the quiet one at a distance, which is not that period's noise."""
     is_loud = np.arange(60) >= 50
     data = xr.DataArray(rng.standard_normal((60, 20_000)) * np.where(is_loud, 100, 1)[:, None], dims=("time", "x"))
-    band = data.scores.gls_band(np.c_[np.ones(60), np.arange(60)], [0, 1], variance=is_loud)
+    band = data.scores.gls_band(np.c_[np.ones(60), np.arange(60)], [0, 1], None, variance=is_loud)
     assert_rate(band.p_pointwise < 0.001, 0.001)
 
 
@@ -347,7 +347,7 @@ def test_contrasts_one_side_and_unusable_locations(tas):
     [
         (lambda d: {"corr": "auto", "method": "multiplier"}, "published procedure"),
         (lambda d: {"corr": "car1", "skew": True}, "skew=True needs.*'auto'"),
-        (lambda d: {"skew": "yes"}, "True or False"),
+        (lambda d: {"skew": "yes"}, "True, False or None"),
         (lambda d: {"members": "memebr"}, "'lat', 'lon'"),
         (lambda d: {"members": "time"}, "beside 'time'"),
         (lambda d: {"variance": "perido"}, "variance='perido' is not a coordinate"),
@@ -387,9 +387,8 @@ def test_the_sample_of_a_field_depends_on_neither_chunks_nor_order_nor_signal(rn
         xr.testing.assert_allclose(other.scores.trend(n_boot=99).se.sortby("x"), expected, rtol=1e-5)
 
 
-def test_every_location_that_lacks_a_month_is_counted_in_a_large_field(rng):
+def test_every_location_that_lacks_a_month_is_found_in_a_large_field(rng):
     time = xr.date_range("1981", periods=240, freq="MS")
     data = xr.DataArray(rng.standard_normal((240, 5000)), {"time": time}, ("time", "x"))
     data[::12, ::100] = np.nan
-    with pytest.warns(xs.ScoresWarning, match="^50 location.s. lack some months"):
-        data.scores.trend(n_boot=99)
+    np.testing.assert_array_equal(np.flatnonzero(data.scores.trend(n_boot=99).status), np.arange(0, 5000, 100))

@@ -80,8 +80,8 @@ def test_a_mean_of_members_is_as_asymmetric_as_one_of_so_many_values(rng, n_memb
 def test_the_band_of_a_mean_leans_toward_the_long_tail(rng):
     data = errors(rng, 30)
     with pytest.warns(xs.ScoresWarning, match="skew=True"):
-        plain = data.scores.gls_band(n_boot=99)
-    skewed = data.scores.gls_band(skew=True, n_boot=99)
+        plain = data.scores.gls_band(corr=None, n_boot=99)
+    skewed = data.scores.gls_band(corr=None, skew=True, n_boot=99)
     level = 0.995
     assert_misses_its_level(plain.estimate / plain.se > stats.t.isf(level, 29), level)
     assert ((skewed.upper - skewed.estimate) > (skewed.estimate - skewed.lower)).mean() > 0.99
@@ -93,6 +93,6 @@ def test_the_far_tail_holds_where_skewness_differs_from_place_to_place_as_in_rai
     skewness = rng.choice([1, 1.5, 2, 3], 400_000)
     shape = 4 / skewness**2
     data = xr.DataArray(rng.gamma(shape, size=(n, len(shape))) - shape, dims=("time", "x"))
-    band = data.scores.gls_band(skew=True, n_boot=99)
+    band = data.scores.gls_band(corr=None, skew=True, n_boot=99)
     alpha = 0.001
     assert_rate(band.p_pointwise < alpha, alpha / 2, up_to=alpha)  # as cautious as at 0.05

@@ -84,8 +84,11 @@ def test_no_combination_of_keywords_biases_an_estimate(case):
     band = case.data.scores.gls_band(design, TERMS, n_boot=99, **case.keywords)
     estimate = band.estimate.transpose("contrast", "x").values
     assert np.isfinite(band.lower).all()
+    matrix = design.values
+    if case.keywords["corr"] == "auto":  # which takes the seasonal cycle out
+        matrix = np.column_stack([matrix, (np.eye(12) - 1 / 12)[case.data.time.dt.month - 1, 1:]])
     if "members" not in case.keywords:
-        np.testing.assert_allclose(estimate, least_squares(design.values, case.data), atol=1e-8)
-    errors = estimate - least_squares(design.values, case.truth)
+        np.testing.assert_allclose(estimate, least_squares(matrix, case.data)[:2], atol=1e-8)
+    errors = estimate - least_squares(matrix, case.truth)[:2]
     chance = errors.std(axis=1) / np.sqrt(N_LOCATIONS)
     assert (abs(errors.mean(axis=1)) < 4 * chance).all()  # as 100 unbiased means all are 99 times in 100

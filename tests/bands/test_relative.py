@@ -21,7 +21,7 @@ def rain():
 
 @pytest.mark.parametrize("null", [0, 7])
 def test_the_bounds_are_the_ratios_that_least_squares_just_rejects(rain, null):
-    band = rain.scores.gls_band(DESIGN, "trend", relative_to="intercept", null=null)
+    band = rain.scores.gls_band(DESIGN, "trend", None, relative_to="intercept", null=null)
     assert band.estimate.units == "% decade-1"
     assert band.status.values.tolist() == [7, 7, 0, 0, 0, 0]
     assert band.status.flag_meanings.split()[7] == "unbounded"

@@ -18,7 +18,7 @@ def test_smooths_agree_with_mgcv(reference, answers, derivative, unconditional):
     known = answers("smooth_mgcv")
     expected = known[["fit", "derivative"][derivative]]
     series = pd.read_csv(reference / "a1b_area_mean.csv", index_col="year").tas.to_xarray()
-    band = series.scores.smooth_band(derivative=derivative, unconditional=unconditional, n_boot=20_000)
+    band = series.scores.smooth_band(corr=None, derivative=derivative, unconditional=unconditional, n_boot=20_000)
     assert (abs(band.estimate - expected["estimate"]) < 0.001 * band.se).all()
     np.testing.assert_allclose(
         band.se, expected["se" if unconditional else "se_conditional"], rtol=0.05 if unconditional else 1e-4
@@ -64,7 +64,7 @@ def test_ar1_errors_and_gaps_agree_with_a_dense_reml_fit(wave, rng):
 
 def test_derivatives_are_those_of_the_curve_in_the_stated_units(wave):
     dated = wave.assign_coords(time=xr.date_range("1901", periods=120, freq="YS", calendar="360_day", use_cftime=True))
-    curve, slope, bend = (dated.scores.smooth_band(derivative=d, per="decade").estimate for d in range(3))
+    curve, slope, bend = (dated.scores.smooth_band(corr=None, derivative=d, per="decade").estimate for d in range(3))
     decades = np.arange(120) / 10
     through = CubicSpline(decades, curve)
     np.testing.assert_allclose(slope, through(decades, 1), atol=0.02)
@@ -75,7 +75,7 @@ def test_derivatives_are_those_of_the_curve_in_the_stated_units(wave):
 
 def test_over_chooses_what_the_band_is_simultaneous_over(wave):
     def critical(data, **keywords):
-        return data.scores.smooth_band(n_boot=4999, **keywords).critical_value
+        return data.scores.smooth_band(corr=None, n_boot=4999, **keywords).critical_value
 
     apart, rows, everything = (critical(wave, over=over) for over in ("time", ["time", "x"], None))
     np.testing.assert_allclose(apart[1, 2], critical(wave[:, 1, 2]), rtol=1e-5)
@@ -87,16 +87,18 @@ def test_over_chooses_what_the_band_is_simultaneous_over(wave):
 def test_locations_are_as_dependent_as_their_residuals(wave):
     copies = xr.concat([wave[:, 0, 0] * (i + 1) for i in range(20)], "copy")
     np.testing.assert_allclose(
-        copies.scores.smooth_band().critical_value, wave[:, 0, 0].scores.smooth_band().critical_value, rtol=1e-4
+        copies.scores.smooth_band(corr=None).critical_value,
+        wave[:, 0, 0].scores.smooth_band(corr=None).critical_value,
+        rtol=1e-4,
     )
 
 
 def test_long_unsorted_series_keep_their_order(rng):
     time = rng.permutation(1000)
     data = xr.DataArray(np.sin(time / 150) + rng.normal(0, 0.1, (2, 1000)), {"time": time}, ("x", "time"))
-    band = data.scores.smooth_band()
+    band = data.scores.smooth_band(corr=None)
     assert band.estimate.dims == data.dims
-    xr.testing.assert_allclose(band.sortby("time"), data.sortby("time").scores.smooth_band(), rtol=1e-4)
+    xr.testing.assert_allclose(band.sortby("time"), data.sortby("time").scores.smooth_band(corr=None), rtol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -171,9 +173,9 @@ def test_cma_refuses_what_is_no_covariance(cov, message):
 
 def test_an_empty_slice_stops_no_other(wave):
     for keywords in ({"data": wave.where(wave.y > 0)}, {"data": wave, "mask": wave.y > 0}):
-        band = keywords.pop("data").scores.smooth_band(over=["time", "x"], **keywords)
+        band = keywords.pop("data").scores.smooth_band(corr=None, over=["time", "x"], **keywords)
         assert band.lower.isel(y=0).isnull().all()
-        xr.testing.assert_allclose(band.lower.isel(y=1), wave.isel(y=1).scores.smooth_band().lower)
+        xr.testing.assert_allclose(band.lower.isel(y=1), wave.isel(y=1).scores.smooth_band(corr=None).lower)
 
 
 @pytest.mark.parametrize(
@@ -183,9 +185,9 @@ def test_an_empty_slice_stops_no_other(wave):
 )
 def test_without_a_penalty_there_is_a_knot_for_every_thirty_years_unless_k_is_given(rng, time, knots):
     series = fields.labelled(rng.standard_normal(len(time)), time)
-    assert series.scores.smooth_band(corr="auto").attrs["k"] == knots
+    assert series.scores.smooth_band(n_boot=99).attrs["k"] == knots
     assert series.scores.smooth_band(corr="auto", k=20).attrs["k"] == 20
-    assert series.scores.smooth_band(n_boot=99).attrs["k"] == 20
+    assert series.scores.smooth_band(corr=None, n_boot=99).attrs["k"] == 20
 
 
 def test_without_a_penalty_the_smooth_is_that_of_least_squares_whatever_the_seasons_do(rng):

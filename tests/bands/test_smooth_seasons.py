@@ -32,14 +32,16 @@ def test_anomalies_keep_the_penalised_fit_of_plain_numbers(rng):
     data = monthly_noise(rng, 20, 3)
     timed = data.assign_coords(time=1981 + np.arange(240) / 12)
     plain = data.rename(time="depth").assign_coords(depth=np.arange(240.0))
-    band = timed.scores.smooth_band(**QUICK)
+    band = timed.scores.smooth_band(corr=None, **QUICK)
     assert band.attrs["seasonal_cycle"] == "removed"
     assert_same_band(band, plain.scores.smooth_band("depth", **QUICK).rename(depth="time"), rtol=1e-3)
 
 
 def test_the_error_of_a_short_record_allows_for_the_terms_of_the_cycle(rng):
     noise = monthly_noise(rng, 4, 300)
-    with_cycle, without = (data.scores.smooth_band(**QUICK).se.mean("time") for data in (noise + cycle(4), noise))
+    with_cycle, without = (
+        data.scores.smooth_band(corr=None, **QUICK).se.mean("time") for data in (noise + cycle(4), noise)
+    )
     assert_median((with_cycle / without).values.ravel(), *SAME_SE)
 
 

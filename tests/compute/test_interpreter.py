@@ -20,7 +20,9 @@ CALLS = {
     "arma": lambda d: trend_band(d[:, :1], xs.corr.ARMA(2, 0), method="multiplier", n_boot=199),
     "variance and skew": lambda d: trend_band(d, variance=HALVES, skew=True, n_boot=199),
     "sen": lambda d: d[:16].round(1).scores.trend(method="sen", corr=None, n_boot=199),
-    "functional": lambda d: d.scores.functional_band(xs.design.trend(d.time), "trend", dim="time", n_boot=199),
+    "functional": lambda d: d.scores.functional_band(
+        xs.design.trend(d.time), "trend", dim="time", corr=None, n_boot=199
+    ),
     "smooth": lambda d: d.scores.smooth_band(k=5, corr="ar1", n_boot=199),
     "regression": lambda d: make.calls()["regression_band"](),
 }

@@ -33,12 +33,14 @@ from xr_scores.inputs import memory
 ON_DISK = {"xr-scores.rechunk-in-memory": "1kB"}
 METHODS = {
     "gls": trend_band,
-    "functional": lambda d: d.scores.functional_band(dim="time"),
-    "functional smooth": lambda d: d.scores.functional_band(dim="time", smooth="lon", k=5, mask=d.lon + d.lat > 150),
+    "functional": lambda d: d.scores.functional_band(dim="time", corr=None),
+    "functional smooth": lambda d: d.scores.functional_band(
+        dim="time", corr=None, smooth="lon", k=5, mask=d.lon + d.lat > 150
+    ),
     "smooth": lambda d: d.scores.smooth_band(k=8, corr="ar1"),
-    "smooth apart": lambda d: d.scores.smooth_band(k=8, over="time"),
+    "smooth apart": lambda d: d.scores.smooth_band(k=8, corr=None, over="time"),
     "envelope": lambda d: d.scores.envelope("time", family="normal", observed=d[0].drop_vars("time"), alpha=0.2),
-    "permutation": lambda d: d.scores.permutation_band(np.arange(40) % 2, dim="time"),
+    "permutation": lambda d: d.scores.permutation_band(np.arange(40) % 2, dim="time", corr=None),
 }
 
 

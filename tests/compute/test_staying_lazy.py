@@ -105,16 +105,17 @@ def test_series_that_wait_on_disk_are_read_only_by_the_task_that_fits_them(tas):
 
 
 @pytest.mark.parametrize("scheduler", ["processes", "threads"])
+@pytest.mark.filterwarnings("always::xr_scores.ScoresWarning")
 def test_the_warnings_of_tasks_reach_the_caller_once(rng, scheduler):
     time = xr.date_range("1981", periods=3650, freq="D")
     daily = xr.DataArray(rng.standard_normal((3650, 2)), {"time": time, "station": [1, 2]})
     daily[0, 0] = 1e20  # which is found while days become months
-    daily[:, 1] = daily[:, 1].where(daily.time.dt.month > 1)  # and this by the survey
-    band = daily.chunk(time=2000).scores.trend()
+    control = daily[:, ::-1].clip(max=9).assign_coords(station=[1, 2]) / 100  # and this by the survey
+    band = daily.chunk(time=2000).scores.trend(noise=control)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         band.estimate.compute(scheduler=scheduler, num_workers=1)
     messages = [str(own.message) for own in caught if own.category is xs.ScoresWarning]
     assert len(messages) == 2
     assert "1 values are infinite or a usual fill value" in messages[0]
-    assert "1 location(s) lack some months" in messages[1]
+    assert "noise unlike that of noise=" in messages[1]

@@ -154,7 +154,7 @@ def test_an_index_of_any_of_pandas_types_gives_the_plain_result(rng, tmp_path, d
         lambda data: data.scores.trend(**QUICK),
         lambda data: data.scores.smooth_band(k=4, n_boot=19),
         lambda data: data.scores.gls_band("~ year", "year", "ar1", n_boot=19),
-        lambda data: data.scores.regress(data[:, 0].to_pandas() + np.arange(30), **QUICK),
+        lambda data: data.scores.regress(data[:, 0].to_pandas() + np.arange(30), detrend=False, **QUICK),
     ):
         band = fit(as_array(dtype))
         xr.testing.assert_allclose(band, fit(as_array("int64")))
@@ -170,7 +170,7 @@ def test_dates_count_as_years_in_a_formula(rng, dates):
     for first in (MONTHS[:1], "15 Jan 1990"):
         band = xs.regression_band("y ~ when", table, at={"when": first}, method="cma")
         np.testing.assert_allclose(band.estimate, start)
-    band = xr.DataArray(y, {"when": ("case", dates)}, "case").scores.gls_band("~ when", "when", dim="case")
+    band = xr.DataArray(y, {"when": ("case", dates)}, "case").scores.gls_band("~ when", "when", None, dim="case")
     assert band.estimate == pytest.approx(slope, rel=1e-3)
     assert band.estimate.units == "year-1"
 

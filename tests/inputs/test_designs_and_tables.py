@@ -40,7 +40,8 @@ INDICES = {
 
 @pytest.mark.parametrize("name", INDICES)
 def test_an_index_alone_gets_an_intercept_and_matches_by_month(height, name):
-    np.testing.assert_allclose(height.scores.gls_band(INDICES[name]()).estimate, np.polyfit(NINO[60:], height, 1)[0])
+    band = height.scores.gls_band(INDICES[name](), corr=None)
+    np.testing.assert_allclose(band.estimate, np.polyfit(NINO[60:], height, 1)[0])
 
 
 def test_an_index_of_another_frequency_is_refused(height):

@@ -9,7 +9,7 @@ from statsmodels.tsa.arima_process import ArmaProcess
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Regressors
 from xr_scores.estimators.residuals import independent_locations, normalised
-from xr_scores.inference import hall, student
+from xr_scores.inference import skewness, student
 from xr_scores.inputs.timing import Timing
 from xr_scores.noise.pooled import family, mixture
 from xr_scores.noise.pooled.influence import Influence
@@ -140,4 +140,8 @@ def test_critical_values_are_students_and_the_bend_for_skewness_is_undone():
     dof, t = np.geomspace(1, 5000, 50), np.linspace(-30, 30, 61)
     np.testing.assert_allclose(student.critical(1e-6, dof), stats.t.isf(1e-6, dof), rtol=2e-4)
     for asymmetry in (-0.2, 0, 0.05):
-        np.testing.assert_allclose(hall.to_student(hall.from_student(t, asymmetry), asymmetry), t, atol=1e-9)
+        cubic = skewness.cubic_from_student(t, asymmetry)
+        np.testing.assert_allclose(skewness.cubic_to_student(cubic, asymmetry), t, atol=1e-9)
+        for limit in (0, 0.1, 5):
+            bent = skewness.from_student(t, asymmetry, limit)
+            np.testing.assert_allclose(skewness.to_student(bent, asymmetry, limit), t, atol=1e-9)

@@ -13,7 +13,7 @@ METHODS = ["pearson", "spearman"]
 
 
 def correlation(data, other, **keywords):
-    return data.scores.correlation(other, **{"n_boot": 199} | keywords)
+    return data.scores.correlation(other, **{"n_boot": 199, "detrend": False} | keywords)
 
 
 def expected_for(method, data, other):
@@ -145,7 +145,8 @@ def test_without_memory_its_p_values_are_scipys(rng, method, test):
 
 
 def test_at_zero_it_is_the_test_of_the_slope(tas, index):
-    np.testing.assert_allclose(correlation(tas, index).p_pointwise, tas.scores.regress(index).p_pointwise, rtol=1e-3)
+    slope = tas.scores.regress(index, detrend=False)
+    np.testing.assert_allclose(correlation(tas, index).p_pointwise, slope.p_pointwise, rtol=1e-3)
 
 
 def test_spearmans_band_depends_on_the_ranks_alone(tas, index):

@@ -119,14 +119,11 @@ def test_each_month_counts_alike_whatever_the_gaps(rng, monthly):
     assert_estimates(gappy.scores.trend(**QUICK), sum(of_months) / 12)
 
 
-def test_a_location_that_lacks_a_season_gets_the_mean_of_the_others_and_says_so(monthly):
+def test_a_location_that_lacks_a_season_gets_the_mean_of_the_others_if_that_is_asked_for(monthly):
     is_dark = monthly.time.dt.month == 12
     gappy = monthly.copy()
     gappy[is_dark.values, 0, 0] = np.nan
-    with pytest.warns(xs.ScoresWarning, match="1 location.s. lack some months"):
-        band = gappy.scores.trend(**QUICK)
-    assert_estimates(band, slope(annual(gappy)))
-    assert "lack some months" in band.scores.summary().replace("\n", " ")
+    assert_estimates(gappy.scores.trend(min_span=0, **QUICK), slope(annual(gappy)))
 
 
 def test_a_winter_that_lacks_a_month_is_left_out(monthly):
@@ -223,6 +220,10 @@ def test_what_cannot_be_asked_is_refused_with_its_cause(rng, monthly, tas):
             call()
 
 
-def test_a_record_too_short_to_show_its_cycle_is_warned_of(monthly):
-    with pytest.warns(xs.ScoresWarning, match="shorter than two years"):
+def test_a_record_too_short_to_show_its_cycle_is_refused_unless_it_has_none(monthly):
+    with pytest.raises(ValueError, match=r"shorter than two years.*seasonal_cycle='removed'"):
         monthly[:18].scores.trend(**QUICK)
+    anomalies = (monthly.groupby("time.month") - monthly.groupby("time.month").mean())[:18]
+    band = anomalies.assign_attrs(seasonal_cycle="removed").scores.trend("year", **QUICK)
+    expected = np.polyfit(np.arange(18) / 12, anomalies.values.reshape(18, -1), 1)[0]
+    np.testing.assert_allclose(band.estimate.values.ravel(), expected)

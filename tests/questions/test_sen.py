@@ -53,7 +53,7 @@ def test_the_slope_and_tau_are_scipys_on_uneven_times(rng, kind, n, count):
 def test_monthly_slopes_are_taken_within_each_month(rng):
     data = questions.warming(rng, 11)[3:, 0, :4]
     data = data.where(rng.random(data.shape) > 0.2).where((data.time.dt.month > 2) | (data.x > 0))
-    band = sens_slope(data)
+    band = sens_slope(data, min_span=0)
     elapsed = data.time.dt.year.values[:, None] - data.time.dt.year.values
     is_pair = (elapsed > 0) & (data.time.dt.month.values[:, None] == data.time.dt.month.values)
     for series, slope, tau in zip(data.values.T, band.estimate.values, band.tau.values):
@@ -76,7 +76,7 @@ def test_without_memory_its_p_values_are_mann_and_kendalls(rng, kind):
     band = sens_slope(yearly(values), corr=None)
     expected = [sen.mann_kendall_p(series) for series in values.T]
     np.testing.assert_allclose(2 * stats.t.sf(abs(band.mann_kendall_t), band.dof), expected, atol=0.01)
-    np.testing.assert_allclose(band.p_pointwise, np.where(band.estimate == 0, 1, expected), atol=0.01)
+    np.testing.assert_allclose(band.p_pointwise, expected, atol=0.01)
 
 
 def test_its_small_p_values_are_those_of_the_exact_test(rng):
@@ -141,7 +141,7 @@ def test_mostly_zeros_give_a_slope_of_zero_with_room_around_it_and_say_so(rng):
     band = sens_slope(yearly(np.maximum(with_trends(rng, 40) - 1, 0)))
     flat = band.where(band.estimate == 0, drop=True)
     assert flat.sizes["y"] > 20
-    assert ((flat.lower < -1e-4) & (flat.upper > 1e-4) & (flat.p_pointwise == 1)).all()
+    assert ((flat.lower < -1e-4) & (flat.upper > 1e-4)).all()
     assert "Sen's slope is exactly 0" in " ".join(str(band.scores.summary()).split())
 
 
@@ -149,16 +149,17 @@ def test_in_percent_it_is_relative_to_the_mean_and_as_significant(tas):
     data = (tas - 270) * xr.where(tas.lat > 0, 1, -1)
     plain = sens_slope(data)
     relative = sens_slope(data, percent=True)
-    np.testing.assert_allclose(relative.estimate, 100 * plain.estimate / data.mean("time"))
+    np.testing.assert_allclose(relative.estimate, 100 * plain.estimate / abs(data.mean("time")))
     np.testing.assert_allclose(relative.p_pointwise, plain.p_pointwise, rtol=1e-6)
-    expected = np.minimum(*(100 * plain[bound] / data.mean("time") for bound in ("lower", "upper")))
+    expected = 100 * plain.lower / abs(data.mean("time"))
     assert (abs(relative.lower - expected) < 0.1 * relative.se).all()
 
 
 @pytest.mark.parametrize("method", ["sen", "least_squares"])
-def test_a_percentage_of_anomalies_is_unbounded_and_has_p_values(tas, method):
+def test_a_percentage_of_a_mean_of_zero_is_unbounded_and_as_significant_as_the_trend(tas, method):
     band = sens_slope(tas - tas.mean("time"), percent=True, method=method)
-    assert ((band.upper == np.inf) & (band.status == 7) & (band.p_pointwise > 0.9)).all()
+    assert ((band.upper == np.inf) & (band.status == 7)).all()
+    np.testing.assert_allclose(band.p_pointwise, sens_slope(tas, method=method).p_pointwise, rtol=1e-4)
 
 
 def test_it_is_lazy_and_depends_neither_on_chunks_nor_on_the_order_of_steps(tas):

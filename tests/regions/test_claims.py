@@ -117,7 +117,7 @@ def all_words(band):
 
 @pytest.mark.parametrize("over", [[], "time"])
 def test_a_band_for_each_location_is_sure_of_none(over):
-    band = warming(0).scores.smooth_band(k=4, over=over, **QUICK)
+    band = warming(0).scores.smooth_band(k=4, corr=None, over=over, **QUICK)
     for text in all_words(band):
         assert "location on its own" in text
         assert "surely" not in text and "at once" not in text
@@ -127,7 +127,7 @@ def test_a_band_for_each_location_is_sure_of_none(over):
 
 
 def test_a_band_for_each_time_holds_for_one_map_and_not_for_all():
-    band = warming(0).scores.smooth_band(k=4, over=["lat", "lon"], **QUICK)
+    band = warming(0).scores.smooth_band(k=4, corr=None, over=["lat", "lon"], **QUICK)
     assert band.scores.excursion(10.5).guarantee == band.scores.share(10.5).guarantee == "separate"
     assert band.sel(time=2000).scores.excursion(10.5).guarantee == "familywise"
     assert "for each time on its own" in " ".join(band.scores.emergence(10.5).scores.summary().split())
@@ -164,12 +164,13 @@ def test_each_level_of_emergence_has_its_own_area_within_the_record(times):
     assert not times.scores.excursion(2020.5, "lower").outer[..., 0].any()
 
 
-def test_a_curve_beyond_a_locations_values_is_warned_of():
+def test_a_location_whose_curve_would_be_extrapolated_gets_no_band():
     data = warming(0)
-    data[24:, 0], data[:, 1] = np.nan, np.nan
-    with pytest.warns(xs.ScoresWarning, match="^9 location.*extrapolated"):
-        data.scores.smooth_band(k=4, **QUICK)
-    data.scores.smooth_band(k=4, mask=data.lat > -30, **QUICK)
+    data[24:, 0] = np.nan
+    band = data.scores.smooth_band(k=4, **QUICK)
+    np.testing.assert_array_equal((band.status == 8).all("lon"), data.lat == data.lat[0])
+    assert band.lower[:, 0].isnull().all() and band.lower[:, 1:].notnull().all()
+    assert data.scores.smooth_band(k=4, min_span=0, **QUICK).lower.notnull().all()
 
 
 def test_each_of_the_users_regions_gets_its_area():
@@ -290,10 +291,3 @@ def test_emergence_from_a_few_of_the_steps_is_refused_and_from_a_period_is_not()
     assert smooth.sel(time=slice(1990, None)).scores.emergence(10.5).record_start == 1990
     dated = smooth.assign_coords(time=xr.date_range("1981", periods=30, freq="YS"))
     assert dated.scores.emergence(10.5).record_end == 2010
-
-
-def test_discoveries_among_what_its_own_p_values_left_get_a_warning(rng):
-    band = xr.DataArray(rng.standard_normal((30, 500)), {"time": YEARS}, ("time", "x")).scores.trend(**QUICK)
-    with pytest.warns(xs.ScoresWarning, match="masked by its own p-values"):
-        band.where(band.p_pointwise < 0.05).scores.summary()
-    assert not band.where(band.x < 100).scores.significant().any()

@@ -94,7 +94,7 @@ FITS = {
         xs.design.covariates(data.time, {"soil": data.time / 10 + data.roll(lat=15) / 10}), "soil", "ar1"
     ),
     "percent": lambda data: trend_band(data + 100, relative_to="intercept"),
-    "functional": lambda data: data.scores.functional_band(xs.design.trend(data.time), "trend", dim="time"),
+    "functional": lambda data: data.scores.functional_band(xs.design.trend(data.time), "trend", dim="time", corr=None),
 }
 
 

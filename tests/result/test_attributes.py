@@ -27,7 +27,7 @@ def test_regions_record_their_origin_roles_and_guarantee(tas):
 
 @pytest.mark.parametrize("style", ["contour", "filled"])
 def test_the_regions_of_a_null_band_warn_and_claim_nothing(tas, style):
-    band = tas.scores.permutation_band(np.arange(40) % 2, dim="time")
+    band = tas.scores.permutation_band(np.arange(40) % 2, dim="time", corr=None)
     with pytest.warns(xs.ScoresWarning, match="null band from permutation_band"):
         regions = band.scores.excursion(280.6)
     words = [text.get_text() for text in regions.scores.plot(style=style).fig.findobj(plt.Text)]

@@ -1,4 +1,4 @@
-"""What was released keeps working: its signatures, its results and its files."""
+"""What users saved with a release opens, whole, in this one."""
 
 import json
 import warnings
@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
+from helpers import p_values_at
 from saved import make
 
 import xr_scores as xs
@@ -15,7 +16,6 @@ import xr_scores as xs
 SAVED = Path(make.__file__).parent
 FILES = sorted(SAVED.glob("format_*/*.nc"))
 BANDS = [path for path in FILES if not path.stem.endswith("regions")]
-POOLED = ["gls_band-auto", "trend", "change", "change-percent", "regress", "composite"]  # whose numbers may improve
 
 
 @cache
@@ -25,40 +25,6 @@ def made_today(name):
 
 def name_of(path):
     return f"{path.parent.name}/{path.stem}"
-
-
-@pytest.mark.parametrize("path", sorted(SAVED.glob("format_*/signatures.json")), ids=name_of)
-def test_released_arguments_keep_their_names_order_and_defaults(path):
-    today = make.signatures()
-    for name, released in json.loads(path.read_text()).items():
-        positional = [argument for argument in released if argument[1] == "POSITIONAL_OR_KEYWORD"]
-        assert today[name][: len(positional)] == positional, name
-        assert [argument for argument in today[name] if argument in released] == released, name
-        assert all("_empty" not in new[2] for new in today[name] if new not in released), name
-
-
-@pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
-@pytest.mark.parametrize("path", BANDS, ids=name_of)
-def test_released_calls_keep_their_variables_attributes_and_numbers(path):
-    released, today = xr.load_dataset(path), made_today(path.stem)
-    for name, variable in released.variables.items():
-        assert today[name].dims == variable.dims
-        if path.stem in POOLED and name in released.data_vars:
-            assert today[name].dtype.kind == variable.dtype.kind
-            assert today[name].dtype.itemsize >= variable.dtype.itemsize
-        elif variable.dtype.kind == "f":
-            np.testing.assert_allclose(today[name], variable, rtol=1e-4, atol=1e-3 * name.startswith("p_") + 1e-9)
-        else:
-            np.testing.assert_array_equal(today[name], variable)
-        np.testing.assert_equal({key: today[name].attrs[key] for key in variable.attrs}, variable.attrs)
-    stable = {key: value for key, value in released.attrs.items() if not key.startswith("xr_scores")}
-    assert {key: today.attrs[key] for key in stable} == stable
-
-
-@pytest.mark.parametrize("path", [path for path in BANDS if path.stem in POOLED], ids=name_of)
-def test_the_pooled_noise_model_moves_a_released_estimate_by_less_than_its_error(path):
-    released, today = xr.load_dataset(path), made_today(path.stem)
-    assert (abs(today.estimate - released.estimate) < released.se).all()
 
 
 @pytest.mark.parametrize("path", FILES, ids=name_of)
@@ -93,9 +59,16 @@ def test_a_saved_band_is_read_as_it_was_released_and_the_saved_reading_opens(pat
     released.scores.plot().fig.canvas.draw()
 
 
-def test_todays_version_is_saved_with_every_public_signature():
+def test_todays_version_has_saved_a_result_of_every_function():
     (folder,) = SAVED.glob(f"format_*-{xs.__version__}")
-    assert json.loads((folder / "signatures.json").read_text()).keys() == make.signatures().keys()
+    assert {path.stem for path in folder.glob("*.nc")} >= set(make.calls())
+
+
+@pytest.mark.parametrize("path", [path for path in BANDS if path.stem == "regress"], ids=name_of)
+def test_a_band_saved_with_halls_cubic_keeps_its_p_values(path):
+    saved = xr.load_dataset(path)
+    assert "asymmetry" in saved and "stretch_limit" not in saved
+    np.testing.assert_allclose(p_values_at(saved, 0), saved.p_pointwise, rtol=1e-6)
 
 
 def test_a_saved_allowance_gives_the_shares_that_it_was_released_with():

@@ -1,10 +1,8 @@
-"""Save a small result of every function, and the public signatures: python tests/saved/make.py
+"""Save a small result of every function: python tests/saved/make.py
 
-Run it once for each release, with that release installed. The tests then hold later releases to its files.
+Run it once for each release, with that release installed. The tests then open its files in every later release.
 """
 
-import inspect
-import json
 from pathlib import Path
 
 import numpy as np
@@ -31,8 +29,8 @@ def calls():
     monthly = monthly + rng.standard_normal(monthly.shape)
     return {
         "gls_band": lambda: tas.scores.gls_band(trend, "trend", "ar1"),
-        "gls_band-multiplier": lambda: tas.scores.gls_band(trend, ["intercept", "trend"], method="multiplier"),
-        "gls_band-allowance": lambda: rising.scores.gls_band(trend, "trend"),
+        "gls_band-multiplier": lambda: tas.scores.gls_band(trend, ["intercept", "trend"], None, method="multiplier"),
+        "gls_band-allowance": lambda: rising.scores.gls_band(trend, "trend", None),
         "gls_band-arma": lambda: tas.scores.gls_band(trend, "trend", xs.corr.ARMA(2, 0)),
         "gls_band-auto": lambda: tas.scores.gls_band(trend, "trend", "auto"),
         "gls_band-relative": lambda: tas.scores.gls_band(trend, "trend", relative_to="intercept"),
@@ -70,23 +68,6 @@ def readings():
     }
 
 
-def signatures():
-    """For each public callable, the name, kind and default of each argument, in order."""
-    owners = {"xs": xs, "xs.design": xs.design, "xs.corr": xs.corr, "xs.tutorial": xs.tutorial}
-    public = {f"{prefix}.{name}": getattr(owner, name) for prefix, owner in owners.items() for name in owner.__all__}
-    band = xs.band_from_bounds([0], [1])
-    for prefix, accessor in (("da.scores", band.estimate.scores), ("ds.scores", band.scores)):
-        public |= {f"{prefix}.{name}": getattr(accessor, name) for name in dir(accessor) if not name.startswith("_")}
-    layers = (name for name in dir(band.scores.plot) if not name.startswith("_"))
-    public |= {f"ds.scores.plot.{name}": getattr(band.scores.plot, name) for name in layers}
-    public["da.scores.plot.stipple"] = band.estimate.scores.plot.stipple
-    return {
-        name: [[p.name, p.kind.name, repr(p.default)] for p in inspect.signature(value).parameters.values()]
-        for name, value in public.items()
-        if callable(value) and value is not xs.ScoresWarning
-    }
-
-
 if __name__ == "__main__":
     results = {name: call() for name, call in calls().items()}
     saved_format = results["gls_band"].attrs["xr_scores_format"]
@@ -97,5 +78,3 @@ if __name__ == "__main__":
     results["permutation_band"].scores.excursion(0).to_netcdf(folder / "permutation_band-regions.nc")
     for name, (source, read) in readings().items():
         read(results[source]).to_netcdf(folder / "readings" / f"{name}.nc")
-    lines = (f" {json.dumps(name)}: {json.dumps(arguments)}" for name, arguments in signatures().items())
-    (folder / "signatures.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

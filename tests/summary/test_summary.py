@@ -79,7 +79,7 @@ def test_bounds_on_a_share_are_rounded_outward():
 
 
 def test_tests_and_envelopes_claim_nothing_of_the_truth(tas):
-    test = tas.scores.permutation_band(tas.time.dt.year > 2000, dim="time", n_boot=1999)
+    test = tas.scores.permutation_band(tas.time.dt.year > 2000, dim="time", corr=None, n_boot=1999)
     assert f"p = {test.p_simultaneous.item():.2g}" in words(test)
     for result in (test, tas[:, 0, :2].scores.envelope("time", alpha=0.5)):
         assert "does not bound the truth" in words(result)

@@ -252,7 +252,7 @@ def smooth_band(
     simultaneous = _Over.read(over, one_run, dim)
     if k is None:
         k = _unpenalised_knots(data[dim]) if is_pooled else _USUAL_KNOTS
-    x, unit, k = spline_axis(data[dim], k, per)
+    x, unit, k = spline_axis(data[dim], k, per, is_for_a_rate=derivative > 0)
     steps = Steps.arrange(one_run, dim, np.arange(len(x)), groups=None, serial=noise.structure is not None)
     options.check_multipliers(2 * posterior.SKETCH)
 

@@ -30,9 +30,13 @@ class Regressors:
     basis: np.ndarray  # (terms, steps)
 
     @property
+    def n_lacking(self) -> np.ndarray | int:
+        """How many terms the gaps hide at each location, as they do those of a month that is always missing."""
+        return 0
+
+    @property
     def lacks_terms(self) -> bool:
-        """Whether gaps hide some terms at some location, as they do those of a month that is always missing."""
-        return False
+        return bool(np.any(self.n_lacking))
 
     def at(self, locations: np.ndarray | slice) -> "Regressors":
         return self

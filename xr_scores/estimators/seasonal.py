@@ -26,8 +26,8 @@ class PartialRegressors(Regressors):
     factors: np.ndarray  # (terms, locations): of each term's weight in a target; 0 if its season is lacking
 
     @property
-    def lacks_terms(self) -> bool:
-        return not self.factors.all()
+    def n_lacking(self) -> np.ndarray:
+        return np.sum(self.factors == 0, axis=0)
 
     def at(self, locations: np.ndarray | slice) -> "PartialRegressors":
         return replace(self, factors=self.factors[:, locations])

@@ -30,8 +30,8 @@ class OwnRegressors(Regressors):
     is_lacking: np.ndarray  # (terms, locations): true for those of a season without values, which are 0 throughout
 
     @property
-    def lacks_terms(self) -> bool:
-        return bool(self.is_lacking.any())
+    def n_lacking(self) -> np.ndarray:
+        return self.is_lacking.sum(axis=0)
 
     def at(self, locations: np.ndarray | slice) -> "OwnRegressors":
         terms, signs, is_lacking = (array[..., locations] for array in (self.terms, self.signs, self.is_lacking))

@@ -16,14 +16,15 @@ import numpy as np
 from xr_scores.inference.student import Numbers
 
 # How fast each tail departs from Student's, per unit of the asymmetry times t.
-_LONG_TAIL_RATE = 3.0
-_SHORT_TAIL_RATE = 0.9
-_SHORT_TAIL_LIMIT = 1.25  # the short tail shrinks to no less than 1 / (1 + this)
+_LONG_TAIL_RATE = 2.75
+_SHORT_TAIL_RATE = 1.0
+_SHORT_TAIL_LIMIT = 1.35  # the short tail shrinks to no less than 1 / (1 + this)
 
 # The long tail of a mean grows by up to this share of the squared skewness, and by more if few values are very skewed.
-_LIMIT_OF_A_MEAN = 0.5
-_STRONG_ASYMMETRY = 0.3
-_DAMPING_BY_THE_OTHER_SIDE = 20.0
+_LIMIT_OF_A_MEAN = 0.35
+_STRONG_ASYMMETRY = 0.27
+_DAMPING_BY_THE_OTHER_SIDE = 18.0
+_HIDDEN = 5.0  # standard errors of the skewness; tuned on fields whose skewness runs from 0 to 3
 _LEAST_LIMIT = 1e-6  # keeps the limit of symmetric errors above 0
 
 _CUBIC_LONG_TAIL = 1.35
@@ -53,13 +54,17 @@ class Lopsidedness(NamedTuple):
         pulls_the_other_way = unit * coefficient[:, None, None] < 0
         return cls(coefficient, np.sum(in_variance * pulls_the_other_way, axis=(1, 2)).clip(0, 1))
 
-    def layers(self, skewness: np.ndarray) -> dict[str, np.ndarray]:
-        """The variables by which a result describes the tails of t, for errors with this skewness at each location."""
-        asymmetry = self.coefficient * skewness
-        of_a_mean = _LIMIT_OF_A_MEAN * skewness**2
-        with_few_values = 1 + (asymmetry / _STRONG_ASYMMETRY) ** 4 * (self.other_side == 0)
-        damping = 1 + _DAMPING_BY_THE_OTHER_SIDE * skewness**2 * self.other_side**1.5
-        return {"asymmetry": asymmetry, "stretch_limit": of_a_mean * with_few_values / damping}
+    def layers(self, skewness: np.ndarray, spread: float = 0.0) -> dict[str, np.ndarray]:
+        """The variables by which a result describes the tails of t, for errors with this skewness at each location.
+
+        ``spread`` is the standard error of that skewness. The far end of the long tail belongs to the most skewed
+        locations, in samples that hide it, so the limit is that of a larger skewness.
+        """
+        squared = skewness**2 + (_HIDDEN * spread) ** 2
+        of_a_mean = _LIMIT_OF_A_MEAN * squared
+        with_few_values = 1 + (self.coefficient**2 * squared / _STRONG_ASYMMETRY**2) ** 2 * (self.other_side == 0)
+        damping = 1 + _DAMPING_BY_THE_OTHER_SIDE * squared * self.other_side**1.5
+        return {"asymmetry": self.coefficient * skewness, "stretch_limit": of_a_mean * with_few_values / damping}
 
 
 def _rates(t: Numbers, asymmetry: np.ndarray, stretch_limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -159,7 +159,9 @@ def _is_in_a_calendar(axis: TimeAxis) -> bool:
     step = usual_short_step(axis.years)
     are_years = np.array_equal(axis.years, axis.coordinate.values) and not axis.counts_steps
     is_usual_step = any(not steps_differ(step, months / MONTHS) for months in (MONTHLY, SEASONAL, YEARLY))
-    return are_years and (are_likely_years(axis.years) or is_usual_step)
+    if not are_years:  # as ages are not
+        return are_likely_years(axis.years) and is_usual_step and steps_differ(step, 1)
+    return are_likely_years(axis.years) or is_usual_step
 
 
 def _months_of_decimal_years(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

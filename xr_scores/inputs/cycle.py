@@ -98,18 +98,15 @@ def _beside(patterns: np.ndarray, terms: np.ndarray) -> np.ndarray:
     return patterns - basis @ (basis.T @ patterns)
 
 
-def lacking_cycle(terms: np.ndarray, cadence: Cadence | None) -> np.ndarray:
-    """Columns for as much of the seasonal cycle as a user's design of (steps, terms) does not have.
+def _lacking_cycle(terms: np.ndarray, repeats: np.ndarray, cadence: Cadence) -> np.ndarray:
+    """Columns for as much of the seasonal cycle as the terms do not have.
 
-    The design's own terms keep their meaning. The cycle has a mean of 0, and a term that repeats each year keeps all
-    of the cycle that it can explain.
+    The terms keep their meaning. The cycle has a mean of 0, and a term that ``repeats`` each year keeps all of the
+    cycle that it can explain.
     """
-    if cadence is None or not cadence.has_cycle:
-        return terms[:, :0]
     ones = np.ones((len(terms), 1))
     levels = WithCycle.of(ones, cadence)
     cycle = levels.matrix @ null_space(levels.means)
-    repeats = _repeats_each_year(terms, cadence)
     if not cycle.size:
         return cycle
     cycle = cycle / np.linalg.norm(cycle, axis=0)
@@ -119,6 +116,31 @@ def lacking_cycle(terms: np.ndarray, cadence: Cadence | None) -> np.ndarray:
     cycle = cycle @ combinations[left > _NOT_IN_THE_DESIGN].T
     leaves_residuals = len(terms) >= terms.shape[1] + cycle.shape[1] + _SPARE_STEPS
     return cycle if leaves_residuals else terms[:, :0]
+
+
+def added_to(terms: np.ndarray, weights: np.ndarray, cadence: Cadence | None) -> WithCycle:
+    """A user's design of (steps, terms) with the seasonal cycle. ``weights`` are those of the targets on its terms.
+
+    The design's last terms stay the last.
+    """
+    n_terms = terms.shape[1]
+    if cadence is None or not cadence.has_cycle:
+        return WithCycle(terms, np.eye(n_terms))
+    repeats = _repeats_each_year(terms, cadence)
+    whole = np.hstack([_lacking_cycle(terms, repeats, cadence), terms])
+    of_own_terms = np.eye(whole.shape[1])[-n_terms:]
+
+    # With a level for each month in place of the intercept, a location that lacks some months can be fitted too.
+    is_constant = np.ptp(terms, axis=0) == 0
+    others = terms[:, ~repeats & ~is_constant]
+    by_month = _with_own_terms(np.column_stack([np.ones(len(terms)), others]), _in_month(cadence), n_own=1)
+    is_the_same_model = is_constant.any() and not cadence.is_fine and by_month.matrix.shape == whole.shape
+    if not is_the_same_model or weights[:, repeats].any():
+        return WithCycle(whole, of_own_terms)
+    means = np.zeros((n_terms, whole.shape[1]))
+    means[~repeats & ~is_constant] = by_month.means[1:]
+    means[is_constant] = np.linalg.lstsq(whole, by_month.matrix)[0][-n_terms:][is_constant]
+    return by_month._replace(means=means)
 
 
 def _in_month(cadence: Cadence) -> np.ndarray:

@@ -15,10 +15,11 @@ from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.step_lengths import steps_differ
 from xr_scores.inputs.time import TimeAxis, find_dim, season_of
-from xr_scores.inputs.timing import Timing, timing_of, warn_if_irregular
+from xr_scores.inputs.timing import Timing, timing_of
 from xr_scores.inputs.values import numeric
 
 _FEWEST_STEPS = 5  # of a label that gets a variance unasked
+_FEWEST_IN_A_MONTH = 3  # fewer will do, since the seasons are almost sure to differ
 _FEWEST_LABEL_DOF = 1.5  # of one that the user names
 _MOST_LABELS = 64
 _FEWEST_CONTROL_STEPS = 5
@@ -40,14 +41,15 @@ def months_of(time: xr.DataArray | None) -> np.ndarray | None:
 
 def natural_groupings(steps: Steps) -> dict[str, np.ndarray]:
     """Codes of the groups and of the calendar months, where each has enough steps for a variance of its own."""
-    candidates = {"groups": steps.group_numbers, "months": months_of(steps.coordinate)}
-    groupings = {}
-    for name, labels in candidates.items():
-        if labels is None:
-            continue
+    candidates = [("groups", steps.group_numbers, _FEWEST_STEPS)]
+    months = months_of(steps.coordinate)
+    if months is not None:  # in a record of two years, neighbouring months share a variance
+        candidates += [("months", months // width, _FEWEST_IN_A_MONTH) for width in (1, 2)]
+    groupings: dict[str, np.ndarray] = {}
+    for name, labels, fewest in candidates:
         _, codes, counts = np.unique(labels, return_inverse=True, return_counts=True)
-        if 1 < len(counts) <= _MOST_LABELS and np.median(counts) >= _FEWEST_STEPS:
-            groupings[name] = codes
+        if 1 < len(counts) <= _MOST_LABELS and np.median(counts) >= fewest:
+            groupings.setdefault(name, codes)
     return groupings
 
 
@@ -177,7 +179,6 @@ def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Step
         raise ValueError(f"noise has {n} steps along {own_dim!r}; it takes at least {_FEWEST_CONTROL_STEPS}")
 
     own_steps = Steps.arrange(noise, own_dim, rows=np.arange(n), groups=None, serial=True)
-    warn_if_irregular(own_steps)
     _check_same_step(steps, own_steps)
     if not np.array_equal(own_steps.rows, np.arange(n)):
         noise = noise.isel({own_dim: own_steps.rows})

@@ -12,7 +12,7 @@ from xr_scores.compute import Array, Job
 from xr_scores.inputs.cadence import Cadence
 from xr_scores.inputs.combinations import check_relative
 from xr_scores.inputs.correlation import is_serial
-from xr_scores.inputs.cycle import lacking_cycle
+from xr_scores.inputs.cycle import added_to
 from xr_scores.inputs.domain import Domain
 from xr_scores.inputs.linear_model import LinearModel, on_basis
 from xr_scores.inputs.noise import check_members
@@ -100,17 +100,15 @@ class Problem:
         steps = Steps.arrange(data, dim, terms.rows, own_groups, serial=serial, takes_groups="groups" in accepts)
         parts = terms.parts(target)
         cadence = Cadence.of(data, dim) if adds_cycle else None
-        cycle = lacking_cycle(terms.matrix, None if cadence is None else cadence.at(terms.rows))
-        basis, triangle = np.linalg.qr(np.hstack([cycle, terms.matrix])[steps.order])
-
-        def on_the_basis(weights: np.ndarray) -> np.ndarray:
-            return on_basis(triangle, np.pad(weights, [(0, 0), (cycle.shape[1], 0)]))
-
+        weights = np.vstack([own.weights for own in (target, base) if own is not None])
+        with_cycle = added_to(terms.matrix, weights, None if cadence is None else cadence.at(terms.rows))
+        basis, triangle = np.linalg.qr(with_cycle.matrix[steps.order])
         covariates = None
         if varying:
             triangle = varying.kept_apart(triangle)
             covariates = varying.on(domain, steps)
         inside = domain.inside(mask)
+        contrasts = on_basis(triangle, weights @ with_cycle.means)
         variance_labels = labels(noise.variance, "variance")
         return cls(
             data=data,
@@ -118,18 +116,20 @@ class Problem:
             domain=domain,
             inside=inside,
             steps=steps,
-            model=LinearModel(basis.T, on_the_basis(target.weights), target.sizes),
+            model=LinearModel(
+                basis.T, contrasts[: len(target.weights)], target.sizes, season_of_term=with_cycle.season_of_term
+            ),
             target=target,
             noise=noise,
             min_obs=min_obs,
             options=options,
             variance_labels=None if variance_labels is None else variance_labels[steps.order],
             covariates=covariates,
-            denominator=None if base is None else Denominator(base, on_the_basis(base.weights)[0]),
+            denominator=None if base is None else Denominator(base, contrasts[-1]),
             accepts=accepts,
             term_names=terms.names,
             parts=None if parts is None else parts[steps.order],
-            has_cycle_terms=bool(cycle.size),
+            has_cycle_terms=with_cycle.matrix.shape[1] > len(terms.names),
         )
 
 

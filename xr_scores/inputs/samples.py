@@ -226,7 +226,7 @@ def _counts_in_years(coordinate: xr.DataArray, units: str) -> bool:
     return time_unit(units) in (None, "year") or is_dates(decoded(coordinate))
 
 
-def spline_axis(coordinate: xr.DataArray, k: int, per: str | None = None) -> SplineAxis:
+def spline_axis(coordinate: xr.DataArray, k: int, per: str | None = None, *, is_for_a_rate: bool = False) -> SplineAxis:
     """The positions to smooth over, their unit, and the number of knots, checked against each other."""
     name = coordinate.name
     x = positions(coordinate)
@@ -237,6 +237,8 @@ def spline_axis(coordinate: xr.DataArray, k: int, per: str | None = None) -> Spl
     units = str(coordinate.attrs.get("units", "")).strip()
     if per or _counts_in_years(coordinate, units):
         axis = checked_axis(coordinate) if per else TimeAxis(coordinate)
+        if is_for_a_rate:
+            axis.check_unit_is_sure()
         per = per or "year"
         return SplineAxis(axis.in_units(per), axis.rate_unit(per), n_knots)
 

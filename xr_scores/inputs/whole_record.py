@@ -7,7 +7,7 @@ do no such harm, so only long ones count against a record.
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -22,12 +22,15 @@ from xr_scores.kernels import status
 USUAL_MIN_SPAN = 0.9
 
 # Rules of thumb for the shares of a period that a gap may take and still count as short.
-_SHORT_AT_AN_END = 0.1
+_SHORT_AT_AN_END = (0.1, 0.2)  # of a long record and of a short one, in which a bend matters less
+_FEW_STEPS = 5  # the gap at an end that counts as short between these two
 SHORT_WITHIN = 0.25
 _ALWAYS_SHORT = 2  # steps
 _SHARE_FOR_A_MONTH = 0.5  # of the span that is asked for; a single month has far more gaps by chance
 
-_FEW_LOCATIONS = 64  # which are looked at first, since one value is enough to show that a step has any
+_FEW_LOCATIONS = (
+    8  # along each dimension; they are looked at first, since one value is enough to show that a step has any
+)
 
 
 def checked_min_span(min_span: object) -> float:
@@ -56,9 +59,10 @@ class _Stretch(NamedTuple):
 
     def is_lacking_in(self, seen: np.ndarray) -> np.ndarray:
         seen = seen[self.steps]
-        short = max(int(_SHORT_AT_AN_END * len(seen)), _ALWAYS_SHORT)
-        # A location with a value in each piece of that length has no long gap, which spares most of them the search.
-        has_empty_piece = ~np.logical_or.reduceat(seen, np.arange(0, len(seen), short), axis=0).all(axis=0)
+        short = max(int(np.clip(_FEW_STEPS, *np.multiply(_SHORT_AT_AN_END, len(seen)))), _ALWAYS_SHORT)
+        # A location with a value in each short piece has no long gap, which spares most of them the search.
+        piece = min(short, 1 + int(SHORT_WITHIN * len(seen)) // 2)
+        has_empty_piece = ~np.logical_or.reduceat(seen, np.arange(0, len(seen), piece), axis=0).all(axis=0)
         is_lacking = np.zeros(seen.shape[1], bool)
         is_lacking[has_empty_piece] = _span(seen[:, has_empty_piece], short) < self.min_span
         return is_lacking
@@ -117,7 +121,7 @@ def steps_with_values(data: xr.DataArray, members: Hashable | None = None, mask:
     has_values = np.ones(len(data), bool)
     if data.chunks:
         return has_values
-    inside = np.ones(data.shape[1:], bool)
+    inside = np.broadcast_to(True, data.shape[1:])
     if mask is not None:
         domain = Domain.of(data, without=[dim for dim in data.dims if dim in (data.dims[0], members)])
         in_domain = domain.inside(mask)
@@ -125,15 +129,11 @@ def steps_with_values(data: xr.DataArray, members: Hashable | None = None, mask:
             return has_values
         inside = xr.Variable(domain.dims, in_domain).set_dims(data[0].sizes).values
     values = data.values
-    places = np.flatnonzero(inside)
-    if not len(places):  # an empty domain is refused later, in its own words
-        return has_values
-    few = places[:: 1 + len(places) // _FEW_LOCATIONS]
-    at_few: tuple[Any, ...] = np.unravel_index(few, inside.shape) if inside.ndim else (None,)
-    has_values[:] = _is_real(values[:, *at_few]).any(axis=1)
+    few = tuple(slice(None, None, 1 + size // _FEW_LOCATIONS) for size in inside.shape)
+    has_values[:] = (_is_real(values[:, *few]) & inside[few]).reshape(len(values), -1).any(axis=1)
     for step in np.flatnonzero(~has_values):
         has_values[step] = np.any(_is_real(np.atleast_1d(values[step])) & inside)
-    return has_values if has_values.any() else ~has_values
+    return has_values if has_values.any() else ~has_values  # an empty domain is refused later, in its own words
 
 
 def from_first_to_last(times: np.ndarray, is_present: np.ndarray) -> np.ndarray:

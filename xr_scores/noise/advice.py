@@ -63,13 +63,16 @@ def _for_a_seasonal_cycle(problem: Problem) -> str:
 
 
 def _for_a_trend(problem: Problem) -> str:
-    is_refused = Finding.MISSING_TREND in problem.refused
     if "detrend" in problem.accepts:
-        return BOTH_VALUES if is_refused else "pass detrend=True"
+        return BOTH_VALUES
     if len(problem.term_names) == 1:
         return "use xs.design.trend"
     remedy = "add a trend to it, as trend=True does in xs.design.covariates"
-    return f"{remedy}; or if the trend is part of the link, name corr='auto'" if is_refused else remedy
+    return (
+        f"{remedy}; or if the trend is part of the link, name corr='auto'"
+        if Finding.MISSING_TREND in problem.refused
+        else remedy
+    )
 
 
 def _for_curvature(problem: Problem) -> str:
@@ -82,8 +85,7 @@ def _for_linked_groups(problem: Problem) -> str:
 
 def _for_unequal_variance(grouping: str, problem: Problem) -> str:
     if "variance" not in problem.accepts:
-        by_hand = "look for wild values, or select a part of the record in which it is steady"
-        return by_hand if problem.noise.is_auto else _use_auto(problem)
+        return _use_auto(problem)
     if problem.noise.variance is not None:
         return "give variance= labels that tell these apart too"
     remedy = "give their labels as variance="

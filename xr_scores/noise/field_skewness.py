@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.estimators.residuals import zero_filled
+from xr_scores.kernels.tolerances import TINY
 
 _HAZEN = 8.5  # the skewness of n skewed values is too small by about 1 + 8.5 / n (Hazen 1930)
 _NORMAL_VARIANCE = 6  # over n, the variance of the sample skewness of normal errors
-_PLAIN = 3.0  # standard errors
+# In standard errors.
+_BEYOND_CHANCE = 2.0
+_PLAIN = 3.0
 _LEAST_THAT_MATTERS = 0.1
 
 
@@ -32,10 +35,18 @@ class Moments(NamedTuple):
     def of_one_run(cls, errors: np.ndarray) -> "Moments":
         return cls(errors, errors**2)
 
-    def skewness(self, spans: slice = slice(None)) -> np.ndarray:
-        seen = ~np.isnan(self.errors[spans] + self.squares[spans])
-        errors = zero_filled(self.errors[spans]) * seen
-        squares = zero_filled(self.squares[spans]) * seen
+    def every_other(self, first: int) -> "Moments":
+        """Half of the spans. One run is centred anew, since its two halves would have opposite means."""
+        errors = self.errors[first::2]
+        if self.n_runs > 1:
+            return Moments(errors, self.squares[first::2], self.n_runs)
+        means = zero_filled(errors).sum(axis=0) / np.maximum(np.sum(~np.isnan(errors), axis=0), 1)
+        return Moments.of_one_run(errors - means)
+
+    def skewness(self) -> np.ndarray:
+        seen = ~np.isnan(self.errors + self.squares)
+        errors = zero_filled(self.errors) * seen
+        squares = zero_filled(self.squares) * seen
         n = np.maximum(seen.sum(axis=0), 3)
         variance = np.maximum(squares.sum(axis=0) / n, 1e-100)
         third_moment = np.sum(errors * (squares / variance - 1), axis=0) / n / np.sqrt(variance)
@@ -48,6 +59,7 @@ class FieldSkewness(NamedTuple):
 
     mean: float
     own_weight: float  # how much of a location's departure from the mean is real rather than chance
+    spread: float  # the standard deviation of a location's true skewness about what ``at`` gives
     n_independent: float  # locations
     is_plain: bool  # whether normal errors would hardly have shown as much
 
@@ -55,16 +67,24 @@ class FieldSkewness(NamedTuple):
     def of(cls, moments: Moments, n_independent: float) -> "FieldSkewness":
         """A departure from the mean is real as far as it shows in both the odd and the even spans."""
         own = moments.skewness()
-        odd = moments.skewness(slice(1, None, 2))
-        even = moments.skewness(slice(0, None, 2))
-        real = np.mean((odd - odd.mean()) * (even - even.mean())) / max(own.var(), 1e-12)
-        own_weight = float(np.clip(real, 0, 1))
+        odd = moments.every_other(1).skewness()
+        even = moments.every_other(0).skewness()
+        real = max(np.mean((odd - odd.mean()) * (even - even.mean())), TINY)
+        error_of_real = odd.std() * even.std() / np.sqrt(n_independent)
+        beyond_chance = max(1 - (_BEYOND_CHANCE * error_of_real / real) ** 2, 0) if real > error_of_real else 0
+        own_weight = float(min(beyond_chance * real / max(own.var(), TINY), 1))
 
         n_values = len(moments.errors) * moments.n_runs
         by_chance = _NORMAL_VARIANCE / n_values * (1 + _HAZEN / n_values) ** 2
         is_mean_plain = abs(own.mean()) > max(_PLAIN * np.sqrt(by_chance / n_independent), _LEAST_THAT_MATTERS)
-        is_scatter_plain = own_weight > max(_PLAIN / np.sqrt(n_independent), _LEAST_THAT_MATTERS)
-        return cls(float(own.mean()), own_weight, n_independent, is_plain=bool(is_mean_plain or is_scatter_plain))
+        is_scatter_plain = real > max(_PLAIN * error_of_real, _LEAST_THAT_MATTERS**2)
+        return cls(
+            mean=float(own.mean()),
+            own_weight=own_weight,
+            spread=float(np.sqrt(real * (1 - own_weight))),
+            n_independent=n_independent,
+            is_plain=bool(is_mean_plain or is_scatter_plain),
+        )
 
     def at(self, moments: Moments) -> np.ndarray:
         return self.mean + self.own_weight * (moments.skewness() - self.mean)

@@ -162,7 +162,7 @@ def _without_filled_cells(result: xr.Dataset) -> xr.Dataset:
     if not is_filled.any():
         return result
     over_all_cells = [name for name, own in result.data_vars.items() if set(is_filled.dims) <= set(own.dims)]
-    return result.assign({name: result[name].where(~is_filled) for name in over_all_cells})
+    return result.assign({name: result[name].where(~is_filled) for name in over_all_cells if name != "status"})
 
 
 def _sets_have_changed(regions: xr.Dataset) -> bool:

@@ -24,7 +24,7 @@ from xr_scores.noise.check import Check
 from xr_scores.noise.pooled.pooling import Learnt, PooledFit, Pooling
 from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.screening import Screened, Sources
-from xr_scores.noise.pooled.survey import Survey
+from xr_scores.noise.pooled.survey import ByEras, Survey
 
 _BY_CONTRAST = ("estimate", "se", "dof", "n_effective", "asymmetry", "stretch_limit")
 
@@ -74,6 +74,7 @@ class PooledNoise(NoiseModel):
     check: Check
     multipliers: Multipliers
     reported: tuple[str, ...]  # the fields of a ``PooledFit`` that the result shows beside ``se``
+    by_eras: ByEras | None
     # What the survey finds.
     learnt: Learnt | None = None
     findings: np.ndarray | None = None
@@ -109,11 +110,10 @@ class PooledNoise(NoiseModel):
         return self._part_size * max(1, min(n_parts, _MOST_PARTS))
 
     def surveys(self, name: str) -> Sequence[Job]:
-        return [Survey(f"{name}_survey", self.sources, self.pooling, self.check)]
+        return [Survey(f"{name}_survey", self.sources, self.pooling, self.check, self.by_eras)]
 
     def informed(self, surveyed: Mapping[str, Any]) -> NoiseModel:
-        learnt = surveyed["learnt"]
-        return replace(self, learnt=learnt, findings=surveyed["findings"], multipliers=self._multipliers_for(learnt))
+        return replace(self, **surveyed, multipliers=self._multipliers_for(surveyed["learnt"]))
 
     def _multipliers_for(self, learnt: Learnt) -> Multipliers:
         """Signs would inherit the light tails that skewed residuals give them; normal multipliers do not.

@@ -170,7 +170,7 @@ class Pooling:
         tails = dict.fromkeys(("asymmetry", "stretch_limit"), np.zeros(se.shape))
         if learnt.skewness is not None:
             skewness = learnt.skewness.at(skew.moments(series, noise, rho))
-            tails = skew.lopsidedness(noise, influence, learnt.skewness).layers(skewness)
+            tails = skew.lopsidedness(noise, influence, learnt.skewness).layers(skewness, learnt.skewness.spread)
             doubt = doubt + skew.doubt(tails["asymmetry"], learnt.skewness)
         # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
         dof = 2 / (2 / dof + doubt)

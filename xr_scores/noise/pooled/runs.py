@@ -90,7 +90,8 @@ class Run(NamedTuple):
         n_known = len(self.record.basis) - len(self.record.slow_terms)
         if not n_known:
             return self.residuals
-        return self.residuals * np.sqrt(1 + n_known / np.maximum(self.dof, 1))
+        n_lacking = np.minimum(self.regressors.n_lacking, n_known)
+        return self.residuals * np.sqrt(1 + (n_known - n_lacking) / np.maximum(self.dof + n_lacking, 1))
 
     def _in_spans(self) -> Spans:
         record = self.record

@@ -21,6 +21,7 @@ from xr_scores.noise.pooled.pooling import Pooling
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.screening import CONTROL, Sources
 from xr_scores.noise.pooled.sources import Records, records_for
+from xr_scores.noise.pooled.survey import ByEras
 
 
 def _family(structure: Structure | None, record: Record) -> family.Family:
@@ -102,6 +103,13 @@ def _sources(problem: Problem, estimator: Estimator, records: Records) -> Source
     )
 
 
+def _by_eras(problem: Problem, estimator: Estimator, records: Records, check: Check) -> ByEras | None:
+    if not problem.noise.is_auto or "eras" not in check.groupings:
+        return None
+    records = records.with_grouping(check.groupings["eras"])
+    return ByEras(_sources(problem, estimator, records), _pooling(problem, records))
+
+
 def _columns(problem: Problem, control: ControlRuns | None) -> Columns:
     """With one member after the other along the first axis."""
     values = problem.data.data
@@ -138,12 +146,14 @@ def plan_pooled(problem: Problem, estimator: Estimator) -> Plan:
     records = records_for(problem, control, may_average=noise.is_auto and estimator.shares_terms)
     sources = _sources(problem, estimator, records)
     n_residuals = sum(record.n_spans for record in sources.run_records)
+    check = _check(problem, records)
     model = PooledNoise(
         sources=sources,
         pooling=_pooling(problem, records),
-        check=_check(problem, records),
+        check=check,
         multipliers=multipliers_for(problem, estimator, n_residuals, normalised=True),
         reported=reported,
+        by_eras=_by_eras(problem, estimator, records, check),
     )
     attrs = {
         "studentize": True,

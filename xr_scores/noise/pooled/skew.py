@@ -5,6 +5,7 @@ import numpy as np
 from xr_scores.estimators.residuals import zero_filled
 from xr_scores.inference.skewness import Lopsidedness
 from xr_scores.kernels.neighbours import prewhitened
+from xr_scores.kernels.tolerances import TINY
 from xr_scores.noise.field_skewness import FieldSkewness, Moments
 from xr_scores.noise.pooled.evened import Noise
 from xr_scores.noise.pooled.influence import Influence
@@ -53,7 +54,8 @@ def lopsidedness(noise: Noise, influence: Influence, field: FieldSkewness) -> Lo
 def doubt(asymmetry: np.ndarray, field: FieldSkewness) -> np.ndarray:
     """The variance of the logarithm of a squared standard error that would move a bound as the asymmetry's error does.
 
-    The skewness is all but known in a large field whose locations share it.
+    The skewness is all but known in a large field whose locations share it, and least sure in a single series.
     """
-    unpooled_share = min(2 * field.own_weight + 1 / field.n_independent, 1)
-    return unpooled_share * (2 * _USUAL_CRITICAL_VALUE * _RELATIVE_ERROR * asymmetry) ** 2
+    between_locations = field.spread / max(abs(field.mean), field.spread, TINY)
+    relative_variance = min(between_locations**2 + _RELATIVE_ERROR**2 / field.n_independent, _RELATIVE_ERROR**2)
+    return relative_variance * (2 * _USUAL_CRITICAL_VALUE * asymmetry) ** 2

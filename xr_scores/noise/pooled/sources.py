@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xr_scores.corr import AR1
 from xr_scores.inputs.linear_model import LinearModel
 from xr_scores.inputs.noise import ControlRuns, adds_to, months_of, natural_groupings, variance_codes
 from xr_scores.inputs.problem import Problem
@@ -22,6 +23,13 @@ class Records(NamedTuple):
     controls: list[Record]  # one for each run
     label_counts: tuple[int, ...]  # of each grouping of the data's record
     variance_by: list[str]  # the groupings that are allowed for, also by averaging over them
+
+    def with_grouping(self, codes: np.ndarray) -> "Records":
+        """With a variance for each of these codes of the steps too."""
+        data = _with_labels(self.data, {"added": codes})
+        added_counts = [int(own.max()) + 1 for own in data.labels[len(self.data.labels) :]]
+        differences = replace(self.differences, labels=data.labels)
+        return self._replace(data=data, differences=differences, label_counts=(*self.label_counts, *added_counts))
 
 
 def _offset_basis(model: LinearModel) -> np.ndarray:
@@ -78,7 +86,7 @@ def records_for(problem: Problem, control: ControlRuns | None, may_average: bool
     data = Record(problem.model.basis, timing_of(problem.steps), n_seasonal=problem.model.n_seasonal)
     if may_average:
         data = _averaged(data, problem.model.contrasts, control)
-    if problem.noise.structure is not None and not data.span.in_years:
+    if isinstance(problem.noise.structure, AR1):  # the slow parts of "auto" make up for the rounding
         warn_if_irregular(problem.steps)
     step_labels = _step_labels(problem)
     variance_by = list(step_labels)

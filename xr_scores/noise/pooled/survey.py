@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,12 +64,24 @@ def _in_parts(locations: np.ndarray, size: int) -> list[np.ndarray]:
     return [locations[start : start + size] for start in range(0, len(locations), size)]
 
 
+class ByEras(NamedTuple):
+    """The same noise model with a variance for each quarter of the record, at each location.
+
+    It widens the band, so it serves only where the variance plainly changes in a way that the whole field does not
+    share, as where sea ice goes.
+    """
+
+    sources: Sources
+    pooling: Pooling
+
+
 @dataclass
 class Survey(Job):
     name: str
     sources: Sources
     pooling: Pooling
     check: Check
+    by_eras: ByEras | None
 
     def __post_init__(self) -> None:
         self.rough = replace(self.sources, estimator=self.sources.estimator.rough)
@@ -135,8 +147,16 @@ class Survey(Job):
             )
         check_census(None if summary is None else summary.census)
         assert summary is not None
-        screened = self.sources.screen(summary.block())
+        return self._learnt_from(summary.block())
+
+    def _learnt_from(self, sample: Block) -> dict[str, Any]:
+        """The fields of the noise model that the survey settles."""
+        screened = self.sources.screen(sample)
         check_census(Census(tally(screened.status)))  # where the rough estimator fits, the true one may still fail
-        series = screened.series
-        learnt = self.pooling.learn(series)
-        return {"learnt": learnt, "findings": report(self._findings(series, learnt), self.check)}
+        learnt = self.pooling.learn(screened.series)
+        findings = self._findings(screened.series, learnt)
+        if self.by_eras is not None and Finding.UNEQUAL_VARIANCE in findings.flags:
+            check = replace(self.check, handled=self.check.handled | Finding.UNEQUAL_VARIANCE)
+            refined = Survey(self.name, *self.by_eras, check, by_eras=None)
+            return refined._learnt_from(sample) | self.by_eras._asdict()
+        return {"learnt": learnt, "findings": report(findings, self.check)}

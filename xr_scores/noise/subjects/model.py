@@ -28,6 +28,9 @@ from xr_scores.noise.subjects import wild
 from xr_scores.noise.subjects.skewed import TAIL_LAYERS, SkewnessSurvey, tail_layers
 
 _BLOCK_VALUES = 2**19
+# The correction for skewness shortens one tail too much if subjects are few. Tuned on means of 5 and 10 gamma values.
+_DOF_UNDER_SKEWNESS = 0.92
+_ENOUGH_FOR_SIGNS = 50  # subjects, times the squared skewness; the wild bootstrap's critical value is then 1% low
 
 
 def count_dof(dof: np.ndarray, times: int = 1) -> Counter[float]:
@@ -48,6 +51,7 @@ class Subjects:
     has_normal_draws: bool  # in place of the wild bootstrap
     skew: bool | None  # whether to allow for skewness; if unset, only where the field plainly has some
     skewness: FieldSkewness | None = None  # if the survey has found some to allow for
+    are_few_and_skewed: bool = False
 
     @property
     def count(self) -> int:
@@ -62,6 +66,10 @@ class Subjects:
     def tail_layers(self) -> tuple[str, ...]:
         return () if self.skew is False else TAIL_LAYERS
 
+    @property
+    def share_of_dof(self) -> float:
+        return _DOF_UNDER_SKEWNESS if self.are_few_and_skewed else 1.0
+
     def surveys(self) -> Sequence[Job]:
         return [] if self.skew is False else [SkewnessSurvey(self.basis)]
 
@@ -71,11 +79,15 @@ class Subjects:
         return replace(self, options=options, has_normal_draws=True)
 
     def informed(self, surveyed: Mapping[str, Any]) -> "Subjects":
-        """Skewed residuals give the wild bootstrap tails that are too light, so normal draws take its place."""
+        """A few skewed residuals give the wild bootstrap tails that are too light, so normal draws take its place."""
         skewness = surveyed.get("skewness")
         if skewness is None or not (self.skew or skewness.is_plain):
             return self
-        return replace(self.with_normal_draws(), skewness=skewness)
+        weights = Weights.of(self.design, self.contrasts, seen=np.ones((1, self.count))).influence[0]
+        n_effective = np.min(np.sum(weights**2, axis=1) ** 2 / np.sum(weights**4, axis=1))
+        if n_effective > _ENOUGH_FOR_SIGNS * skewness.mean**2:
+            return replace(self, skewness=skewness)
+        return replace(self.with_normal_draws(), skewness=skewness, are_few_and_skewed=True)
 
     def tails(self, weights: Weights, values: np.ndarray, design: np.ndarray) -> dict[str, np.ndarray | float]:
         """The ``tail_layers``, for ``values`` of (subjects, points) and the rows of the design that go with them."""
@@ -84,16 +96,22 @@ class Subjects:
         return dict(tail_layers(self.skewness, design, weights, values))
 
     def multipliers(self, n: int) -> Multipliers:
-        return Multipliers(self.options.multiplier, n, self.options.n_boot, self.options.seed)
+        return Multipliers(
+            self.options.multiplier, n, self.options.n_boot, self.options.seed, normalised=self.are_few_and_skewed
+        )
 
     def screen(self, tiles: np.ndarray, n_points: int) -> LeastSquaresFit:
         """For the status and the number of subjects at each point."""
         return ordinary.fit(self.basis, self.min_obs, tiles, n_points)
 
-    def calibrate(self, summary: Summary, of_replicates: TailTable | None = None) -> Calibrated:
+    def _of_normal_draws(self, n_multipliers: int) -> TailTable:
+        """Under skewness the multipliers are normalised, lest the locations of few subjects seem to err together."""
+        return tail_tables.unstudentised({n_multipliers - 1: 1}) if self.are_few_and_skewed else tail_tables.normal()
+
+    def calibrate(self, summary: Summary, n_multipliers: int, of_replicates: TailTable | None = None) -> Calibrated:
         """Without ``of_replicates``, those of the wild bootstrap are taken to have the distribution of the errors."""
         calibration = ToCriticalValues(
-            of_replicates=tail_tables.normal() if self.has_normal_draws else of_replicates,
+            of_replicates=self._of_normal_draws(n_multipliers) if self.has_normal_draws else of_replicates,
             of_errors=tail_tables.student(summary.dof),
             n_tests=summary.dof.total(),
             is_short=too_few(summary.dof),
@@ -174,7 +192,7 @@ class SubjectsNoise(NoiseModel):
                 continue
             needs_no_copy = are_whole and len(places) == block.size
             fit = sandwich.fit(weights, values if needs_no_copy else np.nan_to_num(values[places]))
-            by_pattern = wild.degrees_of_freedom(weights)
+            by_pattern = wild.degrees_of_freedom(weights) * self.subjects.share_of_dof
             estimate[places] = fit.estimate
             se[places] = fit.se
             own_dof[places] = by_pattern
@@ -188,4 +206,4 @@ class SubjectsNoise(NoiseModel):
         return BlockFit(layers | tails, replicates, n_unreal=n_unreal, dof=dof, influences=influences)
 
     def calibrate(self, summary: Summary) -> Calibrated:
-        return self.subjects.calibrate(summary)
+        return self.subjects.calibrate(summary, self.subjects.count)

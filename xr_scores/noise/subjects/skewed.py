@@ -35,4 +35,4 @@ def tail_layers(
     if skewness.own_weight:
         basis, _ = np.linalg.qr(design)
         own = skewness.at(Moments.of_one_run(residuals_of(values, basis.T[..., None])))
-    return Lopsidedness.of(unit, in_variance=unit**2).layers(own)  # each subject brings its own variance
+    return Lopsidedness.of(unit, in_variance=unit**2).layers(own, skewness.spread)

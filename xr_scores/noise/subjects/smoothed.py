@@ -173,4 +173,4 @@ class SmoothedNoise(NoiseModel):
 
     def calibrate(self, summary: Summary) -> Calibrated:
         of_replicates = tail_tables.student(summary.dof) if self.subjects.options.studentize else None
-        return self.subjects.calibrate(summary, of_replicates)
+        return self.subjects.calibrate(summary, self.n_parts_of_error, of_replicates)
