@@ -49,7 +49,7 @@ ROWS = {
     "one month's rainfall, trend, ar1": Row(climate.resampled_rain, trend("ar1")),
     "lognormal, trend, auto": Row(lognormal, trend("auto")),
     "lognormal, trend, ar1": Row(lognormal, trend("ar1"), {"skew": True}),
-    "lognormal, smooth_band, auto": Row(lognormal, curve, {"skew": True}),
+    "lognormal, smooth_band, auto": Row(lognormal, curve),
     "a bend, trend, auto": Row(bent, trend("auto")),
     "winter three times as noisy, trend, ar1": Row(scaled(1 + 2 * (MONTHS.month < 4), MONTHS), trend("ar1")),
     "the middle half twice as noisy, trend, ar1": Row(scaled(1 + (abs(RAMP) < 0.5)), trend("ar1")),

@@ -38,7 +38,7 @@ def members(signal: str | None) -> Trial:
     truth = 2 + (SIGNALS[signal][::2, ::2] if signal else np.zeros((20, 20)))
     return lambda rng: judged(
         fields.labelled(truth + fields.noise(rng, 15, 1.5, 20), np.arange(15)).scores.functional_band(
-            dim="time", **FDR
+            dim="time", corr=None, **FDR
         ),
         truth,
         2,

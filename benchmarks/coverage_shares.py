@@ -39,7 +39,7 @@ def members(count: int, signal: str) -> Trial:
     def trial(rng: np.random.Generator) -> list[float]:
         noise = fields.labelled(fields.noise(rng, count, smoothing=6), np.arange(count))
         truth = shares.truth_for(signal, noise[0], unit=count**-0.5)
-        return shares.judged((noise + truth).scores.functional_band(dim="time", seed=rng, **SETTINGS), truth)
+        return shares.judged((noise + truth).scores.functional_band(dim="time", corr=None, seed=rng, **SETTINGS), truth)
 
     return trial
 

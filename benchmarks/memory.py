@@ -69,7 +69,7 @@ def on_cluster(folder: str) -> str:
 
 def in_memory(n_boot: int) -> str:
     data = xr.DataArray(np.random.default_rng(0).standard_normal((60, 200_000), np.float32), dims=("time", "x"))
-    return f"critical value {float(data.scores.gls_band(n_boot=n_boot).critical_value):.4f}"
+    return f"critical value {float(data.scores.gls_band(corr=None, n_boot=n_boot).critical_value):.4f}"
 
 
 def streaming(_: str) -> str:

@@ -199,9 +199,9 @@ def smooths() -> Rows:
     tas = xs.tutorial.open_dataset("a1b").air_temperature
     table = pd.DataFrame(tas.values.reshape(240, -1)[:, ::45]).add_prefix("v").assign(year=np.arange(240))
     each = r_seconds(table, "y <- d[[i]]; gam(y ~ s(year, k = 20, bs = 'cr'), data = d, method = 'REML')", 40)
-    name = "smooth_band, 37 x 49 x 240"
-    yield name, *seconds(tas.scores.smooth_band), "loop of mgcv::gam", each * tas[0].size
-    ours, released = seconds_beside_release(VERSION_0_1, TUTORIAL, "tas.scores.smooth_band()")
+    name = "penalised smooth_band, 37 x 49 x 240"
+    yield name, *seconds(partial(tas.scores.smooth_band, corr=None)), "loop of mgcv::gam", each * tas[0].size
+    ours, released = seconds_beside_release(VERSION_0_1, TUTORIAL, "tas.scores.smooth_band(corr=None)")
     yield name, ours, "version 0.1", released
 
 
@@ -313,10 +313,11 @@ def methods() -> Rows:
     data = field(60, 181, 720)
     calls = {
         "functional_band with a design": partial(
-            data.scores.functional_band, xs.design.trend(data.time), "trend", dim="time"
+            data.scores.functional_band, xs.design.trend(data.time), "trend", dim="time", corr=None
         ),
-        "smooth_band, k = 8": partial(data.scores.smooth_band, k=8),
-        "permutation_band": partial(data.scores.permutation_band, np.arange(60) % 2, dim="time"),
+        "smooth_band": data.scores.smooth_band,
+        "penalised smooth_band, k = 8": partial(data.scores.smooth_band, k=8, corr=None),
+        "permutation_band": partial(data.scores.permutation_band, np.arange(60) % 2, dim="time", corr=None),
     }
     normal = partial(calls["permutation_band"], family="normal")
     ar1, *others, of_normal = seconds(partial(band, data), *calls.values(), normal, rounds=1)

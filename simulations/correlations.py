@@ -22,7 +22,8 @@ class Pair(NamedTuple):
     keywords: Mapping[str, Any] = MappingProxyType({})
 
     def band(self, method: str = "pearson", **keywords: Any) -> xr.Dataset:
-        return self.data.scores.correlation(self.other, method=method, **self.keywords, **SETTINGS, **keywords)
+        own = {"detrend": False, **self.keywords}
+        return self.data.scores.correlation(self.other, method=method, **own, **SETTINGS, **keywords)
 
     def is_covered(self, method: str = "pearson") -> bool:
         return trials.covers(self.band(method), getattr(self, method))

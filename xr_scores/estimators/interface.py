@@ -78,7 +78,6 @@ class Estimator(ABC):
     model: LinearModel
 
     link: ClassVar[Link] = IDENTITY
-    is_linear: ClassVar[bool] = False  # in the data
     reported: ClassVar[tuple[str, ...]] = ()  # the variables that it adds to a result
 
     @property

@@ -27,7 +27,6 @@ def combined(contrasts: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
 class LeastSquares(Estimator):
     """It is linear in the data, so other runs can show its noise, and a known correlation can sharpen it."""
 
-    is_linear: ClassVar[bool] = True
     copies: ClassVar[int] = 1  # about how many times the usual memory a block takes
 
     def fit(self, series: Tiles, min_obs: int) -> Estimates:

@@ -5,8 +5,8 @@ of t is longer than Student's, and the upper one shorter. Hall (1992) gives the 
 coefficient that is called the asymmetry here. A band lives far out in the tails, where his cubic runs away, so here
 each tail is stretched by a factor that starts with his coefficient and levels off.
 
-The constants were fitted to simulated quantiles of t from 0.025 down to 0.00005, for means of 5 to 120 values and for
-differences between unequal groups, with gamma and lognormal errors.
+The constants and powers were fitted to simulated quantiles of t from 0.025 down to 0.00005, for means of 5 to 120
+values, differences between unequal groups and slopes on skewed indices, with gamma, lognormal and mostly zero errors.
 """
 
 from typing import NamedTuple
@@ -24,6 +24,7 @@ _SHORT_TAIL_LIMIT = 1.35  # the short tail shrinks to no less than 1 / (1 + this
 _LIMIT_OF_A_MEAN = 0.35
 _STRONG_ASYMMETRY = 0.27
 _DAMPING_BY_THE_OTHER_SIDE = 18.0
+_LIMIT_OF_FEW_WEIGHTS = 2.9
 _HIDDEN = 5.0  # standard errors of the skewness; tuned on fields whose skewness runs from 0 to 3
 _LEAST_LIMIT = 1e-6  # keeps the limit of symmetric errors above 0
 
@@ -46,13 +47,15 @@ class Lopsidedness(NamedTuple):
     # The share of the squared standard error from errors that pull the other way, as those of a second group do.
     # They keep the standard error from vanishing, which cuts the long tail short.
     other_side: np.ndarray
+    concentration: np.ndarray  # the sum of the weights' fourth powers: one over the number of errors that count
 
     @classmethod
     def of(cls, unit: np.ndarray, in_variance: np.ndarray) -> "Lopsidedness":
         """The arguments are those of ``hall_coefficient``."""
         coefficient = hall_coefficient(unit, in_variance)
         pulls_the_other_way = unit * coefficient[:, None, None] < 0
-        return cls(coefficient, np.sum(in_variance * pulls_the_other_way, axis=(1, 2)).clip(0, 1))
+        other_side = np.sum(in_variance * pulls_the_other_way, axis=(1, 2)).clip(0, 1)
+        return cls(coefficient, other_side, concentration=np.sum((unit**2) ** 2, axis=(1, 2)))
 
     def layers(self, skewness: np.ndarray, spread: float = 0.0) -> dict[str, np.ndarray]:
         """The variables by which a result describes the tails of t, for errors with this skewness at each location.
@@ -64,7 +67,10 @@ class Lopsidedness(NamedTuple):
         of_a_mean = _LIMIT_OF_A_MEAN * squared
         with_few_values = 1 + (self.coefficient**2 * squared / _STRONG_ASYMMETRY**2) ** 2 * (self.other_side == 0)
         damping = 1 + _DAMPING_BY_THE_OTHER_SIDE * squared * self.other_side**1.5
-        return {"asymmetry": self.coefficient * skewness, "stretch_limit": of_a_mean * with_few_values / damping}
+        # One large error that meets one large weight, as in a skewed index, lengthens the tail whatever the others do.
+        of_few_weights = _LIMIT_OF_FEW_WEIGHTS * squared**0.35 * self.concentration**1.2
+        limit = np.maximum(of_a_mean * with_few_values / damping, of_few_weights)
+        return {"asymmetry": self.coefficient * skewness, "stretch_limit": limit}
 
 
 def _rates(t: Numbers, asymmetry: np.ndarray, stretch_limit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

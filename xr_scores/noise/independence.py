@@ -7,33 +7,70 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from scipy.linalg import orth
-from scipy.special import ndtri
+from scipy.special import gammaincc
 
 from xr_scores import compute
 from xr_scores._errors import check_choice
-from xr_scores.estimators.residuals import independent_locations, normalised, zero_filled
+from xr_scores.estimators.residuals import normalised, skewness, zero_filled
 from xr_scores.inputs.dependence import DEFAULT, along_coordinate
 from xr_scores.inputs.time import positions
+from xr_scores.kernels.tolerances import TINY
 from xr_scores.noise.sampled_residuals import SampledResiduals
 
-_CHANCE = 0.001  # of refusing samples that are independent
-_LEAST_THAT_MATTERS = 0.02  # a correlation, which makes a standard error too small by that share
+_CHANCE = 0.0001  # of refusing independent samples, in each of four tests
+_LEAST_THAT_MATTERS = 0.02  # a correlation of neighbours, which makes a standard error too small by that share
+_LEAST_SKEWNESS = 0.3  # of a statistic under shuffling, which makes up for the error of so few shuffles
 _FEWEST_DOF = 4
+_N_SHUFFLES = 100
+_MOST_VALUES = 2**17  # of the sample, that are shuffled
+_FEWEST_LOCATIONS = 16
+_STEPS_PER_LAG = 8  # slow variability is looked for at lags of up to an eighth of the record
 
 
-def _excess_correlation(residuals: np.ndarray, basis: np.ndarray) -> tuple[float, float]:
-    """The field's mean correlation of neighbouring residuals, less what the fit alone gives them; and its error."""
-    n_terms, n_steps = basis.shape
+def _memory(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """At each location, the correlation of neighbours, and the correlations at longer lags added with falling weights.
+
+    The second is Bartlett's estimate of the share by which memory adds to the variance of a mean, over 2.
+    """
     seen = ~np.isnan(residuals)
-    unit = normalised(zero_filled(residuals))
-    n_pairs = np.mean(np.sum(seen[1:] & seen[:-1], axis=0))
-    n_values = np.mean(seen.sum(axis=0))
-    dof = n_values - n_terms
-    if dof < _FEWEST_DOF or not n_pairs:
-        return 0.0, np.inf
-    from_the_fit = -np.sum(basis[:, 1:] * basis[:, :-1]) * n_steps / (n_steps - 1) / dof
-    found = np.mean(np.sum(unit[1:] * unit[:-1], axis=0)) * n_values / n_pairs
-    return found - from_the_fit, np.sqrt(n_values / (n_pairs * dof * independent_locations(unit, dof)))
+    filled = zero_filled(residuals)
+    unit = normalised((filled - basis.T @ (basis @ filled)) * seen)
+    n_pairs = np.maximum(np.sum(seen[1:] & seen[:-1], axis=0), 1)
+    of_neighbours = np.sum(unit[1:] * unit[:-1], axis=0) * seen.sum(axis=0) / n_pairs
+    window = max(len(unit) // _STEPS_PER_LAG, 2)
+    running = np.cumsum(np.pad(unit, [(window, window - 1), (0, 0)]), axis=0)
+    over_the_window = np.sum((running[window:] - running[:-window]) ** 2, axis=0) / window
+    return np.array([of_neighbours, (over_the_window - 1) / 2])
+
+
+def _is_beyond_chance(found: np.ndarray, shuffled: np.ndarray) -> np.ndarray:
+    """By a gamma distribution with the mean, variance and skewness of the ``shuffled`` values along their first axis."""
+    scores = (found - shuffled.mean(axis=0)) / np.maximum(shuffled.std(axis=0), TINY)
+    shape = 4 / np.maximum(skewness(normalised(shuffled - shuffled.mean(axis=0))), _LEAST_SKEWNESS) ** 2
+    return gammaincc(shape, np.maximum(shape + scores * np.sqrt(shape), 0)) < _CHANCE
+
+
+def _has_memory(residuals: np.ndarray, basis: np.ndarray) -> bool:
+    """Whether the field shows more than its steps do in a random order: on average, or in a part of it.
+
+    The oceans may be slow where the land alternates, so that the average shows nothing.
+    """
+    n_terms, n_steps = basis.shape
+    if np.median(np.sum(~np.isnan(residuals), axis=0)) - n_terms < _FEWEST_DOF:
+        return False
+    residuals = residuals[:, : max(_MOST_VALUES // n_steps, _FEWEST_LOCATIONS)]
+    rng = np.random.default_rng(0)
+    shuffled = np.array([_memory(rng.permutation(residuals), basis) for _ in range(_N_SHUFFLES)])
+    usual = shuffled.mean(axis=(0, 2))[:, None]
+
+    def over_the_field(memory: np.ndarray) -> np.ndarray:
+        excess = memory - usual
+        return np.concatenate([excess.mean(axis=-1), np.mean(np.maximum(excess, 0) ** 2, axis=-1)], axis=-1)
+
+    found = over_the_field(_memory(residuals, basis))
+    by_chance = over_the_field(shuffled)
+    matters = found - by_chance.mean(axis=0) > np.repeat([_LEAST_THAT_MATTERS, _LEAST_THAT_MATTERS**2], 2)
+    return bool(np.any(matters & _is_beyond_chance(found, by_chance)))
 
 
 @dataclass
@@ -45,11 +82,10 @@ class IndependenceCheck(SampledResiduals):
     name = "independence"
 
     def learn(self, residuals: np.ndarray) -> Mapping[str, Any]:
-        correlation, error = _excess_correlation(residuals[self.order], self.basis[:, self.order])
-        if correlation > max(-ndtri(_CHANCE) * error, _LEAST_THAT_MATTERS):
+        if _has_memory(residuals[self.order], self.basis[:, self.order]):
             raise ValueError(
-                f"neighbouring samples along {self.dim!r} are correlated, by {correlation:.2f} on average, so a band "
-                f"that takes them as independent would be too narrow. {self.remedy}"
+                f"neighbouring samples along {self.dim!r} are correlated, so a band that takes them as independent "
+                f"would be too narrow. {self.remedy}"
             )
         return {}
 

@@ -17,6 +17,7 @@ from xr_scores.kernels.status import Finding
 
 # Hall's coefficient for a skewness of 1. Below this, not even the skewness of a month's rainfall moves a bound.
 _LEAST_LOPSIDED = 0.004
+_KURTOSIS_OF_AN_INDEX = 2.2  # of the weights; a trend has 1.8, and a normal index about 3
 _LEAST_ALONG_A_TREND = 0.3  # the correlation of a target's weights with time, from which on a trend would leak into it
 
 # Rules of thumb: the steps that a variance of its own takes.
@@ -67,6 +68,9 @@ def _is_lopsided(problem: Problem) -> bool:
     if problem.covariates is not None or problem.parts is not None or problem.variance_labels is not None:
         return True
     weights = _step_weights(problem)[:, None, :, None]
+    has_large_weights = problem.model.n_steps * np.sum(weights**4, axis=2).max() > _KURTOSIS_OF_AN_INDEX
+    if has_large_weights and problem.noise.is_auto:  # the rare large values then need the bootstrap for skewed noise
+        return True
     return abs(hall_coefficient(weights, in_variance=1 / problem.model.n_steps)).max() > _LEAST_LOPSIDED
 
 

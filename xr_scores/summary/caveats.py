@@ -16,6 +16,10 @@ _CAUSES = {
     status.CONSTANT: "with constant values",
     status.NOT_CONVERGED: "with a fit that did not converge",
 }
+_CAUSES_IN_A_BOOTSTRAP = {
+    status.TOO_FEW_OBSERVATIONS: "where the statistic is NaN",
+    status.CONSTANT: "where all resamples agree",
+}
 _OTHER_CAUSE = "masked"
 _MANY_TIES = 0.02  # the share of locations with a slope of exactly 0, from which on that is worth a line
 
@@ -28,7 +32,10 @@ def _without_a_band(result: xr.Dataset) -> str:
     amount = f"{n_missing:,} of {is_missing.size:,} {'estimates' if parts_of(result).across else 'locations'}"
     if "status" not in result:
         return amount
-    counts = {cause: int((is_missing & (result.variables["status"] == code)).sum()) for code, cause in _CAUSES.items()}
+    own_causes = _CAUSES_IN_A_BOOTSTRAP if result.attrs.get("function") == "bootstrap_band" else _CAUSES
+    counts = {
+        cause: int((is_missing & (result.variables["status"] == code)).sum()) for code, cause in own_causes.items()
+    }
     counts[_OTHER_CAUSE] = n_missing - sum(counts.values())
     causes = [f"{count:,} {cause}" for cause, count in counts.items() if count]
     if len(causes) == 1:

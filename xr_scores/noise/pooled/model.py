@@ -116,12 +116,9 @@ class PooledNoise(NoiseModel):
         return replace(self, **surveyed, multipliers=self._multipliers_for(surveyed["learnt"]))
 
     def _multipliers_for(self, learnt: Learnt) -> Multipliers:
-        """Signs would inherit the light tails that skewed residuals give them; normal multipliers do not.
-
-        Signs are five times as fast, though, and they hold the level of estimators other than least squares anyway.
-        """
+        """Signs would inherit the light tails that skewed residuals give them; normal multipliers do not."""
         is_skewed = learnt.skewness is not None and learnt.skewness.is_plain
-        if is_skewed and self.multipliers.are_signs and self.sources.estimator.is_linear:
+        if is_skewed and self.multipliers.are_signs:
             return replace(self.multipliers, kind="gaussian")
         return self.multipliers
 
