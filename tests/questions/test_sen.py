@@ -9,6 +9,7 @@ from helpers import assert_rate, assert_same_band, half_width, nothing_computed,
 from scipy import stats
 
 from simulations import climate, fields, questions, sen
+from xr_scores.regions.significance import significance
 
 pytestmark = pytest.mark.filterwarnings("ignore::xr_scores.ScoresWarning")
 
@@ -143,6 +144,17 @@ def test_mostly_zeros_give_a_slope_of_zero_with_room_around_it_and_say_so(rng):
     assert flat.sizes["y"] > 20
     assert ((flat.lower < -1e-4) & (flat.upper > 1e-4)).all()
     assert "Sen's slope is exactly 0" in " ".join(str(band.scores.summary()).split())
+
+
+def test_a_slope_that_ties_make_zero_is_significant_on_the_side_of_its_tau(rng):
+    counts = rng.poisson(np.linspace(0.02, 0.9, 60)[:, None], (60, 40))
+    band = sens_slope(yearly(np.hstack([counts, counts[::-1]])), corr=None)
+    is_found = band.scores.significant("pointwise")
+    np.testing.assert_array_equal(is_found, band.p_pointwise <= 0.05)
+    assert (is_found & (band.estimate == 0)).sum() > 20
+    found = significance(band, "pointwise")
+    np.testing.assert_array_equal(found.above, is_found & (band.tau > 0))
+    assert not band.scores.excursion(1e-9, control="pointwise").inner.where(band.estimate == 0, False).any()
 
 
 def test_in_percent_it_is_relative_to_the_mean_and_as_significant(tas):

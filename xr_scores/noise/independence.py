@@ -44,7 +44,7 @@ def _memory(residuals: np.ndarray, basis: np.ndarray) -> np.ndarray:
 
 
 def _is_beyond_chance(found: np.ndarray, shuffled: np.ndarray) -> np.ndarray:
-    """By a gamma distribution with the mean, variance and skewness of the ``shuffled`` values along their first axis."""
+    """By a gamma distribution with the first three moments of the ``shuffled`` values along their first axis."""
     scores = (found - shuffled.mean(axis=0)) / np.maximum(shuffled.std(axis=0), TINY)
     shape = 4 / np.maximum(skewness(normalised(shuffled - shuffled.mean(axis=0))), _LEAST_SKEWNESS) ** 2
     return gammaincc(shape, np.maximum(shape + scores * np.sqrt(shape), 0)) < _CHANCE

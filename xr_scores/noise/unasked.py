@@ -40,7 +40,7 @@ def _variance_labels(problem: Problem) -> np.ndarray | None:
     parts = _if_enough(problem.parts, _FEWEST_WITH_A_LABEL, problem)
     if problem.noise.is_auto:
         is_told_by_groups = parts is not None and not adds_to(problem.steps.group_numbers - 1, parts)
-        return None if is_told_by_groups and adds_to(np.zeros_like(parts), problem.steps.group_numbers) else parts
+        return None if is_told_by_groups else parts
     months = months_of(problem.steps.coordinate)
     both = None if parts is None or months is None else months + MONTHS * parts
     usable = [_if_enough(both, _FEWEST_IN_A_MONTH, problem), _if_enough(months, _FEWEST_IN_A_MONTH, problem), parts]

@@ -20,9 +20,12 @@ _MOST_SPANS = 128
 # The degrees of freedom that averaging must leave. Whole years are worth more, so fewer of them will do.
 _FEWEST_SPANS = 32
 _FEWEST_YEARS = 15
+_FEWEST_CAMPAIGNS = 3
 _LEAST_KEPT = 0.97  # of a contrast's squared weights, after averaging
 _LEAST_KEPT_OF_TERM = 0.5  # of its sum of squares, for a term to survive averaging
 _MOST_EMPTY = 16  # spans for each one with steps; if there would be more, gaps are shortened to this length
+_LONGEST_CAMPAIGN = 16  # steps on average; longer ones show enough of the noise's memory themselves
+_LEAST_WAITED = 0.8  # of a record's length, for its steps to count as campaigns
 _FEWEST_LABELLED = 3  # spans, for a label to survive averaging
 # The terms of a seasonal cycle make up most of the time that the likelihood takes. They count as known if they take no
 # more than this share of the steps, which overstates a standard error by at most half as much.
@@ -139,10 +142,13 @@ class Record:
         """Each span's share of a residual degree of freedom: one minus its leverage."""
         return 1 - np.sum((self.slow_terms @ self._averaged_basis) ** 2, axis=0)
 
-    def keeps(self, contrasts: np.ndarray) -> bool:
-        """Whether averaging loses next to nothing of any of these targets."""
-        kept = np.sum((contrasts @ self._averaged_basis) ** 2, axis=1) / np.sum(contrasts**2, axis=1)
-        return bool(kept.min() > _LEAST_KEPT)
+    def share_kept(self, contrasts: np.ndarray) -> np.ndarray:
+        """The share of each target's squared weights that averaging leaves."""
+        return np.sum((contrasts @ self._averaged_basis) ** 2, axis=1) / np.sum(contrasts**2, axis=1)
+
+    def serves(self, contrasts: np.ndarray, fewest_to_spare: int) -> bool:
+        """Whether averaging loses next to nothing of any target, and leaves enough to learn the noise from."""
+        return self.spans_to_spare >= fewest_to_spare and bool(self.share_kept(contrasts).min() > _LEAST_KEPT)
 
     def span_labels(self, codes: np.ndarray, n_labels: int) -> np.ndarray:
         """The code that at least half of each span's steps have. Spans that mix more get the code ``n_labels``."""
@@ -163,15 +169,45 @@ def _ever_shorter(count: int, in_years: bool) -> Iterator[Span]:
         length = length * 2 // 3
 
 
+def _span_of_short_campaigns(timing: Timing) -> Span | None:
+    """The mean step, if steps come in short bursts with long waits between them, as the samples of cruises do.
+
+    Such steps say nothing of how one campaign is related to the next, so their means must.
+    """
+    waits = np.diff(timing.places)[timing.linked[1:] > 0]
+    is_long = waits > _MOST_EMPTY
+    n_waits = is_long.sum()
+    if n_waits <= _FEWEST_CAMPAIGNS or len(waits) > _LONGEST_CAMPAIGN * n_waits:
+        return None
+    if waits[is_long].sum() < _LEAST_WAITED * waits.sum():
+        return None
+    return Span(math.ceil(waits.mean()))
+
+
+def _refuse_if_between_campaigns(record: Record, contrasts: np.ndarray) -> None:
+    """Single steps will do only if the targets compare steps within them."""
+    by_chance = record.n_filled / record.n_steps
+    if record.share_kept(contrasts).max() > np.sqrt(by_chance):
+        raise ValueError(
+            "the steps come in short campaigns with long waits between them, which are too few to tell the signal "
+            "from slow noise and the seasonal cycle. Remove the cycle if there is one, and average each campaign, as "
+            "with .resample(time='YS').mean(); or fit the steps as they are with gls_band(..., corr='car1')"
+        )
+
+
 def longest_span(basis: np.ndarray, timing: Timing, contrasts: np.ndarray) -> Span:
     """The longest span that keeps the targets and leaves enough to learn the noise from."""
-    spans = list(_ever_shorter(basis.shape[1], in_years=False))
     if timing.years is not None:
         n_years = int(np.count_nonzero(np.diff(timing.years))) + 1
-        spans = [*_ever_shorter(n_years, in_years=True), *spans]
-    for span in spans:
-        record = Record(basis, timing, span)
-        fewest = _FEWEST_YEARS if span.in_years else _FEWEST_SPANS
-        if record.spans_to_spare >= fewest and record.keeps(contrasts):
+        for span in _ever_shorter(n_years, in_years=True):
+            if Record(basis, timing, span).serves(contrasts, _FEWEST_YEARS):
+                return span
+    if mean_step := _span_of_short_campaigns(timing):
+        campaigns = Record(basis, timing, mean_step)
+        if campaigns.serves(contrasts, _FEWEST_CAMPAIGNS):
+            return mean_step
+        _refuse_if_between_campaigns(campaigns, contrasts)
+    for span in _ever_shorter(basis.shape[1], in_years=False):
+        if Record(basis, timing, span).serves(contrasts, _FEWEST_SPANS):
             return span
     return Span()
