@@ -673,7 +673,7 @@ class DataArrayAccessor:
             Whether standard errors allow for the uncertainty of the smoothing parameter.
         over : str or list of str, optional
             The dimensions that the band is simultaneous over; all by default. ``critical_value`` has the
-            other dimensions of the domain. It needs the penalised spline.
+            other dimensions of the domain. It needs ``corr=None`` or ``"ar1"``.
         per : str, optional
             The unit of time of a derivative, such as ``"decade"``. By default a year for times, and
             otherwise the coordinate's own unit.

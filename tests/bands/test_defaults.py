@@ -186,6 +186,13 @@ def test_a_smooth_holds_on_red_noise_where_the_penalised_one_does_not():
     assert_misses_its_level(independent, 0.9)
 
 
+def test_the_smooth_of_the_whole_field_stands_in_for_that_of_each_location(rng):
+    data = red(rng, 10)
+    with pytest.warns(xs.ScoresWarning, match="wider than over= needs"):
+        band = data.scores.smooth_band(over="time", **QUICK)
+    xr.testing.assert_identical(band, data.scores.smooth_band(**QUICK))
+
+
 def test_a_smooth_of_a_few_days_can_follow_the_day(rng):
     time = pd.date_range("2000", periods=72 * 3, freq="20min")
     truth = 5 * np.sin(2 * np.pi * np.arange(len(time)) / 72)

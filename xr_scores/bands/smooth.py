@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores import pipeline
-from xr_scores._errors import check_choice, listing
+from xr_scores._errors import check_choice, listing, warn
 from xr_scores._types import Correlation, Mask
 from xr_scores.compute import Columns, Job
 from xr_scores.corr import AR1
@@ -218,6 +218,15 @@ def _fit_penalised(
     return layers
 
 
+def _object_to_over(keyword: str, *, is_named: bool) -> None:
+    """The band of the whole field holds in each of its parts too, so it can stand in unless two keywords clash."""
+    cause = f"{keyword} pools over the whole field, so its band holds over all of it"
+    remedy = "drop over=, or name a model that each location fits alone: corr='ar1', or corr=None"
+    if is_named:
+        raise ValueError(f"{cause}; {remedy}")
+    warn(f"the default {cause}, and is wider than over= needs; {remedy}")
+
+
 def smooth_band(
     data: xr.DataArray,
     dim: Hashable,
@@ -264,9 +273,8 @@ def smooth_band(
         targets, words = _less_baseline(targets, data[dim], baseline)
         quantity += words
     if is_pooled and (simultaneous.kept or not simultaneous.is_along):
-        cause = noise.pooled_keywords[0]
-        remedy = "drop over=, or name a model that each location fits alone: corr='ar1', or corr=None"
-        raise ValueError(f"{cause} pools over the whole field, so its band holds over all of it; {remedy}")
+        _object_to_over(noise.pooled_keywords[0], is_named=along is None or members is not None or bool(skew))
+        simultaneous = _Over.read(None, one_run, dim)
     cadence = _cadence_with_a_cycle(one_run, dim, k, steps)
     has_values = steps_with_values(data.transpose(dim, ...), members, mask)[steps.rows]
     is_own_model = along is None and corr != "auto"
