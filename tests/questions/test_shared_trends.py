@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import AT_FIVE_PERCENT, assert_rate, assert_same_band, nothing_computed
+from helpers import AT_FIVE_PERCENT, assert_rate, assert_rate_at_most, assert_same_band, nothing_computed
 
 from simulations import fields, questions
 
@@ -52,6 +52,18 @@ def test_a_weaker_trend_is_refused_if_the_data_trends_too(noise):
     assert noise.scores.composite(is_event, True, **QUICK).lower.notnull().all()
     with pytest.raises(ValueError, match=BOTH_VALUES):
         (noise + RISE[:, None]).scores.composite(is_event, True, **QUICK)
+
+
+def test_a_chance_rise_of_the_index_is_refused_only_if_it_would_move_the_slope(noise, rng):
+    line = RISE / np.linalg.norm(RISE)
+    steady = rng.standard_normal(60)
+    steady -= line * (line @ steady)
+    rising = steady + 0.2 * np.linalg.norm(steady) * line
+    warming = noise + RISE[:, None]
+    with pytest.raises(ValueError, match=BOTH_VALUES):
+        warming.scores.regress(rising, **QUICK)
+    for data, index in [(warming, steady), (noise + 0.1 * RISE[:, None], rising)]:
+        assert_rate_at_most(data.scores.regress(index, **QUICK).p_pointwise < 0.05, AT_FIVE_PERCENT[1])
 
 
 def test_a_lazy_field_is_refused_when_it_is_computed(noise):

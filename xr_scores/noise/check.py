@@ -45,6 +45,11 @@ _LEAST_TERM_RATIO = 3
 _FEWEST_WAVES_FOR_TERM = 3  # one that is like it, and two to compare it with
 _SAME_WAVE = 0.7  # the correlation with a missing term from which on a wave is that term again
 
+# Where a missing trend is otherwise harmless, it matters if the target's weights are this correlated with time, or if it
+# moves the estimate by so many standard errors.
+_ALONG_A_TREND = 0.3
+_LEAST_LEAK = 0.7
+
 _SLOW_TARGET = 0.3  # the share of an estimate's squared weights in slow waves, above which slow noise matters
 _LEAST_SLOW_EXCESS = 1.1  # a tenth more energy than the slowest waves should hold
 
@@ -123,6 +128,8 @@ class Check:
             return Findings(Finding.MISSING_SEASONAL_CYCLE)
         flags = self._slow_findings(field, rho) if self.in_time else NO_FINDING
         if any(term in flags for term in _MISSING_TERMS):
+            if not self._would_a_trend_matter(field, rho):
+                flags &= ~Finding.MISSING_TREND
             return Findings(flags & ~self.handled)
 
         grouping = self._uneven_grouping(field)
@@ -163,6 +170,18 @@ class Check:
             if len(term) and _stands_out(field, term, waves):
                 return finding, waves[abs(waves @ term[0]) < _SAME_WAVE]
         return NO_FINDING, waves
+
+    def _would_a_trend_matter(self, field: ResidualField, rho: np.ndarray | None) -> bool:
+        """A strong trend leaks even into the slope on an index that rises only by chance."""
+        is_only_about_the_estimate = self.is_cautious or Finding.MISSING_TREND in self.refused
+        if self.has_own_weights or not is_only_about_the_estimate:
+            return True
+        line = line_and_parabola(self._n_steps)[0]
+        along = abs(self._influence @ line).max() / np.linalg.norm(line)
+        in_residuals = outside_design(line[None], self.basis, least_left=0)
+        whitened_away = 1 if rho is None else (1 + rho) / (1 - rho)
+        share = np.minimum(np.sum((in_residuals @ field.unit) ** 2, axis=0) * whitened_away, 1).mean()
+        return along > _ALONG_A_TREND or along**2 * self._n_steps * share > _LEAST_LEAK**2 * (1 - share)
 
     def _has_slow_target(self) -> bool:
         slow_shares = np.sum((self._influence @ self._cosines.T) ** 2, axis=1)

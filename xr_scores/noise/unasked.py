@@ -18,7 +18,7 @@ from xr_scores.kernels.status import Finding
 # Hall's coefficient for a skewness of 1. Below this, not even the skewness of a month's rainfall moves a bound.
 _LEAST_LOPSIDED = 0.004
 _KURTOSIS_OF_AN_INDEX = 2.2  # of the weights; a trend has 1.8, and a normal index about 3
-_LEAST_ALONG_A_TREND = 0.3  # the correlation of a target's weights with time, from which on a trend would leak into it
+_LEAST_ALONG_A_TREND = 0.01  # the correlation of a target's weights with time, below which no trend leaks into it
 
 # Rules of thumb: the steps that a variance of its own takes.
 _FEWEST_WITH_A_LABEL = 4
