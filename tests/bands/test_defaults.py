@@ -134,7 +134,7 @@ def test_campaigns_that_the_seasonal_cycle_would_use_up_are_refused(rng):
 @pytest.mark.parametrize("harmonics", [0, 1])
 def test_no_seasonal_cycle_passes_for_a_trend(rng, freq, harmonics):
     time = pd.date_range("2000", "2007-08", freq=freq)
-    phase = 2 * np.pi * (time.month - 1 if freq == "MS" else (time.dayofyear - 1) * 12 / 365.25).values / 12
+    phase = 2 * np.pi * (time.month - 1 if freq == "MS" else (time.day_of_year - 1) * 12 / 365.25).values / 12
     cycle = 10 * np.sin(phase) + 5 * np.sin(2 * phase)
     data = fields.labelled(cycle[:, None] + rng.standard_normal((len(time), 2000)), time)
     band = data.scores.gls_band(xs.design.trend(time, harmonics=harmonics), "trend", **QUICK)

@@ -241,7 +241,7 @@ def test_monthly_stamps_that_may_be_ends_serve_for_a_trend_and_for_an_index_of_t
     data = times(ENDS, bounds="time_bnds")(clean())
     for ask in (
         lambda data: data.scores.trend(corr=None, n_boot=19),
-        lambda data: data.scores.regress(data.mean(["lat", "lon"]), lag=1, corr=None, n_boot=19),
+        lambda data: data.scores.regress(data.mean(["lat", "lon"]), lag=1, detrend=False, corr=None, n_boot=19),
     ):
         np.testing.assert_allclose(ask(data).estimate, ask(clean()).estimate)
 

@@ -373,7 +373,7 @@ def test_a_table_goes_by_its_columns_of_times_and_does_not_fit_them(form):
 def test_a_column_of_years_stays_a_covariate_and_is_refused_if_they_are_not_the_datas():
     data = with_noise(series("year"))
     table = pd.DataFrame({"year": data.time.dt.year, "nino": series("year")})
-    assert by_question(data, table).contrast.values.tolist() == ["year", "nino"]
+    assert data.scores.regress(table, detrend=False, **QUICK).contrast.values.tolist() == ["year", "nino"]
     newest_first = table[::-1].reset_index(drop=True)
     with pytest.raises(ValueError, match=r"set_index\('year'\)"):
         by_question(data, newest_first)

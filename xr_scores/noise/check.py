@@ -45,8 +45,8 @@ _LEAST_TERM_RATIO = 3
 _FEWEST_WAVES_FOR_TERM = 3  # one that is like it, and two to compare it with
 _SAME_WAVE = 0.7  # the correlation with a missing term from which on a wave is that term again
 
-# Where a missing trend is otherwise harmless, it matters if the target's weights are this correlated with time, or if it
-# moves the estimate by so many standard errors.
+# Where a missing trend is otherwise harmless, it matters if the target's weights are this correlated with time,
+# or if it moves the estimate by so many standard errors.
 _ALONG_A_TREND = 0.3
 _LEAST_LEAK = 0.7
 
