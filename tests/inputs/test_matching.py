@@ -379,7 +379,7 @@ def test_a_column_of_years_stays_a_covariate_and_is_refused_if_they_are_not_the_
         by_question(data, newest_first)
     assert_slope_of_two(by_question(data, newest_first.set_index("year")), N_YEARS)
     assert_slope_of_two(by_question(data, table.assign(year=table.year + 1).drop(columns="year")), N_YEARS)
-    assert by_question(data.drop_vars("time"), table).n_obs.max() == N_YEARS
+    assert data.drop_vars("time").scores.regress(table, detrend=False, **QUICK).n_obs.max() == N_YEARS
     with pytest.raises(ValueError, match="'source' holds text"):
         by_question(data, table.assign(source="buoy"))
 
