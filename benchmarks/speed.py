@@ -363,6 +363,7 @@ FIRST_CALLS = {
     "ARMA(1, 1)": "gls(xs.corr.ARMA(1, 1))",
     "Known": "gls(xs.corr.Known(np.eye(58)))",
     "smooth_band": "tas.scores.smooth_band()",
+    "penalised smooth_band": "tas.scores.smooth_band(corr=None)",
     "functional_band": "curves.scores.functional_band('~ treated', 'treated', dim='subject', smooth='hour')",
     "permutation_band": "curves.scores.permutation_band('treated', dim='subject')",
     "bootstrap_band": "curves.scores.bootstrap_band(lambda x: x.values.mean(axis=0), dim='subject')",
