@@ -956,10 +956,10 @@ class DatasetAccessor:
     def __init__(self, band: xr.Dataset) -> None:
         self._band = band
 
-    def _checked(self, control: str = "band") -> xr.Dataset:
+    def _checked(self) -> xr.Dataset:
         from xr_scores.regions.alterations import unaltered
 
-        return unaltered(self._band, needs_p_values=control in ("fdr", "pointwise"))
+        return unaltered(self._band)
 
     def __getattr__(self, name: str) -> Any:
         hint = ""
@@ -1004,7 +1004,7 @@ class DatasetAccessor:
         """
         from xr_scores.regions.significance import significant
 
-        return significant(self._checked(control), control, cell_area)
+        return significant(self._checked(), control, cell_area)
 
     def summary(self, *, cell_area: Field | None = None) -> Summary:
         """What was found, in plain words, and a sentence for a paper. It claims only what the result guarantees.
@@ -1089,7 +1089,7 @@ class DatasetAccessor:
             raise ValueError("control='threshold' needs the samples: call .scores.excursion on the DataArray")
         check_choice("control", control, CONTROLS)
         invert = emerged_by if is_emergence(self._band) else excursion
-        return invert(self._checked(control), levels, kind=kind, control=control, cell_area=cell_area)
+        return invert(self._checked(), levels, kind=kind, control=control, cell_area=cell_area)
 
     def emergence(
         self,
@@ -1139,7 +1139,7 @@ class DatasetAccessor:
         from xr_scores.regions.emergence import emergence
 
         check_choice("control", control, CONTROLS)
-        return emergence(self._checked(control), levels, dim=dim, kind=kind, control=control)
+        return emergence(self._checked(), levels, dim=dim, kind=kind, control=control)
 
     def contains(self, truth: Field) -> xr.DataArray:
         """For each threshold, whether inner is within the true set and that within outer.
@@ -1242,12 +1242,11 @@ class DatasetAccessor:
         >>> shares.lower.item(), shares.estimate.item(), shares.upper.item()
         (0.5, 0.75, 0.75)
         """
-        from xr_scores.regions.alterations import unaltered_for_shares
         from xr_scores.regions.emergence import emerged_share, is_emergence
         from xr_scores.regions.share import share
 
         bound = emerged_share if is_emergence(self._band) else share
-        return bound(unaltered_for_shares(self._band), levels, kind, cell_area)
+        return bound(self._checked(), levels, kind, cell_area)
 
     @property
     def plot(self) -> PlotMethods:

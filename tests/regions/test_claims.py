@@ -1,5 +1,6 @@
 """A result claims no more than it has: after arithmetic, with over=, beyond its record, or after a selection."""
 
+import operator
 import traceback
 import warnings
 
@@ -50,13 +51,20 @@ def test_a_band_with_its_sign_changed_is_refused(band, ask):
 
 
 @pytest.mark.parametrize("convert", [lambda x: x * 86400, lambda x: x / 10, lambda x: 1.8 * x - 273.15])
-def test_after_a_change_of_units_the_bounds_serve_and_the_p_values_do_not(band, convert):
-    with pytest.warns(xs.ScoresWarning, match="only its bounds.*convert the data before the fit"):
-        regions = convert(band).scores.excursion(convert(0.1))
+def test_after_a_change_of_units_a_band_is_refused_with_a_line_that_keeps_its_bounds(band, convert):
+    changed = convert(band)
+    for ask in (lambda: changed.scores.excursion(0), changed.scores.significant, changed.scores.summary):
+        with pytest.raises(ValueError, match=r"changed after the fit.*convert the data before the fit.*from_bounds"):
+            ask()
+    regions = xs.band_from_bounds(changed.lower, changed.upper, changed.estimate).scores.excursion(convert(0.1))
     np.testing.assert_array_equal(regions.inner, band.scores.excursion(0.1).inner)
-    assert "95%" not in regions.scores.summary().partition("Guarantee")[2]
-    with pytest.raises(ValueError, match=r"p-values no longer hold.*convert the data before the fit"):
-        convert(band).scores.significant()
+
+
+@pytest.mark.parametrize("combine", [operator.mul, operator.truediv, operator.add])
+@pytest.mark.parametrize("name", ["trend", "sen", "smooth"])
+def test_two_bands_do_not_combine_into_one(name, combine):
+    with pytest.raises(ValueError, match=r"changed after the fit|no band any more"):
+        combine(FITS[name](warming(0, noise=0.1)), FITS[name](warming(1, noise=0.2))).scores.excursion(0)
 
 
 @pytest.mark.parametrize("name", FITS)
@@ -69,7 +77,7 @@ def test_scaling_the_four_variables_with_units_gives_the_band_of_scaled_data(nam
 
 
 def test_bounds_that_were_converted_without_their_standard_error_get_no_p_values(band):
-    with pytest.raises(ValueError, match="p-values no longer hold"):
+    with pytest.raises(ValueError, match="changed after the fit"):
         band.assign({name: band[name] * 10 for name in ("estimate", "lower", "upper")}).scores.significant()
 
 
@@ -91,13 +99,9 @@ def test_a_lazy_band_is_checked_when_it_is_computed(band):
         mask, shares, of_scaled = scaled.scores.significant(), scaled.scores.share(0), scaled.scores.excursion(0)
     with pytest.raises(ValueError, match="no band any more"):
         regions.compute()
-    for result in (mask, shares):
-        with pytest.raises(ValueError, match="p-values no longer hold"):
+    for result in (mask, shares, of_scaled):
+        with pytest.raises(ValueError, match="changed after the fit"):
             result.compute()
-    with pytest.raises(ValueError, match=r"lazy band was changed.*compute\(\) on the band first"):
-        of_scaled.compute()
-    with pytest.warns(xs.ScoresWarning, match="no confidence level is claimed"):
-        assert "alpha" not in scaled.compute().scores.excursion(0).attrs
 
 
 def test_regions_are_not_scaled_or_averaged(band):
@@ -220,7 +224,7 @@ def test_regions_say_that_their_p_values_are_not_those_of_the_threshold(band):
 
 @pytest.mark.parametrize("average", [lambda b: b.mean("lon", keep_attrs=True), lambda b: b.coarsen(lat=2).mean()])
 def test_an_average_of_a_band_has_no_p_values(band, average):
-    with pytest.raises(ValueError, match="p-values no longer hold"):
+    with pytest.raises(ValueError, match="changed after the fit"):
         average(band).scores.significant()
     with pytest.raises(ValueError, match="p-values"):  # older versions of xarray drop the attributes
         average(band).drop_attrs().scores.significant()
@@ -253,13 +257,6 @@ def test_gaps_that_were_filled_stay_without_a_band(name, fill):
     np.testing.assert_allclose(fill(ocean).scores.share(0).estimate, ocean.scores.share(0).estimate)
     with pytest.raises(ValueError, match="gaps were filled"):
         fill(ocean.chunk()).scores.excursion(0).compute()
-
-
-def test_gaps_that_were_filled_stay_without_a_band_in_other_units_too():
-    ocean = FITS["trend"](warming(0).where(lambda data: data.lon < 30))
-    with pytest.warns(xs.ScoresWarning, match="changed after the fit"):
-        regions = (10 * ocean).fillna(0).scores.excursion(0)
-    np.testing.assert_array_equal(regions.inner, ocean.scores.excursion(0).inner)
 
 
 LATER_STEPS = {

@@ -220,7 +220,6 @@ FINER = {"lat": np.arange(30.5, 60), "lon": np.arange(0.5, 60)}
 @pytest.mark.parametrize(
     "refine",
     [
-        pytest.param(lambda band: band.interp(FINER), id="interp"),
         pytest.param(lambda band: band.reindex(FINER, method="nearest"), id="reindex"),
         pytest.param(lambda band: band.sel(FINER, method="nearest"), id="sel"),
     ],
@@ -228,7 +227,7 @@ FINER = {"lat": np.arange(30.5, 60), "lon": np.arange(0.5, 60)}
 def test_repeated_cells_of_a_finer_grid_are_no_further_evidence(band, refine):
     fine = refine(band)
     weights = np.cos(np.radians(fine.lat)) * xr.ones_like(fine.lon)
-    with pytest.warns(xs.ScoresWarning, match=r"finer along 'lat', 'lon'|changed after the fit"):
+    with pytest.warns(xs.ScoresWarning, match="finer along 'lat', 'lon'"):
         shares = fine.scores.share(LEVELS, cell_area=weights)
     assert_same_shares(shares, own_bounds(fine))
     assert shares.attrs["method"] == "band"

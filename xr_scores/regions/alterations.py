@@ -11,15 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from xr_scores._errors import warn
 from xr_scores.estimators.links import Link
 from xr_scores.inference.errors import ErrorLayers, distribution_of, link_of
 from xr_scores.inputs.values import dequantified, is_quantity
-from xr_scores.result.schema import FITTED_LAYERS
 from xr_scores.result.sets import SETS, is_regions
 
 _BOUNDS = ("lower", "upper", "estimate")
-_KEPT = (*_BOUNDS, "observed")
 _WITNESSES = ("critical_value", "p_adjusted", "n_obs", "status")
 _MOST_CHECKED = 1000  # locations
 
@@ -30,23 +27,14 @@ _SHARE_OF_COUNT = 0.05
 _FEW_CELLS = 0.02  # a share of them
 
 _TO_CONVERT = "To change units, convert the data before the fit"
-_TO_AVERAGE = "for an average or another grid, average or regrid the data before the fit"
 _COMBINED = (
     "this is no band any more: its bounds have crossed or cancelled, as after subtracting one band from another or "
     f"changing its sign. For a difference, fit the difference of the data, as in (a - b).scores.trend(). {_TO_CONVERT}"
 )
-_WITHOUT_P_VALUES = (
-    "this band was changed after the fit, as by arithmetic or an average, so its p-values no longer hold. "
-    f"{_TO_CONVERT}; {_TO_AVERAGE}"
-)
-_ONLY_BOUNDS = (
-    "this band was changed after the fit, so only its bounds are used, and no confidence level is claimed. They still "
-    "hold after a change of units or an average, but not after arithmetic with another band, and the attribute "
-    f"'units' may be out of date. {_TO_CONVERT}; {_TO_AVERAGE}"
-)
-_CHANGED_WHILE_LAZY = (
-    "this lazy band was changed after the fit, so the confidence level that its results state may not hold. Call "
-    f".compute() on the band first, which leaves its bounds without a level. {_TO_CONVERT}; {_TO_AVERAGE}"
+_CHANGED = (
+    "this band was changed after the fit, as by arithmetic or an average, so its p-values, units and confidence "
+    f"level may no longer hold. {_TO_CONVERT}; for an average or another grid, average or regrid the data before the "
+    "fit. If you know that its bounds still hold, use xs.band_from_bounds(band.lower, band.upper, band.estimate)"
 )
 _FILLED = "this lazy band's gaps were filled, as by fillna, and would count as sure. Leave them NaN"
 _OF_REGIONS = (
@@ -63,10 +51,11 @@ class _AsFitted(NamedTuple):
     names: Sequence[str]  # of the arrays
     link: Link
     n_boot: int | None
+    is_regions: bool
 
     @classmethod
     def of(cls, band: xr.Dataset, layers: Mapping[str, xr.Variable]) -> "_AsFitted":
-        return cls(tuple(layers), link_of(band), band.attrs.get("n_boot"))
+        return cls(tuple(layers), link_of(band), band.attrs.get("n_boot"), is_regions(band))
 
 
 def _layers(band: xr.Dataset) -> dict[str, xr.Variable]:
@@ -116,16 +105,15 @@ def _counts_have_cancelled(cells: Cells) -> bool:
     return "n_obs" in cells and bool(np.median(cells["n_obs"] - cells.get("status", 0)) <= 0)
 
 
-def _is_changed(arrays: Sequence[np.ndarray], fit: _AsFitted) -> bool:
-    """Refuses what can be no band at all."""
+def _refuse_if_changed(arrays: Sequence[np.ndarray], fit: _AsFitted) -> None:
     cells = dict(zip(fit.names, np.broadcast_arrays(*arrays)))
     if (cells["lower"] > cells["upper"]).any():
         raise ValueError(_COMBINED)
     some = _some_with_a_band(cells)
-    is_changed = _has_impossible_p_values(some, fit.n_boot) or _bounds_have_moved(some, fit.link)
-    if is_changed and _counts_have_cancelled(some):
-        raise ValueError(_COMBINED)
-    return is_changed
+    if _has_impossible_p_values(some, fit.n_boot) or _bounds_have_moved(some, fit.link):
+        if fit.is_regions:
+            raise ValueError(_OF_REGIONS)
+        raise ValueError(_COMBINED if _counts_have_cancelled(some) else _CHANGED)
 
 
 def _is_filled(cells: Mapping[Any, Any]) -> Any:
@@ -135,26 +123,18 @@ def _is_filled(cells: Mapping[Any, Any]) -> Any:
     return (cells["lower"] == cells["upper"]) & (cells["lower"] == cells["p_adjusted"])
 
 
-def _checked_lower_bound(*arrays: np.ndarray, fit: _AsFitted, needs_p_values: bool) -> np.ndarray:
+def _checked_lower_bound(*arrays: np.ndarray, fit: _AsFitted) -> np.ndarray:
     if _is_filled(dict(zip(fit.names, arrays))).any():
         raise ValueError(_FILLED)
-    if _is_changed(arrays, fit):
-        raise ValueError(_WITHOUT_P_VALUES if needs_p_values else _CHANGED_WHILE_LAZY)
+    _refuse_if_changed(arrays, fit)
     return arrays[0]
 
 
-def _checked_when_computed(band: xr.Dataset, layers: Mapping[str, xr.Variable], needs_p_values: bool) -> xr.Dataset:
-    check = partial(_checked_lower_bound, fit=_AsFitted.of(band, layers), needs_p_values=needs_p_values)
+def _checked_when_computed(band: xr.Dataset, layers: Mapping[str, xr.Variable]) -> xr.Dataset:
+    check = partial(_checked_lower_bound, fit=_AsFitted.of(band, layers))
     lower = layers["lower"]
     checked = xr.apply_ufunc(check, *layers.values(), dask="parallelized", output_dtypes=[lower.dtype])
     return band.assign(lower=lower.copy(deep=False, data=checked.data))
-
-
-def _only_the_bounds(band: xr.Dataset) -> xr.Dataset:
-    band = band.drop_vars([name for name in FITTED_LAYERS if name not in _KEPT], errors="ignore")
-    earlier = band.attrs.get("warnings")
-    band.attrs = {key: value for key, value in band.attrs.items() if key != "alpha"}
-    return band.assign_attrs(warnings=f"{earlier}\n{_ONLY_BOUNDS}" if earlier else _ONLY_BOUNDS)
 
 
 def _without_filled_cells(result: xr.Dataset) -> xr.Dataset:
@@ -171,8 +151,8 @@ def _sets_have_changed(regions: xr.Dataset) -> bool:
     return any((own.notnull() & (own != 0) & (own != 1)).any() for own in sets)
 
 
-def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset:
-    """The result, or what is left of it if it was changed. A lazy one is checked when it is computed."""
+def unaltered(result: xr.Dataset) -> xr.Dataset:
+    """Refuse a result that was changed after the fit. A lazy one is checked when it is computed."""
     if not set(_BOUNDS) <= set(result.data_vars):  # whatever was asked for says what it needs
         return result
     if any(is_quantity(result.variables[name]) for name in _BOUNDS):
@@ -181,22 +161,8 @@ def unaltered(result: xr.Dataset, *, needs_p_values: bool = False) -> xr.Dataset
         raise ValueError(_OF_REGIONS)
     layers = _layers(result)
     if any(layer.chunks for layer in layers.values()):
-        return _checked_when_computed(result, layers, needs_p_values)
+        return _checked_when_computed(result, layers)
 
     sizes = layers["lower"].sizes
-    is_changed = _is_changed([layer.set_dims(sizes).values for layer in layers.values()], _AsFitted.of(result, layers))
-    result = _without_filled_cells(result)
-    if not is_changed:
-        return result
-    if is_regions(result):
-        raise ValueError(_OF_REGIONS)
-    if needs_p_values:
-        raise ValueError(f"{_WITHOUT_P_VALUES}. control='band' uses the bounds alone")
-    warn(_ONLY_BOUNDS)
-    return _only_the_bounds(result)
-
-
-def unaltered_for_shares(result: xr.Dataset) -> xr.Dataset:
-    """Shares use the p-values, or in memory the bounds if only those are left. A lazy band cannot choose in time."""
-    is_lazy = any(own.chunks for own in result.data_vars.values())
-    return unaltered(result, needs_p_values=is_lazy and "share_allowance" in result)
+    _refuse_if_changed([layer.set_dims(sizes).values for layer in layers.values()], _AsFitted.of(result, layers))
+    return _without_filled_cells(result)

@@ -68,7 +68,6 @@ _UNITLESS = {
     "share_allowance": "allowance for the total size of the errors, in bounds on a share of the area",
     "share_weight": "weight of each location's error against that allowance",
 }
-FITTED_LAYERS = (*_IN_DATA_UNITS, *_UNITLESS, "status", "residual_check")
 
 
 @dataclass(frozen=True)
