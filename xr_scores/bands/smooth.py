@@ -67,15 +67,15 @@ _POOLED_PROBES_PER_KNOT = 4  # where each probe has multipliers of its own
 
 
 class _Over(NamedTuple):
-    """What the band is simultaneous over."""
+    """What the band is simultaneous over; by default everything."""
 
-    is_along: bool  # whether the sample dimension is among it
-    kept: list[Hashable]  # the dimensions of the domain that are not
+    is_along: bool = True  # whether the sample dimension is among it
+    kept: Sequence[Hashable] = ()  # the dimensions of the domain that are not
 
     @classmethod
     def read(cls, over: Hashable | Sequence[Hashable] | None, data: xr.DataArray, dim: Hashable) -> "_Over":
         if over is None:
-            return cls(is_along=True, kept=[])
+            return cls()
         given = [over] if isinstance(over, str) else list(over)  # type: ignore[call-overload]
         names = [dim if name == "time" and name not in data.dims else name for name in given]
         unknown = [name for name in names if name not in data.dims]
@@ -274,7 +274,7 @@ def smooth_band(
         quantity += words
     if is_pooled and (simultaneous.kept or not simultaneous.is_along):
         _object_to_over(noise.pooled_keywords[0], is_named=along is None or members is not None or bool(skew))
-        simultaneous = _Over.read(None, one_run, dim)
+        simultaneous = _Over()
     cadence = _cadence_with_a_cycle(one_run, dim, k, steps)
     has_values = steps_with_values(data.transpose(dim, ...), members, mask)[steps.rows]
     is_own_model = along is None and corr != "auto"

@@ -29,9 +29,8 @@ class Ratio(Distribution):
     first_order: Student  # the ratio, and its standard error by the delta method
     denominator_cv: np.ndarray  # the denominator's standard error over its size
     denominator_corr: np.ndarray  # of the denominator's error with that of the ratio
-    change_t: np.ndarray | None = (
-        None  # the numerator over its standard error, if the ratio is to the denominator's size
-    )
+    # The numerator over its standard error, if the ratio is to the denominator's size.
+    change_t: np.ndarray | None = None
 
     @property
     def core(self) -> Student:

@@ -28,9 +28,8 @@ SHORT_WITHIN = 0.25
 _ALWAYS_SHORT = 2  # steps
 _SHARE_FOR_A_MONTH = 0.5  # of the span that is asked for; a single month has far more gaps by chance
 
-_FEW_LOCATIONS = (
-    8  # along each dimension; they are looked at first, since one value is enough to show that a step has any
-)
+# So many along each dimension are looked at first, since one value is enough to show that a step has any.
+_FEW_LOCATIONS = 8
 
 
 def checked_min_span(min_span: object) -> float:
