@@ -221,8 +221,9 @@ def test_what_cannot_be_asked_is_refused_with_its_cause(rng, monthly, tas):
 
 
 def test_a_record_too_short_to_show_its_cycle_is_refused_unless_it_has_none(monthly):
-    with pytest.raises(ValueError, match=r"shorter than two years.*seasonal_cycle='removed'"):
-        monthly[:18].scores.trend(**QUICK)
+    for name in ("temperature", "temperature anomaly from the mean of all months"):
+        with pytest.raises(ValueError, match=r"shorter than two years.*seasonal_cycle='removed'"):
+            monthly[:18].assign_attrs(long_name=name).scores.trend(**QUICK)
     anomalies = (monthly.groupby("time.month") - monthly.groupby("time.month").mean())[:18]
     band = anomalies.assign_attrs(seasonal_cycle="removed").scores.trend("year", **QUICK)
     expected = np.polyfit(np.arange(18) / 12, anomalies.values.reshape(18, -1), 1)[0]

@@ -7,12 +7,9 @@ import xarray as xr
 _CELSIUS_OR_FAHRENHEIT = re.compile(r"(°|º|deg(ree)?s?)[ _.]*(c|f|celsius|fahrenheit)|celsius|fahrenheit|℃|℉|c")
 
 
-def is_stated_as_anomaly(data: xr.DataArray) -> bool:
-    return any("anomal" in str(data.attrs.get(key, "")).lower() for key in ("standard_name", "long_name"))
-
-
 def check_true_zero(data: xr.DataArray) -> None:
-    if is_stated_as_anomaly(data):
+    """Refuse a percentage of anomalies, and of degrees Celsius or Fahrenheit."""
+    if any("anomal" in str(data.attrs.get(key, "")).lower() for key in ("standard_name", "long_name")):
         raise ValueError(
             "the data's attributes call it an anomaly, whose zero depends on the baseline, and so would a percentage. "
             "Drop percent=True, or add the climatology back and correct 'standard_name' and 'long_name'"

@@ -16,7 +16,6 @@ from xr_scores.inputs.samples import open_samples
 from xr_scores.inputs.season_names import MONTHS, TIMES_OF_YEAR, months_in_words
 from xr_scores.inputs.seasons import Stretches, split, stretches_named_by
 from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions
-from xr_scores.inputs.true_zero import is_stated_as_anomaly
 from xr_scores.inputs.values import numeric
 from xr_scores.inputs.whole_record import SHORT_WITHIN, from_first_to_last, steps_with_values
 
@@ -193,7 +192,7 @@ class Timeline:
         """Refuse a record that is long enough to have a seasonal cycle, and too short to show it."""
         if self.cadence is None or self.cadence.step == YEARLY:
             return
-        has_none = is_stated_as_anomaly(self.data) or self.data.attrs.get("seasonal_cycle") == "removed"
+        has_none = self.data.attrs.get("seasonal_cycle") == "removed"
         if not self.has_cycle and not has_none and np.ptp(self.cadence.axis.days) > _SEASON_OF_DAYS:
             raise ValueError(
                 "the record is shorter than two years, so its seasonal cycle is unknown and would pass into the "
