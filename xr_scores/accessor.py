@@ -467,8 +467,8 @@ class DataArrayAccessor:
         null : float
             The value that ``p_adjusted`` tests.
         multiplier : {"rademacher", "gaussian", "mammen"}
-            The law of the bootstrap's multipliers. Rademacher's is the fastest. Where the band allows for skewness
-            and the field plainly has some, Gaussian ones take its place.
+            The law of the bootstrap's multipliers. Rademacher's is the fastest. With the pooled noise model,
+            Gaussian ones take its place if the field is plainly skewed or has wild values.
         studentize : bool
             Whether replicates are studentised. The calibrated method maps either kind to the same band.
         min_obs : int, optional

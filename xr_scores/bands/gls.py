@@ -61,7 +61,7 @@ def gls_band(
     if options.thresholds and not is_calibrated:
         raise ValueError(f"control='threshold' needs the default method; method={method!r} does not hold its level")
     along = samples_along(data, dim, design) if is_default(corr) else None
-    allows_unasked = is_calibrated and isinstance(corr, str) and (is_default(corr) or corr == "auto")
+    allows_unasked = is_calibrated and (along is not None or corr == "auto")
     if along is not None:
         corr = _default_corr(along, is_calibrated)
     choice = NoiseChoice.read(
@@ -81,7 +81,7 @@ def gls_band(
         adds_cycle=allows_unasked,
     )
     if allows_unasked:
-        problem = with_unasked_allowances(problem, skew=skew is None)
+        problem = with_unasked_allowances(problem, skew=skew is None, is_default=along is not None)
     if along is not None:
         problem = _with_checks_of_the_default(problem, along)
     attrs = {"seasonal_cycle": "removed" if problem.has_cycle_terms else None}

@@ -52,6 +52,7 @@ class Problem:
     covariates: Array | None = None  # (terms * steps, *domain): the model's last terms, if locations have their own
     denominator: Denominator | None = None
     parts: np.ndarray | None = None  # of each step, if the design tells some apart, such as two periods
+    slopes_on_indices: Sequence[int] = ()  # the targets whose index the size of the noise may follow
     has_cycle_terms: bool = False  # whether the seasonal cycle was added to the user's design
     whole_record: WholeRecord = field(default_factory=WholeRecord)
     checks: Sequence[Job] = ()  # passes over the field that refuse it before the fit

@@ -7,18 +7,19 @@ of their own. The seasonal cycle is part of the design, and ``inputs/cycle.py`` 
 from dataclasses import replace
 
 import numpy as np
+from scipy.linalg import orth
 
 from xr_scores.inference.skewness import hall_coefficient
 from xr_scores.inputs.noise import adds_to, months_of
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.time import is_time
 from xr_scores.kernels.status import Finding
 
 # Hall's coefficient for a skewness of 1. Below this, not even the skewness of a month's rainfall moves a bound.
 _LEAST_LOPSIDED = 0.004
 _KURTOSIS_OF_AN_INDEX = 2.2  # of the weights; a trend has 1.8, and a normal index about 3
-_LEAST_ALONG_A_TREND = 0.01  # the correlation of a target's weights with time, below which no trend leaks into it
+_LEAST_OF_AN_INDEX = 0.1  # the share of a target's squared weights that is no line in time
+_MOST_INDICES = 6
 
 # Rules of thumb: the steps that a variance of its own takes.
 _FEWEST_WITH_A_LABEL = 4
@@ -60,12 +61,27 @@ def _step_weights(problem: Problem) -> np.ndarray:
     return weights / np.linalg.norm(weights, axis=1, keepdims=True)
 
 
+def _slopes_on_indices(problem: Problem) -> list[int]:
+    """The targets that weigh the steps by an index, and not alike, by their time or by their part of the record."""
+    weights = _step_weights(problem)
+    if problem.noise.variance is not None or len(weights) > _MOST_INDICES:
+        return []
+    if problem.covariates is not None:
+        return list(range(len(weights)))
+    n_powers = 2 if problem.noise.is_auto else 1  # cases have no time
+    level_and_line = orth(np.vander(np.linspace(-1, 1, problem.model.n_steps), n_powers))
+    beside_them = 1 - np.sum((weights @ level_and_line) ** 2, axis=1)
+    return np.flatnonzero(beside_them > _LEAST_OF_AN_INDEX).tolist()
+
+
 def _is_lopsided(problem: Problem) -> bool:
     """Skewness cancels if the weights are symmetric, as in a trend, but not in the mean of a few events.
 
     Nor does it between equal periods, if one is the noisier.
     """
     if problem.covariates is not None or problem.parts is not None or problem.variance_labels is not None:
+        return True
+    if problem.slopes_on_indices and not problem.noise.is_auto:  # whose variances only the model for skewness has
         return True
     weights = _step_weights(problem)[:, None, :, None]
     has_large_weights = problem.model.n_steps * np.sum(weights**4, axis=2).max() > _KURTOSIS_OF_AN_INDEX
@@ -74,23 +90,18 @@ def _is_lopsided(problem: Problem) -> bool:
     return abs(hall_coefficient(weights, in_variance=1 / problem.model.n_steps)).max() > _LEAST_LOPSIDED
 
 
-def _would_take_up_a_trend(problem: Problem) -> bool:
-    times = problem.steps.times()
-    if times is None or not is_time(problem.data[problem.dim]):
-        return False
-    if problem.covariates is not None:
-        return True
-    line = times - times.mean()
-    return abs(_step_weights(problem) @ line).max() > _LEAST_ALONG_A_TREND * np.linalg.norm(line)
+def with_unasked_allowances(
+    problem: Problem, *, variances: bool = True, skew: bool = True, is_default: bool = False
+) -> Problem:
+    """The problem with all that could matter allowed for, and with a check that is silent on what cannot.
 
-
-def with_unasked_allowances(problem: Problem, *, variances: bool = True, skew: bool = True) -> Problem:
-    """The problem with all that could matter allowed for, and with a check that is silent on what cannot."""
+    ``is_default`` says that the package chose the correlation, as it does for independent cases.
+    """
     harmless = problem.harmless | Finding.MISSING_CURVATURE  # it is taken for slow noise, which only widens the band
-    if not _would_take_up_a_trend(problem):
-        harmless |= Finding.MISSING_TREND
     if variances and problem.noise.is_poolable:
         problem = _with_variances(problem)
+    if variances and (problem.noise.is_auto or is_default):
+        problem = replace(problem, slopes_on_indices=_slopes_on_indices(problem))
     if not _is_lopsided(problem):
         harmless |= Finding.SKEWNESS
     elif skew and problem.noise.is_poolable:

@@ -11,6 +11,7 @@ import xarray as xr
 from xr_scores._errors import check_choice, noting_warnings
 from xr_scores._types import Field
 from xr_scores.estimators.correlation import Pearson, Spearman, with_ranked_index
+from xr_scores.estimators.residuals import skewness
 from xr_scores.inputs.covariates import checked_lags
 from xr_scores.inputs.driver import Driver
 from xr_scores.inputs.problem import Problem
@@ -21,6 +22,12 @@ from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
 
 _NOUNS = {"pearson": "correlation", "spearman": "rank correlation"}
+_LEAST_SKEWNESS = 0.5  # of an index
+
+
+def _is_symmetric(problem: Problem) -> bool:
+    """Noise that grows along a symmetric index adds as much to the data's size as to the slope, and so cancels."""
+    return bool(abs(skewness(problem.model.basis[-1:].T)) < _LEAST_SKEWNESS)
 
 
 def _method(problem: Problem, method: str, design: xr.DataArray) -> Method:
@@ -31,6 +38,8 @@ def _method(problem: Problem, method: str, design: xr.DataArray) -> Method:
             problem = replace(problem, model=with_ranked_index(problem.model))
     estimator = Pearson if method == "pearson" else Spearman
     problem = with_unasked_allowances(problem)
+    if method == "spearman" or (index is not None and _is_symmetric(problem)):
+        problem = replace(problem, slopes_on_indices=())
     return Method(problem, partial(estimator, index=index, has_memory=problem.noise.structure is not None))
 
 

@@ -9,7 +9,7 @@ from scipy.ndimage import binary_opening
 from xr_scores.compute.simd.tiles import to_tiles
 from xr_scores.estimators.residuals import normalised, shared_if_alike
 from xr_scores.kernels.neighbours import lag_one, prewhitened
-from xr_scores.noise.pooled import control, loudness, sampling, scales
+from xr_scores.noise.pooled import control, index_classes, loudness, sampling, scales
 from xr_scores.noise.pooled.family import Family
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.likelihood import Likelihood
@@ -32,9 +32,7 @@ class Grouping(NamedTuple):
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """From (..., spans, locations) to (..., labels, locations)."""
-        if self.belongs.shape[-1] == 1:
-            return self.belongs[..., 0] @ values
-        return np.sum(self.belongs * values[..., None, :, :], axis=-2)
+        return scales.totals(self.belongs, values)
 
     def by_span(self, values: np.ndarray) -> np.ndarray:
         """From (..., labels, locations) to (..., spans, locations)."""
@@ -95,19 +93,19 @@ class Noise(NamedTuple):
 
     def _with_labels(self, grouping: int, n_labels: int, shrink: Shrinker, skewness: float) -> "Noise":
         if runs := self._labelled_runs(grouping):
-            measured = scales.by_label(runs, grouping, n_labels, skewness)
+            measured = scales.by_label(runs, [run.record.labels[grouping][:, None] for run in runs], n_labels, skewness)
         else:
             measured = loudness.by_label(self.data, self.controls, grouping, n_labels)
         shrunk = shrink(f"grouping {grouping}", measured)
         noise = self._over_labels(grouping, scales.deviations(shrunk))
 
         def belongs(run: Spans) -> np.ndarray:
-            return scales.indicators(run.record.labels[grouping], n_labels)
+            return scales.indicators(run.record.labels[grouping][:, None], n_labels)
 
         runs = noise._labelled_runs(grouping) or [noise.data]
-        counts = np.sum([belongs(run) @ ~np.isnan(run.values) for run in runs], axis=0)
+        counts = np.sum([scales.totals(belongs(run), ~np.isnan(run.values)) for run in runs], axis=0)
         added = Grouping(
-            belongs=belongs(self.data)[..., None],
+            belongs=belongs(self.data),
             share_of_values=counts / np.maximum(counts.sum(axis=0), 1),
             uncertainty=shrunk.uncertainty,
             own_share=shrunk.own_share,
@@ -116,11 +114,23 @@ class Noise(NamedTuple):
 
     def with_drift(self, drift: np.ndarray) -> "Noise":
         """Evened out for a standard deviation of each span that the whole field shares."""
-        if (drift == 1).all():
-            return self
-        scale = drift[:, None]
+        return self if (drift == 1).all() else self._over(drift[:, None])
+
+    def _over(self, scale: np.ndarray) -> "Noise":
+        """With the runs that have the data's steps divided by a standard deviation for each span."""
         differences = [run.over(scale) for run in self.differences]
         return self._replace(differences=differences, data=self.data.over(scale), scale=self.scale * scale)
+
+    def with_classes(self, weights: np.ndarray, name: str, shrink: Shrinker, skewness: float) -> "Noise":
+        """Evened out for the classes of an index, whose slope has these weights of (spans, 1 or locations)."""
+        codes = index_classes.classes_of(weights)
+        runs = self.runs_along_the_data
+        shrunk = shrink(name, scales.by_label(runs, [codes] * len(runs), index_classes.N_CLASSES, skewness))
+        scale = scales.by_span(scales.deviations(shrunk), codes)
+        belongs = scales.indicators(codes, index_classes.N_CLASSES)
+        counts = scales.totals(belongs, ~np.isnan(self.data.values))
+        added = Grouping(belongs, counts / np.maximum(counts.sum(axis=0), 1), shrunk.uncertainty, shrunk.own_share)
+        return self._over(scale)._replace(groupings=(*self.groupings, added))
 
     def matched_to_data(self, shrink: Shrinker) -> "Noise":
         """Allows for data that is louder or quieter than what the other runs show."""
@@ -155,6 +165,11 @@ class Noise(NamedTuple):
     def runs(self) -> list[Spans]:
         """What shows the noise."""
         return [*self.differences, *self.controls] or [self.data]
+
+    @property
+    def runs_along_the_data(self) -> list[Spans]:
+        """What shows the noise at the data's own steps, which a control does not."""
+        return self.differences or [self.data]
 
     @property
     def span_scale(self) -> np.ndarray:

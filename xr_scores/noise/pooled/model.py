@@ -116,9 +116,12 @@ class PooledNoise(NoiseModel):
         return replace(self, **surveyed, multipliers=self._multipliers_for(surveyed["learnt"]))
 
     def _multipliers_for(self, learnt: Learnt) -> Multipliers:
-        """Signs would inherit the light tails that skewed residuals give them; normal multipliers do not."""
+        """Signs would inherit the light tails that skewed or wild residuals give them; normal multipliers do not.
+
+        The band would then be too narrow at the locations that happen to have no large value.
+        """
         is_skewed = learnt.skewness is not None and learnt.skewness.is_plain
-        if is_skewed and self.multipliers.are_signs:
+        if (is_skewed or learnt.has_wild_values) and self.multipliers.are_signs:
             return replace(self.multipliers, kind="gaussian")
         return self.multipliers
 

@@ -10,17 +10,19 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.compute.simd.tiles import from_tiles
-from xr_scores.estimators.residuals import independent_locations, sum_of_squares, zero_filled
+from xr_scores.estimators.residuals import independent_locations, normalised, sum_of_squares, zero_filled
 from xr_scores.kernels.neighbours import unit_tiles
 from xr_scores.noise.field_skewness import FieldSkewness
-from xr_scores.noise.pooled import control, mixture, scales, skew, variances
-from xr_scores.noise.pooled.evened import Noise
+from xr_scores.noise.pooled import control, index_classes, mixture, scales, skew, variances
+from xr_scores.noise.pooled.evened import Noise, Shrinker
 from xr_scores.noise.pooled.family import Family, plausible
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Series
 from xr_scores.noise.pooled.variances import Measured, Pattern, Shrunk
 from xr_scores.noise.pooled.weighted_sums import Correlations
+
+_KURTOSIS_OF_WILD_VALUES = 6.0  # twice that of normal noise; about one value in a hundred is then ten deviations off
 
 
 class Learnt(NamedTuple):
@@ -32,6 +34,8 @@ class Learnt(NamedTuple):
     persistence: mixture.Persistence
     patterns: dict[str, Pattern]  # of each set of variances
     drift: np.ndarray  # the field's standard deviation in each span
+    uneven_indices: tuple[int, ...]  # those along which the size of the noise changes
+    has_wild_values: bool
     skewness: FieldSkewness | None
     rough_skewness: float  # of the field, before its variances are evened out
     is_slower_than_control: bool
@@ -73,11 +77,33 @@ class Pooling:
     label_counts: tuple[int, ...]  # of each grouping
     drifts: bool  # whether the field's variance may change slowly
     skewed: bool
+    indices: np.ndarray  # the contrasts that are slopes on an index, which the size of the noise may follow
     without_control: "Pooling | None" = None  # for locations whose noise the control does not show
 
     def _learnt_noise(self, series: Series, learnt: Learnt) -> Noise:
         noise = Noise.of(series, self.label_counts, learnt.shrink, learnt.rough_skewness)
-        return noise.with_drift(learnt.drift).matched_to_data(learnt.shrink)
+        noise = noise.with_drift(learnt.drift)
+        noise = self._with_classes(series, noise, learnt.uneven_indices, learnt.shrink, learnt.rough_skewness)
+        return noise.matched_to_data(learnt.shrink)
+
+    def _weights_of(self, index: int, series: Series) -> np.ndarray:
+        """The weight of each span in the slope on an index, as (spans, 1 or locations) with norm 1."""
+        return normalised(Influence.of(series, self.indices[[index]], scale=np.ones(1)).unit()[0].sum(axis=0))
+
+    def _uneven_indices(self, series: Series, noise: Noise, n_independent: float) -> tuple[int, ...]:
+        residuals = np.vstack([run.values for run in noise.runs_along_the_data])
+        n_runs = len(noise.runs_along_the_data)
+        weights = [np.tile(self._weights_of(index, series), (n_runs, 1)) for index in range(len(self.indices))]
+        return tuple(
+            index for index, own in enumerate(weights) if index_classes.are_needed(residuals, own, n_independent)
+        )
+
+    def _with_classes(
+        self, series: Series, noise: Noise, indices: tuple[int, ...], shrink: Shrinker, skewness: float
+    ) -> Noise:
+        for index in indices:
+            noise = noise.with_classes(self._weights_of(index, series), f"index {index}", shrink, skewness)
+        return noise
 
     def _count_independent(self, series: Series) -> float:
         """Locations. With their own variances, quiet spans count as much as noisy ones."""
@@ -86,7 +112,7 @@ class Pooling:
 
     def _rough_skewness(self, series: Series) -> float:
         """Skewed values make a variance far less sure, which must be known before the labels get theirs."""
-        if not self.skewed or not self.label_counts:
+        if not self.skewed or not (self.label_counts or len(self.indices)):
             return 0.0
         plain = Noise.of(series, label_counts=(), shrink=_unpooled)
         return float(skew.moments(series, plain, plain.rho()).skewness().mean())
@@ -114,7 +140,10 @@ class Pooling:
         rough_skewness = self._rough_skewness(series)
         noise = Noise.of(series, self.label_counts, learn_and_shrink, rough_skewness)
         drift = self._learn_drift(noise, n_independent)
-        noise = noise.with_drift(drift).matched_to_data(learn_and_shrink)
+        noise = noise.with_drift(drift)
+        uneven_indices = self._uneven_indices(series, noise, n_independent)
+        noise = self._with_classes(series, noise, uneven_indices, learn_and_shrink, rough_skewness)
+        noise = noise.matched_to_data(learn_and_shrink)
         rho = noise.rho()
         persistence = mixture.Persistence.of(rho, float(np.median(noise.dof)))
         family, prior = plausible(self.family, self._learn_prior(noise, persistence.oddness(rho), n_independent))
@@ -129,6 +158,8 @@ class Pooling:
             persistence=persistence,
             patterns=patterns,
             drift=drift,
+            uneven_indices=uneven_indices,
+            has_wild_values=_has_wild_values(noise.whitened(rho)),
             skewness=FieldSkewness.of(skew.moments(series, noise, rho), n_independent) if self.skewed else None,
             rough_skewness=rough_skewness,
             is_slower_than_control=is_slower,
@@ -189,6 +220,12 @@ class Pooling:
             variance_ratio=noise.variance_ratio,
             residuals=unit_tiles(noise.values, noise.linked, rho),
         )
+
+
+def _has_wild_values(unit: np.ndarray) -> bool:
+    """Whether a few values carry much of the variance, in residuals of norm 1 with 0 in the gaps."""
+    kurtosis = np.count_nonzero(unit, axis=0) * sum_of_squares(unit**2)
+    return bool(kurtosis.mean() > _KURTOSIS_OF_WILD_VALUES)
 
 
 def _step_variance(series: Series, noise: Noise) -> np.ndarray:

@@ -20,7 +20,20 @@ _FILLING = 1e-3  # this share of the mean energy fills stretches without any val
 
 
 def indicators(codes: np.ndarray, n_labels: int) -> np.ndarray:
-    return (codes == np.arange(n_labels)[:, None]).astype(np.float64)
+    """From codes of (spans, 1 or locations) to (labels, spans, 1 or locations), with 1 where a span has the label."""
+    return (codes == np.arange(n_labels)[:, None, None]).astype(np.float64)
+
+
+def totals(belongs: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """The sum over each label's spans, from (..., spans, locations) to (..., labels, locations)."""
+    if belongs.shape[-1] == 1:
+        return belongs[..., 0] @ values
+    return np.einsum("gtl,...tl->...gl", belongs, np.broadcast_to(values, (*values.shape[:-1], belongs.shape[-1])))
+
+
+def by_span(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """The value of each span's label, from (labels, locations) to (spans, locations)."""
+    return values[codes[:, 0]] if codes.shape[1] == 1 else np.take_along_axis(values, codes, axis=0)
 
 
 def _refitted(run: Spans, scale: np.ndarray) -> Spans:
@@ -36,35 +49,34 @@ def _redundancy_by_skewness(skewness: float, dof: np.ndarray) -> np.ndarray:
     return 1 + 0.75 * skewness**2 / (1 + skewness**2 / np.maximum(dof, 1))
 
 
-def _by_label(runs: list[Spans], grouping: int, n_labels: int, skewness: float) -> Measured:
+def _by_label(runs: list[Spans], labels: list[np.ndarray], n_labels: int, skewness: float) -> Measured:
     squares = []
     dof = []
     rho = []
     together = []
-    for run in runs:
-        codes = run.record.labels[grouping]
+    for run, codes in zip(runs, labels):
         belongs = indicators(codes, n_labels)
-        squares.append(belongs @ zero_filled(run.values) ** 2)
-        dof.append((belongs * run.record.slack) @ ~np.isnan(run.values))
+        squares.append(totals(belongs, zero_filled(run.values) ** 2))
+        dof.append(totals(belongs * run.record.slack[:, None], ~np.isnan(run.values)))
         rho.append(lag_one(run.values, run.record.linked))
-        together.append(np.mean(codes[1:] == codes[:-1]))
+        together.append(np.mean(codes[1:] == codes[:-1], axis=0))
     # The squares of AR(1) noise are correlated by rho^2, which counts where neighbours have the same label.
     memory = np.mean(rho, axis=0) ** 2
-    redundancy = 1 + 2 * np.mean(together) * memory / (1 - memory)
+    redundancy = 1 + 2 * np.mean(together, axis=0) * memory / (1 - memory)
     all_dof = np.sum(dof, axis=0)
     redundancy = redundancy * _redundancy_by_skewness(skewness, all_dof)
     return Measured.from_squares(np.sum(squares, axis=0), all_dof, redundancy)
 
 
-def by_label(runs: list[Spans], grouping: int, n_labels: int, skewness: float) -> Measured:
-    """The variances of one grouping's labels."""
-    measured = _by_label(runs, grouping, n_labels, skewness)
+def by_label(runs: list[Spans], labels: list[np.ndarray], n_labels: int, skewness: float) -> Measured:
+    """The variances of one grouping's labels. Each run has its own codes, as (spans, 1 or locations)."""
+    measured = _by_label(runs, labels, n_labels, skewness)
     is_uneven = np.ptp(measured.logs, axis=0) > _VERY_UNEVEN
     if not is_uneven.any():
         return measured
     rough = np.exp(measured.logs / 2)
-    weighted = [_refitted(run, rough[run.record.labels[grouping]]) for run in runs]
-    refitted = _by_label(weighted, grouping, n_labels, skewness)
+    weighted = [_refitted(run, by_span(rough, codes)) for run, codes in zip(runs, labels)]
+    refitted = _by_label(weighted, labels, n_labels, skewness)
     return Measured(*np.where(is_uneven, refitted, measured))
 
 

@@ -15,7 +15,7 @@ from xr_scores.inputs.problem import Problem
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Check
 from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for, signs_for
-from xr_scores.noise.pooled import family
+from xr_scores.noise.pooled import family, index_classes
 from xr_scores.noise.pooled.model import PooledNoise
 from xr_scores.noise.pooled.pooling import Pooling
 from xr_scores.noise.pooled.records import Record
@@ -34,6 +34,12 @@ def _family(structure: Structure | None, record: Record) -> family.Family:
     return family.fixed(structure.rho)
 
 
+def _indices(problem: Problem, record: Record) -> np.ndarray:
+    """The targets that are slopes on an index, unless the record is too short to show how the noise follows one."""
+    has_enough = record.n_filled >= index_classes.FEWEST_STEPS
+    return problem.model.tested[list(problem.slopes_on_indices) if has_enough else []]
+
+
 def _pooling(problem: Problem, records: Records) -> Pooling:
     noise = problem.noise
     without_control = Pooling(
@@ -42,6 +48,7 @@ def _pooling(problem: Problem, records: Records) -> Pooling:
         label_counts=records.label_counts,
         drifts=noise.is_auto,
         skewed=noise.skew,
+        indices=_indices(problem, records.data),
     )
     if noise.control is None:
         return without_control
