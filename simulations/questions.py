@@ -67,6 +67,13 @@ def trend_with_gaps(rng: np.random.Generator) -> bool:
     return trials.covers(data.scores.trend(seed=rng, **SETTINGS), PER_DECADE.mean())
 
 
+def trend_with_late_winters(rng: np.random.Generator, n_years: int = N_YEARS) -> bool:
+    """The first half of the record has no winters."""
+    data = warming(rng, n_years)
+    data = data.where((data.time.dt.season != "DJF") | (data.time >= data.time[data.time.size // 2]))
+    return trials.covers(data.scores.trend(seed=rng, **SETTINGS), PER_DECADE.mean())
+
+
 def trend_of_members(rng: np.random.Generator) -> bool:
     runs = xr.concat([warming(rng) + offset for offset in range(3)], "member")
     return trials.covers(runs.scores.trend(members="member", seed=rng, **SETTINGS), PER_DECADE.mean())
@@ -186,6 +193,8 @@ SIMULATED = _also_by_season(
     "trend, by month": partial(trend, by="month"),
     "trend of 12 years": partial(trend, n_years=12),
     "trend, half of the winter months missing": trend_with_gaps,
+    "trend, no winters in the first 20 years of 40": trend_with_late_winters,
+    "trend, no winters in the first 10 years of 20": partial(trend_with_late_winters, n_years=20),
     "trend of 3 members": trend_of_members,
     "regress, 3 members with one index, by season": partial(regress_members, own_index=False),
     "regress, 3 members with an index each": partial(regress_members, own_index=True),

@@ -15,7 +15,7 @@ from xr_scores.inputs.roles import role_of
 from xr_scores.inputs.samples import Steps
 from xr_scores.inputs.step_lengths import steps_differ
 from xr_scores.inputs.time import TimeAxis, find_dim, season_of
-from xr_scores.inputs.timing import Timing, timing_of
+from xr_scores.inputs.timing import Timing, months_of, timing_of
 from xr_scores.inputs.values import numeric
 
 _FEWEST_STEPS = 5  # of a label that gets a variance unasked
@@ -24,19 +24,7 @@ _FEWEST_LABEL_DOF = 1.5  # of one that the user names
 _MOST_LABELS = 64
 _FEWEST_CONTROL_STEPS = 5
 
-_MONTH_ROUNDING = 1e-6  # months, so that the very start of a month is not put in the one before
 _HARMONICS = 6  # of a control's seasonal cycle: enough to give each calendar month a mean of its own
-
-
-def months_of(time: xr.DataArray | None) -> np.ndarray | None:
-    """Calendar months from 0 to 11, if the steps fall in several."""
-    phase = season_of(time)
-    if phase is None or time is None:
-        return None
-    months = TimeAxis(time).month
-    if months is None:  # the times are numbers of years
-        months = np.floor(12 * phase + _MONTH_ROUNDING).astype(int) % 12
-    return months
 
 
 def natural_groupings(steps: Steps) -> dict[str, np.ndarray]:
@@ -100,7 +88,6 @@ class ControlRuns(NamedTuple):
     n_runs: int
     basis: np.ndarray  # orthonormal rows for the mean and the seasonal cycle of a run
     timing: Timing
-    months: np.ndarray | None
 
 
 def _time_dim_of(noise: xr.DataArray, dim: Hashable) -> Hashable:
@@ -191,5 +178,4 @@ def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Step
         n_runs=len(values) // n,
         basis=_seasonal_basis(n, season_of(own_steps.coordinate)),
         timing=timing_of(own_steps),
-        months=months_of(own_steps.coordinate),
     )

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores.inputs.samples import UNEVEN, Steps
@@ -10,6 +11,7 @@ from xr_scores.inputs.time import TimeAxis, season_of
 
 _LONGEST_SUBANNUAL = 0.75  # years
 _SHORT_STEPS = 0.05  # the least share of the distances that must be a single step
+_MONTH_ROUNDING = 1e-6  # months, so that the very start of a month is not put in the one before
 
 
 class Timing(NamedTuple):
@@ -18,6 +20,7 @@ class Timing(NamedTuple):
     linked: np.ndarray  # 1 where a step continues the group of the one before
     places: np.ndarray  # the number of usual steps since the group's first
     years: np.ndarray | None = None  # the number of whole years since then, if the steps are finer than yearly
+    months: np.ndarray | None = None  # the calendar month, from 0 to 11, if the steps fall in several
 
 
 def _since_group_began(values: np.ndarray, linked: np.ndarray) -> np.ndarray:
@@ -72,9 +75,25 @@ def _whole_years(steps: Steps) -> np.ndarray | None:
     return np.floor(_since_group_began(axis.years, steps.linked) + step / 2).astype(np.int64)
 
 
+def months_of(time: xr.DataArray | None) -> np.ndarray | None:
+    """Calendar months from 0 to 11, if the steps fall in several."""
+    phase = season_of(time)
+    if phase is None or time is None:
+        return None
+    months = TimeAxis(time).month
+    if months is None:  # the times are numbers of years
+        months = np.floor(12 * phase + _MONTH_ROUNDING).astype(int) % 12
+    return months
+
+
 def timing_of(steps: Steps) -> Timing:
     places = np.cumsum(_whole_steps(_distances(steps)).astype(np.int64))
-    return Timing(steps.linked, _since_group_began(places, steps.linked), _whole_years(steps))
+    return Timing(
+        linked=steps.linked,
+        places=_since_group_began(places, steps.linked),
+        years=_whole_years(steps),
+        months=months_of(steps.coordinate),
+    )
 
 
 def warn_if_irregular(steps: Steps) -> None:

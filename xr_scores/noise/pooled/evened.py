@@ -14,6 +14,7 @@ from xr_scores.noise.pooled.family import Family
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.likelihood import Likelihood
 from xr_scores.noise.pooled.runs import Series, Spans
+from xr_scores.noise.pooled.uneven_months import UnevenMonths
 from xr_scores.noise.pooled.variances import Measured, Shrunk
 
 # Draws a named set of variances toward what the field shows of it.
@@ -54,21 +55,24 @@ class Noise(NamedTuple):
     data: Spans  # the residuals, with the variance of one member; they show the noise if nothing else does
     scale: np.ndarray  # (spans, 1 or locations): the standard deviation of the data's steps, up to a factor
     sampling: np.ndarray  # the same shape: what their number and spacing make of it in a span
+    months: UnevenMonths | None = None  # if some are seen in some years only, which is part of ``sampling``
     groupings: tuple[Grouping, ...] = ()
     comparison: control.Comparison | None = None
 
     @classmethod
     def of(cls, series: Series, label_counts: tuple[int, ...], shrink: Shrinker, skewness: float = 0.0) -> "Noise":
         """Evened out for the sampling and for the labels. ``skewness`` is that of the field."""
-        of_data, *of_runs = sampling.deviations(series.target, series.runs)
+        months = UnevenMonths.of(series.target, shrink)
+        of_data, *of_runs = sampling.deviations(series.target, series.runs, months)
         other_runs = [*series.differences, *series.controls]
-        others = [run.in_spans().over(own) for run, own in zip(other_runs, of_runs)]
+        others = [scales.without_silent(run.in_spans(), own) for run, own in zip(other_runs, of_runs)]
         noise = cls(
             differences=others[: len(series.differences)],
             controls=others[len(series.differences) :],
-            data=series.as_one_run().in_spans().over(of_data),
+            data=scales.without_silent(series.as_one_run().in_spans(), of_data),
             scale=np.ones((len(of_data), 1)),
             sampling=of_data,
+            months=months,
         )
         for grouping, n_labels in enumerate(label_counts):
             noise = noise._with_labels(grouping, n_labels, shrink, skewness)

@@ -7,6 +7,7 @@ from scipy.linalg import orth
 
 from xr_scores.noise.pooled.records import Record, averaged
 from xr_scores.noise.pooled.runs import Series
+from xr_scores.noise.pooled.uneven_months import UnevenMonths
 from xr_scores.noise.pooled.weighted_sums import Correlations, combined_variances
 
 
@@ -21,7 +22,9 @@ class Influence(NamedTuple):
     if_independent: np.ndarray  # the same shape: the variance from one run of independent steps with variance 1
 
     @classmethod
-    def of(cls, series: Series, contrasts: np.ndarray, scale: np.ndarray) -> "Influence":
+    def of(
+        cls, series: Series, contrasts: np.ndarray, scale: np.ndarray, months: UnevenMonths | None = None
+    ) -> "Influence":
         """``scale`` is the standard deviation of each span."""
         record = series.target.record
         directions = orth((contrasts / np.linalg.norm(contrasts, axis=1, keepdims=True)).T).T
@@ -46,6 +49,9 @@ class Influence(NamedTuple):
         if record.is_averaged:
             of_spans = averaged(of_spans, counts)
             regained = in_steps / sum_of_squares(of_spans)
+        if months is not None:  # what was lost lies in some months more than in others
+            in_steps = sum_of_squares(of_steps * np.sqrt(months.of_steps(series.target)))
+            regained = in_steps / sum_of_squares(of_spans * np.sqrt(months.of_spans(series.target)))
         if (scale != 1).any():
             of_spans = of_spans * scale
         return cls(record, combinations, of_spans, counts > 0, regained, if_independent)

@@ -194,7 +194,7 @@ class Pooling:
         likelihood = noise.likelihood(learnt.family)
         oddness = learnt.persistence.oddness(rho)
         weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, residual_dof)
-        influence = Influence.of(series, self.contrasts, noise.span_scale)
+        influence = Influence.of(series, self.contrasts, noise.span_scale, noise.months)
         by_candidate = influence.variances(learnt.correlations)
         se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, by_candidate)
         doubt = noise.doubt(influence)

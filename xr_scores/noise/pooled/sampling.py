@@ -14,6 +14,7 @@ from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.residuals import sum_of_squares, zero_filled
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Run
+from xr_scores.noise.pooled.uneven_months import UnevenMonths
 
 # The root mean square of the share of steps that spans lack, up to which the sampling hardly moves a standard error.
 _EVEN_ENOUGH = 0.2
@@ -102,7 +103,7 @@ class Memory(NamedTuple):
         return np.where(self.is_uneven & (counts > 0), np.sqrt(variances), 1)
 
 
-def deviations(target: Run, runs: list[Run]) -> list[np.ndarray]:
+def _from_memory(target: Run, runs: list[Run]) -> list[np.ndarray]:
     """Of the target's spans and of each run's, as (spans, 1 or locations), over that of the target's fullest."""
     memory = Memory.of(target, runs)
     if memory is None:
@@ -110,3 +111,11 @@ def deviations(target: Run, runs: list[Run]) -> list[np.ndarray]:
     of_target = memory.deviations(target)
     of_runs = [of_target if run is target else memory.deviations(run) for run in runs]
     return [own / of_target.max(axis=0) for own in (of_target, *of_runs)]
+
+
+def deviations(target: Run, runs: list[Run], months: UnevenMonths | None) -> list[np.ndarray]:
+    """The standard deviations that the sampling gives the spans of the target and of each run, up to a factor."""
+    from_memory = _from_memory(target, runs)
+    if months is None:
+        return from_memory
+    return [own * np.sqrt(months.of_spans(run)) for own, run in zip(from_memory, (target, *runs))]

@@ -7,7 +7,7 @@ import numpy as np
 
 from xr_scores.corr import AR1
 from xr_scores.inputs.linear_model import LinearModel
-from xr_scores.inputs.noise import ControlRuns, adds_to, months_of, natural_groupings, variance_codes
+from xr_scores.inputs.noise import ControlRuns, adds_to, natural_groupings, variance_codes
 from xr_scores.inputs.problem import Problem
 from xr_scores.inputs.timing import timing_of, warn_if_irregular
 from xr_scores.noise.pooled.records import Record, longest_span
@@ -72,10 +72,10 @@ def _with_labels(record: Record, step_labels: dict[str, np.ndarray]) -> Record:
 def _with_shared_months(data: Record, months: np.ndarray | None, control: ControlRuns) -> tuple[Record, Record]:
     """The only labels that the data and a control can have in common are calendar months."""
     other = Record(control.basis, control.timing, data.span)
-    if months is None or control.months is None:
+    if months is None or control.timing.months is None:
         return data, other
     ours = data.span_labels(months, _MONTHS)
-    theirs = other.span_labels(control.months, _MONTHS)
+    theirs = other.span_labels(control.timing.months, _MONTHS)
     used = set(ours[data.span_of_step])
     if len(used) == 1 or not used <= set(theirs[other.span_of_step]):
         return data, other
@@ -92,7 +92,7 @@ def records_for(problem: Problem, control: ControlRuns | None, may_average: bool
     variance_by = list(step_labels)
     controls = []
     if control is not None:
-        months = months_of(problem.steps.coordinate) if "months" in step_labels else None
+        months = data.timing.months if "months" in step_labels else None
         data, of_control = _with_shared_months(data, months, control)
         controls = [of_control] * control.n_runs
         if data.labels:
