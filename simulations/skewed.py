@@ -54,6 +54,23 @@ def composite(rng: np.random.Generator, make: Maker, sizes: tuple[int, int]) -> 
     return data.scores.composite(_events(rng, data, sizes[0]), True, seed=rng, **SETTINGS)
 
 
+def _stormy_in_a_tenth(data: xr.DataArray, is_stormy: xr.DataArray) -> xr.DataArray:
+    """In those steps, a tenth of the field is two and a half times as variable."""
+    in_the_tenth = xr.DataArray(np.arange(data.sizes["y"]) < data.sizes["y"] / 10, dims="y")
+    return data * xr.where(is_stormy & in_the_tenth, 2.5, 1)
+
+
+def change_with_storms(rng: np.random.Generator, make: Maker) -> xr.Dataset:
+    data = make(60)
+    return change(rng, lambda _: _stormy_in_a_tenth(data, data.time < FIRST_YEAR + 12), sizes=(12, 48))
+
+
+def composite_with_storms(rng: np.random.Generator, make: Maker) -> xr.Dataset:
+    data = make(60)
+    events = _events(rng, data, 12)
+    return _stormy_in_a_tenth(data, events).scores.composite(events, True, seed=rng, **SETTINGS)
+
+
 def regress(rng: np.random.Generator, make: Maker, sizes: tuple[int, int]) -> xr.Dataset:
     """On an index that is 1 in the smaller group and 0 in the other."""
     data = make(sum(sizes))
@@ -98,6 +115,10 @@ OF_RECORDS: dict[str, Call] = {
     },
     "regress, a normal index": regress_on_normal_index,
     "gls_band, mean of 30": mean,
+}
+WITH_STORMS: dict[str, Call] = {
+    "change, 12 stormy against 48": change_with_storms,
+    "composite, 12 stormy against 48": composite_with_storms,
 }
 OF_MEMBERS: dict[str, Call] = {
     **{f"functional_band, mean of {count}": partial(mean_of_members, count=count) for count in (5, 10, 30)},

@@ -34,6 +34,21 @@ def test_the_far_tail_is_as_rare_as_the_band_needs(rng, name, law):
     assert_rate(band.p_pointwise < POINTWISE, *RATES)
 
 
+@pytest.mark.parametrize("law", ["normal", "exponential"])
+@pytest.mark.parametrize("name", skewed.WITH_STORMS)
+def test_the_small_group_may_be_far_more_variable_in_a_part_of_the_field(rng, name, law):
+    band = skewed.WITH_STORMS[name](rng, wide_field(rng, law))
+    assert_rate_at_most(band.p_pointwise < POINTWISE, RATES[1])
+
+
+def test_the_chance_scatter_of_lognormal_variances_seldom_costs_their_pooling():
+    def trial(rng):
+        band = skewed.composite(rng, skewed.maker(rng, "lognormal", "1,000 independent cells"), sizes=(12, 48))
+        return bool(band.dof.median() > 20)  # the variance of 12 values alone has 11
+
+    assert_rate_at_least(trials.repeat("pooled lognormal variances", trial, 30), 0.85)
+
+
 @pytest.mark.parametrize("law", ["gamma", "exponential", "lognormal"])
 def test_the_mean_of_few_members_allows_for_it(rng, law):
     members = wide_field(rng, law)(10).drop_vars("time").rename(time="member")

@@ -24,12 +24,19 @@ _SHORTEST_LONE_STRETCH = loudness.LONGEST_LAG + 1  # spans; a shorter one has th
 
 
 class Grouping(NamedTuple):
-    """Labels with variances of their own. The last three are (labels, 1 or locations)."""
+    """Labels with variances of their own. The last four are (labels, 1 or locations)."""
 
     belongs: np.ndarray  # (labels, spans, 1 or locations): 1 where a span has the label
     share_of_values: np.ndarray  # among those from which the overall variance comes
     uncertainty: np.ndarray  # the variance of the logarithm of each label's variance
     own_share: np.ndarray  # how far that follows the location's own measurement
+    departures: np.ndarray  # of that logarithm from the pattern of a diverse field
+
+    @classmethod
+    def of(cls, belongs: np.ndarray, counts: np.ndarray, shrunk: Shrunk) -> "Grouping":
+        """``counts`` are each label's values among those from which the overall variance comes."""
+        share_of_values = counts / np.maximum(counts.sum(axis=0), 1)
+        return cls(belongs, share_of_values, shrunk.uncertainty, shrunk.own_share, shrunk.departures)
 
     def totals(self, values: np.ndarray) -> np.ndarray:
         """From (..., spans, locations) to (..., labels, locations)."""
@@ -108,12 +115,7 @@ class Noise(NamedTuple):
 
         runs = noise._labelled_runs(grouping) or [noise.data]
         counts = np.sum([scales.totals(belongs(run), ~np.isnan(run.values)) for run in runs], axis=0)
-        added = Grouping(
-            belongs=belongs(self.data),
-            share_of_values=counts / np.maximum(counts.sum(axis=0), 1),
-            uncertainty=shrunk.uncertainty,
-            own_share=shrunk.own_share,
-        )
+        added = Grouping.of(belongs(self.data), counts, shrunk)
         return noise._replace(groupings=(*self.groupings, added))
 
     def with_drift(self, drift: np.ndarray) -> "Noise":
@@ -133,7 +135,7 @@ class Noise(NamedTuple):
         scale = scales.by_span(scales.deviations(shrunk), codes)
         belongs = scales.indicators(codes, index_classes.N_CLASSES)
         counts = scales.totals(belongs, ~np.isnan(self.data.values))
-        added = Grouping(belongs, counts / np.maximum(counts.sum(axis=0), 1), shrunk.uncertainty, shrunk.own_share)
+        added = Grouping.of(belongs, counts, shrunk)
         return self._over(scale)._replace(groupings=(*self.groupings, added))
 
     def matched_to_data(self, shrink: Shrinker) -> "Noise":
@@ -151,12 +153,7 @@ class Noise(NamedTuple):
         measured = loudness.against(self.data, self.differences, is_lone)
         shrunk = shrink("lone stretches", measured)
         scale = np.where(is_lone, np.exp((shrunk.logs[0] - shrunk.logs[1]) / 2), 1)
-        added = Grouping(
-            belongs=np.array([is_lone, ~is_lone], np.float64),
-            share_of_values=np.array([[0.0], [1.0]]),
-            uncertainty=shrunk.uncertainty,
-            own_share=shrunk.own_share,
-        )
+        added = Grouping.of(np.array([is_lone, ~is_lone], np.float64), np.array([[0.0], [1.0]]), shrunk)
         return self._replace(data=self.data.over(scale), scale=self.scale * scale, groupings=(*self.groupings, added))
 
     def _with_control_rescaled(self, shrink: Shrinker) -> "Noise":
@@ -213,6 +210,11 @@ class Noise(NamedTuple):
                 own = Likelihood(*(np.where(to_tiles(is_empty)[:, None], 0, part) for part in own))
             parts.append(own)
         return Likelihood(*(sum(others, first) for first, *others in zip(*parts)))
+
+    def with_usual_variances(self, influence: Influence) -> Influence:
+        """The influence if each location's labels had the variances of the field's pattern."""
+        departures = sum(grouping.by_span(grouping.departures) for grouping in self.groupings)
+        return influence._replace(weights=influence.weights * np.exp(-departures / 2))
 
     def doubt(self, influence: Influence) -> np.ndarray | float:
         """What estimated variances add to the variance of the logarithm of a squared standard error."""

@@ -19,6 +19,7 @@ from xr_scores.noise.pooled.family import Family, plausible
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Series
+from xr_scores.noise.pooled.tails import Tails
 from xr_scores.noise.pooled.variances import Measured, Pattern, Shrunk
 from xr_scores.noise.pooled.weighted_sums import Correlations
 
@@ -131,19 +132,23 @@ class Pooling:
 
     def learn(self, series: Series) -> Learnt:
         n_independent = self._count_independent(series)
+        rough_skewness = self._rough_skewness(series)
         patterns = {}
 
-        def learn_and_shrink(name: str, measured: Measured) -> Shrunk:
+        def learn_labels(name: str, measured: Measured) -> Shrunk:
+            patterns[name] = variances.learn_pattern(measured, n_independent).loosened_if_diverse(rough_skewness)
+            return variances.shrink(measured, patterns[name])
+
+        def learn_loudness(name: str, measured: Measured) -> Shrunk:
             patterns[name] = variances.learn_pattern(measured, n_independent)
             return variances.shrink(measured, patterns[name])
 
-        rough_skewness = self._rough_skewness(series)
-        noise = Noise.of(series, self.label_counts, learn_and_shrink, rough_skewness)
+        noise = Noise.of(series, self.label_counts, learn_labels, rough_skewness)
         drift = self._learn_drift(noise, n_independent)
         noise = noise.with_drift(drift)
         uneven_indices = self._uneven_indices(series, noise, n_independent)
-        noise = self._with_classes(series, noise, uneven_indices, learn_and_shrink, rough_skewness)
-        noise = noise.matched_to_data(learn_and_shrink)
+        noise = self._with_classes(series, noise, uneven_indices, learn_labels, rough_skewness)
+        noise = noise.matched_to_data(learn_loudness)
         rho = noise.rho()
         persistence = mixture.Persistence.of(rho, float(np.median(noise.dof)))
         family, prior = plausible(self.family, self._learn_prior(noise, persistence.oddness(rho), n_independent))
@@ -197,14 +202,7 @@ class Pooling:
         influence = Influence.of(series, self.contrasts, noise.span_scale, noise.months)
         by_candidate = influence.variances(learnt.correlations)
         se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, by_candidate)
-        doubt = noise.doubt(influence)
-        tails = dict.fromkeys(("asymmetry", "stretch_limit"), np.zeros(se.shape))
-        if learnt.skewness is not None:
-            skewness = learnt.skewness.at(skew.moments(series, noise, rho))
-            tails = skew.lopsidedness(noise, influence, learnt.skewness).layers(skewness, learnt.skewness.spread)
-            doubt = doubt + skew.doubt(tails["asymmetry"], learnt.skewness)
-        # A squared standard error with dof degrees of freedom has a logarithm of variance 2 / dof.
-        dof = 2 / (2 / dof + doubt)
+        tails = Tails.of(series, noise, influence, learnt.skewness, rho)
 
         target = series.target
         step_variance = _step_variance(series, noise)
@@ -212,9 +210,10 @@ class Pooling:
         slow_share = from_tiles(learnt.family.slow_share @ weights, series.size)
         return PooledFit(
             se=se,
-            dof=dof,
+            dof=tails.lessen(dof),
             n_effective=n_obs * influence.if_independent * step_variance / se**2,
-            **tails,
+            asymmetry=tails.asymmetry,
+            stretch_limit=tails.stretch_limit,
             rho=from_tiles(learnt.family.rho @ weights, series.size),
             slow_share=slow_share * _left_by_averaging(target.record, noise, step_variance),
             variance_ratio=noise.variance_ratio,

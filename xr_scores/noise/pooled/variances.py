@@ -15,6 +15,13 @@ _MOST_NOISE = 4.0
 _SMALLEST_RATIO = 1e-6  # to the overall variance, which a dry month must not take to 0
 _USUAL_SCATTER = 0.1  # of log variances about the pattern; it keeps long records from outweighing all others
 
+# A field is diverse if it gives more weight to plain spreads than chance does in simulations.
+_PLAIN_SPREAD = 0.4
+_CHANCE_IN_ONE_SERIES = 0.3  # which falls with the root of the number of independent locations
+_SKEWNESSES = (2.0, 3.0)  # as samples of exponential and of lognormal values show
+_CHANCE_IN_ANY_FIELD = (0.015, 0.3)  # at these skewnesses
+_LEAST_IF_DIVERSE = 0.8  # the smallest spread that is then assumed
+
 
 class Measured(NamedTuple):
     """Each label's log variance and the variance of that estimate, as (labels, locations)."""
@@ -44,6 +51,24 @@ class Pattern(NamedTuple):
     logs: np.ndarray  # (labels, 1)
     weights: np.ndarray  # of the spreads
     n_independent: float
+    is_diverse: bool = False  # whether its locations plainly differ in them
+
+    def loosened_if_diverse(self, skewness: float) -> "Pattern":
+        """Where some locations plainly depart from the pattern, any other may too, and look ordinary by chance.
+
+        ``skewness`` is that of the field.
+        """
+        spreads = _SPREADS.ravel()
+        by_chance = max(
+            _CHANCE_IN_ONE_SERIES / np.sqrt(self.n_independent),
+            np.interp(abs(skewness), _SKEWNESSES, _CHANCE_IN_ANY_FIELD),
+        )
+        if self.weights[spreads >= _PLAIN_SPREAD].sum() <= by_chance:
+            return self
+        is_small = spreads < _LEAST_IF_DIVERSE
+        weights = np.where(is_small, 0, self.weights)
+        weights[spreads == _LEAST_IF_DIVERSE] += self.weights[is_small].sum()
+        return self._replace(weights=weights, is_diverse=True)
 
 
 class Shrunk(NamedTuple):
@@ -52,6 +77,7 @@ class Shrunk(NamedTuple):
     logs: np.ndarray  # up to a constant for each location
     uncertainty: np.ndarray  # their variance
     own_share: np.ndarray  # how far they follow the location's own measurement rather than the field
+    departures: np.ndarray  # of the logs from the pattern of a diverse field, and 0 in any other
 
 
 def _departures(measured: Measured, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -94,4 +120,4 @@ def shrink(measured: Measured, pattern: Pattern) -> Shrunk:
     own_share = np.sum(weights * shares, axis=0)
     departure = np.sum(weights * shares * departures, axis=0)
     uncertainty = np.minimum(measured.noise, _MOST_NOISE) * (own_share + (1 - own_share) / pattern.n_independent)
-    return Shrunk(pattern.logs + departure, uncertainty, own_share)
+    return Shrunk(pattern.logs + departure, uncertainty, own_share, departure * pattern.is_diverse)
