@@ -136,7 +136,9 @@ class Pooling:
         patterns = {}
 
         def learn_labels(name: str, measured: Measured) -> Shrunk:
-            patterns[name] = variances.learn_pattern(measured, n_independent).loosened_if_diverse(rough_skewness)
+            pattern = variances.learn_pattern(measured, n_independent)
+            # The errors of a control's own variances would make the data seem louder than the control.
+            patterns[name] = pattern if series.controls else pattern.loosened_if_diverse(rough_skewness)
             return variances.shrink(measured, patterns[name])
 
         def learn_loudness(name: str, measured: Measured) -> Shrunk:
