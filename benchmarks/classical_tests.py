@@ -26,7 +26,7 @@ def measure(n: int) -> list[str]:
     values = rng.standard_normal((n, N_SERIES)) + signals @ rng.normal(0, 2 / np.sqrt(n), (2, N_SERIES))
     data = fields.labelled(values, 1501 + np.arange(n))
     ours = [data.scores.trend(method="sen", corr=None)]
-    ours += [data.scores.correlation(index, method=method, corr=None) for method in ("pearson", "spearman")]
+    ours += [data.scores.correlation(index, method=name, corr=None, detrend=False) for name in ("pearson", "spearman")]
     theirs = [[sen.mann_kendall_p(series) for series in values.T]]
     theirs += [[test(series, index).pvalue for series in values.T] for test in (stats.pearsonr, stats.spearmanr)]
     return [cell for band, p in zip(ours, theirs) for cell in compared(band.p_pointwise.values, np.array(p))]
