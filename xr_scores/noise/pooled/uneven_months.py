@@ -68,5 +68,11 @@ class UnevenMonths(NamedTuple):
 
     def of_spans(self, run: Run) -> np.ndarray:
         """The mean variance of the residuals that each span of a run has, as (spans, locations)."""
-        totals = run.record.sums(_by_step(self.of_residuals, run) * run.seen)
-        return np.where(run.counts > 0, totals / np.maximum(run.counts, 1), 1)
+        size = self.of_residuals.shape[1]
+        is_uneven = (self.of_residuals != 1).any(axis=0)  # scattered gaps leave few such locations
+        seen = np.broadcast_to(run.seen, (run.record.n_steps, size))[:, is_uneven]
+        counts = np.broadcast_to(run.counts, (len(run.counts), size))[:, is_uneven]
+        totals = run.record.sums(_by_step(self.of_residuals[:, is_uneven], run) * seen)
+        variances = np.ones((len(counts), size))
+        variances[:, is_uneven] = np.where(counts > 0, totals / np.maximum(counts, 1), 1)
+        return variances
