@@ -354,9 +354,9 @@ def chunks() -> Rows:
 FIRST_CALLS = {
     "trend": "tas.scores.trend()",
     "change": "tas.scores.change((1971, 1999), (2041, 2069))",
-    "regress": "tas.scores.regress(index)",
-    "correlation": "tas.scores.correlation(index)",
-    "composite": "tas.scores.composite(index > 0, True)",
+    "regress": "tas.scores.regress(index, detrend=True)",
+    "correlation": "tas.scores.correlation(index, detrend=True)",
+    "composite": "tas.scores.composite(index > 0, True, detrend=True)",
     **{f"corr={corr}": f"gls({corr})" for corr in ("None", "'auto'", "'ar1'", "'car1'")},
     "corr='compound'": "gls('compound', groups=np.arange(58) // 5)",
     "ARMA(2, 0)": "gls(xs.corr.ARMA(2, 0))",
