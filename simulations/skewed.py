@@ -42,11 +42,11 @@ def _events(rng: np.random.Generator, data: xr.DataArray, count: int) -> xr.Data
     return data.time.copy(data=rng.permutation(len(data)) < count)
 
 
-def change(rng: np.random.Generator, make: Maker, sizes: tuple[int, int]) -> xr.Dataset:
+def change(rng: np.random.Generator, make: Maker, sizes: tuple[int, int], **keywords: Any) -> xr.Dataset:
     data = make(sum(sizes))
     years = data.time.values
     periods = (years[0], years[sizes[0] - 1]), (years[sizes[0]], years[-1])
-    return data.scores.change(*periods, seed=rng, **SETTINGS)
+    return data.scores.change(*periods, seed=rng, **SETTINGS, **keywords)
 
 
 def composite(rng: np.random.Generator, make: Maker, sizes: tuple[int, int]) -> xr.Dataset:
@@ -54,21 +54,27 @@ def composite(rng: np.random.Generator, make: Maker, sizes: tuple[int, int]) -> 
     return data.scores.composite(_events(rng, data, sizes[0]), True, seed=rng, **SETTINGS)
 
 
-def _stormy_in_a_tenth(data: xr.DataArray, is_stormy: xr.DataArray) -> xr.DataArray:
-    """In those steps, a tenth of the field is two and a half times as variable."""
-    in_the_tenth = xr.DataArray(np.arange(data.sizes["y"]) < data.sizes["y"] / 10, dims="y")
-    return data * xr.where(is_stormy & in_the_tenth, 2.5, 1)
+def _stormy_in_an_eighth(data: xr.DataArray, is_stormy: xr.DataArray) -> xr.DataArray:
+    """In those steps, an eighth of the field is two and a half times as variable."""
+    in_the_eighth = xr.DataArray(np.arange(data.sizes["y"]) < data.sizes["y"] // 8, dims="y")
+    return data * xr.where(is_stormy & in_the_eighth, 2.5, 1)
 
 
-def change_with_storms(rng: np.random.Generator, make: Maker) -> xr.Dataset:
+def change_with_storms(rng: np.random.Generator, make: Maker, **keywords: Any) -> xr.Dataset:
     data = make(60)
-    return change(rng, lambda _: _stormy_in_a_tenth(data, data.time < FIRST_YEAR + 12), sizes=(12, 48))
+    stormy = _stormy_in_an_eighth(data, data.time < FIRST_YEAR + 12)
+    return change(rng, lambda _: stormy, sizes=(12, 48), **keywords)
+
+
+def change_with_storms_and_control(rng: np.random.Generator, make: Maker) -> xr.Dataset:
+    """The control has 100 years, and no storms."""
+    return change_with_storms(rng, make, noise=make(100))
 
 
 def composite_with_storms(rng: np.random.Generator, make: Maker) -> xr.Dataset:
     data = make(60)
     events = _events(rng, data, 12)
-    return _stormy_in_a_tenth(data, events).scores.composite(events, True, seed=rng, **SETTINGS)
+    return _stormy_in_an_eighth(data, events).scores.composite(events, True, seed=rng, **SETTINGS)
 
 
 def regress(rng: np.random.Generator, make: Maker, sizes: tuple[int, int]) -> xr.Dataset:
@@ -118,6 +124,7 @@ OF_RECORDS: dict[str, Call] = {
 }
 WITH_STORMS: dict[str, Call] = {
     "change, 12 stormy against 48": change_with_storms,
+    "change with a control, 12 stormy against 48": change_with_storms_and_control,
     "composite, 12 stormy against 48": composite_with_storms,
 }
 OF_MEMBERS: dict[str, Call] = {

@@ -15,7 +15,7 @@ from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.likelihood import Likelihood
 from xr_scores.noise.pooled.runs import Series, Spans
 from xr_scores.noise.pooled.uneven_months import UnevenMonths
-from xr_scores.noise.pooled.variances import Measured, Shrunk
+from xr_scores.noise.pooled.variances import Labelled, Measured, Shrunk
 
 # Draws a named set of variances toward what the field shows of it.
 Shrinker = Callable[[str, Measured], Shrunk]
@@ -30,7 +30,7 @@ class Grouping(NamedTuple):
     share_of_values: np.ndarray  # among those from which the overall variance comes
     uncertainty: np.ndarray  # the variance of the logarithm of each label's variance
     own_share: np.ndarray  # how far that follows the location's own measurement
-    departures: np.ndarray  # of that logarithm from the pattern of a diverse field
+    departures: np.ndarray | None  # of that logarithm from the pattern, if the field is diverse
 
     @classmethod
     def of(cls, belongs: np.ndarray, counts: np.ndarray, shrunk: Shrunk) -> "Grouping":
@@ -107,6 +107,9 @@ class Noise(NamedTuple):
             measured = scales.by_label(runs, [run.record.labels[grouping][:, None] for run in runs], n_labels, skewness)
         else:
             measured = loudness.by_label(self.data, self.controls, grouping, n_labels)
+        if all(grouping >= len(run.record.labels) for run in self.controls):
+            codes = self.data.record.labels[grouping][:, None]
+            measured = measured._replace(source=Labelled(self.runs_along_the_data, codes))
         shrunk = shrink(f"grouping {grouping}", measured)
         noise = self._over_labels(grouping, scales.deviations(shrunk))
 
@@ -131,7 +134,8 @@ class Noise(NamedTuple):
         """Evened out for the classes of an index, whose slope has these weights of (spans, 1 or locations)."""
         codes = index_classes.classes_of(weights)
         runs = self.runs_along_the_data
-        shrunk = shrink(name, scales.by_label(runs, [codes] * len(runs), index_classes.N_CLASSES, skewness))
+        measured = scales.by_label(runs, [codes] * len(runs), index_classes.N_CLASSES, skewness)
+        shrunk = shrink(name, measured._replace(source=Labelled(runs, codes)))
         scale = scales.by_span(scales.deviations(shrunk), codes)
         belongs = scales.indicators(codes, index_classes.N_CLASSES)
         counts = scales.totals(belongs, ~np.isnan(self.data.values))
@@ -211,10 +215,12 @@ class Noise(NamedTuple):
             parts.append(own)
         return Likelihood(*(sum(others, first) for first, *others in zip(*parts)))
 
-    def with_usual_variances(self, influence: Influence) -> Influence:
-        """The influence if each location's labels had the variances of the field's pattern."""
-        departures = sum(grouping.by_span(grouping.departures) for grouping in self.groupings)
-        return influence._replace(weights=influence.weights * np.exp(-departures / 2))
+    def with_usual_variances(self, influence: Influence) -> Influence | None:
+        """The influence if each location's labels had the variances of the pattern, or None if the field is not diverse."""
+        departures = [own.by_span(own.departures) for own in self.groupings if own.departures is not None]
+        if not departures:
+            return None
+        return influence._replace(weights=influence.weights * np.exp(-sum(departures) / 2))
 
     def doubt(self, influence: Influence) -> np.ndarray | float:
         """What estimated variances add to the variance of the logarithm of a squared standard error."""

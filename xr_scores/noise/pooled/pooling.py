@@ -13,7 +13,7 @@ from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators.residuals import independent_locations, normalised, sum_of_squares, zero_filled
 from xr_scores.kernels.neighbours import unit_tiles
 from xr_scores.noise.field_skewness import FieldSkewness
-from xr_scores.noise.pooled import control, index_classes, mixture, scales, skew, variances
+from xr_scores.noise.pooled import control, diversity, index_classes, mixture, scales, skew, variances
 from xr_scores.noise.pooled.evened import Noise, Shrinker
 from xr_scores.noise.pooled.family import Family, plausible
 from xr_scores.noise.pooled.influence import Influence
@@ -135,22 +135,19 @@ class Pooling:
         rough_skewness = self._rough_skewness(series)
         patterns = {}
 
-        def learn_labels(name: str, measured: Measured) -> Shrunk:
+        def learn_and_shrink(name: str, measured: Measured) -> Shrunk:
             pattern = variances.learn_pattern(measured, n_independent)
-            # The errors of a control's own variances would make the data seem louder than the control.
-            patterns[name] = pattern if series.controls else pattern.loosened_if_diverse(rough_skewness)
-            return variances.shrink(measured, patterns[name])
+            if measured.source is not None and diversity.is_diverse(pattern, measured.source, rough_skewness):
+                pattern = pattern.loosened()
+            patterns[name] = pattern
+            return variances.shrink(measured, pattern)
 
-        def learn_loudness(name: str, measured: Measured) -> Shrunk:
-            patterns[name] = variances.learn_pattern(measured, n_independent)
-            return variances.shrink(measured, patterns[name])
-
-        noise = Noise.of(series, self.label_counts, learn_labels, rough_skewness)
+        noise = Noise.of(series, self.label_counts, learn_and_shrink, rough_skewness)
         drift = self._learn_drift(noise, n_independent)
         noise = noise.with_drift(drift)
         uneven_indices = self._uneven_indices(series, noise, n_independent)
-        noise = self._with_classes(series, noise, uneven_indices, learn_labels, rough_skewness)
-        noise = noise.matched_to_data(learn_loudness)
+        noise = self._with_classes(series, noise, uneven_indices, learn_and_shrink, rough_skewness)
+        noise = noise.matched_to_data(learn_and_shrink)
         rho = noise.rho()
         persistence = mixture.Persistence.of(rho, float(np.median(noise.dof)))
         family, prior = plausible(self.family, self._learn_prior(noise, persistence.oddness(rho), n_independent))

@@ -36,8 +36,8 @@ def by_span(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return values[codes[:, 0]] if codes.shape[1] == 1 else np.take_along_axis(values, codes, axis=0)
 
 
-def _refitted(run: Spans, scale: np.ndarray) -> Spans:
-    """With the residuals of weighted least squares."""
+def refitted(run: Spans, scale: np.ndarray) -> Spans:
+    """The run with the residuals of weighted least squares, for spans that have these standard deviations."""
     return run._replace(values=scale * residuals_of(run.values / scale, run.design / scale))
 
 
@@ -75,9 +75,9 @@ def by_label(runs: list[Spans], labels: list[np.ndarray], n_labels: int, skewnes
     if not is_uneven.any():
         return measured
     rough = np.exp(measured.logs / 2)
-    weighted = [_refitted(run, by_span(rough, codes)) for run, codes in zip(runs, labels)]
-    refitted = _by_label(weighted, labels, n_labels, skewness)
-    return Measured(*np.where(is_uneven, refitted, measured))
+    weighted = [refitted(run, by_span(rough, codes)) for run, codes in zip(runs, labels)]
+    again = _by_label(weighted, labels, n_labels, skewness)
+    return Measured(np.where(is_uneven, again.logs, measured.logs), np.where(is_uneven, again.noise, measured.noise))
 
 
 def deviations(variances: Shrunk) -> np.ndarray:

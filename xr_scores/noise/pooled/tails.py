@@ -38,9 +38,10 @@ class Tails(NamedTuple):
             return cls(doubt + skew.doubt(layers["asymmetry"], field), **layers)
 
         own = given(influence)
-        if not any(grouping.departures.any() for grouping in noise.groupings):
+        usual_influence = noise.with_usual_variances(influence)
+        if usual_influence is None:
             return own
-        usual = given(noise.with_usual_variances(influence))
+        usual = given(usual_influence)
         return cls(*np.where(usual.doubt > own.doubt, usual, own))
 
     def lessen(self, dof: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import digamma, polygamma
 
 from xr_scores.noise.pooled.mixture import learn_prior
+from xr_scores.noise.pooled.runs import Spans
 
 # How far a location's log variances may lie from the field's pattern, as standard deviations.
 _SPREADS = np.array([0.0, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2])[:, None, None]
@@ -14,13 +15,14 @@ _UNMEASURED = 1e6  # the noise of its log variance
 _MOST_NOISE = 4.0
 _SMALLEST_RATIO = 1e-6  # to the overall variance, which a dry month must not take to 0
 _USUAL_SCATTER = 0.1  # of log variances about the pattern; it keeps long records from outweighing all others
+_LEAST_IF_DIVERSE = 0.8  # the smallest spread that is assumed in a field whose locations plainly differ
 
-# A field is diverse if it gives more weight to plain spreads than chance does in simulations.
-_PLAIN_SPREAD = 0.4
-_CHANCE_IN_ONE_SERIES = 0.3  # which falls with the root of the number of independent locations
-_SKEWNESSES = (2.0, 3.0)  # as samples of exponential and of lognormal values show
-_CHANCE_IN_ANY_FIELD = (0.015, 0.3)  # at these skewnesses
-_LEAST_IF_DIVERSE = 0.8  # the smallest spread that is then assumed
+
+class Labelled(NamedTuple):
+    """The data's own noise, with the label of each span."""
+
+    runs: list[Spans]
+    codes: np.ndarray  # (spans, 1 or locations)
 
 
 class Measured(NamedTuple):
@@ -28,6 +30,7 @@ class Measured(NamedTuple):
 
     logs: np.ndarray
     noise: np.ndarray
+    source: Labelled | None = None  # if the labels' variances were measured in the data, and not in a control
 
     @classmethod
     def of(cls, variances: np.ndarray, dof: np.ndarray) -> "Measured":
@@ -53,18 +56,13 @@ class Pattern(NamedTuple):
     n_independent: float
     is_diverse: bool = False  # whether its locations plainly differ in them
 
-    def loosened_if_diverse(self, skewness: float) -> "Pattern":
-        """Where some locations plainly depart from the pattern, any other may too, and look ordinary by chance.
+    def weight_from(self, spread: float) -> float:
+        """The weight of this spread and of all larger ones."""
+        return float(self.weights[_SPREADS.ravel() >= spread].sum())
 
-        ``skewness`` is that of the field.
-        """
+    def loosened(self) -> "Pattern":
+        """Where some locations plainly depart from the pattern, any other may too, and look ordinary by chance."""
         spreads = _SPREADS.ravel()
-        by_chance = max(
-            _CHANCE_IN_ONE_SERIES / np.sqrt(self.n_independent),
-            np.interp(abs(skewness), _SKEWNESSES, _CHANCE_IN_ANY_FIELD),
-        )
-        if self.weights[spreads >= _PLAIN_SPREAD].sum() <= by_chance:
-            return self
         is_small = spreads < _LEAST_IF_DIVERSE
         weights = np.where(is_small, 0, self.weights)
         weights[spreads == _LEAST_IF_DIVERSE] += self.weights[is_small].sum()
@@ -77,7 +75,7 @@ class Shrunk(NamedTuple):
     logs: np.ndarray  # up to a constant for each location
     uncertainty: np.ndarray  # their variance
     own_share: np.ndarray  # how far they follow the location's own measurement rather than the field
-    departures: np.ndarray  # of the logs from the pattern of a diverse field, and 0 in any other
+    departures: np.ndarray | None  # of the logs from the pattern, if the field is diverse
 
 
 def _departures(measured: Measured, logs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -120,4 +118,4 @@ def shrink(measured: Measured, pattern: Pattern) -> Shrunk:
     own_share = np.sum(weights * shares, axis=0)
     departure = np.sum(weights * shares * departures, axis=0)
     uncertainty = np.minimum(measured.noise, _MOST_NOISE) * (own_share + (1 - own_share) / pattern.n_independent)
-    return Shrunk(pattern.logs + departure, uncertainty, own_share, departure * pattern.is_diverse)
+    return Shrunk(pattern.logs + departure, uncertainty, own_share, departure if pattern.is_diverse else None)
