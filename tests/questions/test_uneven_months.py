@@ -1,18 +1,18 @@
 """Months that are seen in some years only, and are noisier or quieter than the others."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
+from helpers import assert_rate
 
 import xr_scores as xs
-from simulations import fields
+from simulations import climate, fields
 
 QUICK = {"n_boot": 199}
 
 
 def noisy_winters(rng, n_years=40, n_sites=1500, summer=1 / 3):
-    time = pd.date_range("1981", periods=12 * n_years, freq="MS")
+    time = climate.months(n_years)
     noise = fields.ar1(rng.standard_normal((len(time), n_sites)), 0.3)
     data = xr.DataArray(noise, {"time": time}, ("time", "site"))
     return data.where(data.time.dt.season == "DJF", summer * data)
@@ -27,10 +27,10 @@ def without_half_of_the_winters(rng, data):
     return data.where((data.time.dt.season != "DJF") | ~data.copy(data=is_lost))
 
 
-def assert_holds_its_level(band, most=0.07):
+def assert_holds_its_level(band, most=0.055):
     """With one variance for all months, up to a quarter of these true nulls are rejected."""
     assert band.lower.notnull().mean() > 0.95
-    assert 0.025 < (band.p_pointwise < 0.05).mean() < most
+    assert_rate(band.p_pointwise < 0.05, 0.035, most)
 
 
 ASKED = {
@@ -54,14 +54,14 @@ def test_winters_that_start_late_give_the_same_band_as_gaps_as_absent_steps_and_
 
 
 def test_a_few_winters_matter_where_the_trend_leans_on_them(rng):
-    data = noisy_winters(rng)
-    is_far_from_the_ends = (data.time.dt.year >= 1984) & (data.time.dt.year <= 2017)
-    assert_holds_its_level(data.where((data.time.dt.season != "DJF") | is_far_from_the_ends).scores.trend(**QUICK))
+    data = noisy_winters(rng, n_sites=6000)
+    is_lost = (data.time.dt.season == "DJF") & (data.time.dt.year <= 1983)
+    assert_holds_its_level(data.where(~is_lost).scores.trend(**QUICK))
 
 
 def test_the_error_allows_for_what_the_fit_takes_from_a_few_winters(rng):
     data = without_early_winters(noisy_winters(rng, n_years=12, n_sites=6000))
-    assert_holds_its_level(data.scores.trend(**QUICK), most=0.062)
+    assert_holds_its_level(data.scores.trend(**QUICK), most=0.056)
 
 
 def test_years_that_lack_their_only_wet_season_are_not_taken_for_quiet_ones(rng):

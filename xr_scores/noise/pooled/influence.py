@@ -45,13 +45,15 @@ class Influence(NamedTuple):
             in_steps = sum_of_squares(of_steps)
             counts = record.sums(series.ensemble.is_distinct)
         of_spans = record.sums(of_steps)
-        regained = np.ones((len(contrasts), 1))
-        if record.is_averaged:
+        if not record.is_averaged:
+            regained = np.ones((len(contrasts), 1))
+        elif months is None:
             of_spans = averaged(of_spans, counts)
             regained = in_steps / sum_of_squares(of_spans)
-        if months is not None:  # what was lost lies in some months more than in others
+        else:  # what was lost lies in some months more than in others
+            of_spans = averaged(of_spans, counts)
             in_steps = sum_of_squares(of_steps * np.sqrt(months.of_steps(series.target)))
-            regained = in_steps / sum_of_squares(of_spans * np.sqrt(months.of_spans(series.target)))
+            regained = in_steps / sum_of_squares(of_spans * np.sqrt(months.of_target))
         if (scale != 1).any():
             of_spans = of_spans * scale
         return cls(record, combinations, of_spans, counts > 0, regained, if_independent)

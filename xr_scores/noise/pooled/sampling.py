@@ -118,4 +118,5 @@ def deviations(target: Run, runs: list[Run], months: UnevenMonths | None) -> lis
     from_memory = _from_memory(target, runs)
     if months is None:
         return from_memory
-    return [own * np.sqrt(months.of_spans(run)) for own, run in zip(from_memory, (target, *runs))]
+    from_months = [months.of_target if run is target else months.of_spans(run) for run in (target, *runs)]
+    return [deviation * np.sqrt(variance) for deviation, variance in zip(from_memory, from_months)]

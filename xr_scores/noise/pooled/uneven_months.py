@@ -15,16 +15,20 @@ from xr_scores.noise.pooled import scales
 from xr_scores.noise.pooled.runs import Run
 from xr_scores.noise.pooled.variances import Measured, Shrunk
 
-# The share of the values, or of their leverage on a trend, that some months may have more than the others. Up to it,
-# winters that are three times as noisy as the other seasons move a standard error by about a twentieth.
-_EVEN_ENOUGH = 0.04
+# By how much three months in a row may miss their due share of the values, or of their leverage on a trend. Up to it,
+# winters that are three times as noisy as the other seasons move a standard error by less than a tenth.
+_EVEN_ENOUGH = 0.02
 
 
 def _is_uneven(totals: np.ndarray) -> np.ndarray:
-    """Whether the months that a location has are unequal in these totals of (months, 1 or locations)."""
+    """Whether a season has too much or too little of these totals, which are (months, 1 or locations).
+
+    Months that a location never has do not count.
+    """
     has_values = totals > 0
     excess = totals / totals.sum(axis=0) - has_values / has_values.sum(axis=0)
-    return np.sum(np.maximum(excess, 0), axis=0) > _EVEN_ENOUGH
+    of_seasons = np.roll(excess, 1, axis=0) + excess + np.roll(excess, -1, axis=0)
+    return abs(of_seasons).max(axis=0) > _EVEN_ENOUGH
 
 
 def _by_step(of_months: np.ndarray, run: Run) -> np.ndarray:
@@ -33,11 +37,24 @@ def _by_step(of_months: np.ndarray, run: Run) -> np.ndarray:
     return np.ones((run.record.n_steps, 1)) if months is None else of_months[months]
 
 
-class UnevenMonths(NamedTuple):
-    """Both arrays are (months, locations), and are all 1 at a location that has its months alike."""
+def _by_span(of_months: np.ndarray, run: Run) -> np.ndarray:
+    """The mean value of the steps that each span has, as (spans, locations)."""
+    size = of_months.shape[1]
+    is_uneven = (of_months != 1).any(axis=0)  # scattered gaps leave few such locations
+    seen = np.broadcast_to(run.seen, (run.record.n_steps, size))[:, is_uneven]
+    counts = np.broadcast_to(run.counts, (len(run.counts), size))[:, is_uneven]
+    totals = run.record.sums(_by_step(of_months[:, is_uneven], run) * seen)
+    means = np.ones((len(counts), size))
+    means[:, is_uneven] = np.where(counts > 0, totals / np.maximum(counts, 1), 1)
+    return means
 
-    of_errors: np.ndarray  # the variance of each month, over the mean of these
+
+class UnevenMonths(NamedTuple):
+    """Variances, which are all 1 at a location that has its months alike."""
+
+    of_errors: np.ndarray  # (months, locations): that of each month, over the mean of these
     of_residuals: np.ndarray  # the same after the fit, which takes up more of a month that has fewer values
+    of_target: np.ndarray  # (spans, locations): the mean of the last over the steps of each of the target's spans
 
     @classmethod
     def of(cls, run: Run, shrink: Callable[[str, Measured], Shrunk]) -> "UnevenMonths | None":
@@ -60,19 +77,13 @@ class UnevenMonths(NamedTuple):
         variances /= np.sum(variances * has_values, axis=0) / has_values.sum(axis=0)
         share_left = np.maximum(dof, 1) / np.maximum(counts, 1)
         share_left /= np.max(share_left * has_values, axis=0)
-        return cls(np.where(is_uneven, variances, 1), np.where(is_uneven, variances * share_left, 1))
+        of_residuals = np.where(is_uneven, variances * share_left, 1)
+        return cls(np.where(is_uneven, variances, 1), of_residuals, _by_span(of_residuals, run))
 
     def of_steps(self, run: Run) -> np.ndarray:
         """The variance of the error of each step of a run, as (steps, locations)."""
         return _by_step(self.of_errors, run)
 
     def of_spans(self, run: Run) -> np.ndarray:
-        """The mean variance of the residuals that each span of a run has, as (spans, locations)."""
-        size = self.of_residuals.shape[1]
-        is_uneven = (self.of_residuals != 1).any(axis=0)  # scattered gaps leave few such locations
-        seen = np.broadcast_to(run.seen, (run.record.n_steps, size))[:, is_uneven]
-        counts = np.broadcast_to(run.counts, (len(run.counts), size))[:, is_uneven]
-        totals = run.record.sums(_by_step(self.of_residuals[:, is_uneven], run) * seen)
-        variances = np.ones((len(counts), size))
-        variances[:, is_uneven] = np.where(counts > 0, totals / np.maximum(counts, 1), 1)
-        return variances
+        """The mean variance of the residuals that each span of a control or of a difference between members has."""
+        return _by_span(self.of_residuals, run)
