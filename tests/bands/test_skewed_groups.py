@@ -34,7 +34,7 @@ def test_the_far_tail_is_as_rare_as_the_band_needs(rng, name, law):
     assert_rate(band.p_pointwise < POINTWISE, *RATES)
 
 
-@pytest.mark.parametrize("law", ["normal", "exponential"])
+@pytest.mark.parametrize("law", ["normal", "exponential", "lognormal"])
 @pytest.mark.parametrize("name", skewed.WITH_STORMS)
 def test_the_small_group_may_be_far_more_variable_in_a_part_of_the_field(rng, name, law):
     band = skewed.WITH_STORMS[name](rng, wide_field(rng, law))

@@ -80,7 +80,9 @@ def test_the_variance_of_least_squares_is_the_dense_sandwich_for_every_candidate
     basis = np.linalg.qr(rng.standard_normal((35, 3)))[0].T
     record = Record(basis, Timing(linked=(np.arange(35) % 20 > 0) * 1.0, places=np.arange(35) % 20))
     residuals = np.where(rng.random((35, 4)) < 0.2, np.nan, 0)
-    series = Series(Run(record, Regressors(basis), residuals, np.ones(4), np.ones(4)), np.zeros((3, 4)), None, [], [])
+    series = Series(
+        Run(record, Regressors(basis), residuals, np.ones(4), np.ones(4)), np.zeros((3, 4)), None, [], [], None
+    )
     contrasts = rng.standard_normal((n_contrasts, 3))
     scale = rng.uniform(0.5, 2, (35, 4))
     ours = Influence.of(series, contrasts, scale).variances(Correlations.of(candidates, record.stretch))
@@ -99,6 +101,7 @@ def test_averaging_over_spans_leaves_white_noise_its_exact_variance():
         None,
         [],
         [],
+        None,
     )
     influence = Influence.of(series, np.eye(2), scale=np.ones((5, 1)))
     np.testing.assert_allclose(influence.variances(Correlations.of(family.fixed(0), record.stretch)), 1)

@@ -66,4 +66,4 @@ def _fligner_killeen(distances: np.ndarray, belongs: np.ndarray) -> np.ndarray:
     scores = zero_filled(scores - np.nansum(scores, axis=0) / n_values)
     n_labelled = scales.totals(belongs, ~np.isnan(distances))
     variance = np.sum(scores**2, axis=0) / n_values * n_labelled * (1 - n_labelled / n_values)
-    return scales.totals(belongs, scores) / np.sqrt(np.maximum(variance, TINY))
+    return np.divide(scales.totals(belongs, scores), np.sqrt(variance), out=np.zeros_like(variance), where=variance > 0)

@@ -181,6 +181,18 @@ class Noise(NamedTuple):
         """What the data's spans were divided by."""
         return self.scale * self.sampling
 
+    def scale_despite_ties(self, series: Series) -> np.ndarray:
+        """The ``span_scale``, raised for labels that may be quiet only because their values tie by chance."""
+        if not self.groupings or not series.count_ties().n_tied.any():
+            return self.span_scale
+        counts = series.target.counts * (len(self.differences) + 1)
+        variances = self.scale**2
+        mean_variance = np.sum(variances * counts, axis=0) / counts.sum(axis=0)
+        for grouping in self.groupings:
+            least = grouping.by_span(series.count_ties().least_share(grouping.totals(counts)))
+            variances = np.maximum(variances, least * mean_variance)
+        return np.sqrt(variances) * self.sampling
+
     @property
     def dof(self) -> np.ndarray:
         return np.sum([run.dof for run in self.runs], axis=0).astype(np.float64)
@@ -216,7 +228,7 @@ class Noise(NamedTuple):
         return Likelihood(*(sum(others, first) for first, *others in zip(*parts)))
 
     def with_usual_variances(self, influence: Influence) -> Influence | None:
-        """The influence if each location's labels had the variances of the pattern, or None if the field is not diverse."""
+        """The influence if each location had the variances of the pattern. It is None unless the field is diverse."""
         departures = [own.by_span(own.departures) for own in self.groupings if own.departures is not None]
         if not departures:
             return None

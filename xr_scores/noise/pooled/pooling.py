@@ -78,6 +78,7 @@ class Pooling:
     label_counts: tuple[int, ...]  # of each grouping
     drifts: bool  # whether the field's variance may change slowly
     skewed: bool
+    counts_ties: bool  # which Sen's slope and the correlations allow for themselves
     indices: np.ndarray  # the contrasts that are slopes on an index, which the size of the noise may follow
     without_control: "Pooling | None" = None  # for locations whose noise the control does not show
 
@@ -198,9 +199,12 @@ class Pooling:
         likelihood = noise.likelihood(learnt.family)
         oddness = learnt.persistence.oddness(rho)
         weights = mixture.posterior(learnt.prior, learnt.family.prior, oddness, likelihood, residual_dof)
-        influence = Influence.of(series, self.contrasts, noise.span_scale, noise.months)
+        scale = noise.scale_despite_ties(series) if self.counts_ties else noise.span_scale
+        influence = Influence.of(series, self.contrasts, scale, noise.months)
         by_candidate = influence.variances(learnt.correlations)
         se, dof = mixture.as_student(weights, likelihood.squares, residual_dof, by_candidate)
+        if self.counts_ties and self.skewed and not series.controls:  # only untied values tell of the variance
+            dof = np.minimum(dof, series.count_ties().n_untied)
         tails = Tails.of(series, noise, influence, learnt.skewness, rho)
 
         target = series.target

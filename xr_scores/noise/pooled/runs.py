@@ -1,5 +1,6 @@
 """The series that carry the target, and the runs that show the noise."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ from xr_scores.estimators.residuals import at_locations, has_gaps, normal_equati
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record, averaged
 from xr_scores.noise.pooled.span_sums import SpanSums
+from xr_scores.noise.ties import Ties
 
 _COLLINEAR = 1e-10  # an eigenvalue of the normal equations, over the largest
 
@@ -114,6 +116,7 @@ class Series(NamedTuple):
     ensemble: Ensemble | None
     differences: list[Run]  # between the members
     controls: list[Run]
+    count_ties: Callable[[], Ties]  # in the data of all members; it takes time, and is seldom needed
 
     @property
     def size(self) -> int:

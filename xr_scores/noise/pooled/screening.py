@@ -1,6 +1,7 @@
 """From the columns of a block to the series that carry the target and the runs that show the noise."""
 
 from dataclasses import dataclass
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Run, Series
+from xr_scores.noise.ties import Ties
 
 CONTROL = "control"  # the name under which the runs of a control come beside a block
 
@@ -143,7 +145,8 @@ class Sources:
     def screen(self, block: Block) -> Screened:
         """Estimate at every location, and keep those that have an estimate and enough to show its noise."""
         count = block.size
-        tiles, n_unreal = real_tiles(block.values, block.index)
+        of_all_members, n_unreal = real_tiles(block.values, block.index)
+        tiles = of_all_members
         ensemble = None
         differences: list[np.ndarray] = []
         if self.n_members > 1:
@@ -170,6 +173,7 @@ class Sources:
             ensemble=None if ensemble is None else ensemble.at(kept),
             differences=runs[: len(differences)],
             controls=runs[len(differences) :],
+            count_ties=cache(partial(Ties.of, of_all_members, count, kept)),
         )
         return Screened(
             status=flags,

@@ -7,6 +7,7 @@ import numpy as np
 from xr_scores.compute import Columns
 from xr_scores.corr import AR1
 from xr_scores.estimators.interface import Estimator
+from xr_scores.estimators.linear import LeastSquares
 from xr_scores.inputs.correlation import Auto, Structure, check_neighbours
 from xr_scores.inputs.noise import ControlRuns, adds_to, read_control, stacked, variance_codes
 from xr_scores.inputs.noise_choice import NoiseChoice
@@ -40,7 +41,7 @@ def _indices(problem: Problem, record: Record) -> np.ndarray:
     return problem.model.tested[list(problem.slopes_on_indices) if has_enough else []]
 
 
-def _pooling(problem: Problem, records: Records) -> Pooling:
+def _pooling(problem: Problem, estimator: Estimator, records: Records) -> Pooling:
     noise = problem.noise
     without_control = Pooling(
         family=_family(noise.structure, records.data),
@@ -48,6 +49,7 @@ def _pooling(problem: Problem, records: Records) -> Pooling:
         label_counts=records.label_counts,
         drifts=noise.is_auto,
         skewed=noise.skew,
+        counts_ties=isinstance(estimator, LeastSquares),
         indices=_indices(problem, records.data),
     )
     if noise.control is None:
@@ -114,7 +116,7 @@ def _by_eras(problem: Problem, estimator: Estimator, records: Records, check: Ch
     if not problem.noise.is_auto or "eras" not in check.groupings:
         return None
     records = records.with_grouping(check.groupings["eras"])
-    return ByEras(_sources(problem, estimator, records), _pooling(problem, records))
+    return ByEras(_sources(problem, estimator, records), _pooling(problem, estimator, records))
 
 
 def _columns(problem: Problem, control: ControlRuns | None) -> Columns:
@@ -156,7 +158,7 @@ def plan_pooled(problem: Problem, estimator: Estimator) -> Plan:
     check = _check(problem, records)
     model = PooledNoise(
         sources=sources,
-        pooling=_pooling(problem, records),
+        pooling=_pooling(problem, estimator, records),
         check=check,
         multipliers=multipliers_for(problem, estimator, n_residuals, normalised=True),
         reported=reported,

@@ -26,6 +26,7 @@ from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.field_skewness import FieldSkewness
 from xr_scores.noise.subjects import wild
 from xr_scores.noise.subjects.skewed import TAIL_LAYERS, SkewnessSurvey, tail_layers
+from xr_scores.noise.ties import Ties
 
 _BLOCK_VALUES = 2**19
 # The correction for skewness shortens one tail too much if subjects are few. Tuned on means of 5 and 10 gamma values.
@@ -143,6 +144,15 @@ def _influences(weights: Weights, fit: SubjectsFit, places: np.ndarray) -> Influ
     return Influences([own[None] for own in by_contrast], lanes=np.arange(len(places)), cells=places)
 
 
+def _least_se(weights: Weights, screened: LeastSquaresFit, ties: Ties, places: np.ndarray) -> np.ndarray:
+    """As (places, contrasts). A group whose subjects tie by chance would seem to have a mean that is known exactly."""
+    squares = weights.influence**2
+    n_effective = np.sum(squares, axis=2) ** 2 / np.sum(squares**2, axis=2)
+    share = Ties(*(own[places] for own in ties)).least_share(n_effective.T).T
+    variance = screened.squares[places] / screened.n_obs[places]
+    return np.sqrt(share * variance[:, None] * np.sum(squares, axis=2))
+
+
 @dataclass(frozen=True)
 class SubjectsNoise(NoiseModel):
     subjects: Subjects
@@ -172,6 +182,10 @@ class SubjectsNoise(NoiseModel):
         tiles, n_unreal = real_tiles(block.values, block.index)
         screened = self.subjects.screen(tiles, block.size)
         flags = screened.status
+        ties = Ties.of(tiles, block.size)
+        is_skewed = self.subjects.skewness is not None
+        if is_skewed:
+            flags[(flags == status.OK) & ties.leave_too_few] = status.TOO_FEW_OBSERVATIONS
         values = from_tiles(tiles, block.size).T
         estimate, se, own_dof = np.full((3, block.size, len(self.subjects.contrasts)), np.nan)
         tails = {name: self.layers[name].filled(block.size) for name in self.subjects.tail_layers}
@@ -192,14 +206,17 @@ class SubjectsNoise(NoiseModel):
                 continue
             needs_no_copy = are_whole and len(places) == block.size
             fit = sandwich.fit(weights, values if needs_no_copy else np.nan_to_num(values[places]))
-            by_pattern = wild.degrees_of_freedom(weights) * self.subjects.share_of_dof
             estimate[places] = fit.estimate
             se[places] = fit.se
-            own_dof[places] = by_pattern
+            own_dof[places] = wild.degrees_of_freedom(weights) * self.subjects.share_of_dof
+            if self.subjects.skew is not False:
+                se[places] = np.maximum(fit.se, _least_se(weights, screened, ties, places))
+            if is_skewed:
+                own_dof[places] = np.minimum(own_dof[places], ties.n_untied[places, None])
             own_values = values.T if needs_no_copy else values[places].T
             for name, found in self.subjects.tails(weights, own_values, self.subjects.design).items():
                 tails[name][:, places] = found
-            dof += count_dof(by_pattern, times=len(places) if are_whole else 1)
+            dof += count_dof(own_dof[places])
             replicates.append(_WildBootstrap(self.subjects, weights, fit, screened.n_obs[places]))
             influences.append(_influences(weights, fit, places))
         layers = {"estimate": estimate.T, "se": se.T, "dof": own_dof.T, "status": flags, "n_obs": screened.n_obs}
