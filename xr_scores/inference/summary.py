@@ -53,7 +53,8 @@ def check_census(census: Census | None) -> None:
         meanings = status.MEANINGS.split()
         causes = ", ".join(f"{count:,} {meanings[int(flag)]}" for flag, count in sorted(census.statuses.items()))
         raise ValueError(
-            f"the domain is empty: no location has a fit ({causes}); is the data all NaN, nearly constant or free of noise?"
+            f"the domain is empty: no location has a fit ({causes}); "
+            "is the data all NaN, constant but for a few values, or free of noise?"
         )
     if census.n_unreal:
         warn_of_unreal(census.n_unreal)
