@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 from helpers import assert_rate_at_least, assert_rate_at_most
 
-from simulations import fields, trials
+from simulations import climate, fields, trials
 
 # A band over 1,000 independent cells at 0.90 tests each at this level. It must cover at least 0.85.
 POINTWISE = 1 - 0.9**0.001
@@ -52,6 +52,16 @@ def test_wet_events_in_a_dry_climate_are_still_found(rng):
     is_event = data.time % 5 == 0
     data = data.where(~is_event, 3 + rain(rng, 60, dry=0, n_cells=500))
     assert (data.scores.composite(is_event, True).lower > 0).mean() > 0.9
+
+
+def test_a_season_that_is_nearly_dry_for_decades_keeps_its_small_error(rng):
+    time = climate.months(40)
+    is_wet = xr.DataArray(np.isin(time.month, (6, 7, 8)), {"time": time})
+    showers = rng.exponential(size=(len(time), 200)) * (rng.random((len(time), 200)) < 0.5)
+    data = fields.labelled(showers, time).where(~is_wet, rng.gamma(2, 100, showers.shape))
+    design = xr.concat([is_wet, ~is_wet], "term").assign_coords(term=["wet", "dry"]).astype(float)
+    band = data.scores.gls_band(design, "dry", **QUICK)
+    assert float(band.se.median()) == pytest.approx(showers.std() / np.sqrt(9 * 40), rel=0.5)
 
 
 def test_ties_give_the_same_band_on_dask_and_in_other_units(rng):

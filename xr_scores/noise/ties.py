@@ -11,6 +11,7 @@ import numpy as np
 from xr_scores.compute.simd.tiles import from_tiles
 
 _MAY_HAVE_BEEN_MISSED = 6  # a sample that should hold so many wet years holds none one time in 400
+_NO_CHANCE = 1e-6
 _FEWEST_UNTIED = 5
 
 
@@ -39,6 +40,10 @@ class Ties(NamedTuple):
         return self.n_untied < np.minimum(self.n_tied, _FEWEST_UNTIED)
 
     def least_share(self, n_in_group: np.ndarray) -> np.ndarray:
-        """The smallest share of a location's mean variance that a group of so many values can be shown to have."""
+        """The smallest share of a location's mean variance that a group of so many values can be shown to have.
+
+        It is 0 for a group that is too large to tie by chance: a dry season that stays dry for decades is truly quiet.
+        """
+        may_all_tie = (self.n_tied / self.n_values) ** n_in_group > _NO_CHANCE
         odds = self.n_tied / self.n_untied
-        return np.minimum(_MAY_HAVE_BEEN_MISSED * odds / np.maximum(n_in_group, 1), 1)
+        return may_all_tie * np.minimum(_MAY_HAVE_BEEN_MISSED * odds / np.maximum(n_in_group, 1), 1)
