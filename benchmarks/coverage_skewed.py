@@ -7,7 +7,7 @@ from simulations import skewed, trials
 
 ROWS = {
     f"{name}, {grid}": (call, grid)
-    for name, call in (skewed.OF_RECORDS | skewed.WITH_STORMS | skewed.OF_MEMBERS).items()
+    for name, call in (skewed.OF_RECORDS | skewed.WITH_STORMS | skewed.MOSTLY_DRY | skewed.OF_MEMBERS).items()
     for grid in skewed.GRIDS
 }
 

@@ -77,6 +77,12 @@ def composite_with_storms(rng: np.random.Generator, make: Maker) -> xr.Dataset:
     return _stormy_in_an_eighth(data, events).scores.composite(events, True, seed=rng, **SETTINGS)
 
 
+def composite_of_dry_years(rng: np.random.Generator, make: Maker) -> xr.Dataset:
+    """Four values in five tie at the lowest, as the rain of a dry season does."""
+    data = make(60)
+    return composite(rng, lambda _: data.clip(min=float(data.quantile(0.8))), sizes=(12, 48))
+
+
 def regress(rng: np.random.Generator, make: Maker, sizes: tuple[int, int]) -> xr.Dataset:
     """On an index that is 1 in the smaller group and 0 in the other."""
     data = make(sum(sizes))
@@ -127,6 +133,7 @@ WITH_STORMS: dict[str, Call] = {
     "change with a control, 12 stormy against 48": change_with_storms_and_control,
     "composite, 12 stormy against 48": composite_with_storms,
 }
+MOSTLY_DRY: dict[str, Call] = {"composite, 12 against 48, mostly dry": composite_of_dry_years}
 OF_MEMBERS: dict[str, Call] = {
     **{f"functional_band, mean of {count}": partial(mean_of_members, count=count) for count in (5, 10, 30)},
     "functional_band, 12 against 48": partial(groups_of_members, sizes=(12, 48)),
