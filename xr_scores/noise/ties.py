@@ -24,11 +24,12 @@ class Ties(NamedTuple):
     @classmethod
     def of(cls, tiles: np.ndarray, n_locations: int, kept: np.ndarray | slice = slice(None)) -> "Ties":
         """At the ``kept`` locations of tiles that have NaN in their gaps."""
-        at_lowest = np.sum(tiles == np.fmin.reduce(tiles, axis=1, keepdims=True), axis=1)
-        at_highest = np.sum(tiles == np.fmax.reduce(tiles, axis=1, keepdims=True), axis=1)
-        at_a_limit = from_tiles(np.maximum(at_lowest, at_highest), n_locations)[kept]
-        n_values = from_tiles(np.sum(~np.isnan(tiles), axis=1), n_locations)[kept]
-        return cls(n_values, np.where(at_a_limit > 1, at_a_limit, 0))
+        values = from_tiles(tiles, n_locations)
+        at_lowest = np.sum(values == np.fmin.reduce(values), axis=0, dtype=np.int32)
+        at_highest = np.sum(values == np.fmax.reduce(values), axis=0, dtype=np.int32)
+        at_a_limit = np.maximum(at_lowest, at_highest)
+        n_values = np.sum(~np.isnan(values), axis=0, dtype=np.int32)
+        return cls(n_values[kept], np.where(at_a_limit > 1, at_a_limit, 0)[kept])
 
     @property
     def n_untied(self) -> np.ndarray:
