@@ -11,8 +11,8 @@ import numpy as np
 from xr_scores.compute.simd.tiles import from_tiles
 
 _MAY_HAVE_BEEN_MISSED = 6  # a sample that should hold so many wet years holds none one time in 400
-_NO_CHANCE = 1e-6
-_FEWEST_UNTIED = 5
+_NO_CHANCE = 1e-6  # of a whole group's tying, even over the cells of a large map
+_FEWEST_UNTIED = 5  # with fewer, one critical value for a whole map would have to be very large
 
 
 class Ties(NamedTuple):
@@ -28,7 +28,7 @@ class Ties(NamedTuple):
         at_lowest = np.sum(values == np.fmin.reduce(values), axis=0, dtype=np.int32)
         at_highest = np.sum(values == np.fmax.reduce(values), axis=0, dtype=np.int32)
         at_a_limit = np.maximum(at_lowest, at_highest)
-        n_values = np.sum(~np.isnan(values), axis=0, dtype=np.int32)
+        n_values = np.sum(~np.isnan(values), axis=0)
         return cls(n_values[kept], np.where(at_a_limit > 1, at_a_limit, 0)[kept])
 
     @property

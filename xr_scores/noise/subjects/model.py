@@ -145,7 +145,10 @@ def _influences(weights: Weights, fit: SubjectsFit, places: np.ndarray) -> Influ
 
 
 def _least_se(weights: Weights, screened: LeastSquaresFit, ties: Ties, places: np.ndarray) -> np.ndarray:
-    """As (places, contrasts). A group whose subjects tie by chance would seem to have a mean that is known exactly."""
+    """The smallest standard error that tied values can show, as (places, contrasts).
+
+    Without it, a group whose subjects all tie by chance would seem to have a mean that is known exactly.
+    """
     squares = weights.influence**2
     n_effective = np.sum(squares, axis=2) ** 2 / np.sum(squares**2, axis=2)
     share = Ties(*(own[places] for own in ties)).least_share(n_effective.T).T
