@@ -78,6 +78,7 @@ class Estimator(ABC):
     model: LinearModel
 
     link: ClassVar[Link] = IDENTITY
+    is_linear: ClassVar[bool] = False  # whether the estimate is a weighted sum of the values, so that their size counts
     reported: ClassVar[tuple[str, ...]] = ()  # the variables that it adds to a result
 
     @property

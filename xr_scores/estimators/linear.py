@@ -29,6 +29,8 @@ class LeastSquares(Estimator):
 
     copies: ClassVar[int] = 1  # about how many times the usual memory a block takes
 
+    is_linear = True
+
     def fit(self, series: Tiles, min_obs: int) -> Estimates:
         fit = ordinary.fit(self.model.basis, min_obs, series.values, series.size)
         return Estimates(combined(self.model.contrasts, fit.coefficients), fit, Regressors(self.model.basis))

@@ -7,7 +7,6 @@ import numpy as np
 from xr_scores.compute import Columns
 from xr_scores.corr import AR1
 from xr_scores.estimators.interface import Estimator
-from xr_scores.estimators.linear import LeastSquares
 from xr_scores.inputs.correlation import Auto, Structure, check_neighbours
 from xr_scores.inputs.noise import ControlRuns, adds_to, read_control, stacked, variance_codes
 from xr_scores.inputs.noise_choice import NoiseChoice
@@ -49,7 +48,7 @@ def _pooling(problem: Problem, estimator: Estimator, records: Records) -> Poolin
         label_counts=records.label_counts,
         drifts=noise.is_auto,
         skewed=noise.skew,
-        counts_ties=isinstance(estimator, LeastSquares),
+        counts_ties=estimator.is_linear,
         indices=_indices(problem, records.data),
     )
     if noise.control is None:
