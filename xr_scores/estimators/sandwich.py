@@ -28,6 +28,12 @@ class Weights(NamedTuple):
         return cls(basis=q, influence=influence, slack=1 - leverage[:, None])
 
     @property
+    def n_effective(self) -> np.ndarray:
+        """How many equally weighted subjects would count as much in each estimate, as (patterns, contrasts)."""
+        squares = self.influence**2
+        return np.sum(squares, axis=2) ** 2 / np.sum(squares**2, axis=2)
+
+    @property
     def alone(self) -> np.ndarray:
         """Subjects that the target depends on but that are fitted exactly, so their variance is unknown."""
         is_fitted_exactly = self.slack < _NO_SLACK

@@ -84,9 +84,8 @@ class Subjects:
         skewness = surveyed.get("skewness")
         if skewness is None or not (self.skew or skewness.is_plain):
             return self
-        weights = Weights.of(self.design, self.contrasts, seen=np.ones((1, self.count))).influence[0]
-        n_effective = np.min(np.sum(weights**2, axis=1) ** 2 / np.sum(weights**4, axis=1))
-        if n_effective > _ENOUGH_FOR_SIGNS * skewness.mean**2:
+        weights = Weights.of(self.design, self.contrasts, seen=np.ones((1, self.count)))
+        if weights.n_effective.min() > _ENOUGH_FOR_SIGNS * skewness.mean**2:
             return replace(self, skewness=skewness)
         return replace(self.with_normal_draws(), skewness=skewness, are_few_and_skewed=True)
 
@@ -149,11 +148,9 @@ def _least_se(weights: Weights, screened: LeastSquaresFit, ties: Ties, places: n
 
     Without it, a group whose subjects all tie by chance would seem to have a mean that is known exactly.
     """
-    squares = weights.influence**2
-    n_effective = np.sum(squares, axis=2) ** 2 / np.sum(squares**2, axis=2)
-    share = Ties(*(own[places] for own in ties)).least_share(n_effective.T).T
+    share = Ties(*(own[places] for own in ties)).least_share(weights.n_effective.T).T
     variance = screened.squares[places] / screened.n_obs[places]
-    return np.sqrt(share * variance[:, None] * np.sum(squares, axis=2))
+    return np.sqrt(share * variance[:, None] * np.sum(weights.influence**2, axis=2))
 
 
 @dataclass(frozen=True)
