@@ -35,7 +35,7 @@ from xr_scores.corr import AR1
 from xr_scores.plot.methods import MaskPlotMethods, PlotMethods
 
 if TYPE_CHECKING:
-    from xr_scores.inputs.options import Options
+    from xr_scores.inputs.problem.options import Options
     from xr_scores.questions.answer import Settings
     from xr_scores.summary.text import Summary
 
@@ -43,15 +43,15 @@ _OPTIONS = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize
 
 
 def _options(**keywords: Any) -> Options:
-    from xr_scores.inputs.options import Options
+    from xr_scores.inputs.problem.options import Options
 
     return Options.checked(**keywords)
 
 
 def _settings(arguments: Mapping[str, Any]) -> Settings:
     """``arguments`` are those of a question, by name."""
-    from xr_scores.inputs.dependence import is_default
-    from xr_scores.inputs.whole_record import checked_min_span
+    from xr_scores.inputs.problem.dependence import is_default
+    from xr_scores.inputs.problem.whole_record import checked_min_span
     from xr_scores.questions.answer import Settings
 
     options = _options(**{name: arguments[name] for name in _OPTIONS if name in arguments})

@@ -12,12 +12,12 @@ import xarray as xr
 
 from xr_scores._errors import listing, noting_warnings, whole_number
 from xr_scores._types import Times, TimeUnit
-from xr_scores.inputs.cadence import Cadence
-from xr_scores.inputs.covariates import by_name, checked_lags
-from xr_scores.inputs.driver import DataSteps, Driver
-from xr_scores.inputs.periods import in_two_periods
-from xr_scores.inputs.term_tables import as_design, with_covariates
-from xr_scores.inputs.time import TimeAxis, as_coordinate, checked_axis
+from xr_scores.inputs.design.covariates import by_name, checked_lags
+from xr_scores.inputs.design.driver import DataSteps, Driver
+from xr_scores.inputs.design.term_tables import as_design, with_covariates
+from xr_scores.inputs.time.axis import TimeAxis, as_coordinate, checked_axis
+from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.inputs.time.periods import in_two_periods
 
 __all__ = ["covariates", "trend", "two_periods"]
 

@@ -25,10 +25,9 @@ from helpers import assert_same_band, counting_reads, nothing_computed, trend_ba
 
 import xr_scores as xs
 from xr_scores import compute
-from xr_scores.compute import scratch
+from xr_scores.compute import memory, scratch
 from xr_scores.compute.scratch import SpilledChunk
 from xr_scores.inference.multipliers import Multipliers
-from xr_scores.inputs import memory
 
 ON_DISK = {"xr-scores.rechunk-in-memory": "1kB"}
 METHODS = {

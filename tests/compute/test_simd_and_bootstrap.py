@@ -9,7 +9,7 @@ from xr_scores.compute.simd.lanes import exp, log, view
 from xr_scores.compute.simd.tiles import to_tiles
 from xr_scores.inference import bootstrap
 from xr_scores.inference.multipliers import Multipliers
-from xr_scores.inputs.options import MULTIPLIERS
+from xr_scores.inputs.problem.options import MULTIPLIERS
 
 
 def apply(x, logs, exps):

@@ -7,9 +7,9 @@ from scipy.special import ndtri
 
 from xr_scores import pipeline
 from xr_scores.estimators.linearised import Linearised
-from xr_scores.inputs.noise_choice import NoiseChoice
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.problem import Problem
 
 BEND = 1.345  # standard deviations, beyond which a residual pulls no harder (Huber 1964)
 ROUNDS = 20

@@ -16,9 +16,9 @@ from simulations.trials import covers, repeat
 from xr_scores import pipeline
 from xr_scores.estimators.linearised import Linearised
 from xr_scores.estimators.links import LOGIT
-from xr_scores.inputs.noise_choice import NoiseChoice
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.problem import Problem
 from xr_scores.regions.excursion import fit_and_invert
 
 TRUE_TREND = 0.3  # of the fixture tas

@@ -13,7 +13,7 @@ from simulations import climate, fields
 from xr_scores.inference import student
 from xr_scores.inference.shares import prices
 from xr_scores.inference.shares.allowance import FREE_SCORE, Patterns, calibrate, limit
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 
 N_YEARS = 40
 SIZE = 20

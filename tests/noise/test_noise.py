@@ -10,7 +10,7 @@ from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Regressors
 from xr_scores.estimators.residuals import independent_locations, normalised
 from xr_scores.inference import skewness, student
-from xr_scores.inputs.timing import Timing
+from xr_scores.inputs.problem.timing import Timing
 from xr_scores.noise.pooled import family, mixture
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.likelihood import Likelihood

@@ -9,8 +9,8 @@ from xr_scores._types import Field, Mask, Seed, Side
 from xr_scores.inference.bounds import band_layers
 from xr_scores.inference.level import CommonCriticalValue
 from xr_scores.inference.normal_errors import loadings_of, normal_maxima
-from xr_scores.inputs.domain import Domain, has_default_index
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.field.domain import Domain, has_default_index
+from xr_scores.inputs.problem.options import Options
 from xr_scores.kernels import status
 from xr_scores.result.schema import Contents, assemble, option_attrs
 

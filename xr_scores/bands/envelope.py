@@ -9,9 +9,9 @@ from xr_scores.compute import Columns
 from xr_scores.inference.envelopes.draws import OBSERVED, GivenDraws
 from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.verdicts import tested_value
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.reserved import ENVELOPE_NAMES
-from xr_scores.inputs.samples import open_samples
+from xr_scores.inputs.field.reserved import ENVELOPE_NAMES
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.samples import open_samples
 from xr_scores.result.schema import Contents, assemble
 
 

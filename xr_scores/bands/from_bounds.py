@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._types import Field
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.laziness import lazy_beside
-from xr_scores.inputs.values import as_floats, numeric
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.values.laziness import lazy_beside
+from xr_scores.inputs.values.numbers import as_floats, numeric
 from xr_scores.kernels import status
 from xr_scores.result.schema import Contents, assemble
 

@@ -12,11 +12,11 @@ from xr_scores.compute import Columns, Job
 from xr_scores.estimators.sandwich import Weights
 from xr_scores.inference.driver import fit_band
 from xr_scores.inference.shares.sampling import Sampler
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.options import Options, least_observations
-from xr_scores.inputs.reserved import FITTED_NAMES
-from xr_scores.inputs.samples import open_samples, spline_axis
-from xr_scores.inputs.terms import Target, Terms
+from xr_scores.inputs.design.terms import Target, Terms
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.reserved import FITTED_NAMES
+from xr_scores.inputs.problem.options import Options, least_observations
+from xr_scores.inputs.problem.samples import open_samples, spline_axis
 from xr_scores.noise.independence import checks_along_time
 from xr_scores.noise.subjects.model import Subjects, SubjectsNoise
 from xr_scores.noise.subjects.smoothed import INSIDE, SmoothedNoise

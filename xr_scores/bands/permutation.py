@@ -11,11 +11,11 @@ from xr_scores.compute import Columns
 from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.group_means import GroupMeans
 from xr_scores.inference.envelopes.streams import stream
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.drawn import in_memory, labelled_draw
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.reserved import ENVELOPE_NAMES
-from xr_scores.inputs.samples import group_labels, open_samples
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.drawn import in_memory, labelled_draw
+from xr_scores.inputs.field.reserved import ENVELOPE_NAMES
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.samples import group_labels, open_samples
 from xr_scores.noise.independence import checks_along_time, run_checks
 from xr_scores.result.schema import Contents, assemble
 

@@ -10,9 +10,9 @@ from scipy.stats.distributions import rv_frozen
 from xr_scores._errors import listing, suggestion
 from xr_scores._types import Field, Seed, Side
 from xr_scores.inference.envelopes.quantile_plots import one_sample, two_samples
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.values import as_floats, numeric
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.values.numbers import as_floats, numeric
 from xr_scores.result.schema import Contents, assemble, option_attrs
 
 _FEWEST_VALUES = 3

@@ -12,12 +12,12 @@ from xr_scores.estimators.regression_fit import RegressionFit
 from xr_scores.inference.bounds import band_layers
 from xr_scores.inference.level import CommonCriticalValue
 from xr_scores.inference.normal_errors import normal_maxima
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.formula import Formula
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.regression_points import mean_at_points
-from xr_scores.inputs.tables import as_table
-from xr_scores.inputs.terms import Terms, check_rank
+from xr_scores.inputs.design.formula import Formula
+from xr_scores.inputs.design.regression_points import mean_at_points
+from xr_scores.inputs.design.tables import as_table
+from xr_scores.inputs.design.terms import Terms, check_rank
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.problem.options import Options
 from xr_scores.kernels import status
 from xr_scores.noise.cases import resample
 from xr_scores.result.schema import Contents, assemble, option_attrs

@@ -9,11 +9,11 @@ import xarray as xr
 from xr_scores._types import Field, Mask
 from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.streams import stream
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.drawn import flat_draw, in_memory, labelled_draw
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.reserved import BAND_NAMES
-from xr_scores.inputs.samples import open_samples
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.drawn import flat_draw, in_memory, labelled_draw
+from xr_scores.inputs.field.reserved import BAND_NAMES
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.samples import open_samples
 from xr_scores.kernels import status
 from xr_scores.noise.few_cases import Stretch
 from xr_scores.noise.independence import checks_along_time, run_checks

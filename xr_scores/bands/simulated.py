@@ -11,9 +11,9 @@ from xr_scores._types import Family, Field, Mask, Seed, Side
 from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.streams import stream
 from xr_scores.inference.envelopes.verdicts import tested_value
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.drawn import labelled_draw
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.drawn import labelled_draw
+from xr_scores.inputs.problem.options import Options
 from xr_scores.result.schema import Contents, assemble
 
 

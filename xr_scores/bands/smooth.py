@@ -15,28 +15,28 @@ from xr_scores.corr import AR1
 from xr_scores.estimators import penalised_spline
 from xr_scores.estimators.spline_basis import LINE_TERMS, Spline, cubic_regression_spline
 from xr_scores.inference.driver import fit_band
-from xr_scores.inputs.cadence import Cadence
-from xr_scores.inputs.correlation import Auto, error_model
-from xr_scores.inputs.cycle import with_cycle
-from xr_scores.inputs.dependence import along_coordinate, is_default, samples_along
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.linear_model import LinearModel
-from xr_scores.inputs.noise_choice import NoiseChoice
-from xr_scores.inputs.options import Options, least_observations
-from xr_scores.inputs.periods import steps_within
-from xr_scores.inputs.problem import Problem, open_runs
-from xr_scores.inputs.samples import Steps, spline_axis
-from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.terms import Target
-from xr_scores.inputs.time import TimeAxis
-from xr_scores.inputs.units import rate_name, rate_units
-from xr_scores.inputs.whole_record import (
+from xr_scores.inputs.design.cycle import with_cycle
+from xr_scores.inputs.design.linear_model import LinearModel
+from xr_scores.inputs.design.terms import Target
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.units import rate_name, rate_units
+from xr_scores.inputs.problem.correlation import Auto, error_model
+from xr_scores.inputs.problem.dependence import along_coordinate, is_default, samples_along
+from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.options import Options, least_observations
+from xr_scores.inputs.problem.problem import Problem, open_runs
+from xr_scores.inputs.problem.samples import Steps, spline_axis
+from xr_scores.inputs.problem.whole_record import (
     USUAL_MIN_SPAN,
     WholeRecord,
     checked_min_span,
     from_first_to_last,
     steps_with_values,
 )
+from xr_scores.inputs.time.axis import TimeAxis
+from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.inputs.time.periods import steps_within
+from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import Finding
 from xr_scores.kernels.workspace import make_model
 from xr_scores.noise.independence import check_along_an_axis

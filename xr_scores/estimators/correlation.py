@@ -19,8 +19,8 @@ from xr_scores.estimators.links import FISHER, Link
 from xr_scores.estimators.residuals import has_gaps, normalised, sum_of_squares, zero_filled
 from xr_scores.estimators.seasonal import least_squares
 from xr_scores.estimators.varying import VaryingLeastSquares
-from xr_scores.inputs.fill_values import real_values
-from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.inputs.design.linear_model import LinearModel
+from xr_scores.inputs.values.fill_values import real_values
 from xr_scores.kernels import status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.kernels.tolerances import DOUBLE_ROUNDING

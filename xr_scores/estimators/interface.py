@@ -14,7 +14,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from xr_scores.estimators.links import IDENTITY, Link
-from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.inputs.design.linear_model import LinearModel
 from xr_scores.kernels.ordinary import LeastSquaresFit, step_weights
 
 COVARIATES = "covariates"  # the name under which an estimator's own arrays come beside a block

@@ -6,7 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from xr_scores.estimators.interface import Estimates, Estimator, Regressors, Tiles
-from xr_scores.inputs.linear_model import LinearModel
+from xr_scores.inputs.design.linear_model import LinearModel
 from xr_scores.kernels import gls, ordinary
 from xr_scores.kernels.search import Search
 from xr_scores.kernels.workspace import Model

@@ -13,7 +13,7 @@ from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators.interface import Estimates, Regressors, Tiles
 from xr_scores.estimators.linear import LeastSquares, combined
 from xr_scores.estimators.residuals import gram_matrices, rounding_of_squares, sum_of_squares, with_ones_for
-from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
+from xr_scores.inputs.design.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.kernels.tolerances import SMALLEST_PIVOT

@@ -11,7 +11,7 @@ from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Estimates, Regressors, Tiles
 from xr_scores.estimators.linear import Generalised, LeastSquares, combined
 from xr_scores.estimators.residuals import normal_equations, rounding_of_squares, with_ones_for
-from xr_scores.inputs.linear_model import ALL_SEASONS, LinearModel
+from xr_scores.inputs.design.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.kernels import gls, status
 from xr_scores.kernels.neighbours import lag_one
 from xr_scores.kernels.ordinary import LeastSquaresFit

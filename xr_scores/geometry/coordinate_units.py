@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.geometry.grid import UnreadableGridError
-from xr_scores.inputs.coordinates import has_unstated_radians, is_surely_in_radians
+from xr_scores.inputs.field.coordinates import has_unstated_radians, is_surely_in_radians
 
 # The spellings of each unit, and its size.
 _IN_METRES = {

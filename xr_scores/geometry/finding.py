@@ -12,7 +12,7 @@ from xr_scores.geometry.grid import Grid, UnreadableGridError
 from xr_scores.geometry.grid_mappings import UnknownLengthError, find_mapping, mapped_grid
 from xr_scores.geometry.healpix_grids import HealpixGrid, find_healpix, has_library, names_healpix
 from xr_scores.geometry.land_points import LARGEST_LATITUDE, without_stand_ins
-from xr_scores.inputs.coordinates import is_geographic, is_named_for_cells, is_named_horizontal, is_plane_axis
+from xr_scores.inputs.field.coordinates import is_geographic, is_named_for_cells, is_named_horizontal, is_plane_axis
 from xr_scores.result.schema import MESH_ATTR
 
 _MOST_UNPLACED = 0.99  # the share of the points of a curvilinear grid, or of stations, that may lack a latitude

@@ -11,8 +11,8 @@ import xarray as xr
 from xr_scores.geometry.grid import Grid, UnreadableGridError
 from xr_scores.geometry.polygons import Polygons
 from xr_scores.geometry.voronoi import VoronoiCells
-from xr_scores.inputs.coordinates import is_lon_or_lat, is_named_for_cells, lists_stations
-from xr_scores.inputs.roles import role_of
+from xr_scores.inputs.field.coordinates import is_lon_or_lat, is_named_for_cells, lists_stations
+from xr_scores.inputs.field.roles import role_of
 
 _N_BASE_CELLS = 12
 _DEEPEST_LEVEL = 29  # whose numbers fill 64 bits

@@ -9,7 +9,7 @@ from scipy.ndimage import median_filter
 
 from xr_scores.geometry.grid import Grid, to_degrees, to_vectors
 from xr_scores.geometry.holes import NEIGHBOURHOOD, WIDE, find_holes
-from xr_scores.inputs.coordinates import is_horizontal_axis
+from xr_scores.inputs.field.coordinates import is_horizontal_axis
 
 _ROOM_FOR_TWO = 2.5  # steps between the centres on either side of a hole, beyond which it lacks two cells or more
 

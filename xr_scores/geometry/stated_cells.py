@@ -11,7 +11,7 @@ from xr_scores.geometry.land_points import is_on_earth
 from xr_scores.geometry.polygons import MeshCells, Polygons
 from xr_scores.geometry.rings import Boxes
 from xr_scores.geometry.voronoi import usual_spacing
-from xr_scores.inputs.coordinates import is_geographic, is_plane_axis
+from xr_scores.inputs.field.coordinates import is_geographic, is_plane_axis
 
 # Those of CF, MPAS, CMIP, SCRIP, UGRID, FESOM, FVCOM and Delft3D. A plain "area" may be a river's catchment.
 _CELL_AREA_NAMES = re.compile(

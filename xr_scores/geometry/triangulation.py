@@ -4,8 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from xr_scores.compute.memory import check_memory
 from xr_scores.geometry.polygons import dot, unit
-from xr_scores.inputs.memory import check_memory
 
 _BYTES_PER_POINT = 1500.0  # a rule of thumb for the triangles and the cells that are made of them
 _NONE = np.empty((0, 3), int)

@@ -13,7 +13,7 @@ from xr_scores.geometry.polygons import MeshCells, Polygons
 from xr_scores.geometry.rings import Boxes, find_rings
 from xr_scores.geometry.stated_cells import as_solid_angles, find_areas, stated_shapes
 from xr_scores.geometry.voronoi import VoronoiCells, are_evenly_spread, usual_spacing, voronoi_angles
-from xr_scores.inputs.coordinates import is_named_for_cells, is_named_for_nodes, lists_stations
+from xr_scores.inputs.field.coordinates import is_named_for_cells, is_named_for_nodes, lists_stations
 from xr_scores.result.schema import MESH_ATTR
 
 _FEWEST_UNNAMED_CELLS = 40  # fewer points are stations however they lie, unless something says otherwise

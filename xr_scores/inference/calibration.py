@@ -14,7 +14,7 @@ import numpy as np
 from xr_scores.inference.contours import Contours
 from xr_scores.inference.distributions import Student
 from xr_scores.inference.tail_tables import TailTable
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 from xr_scores.kernels.tolerances import TINY
 
 # With fewer degrees of freedom, signs have too few patterns and residuals too low a rank to imitate a field.

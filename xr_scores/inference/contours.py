@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from xr_scores.inference.replicates import Residuals
-from xr_scores.inputs.options import exceedances
+from xr_scores.inputs.problem.options import exceedances
 
 # Distances from a threshold, in standard errors. They are rules of thumb, whose coverage docs/coverage.md measures.
 _NEAR = 0.75

@@ -20,8 +20,8 @@ from xr_scores.inference.replicates import Residuals
 from xr_scores.inference.shares import sampling
 from xr_scores.inference.shares.sampling import Sampler
 from xr_scores.inference.summary import Census, Summary, checked, tally
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.problem.options import Options
 
 
 @dataclass

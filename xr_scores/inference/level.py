@@ -11,7 +11,7 @@ import xarray as xr
 from xr_scores.compute import Array, is_lazy
 from xr_scores.inference import student
 from xr_scores.inference.errors import ErrorLayers, elementwise
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 
 Layers = Mapping[str, xr.Variable]
 

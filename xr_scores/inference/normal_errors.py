@@ -5,7 +5,7 @@ import numpy as np
 from xr_scores.compute.simd.tiles import to_tiles
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inference.replicates import Residuals
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 
 # Tolerances for a covariance, once it is scaled to a correlation matrix.
 _MOST_ASYMMETRY = 1e-5

@@ -10,7 +10,7 @@ import numpy as np
 from xr_scores.compute import Layer, add
 from xr_scores.inference.contours import Contours
 from xr_scores.inference.shares.sampling import Samples
-from xr_scores.inputs.fill_values import warn_of_unreal
+from xr_scores.inputs.values.fill_values import warn_of_unreal
 from xr_scores.kernels import status
 
 STATUS_LAYERS = {

@@ -10,8 +10,8 @@ import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores.compute import Array
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.stamps import is_dates
+from xr_scores.inputs.problem.problem import Problem
+from xr_scores.inputs.time.dates import is_dates
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Check, Findings
 from xr_scores.noise.trending import BOTH_VALUES

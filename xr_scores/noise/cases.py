@@ -9,7 +9,7 @@ import numpy as np
 from xr_scores.compute import map_threads
 from xr_scores.estimators import glm
 from xr_scores.estimators.regression_fit import RegressionFit
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 
 _BATCH_VALUES = 2**20
 _BATCH_SIZES = (16, 256)  # the fewest and the most resamples

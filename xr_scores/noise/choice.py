@@ -2,7 +2,7 @@
 
 from xr_scores.estimators.interface import Estimator
 from xr_scores.estimators.linear import LeastSquares
-from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.problem.problem import Problem
 from xr_scores.noise.plan import Plan
 from xr_scores.noise.pooled.setup import plan_pooled
 from xr_scores.noise.reml.setup import plan_reml

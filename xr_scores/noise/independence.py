@@ -12,8 +12,8 @@ from scipy.special import gammaincc
 from xr_scores import compute
 from xr_scores._errors import check_choice
 from xr_scores.estimators.residuals import normalised, skewness, zero_filled
-from xr_scores.inputs.dependence import DEFAULT, along_coordinate
-from xr_scores.inputs.time import positions
+from xr_scores.inputs.problem.dependence import DEFAULT, along_coordinate
+from xr_scores.inputs.time.axis import positions
 from xr_scores.kernels.tolerances import TINY
 from xr_scores.noise.sampled_residuals import SampledResiduals
 

@@ -11,10 +11,10 @@ from xr_scores.compute import Array, Columns
 from xr_scores.estimators.interface import COVARIATES, Estimator
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inference.noise_model import NoiseModel
-from xr_scores.inputs.correlation import is_serial
-from xr_scores.inputs.noise import natural_groupings
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.time import is_time, season_of
+from xr_scores.inputs.problem.correlation import is_serial
+from xr_scores.inputs.problem.noise import natural_groupings
+from xr_scores.inputs.problem.problem import Problem
+from xr_scores.inputs.time.axis import is_time, season_of
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.advice import remedies_for
 from xr_scores.noise.check import Check

@@ -11,7 +11,7 @@ from xr_scores.compute import Block, Job
 from xr_scores.compute.simd.lanes import WIDTH
 from xr_scores.estimators.residuals import zero_filled
 from xr_scores.inference.sample import Sample, choose, combination, keys_of
-from xr_scores.inputs.fill_values import real_tiles
+from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
 
 _BLOCK_VALUES = 2**20

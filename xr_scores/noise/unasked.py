@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import orth
 
 from xr_scores.inference.skewness import hall_coefficient
-from xr_scores.inputs.noise import adds_to
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.timing import months_of
+from xr_scores.inputs.problem.noise import adds_to
+from xr_scores.inputs.problem.problem import Problem
+from xr_scores.inputs.problem.timing import months_of
+from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import Finding
 
 # Hall's coefficient for a skewness of 1. Below this, not even the skewness of a month's rainfall moves a bound.

@@ -15,8 +15,8 @@ from xr_scores.estimators.seasonal import least_squares
 from xr_scores.estimators.varying import VaryingLeastSquares
 from xr_scores.inference.driver import fit_band
 from xr_scores.inference.shares.sampling import Sampler
-from xr_scores.inputs.linear_model import LinearModel
-from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.design.linear_model import LinearModel
+from xr_scores.inputs.problem.problem import Problem
 from xr_scores.noise.choice import plan_for
 from xr_scores.pipeline.relative import in_percent, in_percent_of_mean
 from xr_scores.result.schema import Contents, assemble, option_attrs

@@ -9,8 +9,8 @@ import xarray as xr
 from xr_scores.inference.bounds import bounds_at
 from xr_scores.inference.errors import ErrorLayers
 from xr_scores.inference.fieller import LinearParts, ratio_of
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.terms import Target
+from xr_scores.inputs.design.terms import Target
+from xr_scores.inputs.problem.problem import Problem
 from xr_scores.kernels import status
 from xr_scores.kernels.status import NO_FINDING
 from xr_scores.result.schema import Contents

@@ -10,8 +10,8 @@ from matplotlib.colors import BoundaryNorm, Normalize
 from matplotlib.ticker import MaxNLocator
 
 from xr_scores._errors import listing
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.parts import Parts
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.parts import Parts
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.looks import Style
 from xr_scores.plot.palettes import DARKEST_UNDER_OUTLINES, DARKEST_UNDER_STIPPLES, Palette

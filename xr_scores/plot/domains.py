@@ -14,7 +14,7 @@ from xr_scores.geometry.healpix_grids import HealpixGrid, has_library
 from xr_scores.geometry.lining import with_holes_filled, with_plain_holes_filled
 from xr_scores.geometry.polygons import Polygons
 from xr_scores.geometry.unstructured import Unstructured
-from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.field.domain import Domain
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.layout import MOST_PANELS
 from xr_scores.plot.plain_axes import mesh_like_the_users, plain_mesh

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.contour import ContourSet
 from matplotlib.path import Path
 
-from xr_scores.inputs.memory import check_memory
+from xr_scores.compute.memory import check_memory
 from xr_scores.plot.looks import Style
 
 _SPECKLED = 20_000  # corners of an outline, beyond which a halo would whiten the map and vectors swell the file

@@ -9,12 +9,12 @@ import xarray as xr
 
 from xr_scores import pipeline
 from xr_scores._types import Contrasts, Correlation, Mask
-from xr_scores.inputs.noise_choice import NoiseChoice
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.true_zero import check_true_zero
-from xr_scores.inputs.whole_record import WholeRecord
+from xr_scores.inputs.field.true_zero import check_true_zero
+from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.problem import Problem
+from xr_scores.inputs.problem.whole_record import WholeRecord
+from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import NO_FINDING, Finding
 from xr_scores.noise.advice import DOUBT
 from xr_scores.noise.trending import TrendCheck

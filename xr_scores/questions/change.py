@@ -6,10 +6,10 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._errors import check_choice, noting_warnings
-from xr_scores.inputs.cycle import WithCycle
-from xr_scores.inputs.noise_choice import NoiseChoice
-from xr_scores.inputs.periods import in_two_periods
-from xr_scores.inputs.time import TimeAxis, checked_axis
+from xr_scores.inputs.design.cycle import WithCycle
+from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.time.axis import TimeAxis, checked_axis
+from xr_scores.inputs.time.periods import in_two_periods
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline, years_in_words
 

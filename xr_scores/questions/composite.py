@@ -10,12 +10,12 @@ import xarray as xr
 
 from xr_scores._errors import listing, noting_warnings, refuse_dataset, suggestion
 from xr_scores._types import Labels
-from xr_scores.inputs.covariates import Lagged
-from xr_scores.inputs.dated_tables import along_its_index
-from xr_scores.inputs.driver import Driver
-from xr_scores.inputs.samples import named_coordinate
-from xr_scores.inputs.tables import as_pandas
-from xr_scores.inputs.values import labels_with_gaps
+from xr_scores.inputs.design.covariates import Lagged
+from xr_scores.inputs.design.dated_tables import along_its_index
+from xr_scores.inputs.design.driver import Driver
+from xr_scores.inputs.design.tables import as_pandas
+from xr_scores.inputs.problem.samples import named_coordinate
+from xr_scores.inputs.values.numbers import labels_with_gaps
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.drivers import on_common_steps
 from xr_scores.questions.linked import Linked

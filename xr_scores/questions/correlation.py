@@ -12,9 +12,9 @@ from xr_scores._errors import check_choice, noting_warnings
 from xr_scores._types import Field
 from xr_scores.estimators.correlation import Pearson, Spearman, with_ranked_index
 from xr_scores.estimators.residuals import skewness
-from xr_scores.inputs.covariates import checked_lags
-from xr_scores.inputs.driver import Driver
-from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.design.covariates import checked_lags
+from xr_scores.inputs.design.driver import Driver
+from xr_scores.inputs.problem.problem import Problem
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.answer import Method, Question, Settings, Words, answer
 from xr_scores.questions.drivers import in_words, named, on_common_steps

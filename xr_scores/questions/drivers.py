@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from xr_scores._types import Field
-from xr_scores.inputs.driver import Driver
-from xr_scores.inputs.samples import named_coordinate
-from xr_scores.inputs.season_names import Season
+from xr_scores.inputs.design.driver import Driver
+from xr_scores.inputs.problem.samples import named_coordinate
+from xr_scores.inputs.time.seasons import Season
 from xr_scores.questions.timeline import Timeline
 
 

@@ -10,13 +10,13 @@ from scipy.linalg import orth
 
 from xr_scores import design
 from xr_scores._errors import check_choice, listing, value_text
-from xr_scores.inputs.covariates import Lagged
-from xr_scores.inputs.cycle import WithCycle
-from xr_scores.inputs.dependence import along_coordinate
-from xr_scores.inputs.linear_model import ALL_SEASONS
-from xr_scores.inputs.noise import check_members
-from xr_scores.inputs.term_tables import shared_column, with_covariates
-from xr_scores.inputs.time import TimeAxis
+from xr_scores.inputs.design.covariates import Lagged
+from xr_scores.inputs.design.cycle import WithCycle
+from xr_scores.inputs.design.linear_model import ALL_SEASONS
+from xr_scores.inputs.design.term_tables import shared_column, with_covariates
+from xr_scores.inputs.problem.dependence import along_coordinate
+from xr_scores.inputs.problem.noise import check_members
+from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.noise.trending import TrendCheck
 from xr_scores.questions.answer import Settings
 from xr_scores.questions.timeline import Timeline

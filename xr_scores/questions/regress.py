@@ -9,10 +9,10 @@ import xarray as xr
 
 from xr_scores._errors import noting_warnings
 from xr_scores._types import Field
-from xr_scores.inputs.covariates import Lagged, by_name, checked_lags
-from xr_scores.inputs.driver import Driver
-from xr_scores.inputs.tables import as_pandas
-from xr_scores.inputs.units import is_unit
+from xr_scores.inputs.design.covariates import Lagged, by_name, checked_lags
+from xr_scores.inputs.design.driver import Driver
+from xr_scores.inputs.design.tables import as_pandas
+from xr_scores.inputs.field.units import is_unit
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.drivers import in_words, named, on_common_steps
 from xr_scores.questions.linked import Linked

@@ -8,16 +8,16 @@ import xarray as xr
 
 from xr_scores._errors import check_choice
 from xr_scores._types import Mask
-from xr_scores.inputs.cadence import YEARLY, Cadence
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.driver import DataSteps
-from xr_scores.inputs.monthly import monthly_means
-from xr_scores.inputs.samples import open_samples
-from xr_scores.inputs.season_names import MONTHS, TIMES_OF_YEAR, months_in_words
-from xr_scores.inputs.seasons import Stretches, split, stretches_named_by
-from xr_scores.inputs.time import TimeAxis, find_dim, is_time, positions
-from xr_scores.inputs.values import numeric
-from xr_scores.inputs.whole_record import SHORT_WITHIN, from_first_to_last, steps_with_values
+from xr_scores.inputs.design.driver import DataSteps
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.problem.samples import open_samples
+from xr_scores.inputs.problem.whole_record import SHORT_WITHIN, from_first_to_last, steps_with_values
+from xr_scores.inputs.time.axis import TimeAxis, find_dim, is_time, positions
+from xr_scores.inputs.time.by_season import Stretches, split, stretches_named_by
+from xr_scores.inputs.time.cadence import YEARLY, Cadence
+from xr_scores.inputs.time.monthly import monthly_means
+from xr_scores.inputs.time.seasons import MONTHS, TIMES_OF_YEAR, months_in_words
+from xr_scores.inputs.values.numbers import numeric
 
 _SEASON_OF_DAYS = 60  # a rule of thumb: over fewer days than this, the seasonal cycle is hardly more than a trend
 _USUAL_STEPS_IN_A_GAP = 2  # a gap that is no longer than this is not named in a title

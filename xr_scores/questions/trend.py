@@ -10,10 +10,10 @@ from xr_scores import design
 from xr_scores._errors import check_choice, noting_warnings
 from xr_scores._types import TimeUnit
 from xr_scores.estimators.sen import Sen
-from xr_scores.inputs.cycle import WithCycle
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.season_names import MONTHS
-from xr_scores.inputs.units import rate_name
+from xr_scores.inputs.design.cycle import WithCycle
+from xr_scores.inputs.field.units import rate_name
+from xr_scores.inputs.problem.problem import Problem
+from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.answer import Method, Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline

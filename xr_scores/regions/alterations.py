@@ -13,7 +13,7 @@ import xarray as xr
 
 from xr_scores.estimators.links import Link
 from xr_scores.inference.errors import ErrorLayers, distribution_of, link_of
-from xr_scores.inputs.values import dequantified, is_quantity
+from xr_scores.inputs.values.numbers import dequantified, is_quantity
 from xr_scores.result.sets import SETS, is_regions
 
 _BOUNDS = ("lower", "upper", "estimate")

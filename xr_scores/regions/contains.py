@@ -3,8 +3,8 @@
 import xarray as xr
 
 from xr_scores._types import Field
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.laziness import lazy_beside
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.values.laziness import lazy_beside
 from xr_scores.result.guarantees import guarantee_of
 from xr_scores.result.reading import as_regions
 from xr_scores.result.sets import domain_dims, has_band, kind_of, limits, members

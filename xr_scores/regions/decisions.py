@@ -14,7 +14,7 @@ from xr_scores.compute import Block, Job, Layer
 from xr_scores.inference import discoveries, student
 from xr_scores.inference.distributions import Distribution
 from xr_scores.inference.errors import ErrorLayers, as_columns, distribution_of, link_of
-from xr_scores.inputs.options import SIGN_OF_SIDE
+from xr_scores.inputs.problem.options import SIGN_OF_SIDE
 from xr_scores.result.blanked import blanked, share_not_dropped
 from xr_scores.result.origins import functions_with_distributions, origin_of
 from xr_scores.result.sets import as_pairs

@@ -6,7 +6,7 @@ import xarray as xr
 
 from xr_scores._errors import check_choice
 from xr_scores._types import Field, Levels
-from xr_scores.inputs.memory import check_memory
+from xr_scores.compute.memory import check_memory
 from xr_scores.regions.decisions import CONTROLS, INSIDE, OUTSIDE, check_cell_area, check_distribution, decide
 from xr_scores.regions.thresholds import check_levels, in_units_of, warn_if_null, with_thresholds, without_regions
 from xr_scores.result.files import ready_for_files

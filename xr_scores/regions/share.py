@@ -11,14 +11,14 @@ from xr_scores import compute
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field, Levels
 from xr_scores._version import __version__
+from xr_scores.compute.memory import check_memory
 from xr_scores.geometry.cells import Measure, measure_for_shares
 from xr_scores.inference.errors import ErrorLayers, as_columns, link_of
 from xr_scores.inference.shares.allowance import ALLOWANCE, MOST_PARTS, WEIGHT
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.memory import check_memory
-from xr_scores.inputs.options import SIGN_OF_SIDE
-from xr_scores.inputs.parts import Parts, numbered
-from xr_scores.inputs.roles import Role
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.parts import Parts, numbered
+from xr_scores.inputs.field.roles import Role
+from xr_scores.inputs.problem.options import SIGN_OF_SIDE
 from xr_scores.regions.share_bounds import AREA, BYTES_PER_THRESHOLD, PART, ShareBounds
 from xr_scores.regions.thresholds import check_levels, in_units_of, warn_if_null, with_thresholds, without_regions
 from xr_scores.result.dimensions import with_roles

@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_scores._errors import check_choice, warn
 from xr_scores._types import Levels
-from xr_scores.inputs.domain import Domain
+from xr_scores.inputs.field.domain import Domain
 from xr_scores.result.sets import SETS, is_regions
 
 KINDS = ("upper", "lower", "two-sided", "interval")

@@ -5,8 +5,8 @@ from collections.abc import Hashable, Mapping
 
 import xarray as xr
 
-from xr_scores.inputs.roles import SHARED_UNITS, Role, role_of
-from xr_scores.inputs.time import positions
+from xr_scores.inputs.field.roles import SHARED_UNITS, Role, role_of
+from xr_scores.inputs.time.axis import positions
 
 
 def recorded_roles(result: xr.Dataset) -> dict[str, Role]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from xr_scores.inputs.roles import Role
+from xr_scores.inputs.field.roles import Role
 from xr_scores.result.dimensions import with_roles
 from xr_scores.result.scope import holds_for_whole_maps, separate_dims, separate_in_words
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
-from xr_scores.inputs.roles import Role
+from xr_scores.inputs.field.roles import Role
 
 # A confidence band holds the truth. A null band holds a statistic if a hypothesis is true.
 # A prediction envelope holds a fresh draw.

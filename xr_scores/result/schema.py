@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._version import __version__
-from xr_scores.inputs.coordinates import named_mesh
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.field.coordinates import named_mesh
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.problem.options import Options
 from xr_scores.kernels import status
 from xr_scores.kernels.status import Finding
 from xr_scores.result.blanked import with_fitted_sizes

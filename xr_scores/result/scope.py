@@ -9,8 +9,8 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.parts import Parts
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.parts import Parts
 from xr_scores.result.dimensions import recorded_roles, roles_of
 
 SEPARATE = "separate_dims"  # the attribute that lists the dimensions along which each value has a band of its own

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from xr_scores._errors import value_text
-from xr_scores.inputs.season_names import MONTH_NAMES, MONTHS
+from xr_scores.inputs.time.seasons import MONTH_NAMES, MONTHS
 from xr_scores.result.dimensions import recorded_roles
 
 _SYMBOLS = {

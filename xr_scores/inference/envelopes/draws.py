@@ -13,8 +13,8 @@ from xr_scores.inference.driver import labelled
 from xr_scores.inference.envelopes.families import Envelope, SignedTail
 from xr_scores.inference.envelopes.order_statistics import Extremes
 from xr_scores.inference.summary import Summary
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.fill_values import is_unreal
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.values.fill_values import is_unreal
 
 OBSERVED = "observed"  # the name under which the values to test come beside a block
 

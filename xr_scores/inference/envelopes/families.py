@@ -19,7 +19,7 @@ from xr_scores.inference.envelopes.verdicts import pointwise_level_layers, verdi
 from xr_scores.inference.errors import ErrorLayers
 from xr_scores.inference.level import Layers, at_rank
 from xr_scores.inference.summary import STATUS_LAYERS, Census, Summary, checked, tally
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 from xr_scores.kernels import status
 from xr_scores.result.schema import option_attrs
 

@@ -13,7 +13,7 @@ from xr_scores.inference.envelopes.draws import EnvelopeJob
 from xr_scores.inference.envelopes.families import Moments, QuantileEnvelope
 from xr_scores.inference.envelopes.order_statistics import Extremes
 from xr_scores.inference.summary import Summary
-from xr_scores.inputs.fill_values import is_unreal
+from xr_scores.inputs.values.fill_values import is_unreal
 
 _DRAWING = Lock()  # so that threads wait for one copy of the permutations
 _BLOCK_VALUES = 2**22

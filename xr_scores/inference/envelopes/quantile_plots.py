@@ -15,8 +15,8 @@ from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.streams import stream
 from xr_scores.inference.envelopes.verdicts import pointwise_level_layers, verdict_layers
 from xr_scores.inference.level import at_rank
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.problem.options import Options
 
 _NAME = "qq_band"  # for progress bars
 _BATCH_VALUES = 2**17

@@ -8,15 +8,15 @@ import xarray as xr
 
 from xr_scores._types import Field, Mask
 from xr_scores.compute import with_progress
+from xr_scores.compute.memory import check_memory
 from xr_scores.inference.driver import labelled
 from xr_scores.inference.envelopes import heaps
 from xr_scores.inference.envelopes.families import Envelope, Moments, NormalEnvelope, SignedTail
 from xr_scores.inference.envelopes.heaps import Tail
 from xr_scores.inference.envelopes.order_statistics import Observed
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.drawn import flat_draw
-from xr_scores.inputs.memory import check_memory
-from xr_scores.inputs.reserved import ENVELOPE_NAMES
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.drawn import flat_draw
+from xr_scores.inputs.field.reserved import ENVELOPE_NAMES
 from xr_scores.kernels import status
 
 _ALL_KEPT = 2**21  # values; a problem up to this size keeps every draw, which makes its large p-values exact too

@@ -6,7 +6,7 @@ from xr_scores._types import Field
 from xr_scores.compute import Array
 from xr_scores.inference.bounds import leaves_out
 from xr_scores.inference.level import Layers, p_adjusted
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 from xr_scores.kernels.tolerances import TINY
 
 

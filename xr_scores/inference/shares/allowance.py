@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from xr_scores.inference.multipliers import Multipliers
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
 
 # The variables of a result.
 ALLOWANCE = "share_allowance"

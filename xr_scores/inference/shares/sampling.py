@@ -19,9 +19,9 @@ from xr_scores.compute import Array, Block, ByKey, add
 from xr_scores.estimators.residuals import normalised
 from xr_scores.inference.sample import Sample, choose, combination, keys_of
 from xr_scores.inference.shares.allowance import ALLOWANCE, MOST_PARTS, WEIGHT, Patterns, calibrate
-from xr_scores.inputs.domain import Domain
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.parts import Parts, by_part, numbered
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.parts import Parts, by_part, numbered
+from xr_scores.inputs.problem.options import Options
 
 # The names under which these come beside a block.
 _AREA = "rough_area"

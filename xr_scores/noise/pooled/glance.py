@@ -13,7 +13,7 @@ from xr_scores.compute.simd.lanes import WIDTH, Lanes, allocate, or_zero, spread
 from xr_scores.compute.simd.tiles import from_tiles
 from xr_scores.estimators.residuals import zero_filled
 from xr_scores.inference.sample import combination, keys_of
-from xr_scores.inputs.fill_values import real_tiles
+from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import status
 from xr_scores.kernels.least_squares import SparseBasis, remove_fit
 from xr_scores.kernels.tolerances import SMALLEST_PIVOT

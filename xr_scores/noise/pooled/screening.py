@@ -10,8 +10,8 @@ from xr_scores.compute import Block
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import COVARIATES, Details, Estimator, Regressors, Tiles
 from xr_scores.estimators.residuals import residuals_of, sum_of_squares, zero_filled
-from xr_scores.inputs.fill_values import real_tiles
-from xr_scores.inputs.whole_record import WholeRecord
+from xr_scores.inputs.problem.whole_record import WholeRecord
+from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.pooled.members import Ensemble

@@ -7,11 +7,11 @@ import numpy as np
 from xr_scores.compute import Columns
 from xr_scores.corr import AR1
 from xr_scores.estimators.interface import Estimator
-from xr_scores.inputs.correlation import Auto, Structure, check_neighbours
-from xr_scores.inputs.noise import ControlRuns, adds_to, read_control, stacked, variance_codes
-from xr_scores.inputs.noise_choice import NoiseChoice
-from xr_scores.inputs.options import least_observations
-from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.problem.correlation import Auto, Structure, check_neighbours
+from xr_scores.inputs.problem.noise import ControlRuns, adds_to, read_control, stacked, variance_codes
+from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.options import least_observations
+from xr_scores.inputs.problem.problem import Problem
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Check
 from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for, signs_for

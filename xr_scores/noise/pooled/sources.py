@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.corr import AR1
-from xr_scores.inputs.linear_model import LinearModel
-from xr_scores.inputs.noise import ControlRuns, adds_to, natural_groupings, variance_codes
-from xr_scores.inputs.problem import Problem
-from xr_scores.inputs.timing import timing_of, warn_if_irregular
+from xr_scores.inputs.design.linear_model import LinearModel
+from xr_scores.inputs.problem.noise import ControlRuns, adds_to, natural_groupings, variance_codes
+from xr_scores.inputs.problem.problem import Problem
+from xr_scores.inputs.problem.timing import timing_of, warn_if_irregular
 from xr_scores.noise.pooled.records import Record, longest_span
 
 _MONTHS = 12

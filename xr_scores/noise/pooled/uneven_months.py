@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores.estimators.residuals import zero_filled
-from xr_scores.inputs.season_names import MONTHS
+from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.noise.pooled import scales
 from xr_scores.noise.pooled.runs import Run
 from xr_scores.noise.pooled.variances import Measured, Shrunk

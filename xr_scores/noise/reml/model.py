@@ -22,9 +22,9 @@ from xr_scores.inference.replicates import Residuals
 from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary, tally
 from xr_scores.inference.tail_tables import TailTable
-from xr_scores.inputs.fill_values import real_tiles
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.whole_record import WholeRecord
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.whole_record import WholeRecord
+from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.workspace import Model

@@ -8,10 +8,10 @@ from xr_scores.compute import Columns, Layer
 from xr_scores.estimators.linear import LeastSquares
 from xr_scores.inference.errors import POINTWISE_NAMES
 from xr_scores.inference.shapes import MATCHED
-from xr_scores.inputs.correlation import Structure, error_model
-from xr_scores.inputs.covariance import known_covariance
-from xr_scores.inputs.options import least_observations
-from xr_scores.inputs.problem import Problem
+from xr_scores.inputs.problem.correlation import Structure, error_model
+from xr_scores.inputs.problem.covariance import known_covariance
+from xr_scores.inputs.problem.options import least_observations
+from xr_scores.inputs.problem.problem import Problem
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.status import Finding
 from xr_scores.kernels.workspace import make_model

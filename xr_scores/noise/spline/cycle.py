@@ -10,8 +10,8 @@ import numpy as np
 
 from xr_scores.estimators.residuals import gram_matrices, sum_of_squares
 from xr_scores.estimators.spline_basis import LINE_TERMS, cubic_regression_spline
-from xr_scores.inputs.cadence import Cadence
-from xr_scores.inputs.cycle import WithCycle, without_the_constant
+from xr_scores.inputs.design.cycle import WithCycle, without_the_constant
+from xr_scores.inputs.time.cadence import Cadence
 
 _YEARS_PER_SLOW_KNOT = 2  # so that the slow curve cannot follow the seasons
 

@@ -15,9 +15,9 @@ from xr_scores.inference.errors import score
 from xr_scores.inference.level import N_REACHING, CommonCriticalValue, Level, OwnCriticalValues, n_reaching
 from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.summary import STATUS_LAYERS, Summary
-from xr_scores.inputs.fill_values import real_tiles
-from xr_scores.inputs.options import Options
-from xr_scores.inputs.whole_record import WholeRecord
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.whole_record import WholeRecord
+from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.search import Search

@@ -19,8 +19,8 @@ from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary
 from xr_scores.inference.tail_tables import TailTable
-from xr_scores.inputs.fill_values import real_tiles
-from xr_scores.inputs.options import Options
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
 from xr_scores.noise.field_skewness import FieldSkewness

@@ -19,7 +19,7 @@ from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.replicates import Residuals
 from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary
-from xr_scores.inputs.fill_values import is_unreal
+from xr_scores.inputs.values.fill_values import is_unreal
 from xr_scores.kernels import status
 from xr_scores.noise.subjects.model import Subjects, count_dof
 

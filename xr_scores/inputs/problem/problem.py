@@ -1,0 +1,145 @@
+"""All that a band over a field of series is asked for, checked and put in order."""
+
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._types import Contrasts, Design, Labels, Mask
+from xr_scores.compute import Array, Job
+from xr_scores.inputs.design.cycle import added_to
+from xr_scores.inputs.design.linear_model import LinearModel, on_basis
+from xr_scores.inputs.design.terms import Target, Terms
+from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.reserved import FITTED_NAMES
+from xr_scores.inputs.problem.combinations import check_relative
+from xr_scores.inputs.problem.correlation import is_serial
+from xr_scores.inputs.problem.noise import check_members
+from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.options import Options
+from xr_scores.inputs.problem.samples import Steps, group_labels, open_samples
+from xr_scores.inputs.problem.varying import VaryingTerms
+from xr_scores.inputs.problem.whole_record import WholeRecord
+from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.kernels.status import NO_FINDING, Finding
+
+_OF_GLS_BAND = ("design", "groups", "variance", "skew")
+
+
+class Denominator(NamedTuple):
+    """Of a target in percent."""
+
+    target: Target
+    contrast: np.ndarray  # on the model's basis
+    by_size: bool = False  # whether its sign is dropped, so that a rise is positive also where the mean is not
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: xr.DataArray  # with the members, if any, and then the sample dimension first
+    dim: Hashable
+    domain: Domain
+    inside: Array | None
+    steps: Steps
+    model: LinearModel
+    target: Target  # the words and labels for the model's contrasts
+    noise: NoiseChoice
+    min_obs: int | None
+    options: Options
+    variance_labels: np.ndarray | None = None  # of each step
+    covariates: Array | None = None  # (terms * steps, *domain): the model's last terms, if locations have their own
+    denominator: Denominator | None = None
+    parts: np.ndarray | None = None  # of each step, if the design tells some apart, such as two periods
+    slopes_on_indices: Sequence[int] = ()  # the targets whose index the size of the noise may follow
+    has_cycle_terms: bool = False  # whether the seasonal cycle was added to the user's design
+    whole_record: WholeRecord = field(default_factory=WholeRecord)
+    checks: Sequence[Job] = ()  # passes over the field that refuse it before the fit
+    # For the check of the residuals.
+    refused: Finding = NO_FINDING  # what ends in an error, and not in a warning
+    harmless: Finding = NO_FINDING  # what does not threaten this band's level
+    accepts: Collection[str] = ()  # those of the method's keywords that advice may name, beside corr and noise
+    term_names: Sequence[str] = ()
+
+    @classmethod
+    def read(
+        cls,
+        data: xr.DataArray,
+        design: Design | None = None,
+        w: Contrasts | None = None,
+        *,
+        noise: NoiseChoice,
+        options: Options,
+        dim: Hashable = "time",
+        groups: Labels | None = None,
+        relative_to: Contrasts | None = None,
+        mask: Mask | None = None,
+        min_obs: int | None = None,
+        accepts: Collection[str] = _OF_GLS_BAND,
+        adds_cycle: bool = False,
+    ) -> "Problem":
+        """The arguments are those of ``gls_band``, and ``accepts`` is as in a ``Problem``."""
+        data, dim, domain = open_runs(data, dim, noise.members, reserved=("residual_check",))
+        terms = Terms.of(design, data, dim)
+        target = terms.target(w)
+        base = None if relative_to is None else terms.target(relative_to)
+        varying = None if terms.varying is None else VaryingTerms(terms.varying)
+        if varying:
+            varying.check_keywords(noise, options, is_relative=base is not None)
+            data, domain = varying.along_lags(data, domain)
+        if base:
+            check_relative(len(base.weights), options)
+        terms.check_intercept()
+        domain.reserve(target.coords)
+
+        def labels(given: Labels | None, name: str) -> np.ndarray | None:
+            return None if given is None else group_labels(data, dim, given, terms.rows, design=design, name=name)
+
+        own_groups = labels(groups, "groups")
+        serial = is_serial(noise.structure)
+        steps = Steps.arrange(data, dim, terms.rows, own_groups, serial=serial, takes_groups="groups" in accepts)
+        parts = terms.parts(target)
+        cadence = Cadence.of(data, dim) if adds_cycle else None
+        weights = np.vstack([own.weights for own in (target, base) if own is not None])
+        with_cycle = added_to(terms.matrix, weights, None if cadence is None else cadence.at(terms.rows))
+        basis, triangle = np.linalg.qr(with_cycle.matrix[steps.order])
+        covariates = None
+        if varying:
+            triangle = varying.kept_apart(triangle)
+            covariates = varying.on(domain, steps)
+        inside = domain.inside(mask)
+        contrasts = on_basis(triangle, weights @ with_cycle.means)
+        variance_labels = labels(noise.variance, "variance")
+        return cls(
+            data=data,
+            dim=dim,
+            domain=domain,
+            inside=inside,
+            steps=steps,
+            model=LinearModel(
+                basis.T, contrasts[: len(target.weights)], target.sizes, season_of_term=with_cycle.season_of_term
+            ),
+            target=target,
+            noise=noise,
+            min_obs=min_obs,
+            options=options,
+            variance_labels=None if variance_labels is None else variance_labels[steps.order],
+            covariates=covariates,
+            denominator=None if base is None else Denominator(base, contrasts[-1]),
+            accepts=accepts,
+            term_names=terms.names,
+            parts=None if parts is None else parts[steps.order],
+            has_cycle_terms=with_cycle.matrix.shape[1] > len(terms.names),
+        )
+
+
+def open_runs(
+    data: xr.DataArray, dim: Hashable, members: Hashable | None, reserved: tuple[str, ...]
+) -> tuple[xr.DataArray, Hashable, Domain]:
+    """As ``open_samples``, with the members first and no part of the domain."""
+    data, dim, domain = open_samples(data, dim, reserved=(*FITTED_NAMES, *reserved))
+    if members is None:
+        return data, dim, domain
+    check_members(data, dim, members)
+    return data.transpose(members, dim, ...), dim, Domain.of(data, without=[dim, members])

@@ -1,0 +1,123 @@
+"""Daily or irregular values as monthly means.
+
+The mean of a spring month whose last days are missing is too cold. So each mean is moved from the middle of its values
+to the middle of its month, along the location's seasonal cycle. That of a whole month stays the plain mean.
+"""
+
+from collections.abc import Hashable
+from functools import partial
+
+import cftime
+import numpy as np
+import xarray as xr
+
+from xr_scores.compute.reduction import reduce_runs
+from xr_scores.inputs.design.matching import duplicates_error
+from xr_scores.inputs.problem.samples import as_slice
+from xr_scores.inputs.time.axis import TimeAxis
+from xr_scores.inputs.time.cadence import MONTHLY, Cadence
+from xr_scores.inputs.time.seasons import MIDDLE_DAY, MONTHS
+from xr_scores.inputs.time.step_lengths import LONGEST_DAILY_STEP, usual_short_step
+from xr_scores.inputs.values.fill_values import real_values, warn_of_unreal
+
+_MODEL_CALENDARS = ("360_day", "noleap", "all_leap")
+_CALENDAR_MONTH = "_calendar_month"
+
+
+def _check_distinct(array: xr.DataArray, cadence: Cadence) -> None:
+    """Before steps are averaged, which would hide that two files overlap."""
+    dim = array.dims[0]
+    _, first_rows = np.unique(cadence.axis.days, return_index=True)
+    if len(first_rows) < array.sizes[dim]:
+        raise duplicates_error(dim, array.indexes[dim].delete(first_rows).unique())
+
+
+def on_new_steps(array: xr.DataArray, values: xr.Variable, coords: dict[Hashable, xr.Variable]) -> xr.DataArray:
+    """The values with all of the array's labels but those along its steps, which are its first dimension."""
+    kept = array.coords.to_dataset().drop_dims([array.dims[0]], errors="ignore").coords
+    result = xr.DataArray(values, kept, name=array.name, attrs=array.attrs).assign_coords(coords)
+    result.encoding = {key: value for key, value in array.encoding.items() if key == "grid_mapping"}
+    return result
+
+
+def _from_middle(cadence: Cadence) -> np.ndarray:
+    """How far each step lies after the middle of its month, in months."""
+    axis = cadence.axis
+    if axis.day is None or axis.month_length is None:
+        return MONTHS * axis.years - cadence.stamped - 0.5
+    return (np.floor(axis.day) + 0.5) / axis.month_length - 0.5
+
+
+def _means(rows: np.ndarray, first_row: int, starts: np.ndarray, from_middle: np.ndarray, dtype: type) -> np.ndarray:
+    """For each month, the mean of its values, and how far after the month's middle they lie on average."""
+    means: np.ndarray = np.empty((2, len(starts), *rows.shape[1:]), dtype)
+    n_unreal = 0
+    for month, (start, stop) in enumerate(zip(starts, [*starts[1:], len(rows)])):
+        values, n_own_unreal = real_values(rows[start:stop])
+        n_unreal += n_own_unreal
+        offsets = from_middle[first_row + start : first_row + stop]
+        means[0, month] = values.mean(axis=0, dtype=np.float64)
+        means[1, month] = offsets.mean()
+        if np.isnan(means[0, month]).any():
+            seen = ~np.isnan(values)
+            counts = seen.sum(axis=0)
+            totals = values.sum(axis=0, where=seen, dtype=np.float64)
+            means[0, month] = totals / np.where(counts, counts, np.nan)
+            means[1, month] = np.tensordot(offsets, seen, 1) / np.maximum(counts, 1)
+    if n_unreal:
+        warn_of_unreal(n_unreal)
+    return means
+
+
+def _slopes_of_cycle(means: xr.Variable, months: np.ndarray) -> xr.Variable:
+    """By how much the seasonal cycle rises in a month, at each step."""
+    dim = means.dims[0]
+    belongs = xr.Variable((dim, _CALENDAR_MONTH), (months[:, None] % MONTHS == np.arange(MONTHS)).astype(means.dtype))
+    counts = xr.dot(belongs, means.notnull().astype(means.dtype), dim=[dim], optimize=True)
+    cycle = xr.dot(belongs, means.fillna(0), dim=[dim], optimize=True) / counts.where(counts > 0)
+    to_next = cycle.roll({_CALENDAR_MONTH: -1}) - cycle
+    from_last = to_next.roll({_CALENDAR_MONTH: 1})
+    slopes = ((to_next + from_last) / 2).fillna(to_next).fillna(from_last).fillna(0)
+    return xr.dot(belongs, slopes, dim=_CALENDAR_MONTH, optimize=True)
+
+
+def _in_whole_months(cadence: Cadence) -> np.ndarray:
+    """False in the first and the last month of a daily record, if it begins or ends within them."""
+    axis = cadence.axis
+    is_whole = np.ones(len(cadence.stamped), bool)
+    if axis.day is None or axis.month_length is None or usual_short_step(axis.days) > LONGEST_DAILY_STEP:
+        return is_whole
+    first, last = axis.days.argmin(), axis.days.argmax()
+    if axis.day[first] >= 1:
+        is_whole &= cadence.stamped != cadence.stamped[first]
+    if axis.day[last] + 1 < axis.month_length[last]:
+        is_whole &= cadence.stamped != cadence.stamped[last]
+    return is_whole
+
+
+def _middles(months: np.ndarray, calendar: str) -> list[cftime.datetime]:
+    if calendar not in _MODEL_CALENDARS:
+        calendar = "proleptic_gregorian"  # which has every year
+    make = partial(cftime.datetime, day=MIDDLE_DAY, calendar=calendar, has_year_zero=True)
+    return [make(year=int(month) // MONTHS, month=int(month) % MONTHS + 1) for month in months]
+
+
+def monthly_means(array: xr.DataArray, cadence: Cadence, *, whole_only: bool = False) -> tuple[xr.DataArray, Cadence]:
+    """Along the first dimension, for the months that have steps. A lazy array stays lazy."""
+    dim = array.dims[0]
+    _check_distinct(array, cadence)
+    rows = np.argsort(cadence.axis.days)
+    if whole_only:
+        rows = rows[_in_whole_months(cadence)[rows]]
+    if not len(rows):
+        raise ValueError(f"the steps along {dim!r} hold no whole month")
+    months, starts = np.unique(cadence.stamped[rows], return_index=True)
+
+    dtype = np.float32 if array.dtype == np.float32 else np.float64
+    reducer = partial(_means, from_middle=_from_middle(cadence)[rows], dtype=dtype)
+    reduced = reduce_runs(reducer, array.variable[as_slice(rows)].data, starts, n_results=2, dtype=dtype)
+    means = xr.Variable(array.dims, reduced[0])
+    lateness = xr.Variable(array.dims, reduced[1])
+    centred = means - lateness * _slopes_of_cycle(means, months)
+    monthly = on_new_steps(array, centred, {dim: xr.Variable(dim, _middles(months, cadence.axis.calendar))})
+    return monthly, Cadence(TimeAxis(monthly[dim]), MONTHLY, stamped=months, first=months, length=1)
