@@ -12,11 +12,12 @@ import xarray as xr
 
 from xr_scores._errors import listing, noting_warnings, whole_number
 from xr_scores._types import Times, TimeUnit
-from xr_scores.inputs.design.covariates import by_name, checked_lags
-from xr_scores.inputs.design.driver import DataSteps, Driver
+from xr_scores.inputs.design.covariates import DataSteps, Driver, checked_lags
+from xr_scores.inputs.design.index_tables import by_name
 from xr_scores.inputs.design.term_tables import as_design, with_covariates
-from xr_scores.inputs.time.axis import TimeAxis, as_coordinate, checked_axis
-from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.inputs.time.axis import TimeAxis, checked_axis
+from xr_scores.inputs.time.finding import as_coordinate, is_time
+from xr_scores.inputs.time.matching import Stamps
 from xr_scores.inputs.time.periods import in_two_periods
 
 __all__ = ["covariates", "trend", "two_periods"]
@@ -25,11 +26,6 @@ __all__ = ["covariates", "trend", "two_periods"]
 # between years, which must not pass for sampling the cycle.
 _PENTADS = 73
 _MOST_CURVATURE = 10  # polynomial terms beyond the trend
-
-
-def _mean_time(elapsed: np.ndarray) -> float:
-    """Summed in ascending order, so that its rounding does not depend on the order of the steps."""
-    return np.sort(elapsed).mean()
 
 
 def _seasonal_terms(axis: TimeAxis, harmonics: int) -> dict[str, np.ndarray]:
@@ -96,11 +92,10 @@ def trend(time: Times, per: TimeUnit = "decade", harmonics: int = 0, curvature: 
     time = as_coordinate(time)
     axis = checked_axis(time)
     seasonal_terms = _seasonal_terms(axis, harmonics)
-    elapsed = axis.in_units(per)
-    centred_time = elapsed - _mean_time(elapsed)
+    centred_time = axis.centred(per)
 
     # The intercept and the trend take up two distinct times, and one must be left over.
-    spare_times = max(len(np.unique(elapsed)) - 3, 0)
+    spare_times = max(len(np.unique(centred_time)) - 3, 0)
     curvature = whole_number("curvature", curvature, least=0, most=min(_MOST_CURVATURE, spare_times))
     columns = {
         "intercept": np.ones(time.size),
@@ -142,12 +137,11 @@ def two_periods(
     in_first, in_second = in_two_periods(axis, first, second, whole_only=True)
     in_either = in_first | in_second
 
-    elapsed = axis.in_units(per)
     columns = {
         "change": in_second,
         "intercept": in_either,
-        "trend_first": in_first * (elapsed - _mean_time(elapsed[in_first])),
-        "trend_second": in_second * (elapsed - _mean_time(elapsed[in_second])),
+        "trend_first": in_first * axis.centred(per, among=in_first),
+        "trend_second": in_second * axis.centred(per, among=in_second),
     }
     design = as_design(time, columns, per=axis.rate_unit(per))
     design = design.assign_coords(period=(dim, in_second.astype(np.int8)))
@@ -198,16 +192,16 @@ def covariates(
     """
     time = as_coordinate(time)
     lags = checked_lags(lag)
-    named = by_name(named, time)
+    stamps = Stamps(time, TimeAxis(time) if is_time(time) else None)
+    named = by_name(named, stamps)
     own_terms = _own_terms(time, with_trend=trend)
     taken = set(named) & set(own_terms["term"].values)
     if taken:
         raise ValueError(f"the design has a term {listing(taken)} of its own; give the covariate another name")
 
     # The design runs from the first to the last step at which, at some lag, all covariates have a value.
-    data_steps = DataSteps(time, Cadence.of_times(time, named_by=time))
     with noting_warnings():
-        lagged = {name: Driver(name, values, time).on(data_steps, lags) for name, values in named.items()}
+        lagged = {name: Driver(name, values, stamps).on(DataSteps(stamps), lags) for name, values in named.items()}
     reached_by_all = np.all([covariate.reached for covariate in lagged.values()], axis=0)
     steps = np.flatnonzero(reached_by_all.any(axis=1))
     if not len(steps):

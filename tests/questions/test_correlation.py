@@ -256,6 +256,6 @@ def test_what_it_cannot_do_is_refused_with_a_remedy(tas, index):
     with pytest.raises(ValueError, match="noise= cannot show"):
         correlation(tas, index, noise=tas)
     with pytest.raises(TypeError, match="one index or field"):
-        correlation(tas, {"nino": index})
+        correlation(tas, {"nino": index, "other": index**2})
     with pytest.raises(ValueError, match="'year' does not vary"):
         correlation(tas, tas.time.dt.year, detrend=True)

@@ -16,7 +16,10 @@ from xr_scores.inputs.design.terms import Target, Terms
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.reserved import FITTED_NAMES
 from xr_scores.inputs.problem.options import Options, least_observations
-from xr_scores.inputs.problem.samples import open_samples, spline_axis
+from xr_scores.inputs.problem.samples import open_samples, spline_axis, stamps_of
+from xr_scores.inputs.time.axis import TimeAxis
+from xr_scores.inputs.time.finding import is_time
+from xr_scores.inputs.time.matching import Stamps
 from xr_scores.noise.independence import checks_along_time
 from xr_scores.noise.subjects.model import Subjects, SubjectsNoise
 from xr_scores.noise.subjects.smoothed import INSIDE, SmoothedNoise
@@ -33,7 +36,7 @@ def _terms(design: Design | None, data: xr.DataArray, dim: Hashable) -> Terms:
         raise ValueError(
             f"too few subjects: {dim!r} has {data.sizes[dim]}, and a band takes at least {_FEWEST_SUBJECTS}"
         )
-    terms = Terms.of(design, data, dim)
+    terms = Terms.of(design, data, stamps_of(data, dim, must_be_read=False))
     if terms.varying is not None:
         raise ValueError("only gls_band takes covariates that vary by location or lag, or have gaps")
     n, p = terms.matrix.shape
@@ -62,7 +65,7 @@ def _target(terms: Terms, w: Contrasts | None, at: Covariates | None, subjects: 
 def _smoothed_noise(
     subjects: Subjects, along: xr.DataArray, k: int, n_components: int | None, covariance: str
 ) -> SmoothedNoise:
-    x, _, n_knots = spline_axis(along, k)
+    x, _, n_knots = spline_axis(Stamps(along, TimeAxis(along) if is_time(along) else None), k)
     if n_components is not None:
         n, p = subjects.design.shape
         n_components = whole_number("n_components", n_components, 0, min(n_knots, n - p, len(x) - 1))

@@ -24,8 +24,8 @@ from xr_scores.inputs.problem.correlation import Auto, error_model
 from xr_scores.inputs.problem.dependence import along_coordinate, is_default, samples_along
 from xr_scores.inputs.problem.noise_choice import NoiseChoice
 from xr_scores.inputs.problem.options import Options, least_observations
-from xr_scores.inputs.problem.problem import Problem, open_runs
-from xr_scores.inputs.problem.samples import Steps, spline_axis
+from xr_scores.inputs.problem.problem import Problem, with_runs_first
+from xr_scores.inputs.problem.samples import Steps, open_samples, spline_axis, stamps_of
 from xr_scores.inputs.problem.whole_record import (
     USUAL_MIN_SPAN,
     WholeRecord,
@@ -34,7 +34,7 @@ from xr_scores.inputs.problem.whole_record import (
     steps_with_values,
 )
 from xr_scores.inputs.time.axis import TimeAxis
-from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.inputs.time.hours import with_hours_checked
 from xr_scores.inputs.time.periods import steps_within
 from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import Finding
@@ -87,9 +87,11 @@ class _Over(NamedTuple):
         return self.is_along if name == dim else name not in self.kept
 
 
-def _unpenalised_knots(coordinate: xr.DataArray) -> int:
+def _unpenalised_knots(coordinate: xr.DataArray, time: TimeAxis | None) -> int:
     """Steps that are not times count as years."""
-    n_years = np.ptp(TimeAxis(coordinate).years) if along_coordinate(coordinate) == "time" else coordinate.size
+    n_years = (
+        np.ptp((time or TimeAxis(coordinate)).years) if along_coordinate(coordinate) == "time" else coordinate.size
+    )
     wanted = coordinate.size / _STEPS_PER_KNOT if n_years < _SHORT_RECORD else n_years / _YEARS_PER_KNOT
     leaving_residuals = coordinate.size // 2
     return max(min(round(wanted), _USUAL_KNOTS, leaving_residuals), _FEWEST_KNOTS)
@@ -103,26 +105,23 @@ def _targets(spline: Spline, x: np.ndarray, derivative: int) -> np.ndarray:
     return targets
 
 
-def _less_baseline(targets: np.ndarray, time: xr.DataArray, baseline: tuple[int, int]) -> tuple[np.ndarray, str]:
+def _less_baseline(targets: np.ndarray, axis: TimeAxis, baseline: tuple[int, int]) -> tuple[np.ndarray, str]:
     """The targets less their mean in a period, and the words for that."""
-    axis = TimeAxis(time)
     in_baseline = steps_within(axis, "baseline", baseline)
     years = axis.calendar_year[in_baseline]
     return targets - targets[in_baseline].mean(axis=0), f", less its mean of {years.min():.0f}-{years.max():.0f}"
 
 
-def _cadence_with_a_cycle(data: xr.DataArray, dim: Hashable, n_knots: int, steps: Steps) -> Cadence | None:
-    """In the steps' order, if they have a seasonal cycle that is too quick for the spline."""
-    cadence = Cadence.of(data, dim)
-    if cadence is None or not cadence.has_cycle or n_knots >= _KNOTS_TO_FOLLOW_SEASONS * np.ptp(cadence.axis.years):
-        return None
-    return cadence.at(steps.rows)
+def _time_with_a_cycle(time: TimeAxis | None, n_knots: int) -> TimeAxis | None:
+    """The time, if it has a seasonal cycle that is too quick for the spline."""
+    is_too_quick = time is not None and time.has_cycle and n_knots < _KNOTS_TO_FOLLOW_SEASONS * np.ptp(time.years)
+    return time if is_too_quick else None
 
 
-def _whole_record(x: np.ndarray, has_values: np.ndarray, cadence: Cadence | None, min_span: float) -> WholeRecord:
+def _whole_record(x: np.ndarray, has_values: np.ndarray, seasonal: TimeAxis | None, min_span: float) -> WholeRecord:
     """Beyond a location's first and last value its curve is a guess, whose band covers no change of course."""
     asked = has_values | ~from_first_to_last(x, has_values)  # the curve runs to both ends, even if all lack them
-    return WholeRecord.of(x, [asked], None if cadence is None else cadence.stamped % MONTHS, min_span)
+    return WholeRecord.of(x, [asked], None if seasonal is None else seasonal.stamped % MONTHS, min_span)
 
 
 def _probes(x: np.ndarray, targets: np.ndarray, per_knot: int | None) -> np.ndarray:
@@ -137,7 +136,7 @@ def _probes(x: np.ndarray, targets: np.ndarray, per_knot: int | None) -> np.ndar
 
 
 def _fit_unpenalised(
-    problem: Problem, x: np.ndarray, cadence: Cadence | None, may_add_skew: bool
+    problem: Problem, x: np.ndarray, seasonal: TimeAxis | None, may_add_skew: bool
 ) -> dict[str, xr.Variable]:
     """Without a penalty the spline is a linear model, with a contrast for each step."""
     targets = problem.model.contrasts
@@ -145,8 +144,8 @@ def _fit_unpenalised(
     probes = np.flatnonzero(_probes(x, targets, _POOLED_PROBES_PER_KNOT))
     stand_in = targets[probes[0]]
     model = replace(problem.model, contrasts=np.where(has_band[:, None], targets, stand_in), calibrated_on=probes)
-    if cadence is not None:  # each month gets a line of its own, and all share the bends
-        model = with_cycle(model, cadence, n_common=model.n_terms - LINE_TERMS)
+    if seasonal is not None:  # each month gets a line of its own, and all share the bends
+        model = with_cycle(model, seasonal, n_common=model.n_terms - LINE_TERMS)
     problem = replace(problem, model=model)
     if may_add_skew:
         problem = with_unasked_allowances(problem)
@@ -184,7 +183,7 @@ def _fit_slices(
 
 
 def _fit_penalised(
-    problem: Problem, spline: Spline, x: np.ndarray, cadence: Cadence | None, *, over: _Over, unconditional: bool
+    problem: Problem, spline: Spline, x: np.ndarray, seasonal: TimeAxis | None, *, over: _Over, unconditional: bool
 ) -> dict[str, xr.Variable]:
     errors = error_model(problem.noise.structure, problem.steps)
     targets = problem.model.contrasts
@@ -200,7 +199,7 @@ def _fit_penalised(
         options=problem.options,
         is_separate=is_separate,
         whole_record=problem.whole_record,
-        cycle=None if cadence is None else SeasonalCycle.of(cadence, problem.model.n_terms),
+        cycle=None if seasonal is None else SeasonalCycle.of(seasonal, problem.model.n_terms),
     )
     inside = None if problem.inside is None else xr.Variable(problem.domain.dims, problem.inside)
     along = [] if is_separate else over.kept
@@ -256,13 +255,15 @@ def smooth_band(
         raise ValueError("a baseline shifts the smooth and leaves its derivatives as they are; drop one of the two")
     is_pooled = bool(noise.pooled_keywords)
     given_dims = [name for name in data.dims if name != members]
-    data, dim, locations = open_runs(data, dim, members, reserved=("edf",))
+    data, dim, _ = open_samples(data, dim, reserved=())
+    stamps = stamps_of(data, dim)
+    data, locations = with_runs_first(data, dim, members, reserved=("edf",))
     one_run = data if members is None else data.isel({members: 0}, drop=True)
     simultaneous = _Over.read(over, one_run, dim)
     if k is None:
-        k = _unpenalised_knots(data[dim]) if is_pooled else _USUAL_KNOTS
-    x, unit, k = spline_axis(data[dim], k, per, is_for_a_rate=derivative > 0)
-    steps = Steps.arrange(one_run, dim, np.arange(len(x)), groups=None, serial=noise.structure is not None)
+        k = _unpenalised_knots(*stamps) if is_pooled else _USUAL_KNOTS
+    x, unit, k = spline_axis(stamps, k, per, is_for_a_rate=derivative > 0)
+    steps = Steps.arrange(stamps, np.arange(len(x)), groups=None, serial=noise.structure is not None)
     options.check_multipliers(2 * posterior.SKETCH)
 
     spline = cubic_regression_spline(x[steps.rows], k)
@@ -270,12 +271,14 @@ def smooth_band(
     rate_unit = unit if derivative else ""
     quantity = rate_name(_QUANTITIES[derivative].format(locations.quantity), rate_unit)
     if baseline is not None:
-        targets, words = _less_baseline(targets, data[dim], baseline)
+        targets, words = _less_baseline(targets, stamps.time or TimeAxis(data[dim]), baseline)
         quantity += words
     if is_pooled and (simultaneous.kept or not simultaneous.is_along):
         _object_to_over(noise.pooled_keywords[0], is_named=along is None or members is not None or bool(skew))
         simultaneous = _Over()
-    cadence = _cadence_with_a_cycle(one_run, dim, k, steps)
+    seasonal = _time_with_a_cycle(steps.time, k)
+    if seasonal is not None:
+        data = with_hours_checked(data, dim, stamps.time)
     has_values = steps_with_values(data.transpose(dim, ...), members, mask)[steps.rows]
     is_own_model = along is None and corr != "auto"
     if min_span is None:
@@ -283,6 +286,7 @@ def smooth_band(
     problem = Problem(
         data=data,
         dim=dim,
+        stamps=stamps,
         domain=locations,
         inside=locations.inside(mask),
         steps=steps,
@@ -293,14 +297,14 @@ def smooth_band(
         options=options,
         harmless=Finding.MISSING_TREND | Finding.MISSING_CURVATURE,  # the band is for the nearest spline to the truth
         accepts=("skew",),
-        whole_record=_whole_record(x[steps.rows], has_values, cadence, checked_min_span(min_span)),
+        whole_record=_whole_record(x[steps.rows], has_values, seasonal, checked_min_span(min_span)),
     )
     if along is not None and noise.structure is None:
         problem = replace(problem, checks=[check_along_an_axis(problem.model.basis, dim)])
     if is_pooled:
-        layers = _fit_unpenalised(problem, x, cadence, may_add_skew=skew is None and not is_own_model)
+        layers = _fit_unpenalised(problem, x, seasonal, may_add_skew=skew is None and not is_own_model)
     else:
-        layers = _fit_penalised(problem, spline, x, cadence, over=simultaneous, unconditional=bool(unconditional))
+        layers = _fit_penalised(problem, spline, x, seasonal, over=simultaneous, unconditional=bool(unconditional))
 
     attrs = option_attrs(options, "smooth") | {
         "null": options.null,
@@ -308,7 +312,7 @@ def smooth_band(
         "derivative": derivative,
         "unconditional": bool(unconditional),
         "corr": noise.description,
-        "seasonal_cycle": None if cadence is None else "removed",
+        "seasonal_cycle": None if seasonal is None else "removed",
         "over": " ".join(str(name) for name in given_dims if simultaneous.includes(name, dim)),
         **step_attrs(data[dim]),
     }

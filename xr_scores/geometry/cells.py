@@ -15,7 +15,13 @@ from xr_scores.geometry.grid import Grid, UnreadableGridError, to_vectors
 from xr_scores.geometry.holes import cell_ends
 from xr_scores.geometry.lining import with_holes_filled
 from xr_scores.geometry.polygons import triangle_angles
-from xr_scores.geometry.stated_cells import bounds_of, find_areas, name_of_bounds
+from xr_scores.geometry.stated_cells import (
+    AREA_NAMES_ON_A_MESH,
+    bounds_of,
+    find_areas,
+    name_of_bounds,
+    square_km_per_unit,
+)
 from xr_scores.geometry.unstructured import Unstructured
 from xr_scores.inputs.field.coordinates import is_latitude, is_named_for_cells
 from xr_scores.inputs.field.domain import Domain
@@ -97,7 +103,8 @@ def _angles_from_axes(
 def _angles_of_mesh(mesh: Unstructured) -> xr.Variable:
     if mesh.is_stations:
         raise ValueError(
-            "points have no area of their own: pass cell_area=, or add the coordinates' bounds to the regions"
+            "points have no area of their own: pass cell_area=, or add the coordinates' bounds to the regions. "
+            "If they are the centres of a mesh's cells, name their dimension 'cell'"
         )
     try:
         return mesh.solid_angles()
@@ -228,7 +235,7 @@ def _given_areas(regions: xr.Dataset, cell_area: Field | str) -> CellAreas:
 def areas_of_unplaced_mesh(band: xr.Dataset) -> xr.DataArray | None:
     """Those that came along with a mesh whose place on the Earth did not."""
     for dim in filter(is_named_for_cells, domain_dims(band)):
-        areas = find_areas(band, [dim], is_mesh=True)
+        areas = find_areas(band, [dim], AREA_NAMES_ON_A_MESH)
         if areas is not None:
             try:
                 find_grid(band)
@@ -237,8 +244,18 @@ def areas_of_unplaced_mesh(band: xr.Dataset) -> xr.DataArray | None:
     return None
 
 
+def _stated_areas(band: xr.Dataset, grid: Grid) -> xr.DataArray | None:
+    """Those that came along with the data, in their own units."""
+    areas = find_areas(band, grid.dims)
+    return Unstructured(band, grid).named_areas if areas is None and grid.is_unstructured else areas
+
+
 def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Field | str | None) -> CellAreas:
     """From the grid if there is one, then from ``cell_area``, and else from the plain coordinates."""
+    stated = None if grid is None else _stated_areas(regions, grid)
+    if grid is not None and stated is not None:
+        areas = _given_areas(regions, stated).areas * square_km_per_unit(stated, grid)
+        return CellAreas(areas, list(grid.dims), units="km2")
     if grid is not None:
         return CellAreas(_solid_angles(regions, grid) * grid.radius**2, list(grid.dims), units="km2")
     if cell_area is not None:
@@ -263,6 +280,9 @@ def known_areas(band: xr.Dataset, cell_area: Field | str | None) -> xr.Variable 
         return _given_areas(band, cell_area).areas.fillna(0)
     try:
         grid = find_grid(band)
+        stated = None if grid is None else _stated_areas(band, grid)
+        if stated is not None:
+            return _given_areas(band, stated).areas.fillna(0)
         if grid is not None and grid.is_unstructured:
             mesh = Unstructured(band, grid)
             return None if mesh.is_stations else mesh.solid_angles().fillna(0)

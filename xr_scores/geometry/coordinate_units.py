@@ -1,4 +1,4 @@
-"""The units of horizontal coordinates: lengths and angles."""
+"""The units of horizontal coordinates: lengths, areas and angles."""
 
 import re
 from collections.abc import Mapping
@@ -7,19 +7,22 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.geometry.grid import UnreadableGridError
-from xr_scores.inputs.field.coordinates import has_unstated_radians, is_surely_in_radians
+from xr_scores.inputs.field.coordinates import may_be_in_radians
 
 # The spellings of each unit, and its size.
 _IN_METRES = {
     r"m|met(er|re)s?": 1,
     r"km|kilomet(er|re)s?": 1000,
-    r"cm": 0.01,
+    r"cm|centimet(er|re)s?": 0.01,
+    r"mm|millimet(er|re)s?": 0.001,
     r"ft|foot|feet": 0.3048,
     r"us[ _-]?(survey[ _])?(ft|foot|feet)": 1200 / 3937,
     r"mi|miles?": 1609.344,
 }
 _IN_RADIANS = {r"rad(ian)?s?": 1, r"(micro|u)rad(ian)?s?": 1e-6, r"(milli|m)rad(ian)?s?": 1e-3}
+_IN_SQUARE_METRES = {r"ha|hectares?": 1e4, r"acres?": 4046.8564224}
 
+_SQUARED = r"sq(uare)?[ _.]*({0})|({0}) ?(\^|\*\*)?[2²]|({0})[ *.]({0})"
 _NUMBER_AND_UNIT = re.compile(r"^([\d.]*(?:e[+-]?\d+)?)\s*(.*)$")
 
 
@@ -44,6 +47,13 @@ def radians_per_unit(coordinate: xr.DataArray) -> float | None:
     return _size_of_unit(coordinate, _IN_RADIANS)
 
 
+def square_metres_per_unit(areas: xr.DataArray, radius: float) -> float | None:
+    """None if the unit is no known area. A solid angle is taken on a sphere of this radius, in metres."""
+    lengths = _IN_METRES | {r"rad(ian)?s?": radius, r"deg(ree)?s?": np.radians(radius)}
+    squares = {_SQUARED.format(spellings): size**2 for spellings, size in lengths.items()}
+    return _size_of_unit(areas, squares | _IN_SQUARE_METRES | {r"sr|steradians?": radius**2})
+
+
 def converted(coordinate: xr.DataArray, factor: float, units: str) -> xr.DataArray:
     """The coordinate times a factor. The cell bounds are in the same unit, so the factor goes along as an attribute."""
     if factor == 1:
@@ -63,13 +73,9 @@ def in_degrees(angle: xr.DataArray) -> xr.DataArray:
     return converted(angle, np.degrees(radians), "degrees")
 
 
-def with_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
-    """In degrees, if they are in radians and do not say so."""
-    if not has_unstated_radians(lon, lat):
-        return lon, lat
-    if not is_surely_in_radians(lon, lat):
+def check_angles_have_units(lon: xr.DataArray, lat: xr.DataArray) -> None:
+    if may_be_in_radians(lon, lat):
         raise UnreadableGridError(
             f"{lon.name!r} and {lat.name!r} have no units, and may be in radians or in degrees; give both the units "
             f"'radian' or 'degrees', as in band[{lat.name!r}].attrs['units'] = 'radian'"
         )
-    return converted(lon, np.degrees(1), "degrees"), converted(lat, np.degrees(1), "degrees")

@@ -7,9 +7,9 @@ import pyproj
 import xarray as xr
 
 from xr_scores._errors import listing
-from xr_scores.geometry.coordinate_units import in_degrees, with_unstated_radians
+from xr_scores.geometry.coordinate_units import check_angles_have_units, in_degrees
 from xr_scores.geometry.grid import Grid, UnreadableGridError
-from xr_scores.geometry.grid_mappings import UnknownLengthError, find_mapping, mapped_grid
+from xr_scores.geometry.grid_mappings import UnreadMappingError, find_mapping, mapped_grid
 from xr_scores.geometry.healpix_grids import HealpixGrid, find_healpix, has_library, names_healpix
 from xr_scores.geometry.land_points import LARGEST_LATITUDE, without_stand_ins
 from xr_scores.inputs.field.coordinates import is_geographic, is_named_for_cells, is_named_horizontal, is_plane_axis
@@ -161,13 +161,14 @@ def find_grid(band: xr.Dataset) -> Grid | None:
         if mapping.get("grid_mapping_name") != "latitude_longitude":
             try:
                 return mapped_grid(plane.x, plane.y, mapping)
-            except (pyproj.exceptions.CRSError, KeyError, UnknownLengthError) as error:
+            except (pyproj.exceptions.CRSError, KeyError, UnreadMappingError) as error:
                 fault = f"the grid mapping cannot be read ({error})"
         elif lon is None or lat is None:
             lon = in_degrees(plane.x)
             lat = in_degrees(plane.y)
     if lon is not None and lat is not None:
-        lon, lat = without_stand_ins(*with_unstated_radians(lon, lat))
+        check_angles_have_units(lon, lat)
+        lon, lat = without_stand_ins(lon, lat)
         fault = _fault_of(lon, lat)
         if fault is None:
             return Grid(lon, lat, crs=None, mapping=mapping)

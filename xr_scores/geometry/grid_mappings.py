@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
 import pyproj
 import xarray as xr
 
@@ -22,9 +23,19 @@ _NUMBERS_AS_TEXT = re.compile(r"[-+\d.eE, ]*\d\.?")
 _RADIUS_ATTRS = ("earth_radius", "semi_major_axis", "semi_minor_axis")
 _RADIUS_IN_KM = (6000, 7000)  # a radius between these is in kilometres, where CF asks for metres
 
+# CF's names for one parameter differ between its projections and its versions, and pyproj reads only one of each.
+_MERIDIANS = (
+    "straight_vertical_longitude_from_pole",
+    "longitude_of_central_meridian",
+    "longitude_of_projection_origin",
+)
+_SCALES = ("scale_factor_at_projection_origin", "scale_factor_at_central_meridian")
+_ORIGIN = "latitude_of_projection_origin"
+_CONES = ("lambert_conformal_conic", "albers_conical_equal_area")
 
-class UnknownLengthError(ValueError):
-    """An axis of a projection has units that are no known length."""
+
+class UnreadMappingError(ValueError):
+    """A parameter of a projection, or the unit of an axis, would be left out."""
 
 
 def _mapping_name(field: xr.DataArray, axis: Hashable) -> str:
@@ -63,6 +74,10 @@ def _mended(attrs: dict[str, Any]) -> dict[str, Any]:
     for key in _RADIUS_ATTRS:
         if least < mended.get(key, 0) < most:
             mended[key] = 1000.0 * mended[key]
+    major = mended.get("semi_major_axis")
+    if major and mended.get("semi_minor_axis", major) == major and not mended.get("inverse_flattening"):
+        mended = {key: value for key, value in mended.items() if key not in (*_RADIUS_ATTRS, "inverse_flattening")}
+        mended["earth_radius"] = major
     return mended
 
 
@@ -72,6 +87,34 @@ def find_mapping(band: xr.Dataset, axis: Hashable) -> tuple[str, dict[str, Any]]
     return name, _mended(_mapping_attrs(band, name))
 
 
+def _as_pyproj_reads_them(mapping: dict[str, Any]) -> dict[str, Any]:
+    """The same parameters, spelled so that pyproj leaves none out."""
+    # With the meridian named, PROJ need not search its database for it, which takes seconds.
+    parameters = {"prime_meridian_name": "Greenwich", **mapping}
+    for names in (_MERIDIANS, _SCALES):
+        stated = [mapping[name] for name in names if name in mapping]
+        parameters = dict.fromkeys(names if stated else (), *stated[:1]) | parameters
+    parallels = np.ravel(mapping.get("standard_parallel", [])).astype(float).tolist()
+    if len(parallels) != 1:
+        return parameters
+    if mapping["grid_mapping_name"] in _CONES:  # a cone that touches the Earth, whose origin may lie elsewhere
+        return {_ORIGIN: parallels[0], **parameters, "standard_parallel": 2 * parallels}
+    if mapping["grid_mapping_name"].endswith("stereographic") and abs(mapping.get(_ORIGIN, 0)) == 90:
+        on_its_side = np.copysign(parallels[0], mapping[_ORIGIN])  # since pyproj takes the pole from this sign
+        return parameters | {"grid_mapping_name": "polar_stereographic", "standard_parallel": on_its_side}
+    return parameters | {"standard_parallel": parallels[0]}
+
+
+def _check_all_are_used(crs: pyproj.CRS, mapping: dict[str, Any]) -> None:
+    """Refuse a parameter that the projection has no place for, unless it is one that changes nothing."""
+    conversion = (crs.source_crs if crs.is_bound and crs.source_crs else crs).coordinate_operation
+    used = [0, 1, 90, *(abs(float(own.value)) for own in (conversion.params if conversion else []))]
+    is_by_parallel = mapping["grid_mapping_name"] == "lambert_cylindrical_equal_area"  # into which its scale is turned
+    for name in (*_MERIDIANS, _ORIGIN, "standard_parallel", *(() if is_by_parallel else _SCALES)):
+        if not np.isclose(abs(np.ravel(mapping.get(name, 0)))[:, None], used).any(axis=1).all():
+            raise UnreadMappingError(f"{mapping['grid_mapping_name']} has no place for {name}={mapping[name]}")
+
+
 def _coordinate_system(x: xr.DataArray, y: xr.DataArray, mapping: dict[str, Any]) -> pyproj.CRS:
     """From well-known text if there is any, then from CF's parameters, and then from any other text."""
     has_well_known_text = "crs_wkt" in mapping or "spatial_ref" in mapping
@@ -79,14 +122,15 @@ def _coordinate_system(x: xr.DataArray, y: xr.DataArray, mapping: dict[str, Any]
         text = next((mapping[key] for key in _CRS_TEXTS if key in mapping), None)
         return pyproj.CRS(str(text).replace("+init=", ""))
 
-    # With the meridian named, PROJ need not search its database for it, which takes seconds.
-    parameters = {"prime_meridian_name": "Greenwich", **mapping}
+    parameters = _as_pyproj_reads_them(mapping)
     # CF has the false origin in the axes' units, and PROJ in metres.
     for key, axis in (("false_easting", x), ("false_northing", y)):
         metres = metres_per_unit(axis)
         if key in mapping and metres:
             parameters[key] = mapping[key] * metres
-    return pyproj.CRS.from_cf(parameters)
+    crs = pyproj.CRS.from_cf(parameters)
+    _check_all_are_used(crs, mapping)
+    return crs
 
 
 def _in_units_of(crs: pyproj.CRS, axis: xr.DataArray, mapping: dict[str, Any]) -> xr.DataArray:
@@ -97,7 +141,7 @@ def _in_units_of(crs: pyproj.CRS, axis: xr.DataArray, mapping: dict[str, Any]) -
     if radians:  # a satellite's scanning angles
         metres = radians * mapping["perspective_point_height"]
     elif metres is None and has_units:
-        raise UnknownLengthError(f"the units {axis.attrs['units']!r} of {axis.name!r} are no known length")
+        raise UnreadMappingError(f"the units {axis.attrs['units']!r} of {axis.name!r} are no known length")
     if not metres:
         return axis
     crs_axis = crs.axis_info[0]

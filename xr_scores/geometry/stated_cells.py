@@ -6,20 +6,18 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import xarray as xr
 
+from xr_scores.geometry.coordinate_units import square_metres_per_unit
 from xr_scores.geometry.grid import Grid
 from xr_scores.geometry.land_points import is_on_earth
 from xr_scores.geometry.polygons import MeshCells, Polygons
 from xr_scores.geometry.rings import Boxes
-from xr_scores.geometry.voronoi import usual_spacing
-from xr_scores.inputs.field.coordinates import is_geographic, is_plane_axis
+from xr_scores.inputs.field.coordinates import is_geographic, is_lon_or_lat, is_plane_axis
+from xr_scores.result.schema import MEASURES_ATTR
 
 # Those of CF, MPAS, CMIP, SCRIP, UGRID, FESOM, FVCOM and Delft3D. A plain "area" may be a river's catchment.
-_CELL_AREA_NAMES = re.compile(
-    r"(.*_)?(cell|grid|face|node?|elem|edge|dual)_?areas?|area_?(cell[ao]?|triangle)|art1|.*flowelem_ba"
-)
-_SQUARE_KM_PER_UNIT = {r"m(et(er|re)s?)? ?(\^|\*\*)?2|square met(er|re)s?": 1e-6, r"km ?(\^|\*\*)?2": 1.0}
-_SPHERE = 4.1 * np.pi  # with room for rounding
-_MOST_SQUARE_SPACINGS = 100  # in the area of a usual cell; the units that files use are a million times apart
+CELL_AREA_NAMES = r"(.*_)?(cell|grid|face|node?|elem|edge|dual)_?areas?|area_?(cell[ao]?|triangle)|art1|.*flowelem_ba"
+AREA_NAMES_ON_A_MESH = f"{CELL_AREA_NAMES}|area"
+_UNIT_SPHERE = 4.1 * np.pi  # with room for rounding
 
 
 def name_of_bounds(coordinate: xr.DataArray) -> str | None:
@@ -47,14 +45,18 @@ def _ugrid_corners(band: xr.Dataset, grid: Grid) -> tuple[np.ndarray, np.ndarray
     for topology in band.variables.values():
         attrs = topology.encoding | topology.attrs
         table_name = attrs.get("face_node_connectivity")
-        node_names = str(attrs.get("node_coordinates", "")).split()[:2]
-        if len(node_names) < 2 or not {table_name, *node_names} <= set(band.variables):
+        of_nodes = [band[name] for name in str(attrs.get("node_coordinates", "")).split() if name in band.variables]
+        # A mesh may give its nodes both in a projection and in degrees. They must be in the system of its centres.
+        alike = [own for own in of_nodes if is_lon_or_lat(own) == (grid.crs is None)]
+        of_nodes = alike if len(of_nodes) > 2 or any(map(is_lon_or_lat, of_nodes)) else of_nodes
+        of_nodes = [own for own in of_nodes if own.attrs.get("axis") != "Z"][:2]
+        if len(of_nodes) < 2 or table_name not in band.variables:
             continue
         table = band[table_name]
         if not set(grid.dims) < set(table.dims):
             continue
         nodes = table.transpose(*grid.dims, ...).values - float(table.attrs.get("start_index", 0))
-        x, y = sorted((band[name] for name in node_names), key=_is_northward)
+        x, y = sorted(of_nodes, key=_is_northward)
         factor = grid.x.attrs.get("factor", 1)  # nodes have the unit of the faces
         return at_nodes(x.values * factor, nodes), at_nodes(y.values * factor, nodes)
     return None
@@ -87,33 +89,22 @@ def stated_shapes(band: xr.Dataset, grid: Grid) -> MeshCells | None:
     return _boxes(lon, lat) if lon.shape[1] == 2 else Polygons.from_table(lon, lat)
 
 
-def find_areas(band: xr.Dataset, dims: Collection[Hashable], *, is_mesh: bool) -> xr.DataArray | None:
-    """The variable that holds the cells' areas, if any came along."""
+def find_areas(band: xr.Dataset, dims: Collection[Hashable], names: str = "") -> xr.DataArray | None:
+    """The variable that holds the cells' areas by CF's attributes, or else by the pattern ``names``, if any."""
+    measures = re.findall(r"area\s*:\s*(\S+)", str(band["estimate"].attrs.get(MEASURES_ATTR, "")))
     over_the_grid = [band[name] for name, own in band.variables.items() if set(own.dims) == set(dims)]
-    for variable in over_the_grid:
-        is_named_so = _CELL_AREA_NAMES.fullmatch(str(variable.name).lower())
-        if is_named_so or variable.attrs.get("standard_name") == "cell_area":
-            return variable
-    return next((own for own in over_the_grid if is_mesh and str(own.name).lower() == "area"), None)
+    found = [own for own in over_the_grid if own.name in measures]
+    found += [own for own in over_the_grid if own.attrs.get("standard_name") == "cell_area"]
+    found += [own for own in over_the_grid if re.fullmatch(names, str(own.name).lower())]
+    return found[0].where((found[0] >= 0) & (found[0] < np.inf)).assign_attrs(found[0].attrs) if found else None
 
 
-def as_solid_angles(areas: xr.DataArray, grid: Grid, centres: np.ndarray) -> np.ndarray:
-    """Areas without units are in the largest of steradians, km2 and m2 in which the cells have room."""
-    values = areas.transpose(*grid.dims).values.astype(np.float64).ravel()
-    values = np.where(np.isfinite(values) & (values >= 0), values, np.nan)
-    units = str(areas.attrs.get("units", "")).strip().lower()
-    stated = [size for spellings, size in _SQUARE_KM_PER_UNIT.items() if re.fullmatch(spellings, units)]
-    square_km = 1 / grid.radius**2  # as a solid angle
-    may_be_angles = np.nansum(values) < _SPHERE
-    if stated == [1.0] or (stated and not may_be_angles):  # MPAS says m^2 of its meshes on a sphere of radius 1 too
-        return values * stated[0] * square_km
-
-    is_known = np.isfinite(values) & np.isfinite(centres[:, 0])
-    if not is_known.any():
-        return values
-    room = _MOST_SQUARE_SPACINGS * usual_spacing(centres[is_known]) ** 2
-    usual = np.median(values[is_known])
-    if may_be_angles and usual < room:
-        return values
-    is_in_km = not stated and usual * square_km < room and np.nansum(values) * square_km < _SPHERE
-    return values * square_km * (1 if is_in_km else 1e-6)
+def square_km_per_unit(areas: xr.DataArray, grid: Grid) -> float:
+    """Of areas that a file states. Their units are never told from their size."""
+    remedy = f"state them, as in band[{areas.name!r}].attrs['units'] = 'm2', 'km2' or 'sr'"
+    square_metres = square_metres_per_unit(areas, radius=1000 * grid.radius)
+    if square_metres is None:
+        raise ValueError(f"the units {areas.attrs.get('units', '')!r} of {areas.name!r} are no known area; {remedy}")
+    if square_metres == 1 and grid.is_unstructured and areas.sum() < _UNIT_SPHERE:
+        raise ValueError(f"{areas.name!r} adds up to a few m2, as MPAS's meshes of radius 1 do in error; {remedy}")
+    return square_metres / 1e6

@@ -11,17 +11,23 @@ from xr_scores.geometry.grid import Grid, UnreadableGridError, to_vectors
 from xr_scores.geometry.healpix_grids import HealpixGrid
 from xr_scores.geometry.polygons import MeshCells, Polygons
 from xr_scores.geometry.rings import Boxes, find_rings
-from xr_scores.geometry.stated_cells import as_solid_angles, find_areas, stated_shapes
-from xr_scores.geometry.voronoi import VoronoiCells, are_evenly_spread, usual_spacing, voronoi_angles
+from xr_scores.geometry.stated_cells import (
+    AREA_NAMES_ON_A_MESH,
+    CELL_AREA_NAMES,
+    find_areas,
+    square_km_per_unit,
+    stated_shapes,
+)
+from xr_scores.geometry.voronoi import VoronoiCells, usual_spacing, voronoi_angles
 from xr_scores.inputs.field.coordinates import is_named_for_cells, is_named_for_nodes, lists_stations
 from xr_scores.result.schema import MESH_ATTR
 
-_FEWEST_UNNAMED_CELLS = 40  # fewer points are stations however they lie, unless something says otherwise
+_FEWEST_IN_RINGS = 40  # fewer points may lie evenly along parallels by design, as moorings do
 _FAR_APART = 10  # times a cell's reach; its neighbours in a mesh are at twice that or less
 
 
 class Unstructured:
-    """Stated bounds come first, then stated areas, then what the centres show."""
+    """The cells are those of stated bounds, or else what the centres show."""
 
     def __init__(self, band: xr.Dataset, grid: Grid) -> None:
         self._band = band
@@ -37,18 +43,21 @@ class Unstructured:
         if lists_stations(self._band[dim]):
             return True
         is_called_a_mesh = is_named_for_cells(dim) or MESH_ATTR in self._band["estimate"].attrs
-        if is_called_a_mesh or find_areas(self._band, self._grid.dims, is_mesh=False) is not None:
+        if is_called_a_mesh or find_areas(self._band, self._grid.dims, CELL_AREA_NAMES) is not None:
             return False
-        if len(self._placed) < _FEWEST_UNNAMED_CELLS:
-            return True
-        return self._rings is None and not are_evenly_spread(self._centres[self._placed])
+        return len(self._placed) < _FEWEST_IN_RINGS or self._rings is None
+
+    @cached_property
+    def named_areas(self) -> xr.DataArray | None:
+        """Those that came along under the name that a model gives them, unless the cells' corners did too."""
+        if self._shapes is not None or self.is_stations:
+            return None
+        return find_areas(self._band, self._grid.dims, AREA_NAMES_ON_A_MESH)
 
     def solid_angles(self) -> xr.Variable:
         """The cells' areas on a sphere of radius 1; NaN for those without a place."""
         if self._shapes is not None:
             angles = self._shapes.solid_angles()
-        elif self._stated_angles is not None:
-            angles = self._stated_angles
         else:
             angles = np.full(self._grid.x.size, np.nan)
             angles[self._placed] = self._inferred_angles()
@@ -76,8 +85,14 @@ class Unstructured:
 
     @cached_property
     def _stated_angles(self) -> np.ndarray | None:
-        areas = find_areas(self._band, self._grid.dims, is_mesh=True)
-        return None if areas is None else as_solid_angles(areas, self._grid, self._centres)
+        """They only help to draw the cells, so areas in unknown units are done without."""
+        if self.named_areas is None:
+            return None
+        try:
+            per_unit = square_km_per_unit(self.named_areas, self._grid) / self._grid.radius**2
+        except ValueError:
+            return None
+        return per_unit * self.named_areas.transpose(*self._grid.dims).values.astype(np.float64).ravel()
 
     @cached_property
     def _rings(self) -> Boxes | None:

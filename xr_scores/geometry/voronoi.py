@@ -12,11 +12,7 @@ import numpy as np
 from xr_scores.geometry.polygons import Polygons, dot, length, triangle_angles, unit
 from xr_scores.geometry.triangulation import triangles_between
 
-# A mesh's third neighbours are hardly farther than its first. Along a line they are twice as far, and of points at
-# random, half have them farther than that.
-_EVEN_THIRD_NEIGHBOUR = 1.8
-_MOST_CELLS = 0.9  # the share that must be so
-_MOST_SAMPLED = 5000  # cells that are looked at for that
+_MOST_SAMPLED = 5000  # cells that are looked at for their spacing
 
 # Radii of circles, as multiples of the usual one nearby. One missing square gives 1.41, and one hexagon 1.73.
 _LEAST_VOID = 1.3
@@ -49,12 +45,6 @@ def _neighbour_distances(centres: np.ndarray, ranks: list[int]) -> np.ndarray:
     sample = centres[:: len(centres) // _MOST_SAMPLED + 1]
     distances, _ = KDTree(centres).query(sample, k=[rank + 1 for rank in ranks])
     return distances.T
-
-
-def are_evenly_spread(centres: np.ndarray) -> bool:
-    """Whether these unit vectors lie as those of a mesh do, and stations do not."""
-    first, third = _neighbour_distances(centres, ranks=[1, 3])
-    return bool(np.mean(third < _EVEN_THIRD_NEIGHBOUR * first) >= _MOST_CELLS)
 
 
 def usual_spacing(centres: np.ndarray) -> float:

@@ -14,7 +14,6 @@ from xr_scores.inference.noise_model import NoiseModel
 from xr_scores.inputs.problem.correlation import is_serial
 from xr_scores.inputs.problem.noise import natural_groupings
 from xr_scores.inputs.problem.problem import Problem
-from xr_scores.inputs.time.axis import is_time, season_of
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.advice import remedies_for
 from xr_scores.noise.check import Check
@@ -74,7 +73,7 @@ def check_for(problem: Problem, handled: Finding) -> Check:
     """The check of the residuals, for a noise model that allows for what is ``handled``."""
     steps = problem.steps
     n = len(steps.rows)
-    is_ordered = is_time(problem.data[problem.dim]) or is_serial(problem.noise.structure)
+    is_ordered = problem.stamps.time is not None or is_serial(problem.noise.structure)
     in_time = is_ordered and bool(steps.linked.any())
     groupings = natural_groupings(steps)
     if in_time and n >= _FEWEST_STEPS_FOR_ERAS:
@@ -84,7 +83,7 @@ def check_for(problem: Problem, handled: Finding) -> Check:
         contrasts=problem.model.tested,
         linked=steps.linked,
         in_time=in_time,
-        season=season_of(steps.coordinate),
+        season=steps.phase,
         groupings=groupings,
         handled=handled | problem.harmless,
         refused=problem.refused,

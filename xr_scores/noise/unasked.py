@@ -12,7 +12,6 @@ from scipy.linalg import orth
 from xr_scores.inference.skewness import hall_coefficient
 from xr_scores.inputs.problem.noise import adds_to
 from xr_scores.inputs.problem.problem import Problem
-from xr_scores.inputs.problem.timing import months_of
 from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import Finding
 
@@ -43,7 +42,7 @@ def _variance_labels(problem: Problem) -> np.ndarray | None:
     if problem.noise.is_auto:
         is_told_by_groups = parts is not None and not adds_to(problem.steps.group_numbers - 1, parts)
         return None if is_told_by_groups else parts
-    months = months_of(problem.steps.coordinate)
+    months = problem.steps.months
     both = None if parts is None or months is None else months + MONTHS * parts
     usable = [_if_enough(both, _FEWEST_IN_A_MONTH, problem), _if_enough(months, _FEWEST_IN_A_MONTH, problem), parts]
     return next((labels for labels in usable if labels is not None), None)

@@ -8,8 +8,9 @@ from matplotlib.axis import Axis
 
 from xr_scores.geometry.grid import edges
 from xr_scores.inputs.field.roles import role_of
-from xr_scores.inputs.time.axis import TimeAxis, is_time, positions
+from xr_scores.inputs.time.axis import TimeAxis, positions
 from xr_scores.inputs.time.dates import decoded, is_dates
+from xr_scores.inputs.time.finding import is_time
 from xr_scores.plot.held import holds_a_field
 from xr_scores.plot.labels import axis_label
 from xr_scores.plot.layout import PanelSize

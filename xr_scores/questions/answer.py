@@ -14,7 +14,6 @@ from xr_scores.inputs.problem.noise_choice import NoiseChoice
 from xr_scores.inputs.problem.options import Options
 from xr_scores.inputs.problem.problem import Problem
 from xr_scores.inputs.problem.whole_record import WholeRecord
-from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import NO_FINDING, Finding
 from xr_scores.noise.advice import DOUBT
 from xr_scores.noise.trending import TrendCheck
@@ -86,7 +85,7 @@ def _whole_record(question: Question, rows: np.ndarray, min_span: float) -> Whol
     """For the timeline's steps in the order of ``rows``."""
     timeline = question.timeline
     periods = [(timeline.has_values & period)[rows] for period in question.periods or [timeline.has_values]]
-    months = timeline.cadence.stamped[rows] % MONTHS if timeline.cadence is not None and timeline.has_cycle else None
+    months = None if timeline.months is None else timeline.months[rows]
     return WholeRecord.of(timeline.order[rows], periods, months, min_span)
 
 
@@ -112,6 +111,7 @@ def _problem(question: Question, settings: Settings) -> Problem:
         relative_to=question.denominator,
         mask=settings.mask,
         accepts=("detrend",),
+        stamps=timeline.stamps,
     )
     rows = problem.steps.rows
     if question.trend_check is not None:

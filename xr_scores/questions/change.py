@@ -8,8 +8,9 @@ import xarray as xr
 from xr_scores._errors import check_choice, noting_warnings
 from xr_scores.inputs.design.cycle import WithCycle
 from xr_scores.inputs.problem.noise_choice import NoiseChoice
-from xr_scores.inputs.time.axis import TimeAxis, checked_axis
+from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.periods import in_two_periods
+from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.questions.answer import Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline, years_in_words
 
@@ -19,11 +20,11 @@ _FEWEST_YEARS_FOR_A_TREND = 8
 
 def _periods_of_steps(timeline: Timeline, first: Sequence[int], second: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
     """Whether each step lies in the first period, and whether in the second."""
-    if not timeline.has_cycle:
-        return in_two_periods(checked_axis(timeline.time), first, second)
-    TimeAxis(timeline.time).check_months()
+    if timeline.axis is None or not timeline.has_cycle:
+        return in_two_periods(timeline.slow_axis(), first, second)
+    timeline.axis.check_stamps()
     # Each month counts alike whatever the gaps, so a year that lacks some is no cause for a warning.
-    years, year_of_step = np.unique(timeline.slow_time, return_inverse=True)
+    years, year_of_step = np.unique(timeline.axis.stamped // MONTHS, return_inverse=True)
     in_first, in_second = in_two_periods(TimeAxis(xr.DataArray(years, name="year")), first, second)
     return in_first[year_of_step], in_second[year_of_step]
 
@@ -68,10 +69,10 @@ def change(
         timeline = timeline.at(in_either)
         in_second = in_second[in_either]
 
-        axis = TimeAxis(timeline.slow_time)
+        axis = timeline.slow_axis()
         trends = [*_trend_within(axis, ~in_second), *_trend_within(axis, in_second)]
         columns = [np.ones(len(in_second)), in_second, *trends]
-        terms = WithCycle.of(np.column_stack(columns), timeline.cadence)
+        terms = WithCycle.of(np.column_stack(columns), timeline.axis)
         level_of_first, difference = terms.means[:2]
         quantity = f"relative change in {timeline.quantity}" if percent else f"change in {timeline.quantity}"
         period = f"{_in_words(axis, ~in_second)} to {_in_words(axis, in_second)}"

@@ -10,9 +10,9 @@ import xarray as xr
 
 from xr_scores._errors import listing, noting_warnings, refuse_dataset, suggestion
 from xr_scores._types import Labels
-from xr_scores.inputs.design.covariates import Lagged
-from xr_scores.inputs.design.dated_tables import along_its_index
-from xr_scores.inputs.design.driver import Driver
+from xr_scores.inputs.design.alignment import NO_LAG
+from xr_scores.inputs.design.covariates import Driver, Lagged
+from xr_scores.inputs.design.index_tables import along_its_index, without_empty_rows
 from xr_scores.inputs.design.tables import as_pandas
 from xr_scores.inputs.problem.samples import named_coordinate
 from xr_scores.inputs.values.numbers import labels_with_gaps
@@ -24,7 +24,6 @@ from xr_scores.questions.timeline import Timeline
 _NAME = "labels"
 _FIRST = "first"
 _NEITHER = "neither"
-_NO_LAG = np.zeros(1, int)
 _MOST = 0.5  # a step has the label that more than this share of it has
 
 
@@ -39,6 +38,7 @@ def _as_array(labels: Labels, timeline: Timeline) -> xr.DataArray:
         raise ValueError("labels must be one series, a coordinate's name, or a DataArray with named dimensions")
     if not isinstance(series, pd.Series):
         return xr.DataArray(np.asarray(series), dims=[timeline.dim])
+    series = without_empty_rows(series)
     return along_its_index(series.to_numpy(object, na_value=np.nan), series, timeline.dim, _NAME)
 
 
@@ -58,8 +58,7 @@ def _indicator(labels: xr.DataArray, wanted: list[Hashable], argument: str) -> x
             )
     is_wanted = values.isin([label for label in present if label in wanted])
     indicator = labels.copy(data=is_wanted.astype(float).where(values.notna()).to_numpy().reshape(labels.shape))
-    indicator.attrs = {key: value for key, value in labels.attrs.items() if key in ("long_name", "season")}
-    return indicator
+    return indicator.drop_attrs(deep=False)
 
 
 def _has_label(share: Lagged) -> Lagged:
@@ -126,15 +125,15 @@ def composite(
             indicators[_NAME] = _indicator(labels, second, "second")
 
         drivers = {
-            key: Driver(_NAME, indicator, timeline.time, timeline.data.variable)
+            key: Driver(_NAME, indicator, timeline.stamps, timeline.data.variable)
             for key, indicator in indicators.items()
         }
         timeline = on_common_steps(timeline, list(drivers.values()), by)
-        shares = {key: driver.on(timeline.steps, _NO_LAG) for key, driver in drivers.items()}
+        shares = {key: driver.on(timeline.steps, NO_LAG) for key, driver in drivers.items()}
         linked = Linked.of(timeline, shares, settings)
         terms = _terms(linked, first_words, second_words)
         linked = linked._replace(lagged=terms)
-        design, season_of_term = linked.design(_NO_LAG, detrend)
+        design, season_of_term = linked.design(NO_LAG, detrend)
         quantity = f"composite of {timeline.quantity}: {first_words} less {second_words}"
         question = Question(
             "composite",

@@ -5,19 +5,17 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import check_choice, noting_warnings
 from xr_scores._types import Field
 from xr_scores.estimators.correlation import Pearson, Spearman, with_ranked_index
 from xr_scores.estimators.residuals import skewness
-from xr_scores.inputs.design.covariates import checked_lags
-from xr_scores.inputs.design.driver import Driver
+from xr_scores.inputs.design.covariates import Driver, checked_lags
 from xr_scores.inputs.problem.problem import Problem
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.answer import Method, Question, Settings, Words, answer
-from xr_scores.questions.drivers import in_words, named, on_common_steps
+from xr_scores.questions.drivers import drivers_in, in_words, on_common_steps
 from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
 
@@ -65,12 +63,12 @@ def correlation(
     settings: Settings,
 ) -> xr.Dataset:
     check_choice("method", method, _NOUNS)
-    if hasattr(other, "keys") and not isinstance(other, pd.Series):
-        raise TypeError("other must be one index or field. For several, call correlation for each, or use regress")
     lags = checked_lags(lag)
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
-        driver = Driver(*named(other, timeline, argument="other"), timeline.time, timeline.data.variable)
+        driver, *others = drivers_in(other, timeline, argument="other")
+        if others:
+            raise TypeError("other must be one index or field. For several, call correlation for each, or use regress")
         timeline = on_common_steps(_on_the_wider_grid(timeline, driver, by), [driver], by)
         linked = Linked.of(timeline, {driver.name: driver.on(timeline.steps, lags)}, settings)
         design, season_of_term = linked.design(lags, detrend)

@@ -1,17 +1,21 @@
 """What the questions about a link share: the names of their drivers, and the steps that all have in common."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from xr_scores._types import Field
-from xr_scores.inputs.design.driver import Driver
+from xr_scores.inputs.design.covariates import Driver
+from xr_scores.inputs.design.index_tables import by_name
+from xr_scores.inputs.design.tables import as_pandas
 from xr_scores.inputs.problem.samples import named_coordinate
+from xr_scores.inputs.time.axis import FINE, YEARLY, is_finer
 from xr_scores.inputs.time.seasons import Season
 from xr_scores.questions.timeline import Timeline
 
 
-def named(values: Field | str, timeline: Timeline, argument: str) -> tuple[str, Field]:
+def _named(values: Field | str, timeline: Timeline, argument: str) -> tuple[str, Field]:
     """One index or field, and its name. A string names a coordinate of the data."""
     if isinstance(values, str):
         values = named_coordinate(values, [timeline.data], timeline.dim, argument=argument)
@@ -22,12 +26,21 @@ def named(values: Field | str, timeline: Timeline, argument: str) -> tuple[str, 
     return "the index" if np.ndim(values) == 1 else "the other field", values
 
 
+def drivers_in(given: Field | str | Mapping[str, Field], timeline: Timeline, argument: str) -> list[Driver]:
+    """One index or field, or those of a table or a mapping."""
+    given = as_pandas(given)
+    if isinstance(given, Mapping | pd.DataFrame):
+        named = by_name(given, timeline.stamps)
+    else:
+        named = dict([_named(given, timeline, argument)])
+    return [Driver(name, values, timeline.stamps, timeline.data.variable) for name, values in named.items()]
+
+
 def _averaged_over(driver: Driver, timeline: Timeline) -> Season | None:
     """The months of its mean, if the data's steps are yearly and its own are finer."""
-    if timeline.by or timeline.has_cycle or not driver.is_finer_than(timeline.cadence):
+    if timeline.axis is None or timeline.by or timeline.has_cycle or not is_finer(driver.stamps.time, timeline.axis):
         return None
-    assert timeline.cadence is not None
-    return timeline.cadence.season
+    return timeline.axis.known_spans("the data").season
 
 
 def in_words(drivers: list[Driver], timeline: Timeline, lag: int | Sequence[int]) -> str:
@@ -44,10 +57,10 @@ def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None) -
     timeline.check_cycle_is_known()
     if by is not None:
         for driver in drivers:
-            if driver.cadence is None:
+            if driver.step is None:
                 raise ValueError(f"by={by!r} needs the dates or years of {driver.name!r}; assign them as its times")
-    elif timeline.is_yearly and any(driver.is_finer_than(timeline.cadence) for driver in drivers):
+    elif timeline.step == YEARLY and any(is_finer(driver.stamps.time, timeline.axis) for driver in drivers):
         return timeline.with_own_seasons()
-    elif all(driver.is_monthly_or_coarser for driver in drivers):
+    elif all(driver.step not in (None, FINE) for driver in drivers):
         return timeline.in_months()
     return timeline.split(by)

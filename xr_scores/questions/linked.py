@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from scipy.linalg import orth
 
-from xr_scores import design
 from xr_scores._errors import check_choice, listing, value_text
 from xr_scores.inputs.design.covariates import Lagged
 from xr_scores.inputs.design.cycle import WithCycle
@@ -16,7 +15,7 @@ from xr_scores.inputs.design.linear_model import ALL_SEASONS
 from xr_scores.inputs.design.term_tables import shared_column, with_covariates
 from xr_scores.inputs.problem.dependence import along_coordinate
 from xr_scores.inputs.problem.noise import check_members
-from xr_scores.inputs.time.axis import TimeAxis
+from xr_scores.inputs.time.axis import YEARLY, TimeAxis
 from xr_scores.noise.trending import TrendCheck
 from xr_scores.questions.answer import Settings
 from xr_scores.questions.timeline import Timeline
@@ -27,12 +26,12 @@ _NOTHING_LEFT = 1e-10  # the share of a series that rounding may leave
 def _no_common_step(timeline: Timeline, names: str) -> ValueError:
     first, last = map(value_text, timeline.time.values[[0, -1]])
     message = f"no step of the data, which runs from {first} to {last}, has a value of {names}"
-    cadence = timeline.cadence
-    if cadence is None or not timeline.is_yearly or cadence.is_stated or timeline.by:
+    spans = timeline.axis.spans if timeline.axis is not None and timeline.step == YEARLY else None
+    if spans is None or spans.length is None or timeline.by:
         return ValueError(f"{message}; check their times, and any lag")
     return ValueError(
-        f"{message} for all its months; check their times, and any lag. Each is taken for the "
-        f"{cadence.season.in_words} mean; if it is not, name its months, as in .assign_coords(season='JJA')"
+        f"{message} for all its months; check their times, and any lag. By {spans.source}, each is the "
+        f"{spans.season.in_words} mean; if it is not, name its months, as in .assign_coords(season='JJA')"
     )
 
 
@@ -72,9 +71,9 @@ class Linked(NamedTuple):
             return xr.concat(runs, dim, coords="minimal", compat="override", join="exact")
 
         lagged = {name: Lagged(in_a_row(own.values), own.reached[steps], own.per) for name, own in self.lagged.items()}
-        cadence = None if self.timeline.cadence is None else self.timeline.cadence.at(steps)
+        axis = None if self.timeline.axis is None else self.timeline.axis.at(steps)
         present = self.timeline.has_values[steps]
-        timeline = replace(self.timeline, data=in_a_row(data), cadence=cadence, stretches=None, present=present)
+        timeline = replace(self.timeline, data=in_a_row(data), axis=axis, spans=None, present=present)
         return Linked(timeline, lagged, runs=np.repeat(np.arange(n_members), len(data)))
 
     @property
@@ -94,16 +93,12 @@ class Linked(NamedTuple):
         check_choice("detrend", detrend, (None, False, True))
         columns = [np.ones(len(self.timeline.data))]
         if detrend:
-            columns.append(design.trend(self._true_time()).sel(term="trend").values)
+            # This trend is only taken out, so a doubt about the unit of time does not matter.
+            columns.append((self.timeline.axis or TimeAxis(self.timeline.time)).centred("decade"))
         offsets = []
         if self.runs is not None:
             offsets = [self.runs == run for run in range(1, self.runs.max() + 1)]
-        return WithCycle.of(np.column_stack([*columns, *offsets]), self.timeline.cadence, n_common=len(offsets))
-
-    def _true_time(self) -> xr.DataArray:
-        """The times of a trend that is only taken out, so that a doubt about their unit does not matter."""
-        axis = TimeAxis(self.timeline.time) if self.timeline.cadence is None else self.timeline.cadence.axis
-        return xr.DataArray(axis.in_units("year"), dims=[self.timeline.dim], attrs={"units": "year"})
+        return WithCycle.of(np.column_stack([*columns, *offsets]), self.timeline.axis, n_common=len(offsets))
 
     def _check_varies(self, own_terms: WithCycle) -> None:
         n_steps, n_terms = own_terms.matrix.shape

@@ -4,26 +4,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import noting_warnings
 from xr_scores._types import Field
-from xr_scores.inputs.design.covariates import Lagged, by_name, checked_lags
-from xr_scores.inputs.design.driver import Driver
-from xr_scores.inputs.design.tables import as_pandas
+from xr_scores.inputs.design.covariates import Driver, Lagged, checked_lags
 from xr_scores.inputs.field.units import is_unit
 from xr_scores.questions.answer import Question, Settings, Words, answer
-from xr_scores.questions.drivers import in_words, named, on_common_steps
+from xr_scores.questions.drivers import drivers_in, in_words, on_common_steps
 from xr_scores.questions.linked import Linked
 from xr_scores.questions.timeline import Timeline
-
-
-def _named(on: Field | Mapping[str, Field], timeline: Timeline) -> dict[str, Field]:
-    given = as_pandas(on)
-    if isinstance(given, Mapping | pd.DataFrame):
-        return by_name(given, timeline.time)
-    return dict([named(given, timeline, argument="on")])
 
 
 def _words(timeline: Timeline, drivers: list[Driver], lagged: Mapping[str, Lagged], lag: int | Sequence[int]) -> Words:
@@ -51,8 +41,7 @@ def regress(
     lags = checked_lags(lag)
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
-        given = _named(on, timeline)
-        drivers = [Driver(name, values, timeline.time, timeline.data.variable) for name, values in given.items()]
+        drivers = drivers_in(on, timeline, argument="on")
         timeline = on_common_steps(timeline, drivers, by)
         lagged = {driver.name: driver.on(timeline.steps, lags) for driver in drivers}
         linked = Linked.of(timeline, lagged, settings)

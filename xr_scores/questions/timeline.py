@@ -4,20 +4,25 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import check_choice
 from xr_scores._types import Mask
-from xr_scores.inputs.design.driver import DataSteps
+from xr_scores.inputs.design.covariates import DataSteps
+from xr_scores.inputs.field.coordinates import is_named_for_stations
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.problem.samples import open_samples
 from xr_scores.inputs.problem.whole_record import SHORT_WITHIN, from_first_to_last, steps_with_values
-from xr_scores.inputs.time.axis import TimeAxis, find_dim, is_time, positions
-from xr_scores.inputs.time.by_season import Stretches, split, stretches_named_by
-from xr_scores.inputs.time.cadence import YEARLY, Cadence
-from xr_scores.inputs.time.monthly import monthly_means
+from xr_scores.inputs.time.axis import FINE, YEARLY, TimeAxis, checked_axis, positions
+from xr_scores.inputs.time.by_season import spans_of_own_seasons, split
+from xr_scores.inputs.time.finding import find_dim, with_dates
+from xr_scores.inputs.time.hours import with_hours_checked
+from xr_scores.inputs.time.matching import Stamps
+from xr_scores.inputs.time.means import monthly_means
 from xr_scores.inputs.time.seasons import MONTHS, TIMES_OF_YEAR, months_in_words
-from xr_scores.inputs.values.numbers import numeric
+from xr_scores.inputs.time.spans import Spans
+from xr_scores.inputs.values.numbers import measurements
 
 _SEASON_OF_DAYS = 60  # a rule of thumb: over fewer days than this, the seasonal cycle is hardly more than a trend
 _USUAL_STEPS_IN_A_GAP = 2  # a gap that is no longer than this is not named in a title
@@ -26,16 +31,19 @@ _USUAL_STEPS_IN_A_GAP = 2  # a gap that is no longer than this is not named in a
 @dataclass(frozen=True)
 class Timeline:
     data: xr.DataArray  # with the steps first
-    cadence: Cadence | None
+    axis: TimeAxis | None  # None if the steps are no times
     control: xr.DataArray | None  # the argument ``noise``, on steps of the same kind
     by: str | None = None
-    stretches: Stretches | None = None  # with ``by``, the months of each year's seasons
+    spans: Spans | None = None  # with ``by``, the months of each year's seasons
     present: np.ndarray | None = None  # whether any location has a value at each step, once that was looked into
 
     @classmethod
     def read(cls, data: xr.DataArray, dim: Hashable, control: xr.DataArray | None) -> "Timeline":
         opened, dim, _ = open_samples(data, dim, reserved=())
-        return cls(opened, Cadence.of(opened, dim), control)
+        axis = TimeAxis.of(opened, dim)
+        if axis is not None:
+            _refuse_several_stations(opened[dim])
+        return cls(with_hours_checked(opened, dim, axis), axis, control)
 
     @property
     def dim(self) -> Hashable:
@@ -46,56 +54,54 @@ class Timeline:
         return self.data[self.dim]
 
     @property
+    def stamps(self) -> Stamps:
+        return Stamps(self.time, self.axis)
+
+    @property
     def steps(self) -> DataSteps:
-        seasons = None if self.by is None else self.data[self.by].variable
-        return DataSteps(self.time, self.cadence, seasons, self.stretches)
+        return DataSteps(self.stamps, None if self.by is None else self.data[self.by].variable, self.spans)
 
     @property
     def quantity(self) -> str:
         return Domain.of(self.data, without=[self.dim]).quantity
 
     @property
-    def is_fine(self) -> bool:
-        return self.cadence is not None and self.cadence.is_fine
+    def step(self) -> int | None:
+        """The months from one step to the next, as in a ``TimeAxis``."""
+        return None if self.axis is None else self.axis.step
 
     @property
-    def is_yearly(self) -> bool:
-        return self.cadence is not None and self.cadence.step == YEARLY
+    def months(self) -> np.ndarray | None:
+        """The calendar month of each step, from 0, if the steps have a seasonal cycle."""
+        return self.axis.stamped % MONTHS if self.axis is not None and self.axis.has_cycle else None
 
     @property
     def has_cycle(self) -> bool:
-        return self.cadence is not None and self.cadence.has_cycle
+        return self.months is not None
 
-    @property
-    def slow_time(self) -> xr.DataArray:
-        """The times for a trend. Where seasons are taken out, all steps of a year stand at that year."""
-        if not self.has_cycle:
-            return self.time
-        assert self.cadence is not None
-        return xr.DataArray(self.cadence.stamped // MONTHS, dims=[self.dim], attrs={"units": "year"})
+    def slow_axis(self) -> TimeAxis:
+        """The times for a trend or a period. Where seasons are taken out, all steps of a year stand at that year."""
+        if self.axis is None or not self.has_cycle:
+            return checked_axis(self.time, self.axis)
+        return TimeAxis(xr.DataArray(self.axis.stamped // MONTHS, dims=[self.dim], attrs={"units": "year"}))
 
     @property
     def period(self) -> str | None:
         """The years that have values, without any long gap between them. None if the steps have no years."""
-        if not is_time(self.time):
+        if self.axis is None or (self.axis.dates is None and not self.axis.are_years):
             return None
-        axis = TimeAxis(self.time)
-        if not axis.has_dates and not np.array_equal(axis.years, axis.coordinate.values):
-            return None
-        if axis.counts_steps:
-            return None
-        years = np.unique(axis.calendar_year[self.has_values])
+        years = np.unique(self.axis.calendar_year[self.has_values])
         apart = np.diff(years, append=years[-1] + 1)
         is_long_gap = apart - 1 > max(SHORT_WITHIN * np.ptp(years), _USUAL_STEPS_IN_A_GAP * np.median(apart))
         return " and ".join(years_in_words(own[0], own[-1]) for own in np.split(years, np.flatnonzero(is_long_gap) + 1))
 
     @property
     def chosen_months(self) -> str | None:
-        """Such as "JJAS", if the steps that have values leave out a part of every year."""
-        cadence = self.cadence
-        if cadence is None or not self.has_cycle or cadence.is_sparse or cadence.is_guessed:
+        """Such as "JJAS", if the steps that have values are known to leave out a part of every year."""
+        spans = self.axis.spans if self.axis is not None and self.has_cycle else None
+        if spans is None or spans.length is None:
             return None
-        months = set(((cadence.first[self.has_values, None] + np.arange(cadence.length)) % MONTHS).ravel().tolist())
+        months = set(((spans.first[self.has_values, None] + np.arange(spans.length)) % MONTHS).ravel().tolist())
         return months_in_words(months) if len(months) < MONTHS else None
 
     @property
@@ -106,7 +112,7 @@ class Timeline:
     @property
     def order(self) -> np.ndarray:
         """Numbers that rise with the time of the steps."""
-        times = positions(self.time)
+        times = positions(self.time, self.axis)
         return np.arange(len(self.data)) if times is None else times
 
     def looked_into(self, members: Hashable | None, mask: Mask | None) -> "Timeline":
@@ -124,32 +130,32 @@ class Timeline:
         return replace(
             self,
             data=self.data[steps],
-            cadence=None if self.cadence is None else self.cadence.at(steps),
-            stretches=None if self.stretches is None else self.stretches.at(steps),
+            axis=None if self.axis is None else self.axis.at(steps),
+            spans=None if self.spans is None else self.spans.at(steps),
             present=None if self.present is None else self.present[steps],
         )
 
-    def _open_control(self) -> tuple[xr.DataArray, Cadence | None]:
+    def _open_control(self) -> tuple[xr.DataArray, TimeAxis | None]:
         assert self.control is not None
-        control = numeric(self.control, "noise")
+        control = measurements(self.control, "noise")
         dim = self.dim if self.dim in control.dims else find_dim(control, "time")
-        return control.transpose(dim, ...), Cadence.of(control, dim)
+        control = with_dates(control, dim).transpose(dim, ...)
+        return control, TimeAxis.of(control, dim)
 
     def in_months(self, *, whole_only: bool = False) -> "Timeline":
         """Daily or irregular values become monthly means."""
-        if not self.is_fine:
+        if self.axis is None or self.step != FINE:
             return self
-        assert self.cadence is not None
-        data, cadence = monthly_means(self.data, self.cadence, whole_only=whole_only)
-        return replace(self, data=data, cadence=cadence, control=self._control_in_months(whole_only))
+        data, axis = monthly_means(self.data, self.axis, whole_only=whole_only)
+        return replace(self, data=data, axis=axis, control=self._control_in_months(whole_only))
 
     def _control_in_months(self, whole_only: bool) -> xr.DataArray | None:
         if self.control is None:
             return None
-        control, cadence = self._open_control()
-        if cadence is None or not cadence.is_fine:
+        control, axis = self._open_control()
+        if axis is None or axis.step != FINE:
             return control
-        return monthly_means(control, cadence, whole_only=whole_only)[0]
+        return monthly_means(control, axis, whole_only=whole_only)[0]
 
     def split(self, by: str | None) -> "Timeline":
         """A yearly series for each season or month."""
@@ -159,27 +165,19 @@ class Timeline:
         if by in self.data.dims:
             raise ValueError(f"the data has a dimension {by!r} already, and the band holds over it; drop by=")
         monthly = self.in_months(whole_only=True)
-        data, stretches = split(monthly.data, monthly.cadence, by, owner="the data")
+        data, spans = split(monthly.data, monthly.axis, by, owner="the data")
         control = monthly.control
         if control is not None and by not in control.dims:
             control, _ = split(*monthly._open_control(), by, owner="noise")
             control = control.sel({by: control[by].isin(data[by].values)})
-        return Timeline(data, Cadence.of(data, self.dim), control, by, stretches)
+        return Timeline(data, TimeAxis(data[self.dim]), control, by, spans)
 
     def with_own_seasons(self) -> "Timeline":
         """Yearly steps that the user has split into seasons or months, as if by ``split``."""
         own = [dim for dim in TIMES_OF_YEAR if dim in self.data.dims[1:]]
-        if not own:
+        if not own or self.axis is None:
             return self
-        assert self.cadence is not None
-        stretches = stretches_named_by(self.data[own[0]], self.cadence)
-        if stretches is None:
-            raise ValueError(
-                f"the labels of {own[0]!r} name no months, or seasons of unequal length, so the months of the index "
-                f"that go with each are unknown. Fit each alone, as in .isel({own[0]}=0).assign_coords(season='JJAS'); "
-                "if they are no times of the year, rename that dimension"
-            )
-        return replace(self, by=own[0], stretches=stretches)
+        return replace(self, by=own[0], spans=spans_of_own_seasons(self.data[own[0]], self.axis))
 
     def for_slow_change(self, by: str | None) -> "Timeline":
         """Days tell no more of a change over the years than their months do."""
@@ -190,14 +188,25 @@ class Timeline:
 
     def check_cycle_is_known(self) -> None:
         """Refuse a record that is long enough to have a seasonal cycle, and too short to show it."""
-        if self.cadence is None or self.cadence.step == YEARLY:
+        if self.axis is None or self.step in (None, YEARLY):
             return
         has_none = self.data.attrs.get("seasonal_cycle") == "removed"
-        if not self.has_cycle and not has_none and np.ptp(self.cadence.axis.days) > _SEASON_OF_DAYS:
+        if not self.has_cycle and not has_none and np.ptp(self.axis.days) > _SEASON_OF_DAYS:
             raise ValueError(
                 "the record is shorter than two years, so its seasonal cycle is unknown and would pass into the "
                 "estimate. Subtract the climatology of a longer record, and say so: "
                 ".assign_attrs(seasonal_cycle='removed')"
+            )
+
+
+def _refuse_several_stations(time: xr.DataArray) -> None:
+    """Refuse the records of several stations that are stored end to end, as in CF's ragged arrays."""
+    for name, labels in time.coords.items():
+        is_of_stations = labels.attrs.get("cf_role") == "timeseries_id" or is_named_for_stations(name)
+        if is_of_stations and labels.ndim and len(pd.unique(labels.values)) > 1:
+            raise ValueError(
+                f"the steps along {time.name!r} belong to several stations, which would be fitted as one series. Give "
+                f"them a dimension of their own, as in .set_index({time.name}=[{name!r}, 'time']).unstack()"
             )
 
 

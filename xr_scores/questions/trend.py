@@ -6,14 +6,12 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xr_scores import design
 from xr_scores._errors import check_choice, noting_warnings
 from xr_scores._types import TimeUnit
 from xr_scores.estimators.sen import Sen
 from xr_scores.inputs.design.cycle import WithCycle
 from xr_scores.inputs.field.units import rate_name
 from xr_scores.inputs.problem.problem import Problem
-from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.answer import Method, Question, Settings, Words, answer
 from xr_scores.questions.timeline import Timeline
@@ -34,10 +32,9 @@ def _sens_slope(problem: Problem, times: np.ndarray, seasons: np.ndarray) -> Met
 
 
 def _seasons(timeline: Timeline) -> np.ndarray:
-    if not timeline.has_cycle:
+    months = timeline.months
+    if months is None:
         return np.zeros(len(timeline.data), int)
-    assert timeline.cadence is not None
-    months = timeline.cadence.stamped % MONTHS
     if len(months) - len(np.unique(months)) < _FEWEST_REPEATS:
         raise ValueError(
             "Sen's slope compares each month with the same month of other years, and too few months occur twice; "
@@ -55,12 +52,13 @@ def trend(
         timeline = Timeline.read(data, settings.dim, settings.noise).for_slow_change(by)
         timeline = timeline.looked_into(settings.members, settings.mask)
         timeline = timeline.at(timeline.within_values())
-        line = design.trend(timeline.slow_time, per)
+        axis = timeline.slow_axis()
+        times = axis.centred(per)
         is_sen = method == "sen"
         with_cycle = WithCycle.of_levels if is_sen else WithCycle.of
-        terms = with_cycle(line.values, timeline.cadence)
+        terms = with_cycle(np.column_stack([np.ones(len(times)), times]), timeline.axis)
         level, slope = terms.means
-        rate_unit = str(line["per"].sel(term="trend").item())
+        rate_unit = axis.rate_unit(per)
         quantity = f"{_NOUNS[method]} {timeline.quantity}"
         if percent:
             quantity += " relative to its mean"
@@ -75,6 +73,5 @@ def trend(
         )
         if is_sen:
             settings.refuse_other_runs("Sen's slope", "method='least_squares'")
-            times = line.sel(term="trend").values
             question = replace(question, method=partial(_sens_slope, times=times, seasons=_seasons(timeline)))
         return answer(question, settings, warned)

@@ -13,8 +13,9 @@ from xr_scores._errors import check_choice, warn
 from xr_scores._types import Field, Levels
 from xr_scores.inference.errors import link_of
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.time.axis import TimeAxis, find_dim, is_time, positions
+from xr_scores.inputs.time.axis import TimeAxis, positions
 from xr_scores.inputs.time.dates import decoded, is_dates
+from xr_scores.inputs.time.finding import find_dim, is_time
 from xr_scores.regions.excursion import excursion
 from xr_scores.regions.thresholds import OF_REGIONS, check_levels
 from xr_scores.result.guarantees import with_guarantee

@@ -24,6 +24,7 @@ from xr_scores.result.spacing import spacing_attrs
 FORMAT = 2
 
 CRS_ATTRS = ("crs", "pyproj_srs", "proj4", "esri_pe_string")  # in which rasters keep their coordinate system
+MEASURES_ATTR = "original_cell_measures"  # names the variable of the cells' areas, which may be added later
 MESH_ATTR = "original_mesh"  # says that the data lay on a mesh, which did not come along
 _LARGEST_STORED = 2**63 - 1  # of an integer attribute
 _FLAG_TYPE = np.int32  # NumPy refuses to multiply a narrower one by 86400, as a user may do with the whole band
@@ -119,6 +120,8 @@ def _usual_attrs(name: str, quantity: str, units: str | None) -> dict[str, Any]:
 
 def _refer_to_grid(variable: xr.Variable, domain: Domain) -> None:
     variable.attrs |= {key: str(domain.attrs[key]) for key in CRS_ATTRS if key in domain.attrs}
+    if "cell_measures" in domain.attrs:
+        variable.attrs[MEASURES_ATTR] = str(domain.attrs["cell_measures"])
     mesh = named_mesh(domain.attrs)
     if mesh:
         variable.attrs[MESH_ATTR] = mesh

@@ -1,8 +1,7 @@
-"""Indices and fields as terms of a design: on the data's steps, at some lags, and on one grid."""
+"""An index, a field or labels on the data's steps and at some lags, whether their own steps are finer or coarser."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from contextlib import suppress
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,17 +9,21 @@ import xarray as xr
 
 from xr_scores._errors import refuse_dataset
 from xr_scores._types import Field
-from xr_scores.inputs.design.dated_tables import along_its_index, indexed_by_time
-from xr_scores.inputs.design.matching import Stamps, match
+from xr_scores.inputs.design.alignment import NO_LAG, check_index_is_labels, warn_of_steps_left_out
+from xr_scores.inputs.design.columns import column_of_numbers
+from xr_scores.inputs.design.index_tables import along_its_index, without_empty_rows
 from xr_scores.inputs.design.tables import as_pandas
-from xr_scores.inputs.field.domain import Domain, has_default_index
 from xr_scores.inputs.field.units import units_of_term
-from xr_scores.inputs.problem.samples import as_slice
-from xr_scores.inputs.time.axis import TimeAxis, find_dim, is_time, with_dates
-from xr_scores.inputs.time.dates import decoded, is_dates
-from xr_scores.inputs.time.spans import NO_MATCH
-from xr_scores.inputs.time.step_lengths import usual_short_step
-from xr_scores.inputs.values.numbers import as_floats, numeric
+from xr_scores.inputs.time.axis import FINE
+from xr_scores.inputs.time.finding import find_dim, with_dates
+from xr_scores.inputs.time.matching import NO_MATCH, Stamps, rows_for, rows_over
+from xr_scores.inputs.time.means import mean_of_rows, monthly_means, on_new_steps
+from xr_scores.inputs.time.spans import Spans
+from xr_scores.inputs.values.fill_values import without_fill_values
+from xr_scores.inputs.values.laziness import lazy_beside
+from xr_scores.inputs.values.numbers import measurements
+
+_IF_NO_NUMBERS = "leave it out, or for labels use composite"
 
 
 class Lagged(NamedTuple):
@@ -42,47 +45,22 @@ def checked_lags(lag: int | Sequence[int]) -> np.ndarray:
     return lags
 
 
-def by_name(named: Any, time: xr.DataArray) -> dict[str, Any]:
-    """The covariates of a mapping, a Dataset or a data frame. ``time`` is the data's."""
-    named = as_pandas(named)
-    if isinstance(named, pd.DataFrame):
-        named = indexed_by_time(named, time)
-    covariates = {}
-    if hasattr(named, "items"):
-        covariates = {str(name): values for name, values in named.items()}
-    if not covariates:
-        raise ValueError("the covariates need names, as in covariates(time, {'nino': index})")
-    return covariates
-
-
-def _as_floats(series: Any, name: str) -> np.ndarray:
-    with suppress(TypeError, ValueError):
-        if not pd.api.types.is_datetime64_any_dtype(series):
-            return as_floats(series)
-    raise ValueError(f"{name!r} holds text or dates, not numbers; leave it out, or for labels use composite")
-
-
 def _as_data_array(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     if isinstance(values, xr.DataArray):
         return values
     refuse_dataset(values, repr(name))
     series = as_pandas(values)
-    if isinstance(series, pd.Series) and not has_default_index(series.index):
-        return along_its_index(_as_floats(series, name), series, dim, repr(name))
     if np.ndim(series) != 1:
         raise ValueError(
             f"{name!r} has the shape {np.shape(series)}; pass one series, or a DataArray with named dimensions"
         )
-    return xr.DataArray(_as_floats(series, name), dims=[dim])
+    if not isinstance(series, pd.Series):
+        return xr.DataArray(column_of_numbers(series, name, _IF_NO_NUMBERS), dims=[dim])
+    series = without_empty_rows(series)
+    return along_its_index(column_of_numbers(series, name, _IF_NO_NUMBERS), series, dim, repr(name))
 
 
-def _check_has_values(covariate: xr.DataArray, name: str) -> None:
-    """Fields and lazy series are not read for this."""
-    if covariate.ndim == 1 and covariate.size and not covariate.chunks and covariate.isnull().all():
-        raise ValueError(f"{name!r} is missing at every step; if it is the mean of a box, check that the box has data")
-
-
-def open_covariate(values: Field, dim: Hashable, name: str) -> xr.DataArray:
+def _open_covariate(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     """As numbers, with its time dimension first and named like the data's."""
     covariate = _as_data_array(values, dim, name)
     if {"lag", "term"} & {*covariate.dims, *covariate.coords}:
@@ -91,93 +69,109 @@ def open_covariate(values: Field, dim: Hashable, name: str) -> xr.DataArray:
         own_dim = dim if dim in covariate.dims else find_dim(covariate, "time")
     except ValueError:
         raise ValueError(f"the covariate {name!r} needs one time dimension, but it has {covariate.dims}") from None
-    covariate = numeric(covariate, f"the covariate {name!r}")
-    _check_has_values(covariate, name)
+    covariate = measurements(covariate, f"the covariate {name!r}")
+    if covariate.ndim == 1 and covariate.size and not covariate.chunks and covariate.isnull().all():
+        raise ValueError(f"{name!r} is missing at every step; if it is the mean of a box, check that the box has data")
     covariate = with_dates(covariate, own_dim).transpose(own_dim, ...)
-    if own_dim == dim:
-        return covariate
-    return covariate.drop_vars([dim], errors="ignore").rename({own_dim: dim})
+    return covariate if own_dim == dim else covariate.drop_vars([dim], errors="ignore").rename({own_dim: dim})
 
 
-def _as_numbers(time: xr.DataArray) -> np.ndarray:
-    if is_time(time) or is_dates(decoded(time)):
-        return TimeAxis(time).years
-    return time.values.astype(np.float64)
+class DataSteps(NamedTuple):
+    """The steps that a driver is wanted on."""
+
+    stamps: Stamps
+    # If each year is split into seasons or months: their labels, and the months of each.
+    seasons: xr.Variable | None = None
+    spans: Spans | None = None
 
 
-def _step_numbers(times: np.ndarray, step: float) -> np.ndarray:
-    """Counts of steps, in which a hole counts for the steps that are missing."""
-    distinct, which = np.unique(times, return_inverse=True)
-    steps_between = np.maximum(np.round(np.diff(distinct) / step), 1)
-    return np.r_[0, np.cumsum(steps_between)].astype(int)[which]
+class Driver:
+    """What the data is regressed on."""
+
+    def __init__(self, name: str, values: Field, ours: Stamps, data: xr.Variable | None = None) -> None:
+        """Without times of its own, it gets the data's. A field turns lazy if the ``data`` is."""
+        (dim,) = ours.labels.dims
+        if isinstance(values, pd.Series) and dim in ours.labels.indexes:
+            check_index_is_labels(values.index, ours.labels.indexes[dim], dim)
+        series = _open_covariate(values, dim, name)
+        if data is not None and series.ndim > 1:
+            series = series.copy(deep=False, data=lazy_beside(series.variable, [data]).data)
+        if dim in series.indexes:
+            self.stamps = ours.of_other(series[dim])
+        elif len(series) == ours.labels.size:
+            self.stamps = ours
+            series = series.assign_coords({dim: ours.labels.variable.to_base_variable()})
+        else:
+            raise ValueError(
+                f"the covariate {name!r} has {len(series)} steps and no times; the data has {ours.labels.size}"
+            )
+        self.name = name
+        self.series = series
+        self.step = None if self.stamps.time is None else self.stamps.time.step  # in months, as in a TimeAxis
+
+    def on(self, steps: DataSteps, lags: np.ndarray) -> Lagged:
+        """As it was each of ``lags`` of its own steps earlier."""
+        series = self.series.copy(deep=False, data=without_fill_values(self.series.variable).data)
+        lagged = self._on(series, steps, lags)
+        if not lagged.reached.any(axis=1).all():
+            # Steps that a lag or a missing value costs are the user's own choice.
+            dim = series.dims[0]
+            only_stamps = xr.DataArray(np.ones(len(series)), {dim: series[dim].variable})
+            reached = self._on(only_stamps, steps, np.union1d(lags, 0)).reached
+            warn_of_steps_left_out(steps.stamps.labels, np.any(reached, axis=1), repr(self.name))
+        return lagged
+
+    def _on(self, series: xr.DataArray, steps: DataSteps, lags: np.ndarray) -> Lagged:
+        ours = steps.stamps.time
+        if self.step == FINE and (steps.spans or (ours is not None and ours.step)):
+            # Its days are lagged first, and then become months.
+            own_rows = rows_for(self.stamps, self.stamps, repr(self.name), lags)
+            at_each_lag = []
+            for rows in own_rows.swapaxes(0, 1):
+                shifted = series.copy(deep=False, data=mean_of_rows(series.variable, rows).data)
+                assert self.stamps.time is not None
+                months, time = monthly_means(shifted, self.stamps.time, whole_only=True)
+                at_each_lag += self._means(months, Stamps(months[series.dims[0]], time), steps, NO_LAG)
+        else:
+            at_each_lag = self._means(series, self.stamps, steps, lags)
+
+        means, reached_at_each_lag = zip(*at_each_lag)
+        values = means[0].set_dims(["lag", *means[0].dims]) if len(lags) == 1 else xr.Variable.concat(means, "lag")
+        labelled = _labelled(series, values.transpose(series.dims[0], "lag", ...), steps.seasons)
+        reached = np.column_stack(reached_at_each_lag)
+        if not labelled.chunks:
+            reached &= labelled.notnull().any(labelled.dims[2:]).values
+        return Lagged(labelled, reached, units_of_term(series) or f"unit of {self.name}")
+
+    def _means(
+        self, series: xr.DataArray, theirs: Stamps, steps: DataSteps, lags: np.ndarray
+    ) -> list[tuple[xr.Variable, np.ndarray]]:
+        """At each lag, the series on the data's steps, and whether it reaches each of them in any season."""
+        name = repr(self.name)
+        if steps.seasons is None or steps.spans is None:
+            each = rows_for(steps.stamps, theirs, name, lags).swapaxes(0, 1)
+            return [(mean_of_rows(series.variable, rows), (rows != NO_MATCH).all(axis=1)) for rows in each]
+        assert theirs.time is not None
+        at_each_lag = [rows_over(theirs.time, steps.spans, name, lag) for lag in lags]
+        return [
+            (_by_season(series, rows, steps.seasons), (rows != NO_MATCH).all(axis=2).any(axis=1))
+            for rows in at_each_lag
+        ]
 
 
-def _lagged_rows(time: xr.DataArray, their_time: xr.DataArray, name: str, lags: np.ndarray) -> np.ndarray:
-    """The covariate's row for each step of the data and each lag, or NO_MATCH."""
-    matched = match(Stamps(time), Stamps(their_time), f"the covariate {name!r}")
-    unlagged = np.full(time.size, NO_MATCH)
-    unlagged[matched.steps] = matched.rows
-    if not lags.any():
-        return unlagged[:, None]
-
-    # Lags count the covariate's own steps, so the data's times are put on that count.
-    their_times = _as_numbers(their_time)
-    step = usual_short_step(their_times) if np.ptp(their_times) else 1.0
-    their_numbers = _step_numbers(their_times, step)
-    our_numbers = _step_numbers(_as_numbers(time), step)
-    offsets = their_numbers[matched.rows] - our_numbers[matched.steps]
-    if np.ptp(offsets) == 0:  # with one offset, steps beyond the covariate's ends can reach back into it too
-        on_their_count = our_numbers + offsets[0]
-    else:
-        on_their_count = np.where(unlagged == NO_MATCH, np.nan, their_numbers[unlagged])
-
-    wanted = on_their_count[:, None] - lags
-    distinct, first_rows = np.unique(their_numbers, return_index=True)
-    found = pd.Index(distinct).get_indexer(wanted.ravel())
-    rows = np.where(found == NO_MATCH, NO_MATCH, first_rows[found])
-    return rows.reshape(time.size, -1)
+def _by_season(series: xr.DataArray, rows: np.ndarray, seasons: xr.Variable) -> xr.Variable:
+    """The means of rows of (years, seasons, steps in each). A series may have its own values for each season."""
+    (by,) = seasons.dims
+    if by in series.dims:
+        series = series.reindex({by: seasons.values})
+    elif (rows == rows[:, :1]).all():
+        return mean_of_rows(series.variable, rows[:, 0])
+    each = [series.variable.isel({by: number}, missing_dims="ignore") for number in range(seasons.size)]
+    return xr.Variable.concat([mean_of_rows(own, rows[:, number]) for number, own in enumerate(each)], by)
 
 
-def times_of(covariate: xr.DataArray, time: xr.DataArray, name: str) -> xr.DataArray:
-    """The covariate's own times, or else the data's if it has as many steps."""
-    (dim,) = time.dims
-    if dim in covariate.indexes:
-        return covariate[dim]
-    if covariate.sizes[dim] != time.size:
-        raise ValueError(
-            f"the covariate {name!r} has {covariate.sizes[dim]} steps and no times; the data has {time.size}"
-        )
-    return time
-
-
-def unit_of(covariate: xr.DataArray, name: str) -> str:
-    """What a slope on the covariate is a rate in."""
-    return units_of_term(covariate) or f"unit of {name}"
-
-
-def at_lags(time: xr.DataArray, covariate: xr.DataArray, name: str, lags: np.ndarray) -> Lagged:
-    """A covariate on the steps of ``time``, as it was each of ``lags`` of its own steps earlier. None are averaged."""
-    (dim,) = time.dims
-    rows = _lagged_rows(time, covariate[dim], name, lags)
-
-    reached = rows != NO_MATCH
-    if covariate.ndim == 1 and not covariate.chunks:
-        reached &= np.isfinite(covariate.values[rows])
-
-    # Where there is no row, the first is taken and then blanked.
-    grid = Domain.of(covariate, without=[dim])
-    taken = covariate.variable[as_slice(rows.clip(min=0).ravel())]
-    lagged = xr.Variable((dim, "lag", *grid.dims), taken.data.reshape(*rows.shape, *grid.shape))
-    if not reached.all():
-        lagged = lagged.where(xr.Variable((dim, "lag"), reached))
-
-    coords = {key: coordinate for key, coordinate in grid.coords.items() if coordinate.ndim}
-    return Lagged(xr.DataArray(lagged, coords), reached, unit_of(covariate, name))
-
-
-def on_one_grid(fields: Mapping[str, xr.DataArray], dim: Hashable) -> tuple[Domain, list[xr.Variable]]:
-    """The grid of the covariate with the most dimensions, and all covariates on it."""
-    largest = max(fields.values(), key=lambda field: field.ndim)
-    grid = Domain.of(largest, without=[dim, "lag"])
-    aligned = [grid.align(field, f"the covariate {name!r}", extra=(dim, "lag")) for name, field in fields.items()]
-    return grid, aligned
+def _labelled(series: xr.DataArray, values: xr.Variable, seasons: xr.Variable | None) -> xr.DataArray:
+    """The values with the coordinates of the series's grid, and those of any seasons."""
+    coords = {seasons.dims[0]: seasons} if seasons is not None and seasons.dims[0] in values.dims else {}
+    scalars = [name for name, own in series.coords.items() if own.ndim == 0]
+    return on_new_steps(series.drop_vars([*scalars, *coords], errors="ignore"), values, coords)

@@ -9,7 +9,8 @@ from scipy.linalg import null_space, orth
 
 from xr_scores.inputs.design.linear_model import ALL_SEASONS, LinearModel
 from xr_scores.inputs.design.term_tables import as_design
-from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.inputs.time.axis import FINE, TimeAxis
+from xr_scores.inputs.time.hours import daily_waves
 from xr_scores.inputs.time.seasons import MONTHS
 
 _WEAKEST_PATTERN = 0.1  # a tolerance: below this share of the largest singular value, the steps hardly sample a pattern
@@ -48,42 +49,42 @@ class WithCycle(NamedTuple):
     season_of_term: np.ndarray | None = None
 
     @classmethod
-    def of(cls, terms: np.ndarray, cadence: Cadence | None, *, n_common: int = 0) -> "WithCycle":
+    def of(cls, terms: np.ndarray, time: TimeAxis | None, *, n_common: int = 0) -> "WithCycle":
         """The first of the terms is the intercept. Each month gets its own copy of all but the last ``n_common``."""
-        if cadence is None or not cadence.has_cycle:
+        if time is None or not time.has_cycle:
             return cls(terms, np.eye(terms.shape[1]))
-        in_month = _in_month(cadence)
-        if cadence.is_fine or len(terms) < _STEPS_PER_TERM * len(in_month):
-            return _with_harmonics(terms, cadence.axis.years % 1)
+        in_month = _in_month(time)
+        if time.step == FINE or len(terms) < _STEPS_PER_TERM * len(in_month):
+            return _with_harmonics(terms, time.years % 1)
         n_own = terms.shape[1] - n_common
         if all(_can_stand_alone(terms[steps, :n_own]) for steps in in_month):
             return _with_own_terms(terms, in_month, n_own)
         return _with_own_terms(terms, in_month, n_own=1)
 
     @classmethod
-    def of_levels(cls, terms: np.ndarray, cadence: Cadence | None) -> "WithCycle":
+    def of_levels(cls, terms: np.ndarray, time: TimeAxis | None) -> "WithCycle":
         """Each month gets an intercept of its own, however few its steps, and nothing else."""
-        if cadence is None or not cadence.has_cycle:
-            return cls.of(terms, cadence)
-        return _with_own_terms(terms, _in_month(cadence), n_own=1)
+        if time is None or not time.has_cycle:
+            return cls.of(terms, time)
+        return _with_own_terms(terms, _in_month(time), n_own=1)
 
     def as_design(self, time: xr.DataArray) -> xr.DataArray:
         """No user sees these terms, so they have only numbers."""
         return as_design(time, {f"_{number}": column for number, column in enumerate(self.matrix.T)}, per="")
 
 
-def with_cycle(model: LinearModel, cadence: Cadence, *, n_common: int) -> LinearModel:
+def with_cycle(model: LinearModel, time: TimeAxis, *, n_common: int) -> LinearModel:
     """The same as ``WithCycle.of`` for a model. Its targets become those of the mean over the year."""
-    terms = WithCycle.of(model.basis.T, cadence, n_common=n_common)
+    terms = WithCycle.of(model.basis.T, time, n_common=n_common)
     seasonal = LinearModel.of(terms.matrix, model.contrasts @ terms.means)
     return replace(model, basis=seasonal.basis, contrasts=seasonal.contrasts, season_of_term=terms.season_of_term)
 
 
-def _repeats_each_year(terms: np.ndarray, cadence: Cadence) -> np.ndarray:
+def _repeats_each_year(terms: np.ndarray, time: TimeAxis) -> np.ndarray:
     """Whether each term depends on the time of year alone, as a harmonic or an indicator of summer does."""
-    dates = cadence.stamped % MONTHS
-    if cadence.is_fine and cadence.axis.day is not None:
-        dates = dates * _DAYS + cadence.axis.day.astype(int)
+    dates = time.stamped % MONTHS
+    if time.step == FINE and time.dates is not None:
+        dates = dates * _DAYS + time.dates.day.astype(int)
     _, date_of_step, counts = np.unique(dates, return_inverse=True, return_counts=True)
     if len(terms) < _STEPS_PER_DATE * len(counts):
         return np.zeros(terms.shape[1], bool)
@@ -98,14 +99,20 @@ def _beside(patterns: np.ndarray, terms: np.ndarray) -> np.ndarray:
     return patterns - basis @ (basis.T @ patterns)
 
 
-def _lacking_cycle(terms: np.ndarray, repeats: np.ndarray, cadence: Cadence) -> np.ndarray:
+def has_daily_cycle(terms: np.ndarray, time: TimeAxis) -> bool:
+    """Whether a design of (steps, terms) allows for the time of day, by holding at least its first harmonic."""
+    waves = daily_waves(time)
+    return waves is not None and np.mean(_beside(waves[:2].T, terms) ** 2) < _NOT_IN_THE_DESIGN
+
+
+def _lacking_cycle(terms: np.ndarray, repeats: np.ndarray, time: TimeAxis) -> np.ndarray:
     """Columns for as much of the seasonal cycle as the terms do not have.
 
     The terms keep their meaning. The cycle has a mean of 0, and a term that ``repeats`` each year keeps all of the
     cycle that it can explain.
     """
     ones = np.ones((len(terms), 1))
-    levels = WithCycle.of(ones, cadence)
+    levels = WithCycle.of(ones, time)
     cycle = levels.matrix @ null_space(levels.means)
     if not cycle.size:
         return cycle
@@ -118,23 +125,23 @@ def _lacking_cycle(terms: np.ndarray, repeats: np.ndarray, cadence: Cadence) -> 
     return cycle if leaves_residuals else terms[:, :0]
 
 
-def added_to(terms: np.ndarray, weights: np.ndarray, cadence: Cadence | None) -> WithCycle:
+def added_to(terms: np.ndarray, weights: np.ndarray, time: TimeAxis | None) -> WithCycle:
     """A user's design of (steps, terms) with the seasonal cycle. ``weights`` are those of the targets on its terms.
 
     The design's last terms stay the last.
     """
     n_terms = terms.shape[1]
-    if cadence is None or not cadence.has_cycle:
+    if time is None or not time.has_cycle:
         return WithCycle(terms, np.eye(n_terms))
-    repeats = _repeats_each_year(terms, cadence)
-    whole = np.hstack([_lacking_cycle(terms, repeats, cadence), terms])
+    repeats = _repeats_each_year(terms, time)
+    whole = np.hstack([_lacking_cycle(terms, repeats, time), terms])
     of_own_terms = np.eye(whole.shape[1])[-n_terms:]
 
     # With a level for each month in place of the intercept, a location that lacks some months can be fitted too.
     is_constant = np.ptp(terms, axis=0) == 0
     others = terms[:, ~repeats & ~is_constant]
-    by_month = _with_own_terms(np.column_stack([np.ones(len(terms)), others]), _in_month(cadence), n_own=1)
-    is_the_same_model = is_constant.any() and not cadence.is_fine and by_month.matrix.shape == whole.shape
+    by_month = _with_own_terms(np.column_stack([np.ones(len(terms)), others]), _in_month(time), n_own=1)
+    is_the_same_model = is_constant.any() and time.step != FINE and by_month.matrix.shape == whole.shape
     if not is_the_same_model or weights[:, repeats].any():
         return WithCycle(whole, of_own_terms)
     means = np.zeros((n_terms, whole.shape[1]))
@@ -143,9 +150,9 @@ def added_to(terms: np.ndarray, weights: np.ndarray, cadence: Cadence | None) ->
     return by_month._replace(means=means)
 
 
-def _in_month(cadence: Cadence) -> np.ndarray:
+def _in_month(time: TimeAxis) -> np.ndarray:
     """(calendar months that occur, steps)."""
-    months = cadence.stamped % MONTHS
+    months = time.stamped % MONTHS
     return months == np.unique(months)[:, None]
 
 

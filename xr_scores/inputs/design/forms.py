@@ -10,13 +10,16 @@ import xarray as xr
 
 from xr_scores._errors import listing, refuse_dataset
 from xr_scores._types import Design
+from xr_scores.inputs.design.alignment import Match, labels_along, match, warn_of_steps_left_out
 from xr_scores.inputs.design.formula import Formula
-from xr_scores.inputs.design.matching import Match, Stamps, are_times, match, stamps_along, warn_of_steps_left_out
-from xr_scores.inputs.design.tables import as_pandas
+from xr_scores.inputs.design.tables import as_pandas, with_tidy_names
 from xr_scores.inputs.field.units import units_of_term
-from xr_scores.inputs.time.axis import TimeAxis, is_time
+from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.dates import decoded, is_dates
-from xr_scores.inputs.time.step_lengths import steps_differ, usual_short_step
+from xr_scores.inputs.time.finding import is_time
+from xr_scores.inputs.time.matching import Stamps
+from xr_scores.inputs.time.units import steps_differ, usual_short_step
+from xr_scores.inputs.values.misleading import without_stray_codes
 from xr_scores.inputs.values.numbers import as_floats, numeric
 
 _NO_SUCH_COORDINATE = (
@@ -42,8 +45,9 @@ def _refuse_coordinates_by_location(design: str, data: xr.DataArray, dim: Hashab
             )
 
 
-def read_formula(design: str, data: xr.DataArray, dim: Hashable) -> tuple[Formula, dict[str, str]]:
+def read_formula(design: str, data: xr.DataArray, ours: Stamps) -> tuple[Formula, dict[str, str]]:
     """A formula on the data's coordinates along ``dim``, in which dates count in years, and the units of those."""
+    (dim,) = ours.labels.dims
     along = {str(name): coordinate for name, coordinate in data.coords.items() if coordinate.dims == (dim,)}
     dated = [name for name in along if name in design and is_time(along[name]) and is_dates(decoded(along[name]))]
     _refuse_coordinates_by_location(design, data, dim)
@@ -52,7 +56,7 @@ def read_formula(design: str, data: xr.DataArray, dim: Hashable) -> tuple[Formul
     per = {}
     for name, coordinate in along.items():
         if name in dated:
-            columns[name] = TimeAxis(coordinate).years
+            columns[name] = (ours.time if name == dim and ours.time else TimeAxis(coordinate)).years
         else:
             columns[name] = coordinate.to_pandas().array
             units = units_of_term(coordinate)
@@ -128,46 +132,51 @@ def _as_matrix(design: Design) -> np.ndarray:
     return matrix
 
 
-def _matched(ours: Stamps, theirs: Stamps, is_ready_made: bool) -> Match:
+def _matched(ours: Stamps, labels: xr.DataArray, is_ready_made: bool) -> Match:
     """A design of ``xs.design`` selects the steps that it was made for. An index is meant for all of them."""
-    matched = match(ours, theirs, "design", may_select=is_ready_made)
+    matched = match(ours, labels, "design", may_select=is_ready_made)
     is_used = np.isin(np.arange(ours.labels.size), matched.steps)
-    if is_used.all() or not are_times(ours, theirs):
+    if is_used.all() or ours.time is None:
         return matched
-    times = TimeAxis(ours.labels).days
-    skips_steps = steps_differ(usual_short_step(times), usual_short_step(times[is_used]))
+    skips_steps = steps_differ(usual_short_step(ours.time.days), usual_short_step(ours.time.days[is_used]))
     if skips_steps or not is_ready_made:
         warn_of_steps_left_out(ours.labels, is_used, "the design")
     return matched
 
 
-def read_table(design: Design, data: xr.DataArray, dim: Hashable) -> DesignTable:
+def read_table(design: Design, ours: Stamps) -> DesignTable:
     """An array or a table, whose rows go with the data's steps by their labels or else by position."""
+    (dim,) = ours.labels.dims
     refuse_dataset(design, "design")
     design = as_pandas(design)
     if isinstance(design, xr.DataArray):
         design = _with_samples_first(design, dim)
+    elif isinstance(design, pd.DataFrame):
+        design = with_tidy_names(design)
     names = _given_names(design)
     per = _given_units(design, names)
     matrix = _as_matrix(design)
     if not names:
         names = [f"x{column}" for column in range(matrix.shape[1])]
 
-    stamps = stamps_along(design, data, dim)
-    if stamps is not None:
-        is_ready_made = isinstance(design, xr.DataArray) and "per" in design.coords
-        matched = _matched(Stamps.of(data, dim), stamps, is_ready_made)
+    is_ready_made = isinstance(design, xr.DataArray) and "per" in design.coords
+    for name, column in () if is_ready_made else zip(names, matrix.T):
+        without_stray_codes(column, f"the design's term {name!r}")
+
+    labels = labels_along(design, ours.labels)
+    if labels is not None:
+        matched = _matched(ours, labels, is_ready_made)
         steps = matched.steps
         matrix = matrix[matched.rows]
-    elif len(matrix) == data.sizes[dim]:
+    elif len(matrix) == ours.labels.size:
         steps = np.arange(len(matrix))
     else:
         raise ValueError(
-            f"design has {len(matrix)} rows but {dim!r} has {data.sizes[dim]} steps; "
+            f"design has {len(matrix)} rows but {dim!r} has {ours.labels.size} steps; "
             f"pass a design with a {dim!r} coordinate to select steps"
         )
 
     # A selection keeps its order, which is then also that of plain groups of its length.
-    is_selection = len(steps) != data.sizes[dim]
+    is_selection = len(steps) != ours.labels.size
     order = np.arange(len(steps)) if is_selection else np.argsort(steps)
     return DesignTable(matrix[order], names, steps[order], per)

@@ -13,9 +13,8 @@ from xr_scores._errors import listing, suggestion, warn
 from xr_scores._types import Covariates
 from xr_scores.compute.memory import check_memory
 from xr_scores.inputs.design import formula_text
-from xr_scores.inputs.design.date_columns import holds_dates, in_years, points_in_years, refuse_dates_as_digits
-from xr_scores.inputs.design.misread import how_it_was_misread, read_text, with_tidy_names
-from xr_scores.inputs.design.tables import as_pandas
+from xr_scores.inputs.design.columns import checked_numbers, holds_dates, in_years, points_in_years, read_text
+from xr_scores.inputs.design.tables import as_pandas, with_tidy_names
 
 if TYPE_CHECKING:
     from formulaic import SimpleFormula
@@ -25,6 +24,7 @@ if TYPE_CHECKING:
 _NUMPY_NAMES = ("sqrt", "sin", "cos", "tan", "tanh", "log2", "log1p", "floor", "ceil", "sign", "pi")
 _FUNCTIONS = {name: getattr(np, name) for name in _NUMPY_NAMES}
 
+_HOW_TO_NAME = ". Put names with spaces in backticks. If these are not the file's columns, check sep= and skiprows="
 _BYTES_PER_ENTRY = 48.0  # a rough allowance for each entry of a design and of its cross products
 _UNCHANGED = 1e-9  # a tolerance for a term that is built twice, as a share of its largest value
 
@@ -47,9 +47,7 @@ def _with_plain_type(column: pd.Series, is_category: bool) -> pd.Series:
     if column.dtype.kind in "iu" and is_category:
         return column.astype(np.int64)
     if column.dtype.kind in "iuf":
-        if not is_category:
-            refuse_dates_as_digits(column)
-        return column.astype(np.float64)
+        return column.astype(np.float64) if is_category else checked_numbers(column)
     return column.astype(object)
 
 
@@ -66,16 +64,15 @@ class Formula:
     matrix: np.ndarray  # the right side: (complete rows, terms)
     terms: list[str]
 
-    def __init__(self, formula: str, table: pd.DataFrame, hint: str | None = None) -> None:
-        """``hint`` ends the message about a name that the table lacks. By default it is about reading files."""
+    def __init__(self, formula: str, table: pd.DataFrame, hint: str = _HOW_TO_NAME) -> None:
+        """``hint`` ends the message about a name that the table lacks."""
         if not isinstance(formula, str):
             raise TypeError(f"the formula must be a string such as 'y ~ x', not {type(formula).__name__}")
         table = with_tidy_names(table, formula).reset_index(drop=True)
         self.text = formula
         self.dated = []
         self.available = list(table.columns)
-        self._hint = how_it_was_misread(table) if hint is None else ""
-        self._hint_on_names = hint or self._hint or ". Put names with spaces in backticks"
+        self._hint = hint
 
         with self._explaining_errors():
             left, right = self._parse()
@@ -99,7 +96,7 @@ class Formula:
                 yield
         except (FormulaicError, DataMismatchWarning) as error:
             cause = str(error).partition("\n")[0]
-            hint = f". In a formula, {listing(self.dated)} is a number of years" if self.dated else self._hint
+            hint = f". In a formula, {listing(self.dated)} is a number of years" if self.dated else ""
             raise ValueError(f"the formula {self.text!r} cannot be evaluated: {cause}{hint}") from error
 
     def _parse(self) -> tuple["SimpleFormula | None", "SimpleFormula"]:
@@ -131,7 +128,7 @@ class Formula:
             name = min(unknown)
             raise ValueError(
                 f"the formula {self.text!r} names {name!r}, which the data lacks{suggestion(name, self.available)}; "
-                f"it has {listing(self.available, most=12)}{self._hint_on_names}"
+                f"it has {listing(self.available, most=12)}{self._hint}"
             )
         return [name for name in self.available if name in names]
 

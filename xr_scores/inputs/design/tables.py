@@ -1,5 +1,6 @@
 """Tables of any library as pandas ones."""
 
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -44,3 +45,31 @@ def as_table(data: Table) -> pd.DataFrame:
     if table.columns.has_duplicates:
         raise ValueError(f"data has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
     return table
+
+
+def with_blanks_missing(cells: Any) -> Any:
+    """A series or a table with NaN for the cells that hold only spaces."""
+    is_blank = cells.astype(object).map(lambda cell: isinstance(cell, str) and not cell.strip())
+    return cells.mask(is_blank.astype(bool))
+
+
+def with_tidy_names(table: pd.DataFrame, formula: str = "") -> pd.DataFrame:
+    """Without spaces, quotes or a byte order mark around the names of columns, unless a formula spells them out."""
+    renamed = {}
+    for name in table:
+        tidy_name = unicodedata.normalize("NFC", name).strip(' \t\xa0\ufeff\u200b"') if isinstance(name, str) else name
+        if tidy_name not in table and not any(f"{quote}{name}{quote}" in formula for quote in "`'\""):
+            renamed[name] = tidy_name
+    return table.rename(columns=renamed)
+
+
+def tidied(table: pd.DataFrame) -> pd.DataFrame:
+    """With tidy names, and without the columns that are empty or are the row numbers that ``to_csv`` wrote."""
+    table = with_blanks_missing(with_tidy_names(table))
+    if table.columns.has_duplicates:
+        raise ValueError(f"the table has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
+    first = table.iloc[:, :1].dropna()
+    are_row_numbers = list(first) == ["Unnamed: 0"] and first.iloc[:, 0].tolist() == list(range(len(first)))
+    table = table.iloc[:, int(are_row_numbers) :]
+    # A table whose only numbers are all missing keeps them, so that the refusal names that cause.
+    return table.dropna(axis=1, how="all") if table.notna().any(axis=None) else table

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xr_scores.inputs.design.covariates import Lagged, on_one_grid
+from xr_scores.inputs.design.covariates import Lagged
+from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.values.laziness import lazy_beside
 
 
@@ -34,7 +35,9 @@ def shared_column(covariate: Lagged) -> np.ndarray:
 def with_covariates(own_terms: xr.DataArray, lagged: dict[str, Lagged], lags: np.ndarray) -> xr.DataArray:
     """All terms, along (time, term, lag, ...)."""
     dim = own_terms.dims[0]
-    grid, fields = on_one_grid({name: covariate.values for name, covariate in lagged.items()}, dim)
+    largest = max((covariate.values for covariate in lagged.values()), key=lambda field: field.ndim)
+    grid = Domain.of(largest, without=[dim, "lag"])
+    fields = [grid.align(own.values, f"the covariate {name!r}", extra=(dim, "lag")) for name, own in lagged.items()]
     sizes = {dim: len(own_terms), "lag": len(lags), **grid.sizes}
     columns = [lazy_beside(column.set_dims(sizes), fields) for column in (*own_terms.variable.T, *fields)]
     values = xr.Variable.concat(columns, "term").transpose(dim, ...)

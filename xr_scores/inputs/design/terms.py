@@ -15,7 +15,8 @@ from xr_scores.inputs.design.formula import Formula, describe_held_fixed, held_v
 from xr_scores.inputs.design.weights import TermNames, each_is_usable
 from xr_scores.inputs.field.roles import SHARED_UNITS
 from xr_scores.inputs.field.units import rate_name, rate_units
-from xr_scores.inputs.problem.samples import as_slice
+from xr_scores.inputs.time.matching import Stamps
+from xr_scores.inputs.time.means import as_slice
 
 _SEED_OF_STAND_INS = (0, 1)  # no plain number, from which a made-up index might be drawn and so be collinear
 
@@ -105,18 +106,18 @@ class Terms:
     varying: xr.DataArray | None = None
 
     @classmethod
-    def of(cls, design: Design | None, data: xr.DataArray, dim: Hashable) -> "Terms":
+    def of(cls, design: Design | None, data: xr.DataArray, ours: Stamps) -> "Terms":
         """Read the argument ``design``. Without one, the only term is the mean."""
-        n = data.sizes[dim]
+        n = ours.labels.size
         if design is None:
             terms = cls(np.ones((n, 1)), names=["mean"], rows=np.arange(n))
         elif isinstance(design, str):
-            formula, per = read_formula(design, data, dim)
+            formula, per = read_formula(design, data, ours)
             terms = cls(formula.matrix, names=formula.terms, rows=np.arange(n), per=per, formula=formula)
         elif isinstance(design, xr.DataArray) and "shared" in design.coords and "term" in design.dims:
-            terms = cls._from_covariates(design, data, dim)
+            terms = cls._from_covariates(design, ours)
         else:
-            terms = cls._from_table(design, data, dim)
+            terms = cls._from_table(design, ours)
 
         if len(set(terms.names)) < len(terms.names):
             raise ValueError(f"design has repeated term names: {listing(terms.names)}")
@@ -127,12 +128,12 @@ class Terms:
         return terms
 
     @classmethod
-    def _from_table(cls, design: Design, data: xr.DataArray, dim: Hashable) -> "Terms":
-        table = read_table(design, data, dim)
+    def _from_table(cls, design: Design, ours: Stamps) -> "Terms":
+        table = read_table(design, ours)
         return cls(table.matrix, table.names, table.rows, table.per)
 
     @classmethod
-    def _from_covariates(cls, design: xr.DataArray, data: xr.DataArray, dim: Hashable) -> "Terms":
+    def _from_covariates(cls, design: xr.DataArray, ours: Stamps) -> "Terms":
         """A design from ``xs.design.covariates``, whose terms may vary by location or lag.
 
         Its coordinate ``shared``, along steps and terms, holds the terms that are the same everywhere and NaN for the
@@ -148,13 +149,13 @@ class Terms:
         matrix = at_one_place.values.T.astype(np.float64)
         matrix[:, varies] = np.random.default_rng(_SEED_OF_STAND_INS).standard_normal((len(matrix), varies.sum()))
         table = shared.copy(data=matrix).isel(term=np.argsort(varies, kind="stable"))
-        terms = cls._from_table(table, data, dim)
+        terms = cls._from_table(table, ours)
         if not varies.any():
             return terms
 
         # A column of row numbers, read in the same way, shows which rows of the design were taken and in what order.
         row_numbers = table[:, 0].copy(data=np.arange(len(table)))
-        taken_rows = read_table(row_numbers, data, dim).matrix[:, 0].astype(int)
+        taken_rows = read_table(row_numbers, ours).matrix[:, 0].astype(int)
 
         # The varying terms keep only the coordinates of their locations and lags.
         other_coords = []

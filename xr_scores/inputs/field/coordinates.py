@@ -40,11 +40,7 @@ _CELLS = (
 _MESH_GRID_TYPES = r"unstructured|reduced|healpix"
 _STATIONS = r"(.*[ _]|n)?(station|site|gauge|stn|location|buoy|city|cities|well|tower)s?([ _]?(id|name))?"
 
-# MPAS and ICON count in radians, and do not always say so.
-_NAMES_IN_RADIANS = r"lat(cell|vertex|edge)|[cve]lat"
-_DIMS_IN_RADIANS = r"n(cells|vertices|edges)"
 _QUARTER_CIRCLE = 0.5001 * np.pi  # with room for rounding
-_NEARLY_ALL = 0.9  # of the way around the globe, and from pole to pole
 
 
 def is_geographic(coordinate: xr.DataArray, kind: str) -> bool:
@@ -99,28 +95,23 @@ def named_mesh(attrs: Mapping[Hashable, Any]) -> str:
     return grid_type if re.search(_MESH_GRID_TYPES, grid_type) else ""
 
 
+def is_named_for_stations(name: Hashable) -> bool:
+    return bool(re.fullmatch(_STATIONS, str(name).lower()))
+
+
 def lists_stations(axis: xr.DataArray) -> bool:
     """By the name of a dimension, by CF's role for a coordinate along it, or by labels that are text."""
     has_role = any(own.attrs.get("cf_role") == "timeseries_id" for own in axis.coords.values() if own.ndim)
     has_names = isinstance(axis.values[0], str | bytes)
-    return has_role or has_names or bool(re.fullmatch(_STATIONS, str(axis.name).lower()))
+    return has_role or has_names or is_named_for_stations(axis.name)
 
 
-def is_surely_in_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
-    """Of small angles without units: by their names, or since they span the globe as radians."""
-    spans_the_globe = lon.max() - lon.min() > _NEARLY_ALL * 2 * np.pi and lat.max() - lat.min() > _NEARLY_ALL * np.pi
-    is_global_mesh = is_named_for_cells(lat.dims[0]) and bool(spans_the_globe)
-    return is_global_mesh or bool(re.fullmatch(_NAMES_IN_RADIANS, str(lat.name).lower()))
-
-
-def has_unstated_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
-    """Whether a mesh has no units, and either the names of a model that counts in radians, or just their range."""
+def may_be_in_radians(lon: xr.DataArray, lat: xr.DataArray) -> bool:
+    """Whether a mesh's angles have no units, and are as small as radians are. MPAS and ICON do not always say so."""
     has_units = str(lat.attrs.get("units", "")).strip().lower() not in ("", "1", "-", "none", "unitless")
-    if has_units or lat.ndim != 1 or lon.dims != lat.dims:
+    if has_units or lat.ndim != 1 or lon.dims != lat.dims or not is_named_for_cells(lat.dims[0]):
         return False
-    if not (abs(lat).max() <= _QUARTER_CIRCLE and abs(lon).max() <= 4 * _QUARTER_CIRCLE):
-        return False
-    return is_surely_in_radians(lon, lat) or bool(re.fullmatch(_DIMS_IN_RADIANS, str(lat.dims[0]).lower()))
+    return bool(abs(lat).max() <= _QUARTER_CIRCLE and abs(lon).max() <= 4 * _QUARTER_CIRCLE)
 
 
 def _tells_place(coordinate: xr.DataArray) -> bool:

@@ -71,7 +71,7 @@ class Domain:
         return cls(
             sizes=sizes,
             coords=kept.coords,
-            attrs=dict(data.attrs),
+            attrs={key: data.encoding[key] for key in data.encoding.keys() & {"cell_measures"}} | data.attrs,
             grid_mapping=data.encoding.get("grid_mapping"),
             name=data.name,
         )

@@ -4,7 +4,7 @@ from typing import Any
 
 import xarray as xr
 
-from xr_scores.inputs.field.coordinates import has_unstated_radians, is_geographic
+from xr_scores.inputs.field.coordinates import is_geographic, may_be_in_radians
 
 
 def is_set_of_regions(mask: object) -> bool:
@@ -22,7 +22,7 @@ def within_regions(regions: Any, coords: xr.Coordinates) -> xr.DataArray:
     """Whether each location lies in any of them."""
     lon = _one_in_degrees(coords, "longitude")
     lat = _one_in_degrees(coords, "latitude")
-    if lon is None or lat is None or has_unstated_radians(lon, lat):
+    if lon is None or lat is None or may_be_in_radians(lon, lat):
         raise ValueError(
             "mask is a set of regions, and the data has no single longitude and latitude in degrees to put them on; "
             "pass mask=regions.mask(lon, lat), with those of the locations in degrees"

@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from xr_scores.inputs.time.axis import is_time
 from xr_scores.inputs.time.dates import decoded, is_dates
+from xr_scores.inputs.time.finding import is_time
 
 Role = Literal["time", "axis", "vertical", "label", "point", "contrast", "parameter", "threshold", "side"]
 

@@ -37,10 +37,10 @@ def is_serial(structure: Structure | None) -> bool:
 
 
 def _continuous(structure: CAR1, steps: Steps) -> parameters.Errors:
-    times = steps.times()
+    times = steps.positions
     if steps.coordinate is None or times is None:
         raise ValueError("corr='car1' takes distances from dim's coordinate, which must hold times or numbers")
-    axis = TimeAxis(steps.coordinate)
+    axis = steps.time or TimeAxis(steps.coordinate)
     if axis.has_unit and structure.rho is not None and structure.per is None:
         raise ValueError("on dates, rho needs a unit of time: pass CAR1(rho, per='day') or per='year'")
     if axis.has_unit or structure.per:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from xr_scores import corr
 from xr_scores.compute import Array
 from xr_scores.compute.memory import check_memory
-from xr_scores.inputs.design.matching import Stamps, match
+from xr_scores.inputs.design.alignment import match
 from xr_scores.inputs.field.domain import Domain, labelled_table
 from xr_scores.inputs.problem.samples import Steps
+from xr_scores.inputs.time.matching import Stamps
 from xr_scores.kernels.known import lower_factor
 
 _NAME = "the covariance of corr=Known(...)"
@@ -59,17 +60,15 @@ def _labelled_dims(cov: xr.DataArray, pair: tuple[Hashable, Hashable], dim: Hash
     return labelled
 
 
-def _on_the_steps(
-    cov: xr.DataArray, pair: tuple[Hashable, Hashable], data: xr.DataArray, dim: Hashable, steps: Steps
-) -> xr.DataArray:
+def _on_the_steps(cov: xr.DataArray, pair: tuple[Hashable, Hashable], ours: Stamps, steps: Steps) -> xr.DataArray:
     """The rows and columns of the steps in use, in their order."""
     n = len(steps.rows)
-    labelled = _labelled_dims(cov, pair, dim) if dim in data.indexes else []
+    (dim,) = ours.labels.dims
+    labelled = _labelled_dims(cov, pair, dim) if dim in ours.labels.indexes else []
 
     # `described` is the data's step that each row of the matrix stands for.
     if labelled:
-        theirs = Stamps.from_index(cov.indexes[labelled[0]])
-        described, rows = match(Stamps.of(data, dim), theirs, "the covariance", may_select=True)
+        described, rows = match(ours, cov[labelled[0]], "the covariance", may_select=True)
         if len(np.unique(rows)) < len(rows):
             raise ValueError(f"{_NAME} has longer steps than the data; average the data to them with .resample")
         if len(labelled) == 2:
@@ -79,7 +78,7 @@ def _on_the_steps(
     elif cov.sizes[pair[0]] == n:
         described = np.sort(steps.rows)
     else:
-        described = np.arange(data.sizes[dim])
+        described = np.arange(ours.labels.size)
 
     n_rows = cov.sizes[pair[0]]
     if len(described) != n_rows or not np.isin(steps.rows, described).all():
@@ -97,9 +96,7 @@ class KnownCovariance(NamedTuple):
     for_each: Array | None = None  # (n * n, *domain)
 
 
-def known_covariance(
-    structure: corr.Known, data: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps
-) -> KnownCovariance:
+def known_covariance(structure: corr.Known, ours: Stamps, domain: Domain, steps: Steps) -> KnownCovariance:
     """That of the n steps in use, for all locations or for each."""
     n = len(steps.rows)
     cov = _with_named_dims(structure.cov, domain, n)
@@ -112,7 +109,7 @@ def known_covariance(
         remedy="use a structure such as corr='ar1', which needs no matrix",
     )
 
-    cov = _on_the_steps(cov, pair, data=data, dim=dim, steps=steps)
+    cov = _on_the_steps(cov, pair, ours=ours, steps=steps)
     if not steps.is_one_group:  # errors in different groups are independent
         same_group = steps.group_numbers[:, None] == steps.group_numbers
         cov = cov * xr.DataArray(same_group, dims=pair)

@@ -7,7 +7,7 @@ import xarray as xr
 
 from xr_scores._types import Design
 from xr_scores.inputs.field.roles import role_of
-from xr_scores.inputs.time.axis import find_dim, is_time, with_dates
+from xr_scores.inputs.time.finding import find_dim, is_time, with_dates
 from xr_scores.inputs.time.units import are_likely_years, time_unit, units_of
 
 DEFAULT = "default"  # the value of ``corr`` that leaves the choice to the package

@@ -12,11 +12,13 @@ from xr_scores.compute import Array
 from xr_scores.inputs.design.cycle import harmonic_basis
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.roles import role_of
-from xr_scores.inputs.problem.samples import Steps
-from xr_scores.inputs.problem.timing import Timing, months_of, timing_of
-from xr_scores.inputs.time.axis import TimeAxis, find_dim, season_of
-from xr_scores.inputs.time.step_lengths import steps_differ
-from xr_scores.inputs.values.numbers import numeric
+from xr_scores.inputs.problem.samples import Steps, stamps_of
+from xr_scores.inputs.problem.timing import Timing, timing_of
+from xr_scores.inputs.time.finding import find_dim, with_dates
+from xr_scores.inputs.time.matching import Stamps
+from xr_scores.inputs.time.means import as_slice
+from xr_scores.inputs.time.units import steps_differ
+from xr_scores.inputs.values.numbers import measurements
 
 _FEWEST_STEPS = 5  # of a label that gets a variance unasked
 _FEWEST_IN_A_MONTH = 3  # fewer will do, since the seasons are almost sure to differ
@@ -30,7 +32,7 @@ _HARMONICS = 6  # of a control's seasonal cycle: enough to give each calendar mo
 def natural_groupings(steps: Steps) -> dict[str, np.ndarray]:
     """Codes of the groups and of the calendar months, where each has enough steps for a variance of its own."""
     candidates = [("groups", steps.group_numbers, _FEWEST_STEPS)]
-    months = months_of(steps.coordinate)
+    months = steps.months
     if months is not None:  # in a record of two years, neighbouring months share a variance
         candidates += [("months", months // width, _FEWEST_IN_A_MONTH) for width in (1, 2)]
     groupings: dict[str, np.ndarray] = {}
@@ -118,24 +120,18 @@ def _check_has_all_places(noise: xr.DataArray, domain: Domain) -> None:
         )
 
 
-def _in_the_datas_months(noise: xr.DataArray, dim: Hashable, steps: Steps) -> xr.DataArray:
+def _rows_in_the_datas_months(control: Stamps, steps: Steps) -> np.ndarray:
     """If the data is of some months only, such as the summers, the control's other months are other noise."""
-    ours = months_of(steps.coordinate)
-    theirs = months_of(noise[dim]) if dim in noise.coords else None
-    if ours is None or theirs is None:
-        return noise
-    if set(ours) < set(theirs):
-        return noise.isel({dim: np.isin(theirs, ours)})
-    return noise
+    theirs = None if control.time is None else control.time.months
+    if steps.months is not None and theirs is not None and set(steps.months) < set(theirs):
+        return np.flatnonzero(np.isin(theirs, steps.months))
+    return np.arange(control.labels.size)
 
 
 def _step_in_days(steps: Steps) -> float | None:
-    if steps.coordinate is None or not steps.linked.any():
+    if steps.time is None or not steps.time.has_unit or not steps.linked.any():
         return None
-    axis = TimeAxis(steps.coordinate)
-    if not axis.has_unit:
-        return None
-    return float(np.median(steps.distances_within_groups(axis.days)))
+    return float(np.median(steps.distances_within_groups(steps.time.days)))
 
 
 def _check_same_step(data_steps: Steps, control_steps: Steps) -> None:
@@ -157,18 +153,19 @@ def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:
 
 def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps) -> ControlRuns:
     """The argument ``noise`` on the data's grid and in time order. Its further dimensions hold separate runs."""
-    noise = numeric(noise, "noise")
+    noise = measurements(noise, "noise")
     own_dim = _time_dim_of(noise, dim)
     _check_has_all_places(noise, domain)
-    noise = _in_the_datas_months(noise, own_dim, steps)
-    n = noise.sizes[own_dim]
+    noise = with_dates(noise, own_dim)
+    stamps = stamps_of(noise, own_dim)
+    rows = _rows_in_the_datas_months(stamps, steps)
+    n = len(rows)
     if n < _FEWEST_CONTROL_STEPS:
         raise ValueError(f"noise has {n} steps along {own_dim!r}; it takes at least {_FEWEST_CONTROL_STEPS}")
 
-    own_steps = Steps.arrange(noise, own_dim, rows=np.arange(n), groups=None, serial=True)
+    own_steps = Steps.arrange(stamps, rows, groups=None, serial=True)
     _check_same_step(steps, own_steps)
-    if not np.array_equal(own_steps.rows, np.arange(n)):
-        noise = noise.isel({own_dim: own_steps.rows})
+    noise = noise.isel({own_dim: as_slice(own_steps.rows)})
 
     run_dims = [name for name in noise.dims if name not in (own_dim, *domain.dims)]
     aligned = domain.align(noise, "noise", extra=(*run_dims, own_dim))
@@ -176,6 +173,6 @@ def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Step
     return ControlRuns(
         values=values,
         n_runs=len(values) // n,
-        basis=_seasonal_basis(n, season_of(own_steps.coordinate)),
+        basis=_seasonal_basis(n, own_steps.phase),
         timing=timing_of(own_steps),
     )

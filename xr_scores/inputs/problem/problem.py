@@ -9,7 +9,7 @@ import xarray as xr
 
 from xr_scores._types import Contrasts, Design, Labels, Mask
 from xr_scores.compute import Array, Job
-from xr_scores.inputs.design.cycle import added_to
+from xr_scores.inputs.design.cycle import added_to, has_daily_cycle
 from xr_scores.inputs.design.linear_model import LinearModel, on_basis
 from xr_scores.inputs.design.terms import Target, Terms
 from xr_scores.inputs.field.domain import Domain
@@ -19,10 +19,11 @@ from xr_scores.inputs.problem.correlation import is_serial
 from xr_scores.inputs.problem.noise import check_members
 from xr_scores.inputs.problem.noise_choice import NoiseChoice
 from xr_scores.inputs.problem.options import Options
-from xr_scores.inputs.problem.samples import Steps, group_labels, open_samples
+from xr_scores.inputs.problem.samples import Steps, group_labels, open_samples, stamps_of
 from xr_scores.inputs.problem.varying import VaryingTerms
 from xr_scores.inputs.problem.whole_record import WholeRecord
-from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.inputs.time.hours import with_hours_checked
+from xr_scores.inputs.time.matching import Stamps
 from xr_scores.kernels.status import NO_FINDING, Finding
 
 _OF_GLS_BAND = ("design", "groups", "variance", "skew")
@@ -40,6 +41,7 @@ class Denominator(NamedTuple):
 class Problem:
     data: xr.DataArray  # with the members, if any, and then the sample dimension first
     dim: Hashable
+    stamps: Stamps  # of all the data's steps, in its own order
     domain: Domain
     inside: Array | None
     steps: Steps
@@ -78,10 +80,20 @@ class Problem:
         min_obs: int | None = None,
         accepts: Collection[str] = _OF_GLS_BAND,
         adds_cycle: bool = False,
+        stamps: Stamps | None = None,
     ) -> "Problem":
-        """The arguments are those of ``gls_band``, and ``accepts`` is as in a ``Problem``."""
-        data, dim, domain = open_runs(data, dim, noise.members, reserved=("residual_check",))
-        terms = Terms.of(design, data, dim)
+        """The arguments are those of ``gls_band``, and ``accepts`` is as in a ``Problem``.
+
+        A caller that has opened the data already passes its ``stamps``, so that neither is read again.
+        """
+        serial = is_serial(noise.structure)
+        if stamps is None:
+            data, dim, _ = open_samples(data, dim, reserved=())
+            stamps = stamps_of(data, dim, must_be_read=serial)
+        data, domain = with_runs_first(data, dim, noise.members, reserved=("residual_check",))
+        terms = Terms.of(design, data, stamps)
+        if adds_cycle and stamps.time and not has_daily_cycle(terms.matrix, stamps.time.at(terms.rows)):
+            data = with_hours_checked(data, dim, stamps.time)
         target = terms.target(w)
         base = None if relative_to is None else terms.target(relative_to)
         varying = None if terms.varying is None else VaryingTerms(terms.varying)
@@ -94,15 +106,14 @@ class Problem:
         domain.reserve(target.coords)
 
         def labels(given: Labels | None, name: str) -> np.ndarray | None:
-            return None if given is None else group_labels(data, dim, given, terms.rows, design=design, name=name)
+            return None if given is None else group_labels(data, stamps, given, terms.rows, design=design, name=name)
 
         own_groups = labels(groups, "groups")
-        serial = is_serial(noise.structure)
-        steps = Steps.arrange(data, dim, terms.rows, own_groups, serial=serial, takes_groups="groups" in accepts)
+        steps = Steps.arrange(stamps, terms.rows, own_groups, serial=serial, takes_groups="groups" in accepts)
         parts = terms.parts(target)
-        cadence = Cadence.of(data, dim) if adds_cycle else None
+        time = stamps.time.at(terms.rows) if adds_cycle and stamps.time else None
         weights = np.vstack([own.weights for own in (target, base) if own is not None])
-        with_cycle = added_to(terms.matrix, weights, None if cadence is None else cadence.at(terms.rows))
+        with_cycle = added_to(terms.matrix, weights, time)
         basis, triangle = np.linalg.qr(with_cycle.matrix[steps.order])
         covariates = None
         if varying:
@@ -114,6 +125,7 @@ class Problem:
         return cls(
             data=data,
             dim=dim,
+            stamps=stamps,
             domain=domain,
             inside=inside,
             steps=steps,
@@ -134,12 +146,13 @@ class Problem:
         )
 
 
-def open_runs(
+def with_runs_first(
     data: xr.DataArray, dim: Hashable, members: Hashable | None, reserved: tuple[str, ...]
-) -> tuple[xr.DataArray, Hashable, Domain]:
-    """As ``open_samples``, with the members first and no part of the domain."""
-    data, dim, domain = open_samples(data, dim, reserved=(*FITTED_NAMES, *reserved))
-    if members is None:
-        return data, dim, domain
-    check_members(data, dim, members)
-    return data.transpose(members, dim, ...), dim, Domain.of(data, without=[dim, members])
+) -> tuple[xr.DataArray, Domain]:
+    """Opened data with any members before its steps, and its domain, of which the members are no part."""
+    if members is not None:
+        check_members(data, dim, members)
+        data = data.transpose(members, dim, ...)
+    domain = Domain.of(data, without=[dim, members])
+    domain.reserve((*FITTED_NAMES, *reserved))
+    return data, domain

@@ -10,14 +10,15 @@ import xarray as xr
 
 from xr_scores._errors import listing, refuse_dataset, suggestion, warn, whole_number
 from xr_scores._types import Design, Labels
-from xr_scores.inputs.design.matching import Stamps, duplicates_error, match, stamps_along
+from xr_scores.inputs.design.alignment import labels_along, match
 from xr_scores.inputs.field.coordinates import without_repeats
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.time.axis import TimeAxis, checked_axis, find_dim, is_time, positions, with_dates
-from xr_scores.inputs.time.dates import decoded, is_dates
-from xr_scores.inputs.time.spans import NO_MATCH
+from xr_scores.inputs.field.roles import role_of
+from xr_scores.inputs.time.axis import TimeAxis, checked_axis, positions
+from xr_scores.inputs.time.finding import find_dim, with_dates
+from xr_scores.inputs.time.matching import NO_MATCH, Stamps, duplicates_error
 from xr_scores.inputs.time.units import time_unit
-from xr_scores.inputs.values.numbers import numeric
+from xr_scores.inputs.values.numbers import measurements
 
 _FEWEST_KNOTS = 3
 MOST_KNOTS = 200
@@ -33,7 +34,7 @@ class Samples(NamedTuple):
 def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> Samples:
     """The data as a method takes it. ``reserved`` are the names that the result will need."""
     dim = find_dim(data, dim)
-    data = numeric(data)
+    data = measurements(data)
     data = with_dates(data, dim)
     data = without_repeats(data, dim)
     if not data.sizes[dim]:
@@ -43,11 +44,11 @@ def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> 
     return Samples(data.transpose(dim, ...), dim, domain)
 
 
-def as_slice(indices: np.ndarray) -> np.ndarray | slice:
-    """Consecutive indices as a slice, which spares a copy."""
-    if len(indices) and (np.diff(indices) == 1).all():
-        return slice(indices[0], indices[-1] + 1)
-    return indices
+def stamps_of(data: xr.DataArray, dim: Hashable, *, must_be_read: bool = True) -> Stamps:
+    """The data's labels along ``dim``, with its time read. Where order does not matter, any text will do as labels."""
+    if not must_be_read and data[dim].dtype.kind in "OSUT" and role_of(data[dim]) != "time":
+        return Stamps(data[dim], None)
+    return Stamps(data[dim], TimeAxis.of(data, dim))
 
 
 def named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argument: str) -> xr.DataArray:
@@ -65,30 +66,29 @@ def named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argum
     return owner[key]
 
 
-def _entries_by_label(
-    labels: Stamps, data: xr.DataArray, dim: Hashable, rows: np.ndarray, argument: str
-) -> np.ndarray | slice:
+def _entries_by_label(labels: xr.DataArray, ours: Stamps, rows: np.ndarray, argument: str) -> np.ndarray | slice:
     """Which entries of a labelled array belong to the data's rows."""
-    if labels.to_index().equals(data.indexes[dim][rows]):
+    if labels.to_index().equals(ours.labels.to_index()[rows]):
         return slice(None)
-    matched = match(Stamps.of(data, dim), labels, argument)
-    entry_of_step = np.full(data.sizes[dim], NO_MATCH)
+    matched = match(ours, labels, argument)
+    entry_of_step = np.full(ours.labels.size, NO_MATCH)
     entry_of_step[matched.steps] = matched.rows
     entries = entry_of_step[rows]
     if (entries == NO_MATCH).any():
-        raise ValueError(f"{argument} must label every step that is used along {dim!r} exactly once")
+        raise ValueError(f"{argument} must label every step that is used along {ours.labels.name!r} exactly once")
     return entries
 
 
 def group_labels(
     data: xr.DataArray,
-    dim: Hashable,
+    ours: Stamps,
     groups: Labels,
     rows: np.ndarray,
     design: Design | None = None,
     name: str = "groups",
 ) -> np.ndarray:
     """The group of each of the rows. A name is looked up in the data, then in the design."""
+    (dim,) = ours.labels.dims
     refuse_dataset(groups, name)
     if isinstance(groups, str):
         sources = [source for source in (data, design) if isinstance(source, xr.DataArray)]
@@ -100,9 +100,9 @@ def group_labels(
     if values.ndim != 1 or is_along_another_dim:
         raise ValueError(f"{name} must be a coordinate's name or an array along {dim!r} alone")
 
-    labels = stamps_along(groups, data, dim)
+    labels = labels_along(groups, ours.labels)
     if labels is not None:
-        values = values[_entries_by_label(labels, data, dim, rows=rows, argument=name)]
+        values = values[_entries_by_label(labels, ours, rows=rows, argument=name)]
     elif len(values) != len(rows):
         if len(values) != data.sizes[dim]:
             raise ValueError(f"{name} has {len(values)} entries but {dim!r} has {data.sizes[dim]} steps")
@@ -129,38 +129,40 @@ class Steps:
     order: np.ndarray  # of the rows that were given
     rows: np.ndarray  # positions in the data
     linked: np.ndarray  # 1 where a step is in the group of the one before
-    coordinate: xr.DataArray | None
+    coordinate: xr.DataArray | None  # None if the steps only have an order, like the two below
+    positions: np.ndarray | None = None  # numbers that space them
+    time: TimeAxis | None = None  # None too if the coordinate is not one of time
     takes_groups: bool = False  # whether the method has groups=, so that a message may advise it
 
     @classmethod
     def arrange(
-        cls,
-        data: xr.DataArray,
-        dim: Hashable,
-        rows: np.ndarray,
-        groups: np.ndarray | None,
-        serial: bool,
-        takes_groups: bool = False,
+        cls, stamps: Stamps, rows: np.ndarray, groups: np.ndarray | None, serial: bool, takes_groups: bool = False
     ) -> "Steps":
         """``serial`` says that order matters, so that any numeric coordinate counts as time."""
-        times = None
-        if dim in data.indexes:
-            coordinate = data[dim][rows]
-            if serial or is_time(coordinate):
-                times = positions(coordinate)
+        labels, time = stamps
+        is_placed = labels.name in labels.indexes and (serial or time is not None)
+        places = positions(labels, time) if is_placed else None
+        order, linked = _by_group(np.argsort(rows if places is None else places[rows], kind="stable"), groups)
+        rows = rows[order]
+        if places is None:
+            return cls(order, rows, linked.astype(np.float64), None, takes_groups=takes_groups)
 
-        in_time_order = np.argsort(rows if times is None else times, kind="stable")
-        order, linked = _by_group(in_time_order, groups)
-        ordered_rows = rows[order]
-        if times is None:
-            return cls(order, ordered_rows, linked.astype(np.float64), None, takes_groups)
-
-        is_repeat = linked & np.r_[False, np.diff(times[order]) == 0]
+        is_repeat = linked & np.r_[False, np.diff(places[rows]) == 0]
         if is_repeat.any():
-            repeats = data.indexes[dim][ordered_rows[is_repeat]].unique()
             within = "" if groups is None else " within a group"
-            raise duplicates_error(dim, repeats, within, may_add_groups=takes_groups and groups is None)
-        return cls(order, ordered_rows, linked.astype(np.float64), data[dim][ordered_rows], takes_groups)
+            repeats = labels.to_index()[rows[is_repeat]].unique()
+            raise duplicates_error(labels.name, repeats, within, may_add_groups=takes_groups and groups is None)
+        own_time = None if time is None else time.at(rows)
+        return cls(order, rows, linked.astype(np.float64), labels[rows], places[rows], own_time, takes_groups)
+
+    @property
+    def phase(self) -> np.ndarray | None:
+        """As in a ``TimeAxis``, like ``months``."""
+        return None if self.time is None else self.time.phase
+
+    @property
+    def months(self) -> np.ndarray | None:
+        return None if self.time is None else self.time.months
 
     @property
     def group_numbers(self) -> np.ndarray:
@@ -174,10 +176,6 @@ class Steps:
     @property
     def is_one_group(self) -> bool:
         return bool(self.linked[1:].all())
-
-    def times(self) -> np.ndarray | None:
-        """Numbers that space the steps; None if they only have an order."""
-        return None if self.coordinate is None else positions(self.coordinate)
 
     def distances_within_groups(self, times: np.ndarray) -> np.ndarray:
         """From the step before, for each step that continues a group."""
@@ -193,10 +191,9 @@ class Steps:
         )
 
     def warn_if_uneven(self, structure: str) -> None:
-        times = self.times()
-        if times is None or not self.linked.any():
+        if self.positions is None or not self.linked.any():
             return
-        distances = self.distances_within_groups(times)
+        distances = self.distances_within_groups(self.positions)
         is_uneven = abs(distances / np.median(distances) - 1) > UNEVEN
         if is_uneven.any():
             ends = np.flatnonzero(self.linked)[is_uneven]
@@ -219,31 +216,20 @@ def _checked_knots(k: int, n_points: int, dim: Hashable) -> int:
     return whole_number("k", k, least=_FEWEST_KNOTS, most=MOST_KNOTS)
 
 
-def _counts_in_years(coordinate: xr.DataArray, units: str) -> bool:
-    """Whether this is a time axis, unless it holds numbers in a unit of time of their own, such as hours."""
-    if not is_time(coordinate):
-        return False
-    return time_unit(units) in (None, "year") or is_dates(decoded(coordinate))
-
-
-def spline_axis(coordinate: xr.DataArray, k: int, per: str | None = None, *, is_for_a_rate: bool = False) -> SplineAxis:
+def spline_axis(stamps: Stamps, k: int, per: str | None = None, *, is_for_a_rate: bool = False) -> SplineAxis:
     """The positions to smooth over, their unit, and the number of knots, checked against each other."""
+    coordinate, time = stamps
     name = coordinate.name
-    x = positions(coordinate)
+    x = positions(coordinate, time)
     if x is None:
         raise ValueError(f"smoothing along {name!r} needs numbers or times there, not {coordinate.dtype} labels")
     n_knots = _checked_knots(k, len(np.unique(x)), name)
 
     units = str(coordinate.attrs.get("units", "")).strip()
-    if per or _counts_in_years(coordinate, units):
-        axis = checked_axis(coordinate) if per else TimeAxis(coordinate)
-        if is_for_a_rate:
-            axis.check_unit_is_sure()
-        per = per or "year"
-        return SplineAxis(axis.in_units(per), axis.rate_unit(per), n_knots)
-
-    if coordinate.dtype.kind == "m":
-        units = "day"
-    elif not units:
-        units = time_unit(str(name)) or f"unit of {name}"
-    return SplineAxis(x, units, n_knots)
+    if per:
+        time = checked_axis(coordinate, time)
+    elif time is None or (time.dates is None and time_unit(units) not in (None, "year")):  # such as hours
+        return SplineAxis(x, "day" if coordinate.dtype.kind == "m" else units or f"unit of {name}", n_knots)
+    if is_for_a_rate:
+        time.check_unit_is_sure()
+    return SplineAxis(time.in_units(per or "year"), time.rate_unit(per or "year"), n_knots)

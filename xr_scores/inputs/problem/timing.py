@@ -3,15 +3,13 @@
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores.inputs.problem.samples import UNEVEN, Steps
-from xr_scores.inputs.time.axis import TimeAxis, season_of
+from xr_scores.inputs.time.axis import TimeAxis
 
 _LONGEST_SUBANNUAL = 0.75  # years
 _SHORT_STEPS = 0.05  # the least share of the distances that must be a single step
-_MONTH_ROUNDING = 1e-6  # months, so that the very start of a month is not put in the one before
 
 
 class Timing(NamedTuple):
@@ -54,36 +52,23 @@ def _in_usual_steps(apart: np.ndarray) -> np.ndarray:
 def _distances(steps: Steps) -> np.ndarray:
     """From the step before, in usual steps; 1 at the start of a group."""
     distances = np.ones(len(steps.linked))
-    times = steps.times()
-    if times is None or not steps.linked.any():
+    if steps.positions is None or not steps.linked.any():
         return distances
-    distances[steps.linked > 0] = _in_usual_steps(steps.distances_within_groups(times))
+    distances[steps.linked > 0] = _in_usual_steps(steps.distances_within_groups(steps.positions))
     return distances
 
 
 def _whole_years(steps: Steps) -> np.ndarray | None:
     """Since each group's first step, if the steps are finer than yearly."""
-    time = steps.coordinate
-    if time is None or not steps.linked.any():
-        return None
-    axis = TimeAxis(time)
-    if not axis.has_unit and season_of(time) is None:
+    axis = steps.time
+    if steps.coordinate is not None and steps.coordinate.dtype.kind == "m":
+        axis = axis or TimeAxis(steps.coordinate)
+    if axis is None or not steps.linked.any() or (not axis.has_unit and axis.phase is None):
         return None
     step = np.median(steps.distances_within_groups(axis.years))
     if step > _LONGEST_SUBANNUAL:
         return None
     return np.floor(_since_group_began(axis.years, steps.linked) + step / 2).astype(np.int64)
-
-
-def months_of(time: xr.DataArray | None) -> np.ndarray | None:
-    """Calendar months from 0 to 11, if the steps fall in several."""
-    phase = season_of(time)
-    if phase is None or time is None:
-        return None
-    months = TimeAxis(time).month
-    if months is None:  # the times are numbers of years
-        months = np.floor(12 * phase + _MONTH_ROUNDING).astype(int) % 12
-    return months
 
 
 def timing_of(steps: Steps) -> Timing:
@@ -92,7 +77,7 @@ def timing_of(steps: Steps) -> Timing:
         linked=steps.linked,
         places=_since_group_began(places, steps.linked),
         years=_whole_years(steps),
-        months=months_of(steps.coordinate),
+        months=steps.months,
     )
 
 

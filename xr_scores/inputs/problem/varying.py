@@ -12,7 +12,8 @@ from xr_scores.inputs.problem.combinations import NAMED_THRESHOLDS, refuse_toget
 from xr_scores.inputs.problem.noise import stacked
 from xr_scores.inputs.problem.noise_choice import NoiseChoice
 from xr_scores.inputs.problem.options import Options
-from xr_scores.inputs.problem.samples import Steps, as_slice
+from xr_scores.inputs.problem.samples import Steps
+from xr_scores.inputs.time.means import as_slice
 
 
 @dataclass(frozen=True)

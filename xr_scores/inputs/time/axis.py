@@ -1,223 +1,180 @@
-"""Time axes in all their forms: datetime64, cftime, durations and plain year numbers."""
+"""The one object for time: when each step is, which months it covers, and what stated that."""
 
 import copy
-import re
-from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores._errors import check_choice, listing, warn
-from xr_scores._types import Times
-from xr_scores.inputs.time.ages import age_scale
-from xr_scores.inputs.time.calendars import DateParts
-from xr_scores.inputs.time.date_levels import with_joined_dates
-from xr_scores.inputs.time.date_text import how_to_parse
-from xr_scores.inputs.time.dates import decoded, is_dates
-from xr_scores.inputs.time.numbers import counts_steps, read_numbers
-from xr_scores.inputs.time.units import LENGTH_IN_DAYS, LENGTH_IN_YEARS, MEAN_YEAR, are_likely_years, units_of
-from xr_scores.inputs.values.labels import with_plain_labels
-from xr_scores.inputs.values.numbers import dequantified
+from xr_scores._errors import check_choice, value_text, warn
+from xr_scores.inputs.time.calendars import DateParts, months_of_decimal_years
+from xr_scores.inputs.time.dates import decoded, is_dates, spelled_out, why_no_dates
+from xr_scores.inputs.time.finding import is_time
+from xr_scores.inputs.time.numbers import age_scale, counts_steps, read_numbers
+from xr_scores.inputs.time.seasons import MONTHS
+from xr_scores.inputs.time.spans import Spans, spans_by_bounds, spans_of_long_steps, stamps_may_be_ends, time_bounds
+from xr_scores.inputs.time.units import (
+    LENGTH_IN_DAYS,
+    LENGTH_IN_YEARS,
+    MEAN_YEAR,
+    are_likely_years,
+    steps_differ,
+    usual_short_step,
+)
 
-_TIME_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}
-_DATE_UNITS = re.compile(" since |^yyyy| as %y")
+# The months from one step to the next.
+FINE = 0  # daily, weekly or irregular
+MONTHLY = 1
+YEARLY = MONTHS
 
-# Tolerances and rules of thumb, all in years.
-_SAME_DATE = 1e-6  # about half a minute
-_ROUNDING = 1e-9  # so that 1970.9999999999 is in 1971
+_ROUNDING = 1e-9  # years, so that 1970.9999999999 is in 1971
 _NEARLY_TWO_YEARS = 1.9
+_YEARLY_STEPS = (0.9, 1.5)  # the shortest and the longest, in years
+_JITTER = 0.005  # years, by which a step may differ from one
+_ONE_SEASON = 0.99  # the length of the mean of the steps' phases in the year, as unit vectors
+_MOST_USUAL_DAYS = 10  # of the month that monthly stamps fall on, even if files stamp its start, middle and end
 
-# Steps count as being in one season if their phases in the year, as unit vectors, have a mean of this length.
-_ONE_SEASON = 0.99
-
-
-def _holds_periods(coordinate: xr.DataArray) -> bool:
-    if coordinate.dtype.kind != "O" or not coordinate.size:
-        return False
-    first = coordinate.variable[(0,) * coordinate.ndim]
-    return isinstance(first.values.item(), pd.Period)
-
-
-def _holds_ages(coordinate: xr.DataArray) -> bool:
-    scale = age_scale(coordinate)
-    return scale is not None and not scale.is_guessed
-
-
-def is_time(coordinate: xr.DataArray) -> bool:
-    """Whether a coordinate stands for time, by its CF attributes, its name or its values."""
-    if coordinate.attrs.get("axis") == "T" or coordinate.attrs.get("standard_name") == "time":
-        return True
-    if _DATE_UNITS.search(units_of(coordinate)) or str(coordinate.name).lower() in _TIME_NAMES:
-        return True
-    return _holds_periods(coordinate) or is_dates(coordinate) or _holds_ages(coordinate)
-
-
-def _dates_beside(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
-    """The dates along a dimension that has none of its own, such as WRF's XTIME."""
-    if dim in array.coords and not counts_steps(array[dim]):
-        return None
-    candidates = []
-    for name, coordinate in array.coords.items():
-        is_beside = coordinate.dims == (dim,) and name != dim
-        is_forecast_start = coordinate.attrs.get("standard_name") == "forecast_reference_time"
-        if is_beside and not is_forecast_start and is_time(coordinate) and is_dates(decoded(coordinate)):
-            candidates.append(coordinate)
-    if not candidates:
-        return None
-
-    marked = [coordinate for coordinate in candidates if coordinate.attrs.get("standard_name") == "time"]
-    if marked:
-        candidates = marked
-    first, *others = candidates
-    if any(abs(TimeAxis(other).years - TimeAxis(first).years).max() > _SAME_DATE for other in others):
-        names = listing(coordinate.name for coordinate in candidates)
-        raise ValueError(
-            f"{dim!r} has no coordinate, and {names} give it different dates; "
-            f"choose, as in .assign_coords({dim}=data[{first.name!r}].values)"
-        )
-    return first.compute()
-
-
-def _with_levels_joined(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    index = array.indexes[dim]
-    dates = with_joined_dates(index)
-    return array if dates is index else array.reset_index(dim).assign_coords({dim: dates})
-
-
-def with_dates(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
-    """The array with the dates that lie beside a bare time dimension, or in its levels, as its labels."""
-    is_time_dim = is_time(array[dim])
-    if is_time_dim and isinstance(array.xindexes.get(dim), xr.indexes.PandasMultiIndex):
-        return _with_levels_joined(array, dim)
-    if dim in array.coords and not is_time_dim:
-        return array
-    dates = _dates_beside(array, dim)
-    if dates is None:
-        return array
-    if not is_time_dim and not dates.to_index().is_unique:  # such as the birthdays of subjects
-        return array
-    return array.assign_coords({dim: dates.variable.to_base_variable()})
-
-
-def find_dim(data: xr.DataArray, dim: Hashable) -> Hashable:
-    """``dim``, or in place of an absent ``"time"`` the single time axis."""
-    if dim in data.dims:
-        return dim
-    if dim == "time":
-        time_axes = [name for name in data.dims if is_time(data[name])]
-        if not time_axes:
-            time_axes = [name for name in data.dims if _dates_beside(data, name) is not None]
-        if len(time_axes) == 1:
-            return time_axes[0]
-        if time_axes:
-            raise ValueError(f"the data has several time axes ({listing(time_axes)}); choose one with dim=")
-    raise ValueError(f"dim={dim!r} is not a dimension of the data, which has {listing(data.dims)}")
-
-
-def as_coordinate(time: Times) -> xr.DataArray:
-    """Any one-dimensional sequence of times as a labelled array."""
-    if not isinstance(time, xr.DataArray):
-        values = time if isinstance(time, pd.PeriodIndex | pd.DatetimeIndex) else np.asarray(time)
-        if values.ndim != 1:
-            raise ValueError(f"time must be one-dimensional, but it has the shape {values.shape}")
-        return xr.Dataset(coords={"time": ("time", values)})["time"]
-
-    if time.ndim != 1:
-        raise ValueError(f"time must be a one-dimensional coordinate, but it has the dimensions {time.dims}")
-    (dim,) = time.dims
-    given = with_plain_labels(dequantified(time))
-    dated = with_dates(given, dim)
-    found_dates = dated is not given
-    if found_dates and given.name == dim:  # its own values only count the steps
-        return dated[dim]
-    return dated
-
-
-def _is_stamped_at_the_end(time: xr.DataArray, parts: DateParts) -> bool:
-    """CESM's monthly means: they have bounds, and whole years of them run from 1 February to 1 January."""
-    has_bounds = any(key in time.attrs or key in time.encoding for key in ("bounds", "original_bounds"))
-    is_whole_years = time.size % 12 == 0
-    if not (has_bounds and is_whole_years):
-        return False
-    months = np.sort(12 * parts.year + parts.month)
-    starts_in_february = months[0] % 12 == 1
-    is_monthly = (np.diff(months) == 1).all()
-    are_in_the_first_hour = (parts.day < 1 / 24).all()
-    return bool(starts_in_february and is_monthly and are_in_the_first_hour)
-
-
-def _frequency(time: xr.DataArray) -> pd.DateOffset | None:
-    """That which pandas records when it resamples, and which periods have."""
-    index = time.indexes.get(time.name)
-    return index.freq if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) else None
+_GIVE_BOUNDS = ".assign_coords(time_start=ds.time_bnds[:, 0], time_end=ds.time_bnds[:, 1])"
 
 
 class TimeAxis:
-    """Times as numbers. ``years`` counts calendar years (1971.5 is mid-1971) and ``days`` elapsed time."""
+    """A time coordinate, read once. Each array has an entry for each step."""
 
-    years: np.ndarray
-    days: np.ndarray
-    calendar_year: np.ndarray
+    years: np.ndarray  # calendar years, in which 1971.5 is mid-1971
+    days: np.ndarray  # elapsed time
+    stamped: np.ndarray  # the month of each stamp, from January of the year 0
+    step: int | None  # the months from one step to the next; None for steps in no calendar, or of over a year
+    spans: Spans | None  # the months that each step covers; None if nothing states them
 
     def __init__(self, time: xr.DataArray) -> None:
         self.name = time.name
-        self.frequency = _frequency(time)
-        self.are_periods = _holds_periods(time)
-        self._came_as_dates = is_dates(time) and not self.are_periods
-        time = decoded(time)
-        if time.size == 0 or pd.isna(time.values).any():
+        values = spelled_out(time)
+        self.coordinate = decoded(time, values)
+        if time.size == 0 or pd.isna(self.coordinate.values).any():
             raise ValueError(f"the coordinate {self.name!r} is empty or has missing times; drop those steps")
-
-        self.coordinate = time
-        self.has_dates = is_dates(time)
-        self.has_unit = self.has_dates or time.dtype.kind == "m"  # dates and durations need no attribute for it
-        self.counts_steps = counts_steps(time)
-        self._fault: str | None = None  # of numbers, as in TimeNumbers
+        self.counts_steps = counts_steps(self.coordinate)
+        self.has_unit = is_dates(self.coordinate) or time.dtype.kind == "m"  # which need no attribute for it
+        self.dates: DateParts | None = None
+        self.in_utc: np.ndarray | None = None  # the same instants, if the dates have a time zone
+        self.spans = None
+        self.may_be_ends = False  # whether each stamp may be the end of the month or year before
+        self._fault: str | None = None  # as in TimeNumbers
         self._doubt: str | None = None
 
-        # Only dates tell these.
-        self.month: np.ndarray | None = None  # from 0 to 11
-        self.day: np.ndarray | None = None  # of the month, from 0, with the time of day
-        self.month_length: np.ndarray | None = None  # in days
-        self.calendar = "standard"
-        self.stamped_at_the_end = False
-
-        if self.has_dates:
-            self._read_dates(time)
-        elif time.dtype.kind in "iufm":
-            self._read_numbers(time)
+        if is_dates(self.coordinate):
+            days_of_month = self._read_dates(values, time_bounds(time, values))
         else:
+            days_of_month = self._read_numbers()
+        self._is_in_a_calendar = self.dates is not None or (is_time(time) and self._are_calendar_years())
+        self.step = self._months_between(days_of_month) if self._is_in_a_calendar else None
+        if self.step == YEARLY:  # stamps may wander across the end of a month, so all are read as the first is
+            self.stamped = self.stamped[0] + MONTHS * np.round(self.years - self.years[0]).astype(int)
+        if self.spans is None and self.step is not None:
+            self._read_spans(time, values, self.step)
+
+    @classmethod
+    def of(cls, array: xr.DataArray, dim: object) -> "TimeAxis | None":
+        """The time along a dimension; None if it is not one of time."""
+        return cls(array[dim]) if is_time(array[dim]) else None
+
+    def _read_dates(self, values: pd.Index, bounds: tuple[np.ndarray, np.ndarray] | None) -> np.ndarray:
+        """Returns the day of the month of each stamp."""
+        dates = DateParts.of(self.coordinate.values)
+        if bounds is not None:
+            self.spans = spans_by_bounds(*bounds)
+            if pd.to_timedelta(bounds[1] - bounds[0]).min() >= pd.Timedelta(days=1):
+                dates = DateParts.of(bounds[0] + (bounds[1] - bounds[0]) / 2)
+        if getattr(values[0], "tzinfo", None) is not None:
+            self.in_utc = pd.to_datetime(values, utc=True).tz_localize(None).to_numpy()
+            if usual_short_step(dates.elapsed_days) < 1:  # the clocks show one hour twice when summer time ends
+                ahead = (self.coordinate.values - self.in_utc) / np.timedelta64(1, "D")
+                dates = dates._replace(elapsed_days=dates.elapsed_days - ahead + ahead.min())
+        self.dates = dates
+        self.years = dates.decimal_years()
+        self.days = dates.elapsed_days
+        self.stamped = MONTHS * dates.year + dates.month
+        if self.spans is not None and self.spans.length:
+            self.years = (self.spans.first + self.spans.length / 2) / MONTHS
+            self.stamped = self.spans.first + self.spans.length // 2
+        return dates.day
+
+    def _read_numbers(self) -> np.ndarray:
+        """Returns the day of the month of each stamp, were the numbers calendar years."""
+        if self.coordinate.dtype.kind not in "iufm":
             raise ValueError(
-                f"the coordinate {self.name!r} holds values such as {listing(time.values[:1])}; times must be "
-                f"dates, durations or year numbers. {how_to_parse(str(time.values[0]))}"
+                f"the times along {self.name!r} must be dates, durations or year numbers, and "
+                f"{why_no_dates(self.coordinate.values)}"
             )
+        self.years, self.days, self._fault, self._doubt = read_numbers(self.coordinate)
+        self.stamped, days_of_month = months_of_decimal_years(self.years)
+        return days_of_month
 
-    def _read_dates(self, time: xr.DataArray) -> None:
-        parts = DateParts.of(time.values)
-        self.years = parts.decimal_years()
-        self.days = parts.elapsed_days
-        self.calendar = parts.calendar
-        self.calendar_year = parts.year
-        self.month = parts.month
-        self.day = parts.day
-        self.month_length = parts.month_length
-        if _is_stamped_at_the_end(time, parts):
-            self.stamped_at_the_end = True
-            self.years = self.years - 1 / 24  # the middle of the month before
-            self.calendar_year, self.month = np.divmod(np.floor(12 * self.years).astype(int), 12)
+    def _are_calendar_years(self) -> bool:
+        """Counted steps are not, and ages only if they run through the months or seasons."""
+        step = usual_short_step(self.years)
+        is_usual_step = any(not steps_differ(step, months / MONTHS) for months in (1, 3, MONTHS))
+        if self.are_years:
+            return are_likely_years(self.years) or is_usual_step
+        return are_likely_years(self.years) and is_usual_step and steps_differ(step, 1)
 
-    def _read_numbers(self, time: xr.DataArray) -> None:
-        self.years, self.days, self._fault, self._doubt = read_numbers(time)
-        self.calendar_year = np.floor(self.years + _ROUNDING)
+    def _months_between(self, days_of_month: np.ndarray) -> int | None:
+        step = usual_short_step(self.years)
+        if not step < _YEARLY_STEPS[1]:  # nor is a single step, which has no length
+            return None
+        if abs(step - 1) < _JITTER or (step > _YEARLY_STEPS[0] and self.is_one_time_of_year):
+            return YEARLY
+        if step > _YEARLY_STEPS[0] and self.dates is None:  # such as the ages of a sediment's layers
+            return None
+        months = np.unique(self.stamped)
+        is_irregular = len(np.unique(np.floor(days_of_month))) > _MOST_USUAL_DAYS
+        if len(months) < len(np.unique(self.years)) or is_irregular:
+            return FINE
+        return min(int(np.diff(months).min()), YEARLY - 1)
+
+    def _read_spans(self, time: xr.DataArray, values: pd.Index, step: int) -> None:
+        self.may_be_ends = self.dates is not None and stamps_may_be_ends(time, self.dates, step)
+        if step > MONTHLY:
+            self.spans = spans_of_long_steps(time, values, self.stamped)
+            self.may_be_ends &= self.spans is None
+        elif not self.may_be_ends:
+            self.spans = Spans(self.stamped, 1, "its stamps")
+
+    @property
+    def are_years(self) -> bool:
+        """Whether the coordinate itself holds numbers of years, unlike dates, ages or counted steps."""
+        holds_numbers = self.coordinate.dtype.kind in "iuf" and not self.counts_steps
+        return holds_numbers and np.array_equal(self.years, self.coordinate.values)
+
+    @property
+    def are_plain_years(self) -> bool:
+        """Whether the labels are whole years, such as 1990, which name no time of the year."""
+        return self.dates is None and not (self.years % 1).any()
+
+    @property
+    def calendar_year(self) -> np.ndarray:
+        if self.dates is None:
+            return np.floor(self.years + _ROUNDING)
+        return self.dates.year if self.spans is None or self.step == YEARLY else self.stamped // MONTHS
 
     @property
     def is_one_time_of_year(self) -> bool:
         return abs(np.exp(2j * np.pi * self.years).mean()) > _ONE_SEASON
 
     @property
-    def shows_seasons_twice(self) -> bool:
-        return np.ptp(self.years) > _NEARLY_TWO_YEARS
+    def has_cycle(self) -> bool:
+        """Whether the steps run through the seasons often enough to tell their cycle from a change."""
+        return self.step not in (None, YEARLY) and np.ptp(self.years) > _NEARLY_TWO_YEARS
+
+    @property
+    def phase(self) -> np.ndarray | None:
+        """Each step's share of the year gone by, if the steps fall in several seasons of at least two years."""
+        is_seasonal = self._is_in_a_calendar and not self.is_one_time_of_year
+        return self.years % 1 if is_seasonal and np.ptp(self.years) > _NEARLY_TWO_YEARS else None
+
+    @property
+    def months(self) -> np.ndarray | None:
+        """Each step's calendar month from 0 to 11, under the same condition as ``phase``."""
+        return None if self.phase is None else self.stamped % MONTHS
 
     def at(self, steps: np.ndarray) -> "TimeAxis":
         """Some of the steps, read as they are among all."""
@@ -225,47 +182,53 @@ class TimeAxis:
         for name, value in vars(self).items():
             if isinstance(value, np.ndarray | xr.DataArray):
                 setattr(part, name, value[steps])
+            elif isinstance(value, DateParts | Spans):
+                setattr(part, name, value.at(steps))
         return part
 
-    def line_to_shift(self, days: int) -> str:
-        """The code that moves all stamps by so many days, for the remedy in a message."""
-        if not self.has_dates:
-            return f".assign_coords({self.name}=lambda x: x[{self.name!r}] + {days} / 365)"
-        line = f".assign_coords({self.name}=lambda x: x.indexes[{self.name!r}].shift({days}, 'D'))"
-        return line if self._came_as_dates else f"{line}, after converting them to dates,"
-
-    def check_months(self, owner: str = "the data") -> None:
-        """Refuse stamps that may end the month before, where the answer depends on the month or year of a step."""
-        if self.stamped_at_the_end:
+    def check_stamps(self, owner: str = "the data") -> None:
+        """Refuse stamps that may end the step before, where the answer depends on the month or year of a step."""
+        if self.may_be_ends:
             raise ValueError(
-                f"the stamps of {owner} have bounds and run from 1 February to 1 January, so each may be the end of "
-                "the month before, as in CESM. To settle it, stamp each step in the middle of its month, as in "
-                f"{self.line_to_shift(days=-15)} if they are ends, or with 14 days if they are starts. Do so for all "
-                "that comes from those files"
+                f"the stamps of {owner} lie on the turn of a month and their bounds did not come along, so each may be "
+                "the start of its step or, as in CESM, the end of the month before. To settle it, give all that comes "
+                f"from those files its bounds, as in {_GIVE_BOUNDS}"
             )
 
-    def check_months_beside(self, other: "TimeAxis", name: str) -> None:
-        """Refuse to pair the data's steps with those of ``name`` if only one of the two may be stamped at its ends."""
-        if self.stamped_at_the_end != other.stamped_at_the_end:
-            self.check_months()
-            other.check_months(name)
-
-    def check_unit(self) -> None:
-        """Refuse numbers that cannot be taken for times."""
-        if self._fault is not None:
-            raise ValueError(f"{self.name!r} {self._fault}")
+    def known_spans(self, owner: str) -> Spans:
+        """The months of the steps, for a call whose answer depends on them."""
+        self.check_stamps(owner)
+        if self.spans is None:
+            labels = "lambda x: x.time.dt.season" if self.step == 3 else "'DJF'"
+            raise ValueError(
+                f"nothing states which months the step {value_text(self.coordinate.values[0])} of {owner} covers. "
+                f"To settle it, name the months of its DataArray, as in .assign_coords(season={labels}); a season may "
+                f"also be 'annual', 'June' or 'ONDJFMAMJJAS'. Or give its bounds, as in {_GIVE_BOUNDS}"
+            )
+        if self.spans.length is None:
+            raise ValueError(
+                f"by {self.spans.source}, the steps of {owner} cover different numbers of months. Drop any that are "
+                "cut short, as at the ends of the record, or fit each season on its own"
+            )
+        return self.spans
 
     def check_unit_is_sure(self) -> None:
-        """Refuse numbers that may as well count in another unit or direction."""
-        if self._doubt is not None:
-            raise ValueError(f"{self.name!r} {self._doubt}")
+        """Refuse numbers that may as well count in another unit or direction, where a rate or a period needs it."""
+        if self._fault or self._doubt:
+            raise ValueError(f"{self.name!r} {self._fault or self._doubt}")
 
     def in_units(self, per: str) -> np.ndarray:
         check_choice("per", per, [*LENGTH_IN_YEARS, *LENGTH_IN_DAYS])
-        self.check_unit()
+        if self._fault:
+            raise ValueError(f"{self.name!r} {self._fault}")
         if per in LENGTH_IN_YEARS:
             return self.years / LENGTH_IN_YEARS[per]
         return self.days / LENGTH_IN_DAYS[per]
+
+    def centred(self, per: str, among: np.ndarray | slice = slice(None)) -> np.ndarray:
+        """``in_units`` less the mean of some steps. That is summed in order, so that its rounding never differs."""
+        elapsed = self.in_units(per)
+        return elapsed - np.sort(elapsed[among]).mean()
 
     def rate_unit(self, per: str) -> str:
         """What ``in_units(per)`` counts in. Steps that only have numbers are not called years."""
@@ -275,10 +238,9 @@ class TimeAxis:
         return "step" if n_steps == 1 else f"{n_steps:g} steps"
 
 
-def checked_axis(time: xr.DataArray) -> TimeAxis:
-    """For a model of change in time, which needs true times."""
-    axis = TimeAxis(time)
-    axis.check_unit()
+def checked_axis(time: xr.DataArray, axis: TimeAxis | None = None) -> TimeAxis:
+    """For a model of change in time, which needs true times. ``axis`` is the coordinate's, if it was read already."""
+    axis = axis or TimeAxis(time)
     axis.check_unit_is_sure()
     is_bare_dimension = time.name == time.dims[0] and time.name not in time.coords
     if axis.counts_steps and is_bare_dimension:
@@ -286,12 +248,12 @@ def checked_axis(time: xr.DataArray) -> TimeAxis:
     return axis
 
 
-def positions(coordinate: xr.DataArray) -> np.ndarray | None:
+def positions(coordinate: xr.DataArray, axis: TimeAxis | None = None) -> np.ndarray | None:
     """Numbers that order and space the labels of a coordinate; None if they are only names."""
-    if is_time(coordinate):
-        coordinate = decoded(coordinate)
-    if is_dates(coordinate) or coordinate.dtype.kind == "m" or _holds_ages(coordinate):
-        return TimeAxis(coordinate).days
+    if axis is not None or is_time(coordinate):
+        coordinate = decoded(coordinate) if axis is None else axis.coordinate
+    if is_dates(coordinate) or coordinate.dtype.kind == "m" or age_scale(coordinate):
+        return (axis or TimeAxis(coordinate)).days
     if coordinate.dtype.kind not in "iuf":
         return None
     if not np.isfinite(coordinate.values).all():
@@ -299,16 +261,8 @@ def positions(coordinate: xr.DataArray) -> np.ndarray | None:
     return coordinate.values.astype(np.float64)
 
 
-def season_of(time: xr.DataArray | None) -> np.ndarray | None:
-    """Each step's phase in the year, if the steps are dates that fall in several seasons of at least two years."""
-    if time is None or not is_time(time) or time.dtype.kind == "m":
-        return None
-    try:
-        axis = TimeAxis(time)
-    except ValueError:  # only hints hang on this, and whatever needs the times will refuse them
-        return None
-    if not (axis.has_dates or are_likely_years(axis.years)):
-        return None
-    if axis.is_one_time_of_year or not axis.shows_seasons_twice:
-        return None
-    return axis.years % 1
+def is_finer(time: TimeAxis | None, other: TimeAxis | None) -> bool:
+    """Whether both lie in a calendar, and the first has fewer months between its steps."""
+    if time is None or other is None or time.step is None or other.step is None:
+        return False
+    return time.step < other.step

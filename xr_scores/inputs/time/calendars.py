@@ -1,50 +1,27 @@
-"""Dates of any calendar, taken apart into numbers and put together from them."""
+"""Dates of any calendar, taken apart into numbers."""
 
 from typing import NamedTuple
 
-import cftime
 import numpy as np
 import xarray as xr
 
+from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.inputs.time.units import MEAN_YEAR, SECONDS_PER_DAY
 
 _YEAR_LENGTHS = {"360_day": 360.0, "noleap": 365.0, "all_leap": 366.0, "julian": 365.25}  # days
 _NUMPY_EPOCH = 1970  # the year from which datetime64 counts
 _SHORTEST_MONTHLY_STEP = 27  # days: February, with a day to spare
+_MONTH_ROUNDING = 1e-2  # months, so that a rounded year such as 1971.083 is in February
+_NEAR_A_TWELFTH = 0.12  # months, within which the first and the last days of all months lie
 
 # Names of calendars that files use and cftime does not know.
-_CALENDARS = {
-    "360": "360_day",
-    "365": "noleap",
-    "366": "all_leap",
-    "no_leap": "noleap",
-    "none": "standard",
-    "": "standard",
-}
+_CALENDARS = {"360": "360_day", "365": "noleap", "366": "all_leap", "no_leap": "noleap", "none": "standard"}
 
 
 def calendar_of(time: xr.DataArray) -> str:
     stated = time.attrs.get("calendar", time.attrs.get("calendar_type", ""))
-    name = str(stated).strip().lower()
+    name = str(stated).strip().lower() or "standard"
     return _CALENDARS.get(name, name)
-
-
-def year_month_day(fields: list[int]) -> list[int]:
-    """The first three fields of a date. A month or a day that is left out is the first."""
-    return [*fields, 1, 1][:3]
-
-
-def dates_from_fields(rows: list[list[int]], calendar: str) -> np.ndarray | None:
-    """From rows of year, month and so on; None if any is no date."""
-    dates = []
-    for fields in rows:
-        year, month, day = year_month_day(fields)
-        hour, minute, second = [*fields[3:], 0, 0, 0][:3]
-        try:
-            dates.append(cftime.datetime(year, month, day, hour, minute, second, calendar=calendar))
-        except ValueError:
-            return None
-    return np.array(dates)
 
 
 class DateParts(NamedTuple):
@@ -63,6 +40,13 @@ class DateParts(NamedTuple):
         if is_cftime:
             return _parts_of_cftime(dates)
         return _parts_of_datetime64(dates.astype("datetime64[us]"))
+
+    def at(self, steps: np.ndarray) -> "DateParts":
+        return DateParts(self.calendar, *(np.asarray(part)[steps] for part in self[1:]))
+
+    def months(self) -> np.ndarray:
+        """The months since January of the year 0, with a fraction."""
+        return MONTHS * self.year + self.month + self.day / self.month_length
 
     def decimal_years(self) -> np.ndarray:
         """The dates as years with a fraction: 1971.5 is mid-1971."""
@@ -104,3 +88,16 @@ def _parts_of_datetime64(dates: np.ndarray) -> DateParts:
         month_length=(month_ends - month_starts) / one_day,
         elapsed_days=(dates - new_year) / one_day,
     )
+
+
+def months_of_decimal_years(years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The month of each, from January of the year 0, and its day in that month from 0.
+
+    Months are no exact twelfths, so the start of one may lie just short of its twelfth: 1 March is 0.162.
+    """
+    months = MONTHS * years
+    if abs(months - months.round()).max() >= _NEAR_A_TWELFTH:
+        whole, fraction = np.divmod(months + _MONTH_ROUNDING, 1)
+        return whole.astype(int), fraction * MEAN_YEAR / MONTHS
+    has_31_december = (np.round(MEAN_YEAR * (np.ceil(years) - years)) == 1).any()  # so all are the ends of months
+    return months.round().astype(int) - int(has_31_december), np.zeros(len(years))

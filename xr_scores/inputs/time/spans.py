@@ -1,87 +1,117 @@
-"""Which steps of a series lie within given months, or on given days."""
+"""Which calendar months each step covers, as far as the data states it.
+
+A stamp alone does not say: the winter of 1982/83 may be stamped 1 December, 15 January or 28 February. So the months
+come from bounds, from a coordinate ``season``, or from the ``freq`` that pandas records, in that order. Months are
+counted from January of the year 0, so that they compare between calendars.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from xr_scores._errors import listing
-from xr_scores.inputs.time.axis import TimeAxis
-from xr_scores.inputs.time.cadence import MONTHLY, SEASONAL, YEARLY, Cadence
-from xr_scores.inputs.time.seasons import MONTHS
-from xr_scores.inputs.time.step_lengths import LONGEST_DAILY_STEP, SHORTEST_DAILY_STEP, steps_differ, usual_short_step
+from xr_scores.inputs.time.calendars import DateParts
+from xr_scores.inputs.time.dates import decoded, is_dates
+from xr_scores.inputs.time.seasons import MONTHS, Season, season_called
 
-NO_MATCH = -1  # in place of a position, as from pandas' get_indexer
-
-_LONGEST_MONTH = 31  # days
-_NEARLY_REGULAR = 1.25  # the long steps over the short ones, as of half months
-_TO_THE_SECOND = 5  # decimals of a day
-_NAME_OF_STEP = {MONTHLY: "month", SEASONAL: "season", YEARLY: "year"}
+_NEAR_A_TURN = 0.1  # months, so that a bound on the last day of a month ends that month
+_FIRST_HOUR = 1 / 24  # days
 
 
-def _first_months_held(cadence: Cadence) -> np.ndarray:
-    """Each value stands for the months up to the next one: a winter's from its start, and any other's from January."""
-    if cadence.step != YEARLY or cadence.season.crosses_new_year:
-        return cadence.first
-    return cadence.first - cadence.first % MONTHS
+class Spans(NamedTuple):
+    first: np.ndarray  # the first month of each step; with ``by=``, of (years, seasons)
+    length: int | None  # in months; None if the steps differ in it
+    source: str  # what states this, in words
+
+    @classmethod
+    def of(cls, first: np.ndarray, lengths: np.ndarray, source: str) -> "Spans":
+        return cls(first, None if np.ptp(lengths) else int(lengths[0]), source)
+
+    @property
+    def season(self) -> Season:
+        """The months of the first step."""
+        assert self.length is not None
+        return Season(int(self.first[0]) % MONTHS, self.length)
+
+    def at(self, steps: np.ndarray) -> "Spans":
+        return self._replace(first=self.first[steps])
 
 
-def rows_over(cadence: Cadence, first: np.ndarray, length: int) -> np.ndarray:
-    """The series's steps within each stretch of months along a last axis, or NO_MATCH for those that it lacks.
+def time_bounds(time: xr.DataArray, values: pd.Index) -> tuple[np.ndarray, np.ndarray] | None:
+    """The dates at which the steps start and end, if they are periods or have ``time_start`` and ``time_end``.
 
-    A step that is as long as the stretch, or longer, must hold its middle.
+    A DataArray cannot hold CF's bounds, which have a dimension of their own, so their two columns come apart.
     """
-    step = cadence.step
-    is_finer = step < length
-    middles = np.arange(step // 2, length, step) if is_finer else np.array([length // 2])
-    held = _first_months_held(cadence)
-    wanted = first[..., None] + middles
-    wanted_starts = wanted - (wanted - held[0]) % step
-    return pd.Index(held).get_indexer(pd.Index(wanted_starts.ravel())).reshape(wanted.shape)
-
-
-def _refuse_repeats(axis: TimeAxis, periods: np.ndarray, period: str, owner: str) -> None:
-    """``periods`` numbers the year, season, month or day of each step."""
-    is_repeated = pd.Index(periods).duplicated(keep=False)
-    if is_repeated.any():
-        stamps = axis.coordinate.to_index()[is_repeated].unique()
-        raise ValueError(
-            f"{owner} has duplicate stamps of one {period} along {axis.name!r}: {listing(stamps)}. If files overlap, "
-            f"use .drop_duplicates({axis.name!r}); if not, average the steps of each {period} with .resample"
-        )
-
-
-def check_one_step_in_each(cadence: Cadence, owner: str) -> None:
-    """Refuse a series with several steps in one of its months, seasons or years."""
-    _refuse_repeats(cadence.axis, cadence.first, _NAME_OF_STEP[cadence.step], owner)
-
-
-def _day_numbers(axis: TimeAxis) -> np.ndarray:
-    """Numbers that a date has alike in every calendar. The fraction is the time of day."""
-    assert axis.month is not None and axis.day is not None
-    return np.round((MONTHS * axis.calendar_year + axis.month) * _LONGEST_MONTH + axis.day, _TO_THE_SECOND)
-
-
-def _may_cover_several_days(axis: TimeAxis) -> bool:
-    """Regular steps such as weeks may be means over days that their stamps do not show."""
-    usual = usual_short_step(axis.days)
-    is_regular = np.quantile(np.diff(np.unique(axis.days)), 0.75) < _NEARLY_REGULAR * usual
-    return is_regular and usual > LONGEST_DAILY_STEP
-
-
-def rows_by_date(ours: TimeAxis, theirs: TimeAxis, name: str) -> np.ndarray | None:
-    """For steps under a month: their row of the same day, or of the same instant. None if dates cannot pair them."""
-    if not (ours.has_dates and theirs.has_dates):
+    if isinstance(values[0], pd.Period):
+        periods = pd.PeriodIndex(values)
+        return periods.start_time.to_numpy(), (periods + 1).start_time.to_numpy()
+    if not all(name in time.coords and time[name].dims == time.dims for name in ("time_start", "time_end")):
         return None
-    their_step = usual_short_step(theirs.days)
-    is_daily = SHORTEST_DAILY_STEP <= their_step <= LONGEST_DAILY_STEP
-    our_days = _day_numbers(ours)
-    their_days = _day_numbers(theirs)
-    if is_daily and not _may_cover_several_days(ours):
-        our_days = np.floor(our_days)
-        their_days = np.floor(their_days)
-    elif steps_differ(usual_short_step(ours.days), their_step):
-        return None
+    start, end = (decoded(time[name].compute().assign_attrs(time.attrs)) for name in ("time_start", "time_end"))
+    if not (is_dates(start) and is_dates(end) and (start.values < end.values).all()):
+        raise ValueError("time_start and time_end must hold dates, and each step must start before it ends")
+    return start.values, end.values
 
-    if (ours.calendar == "360_day") != (theirs.calendar == "360_day"):
-        raise ValueError(f"days of the 360-day calendar match none of another; use .convert_calendar on {name}")
-    _refuse_repeats(theirs, their_days, "day", owner=name)
-    return pd.Index(their_days).get_indexer(pd.Index(our_days))
+
+def spans_by_bounds(start: np.ndarray, end: np.ndarray) -> Spans | None:
+    """None unless the steps are whole months."""
+    edges = np.array([DateParts.of(dates).months() for dates in (start, end)])
+    first, after = edges.round().astype(int)
+    are_whole_months = np.median(abs(edges - edges.round()), axis=1).max() < _NEAR_A_TURN and (after > first).any()
+    return Spans.of(first, after - first, "its bounds") if are_whole_months else None
+
+
+def spans_by_labels(labels: xr.DataArray, stamped: np.ndarray) -> Spans | None:
+    """From one label of ``season`` or ``month`` for all steps, or one for each. None unless all name months."""
+    distinct, which = np.unique(np.broadcast_to(labels.values, stamped.shape).astype(str), return_inverse=True)
+    seasons = [season_called(str(label), labels.name) for label in distinct]
+    if not all(seasons):
+        return None
+    start, length = np.array(seasons)[which].T
+    month = stamped % MONTHS
+    # A winter that is stamped after New Year, or with a plain year, began in the year before.
+    began_earlier = (start + length > MONTHS) & (month < start)
+    first = stamped - month + start - MONTHS * began_earlier
+    are_apart = len(np.unique(first)) == len(np.unique(stamped))
+    return Spans.of(first, length, f"its coordinate {labels.name!r}") if are_apart else None
+
+
+def _spans_by_freq(values: pd.Index, stamped: np.ndarray) -> Spans | None:
+    """Years and quarters, as ``resample`` makes them.
+
+    "12MS" says nothing, since taking every twelfth month gives it too. Nor does the ``freq`` of cftime's dates, which
+    xarray infers from the stamps.
+    """
+    freq = values.freq if isinstance(values, pd.DatetimeIndex) else None
+    if isinstance(freq, pd.offsets.YearBegin | pd.offsets.YearEnd) and abs(freq.n) == 1:
+        length = MONTHS
+    elif isinstance(freq, pd.offsets.QuarterBegin | pd.offsets.QuarterEnd) and abs(freq.n) in (1, 4):
+        length = 3  # every fourth quarter is one season of each year
+    else:
+        return None
+    is_at_start = isinstance(freq, pd.offsets.YearBegin | pd.offsets.QuarterBegin)
+    return Spans(stamped if is_at_start else stamped - length + 1, length, f"its freq {freq.freqstr!r}")
+
+
+def spans_of_long_steps(time: xr.DataArray, values: pd.Index, stamped: np.ndarray) -> Spans | None:
+    """For steps of more than a month that have no bounds."""
+    if "season" in time.coords:
+        return spans_by_labels(time["season"], stamped)
+    # The month that groupby leaves along the steps only repeats the stamps, even after a rolling mean.
+    if "month" in time.coords and not time["month"].ndim:
+        return spans_by_labels(time["month"], stamped)
+    return _spans_by_freq(values, stamped)
+
+
+def stamps_may_be_ends(time: xr.DataArray, dates: DateParts, step: int) -> bool:
+    """Whether the stamps lie on the turn of a month or year, and name bounds that did not come along.
+
+    CESM stamps January's mean 1 February. ``resample`` stamps starts, and keeps the attribute ``bounds`` but not the
+    encoding of the file.
+    """
+    names_bounds = any(key in time.attrs or key in time.encoding for key in ("bounds", "original_bounds"))
+    is_on_a_turn = (dates.day < _FIRST_HOUR).all() and (step == 1 or (step == MONTHS and not dates.month.any()))
+    is_from_a_file = "units" in time.encoding or "units" in time.attrs
+    runs_from_february = dates.month[dates.elapsed_days.argmin()] == 1 and time.size % MONTHS == 0
+    return bool(names_bounds and is_on_a_turn and (is_from_a_file or runs_from_february))

@@ -1,4 +1,4 @@
-"""Units of time: their sizes, and their many spellings."""
+"""Units of time, their spellings, and the lengths of steps."""
 
 import re
 
@@ -7,15 +7,14 @@ import xarray as xr
 
 MEAN_YEAR = 365.2425  # days, in the Gregorian calendar
 SECONDS_PER_DAY = 86400
+LONGEST_DAILY_STEP = 1.01  # days
 
 # Long units are counted in calendar years, and short ones in elapsed days.
 LENGTH_IN_YEARS = {"century": 100.0, "decade": 10.0, "year": 1.0, "month": 1 / 12}
 LENGTH_IN_DAYS = {"day": 1.0, "hour": 1 / 24, "minute": 1 / 1440, "second": 1 / SECONDS_PER_DAY}
 
-# A rule of thumb: a bare number between these two may well be a calendar year.
-EARLIEST_LIKELY_YEAR = 1500
-LATEST_LIKELY_YEAR = 3000
-
+_LIKELY_YEARS = (1500, 3000)
+_STEP_TOLERANCE = 0.15  # in the logarithm of the ratio of two steps that count as equally long
 _SPELLINGS = {
     "year": r"a|y|yyyy|annum|((decimal|fractional|calendar|common|model)[ _])?(yr|year)s?( \(?(ad|ce|as .*)\)?)?",
     "month": r"mons?|months?",
@@ -29,21 +28,27 @@ _SPELLINGS = {
 
 
 def units_of(time: xr.DataArray) -> str:
-    return str(time.attrs.get("units", "")).strip().lower()
-
-
-def has_no_units(time: xr.DataArray) -> bool:
-    return units_of(time) in ("", "1")
-
-
-def are_likely_years(numbers: np.ndarray) -> bool:
-    return bool(numbers.min() > EARLIEST_LIKELY_YEAR and numbers.max() < LATEST_LIKELY_YEAR)
+    """The attribute ``units`` in lower case; "" if there is none, or that of a pure number."""
+    units = str(time.attrs.get("units", "")).strip().lower()
+    return "" if units == "1" else units
 
 
 def time_unit(text: str) -> str | None:
     """The unit of time that a text spells, such as "year" for "yrs"; None if it spells none."""
     spelling = text.strip().lower()
-    for unit, pattern in _SPELLINGS.items():
-        if re.fullmatch(pattern, spelling):
-            return unit
-    return None
+    return next((unit for unit, pattern in _SPELLINGS.items() if re.fullmatch(pattern, spelling)), None)
+
+
+def are_likely_years(numbers: np.ndarray) -> bool:
+    return bool(_LIKELY_YEARS[0] < numbers.min() and numbers.max() < _LIKELY_YEARS[1])
+
+
+def usual_short_step(times: np.ndarray) -> float:
+    """The lower quartile of the distances between times, so that the step of summer months is a month."""
+    distances = np.diff(np.unique(times))
+    return float(np.quantile(distances, 0.25)) if len(distances) else np.nan
+
+
+def steps_differ(ours: float, theirs: float) -> bool:
+    """Whether two lengths of a step are plainly different."""
+    return abs(np.log(ours / theirs)) > _STEP_TOLERANCE

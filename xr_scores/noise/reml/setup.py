@@ -36,7 +36,7 @@ def plan_reml(problem: Problem, estimator: LeastSquares) -> Plan:
     beside = estimators_arrays(problem)
     make_noise: Callable[..., RemlNoise] = RemlNoise
     if isinstance(noise.structure, corr.Known):
-        known = known_covariance(noise.structure, problem.data, problem.dim, problem.domain, problem.steps)
+        known = known_covariance(noise.structure, problem.stamps, problem.domain, problem.steps)
         make_noise = partial(KnownNoise, covariance=known.for_all)
         if known.for_each is not None:
             beside[COVARIANCE] = known.for_each

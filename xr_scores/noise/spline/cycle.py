@@ -11,7 +11,7 @@ import numpy as np
 from xr_scores.estimators.residuals import gram_matrices, sum_of_squares
 from xr_scores.estimators.spline_basis import LINE_TERMS, cubic_regression_spline
 from xr_scores.inputs.design.cycle import WithCycle, without_the_constant
-from xr_scores.inputs.time.cadence import Cadence
+from xr_scores.inputs.time.axis import TimeAxis
 
 _YEARS_PER_SLOW_KNOT = 2  # so that the slow curve cannot follow the seasons
 
@@ -36,12 +36,12 @@ class SeasonalCycle(NamedTuple):
     waves: np.ndarray
 
     @classmethod
-    def of(cls, cadence: Cadence, most_knots: int) -> "SeasonalCycle":
-        years = cadence.axis.years
+    def of(cls, time: TimeAxis, most_knots: int) -> "SeasonalCycle":
+        years = time.years
         n_slow = int(np.clip(np.ptp(years) // _YEARS_PER_SLOW_KNOT + 1, LINE_TERMS, most_knots))
         slow = cubic_regression_spline(years, max(n_slow, LINE_TERMS + 1)).basis[:, :n_slow]
 
-        seasonal = WithCycle.of(np.ones((len(years), 1)), cadence).matrix
+        seasonal = WithCycle.of(np.ones((len(years), 1)), time).matrix
         return cls(slow.T, waves=without_the_constant(seasonal.T))
 
     def removed_from(self, values: np.ndarray) -> Deseasoned:

@@ -1,4 +1,4 @@
-"""Daily or irregular values as monthly means.
+"""Means over time: of given rows, and of daily or irregular values by month.
 
 The mean of a spring month whose last days are missing is too cold. So each mean is moved from the middle of its values
 to the middle of its month, along the location's seasonal cycle. That of a whole month stays the plain mean.
@@ -12,40 +12,45 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.compute.reduction import reduce_runs
-from xr_scores.inputs.design.matching import duplicates_error
-from xr_scores.inputs.problem.samples import as_slice
-from xr_scores.inputs.time.axis import TimeAxis
-from xr_scores.inputs.time.cadence import MONTHLY, Cadence
-from xr_scores.inputs.time.seasons import MIDDLE_DAY, MONTHS
-from xr_scores.inputs.time.step_lengths import LONGEST_DAILY_STEP, usual_short_step
+from xr_scores.inputs.time.axis import MONTHLY, TimeAxis
+from xr_scores.inputs.time.matching import NO_MATCH, duplicates_error
+from xr_scores.inputs.time.seasons import MONTHS
+from xr_scores.inputs.time.spans import Spans
+from xr_scores.inputs.time.units import LONGEST_DAILY_STEP, usual_short_step
 from xr_scores.inputs.values.fill_values import real_values, warn_of_unreal
 
 _MODEL_CALENDARS = ("360_day", "noleap", "all_leap")
 _CALENDAR_MONTH = "_calendar_month"
 
 
-def _check_distinct(array: xr.DataArray, cadence: Cadence) -> None:
-    """Before steps are averaged, which would hide that two files overlap."""
-    dim = array.dims[0]
-    _, first_rows = np.unique(cadence.axis.days, return_index=True)
-    if len(first_rows) < array.sizes[dim]:
-        raise duplicates_error(dim, array.indexes[dim].delete(first_rows).unique())
+def as_slice(indices: np.ndarray) -> np.ndarray | slice:
+    """Consecutive indices as a slice, which spares a copy."""
+    if len(indices) and (np.diff(indices) == 1).all():
+        return slice(indices[0], indices[-1] + 1)
+    return indices
+
+
+def mean_of_rows(values: xr.Variable, rows: np.ndarray) -> xr.Variable:
+    """Along the first dimension, for rows of (means, steps in each). It is NaN where any step is missing."""
+    is_whole = (rows != NO_MATCH).all(axis=1)
+    first, *others = (values[as_slice(own)] for own in rows.clip(min=0).T)  # in place of a missing row, any will do
+    mean = sum(others, first) / rows.shape[1] if others else first
+    return mean if is_whole.all() else mean.where(xr.Variable(values.dims[:1], is_whole))
 
 
 def on_new_steps(array: xr.DataArray, values: xr.Variable, coords: dict[Hashable, xr.Variable]) -> xr.DataArray:
     """The values with all of the array's labels but those along its steps, which are its first dimension."""
     kept = array.coords.to_dataset().drop_dims([array.dims[0]], errors="ignore").coords
     result = xr.DataArray(values, kept, name=array.name, attrs=array.attrs).assign_coords(coords)
-    result.encoding = {key: value for key, value in array.encoding.items() if key == "grid_mapping"}
+    result.encoding = {key: value for key, value in array.encoding.items() if key in ("grid_mapping", "cell_measures")}
     return result
 
 
-def _from_middle(cadence: Cadence) -> np.ndarray:
+def _from_middle(time: TimeAxis) -> np.ndarray:
     """How far each step lies after the middle of its month, in months."""
-    axis = cadence.axis
-    if axis.day is None or axis.month_length is None:
-        return MONTHS * axis.years - cadence.stamped - 0.5
-    return (np.floor(axis.day) + 0.5) / axis.month_length - 0.5
+    if time.dates is None:
+        return MONTHS * time.years - time.stamped - 0.5
+    return (np.floor(time.dates.day) + 0.5) / time.dates.month_length - 0.5
 
 
 def _means(rows: np.ndarray, first_row: int, starts: np.ndarray, from_middle: np.ndarray, dtype: type) -> np.ndarray:
@@ -81,43 +86,45 @@ def _slopes_of_cycle(means: xr.Variable, months: np.ndarray) -> xr.Variable:
     return xr.dot(belongs, slopes, dim=_CALENDAR_MONTH, optimize=True)
 
 
-def _in_whole_months(cadence: Cadence) -> np.ndarray:
+def _in_whole_months(time: TimeAxis) -> np.ndarray:
     """False in the first and the last month of a daily record, if it begins or ends within them."""
-    axis = cadence.axis
-    is_whole = np.ones(len(cadence.stamped), bool)
-    if axis.day is None or axis.month_length is None or usual_short_step(axis.days) > LONGEST_DAILY_STEP:
+    is_whole = np.ones(len(time.stamped), bool)
+    if time.dates is None or usual_short_step(time.days) > LONGEST_DAILY_STEP:
         return is_whole
-    first, last = axis.days.argmin(), axis.days.argmax()
-    if axis.day[first] >= 1:
-        is_whole &= cadence.stamped != cadence.stamped[first]
-    if axis.day[last] + 1 < axis.month_length[last]:
-        is_whole &= cadence.stamped != cadence.stamped[last]
+    first, last = time.days.argmin(), time.days.argmax()
+    if time.dates.day[first] >= 1:
+        is_whole &= time.stamped != time.stamped[first]
+    if time.dates.day[last] + 1 < time.dates.month_length[last]:
+        is_whole &= time.stamped != time.stamped[last]
     return is_whole
 
 
-def _middles(months: np.ndarray, calendar: str) -> list[cftime.datetime]:
-    if calendar not in _MODEL_CALENDARS:
-        calendar = "proleptic_gregorian"  # which has every year
-    make = partial(cftime.datetime, day=MIDDLE_DAY, calendar=calendar, has_year_zero=True)
+def _middles(months: np.ndarray, time: TimeAxis) -> list[cftime.datetime]:
+    is_of_a_model = time.dates is not None and time.dates.calendar in _MODEL_CALENDARS
+    calendar = time.dates.calendar if time.dates and is_of_a_model else "proleptic_gregorian"  # which has every year
+    make = partial(cftime.datetime, day=15, calendar=calendar, has_year_zero=True)
     return [make(year=int(month) // MONTHS, month=int(month) % MONTHS + 1) for month in months]
 
 
-def monthly_means(array: xr.DataArray, cadence: Cadence, *, whole_only: bool = False) -> tuple[xr.DataArray, Cadence]:
+def monthly_means(array: xr.DataArray, time: TimeAxis, *, whole_only: bool = False) -> tuple[xr.DataArray, TimeAxis]:
     """Along the first dimension, for the months that have steps. A lazy array stays lazy."""
     dim = array.dims[0]
-    _check_distinct(array, cadence)
-    rows = np.argsort(cadence.axis.days)
+    _, rows = np.unique(time.days, return_index=True)
+    if len(rows) < len(array):  # a mean would hide that two files overlap
+        raise duplicates_error(dim, array.indexes[dim].delete(rows).unique())
     if whole_only:
-        rows = rows[_in_whole_months(cadence)[rows]]
+        rows = rows[_in_whole_months(time)[rows]]
     if not len(rows):
         raise ValueError(f"the steps along {dim!r} hold no whole month")
-    months, starts = np.unique(cadence.stamped[rows], return_index=True)
+    months, starts = np.unique(time.stamped[rows], return_index=True)
 
     dtype = np.float32 if array.dtype == np.float32 else np.float64
-    reducer = partial(_means, from_middle=_from_middle(cadence)[rows], dtype=dtype)
+    reducer = partial(_means, from_middle=_from_middle(time)[rows], dtype=dtype)
     reduced = reduce_runs(reducer, array.variable[as_slice(rows)].data, starts, n_results=2, dtype=dtype)
     means = xr.Variable(array.dims, reduced[0])
     lateness = xr.Variable(array.dims, reduced[1])
     centred = means - lateness * _slopes_of_cycle(means, months)
-    monthly = on_new_steps(array, centred, {dim: xr.Variable(dim, _middles(months, cadence.axis.calendar))})
-    return monthly, Cadence(TimeAxis(monthly[dim]), MONTHLY, stamped=months, first=months, length=1)
+    monthly = on_new_steps(array, centred, {dim: xr.Variable(dim, _middles(months, time))})
+    in_months = TimeAxis(monthly[dim])
+    in_months.step, in_months.spans = MONTHLY, Spans(months, 1, "its days")  # also if few months have any
+    return monthly, in_months

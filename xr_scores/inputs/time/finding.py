@@ -1,0 +1,106 @@
+"""Finding the time of an array: its dimension, and the dates that belong to it."""
+
+import re
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xr_scores._errors import listing
+from xr_scores._types import Times
+from xr_scores.inputs.time.dates import decoded, is_dates, with_joined_dates
+from xr_scores.inputs.time.numbers import age_scale, counts_steps
+from xr_scores.inputs.time.units import units_of
+from xr_scores.inputs.values.labels import with_plain_labels
+from xr_scores.inputs.values.numbers import dequantified
+
+_TIME_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}
+_DATE_UNITS = re.compile(" since |^yyyy| as %y")
+_BOUNDS = ("time_start", "time_end")
+
+
+def _is_marked_as_time(coordinate: xr.DataArray) -> bool:
+    return coordinate.attrs.get("axis") == "T" or coordinate.attrs.get("standard_name") == "time"
+
+
+def is_time(coordinate: xr.DataArray) -> bool:
+    """Whether a coordinate stands for time, by its CF attributes, its name or its values."""
+    if _is_marked_as_time(coordinate) or str(coordinate.name).lower() in _TIME_NAMES:
+        return True
+    if _DATE_UNITS.search(units_of(coordinate)) or age_scale(coordinate) or is_dates(coordinate):
+        return True
+    return coordinate.dtype.kind == "O" and coordinate.size > 0 and isinstance(coordinate.values.flat[0], pd.Period)
+
+
+def _dates_beside(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
+    """The dates along a dimension that only counts steps, such as WRF's XTIME, or the valid times of forecasts."""
+    is_forecast_start = array[dim].attrs.get("standard_name") == "forecast_reference_time"
+    if dim in array.coords and not counts_steps(array[dim]) and not is_forecast_start:
+        return None
+    candidates = []
+    for name, coordinate in array[dim].coords.items():
+        role = coordinate.attrs.get("standard_name")
+        is_beside = coordinate.ndim == 1 and name not in (dim, *_BOUNDS) and role != "forecast_reference_time"
+        if is_beside and is_time(coordinate) and is_dates(decoded(coordinate)):
+            candidates.append(coordinate.compute())
+        elif is_forecast_start and role == "forecast_period" and coordinate.dtype.kind == "m" and is_dates(array[dim]):
+            lead = pd.to_timedelta(np.broadcast_to(coordinate.values, array[dim].shape)).to_pytimedelta()
+            valid = array.indexes[dim] + (lead if array[dim].dtype == object else pd.to_timedelta(lead))
+            candidates.append(xr.DataArray(valid.to_numpy(), dims=[dim], name=name))
+    candidates = [own for own in candidates if own.attrs.get("standard_name") == "time"] or candidates
+    if any(
+        not np.array_equal(decoded(own).astype("M8[m]"), decoded(candidates[0]).astype("M8[m]"))
+        for own in candidates[1:]
+    ):
+        raise ValueError(
+            f"{listing(own.name for own in candidates)} give {dim!r} different dates; "
+            f"choose, as in .assign_coords({dim}=data[{candidates[0].name!r}].values)"
+        )
+    return candidates[0] if candidates else None
+
+
+def with_dates(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """The array with the dates that lie beside its time dimension, or in its levels, as that dimension's labels."""
+    is_time_dim = is_time(array[dim])
+    if is_time_dim and isinstance(array.xindexes.get(dim), xr.indexes.PandasMultiIndex):
+        index = array.indexes[dim]
+        joined = with_joined_dates(index)
+        return array if joined is index else array.reset_index(dim).assign_coords({dim: joined})
+    dates = _dates_beside(array, dim)
+    if dates is None:
+        return array
+    # Other dates may only describe the cases, as the birthdays of subjects do.
+    is_stated = is_time_dim or _is_marked_as_time(dates) or dates.name == "time"
+    if is_stated or (dim not in array.coords and dates.to_index().is_unique):
+        return array.assign_coords({dim: dates.variable.to_base_variable()})
+    return array
+
+
+def find_dim(data: xr.DataArray, dim: Hashable) -> Hashable:
+    """``dim``, or in place of an absent ``"time"`` the single time axis."""
+    if dim in data.dims:
+        return dim
+    if dim == "time":
+        time_axes = [name for name in data.dims if is_time(data[name])]
+        time_axes = time_axes or [name for name in data.dims if _dates_beside(data, name) is not None]
+        if len(time_axes) == 1:
+            return time_axes[0]
+        if time_axes:
+            raise ValueError(f"the data has several time axes ({listing(time_axes)}); choose one with dim=")
+    raise ValueError(f"dim={dim!r} is not a dimension of the data, which has {listing(data.dims)}")
+
+
+def as_coordinate(time: Times) -> xr.DataArray:
+    """Any one-dimensional sequence of times as a labelled array."""
+    if not isinstance(time, xr.DataArray):
+        values = time if isinstance(time, pd.PeriodIndex | pd.DatetimeIndex) else np.asarray(time)
+        if values.ndim != 1:
+            raise ValueError(f"time must be one-dimensional, but it has the shape {values.shape}")
+        return xr.Dataset(coords={"time": ("time", values)})["time"]
+    if time.ndim != 1:
+        raise ValueError(f"time must be a one-dimensional coordinate, but it has the dimensions {time.dims}")
+    (dim,) = time.dims
+    given = with_plain_labels(dequantified(time))
+    dated = with_dates(given, dim)
+    return dated[dim] if dated is not given and given.name == dim else dated
