@@ -8,7 +8,8 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, Literal
+from functools import wraps
+from typing import TYPE_CHECKING, Any, Literal, ParamSpec
 
 import xarray as xr
 
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     from xr_scores.questions.answer import Settings
     from xr_scores.summary.text import Summary
 
+_Arguments = ParamSpec("_Arguments")
 _OPTIONS = ("alpha", "side", "n_boot", "seed", "null", "multiplier", "studentize", "progress")
 
 
@@ -50,8 +52,8 @@ def _options(**keywords: Any) -> Options:
 
 def _settings(arguments: Mapping[str, Any]) -> Settings:
     """``arguments`` are those of a question, by name."""
-    from xr_scores.inputs.problem.dependence import is_default
-    from xr_scores.inputs.problem.whole_record import checked_min_span
+    from xr_scores.inputs.problem.noise_choice import is_default
+    from xr_scores.kernels.whole_record import checked_min_span
     from xr_scores.questions.answer import Settings
 
     options = _options(**{name: arguments[name] for name in _OPTIONS if name in arguments})
@@ -72,6 +74,25 @@ def _gls_band(data: xr.DataArray, arguments: Mapping[str, Any], thresholds: tupl
     return gls_band(data, options=replace(options, thresholds=thresholds), **others)
 
 
+def _with_lazy_checks(method: Callable[_Arguments, xr.Dataset]) -> Callable[_Arguments, xr.Dataset]:
+    """For a method that fits the data: what refuses data in memory also refuses a lazy result when it is computed."""
+
+    @wraps(method)
+    def checking(*arguments: _Arguments.args, **keywords: _Arguments.kwargs) -> xr.Dataset:
+        from xr_scores.compute.checks import after, gathering_checks, wait_for
+
+        with gathering_checks() as verdicts:
+            result = method(*arguments, **keywords)
+        lazy = [result.variables[name] for name, layer in result.data_vars.items() if layer.chunks is not None]
+        if verdicts and not lazy:
+            wait_for(verdicts)
+        for layer in lazy if verdicts else ():
+            layer.data = after(verdicts, layer.data)
+        return result
+
+    return checking
+
+
 @xr.register_dataarray_accessor("scores")
 class DataArrayAccessor:
     """Simultaneous bands from the samples in a DataArray, as ``da.scores``."""
@@ -87,6 +108,7 @@ class DataArrayAccessor:
 
         return with_grid_as_coordinates(self._given)
 
+    @_with_lazy_checks
     def trend(
         self,
         per: TimeUnit = "decade",
@@ -169,6 +191,7 @@ class DataArrayAccessor:
         settings = _settings(locals())
         return trend(self._data, per, by=by, method=method, percent=percent, settings=settings)
 
+    @_with_lazy_checks
     def change(
         self,
         first: tuple[int, int],
@@ -217,6 +240,7 @@ class DataArrayAccessor:
         settings = _settings(locals())
         return change(self._data, first, second, by=by, percent=percent, settings=settings)
 
+    @_with_lazy_checks
     def regress(
         self,
         on: Field | str | Mapping[str, Field],
@@ -272,6 +296,7 @@ class DataArrayAccessor:
         settings = _settings(locals())
         return regress(self._data, on, lag=lag, detrend=detrend, by=by, settings=settings)
 
+    @_with_lazy_checks
     def correlation(
         self,
         other: Field | str,
@@ -329,6 +354,7 @@ class DataArrayAccessor:
         settings = _settings(locals())
         return correlation(self._data, other, lag=lag, detrend=detrend, by=by, method=method, settings=settings)
 
+    @_with_lazy_checks
     def composite(
         self,
         labels: Labels,
@@ -385,6 +411,7 @@ class DataArrayAccessor:
         settings = _settings(locals())
         return composite(self._data, labels, first, second, detrend=detrend, by=by, settings=settings)
 
+    @_with_lazy_checks
     def gls_band(
         self,
         design: Design | None = None,
@@ -508,6 +535,7 @@ class DataArrayAccessor:
         del arguments["self"]
         return _gls_band(self._data, arguments)
 
+    @_with_lazy_checks
     def functional_band(
         self,
         design: Design | None = None,
@@ -621,6 +649,7 @@ class DataArrayAccessor:
             options=options,
         )
 
+    @_with_lazy_checks
     def smooth_band(
         self,
         dim: Hashable = "time",
@@ -720,6 +749,7 @@ class DataArrayAccessor:
             options=options,
         )
 
+    @_with_lazy_checks
     def excursion(
         self,
         levels: Levels,
@@ -754,6 +784,7 @@ class DataArrayAccessor:
 
         return fit_and_invert(fit, levels, kind=kind, control=control, cell_area=cell_area)
 
+    @_with_lazy_checks
     def envelope(
         self,
         dim: Hashable = "draw",
@@ -815,6 +846,7 @@ class DataArrayAccessor:
             progress=progress,
         )
 
+    @_with_lazy_checks
     def ellipsoid(self, dim: Hashable = "draw", *, observed: Field | None = None, alpha: float = 0.05) -> xr.Dataset:
         """The ellipsoid that holds a fresh draw of a few values with probability ``1 - alpha``.
 
@@ -842,6 +874,7 @@ class DataArrayAccessor:
 
         return ellipsoid(self._data, dim, observed=observed, alpha=alpha)
 
+    @_with_lazy_checks
     def permutation_band(
         self,
         groups: Labels,
@@ -893,6 +926,7 @@ class DataArrayAccessor:
             self._data, groups, dim=dim, statistic=statistic, corr=corr, family=family, mask=mask, options=options
         )
 
+    @_with_lazy_checks
     def bootstrap_band(
         self,
         statistic: Callable[[xr.DataArray], Field],

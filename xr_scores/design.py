@@ -14,7 +14,7 @@ from xr_scores._errors import listing, noting_warnings, whole_number
 from xr_scores._types import Times, TimeUnit
 from xr_scores.inputs.design.covariates import DataSteps, Driver, checked_lags
 from xr_scores.inputs.design.index_tables import by_name
-from xr_scores.inputs.design.term_tables import as_design, with_covariates
+from xr_scores.inputs.design.ready_made import as_design, with_covariates
 from xr_scores.inputs.time.axis import TimeAxis, checked_axis
 from xr_scores.inputs.time.finding import as_coordinate, is_time
 from xr_scores.inputs.time.matching import Stamps

@@ -7,6 +7,7 @@ import xarray as xr
 from helpers import around, on_grid
 
 import xr_scores as xs
+from xr_scores.geometry.finding import find_grid
 
 LAMBERT = {
     "grid_mapping_name": "lambert_conformal_conic",
@@ -171,3 +172,39 @@ def test_a_sudden_change_of_a_curvilinear_grids_spacing_is_no_hole():
     fine, coarse = np.arange(0.0, 20), np.arange(20.0, 60, 4)
     zone = np.radians(120) * (np.sin(np.radians(58)) - np.sin(np.radians(-0.5))) * 6371**2
     assert area(tilted(np.r_[fine, coarse])).total_area == pytest.approx(zone, rel=2e-3)
+
+
+CONE = {"standard_parallel": 25.0, "longitude_of_central_meridian": -95.0, "latitude_of_projection_origin": 40.0}
+SOUTH = {"latitude_of_projection_origin": -90.0, "standard_parallel": 71.0}
+IN_PROJS_WORDS = [
+    ("lambert_conformal_conic", CONE, "lcc +lat_1=25 +lat_2=25 +lat_0=40 +lon_0=-95"),
+    ("albers_conical_equal_area", CONE, "aea +lat_1=25 +lat_2=25 +lat_0=40 +lon_0=-95"),
+    ("lambert_conformal_conic", {"standard_parallel": np.array([25.0])}, "lcc +lat_1=25 +lat_0=25"),
+    (
+        "polar_stereographic",
+        SOUTH | {"straight_vertical_longitude_from_pole": 9.0},
+        "stere +lat_0=-90 +lat_ts=-71 +lon_0=9",
+    ),
+    ("polar_stereographic", SOUTH | {"longitude_of_projection_origin": 9.0}, "stere +lat_0=-90 +lat_ts=-71 +lon_0=9"),
+    ("stereographic", SOUTH | {"longitude_of_projection_origin": 9.0}, "stere +lat_0=-90 +lat_ts=-71 +lon_0=9"),
+    ("sinusoidal", {"longitude_of_central_meridian": 30.0}, "sinu +lon_0=30"),
+    ("mercator", {"longitude_of_central_meridian": 30.0, "standard_parallel": 20.0}, "merc +lon_0=30 +lat_ts=20"),
+    (
+        "transverse_mercator",
+        {"longitude_of_projection_origin": 9.0, "scale_factor_at_projection_origin": 0.9},
+        "tmerc +lon_0=9 +k=0.9",
+    ),
+    ("lambert_cylindrical_equal_area", {"scale_factor_at_projection_origin": 0.8}, "cea +k_0=0.8"),
+]
+
+
+@pytest.mark.parametrize(("name", "parameters", "meant"), IN_PROJS_WORDS)
+def test_every_parameter_of_a_grid_mapping_places_the_cells(name, parameters, meant):
+    field = projected(mapping={"grid_mapping_name": name, "semi_major_axis": 6e6, **parameters})
+    expected = pyproj.Proj(f"+proj={meant} +R=6e6")(*np.meshgrid(field.x, field.y), inverse=True)
+    np.testing.assert_allclose(find_grid(around(field, 0.1)).centres(), expected, atol=1e-6)
+
+
+def test_a_parameter_that_a_projection_has_no_place_for_is_refused():
+    with pytest.raises(ValueError, match="mercator has no place for latitude_of_projection_origin=40"):
+        area(projected(mapping={"grid_mapping_name": "mercator", "latitude_of_projection_origin": 40.0}))

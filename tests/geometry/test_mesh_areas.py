@@ -30,7 +30,9 @@ def assert_areas(regions, angles, rtol=1e-6):
 
 def mpas(keep=slice(None), **coords):
     lon, lat, _ = hexagons()
-    return along("nCells", lat, lonCell=np.radians(lon % 360), latCell=np.radians(lat), **coords)[keep]
+    angles = {"lonCell": lon % 360, "latCell": lat}
+    centres = {name: ("nCells", np.radians(own), {"units": "rad"}) for name, own in angles.items()}
+    return along("nCells", lat, **centres, **coords)[keep]
 
 
 @pytest.mark.parametrize(
@@ -38,17 +40,30 @@ def mpas(keep=slice(None), **coords):
     [
         ("nCells", "lonCell", "latCell", np.radians(1)),
         ("nVertices", "lonVertex", "latVertex", np.radians(1)),
-        ("nCells", "lon", "lat", np.radians(1)),
         ("cell", "lon", "lat", np.radians(1)),
         ("ncells", "clon", "clat", np.radians(1)),
         ("nod2", "lon", "lat", 1),
         ("nele", "lonc", "latc", 1),
-        ("points", "lng", "lat", 1),
     ],
 )
-def test_the_centres_of_a_global_mesh_give_its_voronoi_cells(dim, lon_name, lat_name, factor):
+def test_the_centres_of_a_global_mesh_give_its_voronoi_cells_and_radians_must_be_stated(
+    dim, lon_name, lat_name, factor
+):
     lon, lat, angles = hexagons()
-    assert_areas(regions_of(along(dim, lat, **{lon_name: factor * lon, lat_name: factor * lat})), angles)
+    regions = regions_of(along(dim, lat, **{lon_name: factor * lon, lat_name: factor * lat}))
+    if factor != 1:
+        with pytest.raises(ValueError, match="radians or in degrees"):
+            regions.scores.area()
+        regions[lon_name].attrs["units"] = regions[lat_name].attrs["units"] = "radian"
+    assert_areas(regions, angles)
+
+
+def test_points_are_no_mesh_unless_something_says_so():
+    lon, lat, angles = hexagons()
+    regions = regions_of(along("points", lat, lon=lon, lat=lat))
+    with pytest.raises(ValueError, match=r"points have no area.*name their dimension 'cell'"):
+        regions.scores.area()
+    assert_areas(regions.rename(points="cell"), angles)
 
 
 def test_shares_and_false_discoveries_weigh_cells_by_their_area(rng):
@@ -87,13 +102,64 @@ def test_a_harbours_mesh_of_nodes_ends_at_its_outermost_ones():
     assert regions_of(field).scores.area().total_area == pytest.approx(58 * 38 / 1e6, rel=ESTIMATED)
 
 
-@pytest.mark.parametrize(
-    ("factor", "units"),
-    [(1e6 * RADIUS**2, "m^2"), (1e6 * RADIUS**2, ""), (RADIUS**2, "km2"), (RADIUS**2, ""), (1, ""), (1, "m^2")],
-)
+IN_SQUARE_KM = {"m^2": 1e6, "m**2": 1e6, "square meters": 1e6, "km2": 1, "km²": 1, "cm2": 1e10, "centimeter^2": 1e10}
+IN_SQUARE_KM |= {"hectare": 100, "1e6 m2": 1, "sr": RADIUS**-2, "radians^2": RADIUS**-2}
+
+
+@pytest.mark.parametrize(("units", "factor"), IN_SQUARE_KM.items())
 def test_stated_areas_are_used_in_any_unit(factor, units):
     wet = 0.7 * hexagons()[2]
-    assert_areas(regions_of(mpas(areaCell=("nCells", factor * wet, {"units": units}))), wet)
+    assert_areas(regions_of(mpas(areaCell=("nCells", factor * wet * RADIUS**2, {"units": units}))), wet)
+
+
+@pytest.mark.parametrize(("units", "cause"), [("", "no known area"), ("rood", "'rood'"), ("m^2", "radius 1")])
+def test_areas_in_unknown_units_give_shares_and_no_total(units, cause):
+    _, lat, angles = hexagons()
+    wet = angles * np.where(lat > 0, 0.5, 1)
+    regions = regions_of(mpas(areaCell=("nCells", wet, {"units": units})))
+    with pytest.raises(ValueError, match=cause):
+        regions.scores.area()
+    assert regions.scores.share(30).estimate == pytest.approx(wet[lat >= 30].sum() / wet.sum())
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+def test_the_areas_that_cell_measures_names_hold_on_any_grid(rng, tmp_path, is_lazy):
+    wet = xr.DataArray(rng.uniform(1, 9, (3, 4)), dims=("lat", "lon"), attrs={"units": "ha"})
+    level = on_grid(lambda lat, lon: lat, [10, 20, 40], [0, 1, 2, 3])
+    noise = xr.DataArray(
+        rng.normal(0, 0.1, (36, 3, 4)), {"time": xr.date_range("1981", periods=36, freq="MS")}, ("time", *wet.dims)
+    )
+    data = (noise + level).assign_attrs(cell_measures="volume: thick area: sea")
+    xr.Dataset({"v": data, "sea": wet, "thick": wet * wet}).to_netcdf(tmp_path / "a.nc")
+    with xr.open_dataset(tmp_path / "a.nc", decode_coords="all", chunks={} if is_lazy else None) as ds:
+        regions = ds.v.scores.gls_band(corr=None, n_boot=19).scores.excursion(30)
+        assert regions.scores.area().total_area.values == pytest.approx(wet.sum().item() / 100)
+        assert regions.scores.share(30).estimate.values == pytest.approx((wet[2].sum() / wet.sum()).item())
+        by_season = ds.v.scores.trend(by="month", corr=None, n_boot=19).scores.excursion(0)
+        np.testing.assert_allclose(by_season.scores.area().total_area, wet.sum() / 100)
+
+
+@pytest.mark.parametrize("order", ["x y lon lat", "lon lat x y", "lat y x lon"])
+def test_a_ugrid_mesh_may_have_its_nodes_in_a_projection_and_in_degrees(order):
+    x, y = (own.ravel() for own in np.meshgrid(4.3e6 + 1e3 * np.arange(5), 3.2e6 + 1e3 * np.arange(5)))
+    lon, lat = pyproj.Proj("EPSG:3035")(x, y, inverse=True)  # which keeps areas
+    nodes = np.arange(25).reshape(5, 5)
+    faces = np.stack([nodes[:-1, :-1], nodes[:-1, 1:], nodes[1:, 1:], nodes[1:, :-1]], axis=-1).reshape(-1, 4)
+    names = {"x": "projection_x_coordinate", "y": "projection_y_coordinate", "lon": "longitude", "lat": "latitude"}
+    places = dict(zip(names, (x, y, lon, lat)))
+    mesh = {f"node_{key}": ("n_node", own, {"standard_name": names[key]}) for key, own in places.items()}
+    topology = {
+        "node_coordinates": " ".join(f"node_{key}" for key in order.split()),
+        "face_node_connectivity": "corners",
+    }
+    mesh |= {"corners": (("n_face", "four"), faces), "mesh": ((), 0, topology)}
+    for kept in ("x y lon lat", "lon lat", "x y"):
+        centres = {
+            f"face_{key}": ("n_face", places[key][faces].mean(axis=1), {"standard_name": names[key]})
+            for key in kept.split()
+        }
+        field = along("n_face", np.ones(16), crs=((), 0, {"crs_wkt": pyproj.CRS(3035).to_wkt()}), **centres)
+        assert regions_of(field).assign(mesh).scores.area().total_area == pytest.approx(16, rel=0.01)
 
 
 def test_stated_areas_need_no_places():

@@ -31,19 +31,12 @@ AGE_AXES = [
     *(axis(AGES, units=units) for units in IN_YEARS),
     *(axis(AGES / 1e3, units=units) for units in IN_MILLENNIA),
     *(axis(AGES / 1e6, units=units) for units in ("Ma", "Myr ago", "million years ago")),
-    axis(AGES / 1e3, "age", units="kyr"),
-    axis(AGES / 1e3, "age_ka"),
-    axis(AGES, "Age_calBP"),
-    axis(AGES, "year_BP"),
-    axis(AGES, units="years", long_name="Age (years BP)"),
 ]
 
 
-@pytest.mark.parametrize("sign", [1, -1])
-def test_ages_run_backward_in_any_spelling_and_sign(sign):
+def test_ages_run_backward_in_any_spelling_of_their_units():
     for time in AGE_AXES:
-        signed = axis(sign * time.values, time.name, **time.attrs)
-        np.testing.assert_allclose(years_of(signed), -AGES, err_msg=f"{time.name} {time.attrs}")
+        np.testing.assert_allclose(years_of(time), -AGES, err_msg=str(time.attrs))
 
 
 def test_an_axis_of_ages_is_found_by_a_question():
@@ -60,13 +53,24 @@ def test_ages_after_1950_are_negative_and_those_of_people_run_forward():
 @pytest.mark.parametrize(
     ("time", "doubt", "units", "years"),
     [
-        (axis(AGES, "age"), "may hold years before 1950", "yr BP", -AGES),
-        (axis(AGES, "age"), "may hold years before 1950", "yr CE", AGES),
-        (axis(AGES), "may be days or ages", "years", AGES),
-        (axis(AGES), "may be days or ages", "yr BP", -AGES),
+        (axis(AGES, "age"), "ages that run backward", "yr BP", -AGES),
+        (axis(AGES / 1e3, "age_ka"), "ages that run backward", "ka BP", -AGES),
+        (axis(AGES, "Age_calBP"), "ages that run backward", "yr BP", -AGES),
+        (axis(AGES, "year_BP"), "ages that run backward", "yr BP", -AGES),
+        (axis(AGES, units="years", long_name="Age (years BP)"), "ages that run backward", "yr BP", -AGES),
+        (axis(5.0 * np.arange(50), "day"), "may be hours, days", "days", 5 * np.arange(50) / 365.2425),
+        (
+            axis(DAY_NUMBERS, "date"),
+            "spreadsheet",
+            "days since 1899-12-30",
+            (np.arange(36) + 14 / MONTHS.days_in_month - 14 / 31) / 12,
+        ),
+        (axis(AGES, "age"), "ages that run backward", "yr CE", AGES),
+        (axis(AGES), "may be hours, days", "years", AGES),
+        (axis(AGES), "may be hours, days", "yr BP", -AGES),
         (axis(6 * np.arange(60)), "may be hours", "hours", np.arange(60) / 4 / 365.2425),
-        (axis(7 * np.arange(60)), "may be days", "years", 7 * np.arange(60)),
-        (axis(15 + 30 * np.arange(60)), "may be days", "days", 30 * np.arange(60) / 365.2425),
+        (axis(7 * np.arange(60)), "may be hours, days", "years", 7 * np.arange(60)),
+        (axis(15 + 30 * np.arange(60)), "may be hours, days", "days", 30 * np.arange(60) / 365.2425),
     ],
 )
 def test_numbers_that_may_mean_something_else_need_units_for_a_rate(time, doubt, units, years):
@@ -77,9 +81,10 @@ def test_numbers_that_may_mean_something_else_need_units_for_a_rate(time, doubt,
     np.testing.assert_allclose(years_of(data[time.name]), years)
 
 
-def test_large_ages_of_both_signs_need_calendar_years():
-    data = xr.DataArray(np.sin(AGES), {"age_BP": axis(AGES - 9000, "age_BP", units="yr BP")})
-    with pytest.raises(ValueError, match=r"both signs.*rename\({'age_BP': 'year'}\)"):
+@pytest.mark.parametrize("present", [9000, AGES.max()], ids=["of both signs", "up to 0"])
+def test_ages_far_below_zero_need_calendar_years(present):
+    data = xr.DataArray(np.sin(AGES), {"age_BP": axis(AGES - present, "age_BP", units="yr BP")})
+    with pytest.raises(ValueError, match=r"far below 0.*rename\({'age_BP': 'year'}\)"):
         data.scores.trend(**QUICK)
     years = 1950 - data.age_BP.values
     data = data.rename({"age_BP": "year"}).assign_coords(year=("year", years, {"units": "years"}))
@@ -101,7 +106,12 @@ def test_a_trend_that_is_only_taken_out_needs_no_units(rng):
         (axis(2451545 + np.arange(500)), "too large for years"),  # Julian days
         (axis(726848 + np.arange(500)), "too large for years"),  # MATLAB's
         (axis(32888 + np.arange(500)), "spreadsheet"),
-        (axis(pd.date_range("1990", periods=36, freq="MS").strftime("%d/%m/%Y")), "which number is the day"),
+        (
+            axis(pd.date_range("1990", periods=36, freq="MS").strftime("%d/%m/%Y")),
+            "'01/02/1990' the day and the month could be swapped",
+        ),
+        (axis(["1990-01-15", "1990-13-01", "1990-03-15"]), "'1990-13-01' is no date"),
+        (axis(np.arange(30.0), units="years since 19600101"), "cannot be read"),
         (axis(MONTHS.strftime("%d %b %y")), "format="),
     ],
 )
@@ -111,12 +121,12 @@ def test_what_cannot_be_known_is_refused(time, cause):
 
 
 SPELLINGS = ["%d %b %Y", "%B %d, %Y", "%d-%b-%Y", "%d%b%Y", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y.%m.%d"]
-SPELLINGS += ["%Y-%m-%dT00:00:00+01:00", "%a %d %b %Y 00:00"]
+SPELLINGS += ["%Y-%m-%dT00:00:00+01:00", "%a %d %b %Y 00:00", "%m/%d/%Y 12:00 AM", "%Y/%m/%d"]
 
 
-def test_dates_are_read_from_text_and_from_day_numbers():
+def test_dates_are_read_from_text_and_from_digits():
     forms = [axis(MONTHS.strftime(spelling)) for spelling in SPELLINGS]
-    forms += [axis(DAY_NUMBERS), axis(DAY_NUMBERS, "date"), axis(MONTHS.strftime("%Y%j").astype(int))]
+    forms += [axis(MONTHS.strftime("%Y%j").astype(int))]
     forms += [axis(pd.Index(MONTHS.strftime("%d %b %Y"), dtype="string"))]
     index = pd.Series(np.arange(36.0), MONTHS)
     for time in forms:
@@ -139,8 +149,10 @@ def test_months_quarters_winters_and_years_are_read_from_text(texts, step):
     np.testing.assert_allclose(np.diff(years_of(axis(texts))), step, rtol=0.02)
 
 
-def test_a_coordinate_named_day_counts_days():
-    np.testing.assert_allclose(years_of(axis(5.0 * np.arange(50), "day")), 5 * np.arange(50) / 365.2425)
+@pytest.mark.parametrize(("origin", "first"), [("-4000-01-01", -4000), ("1960", 1960), ("1960-07", 1960)])
+def test_years_count_from_their_origin(rng, origin, first):
+    data = xr.DataArray(rng.standard_normal(30), {"time": axis(np.arange(30.0), units=f"years since {origin}")})
+    assert data.scores.trend(**QUICK).period.startswith(str(first))
 
 
 @pytest.mark.parametrize("dtype", ["Int64", "Float64", "UInt16", "object", "category"])

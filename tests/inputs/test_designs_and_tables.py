@@ -126,12 +126,12 @@ def test_other_forms_of_a_table_give_the_same_fit(table, form):
     [
         (
             lambda t: t.assign(x=t.x.astype(str).mask(t.index == 2, "n.d.")),
-            r"'x' holds numbers but for 1 cell.*n\.d\. \(row 2",
+            r"'x' holds text that is no number in 1 cell.*'n\.d\.' in row 2",
         ),
         (lambda t: t.assign(x=t.x.astype(str).str.replace(".", ",")), "'x'.*decimal="),
         (lambda t: t.assign(x=MONTHS[:40].strftime("%d/%m/%Y")), "'x' holds dates as text"),
         (lambda t: t.assign(x=[f"site {i}" for i in range(40)]), "'x' holds 40 different texts"),
-        (lambda t: read(t.to_csv(index=False, sep=";")), "sep=';'"),
+        (lambda t: read(t.to_csv(index=False, sep=";")), "it has 'x;g;k;y'.*sep="),
         (lambda t: read("Survey,,,\n" + t.to_csv(index=False)), "skiprows="),
     ],
 )

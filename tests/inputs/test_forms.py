@@ -197,15 +197,6 @@ def test_many_values_outside_the_valid_range_are_refused_until_they_are_masked_o
     np.testing.assert_allclose(data.scores.gls_band(corr=None).estimate, data.mean("time"))
 
 
-def test_the_limits_that_a_refusal_gives_for_packed_data_are_packed():
-    packed = xr.DataArray(
-        np.arange(90, 130, dtype=np.int16), dims="time", attrs={"scale_factor": 0.5, "valid_max": 110}
-    )
-    with pytest.raises(ValueError, match=r"where\(lambda x: \(x <= 110.5\)\)"):
-        packed.scores.gls_band(corr=None)
-    assert packed.where(lambda x: x <= 110.5).scores.gls_band(corr=None).estimate == pytest.approx(50)
-
-
 def test_steps_that_only_have_numbers_are_not_called_years():
     counted = clean().assign_coords(time=np.arange(48))
     estimate = counted.scores.gls_band(xs.design.trend(counted.time), "trend").estimate
@@ -229,12 +220,25 @@ BY_MONTHS = {
 
 
 @pytest.mark.parametrize("name", BY_MONTHS)
-def test_monthly_stamps_that_may_be_ends_are_refused_where_the_month_matters(name):
-    data = times(ENDS, bounds="time_bnds")(clean())
-    with pytest.raises(ValueError, match=r"end of the month before.*x.indexes\['time'\].shift\(-15, 'D'\)"):
-        BY_MONTHS[name](data)
-    settled = data.assign_coords(time=lambda x: x.indexes["time"].shift(-15, "D"))
-    np.testing.assert_allclose(BY_MONTHS[name](settled).estimate, BY_MONTHS[name](clean()).estimate, atol=0.02)
+@pytest.mark.parametrize("is_end", [True, False])
+def test_monthly_stamps_of_a_file_that_may_be_ends_need_their_bounds_where_the_month_matters(name, is_end):
+    starts = [cftime.DatetimeNoLeap(1981, 1, 1), *ENDS[:-1]]
+    ds = times(ENDS if is_end else starts, bounds="time_bnds")(clean()).to_dataset()
+    ds["time_bnds"] = (("time", "two"), np.transpose([starts, ENDS]))
+    ds.time.encoding["units"] = "days since 1981-01-01"
+    for data in (ds.tas, ds.tas.sel(time=slice("1981-06", None))):
+        with pytest.raises(ValueError, match=r"end of the month before.*time_start=ds.time_bnds\[:, 0\]"):
+            BY_MONTHS[name](data if name != "periods" else ds.tas)
+    settled = ds.tas.assign_coords(time_start=ds.time_bnds[:, 0], time_end=ds.time_bnds[:, 1])
+    np.testing.assert_allclose(BY_MONTHS[name](settled).estimate, BY_MONTHS[name](clean()).estimate, atol=1e-6)
+
+
+def test_means_from_resample_are_not_taken_for_ends_though_they_keep_the_attribute_of_bounds():
+    days = xr.date_range("1981", "1984-12-31", calendar="noleap", use_cftime=True)
+    data = xr.DataArray(np.sin(np.arange(len(days))), {"time": ("time", days, {"bounds": "time_bnds"})})
+    data.time.encoding["units"] = "days since 1981-01-01"
+    change = BY_MONTHS["change"]
+    assert change(data.resample(time="MS").mean()).estimate == pytest.approx(change(data).estimate.item())
 
 
 def test_monthly_stamps_that_may_be_ends_serve_for_a_trend_and_for_an_index_of_the_same_files():

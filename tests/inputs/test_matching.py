@@ -1,5 +1,6 @@
 """Data and an index go together by the time that their steps cover, however they are stamped."""
 
+import re
 from calendar import month_name
 
 import cftime
@@ -63,6 +64,32 @@ def series(steps, place="start", calendar="datetime64", margin=0):
     return stamped(means(first, length), first, length, place, calendar)
 
 
+def bounded(array, steps, margin=0):
+    """With the true start and end of each step, in the calendar of its stamps."""
+    first, length = first_months(steps, margin), STEPS[steps][1]
+    calendar = array.time.dt.calendar if array.time.dtype == object else "datetime64"
+    start, end = ([stamp(month, length, "start", calendar) for month in own] for own in (first, first + length))
+    return array.assign_coords(time_start=("time", start), time_end=("time", end))
+
+
+def named(array, steps):
+    if steps == "season":
+        return array.assign_coords(season=array.time.dt.season)
+    return (
+        array
+        if steps == "month"
+        else array.assign_coords(season={"year": "annual", "winter": "DJF", "summer": "JJA"}[steps])
+    )
+
+
+def stated(array, steps, margin, way):
+    return bounded(array, steps, margin) if way == "bounds" else named(array, steps)
+
+
+WAYS = st.sampled_from(["bounds", "season"])
+IS_OPEN = "nothing states which months|the stamps leave open"
+
+
 def with_noise(signal):
     return 2 * signal + 0.01 * np.random.default_rng(1).standard_normal(signal.shape)
 
@@ -99,9 +126,8 @@ def test_every_stamping_of_like_steps_gives_one_answer(steps, fit, data):
     try:
         band = fit(ours, index)
     except ValueError as error:
-        assert "the stamps leave open" in str(error)
-        n_earlier = (len(index) - len(ours)) // 2
-        band = fit(ours, index[n_earlier:-n_earlier].assign_coords(time=ours.time))
+        assert re.search(IS_OPEN, str(error))
+        band = fit(stated(ours, steps, 0, data.draw(WAYS)), stated(index, steps, MARGIN, data.draw(WAYS)))
     assert band.n_obs == len(first_months(steps))
     assert band.estimate == pytest.approx(expected, rel=1e-3)  # the questions also take out a seasonal cycle
 
@@ -111,26 +137,30 @@ TWO_STAMPINGS = st.tuples(*[st.tuples(st.sampled_from(PLACES), st.sampled_from(C
 
 
 @settings(max_examples=40)
-@given(st.sampled_from(FINER), st.sampled_from([by_design, by_question]), TWO_STAMPINGS)
-def test_a_finer_index_is_averaged_over_each_step_however_both_are_stamped(steps, fit, ways):
-    data = with_noise(series(steps[0], *ways[0]))
-    index = series(steps[1], *ways[1], margin=MARGIN)
-    try:
-        band = fit(data, index)
-    except ValueError as error:
-        assert "name the months" in str(error)
-        band = fit(data.assign_coords(season={"year": "annual", "winter": "DJF", "summer": "JJA"}[steps[0]]), index)
-    assert_slope_of_two(band, len(data))
+@given(st.sampled_from(FINER), st.sampled_from([by_design, by_question]), TWO_STAMPINGS, WAYS)
+def test_a_finer_index_is_averaged_over_the_stated_months_and_over_no_others(steps, fit, stampings, way):
+    data = with_noise(series(steps[0], *stampings[0]))
+    index = stated(series(steps[1], *stampings[1], margin=MARGIN), steps[1], MARGIN, way)
+    with pytest.raises(ValueError, match=r"nothing states which months.*of the data.*season=.*time_start="):
+        fit(data, index)
+    assert_slope_of_two(fit(stated(data, steps[0], 0, way), index), len(data))
 
 
 @settings(max_examples=40)
-@given(st.sampled_from(["year", "season"]), st.sampled_from([by_design, by_table, by_question]), TWO_STAMPINGS)
-def test_a_coarser_index_holds_for_all_its_months_however_both_are_stamped(steps, fit, ways):
+@given(st.sampled_from(["year", "season"]), st.sampled_from([by_design, by_table, by_question]), TWO_STAMPINGS, WAYS)
+def test_a_coarser_index_holds_for_its_stated_months(steps, fit, stampings, way):
     start, length, _ = STEPS[steps]
     months = first_months("month")
-    held = means(months - (months - start) % length, length)
-    band = fit(with_noise(stamped(held, months, 1, *ways[0])), series(steps, *ways[1], margin=MARGIN))
-    assert_slope_of_two(band, len(months))
+    data = with_noise(stamped(means(months - (months - start) % length, length), months, 1, *stampings[0]))
+    index = series(steps, *stampings[1], margin=MARGIN)
+    with pytest.raises(ValueError, match="nothing states which months"):
+        fit(data, index)
+    assert_slope_of_two(fit(data, stated(index, steps, MARGIN, way)), len(months))
+
+
+def test_the_value_of_a_plain_year_holds_for_its_months():
+    years = pd.Series(NINO[:N_YEARS], FIRST_YEAR + np.arange(N_YEARS))
+    assert_slope_of_two(by_question(with_noise(series("month").copy(data=years.repeat(12))), years), 12 * N_YEARS)
 
 
 @pytest.mark.parametrize("fit", [by_design, by_table, by_question])
@@ -142,16 +172,12 @@ def test_days_take_their_month_and_hours_their_day(rng, fit, fine, coarse):
     assert_slope_of_two(band, len(index) if fit is by_question and fine == "D" else len(time))
 
 
-@pytest.mark.parametrize("fit", [by_design, by_table, by_question])
-def test_a_winter_of_december_meets_one_of_january_without_a_word(fit):
-    index = series("winter", "start of the middle month", margin=MARGIN)
-    assert_slope_of_two(fit(with_noise(series("winter")), index), N_YEARS)
-
-
 def test_stamps_that_may_as_well_be_of_december_and_of_the_whole_year_need_plain_years():
     data = with_noise(series("winter", "in the first month"))
     index = series("winter", "start of the middle month", margin=MARGIN)
-    with pytest.raises(ValueError, match=r"leave open which years go together.*give both plain years"):
+    with pytest.raises(
+        ValueError, match=r"leave open which years go together.*name the months of both.*give both plain years"
+    ):
         by_design(data, index)
     data = data.assign_coords(time=data.time.dt.year + 1)
     assert_slope_of_two(by_design(data, index.assign_coords(time=index.time.dt.year)), N_YEARS)
@@ -161,10 +187,11 @@ def test_stamps_that_may_as_well_be_of_december_and_of_the_whole_year_need_plain
 def test_a_bare_year_beside_a_winter_is_refused_until_the_doubt_is_settled(fit):
     data = with_noise(series("winter"))
     index = series("winter", margin=MARGIN).assign_coords(time=np.arange(-MARGIN, N_YEARS + MARGIN) + FIRST_YEAR)
-    with pytest.raises(ValueError, match=r"DJF mean of 1950/51 in the data may go with the .* of 1951"):
+    with pytest.raises(ValueError, match="leave open which years go together, such as 1950-12-01"):
         fit(data, index)
     assert_slope_of_two(fit(data.assign_coords(time=data.time.dt.year + 1), index), N_YEARS)
-    assert_slope_of_two(fit(data, index[MARGIN:-MARGIN]), N_YEARS)  # which shows it, step for step
+    with pytest.raises(ValueError, match="leave open which years"):  # equal lengths are no statement
+        fit(data, index[MARGIN:-MARGIN])
 
 
 @pytest.mark.parametrize("place", PLACES)
@@ -185,32 +212,23 @@ def test_a_winter_goes_with_the_autumn_before_it_if_both_are_named_or_stamped_in
 def test_seasons_that_may_pair_either_way_need_the_same_stamps():
     data = with_noise(series("season", "start of the last month"))
     index = series("season", "in the first month")
-    with pytest.raises(ValueError, match=r"which seasons.*assign_coords\(time=data.time\)"):
+    with pytest.raises(ValueError, match=r"nothing states which months.*season=lambda x: x.time.dt.season"):
         by_question(data, index)
     assert_slope_of_two(by_question(data, index.assign_coords(time=data.time)), len(data))
 
 
 @pytest.mark.parametrize("calendar", ["datetime64", "360_day"])
-@pytest.mark.parametrize(("first_month", "days", "label"), [(0, 45, "JFM"), (-1, 14, "DJF")])
-def test_seasons_stamped_on_1_january_need_their_middles(calendar, first_month, days, label):
+@pytest.mark.parametrize(("first_month", "labels"), [(0, "JFM AMJ JAS OND"), (-1, "DJF MAM JJA SON")])
+def test_seasons_stamped_on_1_january_need_their_names(calendar, first_month, labels):
     quarters = first_months("season") + 1
     data = with_noise(stamped(means(quarters + first_month, 3), quarters, 3, "start", calendar))
     months = series("month", margin=MARGIN)
     for ask in (lambda: by_question(data, months), lambda: data.scores.trend(by="season", **QUICK)):
-        with pytest.raises(ValueError, match=r"middle of its season.*shift\(45, 'D'\).*14 days"):
+        with pytest.raises(ValueError, match="nothing states which months"):
             ask()
-    data = data.assign_coords(time=lambda x: x.indexes["time"].shift(days, "D"))
+    data = data.assign_coords(season=("time", labels.split() * N_YEARS))
     assert_slope_of_two(by_question(data, months), len(data))
-    assert label in data.scores.trend(by="season", **QUICK).season
-
-
-def test_quarters_in_decimal_years_need_their_middles():
-    quarters = first_months("season") + 1
-    data = with_noise(xr.DataArray(means(quarters, 3), {"time": quarters / 12}))
-    months = series("month", margin=MARGIN)
-    with pytest.raises(ValueError, match=r"x\['time'\] \+ 45 / 365"):
-        by_question(data, months)
-    assert_slope_of_two(by_question(data.assign_coords(time=lambda x: x["time"] + 45 / 365), months), len(data))
+    assert data.scores.trend(by="season", **QUICK).season.values.tolist() == labels.split()
 
 
 @pytest.mark.parametrize("fit", [by_design, by_table, by_question])
@@ -277,10 +295,8 @@ def test_periods_say_which_months_their_years_cover(water_years):
 
 def test_the_months_of_a_water_year_or_of_one_month_can_be_named(water_years):
     data, months = water_years
-    with pytest.raises(ValueError, match="may be the ONDJFMAMJJAS mean"):
-        by_question(data, months)
-    for season in ("ONDJFMAMJJAS", "annual"):
-        assert_slope_of_two(by_question(data.assign_coords(season=season), months), len(data))
+    data = data.assign_coords(time=data.time.values)
+    assert_slope_of_two(by_question(data.assign_coords(season="ONDJFMAMJJAS"), months), len(data))
     julys = with_noise(series("month")[6::12]).assign_coords(season="July")
     assert_slope_of_two(by_question(julys, months), N_YEARS)
 
@@ -290,18 +306,80 @@ def test_the_months_of_a_water_year_or_of_one_month_can_be_named(water_years):
 def test_one_month_that_is_stamped_as_a_season_needs_its_name(fit, month, place):
     months = series("month", place, margin=MARGIN)
     data = with_noise(series("month", place)[month - 1 :: 12])
-    with pytest.raises(ValueError, match=r"may be the (SON|DJF|JJA) mean.*name the months"):
+    with pytest.raises(ValueError, match=r"nothing states which months.*name the months"):
         fit(data, months)
     assert_slope_of_two(fit(data.assign_coords(season=month_name[month]), months), N_YEARS)
 
 
-def test_seasons_from_resample_need_no_name_where_they_show_it():
-    months = series("month", margin=MARGIN).assign_coords(time=pd.date_range("1949", "1964-12", freq="MS"))
-    seasons = with_noise(months.resample(time="QS-DEC").mean()[4:-4])
-    for data in (seasons[3::4], seasons[seasons.time.dt.month == 12], seasons[seasons.time.dt.month == 6]):
-        assert_slope_of_two(by_question(data, months), len(data))
-    with pytest.raises(ValueError, match="may be the DJF mean"):
-        by_question(with_noise(months[11:-12:12]), months)
+@pytest.mark.parametrize("freq", ["YS", "YE", "YS-JUL", "YS-JUN", "YE-SEP", "YS-DEC", "QS-DEC", "QS", "QE-FEB"])
+def test_the_freq_of_resample_states_the_months(freq):
+    months = series("month", margin=MARGIN)
+    data = with_noise(months.resample(time=freq).mean()[1:-1])
+    assert_slope_of_two(by_question(data, months), len(data))
+    assert_slope_of_two(by_question(data[::-1], months), len(data))
+    if freq.startswith("Q"):
+        assert_slope_of_two(by_question(data[::4], months), len(data[::4]))
+
+
+MONTHLY = series("month", margin=MARGIN).assign_coords(time=pd.date_range("1949", "1964-12", freq="MS"))
+UNSTATED = {
+    "Junes": (lambda: MONTHLY[MONTHLY.time.dt.month == 6], "June"),
+    "every twelfth month": (lambda: MONTHLY[11::12], "December"),
+    "Junes in cftime": (lambda: MONTHLY.convert_calendar("noleap")[5::12], "June"),
+    "plain years": (lambda: MONTHLY.groupby("time.year").mean(), "annual"),
+    "a monsoon": (lambda: MONTHLY.resample(time=xr.groupers.SeasonResampler(["JJAS"])).mean(), "JJAS"),
+    "an unknown season": (lambda: MONTHLY.resample(time="YS").mean().assign_coords(season="wet"), "annual"),
+}
+
+
+@pytest.mark.parametrize(("make", "season"), UNSTATED.values(), ids=UNSTATED)
+def test_stamps_alone_state_no_months(make, season):
+    data = with_noise(make())
+    with pytest.raises(ValueError, match="nothing states which months"):
+        by_question(data, MONTHLY)
+    assert_slope_of_two(by_question(data.assign_coords(season=season), MONTHLY), len(data))
+
+
+def test_steps_whose_bounds_are_cut_short_must_be_dropped():
+    data = bounded(with_noise(series("year")), "year")
+    ends = data.time_end.values.copy()
+    ends[-1] -= np.timedelta64(184, "D")
+    data = data.assign_coords(time_end=("time", ends))
+    with pytest.raises(ValueError, match=r"by its bounds.*different numbers of months"):
+        by_question(data, MONTHLY)
+    assert_slope_of_two(by_question(data[:-1], MONTHLY), N_YEARS - 1)
+
+
+def test_one_year_by_season_is_too_short_and_has_no_other_labels():
+    with pytest.raises(ValueError, match="1 rows"):
+        with_noise(MONTHLY[2:11]).assign_attrs(seasonal_cycle="removed").scores.regress(MONTHLY, by="season")
+
+
+@pytest.mark.parametrize("beside", ["valid_time", "step", "both"])
+def test_a_forecast_belongs_to_the_month_for_which_it_is_valid(beside):
+    data = with_noise(MONTHLY)
+    lead = pd.Timedelta("12h")
+    valid = data.indexes["time"] + lead / 2
+    coords = {
+        "valid_time": ("time", valid, {"standard_name": "time"}),
+        "step": ((), lead, {"standard_name": "forecast_period"}),
+    }
+    data = data.assign_coords(time=("time", valid - lead, {"standard_name": "forecast_reference_time"}))
+    data = data.assign_coords(coords if beside == "both" else {beside: coords[beside]})
+    for fit in (by_design, by_table, by_question):
+        assert_slope_of_two(fit(data, MONTHLY), len(data))
+
+
+def test_hours_in_other_time_zones_go_together_by_their_instants(rng):
+    utc = pd.date_range("2011-10-10", "2011-11-10", freq="h", tz="UTC")  # in which summer time ends
+    index = pd.Series(rng.standard_normal(len(utc)), utc)
+    data = xr.DataArray(with_noise(index.values), {"time": utc.tz_convert("Europe/Berlin")})
+    for own in (index, index.tz_convert("America/Denver"), index.set_axis(data.indexes["time"].astype(str))):
+        assert_slope_of_two(by_question(data, own[::-1]), len(utc))
+    with pytest.raises(ValueError, match="has a time zone"):
+        by_question(data, index.tz_localize(None))
+    rate = data.copy(data=np.arange(len(utc)) + 1e-6 * index.values).scores.trend("hour", **QUICK)
+    assert rate.estimate == pytest.approx(1, abs=1e-6)
 
 
 def test_a_year_from_october_is_not_paired_with_a_bare_year(water_years):
@@ -313,7 +391,7 @@ def test_a_year_from_october_is_not_paired_with_a_bare_year(water_years):
 @pytest.mark.parametrize("step", ["2MS", "6MS"])
 def test_steps_of_several_months_need_an_index_on_the_same_steps(step):
     data = with_noise(series("month").resample(time=step).mean())
-    with pytest.raises(ValueError, match="average or select 'nino' as the data was"):
+    with pytest.raises(ValueError, match=r"nothing states which months.*same stamps"):
         by_design(data, series("month"))
     assert_slope_of_two(by_design(data, series("month").resample(time=step).mean()), len(data))
     selected = with_noise(series("month").sel(time=data.time))
@@ -321,15 +399,15 @@ def test_steps_of_several_months_need_an_index_on_the_same_steps(step):
 
 
 @pytest.mark.parametrize("fit", [by_design, by_question])
-def test_the_month_that_groupby_leaves_on_rolling_means_is_only_a_guess(fit):
+def test_the_month_that_groupby_leaves_on_rolling_means_states_nothing(fit):
     months = series("month", margin=MARGIN)
     anomalies = months.groupby("time.month") - xr.zeros_like(months.groupby("time.month").mean())
     winters = with_noise(anomalies.rolling(time=3, center=True).mean()[12::12])
-    with pytest.raises(ValueError, match="may be the January mean"):
+    with pytest.raises(ValueError, match="nothing states which months"):
         fit(winters, months)
     assert_slope_of_two(fit(winters.assign_coords(season="DJF"), months), len(winters))
     septembers = with_noise(anomalies[8::12])
-    with pytest.raises(ValueError, match="may be the September mean"):
+    with pytest.raises(ValueError, match="nothing states which months"):
         fit(septembers, months)
     assert_slope_of_two(fit(septembers.assign_coords(season="September"), months), len(septembers))
 
@@ -348,7 +426,7 @@ def test_an_index_that_is_mostly_missing_leaves_gaps_in_even_steps(rng):
 def test_summers_with_bare_years_are_told_how_to_meet_an_index_of_summer_months():
     months = series("month")[series("month").time.dt.season == "JJA"]
     summers = with_noise(months.groupby("time.year").mean())
-    with pytest.raises(ValueError, match=r"taken for the annual mean.*assign_coords\(season='JJA'\)"):
+    with pytest.raises(ValueError, match=r"nothing states which months.*assign_coords\(season="):
         by_question(summers, months)
     assert_slope_of_two(by_question(summers.assign_coords(season="JJA"), months), N_YEARS)
 
@@ -380,7 +458,7 @@ def test_a_column_of_years_stays_a_covariate_and_is_refused_if_they_are_not_the_
     assert_slope_of_two(by_question(data, newest_first.set_index("year")), N_YEARS)
     assert_slope_of_two(by_question(data, table.assign(year=table.year + 1).drop(columns="year")), N_YEARS)
     assert data.drop_vars("time").scores.regress(table, detrend=False, **QUICK).n_obs.max() == N_YEARS
-    with pytest.raises(ValueError, match="'source' holds text"):
+    with pytest.raises(ValueError, match=r"'source' holds text.*'buoy'"):
         by_question(data, table.assign(source="buoy"))
 
 
@@ -414,7 +492,7 @@ def test_seasons_that_the_data_has_as_a_dimension_each_get_their_own_months_of_a
         by_question(unnamed, months)
     first = unnamed.isel({by: 0}).assign_coords(season="DJF" if by == "season" else "January")
     assert_slope_of_two(by_question(first, months), N_YEARS)
-    assert by_question(unnamed.rename({by: "lead"}), months).estimate.dims == ("lead",)
+    assert by_question(unnamed.rename({by: "lead"}).assign_coords(season="annual"), months).estimate.dims == ("lead",)
 
 
 @pytest.mark.parametrize("fit", [by_design, by_table, by_question])

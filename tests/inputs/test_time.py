@@ -6,6 +6,7 @@ import xarray as xr
 from helpers import assert_same_band, trend_band
 
 import xr_scores as xs
+from xr_scores.inputs.time.axis import TimeAxis
 
 CALENDARS = ["standard", "proleptic_gregorian", "julian", "noleap", "all_leap", "360_day"]
 
@@ -93,7 +94,7 @@ def test_car1_on_dates_reports_rho_in_its_unit(tas):
 
 
 def test_a_result_names_the_years_that_the_data_has_of_a_period(tas):
-    with pytest.warns(xs.ScoresWarning, match="first period, 1979-1990, only partly.*1979, 1980"):
+    with pytest.warns(xs.ScoresWarning, match="first period, 1979-1990, only partly.*1981 to 1990"):
         band = tas.scores.change((1979, 1990), (2000, 2010), corr=None, n_boot=19)
     assert "1981-1990 to 2000-2010" in band.title
     with pytest.warns(xs.ScoresWarning, match="baseline period, 1979-1990, only partly"):
@@ -127,7 +128,7 @@ def test_harmonics_recover_a_seasonal_cycle(rng):
     [
         (julys(), {"harmonics": 1}, "times of the year"),
         (julys(), {"per": "fortnight"}, "'decade'"),
-        (["2001", "2002"], {}, "dates, durations or year numbers"),
+        (["early", "late"], {}, "dates, durations or year numbers"),
         ([20010101, 20020101], {}, "too large for years"),
         ([197112, 197201], {}, "too large for years"),
         (xr.DataArray([1, 2], dims="time", attrs={"units": "m"}), {}, "no known unit of time"),
@@ -155,12 +156,37 @@ def test_plain_groups_as_long_as_a_selecting_design_follow_its_order(tas):
 
 def test_an_origin_that_is_no_date_is_named(tas):
     data = tas.assign_coords(time=("time", np.arange(40), {"units": "months since start"}))
-    with pytest.raises(ValueError, match="'start' is no date"):
+    with pytest.raises(ValueError, match="'months since start' of 'time' cannot be read"):
         data.scores.gls_band()
 
 
 def test_two_steps_of_an_index_in_one_year_are_named_by_their_dates(tas, rng):
     stamps = xr.date_range("1981-06-01", periods=40, freq="YS-JUN").insert(4, np.datetime64("1984-09-01"))
     index = xr.DataArray(rng.standard_normal(41), {"time": stamps})
-    with pytest.raises(ValueError, match=r"design has duplicate stamps of one year.*1984-06-01.*1984-09-01"):
+    with pytest.raises(ValueError, match=r"duplicate stamps of one step in design.*1984-06-01.*1984-09-01"):
         tas.scores.gls_band(index)
+
+
+def test_a_period_that_is_open_at_one_end_costs_no_memory_for_its_years(tas):
+    with pytest.warns(xs.ScoresWarning, match="it has 2001 to 2020"):
+        band = tas.scores.change((1981, 2000), (2001, 10**12), corr=None, n_boot=19)
+    assert band.period == "1981-2000 to 2001-2020"
+
+
+def test_a_period_of_one_year_of_days_is_called_a_year(rng):
+    data = xr.DataArray(rng.standard_normal(1461), {"time": xr.date_range("2000", periods=1461)})
+    with pytest.raises(ValueError, match="only one year in the second period"):
+        data.scores.change((2000, 2002), (2003, 2003))
+
+
+@pytest.mark.parametrize("freq", ["YS", "MS", "D"])
+@pytest.mark.parametrize("call", ["trend", "regress", "gls_band"])
+def test_the_datas_time_is_read_once(rng, monkeypatch, freq, call):
+    time = xr.date_range("1981", "1995-12-31", freq=freq)
+    data = xr.DataArray(rng.standard_normal(len(time)), {"time": time})
+    arguments = [rng.standard_normal(len(time))] if call == "regress" else []
+    read = []
+    original = TimeAxis.__init__
+    monkeypatch.setattr(TimeAxis, "__init__", lambda self, own: original(self, own) or read.append(own))
+    getattr(data.scores, call)(*arguments, n_boot=19)
+    assert sum(np.array_equal(own, time) for own in read if own.dtype.kind == "M") == 1

@@ -10,12 +10,12 @@ from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import Regressors
 from xr_scores.estimators.residuals import independent_locations, normalised
 from xr_scores.inference import skewness, student
-from xr_scores.inputs.problem.timing import Timing
 from xr_scores.noise.pooled import family, mixture
 from xr_scores.noise.pooled.influence import Influence
 from xr_scores.noise.pooled.likelihood import Likelihood
 from xr_scores.noise.pooled.records import Record, Span
 from xr_scores.noise.pooled.runs import Run, Series
+from xr_scores.noise.pooled.timing import Timing
 from xr_scores.noise.pooled.weighted_sums import Correlations
 
 

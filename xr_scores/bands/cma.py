@@ -10,6 +10,7 @@ from xr_scores.inference.bounds import band_layers
 from xr_scores.inference.level import CommonCriticalValue
 from xr_scores.inference.normal_errors import loadings_of, normal_maxima
 from xr_scores.inputs.field.domain import Domain, has_default_index
+from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.options import Options
 from xr_scores.kernels import status
 from xr_scores.result.schema import Contents, assemble, option_attrs
@@ -115,7 +116,7 @@ def cma_band(
     weights = _in_order(basis, names, axes=(-1,), what="basis").reshape(-1, len(coefficients))
     inside = np.isfinite(weights).all(axis=1)
     if mask is not None:
-        inside &= np.asarray(domain.inside(mask)).ravel()
+        inside &= np.asarray(inside_mask(domain, mask)).ravel()
     weights[~inside] = 0
     loadings = loadings_of(weights, covariance)
     if not loadings.any():

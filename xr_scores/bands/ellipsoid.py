@@ -11,8 +11,7 @@ from xr_scores.inference.bounds import bounds_at
 from xr_scores.inference.envelopes.principal_axes import PrincipalAxes
 from xr_scores.inference.errors import ErrorLayers
 from xr_scores.inference.level import at_rank
-from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.reserved import BAND_NAMES
+from xr_scores.inputs.field.domain import BAND_NAMES, Domain
 from xr_scores.inputs.problem.options import Options
 from xr_scores.inputs.problem.samples import open_samples
 from xr_scores.kernels import status

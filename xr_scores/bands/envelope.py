@@ -9,7 +9,8 @@ from xr_scores.compute import Columns
 from xr_scores.inference.envelopes.draws import OBSERVED, GivenDraws
 from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.verdicts import tested_value
-from xr_scores.inputs.field.reserved import ENVELOPE_NAMES
+from xr_scores.inputs.field.domain import ENVELOPE_NAMES
+from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.options import Options
 from xr_scores.inputs.problem.samples import open_samples
 from xr_scores.result.schema import Contents, assemble
@@ -36,7 +37,7 @@ def envelope_band(
     beside = {}
     if observed is not None:
         beside[OBSERVED] = domain.align(observed, "observed").data[None]
-    columns = Columns(data.data, inside=domain.inside(mask), beside=beside)
+    columns = Columns(data.data, inside=inside_mask(domain, mask), beside=beside)
     layers = GivenDraws(envelope).band(columns, domain, is_tested=observed is not None)
     attrs = envelope.attrs("envelope") | {"seed": None, "sample_dim": str(dim)}
     return assemble("envelope", domain, Contents(layers, domain.quantity, domain.units, attrs))

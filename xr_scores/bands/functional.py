@@ -13,10 +13,11 @@ from xr_scores.estimators.sandwich import Weights
 from xr_scores.inference.driver import fit_band
 from xr_scores.inference.shares.sampling import Sampler
 from xr_scores.inputs.design.terms import Target, Terms
-from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.reserved import FITTED_NAMES
+from xr_scores.inputs.field.domain import FITTED_NAMES, Domain
+from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.options import Options, least_observations
-from xr_scores.inputs.problem.samples import open_samples, spline_axis, stamps_of
+from xr_scores.inputs.problem.samples import open_samples, stamps_of
+from xr_scores.inputs.problem.steps import spline_axis
 from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.finding import is_time
 from xr_scores.inputs.time.matching import Stamps
@@ -142,7 +143,7 @@ def functional_band(
     if method == "cma":
         subjects = subjects.with_normal_draws()
         options = subjects.options
-    columns = Columns(data.data, terms.rows, domain.inside(mask))
+    columns = Columns(data.data, terms.rows, inside_mask(domain, mask))
     domain.reserve(target.coords)
     attrs = option_attrs(options, method) | {
         "null": options.null,

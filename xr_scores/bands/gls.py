@@ -8,8 +8,7 @@ import xarray as xr
 from xr_scores import pipeline
 from xr_scores._errors import check_choice
 from xr_scores._types import Contrasts, Correlation, Design, Labels, Mask
-from xr_scores.inputs.problem.dependence import Along, is_default, samples_along
-from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.noise_choice import Along, NoiseChoice, is_default, samples_along
 from xr_scores.inputs.problem.options import Options
 from xr_scores.inputs.problem.problem import Problem
 from xr_scores.kernels.status import Finding

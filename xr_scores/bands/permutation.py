@@ -11,9 +11,9 @@ from xr_scores.compute import Columns
 from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.group_means import GroupMeans
 from xr_scores.inference.envelopes.streams import stream
-from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.domain import ENVELOPE_NAMES, Domain
 from xr_scores.inputs.field.drawn import in_memory, labelled_draw
-from xr_scores.inputs.field.reserved import ENVELOPE_NAMES
+from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.options import Options
 from xr_scores.inputs.problem.samples import group_labels, open_samples, stamps_of
 from xr_scores.noise.independence import checks_along_time, run_checks
@@ -72,7 +72,7 @@ def permutation_band(
     if statistic is None:
         domain.reserve(["group"])
         options.check_multipliers(len(codes) * len(names))
-        columns = Columns(data.data, inside=domain.inside(mask))
+        columns = Columns(data.data, inside=inside_mask(domain, mask))
         job = GroupMeans(envelope, tuple(codes.tolist())).after_pilot(columns)
         layers = job.band(columns, domain, is_tested=True, checks=checks)
         quantity = f"group mean of {domain.quantity}"

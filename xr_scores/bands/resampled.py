@@ -9,9 +9,9 @@ import xarray as xr
 from xr_scores._types import Field, Mask
 from xr_scores.inference.envelopes.families import envelope_of
 from xr_scores.inference.envelopes.streams import stream
-from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.domain import BAND_NAMES, Domain
 from xr_scores.inputs.field.drawn import flat_draw, in_memory, labelled_draw
-from xr_scores.inputs.field.reserved import BAND_NAMES
+from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.options import Options
 from xr_scores.inputs.problem.samples import open_samples
 from xr_scores.kernels import status
@@ -123,7 +123,7 @@ def bootstrap_band(
     domain = Domain.of(original)
     centre = flat_draw(original, domain)
     if mask is not None:
-        centre = np.where(np.asarray(domain.inside(mask)).ravel(), centre, np.nan)
+        centre = np.where(np.asarray(inside_mask(domain, mask)).ravel(), centre, np.nan)
 
     resampler = _Resampler(statistic, data, dim, domain=domain, estimate=centre, options=options)
     layers = stream(

@@ -19,26 +19,22 @@ from xr_scores.inputs.design.cycle import with_cycle
 from xr_scores.inputs.design.linear_model import LinearModel
 from xr_scores.inputs.design.terms import Target
 from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.field.units import rate_name, rate_units
-from xr_scores.inputs.problem.correlation import Auto, error_model
-from xr_scores.inputs.problem.dependence import along_coordinate, is_default, samples_along
-from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.empty_steps import from_first_to_last, steps_with_values
+from xr_scores.inputs.problem.noise_choice import Auto, NoiseChoice, along_coordinate, is_default, samples_along
 from xr_scores.inputs.problem.options import Options, least_observations
 from xr_scores.inputs.problem.problem import Problem, with_runs_first
-from xr_scores.inputs.problem.samples import Steps, open_samples, spline_axis, stamps_of
-from xr_scores.inputs.problem.whole_record import (
-    USUAL_MIN_SPAN,
-    WholeRecord,
-    checked_min_span,
-    from_first_to_last,
-    steps_with_values,
-)
+from xr_scores.inputs.problem.samples import open_samples, stamps_of
+from xr_scores.inputs.problem.steps import Steps, spline_axis
 from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.hours import with_hours_checked
 from xr_scores.inputs.time.periods import steps_within
 from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import Finding
+from xr_scores.kernels.whole_record import USUAL_MIN_SPAN, WholeRecord, checked_min_span
 from xr_scores.kernels.workspace import make_model
+from xr_scores.noise.error_models import error_model
 from xr_scores.noise.independence import check_along_an_axis
 from xr_scores.noise.spline import posterior
 from xr_scores.noise.spline.cycle import SeasonalCycle
@@ -288,7 +284,7 @@ def smooth_band(
         dim=dim,
         stamps=stamps,
         domain=locations,
-        inside=locations.inside(mask),
+        inside=inside_mask(locations, mask),
         steps=steps,
         model=LinearModel(spline.basis.T, targets, sizes={dim: len(x)}),
         target=Target(targets, labels=None, name="smooth", per=""),

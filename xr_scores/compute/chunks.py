@@ -9,7 +9,7 @@ import dask
 import numpy as np
 from numpy.typing import ArrayLike
 
-from xr_scores.compute.jobs import Array, is_lazy
+from xr_scores.compute.jobs import Array
 
 
 def as_lazy(array: np.ndarray, chunks: Any) -> Array:
@@ -49,22 +49,3 @@ def evenly_chunked(arrays: Sequence[Array], dims: Sequence[Sequence[Hashable]]) 
     even = [array.rechunk(tuple(sizes[dim] for dim in own_dims)) for array, own_dims in zip(arrays, dims)]
     # dask.compute of a Dataset loses a variable that another is made from, so each ends in a step of its own.
     return [array.map_blocks(np.asarray, meta=np.empty((0,) * array.ndim, array.dtype)) for array in even]
-
-
-def _after(block: np.ndarray, verdict: None) -> np.ndarray:
-    return block
-
-
-def checked_first(array: Array, check: Callable[[np.ndarray], None], evidence: Array) -> Array:
-    """The same array, once ``check`` has seen the ``evidence`` and raised no error.
-
-    If these are lazy, that happens when they are computed. The evidence is then read on its own, so that no chunk
-    of the array has to wait in memory for it.
-    """
-    if not is_lazy(evidence):
-        check(np.asarray(evidence))
-        return array
-    from dask.graph_manipulation import clone
-
-    verdict = dask.delayed(check, pure=True)(clone(evidence, seed=0, assume_layers=False))
-    return array.map_blocks(_after, verdict, meta=np.empty((0,) * array.ndim, array.dtype))

@@ -25,13 +25,13 @@ from xr_scores.geometry.stated_cells import (
 from xr_scores.geometry.unstructured import Unstructured
 from xr_scores.inputs.field.coordinates import is_latitude, is_named_for_cells
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.parts import NEVER_SUMMED, Parts
 from xr_scores.inputs.time.axis import TimeAxis, positions
 from xr_scores.inputs.time.dates import decoded, is_dates
 from xr_scores.inputs.time.seasons import TIMES_OF_YEAR
 from xr_scores.inputs.values.laziness import deferred, lazy_beside
 from xr_scores.inputs.values.numbers import as_floats
 from xr_scores.result.dimensions import roles_of
+from xr_scores.result.parts import NEVER_SUMMED, Parts
 from xr_scores.result.sets import domain_dims
 
 

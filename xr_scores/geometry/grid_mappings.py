@@ -31,6 +31,7 @@ _MERIDIANS = (
 )
 _SCALES = ("scale_factor_at_projection_origin", "scale_factor_at_central_meridian")
 _ORIGIN = "latitude_of_projection_origin"
+_CYLINDER = "lambert_cylindrical_equal_area"
 _CONES = ("lambert_conformal_conic", "albers_conical_equal_area")
 
 
@@ -94,6 +95,10 @@ def _as_pyproj_reads_them(mapping: dict[str, Any]) -> dict[str, Any]:
     for names in (_MERIDIANS, _SCALES):
         stated = [mapping[name] for name in names if name in mapping]
         parameters = dict.fromkeys(names if stated else (), *stated[:1]) | parameters
+    if mapping["grid_mapping_name"] == _CYLINDER and _SCALES[0] in mapping and "earth_radius" in mapping:
+        # pyproj would turn the scale into a parallel of WGS 84, whatever the shape of the Earth.
+        scale = parameters.pop(_SCALES[0])
+        return parameters | {"standard_parallel": np.degrees(np.arccos(scale))}
     parallels = np.ravel(mapping.get("standard_parallel", [])).astype(float).tolist()
     if len(parallels) != 1:
         return parameters
@@ -109,7 +114,7 @@ def _check_all_are_used(crs: pyproj.CRS, mapping: dict[str, Any]) -> None:
     """Refuse a parameter that the projection has no place for, unless it is one that changes nothing."""
     conversion = (crs.source_crs if crs.is_bound and crs.source_crs else crs).coordinate_operation
     used = [0, 1, 90, *(abs(float(own.value)) for own in (conversion.params if conversion else []))]
-    is_by_parallel = mapping["grid_mapping_name"] == "lambert_cylindrical_equal_area"  # into which its scale is turned
+    is_by_parallel = mapping["grid_mapping_name"] == _CYLINDER  # into which its scale is turned
     for name in (*_MERIDIANS, _ORIGIN, "standard_parallel", *(() if is_by_parallel else _SCALES)):
         if not np.isclose(abs(np.ravel(mapping.get(name, 0)))[:, None], used).any(axis=1).all():
             raise UnreadMappingError(f"{mapping['grid_mapping_name']} has no place for {name}={mapping[name]}")

@@ -12,7 +12,7 @@ from scipy.special import gammaincc
 from xr_scores import compute
 from xr_scores._errors import check_choice
 from xr_scores.estimators.residuals import normalised, skewness, zero_filled
-from xr_scores.inputs.problem.dependence import DEFAULT, along_coordinate
+from xr_scores.inputs.problem.noise_choice import DEFAULT, along_coordinate
 from xr_scores.inputs.time.axis import positions
 from xr_scores.kernels.tolerances import TINY
 from xr_scores.noise.sampled_residuals import SampledResiduals

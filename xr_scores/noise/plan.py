@@ -11,12 +11,12 @@ from xr_scores.compute import Array, Columns
 from xr_scores.estimators.interface import COVARIATES, Estimator
 from xr_scores.inference.multipliers import Multipliers
 from xr_scores.inference.noise_model import NoiseModel
-from xr_scores.inputs.problem.correlation import is_serial
-from xr_scores.inputs.problem.noise import natural_groupings
+from xr_scores.inputs.problem.noise_choice import is_serial
 from xr_scores.inputs.problem.problem import Problem
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.advice import remedies_for
 from xr_scores.noise.check import Check
+from xr_scores.noise.variance_groups import natural_groupings
 
 _N_ERAS = 4  # parts of the record whose variances are compared
 _FEWEST_STEPS_FOR_ERAS = 20

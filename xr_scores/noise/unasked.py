@@ -10,10 +10,10 @@ import numpy as np
 from scipy.linalg import orth
 
 from xr_scores.inference.skewness import hall_coefficient
-from xr_scores.inputs.problem.noise import adds_to
 from xr_scores.inputs.problem.problem import Problem
 from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.kernels.status import Finding
+from xr_scores.noise.variance_groups import adds_to
 
 # Hall's coefficient for a skewness of 1. Below this, not even the skewness of a month's rainfall moves a bound.
 _LEAST_LOPSIDED = 0.004

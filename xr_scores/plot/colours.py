@@ -11,12 +11,12 @@ from matplotlib.ticker import MaxNLocator
 
 from xr_scores._errors import listing
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.parts import Parts
 from xr_scores.plot.choices import Choices
 from xr_scores.plot.looks import Style
 from xr_scores.plot.palettes import DARKEST_UNDER_OUTLINES, DARKEST_UNDER_STIPPLES, Palette
 from xr_scores.plot.presentation import Presentation
 from xr_scores.regions.significance import null_of
+from xr_scores.result.parts import Parts
 from xr_scores.result.sets import is_unbounded
 
 _ROBUST_QUANTILES = [0.02, 0.98]  # as in xarray

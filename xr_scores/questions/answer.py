@@ -9,16 +9,16 @@ import xarray as xr
 
 from xr_scores import pipeline
 from xr_scores._types import Contrasts, Correlation, Mask
-from xr_scores.inputs.field.true_zero import check_true_zero
 from xr_scores.inputs.problem.noise_choice import NoiseChoice
 from xr_scores.inputs.problem.options import Options
 from xr_scores.inputs.problem.problem import Problem
-from xr_scores.inputs.problem.whole_record import WholeRecord
 from xr_scores.kernels.status import NO_FINDING, Finding
+from xr_scores.kernels.whole_record import WholeRecord
 from xr_scores.noise.advice import DOUBT
 from xr_scores.noise.trending import TrendCheck
 from xr_scores.noise.unasked import with_unasked_allowances
 from xr_scores.questions.timeline import Timeline
+from xr_scores.questions.true_zero import check_true_zero
 from xr_scores.result.wording import capitalised, joined
 
 

@@ -12,9 +12,9 @@ from xr_scores._errors import check_choice, listing, value_text
 from xr_scores.inputs.design.covariates import Lagged
 from xr_scores.inputs.design.cycle import WithCycle
 from xr_scores.inputs.design.linear_model import ALL_SEASONS
-from xr_scores.inputs.design.term_tables import shared_column, with_covariates
-from xr_scores.inputs.problem.dependence import along_coordinate
-from xr_scores.inputs.problem.noise import check_members
+from xr_scores.inputs.design.ready_made import shared_column, with_covariates
+from xr_scores.inputs.problem.noise_choice import along_coordinate
+from xr_scores.inputs.problem.problem import check_members
 from xr_scores.inputs.time.axis import YEARLY, TimeAxis
 from xr_scores.noise.trending import TrendCheck
 from xr_scores.questions.answer import Settings

@@ -12,17 +12,18 @@ from xr_scores._types import Mask
 from xr_scores.inputs.design.covariates import DataSteps
 from xr_scores.inputs.field.coordinates import is_named_for_stations
 from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.problem.empty_steps import from_first_to_last, steps_with_values
 from xr_scores.inputs.problem.samples import open_samples
-from xr_scores.inputs.problem.whole_record import SHORT_WITHIN, from_first_to_last, steps_with_values
 from xr_scores.inputs.time.axis import FINE, YEARLY, TimeAxis, checked_axis, positions
-from xr_scores.inputs.time.by_season import spans_of_own_seasons, split
-from xr_scores.inputs.time.finding import find_dim, with_dates
+from xr_scores.inputs.time.finding import with_time_first
 from xr_scores.inputs.time.hours import with_hours_checked
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.inputs.time.means import monthly_means
 from xr_scores.inputs.time.seasons import MONTHS, TIMES_OF_YEAR, months_in_words
 from xr_scores.inputs.time.spans import Spans
 from xr_scores.inputs.values.numbers import measurements
+from xr_scores.kernels.whole_record import SHORT_WITHIN
+from xr_scores.questions.by_season import spans_of_own_seasons, split
 
 _SEASON_OF_DAYS = 60  # a rule of thumb: over fewer days than this, the seasonal cycle is hardly more than a trend
 _USUAL_STEPS_IN_A_GAP = 2  # a gap that is no longer than this is not named in a title
@@ -137,10 +138,8 @@ class Timeline:
 
     def _open_control(self) -> tuple[xr.DataArray, TimeAxis | None]:
         assert self.control is not None
-        control = measurements(self.control, "noise")
-        dim = self.dim if self.dim in control.dims else find_dim(control, "time")
-        control = with_dates(control, dim).transpose(dim, ...)
-        return control, TimeAxis.of(control, dim)
+        control = with_time_first(measurements(self.control, "noise"), self.dim, "noise")
+        return control, TimeAxis.of(control, self.dim)
 
     def in_months(self, *, whole_only: bool = False) -> "Timeline":
         """Daily or irregular values become monthly means."""

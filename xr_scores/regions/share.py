@@ -16,7 +16,6 @@ from xr_scores.geometry.cells import Measure, measure_for_shares
 from xr_scores.inference.errors import ErrorLayers, as_columns, link_of
 from xr_scores.inference.shares.allowance import ALLOWANCE, MOST_PARTS, WEIGHT
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.parts import Parts, numbered
 from xr_scores.inputs.field.roles import Role
 from xr_scores.inputs.problem.options import SIGN_OF_SIDE
 from xr_scores.regions.share_bounds import AREA, BYTES_PER_THRESHOLD, PART, ShareBounds
@@ -24,6 +23,7 @@ from xr_scores.regions.thresholds import check_levels, in_units_of, warn_if_null
 from xr_scores.result.dimensions import with_roles
 from xr_scores.result.files import ready_for_files
 from xr_scores.result.guarantees import with_share_guarantee
+from xr_scores.result.parts import Parts, numbered
 from xr_scores.result.reading import as_band
 from xr_scores.result.scope import SEPARATE
 from xr_scores.result.sets import as_pairs, limits

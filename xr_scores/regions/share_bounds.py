@@ -12,7 +12,7 @@ from xr_scores.inference import student
 from xr_scores.inference.errors import distribution_of
 from xr_scores.inference.shares import prices
 from xr_scores.inference.shares.allowance import ALLOWANCE, BAND_SLACK, WEIGHT
-from xr_scores.inputs.field.parts import by_part
+from xr_scores.result.parts import by_part
 from xr_scores.result.sets import sets_of
 
 # The names under which these come beside a block, with ``lower``, ``upper`` and what the allowance needs.

@@ -10,8 +10,8 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.parts import Parts
 from xr_scores.result.dimensions import recorded_roles, roles_of
+from xr_scores.result.parts import Parts
 
 SEPARATE = "separate_dims"  # the attribute that lists the dimensions along which each value has a band of its own
 _ONE_FOR_A_FIT = ("residual_check", "pointwise_alpha", "critical_value")  # the last only without the others

@@ -12,9 +12,9 @@ import numpy as np
 import xarray as xr
 
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.parts import Parts
 from xr_scores.inputs.time.axis import TimeAxis, positions
 from xr_scores.inputs.time.finding import is_time
+from xr_scores.result.parts import Parts
 
 _ATTRIBUTE = "finest_steps"
 _AS_FINE = 0.9  # a step of this share of the fitted one, or more, differs from it by rounding alone

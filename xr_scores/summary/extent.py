@@ -13,8 +13,8 @@ import xarray as xr
 from xr_scores._types import Field
 from xr_scores.geometry.cells import Measure, measure_for_shares
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.parts import Parts
 from xr_scores.result.dimensions import is_ordered
+from xr_scores.result.parts import Parts
 from xr_scores.result.sets import each_along, has_band, runs
 from xr_scores.result.wording import labels_along
 

@@ -14,9 +14,9 @@ from xr_scores.inference.envelopes import heaps
 from xr_scores.inference.envelopes.families import Envelope, Moments, NormalEnvelope, SignedTail
 from xr_scores.inference.envelopes.heaps import Tail
 from xr_scores.inference.envelopes.order_statistics import Observed
-from xr_scores.inputs.field.domain import Domain
+from xr_scores.inputs.field.domain import ENVELOPE_NAMES, Domain
 from xr_scores.inputs.field.drawn import flat_draw
-from xr_scores.inputs.field.reserved import ENVELOPE_NAMES
+from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.kernels import status
 
 _ALL_KEPT = 2**21  # values; a problem up to this size keeps every draw, which makes its large p-values exact too
@@ -98,7 +98,7 @@ def stream(
     running = _Running(envelope, tested)
     outside = np.zeros(size, bool)
     if mask is not None:
-        outside = ~np.asarray(domain.inside(mask)).ravel()
+        outside = ~np.asarray(inside_mask(domain, mask)).ravel()
 
     batch_size = int(np.clip(_BATCH_VALUES // size, 1, _LARGEST_BATCH))
     firsts = range(0, n_draws, batch_size)

@@ -20,8 +20,8 @@ from xr_scores.estimators.residuals import normalised
 from xr_scores.inference.sample import Sample, choose, combination, keys_of
 from xr_scores.inference.shares.allowance import ALLOWANCE, MOST_PARTS, WEIGHT, Patterns, calibrate
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.parts import Parts, by_part, numbered
 from xr_scores.inputs.problem.options import Options
+from xr_scores.result.parts import Parts, by_part, numbered
 
 # The names under which these come beside a block.
 _AREA = "rough_area"

@@ -15,11 +15,10 @@ from xr_scores.inputs.design.index_tables import along_its_index, without_empty_
 from xr_scores.inputs.design.tables import as_pandas
 from xr_scores.inputs.field.units import units_of_term
 from xr_scores.inputs.time.axis import FINE
-from xr_scores.inputs.time.finding import find_dim, with_dates
+from xr_scores.inputs.time.finding import with_time_first
 from xr_scores.inputs.time.matching import NO_MATCH, Stamps, rows_for, rows_over
-from xr_scores.inputs.time.means import mean_of_rows, monthly_means, on_new_steps
+from xr_scores.inputs.time.means import mean_of_rows, monthly_means, on_new_steps, without_fill_values
 from xr_scores.inputs.time.spans import Spans
-from xr_scores.inputs.values.fill_values import without_fill_values
 from xr_scores.inputs.values.laziness import lazy_beside
 from xr_scores.inputs.values.numbers import measurements
 
@@ -65,15 +64,10 @@ def _open_covariate(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     covariate = _as_data_array(values, dim, name)
     if {"lag", "term"} & {*covariate.dims, *covariate.coords}:
         raise ValueError(f"the covariate {name!r} has a 'lag' or a 'term', names that the design needs; rename it")
-    try:
-        own_dim = dim if dim in covariate.dims else find_dim(covariate, "time")
-    except ValueError:
-        raise ValueError(f"the covariate {name!r} needs one time dimension, but it has {covariate.dims}") from None
-    covariate = measurements(covariate, f"the covariate {name!r}")
+    covariate = with_time_first(measurements(covariate, f"the covariate {name!r}"), dim, f"the covariate {name!r}")
     if covariate.ndim == 1 and covariate.size and not covariate.chunks and covariate.isnull().all():
         raise ValueError(f"{name!r} is missing at every step; if it is the mean of a box, check that the box has data")
-    covariate = with_dates(covariate, own_dim).transpose(own_dim, ...)
-    return covariate if own_dim == dim else covariate.drop_vars([dim], errors="ignore").rename({own_dim: dim})
+    return covariate
 
 
 class DataSteps(NamedTuple):

@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.linalg import null_space, orth
 
 from xr_scores.inputs.design.linear_model import ALL_SEASONS, LinearModel
-from xr_scores.inputs.design.term_tables import as_design
+from xr_scores.inputs.design.ready_made import as_design
 from xr_scores.inputs.time.axis import FINE, TimeAxis
 from xr_scores.inputs.time.hours import daily_waves
 from xr_scores.inputs.time.seasons import MONTHS

@@ -16,7 +16,7 @@ from xr_scores.inputs.design.tables import as_pandas, with_tidy_names
 from xr_scores.inputs.field.units import units_of_term
 from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.dates import decoded, is_dates
-from xr_scores.inputs.time.finding import is_time
+from xr_scores.inputs.time.finding import is_time, with_time_first
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.inputs.time.units import steps_differ, usual_short_step
 from xr_scores.inputs.values.misleading import without_stray_codes
@@ -32,6 +32,7 @@ class DesignTable(NamedTuple):
     matrix: np.ndarray  # (rows, terms)
     names: list[str]  # of the terms
     rows: np.ndarray  # the data's step that each row describes
+    taken: np.ndarray  # the row of the design that each came from
     per: dict[str, str]  # for some terms, the unit that their coefficient is a rate in
 
 
@@ -76,14 +77,9 @@ def read_formula(design: str, data: xr.DataArray, ours: Stamps) -> tuple[Formula
 
 def _with_samples_first(design: xr.DataArray, dim: Hashable) -> xr.DataArray:
     """Along ``dim`` and then the terms. A single time axis of another name stands for ``dim``."""
-    if dim not in design.dims:
-        time_dims = [name for name in design.dims if is_time(design[name])]
-        if len(time_dims) == 1:
-            new_name = {time_dims[0]: dim}
-            design = design.swap_dims(new_name) if dim in design.coords else design.rename(new_name)
-    if dim not in design.dims or design.ndim > 2:
+    design = with_time_first(design, dim, "design")
+    if design.ndim > 2:
         raise ValueError(f"design must have the dimensions ({dim!r}, 'term'), not {design.dims}")
-    design = design.transpose(dim, ...)
     if design.dtype.kind in "MmOUS":  # dates, durations and text are dealt with as in any other table
         return design
     return numeric(design, "design")
@@ -165,11 +161,9 @@ def read_table(design: Design, ours: Stamps) -> DesignTable:
 
     labels = labels_along(design, ours.labels)
     if labels is not None:
-        matched = _matched(ours, labels, is_ready_made)
-        steps = matched.steps
-        matrix = matrix[matched.rows]
+        steps, rows = _matched(ours, labels, is_ready_made)
     elif len(matrix) == ours.labels.size:
-        steps = np.arange(len(matrix))
+        steps = rows = np.arange(len(matrix))
     else:
         raise ValueError(
             f"design has {len(matrix)} rows but {dim!r} has {ours.labels.size} steps; "
@@ -179,4 +173,4 @@ def read_table(design: Design, ours: Stamps) -> DesignTable:
     # A selection keeps its order, which is then also that of plain groups of its length.
     is_selection = len(steps) != ours.labels.size
     order = np.arange(len(steps)) if is_selection else np.argsort(steps)
-    return DesignTable(matrix[order], names, steps[order], per)
+    return DesignTable(matrix[rows[order]], names, steps[order], rows[order], per)

@@ -11,8 +11,7 @@ from xr_scores._errors import listing
 from xr_scores._types import Covariates
 from xr_scores.compute.memory import check_memory
 from xr_scores.inputs.design.formula import Formula, points_table
-from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.reserved import FITTED_NAMES
+from xr_scores.inputs.field.domain import FITTED_NAMES, Domain
 
 _BYTES_PER_ENTRY = 64  # of the design at the points, with the copies that are made of it
 

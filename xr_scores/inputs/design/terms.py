@@ -117,7 +117,8 @@ class Terms:
         elif isinstance(design, xr.DataArray) and "shared" in design.coords and "term" in design.dims:
             terms = cls._from_covariates(design, ours)
         else:
-            terms = cls._from_table(design, ours)
+            table = read_table(design, ours)
+            terms = cls(table.matrix, table.names, table.rows, table.per)
 
         if len(set(terms.names)) < len(terms.names):
             raise ValueError(f"design has repeated term names: {listing(terms.names)}")
@@ -126,11 +127,6 @@ class Terms:
             terms = terms._with_intercept()
             check_rank(terms.matrix, terms.names)
         return terms
-
-    @classmethod
-    def _from_table(cls, design: Design, ours: Stamps) -> "Terms":
-        table = read_table(design, ours)
-        return cls(table.matrix, table.names, table.rows, table.per)
 
     @classmethod
     def _from_covariates(cls, design: xr.DataArray, ours: Stamps) -> "Terms":
@@ -148,21 +144,17 @@ class Terms:
         at_one_place = shared.T if design.chunks else design.isel(dict.fromkeys(design.dims[2:], 0))
         matrix = at_one_place.values.T.astype(np.float64)
         matrix[:, varies] = np.random.default_rng(_SEED_OF_STAND_INS).standard_normal((len(matrix), varies.sum()))
-        table = shared.copy(data=matrix).isel(term=np.argsort(varies, kind="stable"))
-        terms = cls._from_table(table, ours)
+        table = read_table(shared.copy(data=matrix).isel(term=np.argsort(varies, kind="stable")), ours)
+        terms = cls(table.matrix, table.names, table.rows, table.per)
         if not varies.any():
             return terms
-
-        # A column of row numbers, read in the same way, shows which rows of the design were taken and in what order.
-        row_numbers = table[:, 0].copy(data=np.arange(len(table)))
-        taken_rows = read_table(row_numbers, ours).matrix[:, 0].astype(int)
 
         # The varying terms keep only the coordinates of their locations and lags.
         other_coords = []
         for name, coordinate in design.coords.items():
             if coordinate.ndim == 0 or "term" in coordinate.dims or step_dim in coordinate.dims:
                 other_coords.append(name)
-        selection = {"term": as_slice(np.flatnonzero(varies)), step_dim: as_slice(taken_rows)}
+        selection = {"term": as_slice(np.flatnonzero(varies)), step_dim: as_slice(table.taken)}
         varying = design.drop_vars(other_coords).isel(selection).rename({step_dim: "_row"})
         return replace(terms, varying=varying)
 

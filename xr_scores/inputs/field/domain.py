@@ -9,11 +9,15 @@ import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import listing, refuse_dataset
-from xr_scores._types import Field, Mask
+from xr_scores._types import Field
 from xr_scores.compute import Array
-from xr_scores.inputs.field.region_sets import is_set_of_regions, within_regions
 from xr_scores.inputs.field.same_grid import auxiliaries_differ, find_labels
-from xr_scores.inputs.values.numbers import as_floats, numeric, without_flags
+from xr_scores.inputs.values.numbers import as_floats, numeric
+
+# Results need these names for their variables, so no coordinate of the input may have them.
+BAND_NAMES = ("estimate", "lower", "upper", "se", "critical_value", "p_adjusted", "status")
+FITTED_NAMES = (*BAND_NAMES, "p_pointwise", "dof", "n_obs", "share_allowance", "share_weight")
+ENVELOPE_NAMES = (*BAND_NAMES, "observed", "p_pointwise", "p_simultaneous", "pointwise_alpha", "bonferroni_ratio")
 
 
 def _span_text(labels: pd.Index) -> str:
@@ -30,25 +34,6 @@ def labelled_table(values: np.ndarray, dims: Sequence[Hashable], axes: list[pd.I
     """The values of a pandas object, with those of its axes as coordinates that do more than count."""
     coords = {dim: axis.to_numpy() for dim, axis in zip(dims, axes) if not has_default_index(axis)}
     return xr.DataArray(values, coords, dims)
-
-
-def _refuse_if_numbered(is_numbered: np.ndarray) -> np.ndarray:
-    if is_numbered:
-        raise ValueError(
-            "mask holds NaN and whole numbers from 0 on, so 0 may be a region or lie outside; "
-            "pass mask.notnull() if it is a region, and mask > 0 if not"
-        )
-    return np.ones_like(is_numbered)
-
-
-def _unless_zero_may_be_a_region(inside: xr.Variable, mask: xr.Variable) -> xr.Variable:
-    """Refuse a mask of NaN, 0 and several other whole numbers. A lazy one is checked when it is computed."""
-    numbers = mask.fillna(0)
-    has_zero_and_nan = (mask == 0).any() & mask.isnull().any()
-    are_counts = ((numbers >= 0) & (numbers == numbers.round())).all()
-    has_several = ((numbers > 0) & (numbers < numbers.max())).any()
-    is_numbered = has_zero_and_nan & are_counts & has_several
-    return inside & xr.apply_ufunc(_refuse_if_numbered, is_numbered, dask="parallelized", output_dtypes=[bool])
 
 
 @dataclass(frozen=True)
@@ -196,33 +181,3 @@ class Domain:
             is_auxiliary = key in self.coords and key not in self.coords.indexes and theirs.ndim > 0
             if is_auxiliary and auxiliaries_differ(self.coords[key], theirs):
                 raise ValueError(f"{name} is on another grid: its coordinate {key!r} differs from the data's")
-
-    def inside(self, mask: Mask | None) -> Array | None:
-        """A boolean array over the domain, of dask if the mask is lazy and else of NumPy; None without a mask."""
-        if mask is None:
-            return None
-        if isinstance(mask, str):
-            if mask not in self.coords:
-                raise ValueError(f"mask={mask!r} is not a coordinate of the domain, which has {listing(self.coords)}")
-            mask = self.coords[mask]
-        elif is_set_of_regions(mask):
-            mask = within_regions(mask, self.coords)
-        if isinstance(mask, xr.DataArray):
-            mask = without_flags(mask)
-        aligned = self.align(mask, "mask")
-
-        numbers_regions = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask
-        if aligned.dtype == bool:
-            inside = aligned.data
-        elif numbers_regions:
-            inside = aligned.notnull().data
-        else:
-            is_set = aligned.notnull() & (aligned != 0)
-            inside = _unless_zero_may_be_a_region(is_set, aligned).data
-
-        is_in_memory = isinstance(inside, np.ndarray | np.bool_)
-        if is_in_memory and not inside.any():
-            raise ValueError(
-                "the domain is empty: mask is false, 0 or NaN everywhere; if 0 is a region, pass mask.notnull()"
-            )
-        return inside

@@ -1,14 +1,49 @@
-"""The keywords that together choose a noise model."""
+"""The keywords that together choose a noise model, and what ``corr`` is if the user names none."""
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import xarray as xr
 
-from xr_scores._types import Correlation, Labels
-from xr_scores.corr import AR1
-from xr_scores.inputs.problem.correlation import Auto, Structure, read_corr
+from xr_scores._errors import check_choice
+from xr_scores._types import Correlation, Design, Labels
+from xr_scores.corr import AR1, ARMA, CAR1, Compound, Known
+from xr_scores.inputs.field.roles import role_of
+from xr_scores.inputs.time.finding import find_dim, is_time, with_dates
+from xr_scores.inputs.time.units import are_likely_years, time_unit, units_of
+
+DEFAULT = "default"  # the value of ``corr`` that leaves the choice to the package
+
+# "cases" have no order, as members or subjects. An "axis" has one, but nothing says that it is that of time.
+Along = Literal["time", "cases", "axis"]
+
+
+@dataclass(frozen=True)
+class Auto:
+    """``corr="auto"``."""
+
+    def __repr__(self) -> str:
+        return "auto"
+
+
+Structure = Auto | AR1 | CAR1 | Compound | ARMA | Known
+_BY_NAME: dict[str, Structure] = {"auto": Auto(), "ar1": AR1(), "car1": CAR1(), "compound": Compound()}
+
+
+def read_corr(corr: Correlation | Auto | None) -> Structure | None:
+    if corr is None or isinstance(corr, Structure):
+        return corr
+    if not isinstance(corr, str):
+        raise TypeError(f"corr must be None, a name or an object of xs.corr such as AR1(0.4), not {corr!r}")
+    check_choice("corr", corr, [None, *_BY_NAME])
+    return _BY_NAME[corr]
+
+
+def is_serial(structure: Structure | None) -> bool:
+    """Whether the order of the steps matters."""
+    return isinstance(structure, Auto | AR1 | CAR1 | ARMA)
 
 
 @dataclass(frozen=True)
@@ -87,3 +122,26 @@ class NoiseChoice:
                 f"{cause} needs a noise model that is pooled over the field, which {self.structure} is not; "
                 "use corr='auto', 'ar1' or None"
             )
+
+
+def is_default(corr: object) -> bool:
+    return isinstance(corr, str) and corr == DEFAULT
+
+
+def along_coordinate(coordinate: xr.DataArray) -> Along:
+    """Numbers that may be years count as time, since allowing for memory does no harm where there is none."""
+    if is_time(coordinate) or coordinate.dtype.kind == "m":
+        return "time"
+    if role_of(coordinate) == "label":
+        return "cases"
+    if time_unit(units_of(coordinate)) or (coordinate.size and are_likely_years(coordinate.values)):
+        return "time"
+    return "axis"
+
+
+def samples_along(data: xr.DataArray, dim: Hashable, design: Design | None = None) -> Along:
+    """A design from ``xs.design`` was made from times, whatever their dimension is called."""
+    dim = find_dim(data, dim)
+    along = along_coordinate(with_dates(data, dim)[dim])
+    is_made_from_times = isinstance(design, xr.DataArray) and "per" in design.coords
+    return "time" if along == "axis" and is_made_from_times else along

@@ -1,6 +1,7 @@
 """The keywords that all methods share, checked once."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -10,6 +11,7 @@ from xr_scores._errors import check_choice, whole_number
 from xr_scores._types import Seed
 from xr_scores.compute.memory import check_memory
 
+NAMED_THRESHOLDS = "control='threshold', which needs errors that are the band's own; use 'band' or 'fdr'"
 MULTIPLIERS = ("rademacher", "gaussian", "mammen")
 # The sign of the errors that break a band, by the bounds that it has; 0 stands for both.
 SIGN_OF_SIDE = {"both": 0, "lower": 1, "upper": -1}
@@ -144,3 +146,19 @@ def least_observations(min_obs: int | None, n: int, n_parameters: int) -> int:
     whole_record_dof = n - n_parameters
     least_dof = min(_USUAL_LEAST_DOF, whole_record_dof // 3)
     return n_parameters + max(1, least_dof)
+
+
+def refuse_together(what: str, others: Mapping[str, bool]) -> None:
+    """``others`` names what cannot go with it and why, and is true where that was asked for."""
+    for other, is_asked in others.items():
+        if is_asked:
+            raise ValueError(f"{what} cannot be combined with {other}")
+
+
+def check_relative(n_denominators: int, options: Options) -> None:
+    others = {
+        NAMED_THRESHOLDS: bool(options.thresholds),
+        "a one-sided band, since the denominator's sign needs both sides": options.sign != 0,
+        "several denominators; give one": n_denominators > 1,
+    }
+    refuse_together("relative_to=", others)

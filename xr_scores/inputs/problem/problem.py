@@ -7,24 +7,23 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from xr_scores._errors import listing, suggestion
 from xr_scores._types import Contrasts, Design, Labels, Mask
 from xr_scores.compute import Array, Job
 from xr_scores.inputs.design.cycle import added_to, has_daily_cycle
 from xr_scores.inputs.design.linear_model import LinearModel, on_basis
 from xr_scores.inputs.design.terms import Target, Terms
-from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.field.reserved import FITTED_NAMES
-from xr_scores.inputs.problem.combinations import check_relative
-from xr_scores.inputs.problem.correlation import is_serial
-from xr_scores.inputs.problem.noise import check_members
-from xr_scores.inputs.problem.noise_choice import NoiseChoice
-from xr_scores.inputs.problem.options import Options
-from xr_scores.inputs.problem.samples import Steps, group_labels, open_samples, stamps_of
+from xr_scores.inputs.field.domain import FITTED_NAMES, Domain
+from xr_scores.inputs.field.masks import inside_mask
+from xr_scores.inputs.problem.noise_choice import NoiseChoice, is_serial
+from xr_scores.inputs.problem.options import Options, check_relative
+from xr_scores.inputs.problem.samples import group_labels, open_samples, stamps_of
+from xr_scores.inputs.problem.steps import Steps
 from xr_scores.inputs.problem.varying import VaryingTerms
-from xr_scores.inputs.problem.whole_record import WholeRecord
 from xr_scores.inputs.time.hours import with_hours_checked
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.kernels.status import NO_FINDING, Finding
+from xr_scores.kernels.whole_record import WholeRecord
 
 _OF_GLS_BAND = ("design", "groups", "variance", "skew")
 
@@ -119,7 +118,7 @@ class Problem:
         if varying:
             triangle = varying.kept_apart(triangle)
             covariates = varying.on(domain, steps)
-        inside = domain.inside(mask)
+        inside = inside_mask(domain, mask)
         contrasts = on_basis(triangle, weights @ with_cycle.means)
         variance_labels = labels(noise.variance, "variance")
         return cls(
@@ -156,3 +155,14 @@ def with_runs_first(
     domain = Domain.of(data, without=[dim, members])
     domain.reserve((*FITTED_NAMES, *reserved))
     return data, domain
+
+
+def check_members(data: xr.DataArray, dim: Hashable, members: Hashable) -> None:
+    others = [name for name in data.dims if name != dim]
+    if not isinstance(members, Hashable) or members not in others:
+        raise ValueError(
+            f"members must name a dimension beside {dim!r}, not {members!r}{suggestion(members, others)}; "
+            f"the data has {listing(others)}"
+        )
+    if data.sizes[members] < 2:
+        raise ValueError(f"members={members!r} has {data.sizes[members]} run; it takes at least 2")

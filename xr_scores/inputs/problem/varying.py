@@ -8,12 +8,11 @@ import xarray as xr
 from xr_scores.compute import Array
 from xr_scores.corr import Known
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.problem.combinations import NAMED_THRESHOLDS, refuse_together
-from xr_scores.inputs.problem.noise import stacked
 from xr_scores.inputs.problem.noise_choice import NoiseChoice
-from xr_scores.inputs.problem.options import Options
-from xr_scores.inputs.problem.samples import Steps
+from xr_scores.inputs.problem.options import NAMED_THRESHOLDS, Options, refuse_together
+from xr_scores.inputs.problem.steps import Steps
 from xr_scores.inputs.time.means import as_slice
+from xr_scores.inputs.values.laziness import stacked
 
 
 @dataclass(frozen=True)

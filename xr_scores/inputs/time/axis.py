@@ -203,7 +203,8 @@ class TimeAxis:
             raise ValueError(
                 f"nothing states which months the step {value_text(self.coordinate.values[0])} of {owner} covers. "
                 f"To settle it, name the months of its DataArray, as in .assign_coords(season={labels}); a season may "
-                f"also be 'annual', 'June' or 'ONDJFMAMJJAS'. Or give its bounds, as in {_GIVE_BOUNDS}"
+                f"also be 'annual', 'June' or 'ONDJFMAMJJAS'. Or give its bounds, as in {_GIVE_BOUNDS}. "
+                "An index that has the same stamps as the data needs neither"
             )
         if self.spans.length is None:
             raise ValueError(

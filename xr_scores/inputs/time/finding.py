@@ -104,3 +104,15 @@ def as_coordinate(time: Times) -> xr.DataArray:
     given = with_plain_labels(dequantified(time))
     dated = with_dates(given, dim)
     return dated[dim] if dated is not given and given.name == dim else dated
+
+
+def with_time_first(array: xr.DataArray, dim: Hashable, name: str) -> xr.DataArray:
+    """An index, a design or a control along the data's ``dim``, for which a single time axis of any name stands."""
+    try:
+        own_dim = dim if dim in array.dims else find_dim(array, "time")
+    except ValueError:
+        raise ValueError(
+            f"{name} needs the dimension {dim!r} or one time dimension, but it has {listing(array.dims)}"
+        ) from None
+    array = with_dates(array, own_dim).transpose(own_dim, ...)
+    return array if own_dim == dim else array.drop_vars([dim], errors="ignore").rename({own_dim: dim})

@@ -5,9 +5,10 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xr_scores.compute.chunks import checked_first
+from xr_scores.compute.checks import checked
 from xr_scores.inputs.time.axis import FINE, TimeAxis
 from xr_scores.inputs.time.means import as_slice
+from xr_scores.inputs.values.laziness import lazy_beside
 
 _N_ERAS = 8  # parts of the record, in whole years, whose hours are compared
 _WITHIN_TWO_HOURS = 0.53  # the distance between two times of day as unit vectors, as when an orbit drifts a little
@@ -50,9 +51,6 @@ def with_hours_checked(data: xr.DataArray, dim: Hashable, time: TimeAxis | None)
     weights = xr.Variable(("_era", "_wave", dim), (in_era * np.vstack([np.ones(len(year)), waves])).astype(np.float32))
 
     rows = np.flatnonzero((time.dates.day < 2) | (data.size <= _MOST_VALUES))
-    runs = np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1)
-    seen = xr.Variable.concat([data.variable.isel({dim: as_slice(run)}) for run in runs], dim).notnull()
-    sums = xr.dot(weights.isel({dim: rows}), seen.astype(np.float32), dim=[dim], optimize=True)
-    return data.copy(
-        deep=False, data=checked_first(data.data, _refuse_shifts, sums.transpose("_era", "_wave", ...).data)
-    )
+    seen = data.variable.isel({dim: as_slice(rows)}).notnull()
+    sums = xr.dot(lazy_beside(weights.isel({dim: rows}), [seen]), seen.astype(np.float32), dim=[dim], optimize=True)
+    return data.copy(deep=False, data=checked(data.data, _refuse_shifts, sums.transpose("_era", "_wave", ...).data))

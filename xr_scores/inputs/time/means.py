@@ -30,6 +30,19 @@ def as_slice(indices: np.ndarray) -> np.ndarray | slice:
     return indices
 
 
+def _with_unreal_missing(values: np.ndarray) -> np.ndarray:
+    values, n_unreal = real_values(values)
+    if n_unreal:
+        warn_of_unreal(n_unreal)
+    return values
+
+
+def without_fill_values(values: xr.Variable) -> xr.Variable:
+    """As floats with NaN for them, before a mean would hide them. A lazy array stays lazy."""
+    dtype = values.dtype if values.dtype.kind == "f" else np.float64
+    return xr.apply_ufunc(_with_unreal_missing, values, dask="parallelized", output_dtypes=[dtype])
+
+
 def mean_of_rows(values: xr.Variable, rows: np.ndarray) -> xr.Variable:
     """Along the first dimension, for rows of (means, steps in each). It is NaN where any step is missing."""
     is_whole = (rows != NO_MATCH).all(axis=1)

@@ -1,7 +1,6 @@
 """Infinities, and the fill values that files hold without saying so. Both count as missing."""
 
 import numpy as np
-import xarray as xr
 
 from xr_scores._errors import warn
 from xr_scores.compute.simd.tiles import gather
@@ -43,16 +42,3 @@ def real_tiles(values: np.ndarray, index: np.ndarray) -> tuple[np.ndarray, int]:
 
 def warn_of_unreal(count: int) -> None:
     warn(f"{count:,} values are infinite or a usual fill value, such as 1e20 or 9.97e36; they count as missing")
-
-
-def _with_unreal_missing(values: np.ndarray) -> np.ndarray:
-    values, n_unreal = real_values(values)
-    if n_unreal:
-        warn_of_unreal(n_unreal)
-    return values
-
-
-def without_fill_values(values: xr.Variable) -> xr.Variable:
-    """As floats with NaN for them, before a mean would hide them. A lazy array stays lazy."""
-    dtype = values.dtype if values.dtype.kind == "f" else np.float64
-    return xr.apply_ufunc(_with_unreal_missing, values, dask="parallelized", output_dtypes=[dtype])

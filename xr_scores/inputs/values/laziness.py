@@ -2,8 +2,10 @@
 
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
+import numpy as np
 import xarray as xr
 
+from xr_scores.compute import Array
 from xr_scores.compute.chunks import as_lazy, as_one_task
 
 
@@ -22,3 +24,11 @@ def deferred(
     """``function`` of the whole ``source`` as one task, with a result on these ``dims`` in the chunks of ``like``."""
     chunks = tuple(like.chunksizes[dim] for dim in dims)
     return xr.Variable(dims, as_one_task(function, source, chunks))
+
+
+def stacked(array: Array, count: int) -> Array:
+    """The first ``count`` axes of a NumPy or dask array as one. That keeps the chunks, which a reshape would merge."""
+    is_lazy = hasattr(array, "chunks")
+    for _ in range(count - 1):
+        array = np.concatenate(list(array)) if is_lazy else array.reshape(-1, *array.shape[2:])
+    return array

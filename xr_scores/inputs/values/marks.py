@@ -13,7 +13,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from xr_scores.compute import Array
-from xr_scores.compute.chunks import checked_first
+from xr_scores.compute.checks import checked
 
 FLAG_ATTRS = ("flag_values", "flag_meanings")
 
@@ -21,9 +21,9 @@ _PACKING_ATTRS = ("scale_factor", "add_offset", "_Unsigned")
 _RANGE_ATTRS = ("valid_range", "valid_min", "valid_max")
 # In lower case and without underscores: CF's, and those of GDAL, rasterio, HDF and GrADS.
 _FILL_ATTRS = {"fillvalue", "missingvalue", "fmissingvalue", "nodata", "nodatavalue", "nodatavals", "undef"}
-# NetCDF's, for what was never written. Those of floats are found with the other large fill values.
+# NetCDF's, for what was never written. Bytes have none, and those of floats are found with the other large fill values.
 _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
-_DEFAULT_FILLS_IN_FILES = {"i1": -127, "u1": 255, "i8": 2 - 2**63, "u8": 2**64 - 2}
+_DEFAULT_FILLS |= {"i8": 2 - 2**63, "u8": 2**64 - 2}
 
 _SINGLE_PRECISION = 1e-7  # the relative rounding that a limit of the valid range may have had
 _MOST_FILLS = 3  # more different values than this outside the valid range are not all fill values
@@ -70,11 +70,11 @@ class _Storage(NamedTuple):
 def _default_fills(data: xr.DataArray, storage: _Storage) -> list[float]:
     """They hold where a variable has no fill value of its own, also beside a ``missing_value``."""
     keys = {str(key).lower().replace("_", "") for key in (*data.attrs, *data.encoding)}
-    if (keys & _FILL_ATTRS) - {"missingvalue"} or storage.is_unsigned or data.dtype == bool:
+    if (keys & _FILL_ATTRS) - {"missingvalue"} or storage.is_unsigned:
         return []
-    is_from_netcdf = "original_shape" in data.encoding
-    defaults = _DEFAULT_FILLS | _DEFAULT_FILLS_IN_FILES if is_from_netcdf else _DEFAULT_FILLS
-    return [fill for kind, fill in defaults.items() if kind == storage.dtype.str[1:]]
+    if storage.dtype.itemsize > 4 and "dtype" not in data.encoding:  # NumPy's usual integers, and from no file
+        return []
+    return [fill for kind, fill in _DEFAULT_FILLS.items() if kind == storage.dtype.str[1:]]
 
 
 def _flag_codes(data: xr.DataArray, storage: _Storage) -> np.ndarray:
@@ -144,7 +144,7 @@ def _sample(values: xr.Variable) -> Array:
     return np.concatenate([values.data[start : start + n] for start in (0, (len(values) - n) // 2, len(values) - n)])
 
 
-def _checked(values: xr.Variable, data: xr.DataArray, storage: _Storage, name: str) -> xr.Variable:
+def _with_marks_checked(values: xr.Variable, data: xr.DataArray, storage: _Storage, name: str) -> xr.Variable:
     """Refuse flags and ranges that no longer describe the values, rather than blank the wrong ones."""
     stated = {key: np.asarray(data.attrs[key]).dtype for key in ("flag_values", *_RANGE_ATTRS) if key in data.attrs}
     keys = ", ".join(f"data.attrs[{key!r}]" for key in stated)
@@ -166,10 +166,9 @@ def _checked(values: xr.Variable, data: xr.DataArray, storage: _Storage, name: s
         )
         most_outside = _MOST_OUTSIDE if storage.is_known else 0
         checks.append(partial(_refuse_stale_range, low=low, high=high, most_outside=most_outside, refusal=refusal))
-    checked = values.data
     for check in checks:
-        checked = checked_first(checked, check, _sample(values))
-    return values.copy(deep=False, data=checked)
+        values = values.copy(deep=False, data=checked(values.data, check, _sample(values)))
+    return values
 
 
 def with_marks_applied(data: xr.DataArray, name: str) -> xr.DataArray:
@@ -188,7 +187,7 @@ def with_marks_applied(data: xr.DataArray, name: str) -> xr.DataArray:
 
     packing = {key: data.attrs[key] for key in _PACKING_ATTRS if key in data.attrs}
     values = xr.decode_cf(xr.Dataset({"raw": xr.Variable(data.dims, data.data, packing)}))["raw"].variable
-    values = _checked(values, data, storage, name)
+    values = _with_marks_checked(values, data, storage, name)
     is_gap = _is_marked(values, marks, storage) if marks else False
     if spent & set(_RANGE_ATTRS):
         low, high = _valid_range(data, storage)

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xr_scores.compute.chunks import checked_first
+from xr_scores.compute.checks import checked
 from xr_scores.inputs.values.fill_values import is_unreal
 
 _CODE = re.compile(r"-9\.9+|-?99+0?(\.9+)?|-?888+(\.8+)?|-?3276[78]|65535")
@@ -72,4 +72,4 @@ def with_misleading_values_refused(data: xr.DataArray, name: str) -> xr.DataArra
         return data.copy(deep=False, data=values.data)
     check = partial(_refuse_wrapping, full=circle[0], what=circle[1], name=name)
     real = values.where(abs(values) < 2 * circle[0])
-    return data.copy(deep=False, data=checked_first(values.data, check, (real.max() - real.min()).data))
+    return data.copy(deep=False, data=checked(values.data, check, (real.max() - real.min()).data))

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from xr_scores.inputs.problem.timing import Timing
+from xr_scores.noise.pooled.timing import Timing
 
 _MOST_SPANS = 128
 # The degrees of freedom that averaging must leave. Whole years are worth more, so fewer of them will do.

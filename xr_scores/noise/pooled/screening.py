@@ -10,10 +10,10 @@ from xr_scores.compute import Block
 from xr_scores.compute.simd.tiles import from_tiles, to_tiles
 from xr_scores.estimators.interface import COVARIATES, Details, Estimator, Regressors, Tiles
 from xr_scores.estimators.residuals import residuals_of, sum_of_squares, zero_filled
-from xr_scores.inputs.problem.whole_record import WholeRecord
 from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import ordinary, status
 from xr_scores.kernels.ordinary import LeastSquaresFit
+from xr_scores.kernels.whole_record import WholeRecord
 from xr_scores.noise.pooled.members import Ensemble
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.runs import Run, Series

@@ -7,21 +7,23 @@ import numpy as np
 from xr_scores.compute import Columns
 from xr_scores.corr import AR1
 from xr_scores.estimators.interface import Estimator
-from xr_scores.inputs.problem.correlation import Auto, Structure, check_neighbours
-from xr_scores.inputs.problem.noise import ControlRuns, adds_to, read_control, stacked, variance_codes
-from xr_scores.inputs.problem.noise_choice import NoiseChoice
+from xr_scores.inputs.problem.noise_choice import Auto, NoiseChoice, Structure
 from xr_scores.inputs.problem.options import least_observations
 from xr_scores.inputs.problem.problem import Problem
+from xr_scores.inputs.values.laziness import stacked
 from xr_scores.kernels.status import Finding
 from xr_scores.noise.check import Check
+from xr_scores.noise.error_models import check_neighbours
 from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for, signs_for
 from xr_scores.noise.pooled import family, index_classes
+from xr_scores.noise.pooled.control_runs import ControlRuns, read_control
 from xr_scores.noise.pooled.model import PooledNoise
 from xr_scores.noise.pooled.pooling import Pooling
 from xr_scores.noise.pooled.records import Record
 from xr_scores.noise.pooled.screening import CONTROL, Sources
 from xr_scores.noise.pooled.sources import Records, records_for
 from xr_scores.noise.pooled.survey import ByEras
+from xr_scores.noise.variance_groups import adds_to, variance_codes
 
 
 def _family(structure: Structure | None, record: Record) -> family.Family:

@@ -7,10 +7,11 @@ import numpy as np
 
 from xr_scores.corr import AR1
 from xr_scores.inputs.design.linear_model import LinearModel
-from xr_scores.inputs.problem.noise import ControlRuns, adds_to, natural_groupings, variance_codes
 from xr_scores.inputs.problem.problem import Problem
-from xr_scores.inputs.problem.timing import timing_of, warn_if_irregular
+from xr_scores.noise.pooled.control_runs import ControlRuns
 from xr_scores.noise.pooled.records import Record, longest_span
+from xr_scores.noise.pooled.timing import timing_of, warn_if_irregular
+from xr_scores.noise.variance_groups import adds_to, natural_groupings, variance_codes
 
 _MONTHS = 12
 _FEWEST_CONTROL_SPANS = 16  # with fewer, the data is not averaged either

@@ -23,10 +23,10 @@ from xr_scores.inference.shares.sampling import Influences
 from xr_scores.inference.summary import STATUS_LAYERS, Summary, tally
 from xr_scores.inference.tail_tables import TailTable
 from xr_scores.inputs.problem.options import Options
-from xr_scores.inputs.problem.whole_record import WholeRecord
 from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
+from xr_scores.kernels.whole_record import WholeRecord
 from xr_scores.kernels.workspace import Model
 from xr_scores.noise import unit_roots
 from xr_scores.noise.advice import findings_layer, report

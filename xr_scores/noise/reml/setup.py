@@ -8,14 +8,15 @@ from xr_scores.compute import Columns, Layer
 from xr_scores.estimators.linear import LeastSquares
 from xr_scores.inference.errors import POINTWISE_NAMES
 from xr_scores.inference.shapes import MATCHED
-from xr_scores.inputs.problem.correlation import Structure, error_model
-from xr_scores.inputs.problem.covariance import known_covariance
+from xr_scores.inputs.problem.noise_choice import Structure
 from xr_scores.inputs.problem.options import least_observations
 from xr_scores.inputs.problem.problem import Problem
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.status import Finding
 from xr_scores.kernels.workspace import make_model
+from xr_scores.noise.error_models import error_model
 from xr_scores.noise.plan import Plan, check_for, estimators_arrays, multipliers_for, signs_for
+from xr_scores.noise.reml.aligned_covariance import known_covariance
 from xr_scores.noise.reml.estimated import EstimatedNoise
 from xr_scores.noise.reml.known_covariance import COVARIANCE, KnownNoise
 from xr_scores.noise.reml.model import RemlNoise

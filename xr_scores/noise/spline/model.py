@@ -16,11 +16,11 @@ from xr_scores.inference.level import N_REACHING, CommonCriticalValue, Level, Ow
 from xr_scores.inference.noise_model import BlockFit, Calibrated, NoiseModel
 from xr_scores.inference.summary import STATUS_LAYERS, Summary
 from xr_scores.inputs.problem.options import Options
-from xr_scores.inputs.problem.whole_record import WholeRecord
 from xr_scores.inputs.values.fill_values import real_tiles
 from xr_scores.kernels import status
 from xr_scores.kernels.parameters import Errors
 from xr_scores.kernels.search import Search
+from xr_scores.kernels.whole_record import WholeRecord
 from xr_scores.kernels.workspace import Model
 from xr_scores.noise import unit_roots
 from xr_scores.noise.spline.cycle import SeasonalCycle

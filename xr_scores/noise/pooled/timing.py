@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xr_scores._errors import warn
-from xr_scores.inputs.problem.samples import UNEVEN, Steps
+from xr_scores.inputs.problem.steps import UNEVEN, Steps
 from xr_scores.inputs.time.axis import TimeAxis
 
 _LONGEST_SUBANNUAL = 0.75  # years

@@ -1,39 +1,26 @@
-"""The argument ``corr``, checked against the steps that it is to describe."""
+"""A named correlation structure on the steps in use, as the kernels take it."""
 
-from dataclasses import dataclass
+import numpy as np
 
-from xr_scores._errors import check_choice
-from xr_scores._types import Correlation
+from xr_scores._errors import warn
 from xr_scores.corr import AR1, ARMA, CAR1, Compound, Known
-from xr_scores.inputs.problem.samples import Steps
+from xr_scores.inputs.problem.noise_choice import Structure
+from xr_scores.inputs.problem.steps import UNEVEN, Steps
 from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.kernels import parameters
 
 
-@dataclass(frozen=True)
-class Auto:
-    """``corr="auto"``."""
-
-    def __repr__(self) -> str:
-        return "auto"
-
-
-Structure = Auto | AR1 | CAR1 | Compound | ARMA | Known
-_BY_NAME: dict[str, Structure] = {"auto": Auto(), "ar1": AR1(), "car1": CAR1(), "compound": Compound()}
-
-
-def read_corr(corr: Correlation | Auto | None) -> Structure | None:
-    if corr is None or isinstance(corr, Structure):
-        return corr
-    if not isinstance(corr, str):
-        raise TypeError(f"corr must be None, a name or an object of xs.corr such as AR1(0.4), not {corr!r}")
-    check_choice("corr", corr, [None, *_BY_NAME])
-    return _BY_NAME[corr]
-
-
-def is_serial(structure: Structure | None) -> bool:
-    """Whether the order of the steps matters."""
-    return isinstance(structure, Auto | AR1 | CAR1 | ARMA)
+def _warn_if_uneven(steps: Steps, structure: str) -> None:
+    if steps.positions is None or not steps.linked.any():
+        return
+    distances = steps.distances_within_groups(steps.positions)
+    is_uneven = abs(distances / np.median(distances) - 1) > UNEVEN
+    if is_uneven.any():
+        ends = np.flatnonzero(steps.linked)[is_uneven]
+        remedy = "Put them on even steps with .reindex, which leaves NaN in the gaps"
+        if steps.takes_groups and steps.is_one_group:
+            remedy += ", pass groups= if the stretches are independent, or use corr='car1'"
+        warn(f"{steps.describe_uneven(ends)}, but {structure} counts each as one lag. {remedy}")
 
 
 def _continuous(structure: CAR1, steps: Steps) -> parameters.Errors:
@@ -64,7 +51,7 @@ def _compound(structure: Compound, steps: Steps) -> parameters.Errors:
 
 
 def _arma(structure: ARMA, steps: Steps) -> parameters.Errors:
-    steps.warn_if_uneven("ARMA")
+    _warn_if_uneven(steps, "ARMA")
     order = structure.p + structure.q
     if steps.largest_group <= order:
         raise ValueError(f"{structure} needs groups of more than {order} steps; lower the orders")
@@ -88,5 +75,5 @@ def error_model(structure: Structure | None, steps: Steps) -> parameters.Errors:
     if isinstance(structure, ARMA):
         return _arma(structure, steps)
     assert isinstance(structure, AR1)
-    steps.warn_if_uneven("AR(1)")
+    _warn_if_uneven(steps, "AR(1)")
     return parameters.Autoregressive(steps.linked, structure.rho)

@@ -5,10 +5,9 @@ import xarray as xr
 
 from xr_scores.inputs.time.axis import MONTHLY, YEARLY, TimeAxis
 from xr_scores.inputs.time.matching import NO_MATCH, rows_over
-from xr_scores.inputs.time.means import mean_of_rows, on_new_steps
+from xr_scores.inputs.time.means import mean_of_rows, on_new_steps, without_fill_values
 from xr_scores.inputs.time.seasons import MONTHS, Season
 from xr_scores.inputs.time.spans import Spans, spans_by_labels
-from xr_scores.inputs.values.fill_values import without_fill_values
 
 _SEASON = 3  # months
 _DECEMBER_BEFORE = -1  # in which a winter starts

@@ -8,18 +8,28 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from xr_scores.inputs.field.coordinates import is_latitude, is_lon_or_lat, is_named_horizontal, is_plane_axis
+from xr_scores.inputs.field.coordinates import (
+    is_latitude,
+    is_lon_or_lat,
+    is_named_for_stations,
+    is_named_horizontal,
+    is_plane_axis,
+)
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.roles import role_of
 from xr_scores.inputs.time.seasons import TIMES_OF_YEAR
 
-_STATION_NAMES = re.compile(r"(.*[ _])?(station|site|gauge|stn|location|cell)s?([ _]?id)?")
+_CELL_NAMES = re.compile(r"(.*[ _])?cells?([ _]?id)?")
 NEVER_SUMMED = ("contrast", "emergence_level")
 _LEAST_WEIGHT = 1e-3  # of a cell at a pole, against one at the equator
 
 
 def _is_stations(axis: xr.DataArray) -> bool:
-    return axis.attrs.get("cf_role") == "timeseries_id" or bool(_STATION_NAMES.fullmatch(str(axis.name).lower()))
+    return (
+        axis.attrs.get("cf_role") == "timeseries_id"
+        or is_named_for_stations(axis.name)
+        or bool(_CELL_NAMES.fullmatch(str(axis.name).lower()))
+    )
 
 
 def _horizontal_dims(coords: Mapping[Hashable, xr.DataArray]) -> set[Hashable]:

@@ -4,19 +4,14 @@ The trend of the last 30 years is not that of 120, and the trend of the summers 
 do no such harm, so only long ones count against a record.
 """
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
-from xr_scores._types import Mask
-from xr_scores.compute import is_lazy
 from xr_scores.compute.simd.tiles import from_tiles
-from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.values.fill_values import is_unreal
 from xr_scores.kernels import status
 
 USUAL_MIN_SPAN = 0.9
@@ -27,9 +22,6 @@ _FEW_STEPS = 5  # the gap at an end that counts as short between these two
 SHORT_WITHIN = 0.25
 _ALWAYS_SHORT = 2  # steps
 _SHARE_FOR_A_MONTH = 0.5  # of the span that is asked for; a single month has far more gaps by chance
-
-# So many along each dimension are looked at first, since one value is enough to show that a step has any.
-_FEW_LOCATIONS = 8
 
 
 def checked_min_span(min_span: object) -> float:
@@ -106,37 +98,3 @@ class WholeRecord:
         if self.stretches and (n_obs < values.shape[1]).any():
             by_location = from_tiles(values, flags.size)
             flags[:] = self.flagged(flags.ravel(), n_obs.ravel(), by_location).reshape(flags.shape)
-
-
-def _is_real(values: np.ndarray) -> np.ndarray:
-    return ~np.isnan(values) & ~is_unreal(values)
-
-
-def steps_with_values(data: xr.DataArray, members: Hashable | None = None, mask: Mask | None = None) -> np.ndarray:
-    """Whether any location in the mask has a value at each step, along the first dimension.
-
-    Lazy data is not read for this, so all its steps count as having values.
-    """
-    has_values = np.ones(len(data), bool)
-    if data.chunks:
-        return has_values
-    inside = np.broadcast_to(True, data.shape[1:])
-    if mask is not None:
-        domain = Domain.of(data, without=[dim for dim in data.dims if dim in (data.dims[0], members)])
-        in_domain = domain.inside(mask)
-        if is_lazy(in_domain):
-            return has_values
-        inside = xr.Variable(domain.dims, in_domain).set_dims(data[0].sizes).values
-    values = data.values
-    few = tuple(slice(None, None, 1 + size // _FEW_LOCATIONS) for size in inside.shape)
-    has_values[:] = (_is_real(values[:, *few]) & inside[few]).reshape(len(values), -1).any(axis=1)
-    for step in np.flatnonzero(~has_values):
-        has_values[step] = np.any(_is_real(np.atleast_1d(values[step])) & inside)
-    return has_values if has_values.any() else ~has_values  # an empty domain is refused later, in its own words
-
-
-def from_first_to_last(times: np.ndarray, is_present: np.ndarray) -> np.ndarray:
-    """Whether each step lies between the earliest and the latest that is present, or at one of them."""
-    if not is_present.any():
-        return is_present
-    return (times >= times[is_present].min()) & (times <= times[is_present].max())

@@ -13,7 +13,7 @@ from xr_scores.compute import Array
 from xr_scores.compute.memory import check_memory
 from xr_scores.inputs.design.alignment import match
 from xr_scores.inputs.field.domain import Domain, labelled_table
-from xr_scores.inputs.problem.samples import Steps
+from xr_scores.inputs.problem.steps import Steps
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.kernels.known import lower_factor
 

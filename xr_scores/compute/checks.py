@@ -1,0 +1,54 @@
+"""Checks of the data that may refuse it. Those of lazy data run when its result is computed."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import dask
+import numpy as np
+
+from xr_scores.compute.jobs import Array, is_lazy
+
+_PENDING: ContextVar[list[Any] | None] = ContextVar("pending", default=None)
+
+
+def _unchanged(block: np.ndarray, *verdicts: None) -> np.ndarray:
+    return block
+
+
+def after(verdicts: Sequence[Any], array: Array) -> Array:
+    """The same lazy array, which can only be computed once these checks have passed."""
+    return array.map_blocks(_unchanged, *verdicts, meta=np.empty((0,) * array.ndim, array.dtype))
+
+
+def checked(array: Array, check: Callable[[np.ndarray], None], evidence: Array) -> Array:
+    """The same array, unless ``check`` raises an error when it sees the ``evidence``, which is made of that array."""
+    if not is_lazy(evidence):
+        check(np.asarray(evidence))
+        return array
+    (in_one_piece,) = evidence.rechunk(-1).to_delayed(optimize_graph=False).flat  # which shares the array's reads
+    verdict = dask.delayed(check, pure=True)(in_one_piece)
+    pending = _PENDING.get()
+    if pending is None:
+        return after([verdict], array)
+    pending.append(verdict)
+    return array
+
+
+@contextmanager
+def gathering_checks() -> Iterator[list[Any]]:
+    """Gather the checks of lazy arrays, for the caller to put ``after`` its result.
+
+    If the arrays themselves waited for them, all chunks might have to be held in memory meanwhile.
+    """
+    verdicts: list[Any] = []
+    token = _PENDING.set(verdicts)
+    try:
+        yield verdicts
+    finally:
+        _PENDING.reset(token)
+
+
+def wait_for(verdicts: Sequence[Any]) -> None:
+    dask.compute(*verdicts)
