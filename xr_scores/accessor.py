@@ -267,7 +267,8 @@ class DataArrayAccessor:
         ----------
         on : DataArray, Series, array, str or mapping
             An index, a field on the data's grid, or the name of a coordinate. If its steps are finer than the data's,
-            it is averaged over each of those; if they are coarser, each value holds until the next. A mapping or a
+            it is averaged over each of those; if they are coarser, each value holds until the next. The months of
+            a season or a year must then be stated, as by ``.assign_coords(season="DJF")``. A mapping, a table or a
             Dataset of several gives each one's slope with the others held fixed, along a dimension ``contrast``.
         lag : int or list of int
             By how many of its own steps the index leads the data. A list adds a dimension ``lag``.
@@ -595,6 +596,7 @@ class DataArrayAccessor:
         skew : bool, optional
             Whether the band is asymmetric, to allow for skewed values such as those of rainfall. If it is unset, it is
             so where the field is plainly skewed. If the subjects are also few, the replicates are normal draws.
+            A location whose values are mostly zero then needs five that are not.
         alpha, side, n_boot, seed, mask, null, multiplier, studentize, min_obs, progress
             As in ``gls_band``.
 

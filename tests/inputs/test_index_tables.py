@@ -77,6 +77,8 @@ REFUSED = [
     (with_cell(IN_PARTS, "Month", 13), "'Year', 'Month' make no date in row 3: 1980, 13"),
     (read(CLEAN.to_csv(index=False, sep=";")), "'date;nino'.*'1980-01-01;0.13'"),
     (read(CLEAN.to_csv(index=False, header=False)), "'1980-01-01' has a date as its name"),
+    (CLEAN.assign(nino=np.nan), "'date', 'nino' hold no values.*'1980-01-01', nan"),
+    (CLEAN[:0], "'date', 'nino' hold no values"),
     (WIDE.assign(annual=WIDE.mean(axis=1)), "a column for each month"),
     (WIDE.set_axis(range(1, 13), axis=1), "a column for each month"),
 ]

@@ -21,7 +21,7 @@ _SPIN_UP = 10  # years
 def _years(first: int, last: int) -> xr.DataArray:
     """The numbers of the years, stamped in their middles."""
     time = xr.date_range(f"{first}-07-01", f"{last}-07-01", freq="YS-JUL")
-    return xr.DataArray(time.year.values, {"time": time})
+    return xr.DataArray(time.year.values, {"time": time.values})  # without the freq, which would say July to June
 
 
 def _patterns(rng: np.random.Generator, **sizes: int) -> xr.DataArray:

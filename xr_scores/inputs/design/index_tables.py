@@ -76,7 +76,9 @@ def _times_in(column: pd.Series) -> pd.Index:
             "pandas.to_datetime(..., unit='D', origin='1899-12-30')"
         )
     if isinstance(times[0], str):
-        raise ValueError(f"{cell} holds the times, and {why_no_dates(column)}")
+        raise ValueError(
+            f"{cell} holds the times, and {why_no_dates(column)}. If the file was misread, check sep= and skiprows="
+        )
     return times
 
 
@@ -146,7 +148,12 @@ def by_name(named: Any, ours: Stamps) -> dict[str, Any]:
     """The covariates of a mapping, a Dataset or a data frame."""
     named = as_pandas(named)
     if isinstance(named, pd.DataFrame):
-        named = _indexed_by_time(named, ours)
+        table, named = named, _indexed_by_time(named, ours) if len(named) else named
+        if named.empty:
+            first = listing(table.iloc[0]) if len(table) else "none"
+            raise ValueError(
+                f"the columns {listing(table)} hold no values beside any times; their first cells: {first}"
+            )
     covariates = {str(name): values for name, values in named.items()} if hasattr(named, "items") else {}
     if not covariates:
         raise ValueError("the covariates need names, as in covariates(time, {'nino': index})")

@@ -70,6 +70,4 @@ def tidied(table: pd.DataFrame) -> pd.DataFrame:
         raise ValueError(f"the table has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
     first = table.iloc[:, :1].dropna()
     are_row_numbers = list(first) == ["Unnamed: 0"] and first.iloc[:, 0].tolist() == list(range(len(first)))
-    table = table.iloc[:, int(are_row_numbers) :]
-    # A table whose only numbers are all missing keeps them, so that the refusal names that cause.
-    return table.dropna(axis=1, how="all") if table.notna().any(axis=None) else table
+    return table.iloc[:, int(are_row_numbers) :].dropna(axis=1, how="all")
