@@ -187,6 +187,11 @@ IN_PROJS_WORDS = [
     ),
     ("polar_stereographic", SOUTH | {"longitude_of_projection_origin": 9.0}, "stere +lat_0=-90 +lat_ts=-71 +lon_0=9"),
     ("stereographic", SOUTH | {"longitude_of_projection_origin": 9.0}, "stere +lat_0=-90 +lat_ts=-71 +lon_0=9"),
+    (
+        "albers_conical_equal_area",
+        CONE | {"longitude_of_projection_origin": 265.0},
+        "aea +lat_1=25 +lat_2=25 +lat_0=40 +lon_0=-95",
+    ),
     ("sinusoidal", {"longitude_of_central_meridian": 30.0}, "sinu +lon_0=30"),
     ("mercator", {"longitude_of_central_meridian": 30.0, "standard_parallel": 20.0}, "merc +lon_0=30 +lat_ts=20"),
     (

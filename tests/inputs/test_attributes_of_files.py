@@ -168,3 +168,12 @@ def test_data_of_nothing_but_flags_is_refused(rng, chunks):
     data = xr.DataArray(rng.choice([0, 100], (30, 2)), dims=("time", "x"), attrs={"flag_values": [0, 100]})
     with pytest.raises(ValueError, match="nothing but its flags"):
         mean_of(data.chunk(chunks) if chunks else data)
+
+
+def test_a_range_of_shorts_that_has_lost_its_packing_is_refused_only_if_some_values_lie_apart(rng):
+    attrs = {"valid_range": np.int16([0, 10000]), "scale_factor": 0.001}
+    raw = xr.DataArray(rng.integers(0, 9000, (30, 3)).astype(np.int16), dims=("time", "x"), name="ice", attrs=attrs)
+    assert mean_of(decoded(raw).where(raw.x < 2)).n_obs[0] == 30
+    raw[0, 0] = 32000
+    with pytest.raises(ValueError, match="lost its packing"):
+        mean_of(decoded(raw).where(raw.x < 2))

@@ -50,6 +50,7 @@ TIMES = {
     "before present": times(-31 - np.arange(48) / 12, units="yr BP"),
     "YYYYMM": times(MONTHS.strftime("%Y%m").astype(int).values),
     "ICON": times(MONTHS.strftime("%Y%m%d").astype(float).values, units="day as %Y%m%d.%f"),
+    "digits of 360 days": times(MONTHS.strftime("%Y%m%d").astype(int).values, calendar="360_day"),
     "text": times(MONTHS.strftime("%Y-%m").values.astype(str)),
     "WRF's text": times(MONTHS.strftime("%Y-%m-%d_%H:%M:%S").values.astype("S")),
     "periods": lambda data: data.assign_coords(time=MONTHS.to_period()),

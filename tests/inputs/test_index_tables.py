@@ -80,6 +80,8 @@ REFUSED = [
     (CLEAN.assign(nino=np.nan), "'date', 'nino' hold no values.*'1980-01-01', nan"),
     (CLEAN[:0], "'date', 'nino' hold no values"),
     (WIDE.assign(annual=WIDE.mean(axis=1)), "a column for each month"),
+    (WIDE.iloc[:, np.r_[9:12, :9]], "a column for each month"),
+    (WIDE.set_axis(["DJFMAMJJASONDJ"[start:][:3] for start in range(12)], axis=1), "a column for each month"),
     (WIDE.set_axis(range(1, 13), axis=1), "a column for each month"),
 ]
 

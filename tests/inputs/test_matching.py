@@ -355,7 +355,7 @@ def test_one_year_by_season_is_too_short_and_has_no_other_labels():
         with_noise(MONTHLY[2:11]).assign_attrs(seasonal_cycle="removed").scores.regress(MONTHLY, by="season")
 
 
-@pytest.mark.parametrize("beside", ["valid_time", "step", "both"])
+@pytest.mark.parametrize("beside", ["valid_time", "step", "both", "valid_time alone"])
 def test_a_forecast_belongs_to_the_month_for_which_it_is_valid(beside):
     data = with_noise(MONTHLY)
     lead = pd.Timedelta("12h")
@@ -365,7 +365,9 @@ def test_a_forecast_belongs_to_the_month_for_which_it_is_valid(beside):
         "step": ((), lead, {"standard_name": "forecast_period"}),
     }
     data = data.assign_coords(time=("time", valid - lead, {"standard_name": "forecast_reference_time"}))
-    data = data.assign_coords(coords if beside == "both" else {beside: coords[beside]})
+    data = data.assign_coords(coords if beside == "both" else {name: coords[name] for name in beside.split()[:1]})
+    if beside.endswith("alone"):
+        data.time.attrs.clear()
     for fit in (by_design, by_table, by_question):
         assert_slope_of_two(fit(data, MONTHLY), len(data))
 
@@ -517,3 +519,65 @@ def test_an_index_of_other_years_is_refused_with_the_plain_dates_of_the_data(cal
     months = series("month", calendar=calendar)
     with pytest.raises(ValueError, match="runs from 1951-01-01 to 1956-12-01, has"):
         by_question(with_noise(months[:72]), months[72:])
+
+
+@pytest.mark.parametrize("spelling", ["%d/%m/%Y", "%a %d/%m/%Y"])
+def test_days_that_come_first_are_not_compared_as_months(rng, spelling):
+    days = pd.date_range("2001-01-01", "2003-12-31")
+    index = xr.DataArray(rng.standard_normal(len(days)), {"time": days})
+    as_text = index.assign_coords(time=days.strftime(spelling))
+    for fit in (by_table, by_question):
+        assert_slope_of_two(fit(with_noise(as_text), index), len(days))
+        assert_slope_of_two(fit(with_noise(index), as_text), len(days))
+
+
+def test_the_freq_that_aligning_infers_for_the_dates_of_a_file_states_nothing(tmp_path):
+    MONTHLY.to_netcdf(tmp_path / "a.nc")
+    months = xr.load_dataarray(tmp_path / "a.nc")
+    junes = with_noise(months[months.time.dt.month == 6]).where(months > -9)
+    with pytest.raises(ValueError, match="nothing states which months"):
+        by_question(junes, months)
+    assert_slope_of_two(by_question(with_noise(months.resample(time="YS-JUN").mean()[1:-1]), months), 15)
+
+
+def test_a_season_overrules_bounds_periods_and_freq():
+    months = series("month", margin=MARGIN)
+    rolled = bounded(months, "month", MARGIN).rolling(time=3, center=True).mean()[12::12]
+    winters = with_noise(series("winter"))
+    for data in (
+        with_noise(rolled),
+        winters.assign_coords(time=pd.period_range("1951", periods=N_YEARS, freq="Y")),
+        winters.assign_coords(time=pd.date_range("1951", periods=N_YEARS, freq="YE")),
+    ):
+        assert_slope_of_two(by_question(data.assign_coords(season="DJF"), months), len(data))
+
+
+def test_bounds_that_resample_has_averaged_state_nothing():
+    ds = bounded(series("month"), "month").rename("v").reset_coords().assign(v=with_noise(series("month")))
+    years = ds.resample(time="YS").mean().set_coords(["time_start", "time_end"]).v
+    assert_slope_of_two(by_question(years, series("month")), N_YEARS)
+
+
+def test_running_means_with_their_bounds_stand_for_their_middle_months():
+    first = first_months("month") - 1
+    start, end = ([stamp(month, 3, "start", "datetime64") for month in own] for own in (first, first + 3))
+    plain = series("month").copy(data=means(first, 3))
+    running = plain.assign_coords(time_start=("time", start), time_end=("time", end))
+    for data, index in ((running, running), (plain, running), (running, series("month", margin=MARGIN))):
+        assert_slope_of_two(by_question(with_noise(data), index), len(first))
+
+
+def test_a_named_winter_goes_with_the_plain_year_of_its_january():
+    index = pd.Series(series("winter").values, FIRST_YEAR + np.arange(N_YEARS))
+    assert_slope_of_two(by_question(with_noise(series("winter")).assign_coords(season="DJF"), index), N_YEARS)
+
+
+def test_forecasts_are_not_paired_by_their_starts_in_silence():
+    starts = ("time", MONTHLY.time.values, {"standard_name": "forecast_reference_time"})
+    lead = {"standard_name": "forecast_period", "units": "hours"}
+    data = with_noise(MONTHLY.shift(time=-1, fill_value=0)).assign_coords(time=starts, step=((), 24 * 45, lead))
+    assert_slope_of_two(by_question(data[:-1], MONTHLY), len(data) - 1)
+    with pytest.raises(ValueError, match="has the stamps of their starts"):
+        by_question(data, MONTHLY)
+    with pytest.raises(ValueError, match="several leads along 'step'"):
+        by_question(data.expand_dims("step"), MONTHLY)

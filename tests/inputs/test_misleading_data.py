@@ -1,5 +1,7 @@
 """Data that a linear fit would misread is refused with its cause, and the remedy gives the true answer."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -29,12 +31,28 @@ def rising(rng, level, rate, noise):
 @pytest.mark.parametrize("chunks", CHUNKS)
 @pytest.mark.parametrize(
     ("level", "code"),
-    [(15, -999), (15, -99.99), (288, -99.9), (288, 9999), (15, 999.9), (0, -9.99), (1e5, -9999), (15, -32768)],
+    [
+        (15, -999),
+        (15, -99.99),
+        (288, -99.9),
+        (288, 9999),
+        (15, 999.9),
+        (0, -9.99),
+        (1e5, -9999),
+        (15, -32768),
+        (15, -9.99e8),
+        (15, -999.25),
+        (15, -7777),
+        (15, -6999),
+        (15, -1000),
+        (-45, -99.9),
+        (1e5, 9999),
+    ],
 )
 def test_a_code_far_outside_all_other_values_is_refused_in_any_chunks(rng, level, code, chunks):
     data = rising(rng, level, 0.3, 0.1).astype(np.float32)
     data[3, 1], data[4, 2] = code, np.nan
-    with pytest.raises(ValueError, match=f"holds {code}, far outside") as refusal:
+    with pytest.raises(ValueError, match=re.escape(f"holds {code:.7g}, far outside")) as refusal:
         trend(in_chunks(data, chunks))
     remedy = str(refusal.value).partition("blank it with ")[2].partition(". If")[0]
     np.testing.assert_allclose(trend(eval(f"data{remedy}", {"data": data})), 0.3, atol=0.05)
@@ -55,6 +73,26 @@ def test_a_value_that_only_looks_like_a_code_is_fitted(rng, level, noise, value,
     np.testing.assert_allclose(trend(in_chunks(data, chunks)), 10 * np.polyfit(YEARS, data, 1)[0])
 
 
+@pytest.mark.parametrize("chunks", CHUNKS)
+def test_values_at_a_cap_are_no_codes_though_a_chunk_may_hold_no_others(rng, chunks):
+    humidity = rising(rng, 97, 2, 1).clip(max=99)
+    np.testing.assert_allclose(trend(in_chunks(humidity, chunks)), 10 * np.polyfit(YEARS, humidity, 1)[0])
+
+
+@pytest.mark.parametrize("chunks", CHUNKS)
+def test_a_code_that_enters_no_fit_does_no_harm(rng, chunks):
+    data = rising(rng, 15, 0.3, 0.1)
+    on_land = in_chunks(data.where(data.station > 0, -999), chunks)
+    np.testing.assert_allclose(trend(on_land, mask=data.station > 0)[1:], trend(data)[1:])
+    periods = ((1981, 1990), (2011, 2020))
+    between = in_chunks(data.where(data.time != 2000, -999), chunks)
+    np.testing.assert_allclose(*(own.scores.change(*periods, **QUICK).estimate for own in (between, data)))
+    index = pd.Series(np.r_[rng.standard_normal(40), -99.99], [*YEARS, 2021])
+    np.testing.assert_allclose(
+        data.scores.regress(index, detrend=False, **QUICK).estimate, np.polyfit(index[:-1], data, 1)[0]
+    )
+
+
 def test_a_code_is_refused_in_whatever_enters_a_fit(rng):
     data = rising(rng, 15, 0, 1)
     spoilt = data.where(data.time < 2019, -99.99)
@@ -69,6 +107,8 @@ def test_a_code_is_refused_in_whatever_enters_a_fit(rng):
         lambda: spoilt.scores.smooth_band(),
         lambda: spoilt.scores.functional_band(dim="time"),
         lambda: days.where(days.time != days.time[9], -999).chunk(time=365).scores.trend().compute(),
+        lambda: days.where(days.time != days.time[70], -999).scores.trend(by="season"),
+        lambda: days.resample(time="MS").mean().scores.regress(days.where(days.time != days.time[70], -999)),
         lambda: xs.regression_band("y ~ x", {"x": data[:, 0].values, "y": spoilt[:, 1].values}),
     ):
         with pytest.raises(ValueError, match="looks like a code"):
@@ -79,6 +119,8 @@ CIRCLES = [
     ({"standard_name": "wind_from_direction", "units": "degree"}, 360, "directions"),
     ({"standard_name": "direction_of_sea_ice_velocity", "units": "radian"}, 2 * np.pi, "directions"),
     ({"units": "degrees_true"}, 360, "directions"),
+    ({"standard_name": "sea_water_velocity_to_direction", "units": "arc_degree"}, 360, "directions"),
+    ({"units": "day of year"}, 365, "days of the year"),
     ({"standard_name": "day_of_year", "units": "1"}, 365, "days of the year"),
     ({"is_dayofyear": np.int32(1)}, 365, "days of the year"),
 ]
@@ -93,6 +135,11 @@ def test_values_on_a_circle_are_refused_only_if_they_may_wrap(rng, attrs, full, 
         trend(data)
     true_trend = 10 * np.polyfit(YEARS, veering, 1)[0]
     np.testing.assert_allclose(trend(((data - full / 2) % full).assign_attrs(attrs)), true_trend)
+
+
+def test_days_of_the_year_may_differ_widely_between_places(rng):
+    onset = rising(rng, np.array([40, 120, 220, 330]), 2, 3).assign_attrs(standard_name="day_of_year")
+    np.testing.assert_allclose(trend(onset), 10 * np.polyfit(YEARS, onset, 1)[0])
 
 
 def test_the_spread_of_directions_is_no_direction(rng):
@@ -111,6 +158,9 @@ def test_stations_that_are_stored_end_to_end_are_refused_until_they_are_unstacke
     ragged = xr.DataArray(stations.T.values.ravel(), {"time": ("obs", time), "name": ids}, "obs")
     with pytest.raises(ValueError, match=r"stations.*set_index\(obs=\['name', 'time'\]\).unstack"):
         trend(ragged.assign_coords(obs=range(160)) if has_counter else ragged, dim=dim)
+    for call in (ragged.scores.gls_band, ragged.scores.smooth_band):
+        with pytest.raises(ValueError, match="several stations"):
+            call(dim=dim)
     if not days_apart:
         with pytest.raises(ValueError, match=r"duplicate stamps.*end to end"):
             trend(ragged.drop_vars("name"), dim=dim)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import dask
@@ -52,3 +53,26 @@ def gathering_checks() -> Iterator[list[Any]]:
 
 def wait_for(verdicts: Sequence[Any]) -> None:
     dask.compute(*verdicts)
+
+
+def _as_a_column(summary: Callable[..., np.ndarray], *chunks: np.ndarray) -> np.ndarray:
+    return summary(*chunks).reshape(-1, *[1] * chunks[0].ndim)
+
+
+def of_each_chunk(summary: Callable[..., np.ndarray], size: int, array: Array, *beside: Array) -> Array:
+    """The ``size`` numbers that ``summary`` makes of each chunk, and of the same part of the arrays ``beside`` it."""
+    if not any(map(is_lazy, (array, *beside))):
+        return summary(array, *beside)
+    import dask.array as da
+
+    axes = tuple(range(1, array.ndim + 1))
+    paired = [own for part in (array, *beside) for own in (da.asarray(part), axes)]
+    return da.blockwise(
+        partial(_as_a_column, summary),
+        (0, *axes),
+        *paired,
+        token="summary",
+        new_axes={0: size},
+        adjust_chunks=dict.fromkeys(axes, 1),
+        meta=np.empty((0,) * (array.ndim + 1)),
+    )

@@ -14,7 +14,6 @@ _IN_METRES = {
     r"m|met(er|re)s?": 1,
     r"km|kilomet(er|re)s?": 1000,
     r"cm|centimet(er|re)s?": 0.01,
-    r"mm|millimet(er|re)s?": 0.001,
     r"ft|foot|feet": 0.3048,
     r"us[ _-]?(survey[ _])?(ft|foot|feet)": 1200 / 3937,
     r"mi|miles?": 1609.344,

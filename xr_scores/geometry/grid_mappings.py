@@ -113,8 +113,10 @@ def _as_pyproj_reads_them(mapping: dict[str, Any]) -> dict[str, Any]:
 def _check_all_are_used(crs: pyproj.CRS, mapping: dict[str, Any]) -> None:
     """Refuse a parameter that the projection has no place for, unless it is one that changes nothing."""
     conversion = (crs.source_crs if crs.is_bound and crs.source_crs else crs).coordinate_operation
-    used = [0, 1, 90, *(abs(float(own.value)) for own in (conversion.params if conversion else []))]
-    is_by_parallel = mapping["grid_mapping_name"] == _CYLINDER  # into which its scale is turned
+    used = np.abs([0, 1, 90, *(float(own.value) for own in (conversion.params if conversion else []))])
+    used = np.r_[used, 360 - used]
+    # In these, a scale only restates the standard parallel.
+    is_by_parallel = mapping["grid_mapping_name"] in (_CYLINDER, "polar_stereographic", "mercator")
     for name in (*_MERIDIANS, _ORIGIN, "standard_parallel", *(() if is_by_parallel else _SCALES)):
         if not np.isclose(abs(np.ravel(mapping.get(name, 0)))[:, None], used).any(axis=1).all():
             raise UnreadMappingError(f"{mapping['grid_mapping_name']} has no place for {name}={mapping[name]}")

@@ -12,6 +12,7 @@ from xr_scores.geometry.land_points import is_on_earth
 from xr_scores.geometry.polygons import MeshCells, Polygons
 from xr_scores.geometry.rings import Boxes
 from xr_scores.inputs.field.coordinates import is_geographic, is_lon_or_lat, is_plane_axis
+from xr_scores.inputs.values.fill_values import LEAST_FILL
 from xr_scores.result.schema import MEASURES_ATTR
 
 # Those of CF, MPAS, CMIP, SCRIP, UGRID, FESOM, FVCOM and Delft3D. A plain "area" may be a river's catchment.
@@ -48,7 +49,8 @@ def _ugrid_corners(band: xr.Dataset, grid: Grid) -> tuple[np.ndarray, np.ndarray
         of_nodes = [band[name] for name in str(attrs.get("node_coordinates", "")).split() if name in band.variables]
         # A mesh may give its nodes both in a projection and in degrees. They must be in the system of its centres.
         alike = [own for own in of_nodes if is_lon_or_lat(own) == (grid.crs is None)]
-        of_nodes = alike if len(of_nodes) > 2 or any(map(is_lon_or_lat, of_nodes)) else of_nodes
+        states_its_system = any(is_lon_or_lat(own) or "standard_name" in own.attrs for own in of_nodes)
+        of_nodes = alike if states_its_system else of_nodes
         of_nodes = [own for own in of_nodes if own.attrs.get("axis") != "Z"][:2]
         if len(of_nodes) < 2 or table_name not in band.variables:
             continue
@@ -96,7 +98,7 @@ def find_areas(band: xr.Dataset, dims: Collection[Hashable], names: str = "") ->
     found = [own for own in over_the_grid if own.name in measures]
     found += [own for own in over_the_grid if own.attrs.get("standard_name") == "cell_area"]
     found += [own for own in over_the_grid if re.fullmatch(names, str(own.name).lower())]
-    return found[0].where((found[0] >= 0) & (found[0] < np.inf)).assign_attrs(found[0].attrs) if found else None
+    return found[0].where((found[0] >= 0) & (found[0] < LEAST_FILL)).assign_attrs(found[0].attrs) if found else None
 
 
 def square_km_per_unit(areas: xr.DataArray, grid: Grid) -> float:

@@ -112,6 +112,7 @@ def _problem(question: Question, settings: Settings) -> Problem:
         mask=settings.mask,
         accepts=("detrend",),
         stamps=timeline.stamps,
+        unaveraged=timeline.unaveraged,
     )
     rows = problem.steps.rows
     if question.trend_check is not None:

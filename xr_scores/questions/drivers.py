@@ -5,12 +5,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from xr_scores._errors import listing
 from xr_scores._types import Field
 from xr_scores.inputs.design.covariates import Driver
 from xr_scores.inputs.design.index_tables import by_name
 from xr_scores.inputs.design.tables import as_pandas
 from xr_scores.inputs.problem.samples import named_coordinate
 from xr_scores.inputs.time.axis import FINE, YEARLY, is_finer
+from xr_scores.inputs.time.finding import FORECAST_START
 from xr_scores.inputs.time.seasons import Season
 from xr_scores.questions.timeline import Timeline
 
@@ -52,9 +54,25 @@ def in_words(drivers: list[Driver], timeline: Timeline, lag: int | Sequence[int]
     return " and ".join(names) + (f" at lag {lag}" if has_one_lag else "")
 
 
+def _check_one_lead(timeline: Timeline, drivers: list[Driver]) -> None:
+    """Refuse to pair the starts of forecasts with a driver's times, since each lead is valid at another time."""
+    if timeline.time.attrs.get("standard_name") != FORECAST_START:
+        return
+    for own in timeline.data.coords.values():
+        leads = (
+            set(own.dims) - {timeline.dim} if own.attrs.get("standard_name") in ("time", "forecast_period") else set()
+        )
+        if any(leads - set(driver.series.dims) for driver in drivers):
+            raise ValueError(
+                f"the data's times are the starts of forecasts, with several leads along {listing(leads)}. Select one "
+                f"lead. To pair the starts instead, use del data[{timeline.dim!r}].attrs['standard_name']"
+            )
+
+
 def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None) -> Timeline:
     """Daily values become monthly means, unless a driver is as fine as they are."""
     timeline.check_cycle_is_known()
+    _check_one_lead(timeline, drivers)
     if by is not None:
         for driver in drivers:
             if driver.step is None:

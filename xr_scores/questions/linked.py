@@ -73,7 +73,13 @@ class Linked(NamedTuple):
         lagged = {name: Lagged(in_a_row(own.values), own.reached[steps], own.per) for name, own in self.lagged.items()}
         axis = None if self.timeline.axis is None else self.timeline.axis.at(steps)
         present = self.timeline.has_values[steps]
-        timeline = replace(self.timeline, data=in_a_row(data), axis=axis, spans=None, present=present)
+        timeline = replace(
+            self.timeline,
+            data=in_a_row(data),
+            axis=axis,
+            spans=None if self.timeline.spans is None else self.timeline.spans.at(steps),
+            present=present,
+        )
         return Linked(timeline, lagged, runs=np.repeat(np.arange(n_members), len(data)))
 
     @property

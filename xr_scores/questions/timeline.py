@@ -4,24 +4,20 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 
 from xr_scores._errors import check_choice
 from xr_scores._types import Mask
 from xr_scores.inputs.design.covariates import DataSteps
-from xr_scores.inputs.field.coordinates import is_named_for_stations
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.problem.empty_steps import from_first_to_last, steps_with_values
-from xr_scores.inputs.problem.samples import open_samples
+from xr_scores.inputs.problem.samples import check_one_station, open_control, open_samples
 from xr_scores.inputs.time.axis import FINE, YEARLY, TimeAxis, checked_axis, positions
-from xr_scores.inputs.time.finding import with_time_first
 from xr_scores.inputs.time.hours import with_hours_checked
 from xr_scores.inputs.time.matching import Stamps
-from xr_scores.inputs.time.means import monthly_means
+from xr_scores.inputs.time.means import as_slice, monthly_means
 from xr_scores.inputs.time.seasons import MONTHS, TIMES_OF_YEAR, months_in_words
 from xr_scores.inputs.time.spans import Spans
-from xr_scores.inputs.values.numbers import measurements
 from xr_scores.kernels.whole_record import SHORT_WITHIN
 from xr_scores.questions.by_season import spans_of_own_seasons, split
 
@@ -37,13 +33,14 @@ class Timeline:
     by: str | None = None
     spans: Spans | None = None  # with ``by``, the months of each year's seasons
     present: np.ndarray | None = None  # whether any location has a value at each step, once that was looked into
+    source: "Timeline | None" = None  # the record as it came, if its steps were averaged
 
     @classmethod
     def read(cls, data: xr.DataArray, dim: Hashable, control: xr.DataArray | None) -> "Timeline":
-        opened, dim, _ = open_samples(data, dim, reserved=())
+        opened, dim, _ = open_samples(data, dim, reserved=(), checks_values=False)
         axis = TimeAxis.of(opened, dim)
         if axis is not None:
-            _refuse_several_stations(opened[dim])
+            check_one_station(opened[dim])
         return cls(with_hours_checked(opened, dim, axis), axis, control)
 
     @property
@@ -116,6 +113,15 @@ class Timeline:
         times = positions(self.time, self.axis)
         return np.arange(len(self.data)) if times is None else times
 
+    @property
+    def unaveraged(self) -> xr.Variable | None:
+        """The values of the months that went into these steps; None if none were averaged."""
+        if self.source is None or self.source.axis is None or self.axis is None:
+            return None
+        spans = self.spans or self.axis.known_spans("the data")
+        months = np.add.outer(spans.first, np.arange(spans.length or 1))
+        return self.source.data.variable[as_slice(np.flatnonzero(np.isin(self.source.axis.stamped, months)))]
+
     def looked_into(self, members: Hashable | None, mask: Mask | None) -> "Timeline":
         """With the knowledge of which steps have values."""
         return replace(self, present=steps_with_values(self.data, members, mask))
@@ -138,7 +144,7 @@ class Timeline:
 
     def _open_control(self) -> tuple[xr.DataArray, TimeAxis | None]:
         assert self.control is not None
-        control = with_time_first(measurements(self.control, "noise"), self.dim, "noise")
+        control = open_control(self.control, self.dim)
         return control, TimeAxis.of(control, self.dim)
 
     def in_months(self, *, whole_only: bool = False) -> "Timeline":
@@ -146,7 +152,7 @@ class Timeline:
         if self.axis is None or self.step != FINE:
             return self
         data, axis = monthly_means(self.data, self.axis, whole_only=whole_only)
-        return replace(self, data=data, axis=axis, control=self._control_in_months(whole_only))
+        return replace(self, data=data, axis=axis, control=self._control_in_months(whole_only), source=self)
 
     def _control_in_months(self, whole_only: bool) -> xr.DataArray | None:
         if self.control is None:
@@ -169,7 +175,7 @@ class Timeline:
         if control is not None and by not in control.dims:
             control, _ = split(*monthly._open_control(), by, owner="noise")
             control = control.sel({by: control[by].isin(data[by].values)})
-        return Timeline(data, TimeAxis(data[self.dim]), control, by, spans)
+        return Timeline(data, TimeAxis(data[self.dim]), control, by, spans, source=self)
 
     def with_own_seasons(self) -> "Timeline":
         """Yearly steps that the user has split into seasons or months, as if by ``split``."""
@@ -195,17 +201,6 @@ class Timeline:
                 "the record is shorter than two years, so its seasonal cycle is unknown and would pass into the "
                 "estimate. Subtract the climatology of a longer record, and say so: "
                 ".assign_attrs(seasonal_cycle='removed')"
-            )
-
-
-def _refuse_several_stations(time: xr.DataArray) -> None:
-    """Refuse the records of several stations that are stored end to end, as in CF's ragged arrays."""
-    for name, labels in time.coords.items():
-        is_of_stations = labels.attrs.get("cf_role") == "timeseries_id" or is_named_for_stations(name)
-        if is_of_stations and labels.ndim and len(pd.unique(labels.values)) > 1:
-            raise ValueError(
-                f"the steps along {time.name!r} belong to several stations, which would be fitted as one series. Give "
-                f"them a dimension of their own, as in .set_index({time.name}=[{name!r}, 'time']).unstack()"
             )
 
 

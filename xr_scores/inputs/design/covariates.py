@@ -17,10 +17,11 @@ from xr_scores.inputs.field.units import units_of_term
 from xr_scores.inputs.time.axis import FINE
 from xr_scores.inputs.time.finding import with_time_first
 from xr_scores.inputs.time.matching import NO_MATCH, Stamps, rows_for, rows_over
-from xr_scores.inputs.time.means import mean_of_rows, monthly_means, on_new_steps, without_fill_values
+from xr_scores.inputs.time.means import as_slice, mean_of_rows, monthly_means, on_new_steps, without_fill_values
 from xr_scores.inputs.time.spans import Spans
 from xr_scores.inputs.values.laziness import lazy_beside
-from xr_scores.inputs.values.numbers import measurements
+from xr_scores.inputs.values.misleading import with_misleading_values_refused
+from xr_scores.inputs.values.numbers import numeric
 
 _IF_NO_NUMBERS = "leave it out, or for labels use composite"
 
@@ -64,7 +65,7 @@ def _open_covariate(values: Field, dim: Hashable, name: str) -> xr.DataArray:
     covariate = _as_data_array(values, dim, name)
     if {"lag", "term"} & {*covariate.dims, *covariate.coords}:
         raise ValueError(f"the covariate {name!r} has a 'lag' or a 'term', names that the design needs; rename it")
-    covariate = with_time_first(measurements(covariate, f"the covariate {name!r}"), dim, f"the covariate {name!r}")
+    covariate = with_time_first(numeric(covariate, f"the covariate {name!r}"), dim, f"the covariate {name!r}")
     if covariate.ndim == 1 and covariate.size and not covariate.chunks and covariate.isnull().all():
         raise ValueError(f"{name!r} is missing at every step; if it is the mean of a box, check that the box has data")
     return covariate
@@ -119,6 +120,7 @@ class Driver:
         ours = steps.stamps.time
         if self.step == FINE and (steps.spans or (ours is not None and ours.step)):
             # Its days are lagged first, and then become months.
+            series = with_misleading_values_refused(series, repr(self.name))
             own_rows = rows_for(self.stamps, self.stamps, repr(self.name), lags)
             at_each_lag = []
             for rows in own_rows.swapaxes(0, 1):
@@ -142,24 +144,28 @@ class Driver:
     ) -> list[tuple[xr.Variable, np.ndarray]]:
         """At each lag, the series on the data's steps, and whether it reaches each of them in any season."""
         name = repr(self.name)
-        if steps.seasons is None or steps.spans is None:
-            each = rows_for(steps.stamps, theirs, name, lags).swapaxes(0, 1)
-            return [(mean_of_rows(series.variable, rows), (rows != NO_MATCH).all(axis=1)) for rows in each]
-        assert theirs.time is not None
-        at_each_lag = [rows_over(theirs.time, steps.spans, name, lag) for lag in lags]
+        if steps.spans is None:
+            at_each_lag = rows_for(steps.stamps, theirs, name, lags).swapaxes(0, 1)[:, :, None]
+        else:
+            assert theirs.time is not None
+            at_each_lag = np.array([rows_over(theirs.time, steps.spans, name, lag) for lag in lags])
+        in_use = np.setdiff1d(at_each_lag, NO_MATCH)
+        series = (
+            with_misleading_values_refused(series, name, series.variable[as_slice(in_use)]) if len(in_use) else series
+        )
         return [
             (_by_season(series, rows, steps.seasons), (rows != NO_MATCH).all(axis=2).any(axis=1))
             for rows in at_each_lag
         ]
 
 
-def _by_season(series: xr.DataArray, rows: np.ndarray, seasons: xr.Variable) -> xr.Variable:
+def _by_season(series: xr.DataArray, rows: np.ndarray, seasons: xr.Variable | None) -> xr.Variable:
     """The means of rows of (years, seasons, steps in each). A series may have its own values for each season."""
+    if seasons is None or (seasons.dims[0] not in series.dims and (rows == rows[:, :1]).all()):
+        return mean_of_rows(series.variable, rows[:, 0])
     (by,) = seasons.dims
     if by in series.dims:
         series = series.reindex({by: seasons.values})
-    elif (rows == rows[:, :1]).all():
-        return mean_of_rows(series.variable, rows[:, 0])
     each = [series.variable.isel({by: number}, missing_dims="ignore") for number in range(seasons.size)]
     return xr.Variable.concat([mean_of_rows(own, rows[:, number]) for number, own in enumerate(each)], by)
 

@@ -23,7 +23,7 @@ from xr_scores.inputs.time.dates import (
 )
 from xr_scores.inputs.time.finding import is_time
 from xr_scores.inputs.time.matching import Stamps
-from xr_scores.inputs.time.seasons import MONTHS, month_number
+from xr_scores.inputs.time.seasons import MONTHS, month_number, season_called
 from xr_scores.inputs.time.units import are_likely_years
 
 _LATEST_YEAR = 10_000
@@ -94,15 +94,16 @@ def _dates_from_parts(parts: pd.DataFrame) -> pd.Index:
 def _as_one_monthly_index(table: pd.DataFrame) -> pd.DataFrame | None:
     """A table with a row for each year and a column for each month, as one column; None for any other table."""
     months = {name: month_number(name) for name in table if month_number(name)}
-    if len(set(months.values())) < MONTHS:
+    if sum(bool(month_number(name) or season_called(name, "season")) for name in table) < MONTHS:
         return None
     year = _column_called(table, "year")
     years = table.index if year is None else pd.Index(table[year])
     others = [name for name in table if name != year and name not in months]
-    if others or has_default_index(years) or any(str(name).isdigit() for name in months):
+    is_january_to_december = list(months.values()) == list(range(1, MONTHS + 1))
+    if others or not is_january_to_december or has_default_index(years) or any(str(name).isdigit() for name in months):
         raise ValueError(
-            f"the table seems to have a column for each month, {listing(months, most=2)}. If it is one monthly index, "
-            "make the years its index and keep only twelve columns, named 'Jan' to 'Dec'. If not, rename them"
+            f"the table seems to have a column for each month, {listing(table, most=3)}. If it is one monthly index, "
+            "make the years its index and keep only twelve columns, 'Jan' to 'Dec' of that year. If not, rename them"
         )
     values = np.column_stack([column_of_numbers(table[name], str(name)) for name in months])
     steps = pd.MultiIndex.from_product([years, list(months.values())], names=["year", "month"])
@@ -118,7 +119,7 @@ def _by_position(table: pd.DataFrame, ours: Stamps) -> pd.DataFrame:
     if are_likely_years(years) and not np.array_equal(years, ours.time.calendar_year):
         raise ValueError(
             f"the table's column {year!r}, from {years[0]:.0f} on, has other years than the data. To match the rows by "
-            f"it, use .set_index({year!r}); to match them by position, drop or rename that column"
+            f"it, make it the index, as with .set_index({year!r}); to go by position, drop or rename it"
         )
     return table
 

@@ -10,7 +10,8 @@ from xr_scores._types import Mask
 from xr_scores.compute import Array
 from xr_scores.inputs.field.coordinates import is_geographic, may_be_in_radians
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.values.numbers import measurements, without_flags
+from xr_scores.inputs.values.misleading import with_misleading_values_refused
+from xr_scores.inputs.values.numbers import numeric, without_flags
 
 
 def _one_in_degrees(coords: xr.Coordinates, kind: str) -> xr.DataArray | None:
@@ -62,7 +63,7 @@ def inside_mask(domain: Domain, mask: Mask | None) -> Array | None:
     elif hasattr(mask, "mask_3D"):  # the regions of regionmask, which are outlines
         mask = _within_regions(mask, domain.coords)
     if isinstance(mask, xr.DataArray):
-        mask = measurements(without_flags(mask), "mask")
+        mask = with_misleading_values_refused(numeric(without_flags(mask), "mask"), "mask")
     aligned = domain.align(mask, "mask")
 
     numbers_regions = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask

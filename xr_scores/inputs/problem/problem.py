@@ -17,11 +17,18 @@ from xr_scores.inputs.field.domain import FITTED_NAMES, Domain
 from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.noise_choice import NoiseChoice, is_serial
 from xr_scores.inputs.problem.options import Options, check_relative
-from xr_scores.inputs.problem.samples import group_labels, open_samples, stamps_of
+from xr_scores.inputs.problem.samples import (
+    check_one_station,
+    group_labels,
+    open_samples,
+    stamps_of,
+    with_steps_checked,
+)
 from xr_scores.inputs.problem.steps import Steps
 from xr_scores.inputs.problem.varying import VaryingTerms
 from xr_scores.inputs.time.hours import with_hours_checked
 from xr_scores.inputs.time.matching import Stamps
+from xr_scores.inputs.time.means import as_slice
 from xr_scores.kernels.status import NO_FINDING, Finding
 from xr_scores.kernels.whole_record import WholeRecord
 
@@ -80,19 +87,24 @@ class Problem:
         accepts: Collection[str] = _OF_GLS_BAND,
         adds_cycle: bool = False,
         stamps: Stamps | None = None,
+        unaveraged: xr.Variable | None = None,
     ) -> "Problem":
         """The arguments are those of ``gls_band``, and ``accepts`` is as in a ``Problem``.
 
-        A caller that has opened the data already passes its ``stamps``, so that neither is read again.
+        A caller that has opened the data already passes its ``stamps``, so that neither is read again. If it has
+        averaged the data, ``unaveraged`` holds the values that went into these steps, to be checked in their place.
         """
         serial = is_serial(noise.structure)
         if stamps is None:
-            data, dim, _ = open_samples(data, dim, reserved=())
+            data, dim, _ = open_samples(data, dim, reserved=(), checks_values=False)
             stamps = stamps_of(data, dim, must_be_read=serial)
+            if serial and groups is None and stamps.time:
+                check_one_station(stamps.labels)
         data, domain = with_runs_first(data, dim, noise.members, reserved=("residual_check",))
         terms = Terms.of(design, data, stamps)
         if adds_cycle and stamps.time and not has_daily_cycle(terms.matrix, stamps.time.at(terms.rows)):
             data = with_hours_checked(data, dim, stamps.time)
+        in_use = data.variable.transpose(dim, ...)[as_slice(np.sort(terms.rows))] if unaveraged is None else unaveraged
         target = terms.target(w)
         base = None if relative_to is None else terms.target(relative_to)
         varying = None if terms.varying is None else VaryingTerms(terms.varying)
@@ -119,6 +131,7 @@ class Problem:
             triangle = varying.kept_apart(triangle)
             covariates = varying.on(domain, steps)
         inside = inside_mask(domain, mask)
+        data = with_steps_checked(data, in_use, domain, inside)
         contrasts = on_basis(triangle, weights @ with_cycle.means)
         variance_labels = labels(noise.variance, "variance")
         return cls(

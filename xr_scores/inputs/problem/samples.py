@@ -9,14 +9,16 @@ import xarray as xr
 
 from xr_scores._errors import listing, refuse_dataset, suggestion
 from xr_scores._types import Design, Labels
+from xr_scores.compute import Array
 from xr_scores.inputs.design.alignment import labels_along, match
-from xr_scores.inputs.field.coordinates import without_repeats
+from xr_scores.inputs.field.coordinates import is_named_for_stations, without_repeats
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.roles import role_of
 from xr_scores.inputs.time.axis import TimeAxis
-from xr_scores.inputs.time.finding import find_dim, with_dates
+from xr_scores.inputs.time.finding import find_dim, with_dates, with_time_first
 from xr_scores.inputs.time.matching import NO_MATCH, Stamps
-from xr_scores.inputs.values.numbers import measurements
+from xr_scores.inputs.values.misleading import with_misleading_values_refused
+from xr_scores.inputs.values.numbers import numeric
 
 
 class Samples(NamedTuple):
@@ -25,17 +27,44 @@ class Samples(NamedTuple):
     domain: Domain
 
 
-def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> Samples:
-    """The data as a method takes it. ``reserved`` are the names that the result will need."""
+def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str], *, checks_values: bool = True) -> Samples:
+    """The data as a method takes it. ``reserved`` are the names that the result will need.
+
+    A method that may use only some of the steps checks the values itself, once it knows which.
+    """
     dim = find_dim(data, dim)
-    data = measurements(data)
-    data = with_dates(data, dim)
-    data = without_repeats(data, dim)
+    data = with_dates(without_repeats(numeric(data), dim), dim).transpose(dim, ...)
     if not data.sizes[dim]:
         raise ValueError(f"the data is empty: {dim!r} has length 0")
     domain = Domain.of(data, without=[dim])
     domain.reserve(reserved)
-    return Samples(data.transpose(dim, ...), dim, domain)
+    return Samples(with_misleading_values_refused(data, "the data") if checks_values else data, dim, domain)
+
+
+def with_steps_checked(data: xr.DataArray, in_use: xr.Variable, domain: Domain, inside: Array | None) -> xr.DataArray:
+    """Refuse misleading values among those ``in_use``, which have their steps first, at the locations in the mask."""
+    mask = None if inside is None else xr.Variable(domain.dims, inside)
+    added = [dim for dim in domain.dims if dim not in in_use.dims]  # such as that of the seasons
+    if mask is not None and added:
+        mask = mask.any(added)
+    return with_misleading_values_refused(data, "the data", in_use, mask)
+
+
+def open_control(noise: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """The argument ``noise`` as numbers, along the data's ``dim`` first."""
+    return with_misleading_values_refused(with_time_first(numeric(noise, "noise"), dim, "noise"), "noise")
+
+
+def check_one_station(time: xr.DataArray) -> None:
+    """Refuse the records of several stations that are stored end to end, as in CF's ragged arrays."""
+    for name, labels in time.coords.items():
+        is_marked = labels.attrs.get("cf_role") == "timeseries_id" or "instance_dimension" in labels.attrs
+        if labels.ndim and (is_marked or is_named_for_stations(name)) and len(pd.unique(labels.values)) > 1:
+            raise ValueError(
+                f"the steps along {time.name!r} belong to several stations, which would be fitted as one series. Give "
+                f"them a dimension of their own, as in .set_index({time.name}=[{name!r}, 'time']).unstack(). If they "
+                f"are one record, use .drop_vars({name!r})"
+            )
 
 
 def stamps_of(data: xr.DataArray, dim: Hashable, *, must_be_read: bool = True) -> Stamps:

@@ -32,6 +32,7 @@ _NEARLY_TWO_YEARS = 1.9
 _YEARLY_STEPS = (0.9, 1.5)  # the shortest and the longest, in years
 _JITTER = 0.005  # years, by which a step may differ from one
 _ONE_SEASON = 0.99  # the length of the mean of the steps' phases in the year, as unit vectors
+_SHORTEST_MONTH = 28  # days
 _MOST_USUAL_DAYS = 10  # of the month that monthly stamps fall on, even if files stamp its start, middle and end
 
 _GIVE_BOUNDS = ".assign_coords(time_start=ds.time_bnds[:, 0], time_end=ds.time_bnds[:, 1])"
@@ -69,7 +70,7 @@ class TimeAxis:
         self.step = self._months_between(days_of_month) if self._is_in_a_calendar else None
         if self.step == YEARLY:  # stamps may wander across the end of a month, so all are read as the first is
             self.stamped = self.stamped[0] + MONTHS * np.round(self.years - self.years[0]).astype(int)
-        if self.spans is None and self.step is not None:
+        if self.step is not None:
             self._read_spans(time, values, self.step)
 
     @classmethod
@@ -82,7 +83,8 @@ class TimeAxis:
         dates = DateParts.of(self.coordinate.values)
         if bounds is not None:
             self.spans = spans_by_bounds(*bounds)
-            if pd.to_timedelta(bounds[1] - bounds[0]).min() >= pd.Timedelta(days=1):
+            days = pd.to_timedelta(bounds[1] - bounds[0]) / pd.Timedelta(days=1)
+            if self.spans is not None or 1 <= days.min() <= days.max() < _SHORTEST_MONTH:
                 dates = DateParts.of(bounds[0] + (bounds[1] - bounds[0]) / 2)
         if getattr(values[0], "tzinfo", None) is not None:
             self.in_utc = pd.to_datetime(values, utc=True).tz_localize(None).to_numpy()
@@ -132,11 +134,10 @@ class TimeAxis:
         return min(int(np.diff(months).min()), YEARLY - 1)
 
     def _read_spans(self, time: xr.DataArray, values: pd.Index, step: int) -> None:
-        self.may_be_ends = self.dates is not None and stamps_may_be_ends(time, self.dates, step)
         if step > MONTHLY:
-            self.spans = spans_of_long_steps(time, values, self.stamped)
-            self.may_be_ends &= self.spans is None
-        elif not self.may_be_ends:
+            self.spans = spans_of_long_steps(time, values, self.stamped, by_bounds=self.spans)
+        self.may_be_ends = self.spans is None and self.dates is not None and stamps_may_be_ends(time, self.dates, step)
+        if step <= MONTHLY and self.spans is None and not self.may_be_ends:
             self.spans = Spans(self.stamped, 1, "its stamps")
 
     @property
@@ -199,12 +200,16 @@ class TimeAxis:
         """The months of the steps, for a call whose answer depends on them."""
         self.check_stamps(owner)
         if self.spans is None:
-            labels = "lambda x: x.time.dt.season" if self.step == 3 else "'DJF'"
+            named = ".assign_coords(season='DJF'); a season may also be 'annual', 'June' or 'ONDJFMAMJJAS'"
+            if self.step != YEARLY:
+                named = (
+                    ".assign_coords(season=lambda x: x.time.dt.season) if they are DJF, MAM, JJA and SON, and else "
+                    "with a label such as 'JFM' for each step"
+                )
             raise ValueError(
                 f"nothing states which months the step {value_text(self.coordinate.values[0])} of {owner} covers. "
-                f"To settle it, name the months of its DataArray, as in .assign_coords(season={labels}); a season may "
-                f"also be 'annual', 'June' or 'ONDJFMAMJJAS'. Or give its bounds, as in {_GIVE_BOUNDS}. "
-                "An index that has the same stamps as the data needs neither"
+                f"To settle it, name the months of its DataArray, as in {named}. Or give the bounds from its file, as "
+                f"in {_GIVE_BOUNDS}. An index that has the same stamps as the data needs neither"
             )
         if self.spans.length is None:
             raise ValueError(

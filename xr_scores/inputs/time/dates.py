@@ -21,7 +21,7 @@ from xr_scores.inputs.values.labels import plain_numbers
 PARTS_OF_A_DATE = {"year": ("year", "yr"), "month": ("month", "mon", "mo"), "day": ("day",)}
 
 _FULL_YEAR = r"(?<!\d)\d{4}(?!\d)"
-_YEAR_LAST = r"^(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
+_YEAR_LAST = r"(?<![\d:])(\d\d?)[-/.](\d\d?)[-/.](\d{4})"
 _ZONE = r":\d\d(?:\.\d+)? ?(?:Z|UTC|[+-]\d\d(?::?\d\d)?)$"
 # Spellings that pandas does not know: 01/1990, 1990M01, and WRF's 1990-01-15_00:00:00.
 _RESPELLED = {r"^(\d\d?)[-/](\d{4})$": r"\2-\1", r"^(\d{4})M": r"\1-", "_": " "}
@@ -81,7 +81,7 @@ def why_no_dates(values: Iterable[object]) -> str:
     texts = _as_texts(values)
     in_order = _with_the_year_first(texts)
     if in_order is None:
-        example = texts[texts.str.match(r"(\d\d?)[-/.](?!\1)")].iloc[0]
+        example = texts[texts.str.extract(_YEAR_LAST).dropna().astype(int).pipe(lambda own: own[0] != own[1]).idxmax()]
         return (
             f"in {example!r} the day and the month could be swapped. Say which number is the day, with "
             "pandas.to_datetime(..., dayfirst=True) or dayfirst=False"
@@ -121,12 +121,14 @@ def format_of_digits(values: np.ndarray) -> str | None:
     return "%Y.%m" if n_digits == 4 and are_months else _FORMAT_BY_DIGITS.get(n_digits)
 
 
-def _from_digits(values: np.ndarray, units: str) -> pd.Index | None:
+def _from_digits(values: np.ndarray, units: str, calendar: str) -> pd.Index | None:
     n_digits = _DIGITS_BY_UNITS.get(units, 0)
     date_format = _FORMAT_BY_DIGITS.get(n_digits) if units else format_of_digits(values)
     if date_format is None:
         return None
     texts = [f"{value:.2f}" if "." in date_format else str(int(value)).zfill(n_digits) for value in values]
+    if calendar == "360_day" and date_format == "%Y%m%d":  # whose 30 February pandas lacks
+        return pd.Index([cftime.datetime.strptime(text, date_format, calendar) for text in texts], object)
     dates = pd.to_datetime(texts, format=date_format, errors="coerce")
     if date_format.endswith(("%d", "%j")):  # a fraction is the time of day
         dates += pd.to_timedelta(np.round(values % 1 * SECONDS_PER_DAY).astype(int), "s")
@@ -151,7 +153,7 @@ def spelled_out(time: xr.DataArray) -> pd.Index:
         return values
     if " since " in units_of(time):
         return pd.Index(_from_origin(time.copy(data=values.to_numpy()) if numbers is not None else time), object)
-    dates = _from_digits(values.to_numpy(np.float64), units_of(time))
+    dates = _from_digits(values.to_numpy(np.float64), units_of(time), calendar_of(time))
     return values if dates is None else dates
 
 

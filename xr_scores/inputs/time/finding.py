@@ -10,10 +10,12 @@ import xarray as xr
 from xr_scores._errors import listing
 from xr_scores._types import Times
 from xr_scores.inputs.time.dates import decoded, is_dates, with_joined_dates
-from xr_scores.inputs.time.numbers import age_scale, counts_steps
-from xr_scores.inputs.time.units import units_of
+from xr_scores.inputs.time.numbers import age_scale, counts_steps, read_numbers
+from xr_scores.inputs.time.units import SECONDS_PER_DAY, units_of
 from xr_scores.inputs.values.labels import with_plain_labels
 from xr_scores.inputs.values.numbers import dequantified
+
+FORECAST_START = "forecast_reference_time"  # CF's standard name
 
 _TIME_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}
 _DATE_UNITS = re.compile(" since |^yyyy| as %y")
@@ -34,21 +36,24 @@ def is_time(coordinate: xr.DataArray) -> bool:
 
 
 def _dates_beside(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
-    """The dates along a dimension that only counts steps, such as WRF's XTIME, or the valid times of forecasts."""
-    is_forecast_start = array[dim].attrs.get("standard_name") == "forecast_reference_time"
-    if dim in array.coords and not counts_steps(array[dim]) and not is_forecast_start:
+    """The dates along a dimension that only counts steps, such as WRF's XTIME, or those that CF marks as its time."""
+    is_forecast_start = array[dim].attrs.get("standard_name") == FORECAST_START
+    has_own_labels = dim in array.coords and not counts_steps(array[dim]) and not is_forecast_start
+    if has_own_labels and (_is_marked_as_time(array[dim]) or not is_dates(array[dim])):
         return None
     candidates = []
     for name, coordinate in array[dim].coords.items():
         role = coordinate.attrs.get("standard_name")
-        is_beside = coordinate.ndim == 1 and name not in (dim, *_BOUNDS) and role != "forecast_reference_time"
+        is_beside = coordinate.ndim == 1 and name not in (dim, *_BOUNDS) and role != FORECAST_START
         if is_beside and is_time(coordinate) and is_dates(decoded(coordinate)):
             candidates.append(coordinate.compute())
-        elif is_forecast_start and role == "forecast_period" and coordinate.dtype.kind == "m" and is_dates(array[dim]):
-            lead = pd.to_timedelta(np.broadcast_to(coordinate.values, array[dim].shape)).to_pytimedelta()
-            valid = array.indexes[dim] + (lead if array[dim].dtype == object else pd.to_timedelta(lead))
-            candidates.append(xr.DataArray(valid.to_numpy(), dims=[dim], name=name))
-    candidates = [own for own in candidates if own.attrs.get("standard_name") == "time"] or candidates
+        elif is_forecast_start and role == "forecast_period" and is_dates(array[dim]):
+            days = read_numbers(coordinate.broadcast_like(array[dim])).days
+            lead = pd.to_timedelta(np.round(days * SECONDS_PER_DAY).astype(int), "s")
+            valid = array[dim].values + (lead.to_pytimedelta() if array[dim].dtype == object else lead.to_numpy())
+            candidates.append(xr.DataArray(valid, dims=[dim], name=name))
+    marked = [own for own in candidates if own.attrs.get("standard_name") == "time"]
+    candidates = marked if marked or has_own_labels else candidates
     if any(
         not np.array_equal(decoded(own).astype("M8[m]"), decoded(candidates[0]).astype("M8[m]"))
         for own in candidates[1:]
@@ -68,8 +73,10 @@ def with_dates(array: xr.DataArray, dim: Hashable) -> xr.DataArray:
         joined = with_joined_dates(index)
         return array if joined is index else array.reset_index(dim).assign_coords({dim: joined})
     dates = _dates_beside(array, dim)
-    if dates is None:
+    if dates is None or np.array_equal(dates, array[dim]):
         return array
+    if array[dim].attrs.get("standard_name") == FORECAST_START:
+        array = array.assign_coords({FORECAST_START: array[dim].variable.to_base_variable()})
     # Other dates may only describe the cases, as the birthdays of subjects do.
     is_stated = is_time_dim or _is_marked_as_time(dates) or dates.name == "time"
     if is_stated or (dim not in array.coords and dates.to_index().is_unique):

@@ -8,10 +8,11 @@ import xarray as xr
 from xr_scores.compute.checks import checked
 from xr_scores.inputs.time.axis import FINE, TimeAxis
 from xr_scores.inputs.time.means import as_slice
+from xr_scores.inputs.values.fill_values import LEAST_FILL
 from xr_scores.inputs.values.laziness import lazy_beside
 
 _N_ERAS = 8  # parts of the record, in whole years, whose hours are compared
-_WITHIN_TWO_HOURS = 0.53  # the distance between two times of day as unit vectors, as when an orbit drifts a little
+_UNDER_TWO_HOURS = 0.45  # the distance between two times of day as unit vectors, as when an orbit drifts a little
 _LEAST_SHIFT = 0.02  # of the mean of those vectors: about the share of the daily cycle's amplitude that passes
 _BY_CHANCE = 6.0  # standard errors of that mean
 _MOST_VALUES = 2**24  # of a larger field, only the first two days of each month are looked at
@@ -22,7 +23,7 @@ def daily_waves(time: TimeAxis) -> np.ndarray | None:
     if time.dates is None or time.step != FINE or not time.has_cycle:
         return None
     clock = np.exp(2j * np.pi * time.dates.day)
-    if abs(clock - clock[0]).max() < _WITHIN_TWO_HOURS:
+    if abs(clock - clock[0]).max() < _UNDER_TWO_HOURS:
         return None
     return np.array([clock.real, clock.imag, (clock**2).real, (clock**2).imag])
 
@@ -51,6 +52,6 @@ def with_hours_checked(data: xr.DataArray, dim: Hashable, time: TimeAxis | None)
     weights = xr.Variable(("_era", "_wave", dim), (in_era * np.vstack([np.ones(len(year)), waves])).astype(np.float32))
 
     rows = np.flatnonzero((time.dates.day < 2) | (data.size <= _MOST_VALUES))
-    seen = data.variable.isel({dim: as_slice(rows)}).notnull()
+    seen = abs(data.variable.isel({dim: as_slice(rows)})) < LEAST_FILL
     sums = xr.dot(lazy_beside(weights.isel({dim: rows}), [seen]), seen.astype(np.float32), dim=[dim], optimize=True)
     return data.copy(deep=False, data=checked(data.data, _refuse_shifts, sums.transpose("_era", "_wave", ...).data))

@@ -12,12 +12,14 @@ import xarray as xr
 
 from xr_scores._errors import listing, value_text
 from xr_scores.inputs.time.axis import FINE, MONTHLY, YEARLY, TimeAxis
+from xr_scores.inputs.time.finding import FORECAST_START
 from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.inputs.time.spans import Spans
 from xr_scores.inputs.time.units import LONGEST_DAILY_STEP, MEAN_YEAR, steps_differ, usual_short_step
 
 NO_MATCH = -1  # in place of a position, as from pandas' get_indexer
 
+_NEVER_ALIKE = {"string", "period", "datetime64", "datetime"}
 _OCTOBER = 9  # months count from 0
 _HALF_A_YEAR = 6  # months
 _LONGEST_MONTH = 31  # days
@@ -35,6 +37,12 @@ class Stamps(NamedTuple):
 
     def of_other(self, labels: xr.DataArray) -> "Stamps":
         """The stamps of another series along the same dimension. They are times if these are."""
+        starts = self.labels.coords.get(FORECAST_START)
+        if starts is not None and FORECAST_START not in labels.coords and starts.to_index().equals(labels.to_index()):
+            raise ValueError(
+                "the data's forecasts count for their valid times, and the other series has the stamps of their "
+                "starts. If it goes with the starts, pass its .values; if not, select the valid times from it"
+            )
         return Stamps(labels, None if self.time is None else TimeAxis(labels))
 
     def numbers(self) -> np.ndarray:
@@ -70,8 +78,11 @@ def rows_over(theirs: TimeAxis, spans: Spans, name: str, lag: int = 0) -> np.nda
     held = theirs.stamped
     if theirs.spans is not None or not theirs.are_plain_years:
         own = theirs.known_spans(name)
-        step = step if step == YEARLY else own.season.length
-        held = own.first - own.first % MONTHS if step == YEARLY and not own.season.crosses_new_year else own.first
+        if step == YEARLY:
+            held = own.first if own.season.crosses_new_year else own.first - own.first % MONTHS
+        else:  # a running mean stands for the middle of its months
+            step = min(step, own.season.length)
+            held = own.first + (own.season.length - step) // 2
     middles = np.arange(step // 2, spans.length, step) if step < spans.length else np.array([spans.length // 2])
     wanted = spans.first[..., None] + middles - lag * theirs.step
     return _positions(wanted - (wanted - held[0]) % step, held, theirs, name)
@@ -91,19 +102,30 @@ def _stamps_leave_years_open(ours: TimeAxis, theirs: TimeAxis) -> bool:
     """Whether steps that are stamped in the same year may well not go together, as for winters around New Year."""
     dated = [own for own in (ours, theirs) if not own.are_plain_years]
     months = [own.stamped[0] % MONTHS for own in dated]
-    may_cross = [own.spans is None or own.spans.length is None or own.spans.season.crosses_new_year for own in dated]
     if len(dated) == 1:
-        ends_its_year = dated[0].years[0] % 1 > 1 - 2 / MEAN_YEAR and dated[0].spans is None
-        return months[0] >= _OCTOBER and may_cross[0] and not ends_its_year
+        spans = dated[0].spans
+        ends_its_year = dated[0].years[0] % 1 > 1 - 2 / MEAN_YEAR
+        may_cross = not ends_its_year if spans is None else spans.length == MONTHS and spans.season.crosses_new_year
+        return months[0] >= _OCTOBER and may_cross
     return len(dated) == 2 and abs(months[0] - months[1]) > _HALF_A_YEAR
 
 
+def _years_of(time: TimeAxis, other: TimeAxis) -> np.ndarray:
+    """Those of the stamps. Beside plain years, a season that is known counts for the year of its last month."""
+    is_a_season = time.spans is not None and time.spans.length is not None and time.spans.length < MONTHS
+    if time.spans is not None and is_a_season and other.are_plain_years:
+        return (time.spans.first + time.spans.season.length - 1) // MONTHS
+    return time.stamped // MONTHS
+
+
 def _rows_of_years(ours: TimeAxis, theirs: TimeAxis, name: str, lags: np.ndarray) -> np.ndarray:
-    our_years, their_years = ours.stamped // MONTHS, theirs.stamped // MONTHS
+    our_years, their_years = _years_of(ours, theirs), _years_of(theirs, ours)
     if ours.spans and theirs.spans:
         our_spans, their_spans = ours.known_spans("the data"), theirs.known_spans(name)
-        are_half_a_year_apart = (our_spans.first[0] - their_spans.first[0]) % MONTHS == _HALF_A_YEAR
-        if not (are_half_a_year_apart and our_spans.length == their_spans.length == MONTHS):  # of which none is nearer
+        # Whole years go by their stamps if those are alike, or if they are half a year apart, so that none is nearer.
+        is_stamped_alike = (ours.stamped[0] - theirs.stamped[0]) % MONTHS == 0
+        is_tie = (our_spans.first[0] - their_spans.first[0]) % MONTHS == _HALF_A_YEAR
+        if not (our_spans.length == their_spans.length == MONTHS and (is_stamped_alike or is_tie)):
             our_years = our_years - our_years[0] + their_years[0] + _years_between_seasons(our_spans, their_spans)
     elif _stamps_leave_years_open(ours, theirs):
         raise ValueError(
@@ -127,8 +149,10 @@ def _rows_by_month(ours: TimeAxis, theirs: TimeAxis, name: str, lags: np.ndarray
     if is_stamped_alike and not (ours.spans and theirs.spans):
         return _positions(ours.stamped[:, None, None] - theirs.step * lags[:, None], theirs.stamped, theirs, name)
     spans = ours.known_spans("the data")
-    if ours.step == theirs.step != MONTHLY and (spans.first[0] - theirs.known_spans(name).first[0]) % theirs.step:
-        raise ValueError(f"the seasons of the data and of {name} start in different months; average both alike")
+    if ours.step == theirs.step and spans.length == (own := theirs.known_spans(name)).length:
+        if not np.isin(spans.first % MONTHS, own.first % MONTHS).any() and theirs.step != MONTHLY:
+            raise ValueError(f"the seasons of the data and of {name} start in different months; average both alike")
+        return _positions(spans.first[:, None, None] - theirs.step * lags[:, None], own.first, theirs, name)
     return np.stack([rows_over(theirs, spans, name, lag) for lag in lags], axis=1)
 
 
@@ -168,7 +192,8 @@ def rows_by_label(ours: xr.DataArray, theirs: xr.DataArray) -> np.ndarray:
     our_labels, their_labels = ours.to_index(), theirs.to_index()
     none = np.full(len(our_labels), NO_MATCH)
     have_other_units = ours.attrs.get("units") != theirs.attrs.get("units", ours.attrs.get("units"))
-    if have_other_units or isinstance(our_labels, pd.PeriodIndex) != isinstance(their_labels, pd.PeriodIndex):
+    # pandas would guess at text to compare it with dates, and no period equals a date.
+    if have_other_units or len({own.inferred_type for own in (our_labels, their_labels)} & _NEVER_ALIKE) > 1:
         return none
     if our_labels.equals(their_labels):
         return np.arange(len(our_labels))

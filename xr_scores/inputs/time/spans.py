@@ -1,7 +1,7 @@
 """Which calendar months each step covers, as far as the data states it.
 
 A stamp alone does not say: the winter of 1982/83 may be stamped 1 December, 15 January or 28 February. So the months
-come from bounds, from a coordinate ``season``, or from the ``freq`` that pandas records, in that order. Months are
+come from a coordinate ``season``, from bounds, or from the ``freq`` that pandas records, in that order. Months are
 counted from January of the year 0, so that they compare between calendars.
 """
 
@@ -49,8 +49,8 @@ def time_bounds(time: xr.DataArray, values: pd.Index) -> tuple[np.ndarray, np.nd
     if not all(name in time.coords and time[name].dims == time.dims for name in ("time_start", "time_end")):
         return None
     start, end = (decoded(time[name].compute().assign_attrs(time.attrs)) for name in ("time_start", "time_end"))
-    if not (is_dates(start) and is_dates(end) and (start.values < end.values).all()):
-        raise ValueError("time_start and time_end must hold dates, and each step must start before it ends")
+    if not (is_dates(start) and is_dates(end) and (start.values <= end.values).all()):
+        raise ValueError("time_start and time_end must hold dates, and no step may end before it starts")
     return start.values, end.values
 
 
@@ -94,14 +94,18 @@ def _spans_by_freq(values: pd.Index, stamped: np.ndarray) -> Spans | None:
     return Spans(stamped if is_at_start else stamped - length + 1, length, f"its freq {freq.freqstr!r}")
 
 
-def spans_of_long_steps(time: xr.DataArray, values: pd.Index, stamped: np.ndarray) -> Spans | None:
-    """For steps of more than a month that have no bounds."""
+def spans_of_long_steps(
+    time: xr.DataArray, values: pd.Index, stamped: np.ndarray, by_bounds: Spans | None
+) -> Spans | None:
+    """For steps of more than a month."""
     if "season" in time.coords:
-        return spans_by_labels(time["season"], stamped)
+        is_of_calendar_years = isinstance(values, pd.DatetimeIndex) and values.freq == pd.offsets.YearEnd(month=12)
+        return spans_by_labels(time["season"], stamped - stamped % MONTHS if is_of_calendar_years else stamped)
     # The month that groupby leaves along the steps only repeats the stamps, even after a rolling mean.
     if "month" in time.coords and not time["month"].ndim:
         return spans_by_labels(time["month"], stamped)
-    return _spans_by_freq(values, stamped)
+    # Dates that still have the encoding of a file were not resampled. Aligning two arrays infers a freq for them.
+    return by_bounds or (None if "units" in time.encoding else _spans_by_freq(values, stamped))
 
 
 def stamps_may_be_ends(time: xr.DataArray, dates: DateParts, step: int) -> bool:

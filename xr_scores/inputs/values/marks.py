@@ -123,17 +123,19 @@ def _refuse_stale_range(sample: np.ndarray, low: float, high: float, most_outsid
         raise ValueError(refusal)
 
 
-def _refuse_unclear_codes(sample: np.ndarray, codes: np.ndarray, may_be_unpacked: bool, name: str, keys: str) -> None:
-    """Refuse data in which codes cannot be told from measurements."""
+def _refuse_lost_packing(sample: np.ndarray, codes: np.ndarray, is_sure: bool, refusal: str) -> None:
+    """Unpacked values have fractions. Unless it ``is_sure`` that some are marked, they must show a wide gap too."""
+    distinct = np.unique(sample[np.isfinite(sample)])
+    gaps = np.diff(distinct)
+    has_a_gap = gaps.max(initial=0) > gaps.sum() / 2
+    if (distinct % 1).any() and not np.isin(codes, distinct).any() and (is_sure or has_a_gap):
+        raise ValueError(refusal)
+
+
+def _refuse_only_flags(sample: np.ndarray, codes: np.ndarray, refusal: str) -> None:
     sample = sample[np.isfinite(sample)]
-    is_code = np.isin(sample, codes)
-    if may_be_unpacked and (sample % 1).any() and not is_code.any():
-        raise ValueError(
-            f"{name} has flags or a valid range in packed units, and has lost its packing, as after .where, so its "
-            f"flagged values cannot be found. Pass it as it was opened, with mask=, or blank them and use del {keys}"
-        )
-    if sample.size and is_code.all():
-        raise ValueError(f"{name} holds nothing but its flags; if they are the values to fit, use del {keys}")
+    if sample.size and np.isin(sample, codes).all():
+        raise ValueError(refusal)
 
 
 def _sample(values: xr.Variable) -> Array:
@@ -149,21 +151,26 @@ def _with_marks_checked(values: xr.Variable, data: xr.DataArray, storage: _Stora
     stated = {key: np.asarray(data.attrs[key]).dtype for key in ("flag_values", *_RANGE_ATTRS) if key in data.attrs}
     keys = ", ".join(f"data.attrs[{key!r}]" for key in stated)
     codes = _flag_codes(data, storage)
-    # Of a wider type's range, what lies outside is mostly the fill value, which xarray has blanked.
-    largest_packed = {key: 4 if key == "flag_values" and len(codes) else int(key in _RANGE_ATTRS) for key in stated}
-    is_packed = any(own.kind in "iu" and own.itemsize <= largest_packed[key] for key, own in stated.items())
+    sizes = [own.itemsize for key, own in stated.items() if own.kind in "iu" and (key != "flag_values" or len(codes))]
+    has_lost_packing = not storage.is_known and min(sizes, default=8) <= (4 if len(codes) else 2)
+    lost_packing = (
+        f"{name} has flags or a valid range in packed units, and has lost its packing, as after .where, so the values "
+        f"that they mark cannot be found. Pass it as it was opened, with mask=, or blank them and use del {keys}"
+    )
     checks = []
-    if (is_packed and not storage.is_known) or (len(codes) and not storage.half_step):
-        may_be_unpacked = is_packed and not storage.is_known
-        checks.append(
-            partial(_refuse_unclear_codes, codes=codes, may_be_unpacked=may_be_unpacked, name=name, keys=keys)
-        )
+    if has_lost_packing:  # outside the range of a wider type than bytes there is mostly just the fill value
+        is_sure = len(codes) > 0 or min(sizes) == 1
+        checks.append(partial(_refuse_lost_packing, codes=codes, is_sure=is_sure, refusal=lost_packing))
+    if len(codes) and not storage.half_step:
+        refusal = f"{name} holds nothing but its flags; if they are the values to fit, use del {keys}"
+        checks.append(partial(_refuse_only_flags, codes=codes, refusal=refusal))
     if set(stated) & set(_RANGE_ATTRS) and storage.dtype.kind == "f":
         low, high = _valid_range(data, storage)
-        refusal = (
+        stale = (
             f"{name} has many different values outside its valid range, which may be from before some arithmetic. If "
             f"it no longer applies, use del {keys}; if it does, use .where(lambda x: (x >= {low:g}) & (x <= {high:g}))"
         )
+        refusal = lost_packing if has_lost_packing else stale
         most_outside = _MOST_OUTSIDE if storage.is_known else 0
         checks.append(partial(_refuse_stale_range, low=low, high=high, most_outside=most_outside, refusal=refusal))
     for check in checks:

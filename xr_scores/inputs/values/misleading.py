@@ -6,48 +6,83 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xr_scores.compute.checks import checked
+from xr_scores.compute.checks import checked, of_each_chunk
 from xr_scores.inputs.values.fill_values import is_unreal
+from xr_scores.inputs.values.laziness import lazy_beside
 
-_CODE = re.compile(r"-9\.9+|-?99+0?(\.9+)?|-?888+(\.8+)?|-?3276[78]|65535")
-_FAR = 3  # a code lies far outside the other values if none of them reaches a third of it
-_MOST_CODES = 6  # different ones in a record, with infinities and large fill values
+# As printed with six or seven digits: runs of one digit, the ends of integer types, and large round numbers.
+_CODE = re.compile(
+    r"-9\.9+|-?99+0?(\.9+)?|-\d?999+\d?(\.\d+)?|-1000+|-?(777|888)+[78]*(\.[78]+)?"
+    r"|-?3276[78]|65535|-?2\.147484e\+09"
+    r"|-\d(\.\d\d?)?e\+\d\d|9\.9+e\+\d\d|1e\+(1[5-9]|[23]\d)"
+)
+_MOST_CODES = 6  # different ones at each end of a record, with infinities and large fill values
 
-_ANGLE = re.compile(r"(.*_)?(direction|azimuth_angle)(_of_.*)?")  # among CF's standard names
-_FULL_CIRCLE = {r"|deg(ree)?s?([ _](true|t|n|north))?|°": 360.0, r"rad(ian)?s?": 2 * np.pi}  # by the units
+_ANGLE = re.compile(r"(.*_)?(direction|azimuth_angle)(_(of|at)_.*)?")  # among CF's standard names
+_COMPASS_UNITS = re.compile(r"deg(rees?)?[ _]?t(rue)?|degrees?.* from (true )?north")
+_DAY_OF_YEAR = re.compile(r"day[ _]?of[ _]?(the )?year|doy")  # as a standard name or as units
 _DAYS_IN_A_YEAR = 365
+
+
+def _is_odd(values: np.ndarray) -> np.ndarray:
+    """Whether each looks like a code, or is an infinity or a large fill value."""
+    looks_like_a_code = np.array(
+        [any(_CODE.fullmatch(f"{value:.{digits}g}") for digits in (6, 7)) for value in values], bool
+    )
+    return looks_like_a_code | is_unreal(values.astype(np.float64))
+
+
+def _ends_of(values: np.ndarray) -> np.ndarray:
+    """The lowest and the highest value; none if all are NaN."""
+    ends = np.array([np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)] if values.size else [])
+    return ends[~np.isnan(ends)]
+
+
+def _extremes(values: np.ndarray, inside: np.ndarray | None = None) -> np.ndarray:
+    """The lowest and highest values, down to the first that are no codes, and then NaN up to a fixed length."""
+    if inside is not None:
+        inside = np.broadcast_to(inside[0], values.shape[1:])
+        ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])[:, inside]
+        values = values[:, inside] if _is_odd(_ends_of(ends)).any() else ends  # which spares most fields a copy
+    found = np.full((_MOST_CODES, 2), np.nan)
+    for row in found:
+        ends = _ends_of(values)
+        row[: len(ends)] = ends
+        if not _is_odd(ends).any():
+            break
+        values = values[~np.isin(values, ends[_is_odd(ends)])]
+    return found.ravel()
+
+
+def _refuse_stray_codes(extremes: np.ndarray, name: str) -> None:
+    extremes = np.unique(extremes[~np.isnan(extremes) & ~is_unreal(extremes)])
+    is_code = _is_odd(extremes)
+    others = extremes[~is_code]
+    for code in extremes[is_code] if len(others) else []:
+        gap = max(others[0] - code, code - others[-1])
+        is_far_from_zero = (others / code).max() < 1 / 3
+        if is_far_from_zero or gap > max(abs(code) / 3, 2 * np.ptp(others)):
+            raise ValueError(
+                f"{name} holds {code:.7g}, far outside its other values, which looks like a code for a missing value. "
+                f"If it is one, blank it with .where(lambda x: abs(x / {code:.7g} - 1) > 1e-6). If it is a real value, "
+                "convert to other units"
+            )
 
 
 def without_stray_codes(values: np.ndarray, name: str) -> np.ndarray:
     """The same values, unless their lowest or highest is a code such as -999 that lies far outside all others."""
-    codes = []
-    others = values
-    for _ in range(_MOST_CODES):
-        ends = np.array([np.fmin.reduce(others, axis=None), np.fmax.reduce(others, axis=None)] if others.size else [])
-        is_code = np.array([bool(_CODE.fullmatch(f"{end:.7g}")) for end in ends], bool)
-        is_odd = is_code | is_unreal(ends.astype(np.float64))
-        if not is_odd.any():
-            break
-        codes += ends[is_code].tolist()
-        others = others[~np.isin(others, ends[is_odd])]
-    for code in codes:
-        if not (ends / code > 1 / _FAR).any():
-            raise ValueError(
-                f"{name} holds {code:.7g}, far outside its other values, which looks like a code for a missing value. "
-                f"If it is one, blank it with .where(lambda x: abs(x {-code:+.7g}) > 0.001). If it is a real value, "
-                "convert to other units"
-            )
+    _refuse_stray_codes(_extremes(values), name)
     return values
 
 
 def _circle(data: xr.DataArray) -> tuple[float, str] | None:
     """The length of the circle that the attributes put the values on, and what they are; None if there is none."""
-    standard_name = str(data.attrs.get("standard_name", "")).strip()
-    units = str(data.attrs.get("units", "")).strip().lower()
-    if standard_name == "day_of_year" or str(data.attrs.get("is_dayofyear")) in ("1", "True"):
+    standard_name, units = (str(data.attrs.get(key, "")).strip().lower() for key in ("standard_name", "units"))
+    if any(map(_DAY_OF_YEAR.fullmatch, (standard_name, units))) or str(data.attrs.get("is_dayofyear")) in ("1", "True"):
         return _DAYS_IN_A_YEAR, "days of the year"
-    if _ANGLE.fullmatch(standard_name) or units.endswith("true"):
-        return next(((full, "directions") for own, full in _FULL_CIRCLE.items() if re.fullmatch(own, units)), None)
+    is_a_rate = "/" in units or "-1" in units
+    if (_ANGLE.fullmatch(standard_name) or _COMPASS_UNITS.fullmatch(units)) and not is_a_rate:
+        return 2 * np.pi if units.startswith("rad") else 360, "directions"
     return None
 
 
@@ -55,21 +90,28 @@ def _refuse_wrapping(span: np.ndarray, full: float, what: str, name: str) -> Non
     if span > full / 2:
         raise ValueError(
             f"{name} holds {what} that cover over half of their circle, and a linear fit would take the step from "
-            f"{full:g} to 0 for a jump. Count them from a value that none passes, as in "
+            f"{full:g} to 0 for a jump. Move that step to a value that the data never takes, as in "
             f"((data - start) % {full:g}).drop_attrs(deep=False); start may be a map"
         )
 
 
-def with_misleading_values_refused(data: xr.DataArray, name: str) -> xr.DataArray:
-    """The same data. If it is lazy, it is refused when it is computed, and codes are looked for chunk by chunk."""
-    if data.dtype == bool:
+def with_misleading_values_refused(
+    data: xr.DataArray, name: str, in_use: xr.Variable | None = None, inside: xr.Variable | None = None
+) -> xr.DataArray:
+    """The same data. If it is lazy, it is refused when it is computed.
+
+    ``in_use`` are the values that enter the fit, by default all, with their steps first. Of these, only the locations
+    count at which ``inside`` is true.
+    """
+    values = data.variable if in_use is None else in_use
+    if data.dtype == bool or not values.ndim:
         return data
-    values = xr.apply_ufunc(
-        without_stray_codes, data.variable, kwargs={"name": name}, dask="parallelized", output_dtypes=[data.dtype]
-    )
+    mask = [] if inside is None else [lazy_beside(inside, [values]).set_dims(values.dims).data]
+    extremes = of_each_chunk(_extremes, 2 * _MOST_CODES, values.data, *mask)
+    array = checked(data.data, partial(_refuse_stray_codes, name=name), extremes)
     circle = _circle(data)
-    if circle is None:
-        return data.copy(deep=False, data=values.data)
-    check = partial(_refuse_wrapping, full=circle[0], what=circle[1], name=name)
-    real = values.where(abs(values) < 2 * circle[0])
-    return data.copy(deep=False, data=checked(values.data, check, (real.max() - real.min()).data))
+    if circle is not None:
+        real = values.where((abs(values) < 2 * circle[0]) & (True if inside is None else inside))
+        span = real.fillna(-np.inf).max(real.dims[0]) - real.fillna(np.inf).min(real.dims[0])
+        array = checked(array, partial(_refuse_wrapping, full=circle[0], what=circle[1], name=name), span.max().data)
+    return data.copy(deep=False, data=array)

@@ -84,7 +84,7 @@ def labels_with_gaps(labels: xr.DataArray) -> xr.DataArray:
     codes = numbers_in(labels.attrs.get("flag_values", []))
     meanings = str(labels.attrs.get("flag_meanings", "")).lower().split()
     gaps = [code for code, meaning in zip(codes, meanings) if _MEANS_A_GAP.fullmatch(meaning)]
-    labels = measurements(without_flags(labels), "labels")
+    labels = with_misleading_values_refused(numeric(without_flags(labels), "labels"), "labels")
     return labels.where(~labels.isin(gaps)) if gaps else labels
 
 
@@ -100,8 +100,3 @@ def numeric(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
     if not isinstance(data, xr.DataArray):
         raise TypeError(f"{name} must be a DataArray, not {type(data).__name__}")
     return with_marks_applied(_as_numbers(with_plain_labels(dequantified(data)), name), name)
-
-
-def measurements(data: xr.DataArray, name: str = "the data") -> xr.DataArray:
-    """As ``numeric``, for values that enter a fit. Those that it would misread are refused."""
-    return with_misleading_values_refused(numeric(data, name), name)

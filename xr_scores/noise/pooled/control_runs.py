@@ -11,14 +11,12 @@ from xr_scores.compute import Array
 from xr_scores.inputs.design.cycle import harmonic_basis
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.roles import role_of
-from xr_scores.inputs.problem.samples import stamps_of
+from xr_scores.inputs.problem.samples import open_control, stamps_of
 from xr_scores.inputs.problem.steps import Steps
-from xr_scores.inputs.time.finding import with_time_first
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.inputs.time.means import as_slice
 from xr_scores.inputs.time.units import steps_differ
 from xr_scores.inputs.values.laziness import stacked
-from xr_scores.inputs.values.numbers import measurements
 from xr_scores.noise.pooled.timing import Timing, timing_of
 
 _FEWEST_CONTROL_STEPS = 5
@@ -83,7 +81,7 @@ def _seasonal_basis(n: int, phase: np.ndarray | None) -> np.ndarray:
 
 def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Steps) -> ControlRuns:
     """The argument ``noise`` on the data's grid and in time order. Its further dimensions hold separate runs."""
-    noise = with_time_first(measurements(noise, "noise"), dim, "noise")
+    noise = open_control(noise, dim)
     _check_has_all_places(noise, domain)
     stamps = stamps_of(noise, dim)
     rows = _rows_in_the_datas_months(stamps, steps)
