@@ -35,23 +35,24 @@ def is_on_cluster_worker() -> bool:
 
 
 @contextmanager
-def _gathering(variable: ContextVar[list[str] | None]) -> Iterator[list[str]]:
-    messages: list[str] = []
-    token = variable.set(messages)
+def gathering(variable: ContextVar[list[Any] | None]) -> Iterator[list[Any]]:
+    """Put a new list into the variable for the length of the block."""
+    gathered: list[Any] = []
+    token = variable.set(gathered)
     try:
-        yield messages
+        yield gathered
     finally:
         variable.reset(token)
 
 
 def noting_warnings() -> AbstractContextManager[list[str]]:
     """Gather the warnings that are given meanwhile, so that a result can keep them. Each is given only once."""
-    return _gathering(_NOTED)
+    return gathering(_NOTED)
 
 
 def holding_warnings() -> AbstractContextManager[list[str]]:
     """Gather warnings in place of giving them."""
-    return _gathering(_HELD)
+    return gathering(_HELD)
 
 
 def warn(message: str) -> None:

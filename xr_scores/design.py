@@ -12,6 +12,7 @@ import xarray as xr
 
 from xr_scores._errors import listing, noting_warnings, whole_number
 from xr_scores._types import Times, TimeUnit
+from xr_scores.compute.checks import as_flag, gathering_checks
 from xr_scores.inputs.design.covariates import DataSteps, Driver, checked_lags
 from xr_scores.inputs.design.index_tables import by_name
 from xr_scores.inputs.design.ready_made import as_design, with_covariates
@@ -200,7 +201,7 @@ def covariates(
         raise ValueError(f"the design has a term {listing(taken)} of its own; give the covariate another name")
 
     # The design runs from the first to the last step at which, at some lag, all covariates have a value.
-    with noting_warnings():
+    with noting_warnings(), gathering_checks() as verdicts:
         lagged = {name: Driver(name, values, stamps).on(DataSteps(stamps), lags) for name, values in named.items()}
     reached_by_all = np.all([covariate.reached for covariate in lagged.values()], axis=0)
     steps = np.flatnonzero(reached_by_all.any(axis=1))
@@ -208,6 +209,8 @@ def covariates(
         raise ValueError(f"at lag {lag}, no step of the data has a value of all of {listing(named)}")
     used = slice(steps[0], steps[-1] + 1)
     design = with_covariates(own_terms[used], {name: covariate.at(used) for name, covariate in lagged.items()}, lags)
+    if verdicts:  # of lazy covariates, for the fit to wait for
+        design = design.assign_coords(is_checked=((), as_flag(verdicts)))
 
     is_single_lag = np.ndim(lag) == 0
     return design.isel(lag=0, drop=True) if is_single_lag else design

@@ -581,3 +581,16 @@ def test_forecasts_are_not_paired_by_their_starts_in_silence():
         by_question(data, MONTHLY)
     with pytest.raises(ValueError, match="several leads along 'step'"):
         by_question(data.expand_dims("step"), MONTHLY)
+
+
+def test_intervals_of_dates_are_bounds():
+    steps = bounded(with_noise(series("winter")), "winter")
+    intervals = pd.IntervalIndex.from_arrays(steps.time_start.values, steps.time_end.values, closed="left")
+    assert_slope_of_two(by_question(xr.DataArray(steps.values, {"time": intervals}), MONTHLY), N_YEARS)
+
+
+@pytest.mark.parametrize(("sample", "name", "season"), [("z500", "z", "DJF"), ("pacific_sst", "sst", "NDJFM")])
+def test_the_seasonal_samples_state_their_months(sample, name, season):
+    data = xs.tutorial.open_dataset(sample)[name].sel(time=slice("1970", "2000"))
+    band = data.scores.regress(xs.tutorial.open_dataset("soi").SOI_Darwin, detrend=True, **QUICK)
+    assert f"({season} mean)" in band.title

@@ -109,6 +109,9 @@ def test_a_code_is_refused_in_whatever_enters_a_fit(rng):
         lambda: days.where(days.time != days.time[9], -999).chunk(time=365).scores.trend().compute(),
         lambda: days.where(days.time != days.time[70], -999).scores.trend(by="season"),
         lambda: days.resample(time="MS").mean().scores.regress(days.where(days.time != days.time[70], -999)),
+        lambda: data.scores.gls_band(xs.design.covariates(data.time, {"x": spoilt.chunk(time=9)}), "x").estimate.values,
+        lambda: data.scores.trend(noise=spoilt.chunk(time=9)).estimate.values,
+        lambda: spoilt.chunk(time=9).scores.bootstrap_band(lambda own: own.mean("time"), dim="time", corr=None),
         lambda: xs.regression_band("y ~ x", {"x": data[:, 0].values, "y": spoilt[:, 1].values}),
     ):
         with pytest.raises(ValueError, match="looks like a code"):

@@ -1,7 +1,7 @@
 """Checks of the data that may refuse it. Those of lazy data run when its result is computed."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from contextvars import ContextVar
 from functools import partial
 from typing import Any
@@ -9,12 +9,13 @@ from typing import Any
 import dask
 import numpy as np
 
+from xr_scores._errors import gathering
 from xr_scores.compute.jobs import Array, is_lazy
 
 _PENDING: ContextVar[list[Any] | None] = ContextVar("pending", default=None)
 
 
-def _unchanged(block: np.ndarray, *verdicts: None) -> np.ndarray:
+def _unchanged(block: np.ndarray, *verdicts: object) -> np.ndarray:
     return block
 
 
@@ -23,7 +24,7 @@ def after(verdicts: Sequence[Any], array: Array) -> Array:
     return array.map_blocks(_unchanged, *verdicts, meta=np.empty((0,) * array.ndim, array.dtype))
 
 
-def checked(array: Array, check: Callable[[np.ndarray], None], evidence: Array) -> Array:
+def checked(array: Array, check: Callable[[np.ndarray], object], evidence: Array) -> Array:
     """The same array, unless ``check`` raises an error when it sees the ``evidence``, which is made of that array."""
     if not is_lazy(evidence):
         check(np.asarray(evidence))
@@ -37,18 +38,19 @@ def checked(array: Array, check: Callable[[np.ndarray], None], evidence: Array) 
     return array
 
 
-@contextmanager
-def gathering_checks() -> Iterator[list[Any]]:
+def gathering_checks() -> AbstractContextManager[list[Any]]:
     """Gather the checks of lazy arrays, for the caller to put ``after`` its result.
 
     If the arrays themselves waited for them, all chunks might have to be held in memory meanwhile.
     """
-    verdicts: list[Any] = []
-    token = _PENDING.set(verdicts)
-    try:
-        yield verdicts
-    finally:
-        _PENDING.reset(token)
+    return gathering(_PENDING)
+
+
+def as_flag(verdicts: Sequence[Any]) -> Array:
+    """A lazy scalar that can only be computed once these checks have passed, to carry them along with an array."""
+    import dask.array as da
+
+    return after(verdicts, da.ones((), bool))
 
 
 def wait_for(verdicts: Sequence[Any]) -> None:

@@ -17,6 +17,7 @@ class Sample:
     file: str
     credit: str
     labels: Mapping[str, tuple[str, str]] = field(default_factory=dict)  # the long names and units that the file lacks
+    season: str | None = None  # the months of each yearly value, which a DataArray cannot take from the file's bounds
 
     def load(self) -> xr.Dataset:
         with warnings.catch_warnings():
@@ -25,6 +26,8 @@ class Sample:
             data = xr.load_dataset(self._path(), decode_coords="all", decode_timedelta=False)
         for name, (long_name, units) in self.labels.items():
             data[name].attrs.update(long_name=long_name, units=units)
+        if self.season:
+            data = data.assign_coords(season=self.season)
         return data.assign_attrs(acknowledgement=self.credit)
 
     def _path(self) -> Path:
@@ -57,12 +60,14 @@ SAMPLES = {
         "hgt_djf.nc",
         credit="NCEP/NCAR reanalysis, NOAA; from eofs",
         labels={"z": ("DJF geopotential height", "m")},
+        season="DJF",
     ),
     "pacific_sst": Sample(
         "eofs",
         "sst_ndjfm_anom.nc",
         credit="Kaplan SST, Lamont-Doherty Earth Observatory; from eofs",
         labels={"sst": ("NDJFM sea surface temperature", "K")},
+        season="NDJFM",
     ),
     "a1b": _met_office("A1B_north_america.nc"),
     "e1": _met_office("E1_north_america.nc"),

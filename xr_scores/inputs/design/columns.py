@@ -23,7 +23,7 @@ from xr_scores.inputs.time.dates import (
 from xr_scores.inputs.time.finding import is_time
 from xr_scores.inputs.time.seasons import MONTHS
 from xr_scores.inputs.time.units import MEAN_YEAR
-from xr_scores.inputs.values.misleading import without_stray_codes
+from xr_scores.inputs.values.misleading import check_no_stray_code
 from xr_scores.inputs.values.numbers import as_floats
 
 _ORIGIN = 2000  # the year whose start is exact; those of others are within a day or two
@@ -88,7 +88,8 @@ def checked_numbers(column: pd.Series) -> pd.Series:
             f"pandas.to_datetime(table[{column.name!r}].astype('Int64').astype('string'), "
             f"format={format_of_digits(values)!r}); if they are plain numbers, rename the column"
         )
-    return pd.Series(without_stray_codes(values, f"the column {column.name!r}"), column.index)
+    check_no_stray_code(values, f"the column {column.name!r}")
+    return pd.Series(values, column.index)
 
 
 def _refuse_alike_categories(column: pd.Series) -> None:

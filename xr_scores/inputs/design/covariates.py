@@ -144,19 +144,16 @@ class Driver:
     ) -> list[tuple[xr.Variable, np.ndarray]]:
         """At each lag, the series on the data's steps, and whether it reaches each of them in any season."""
         name = repr(self.name)
+        # The rows are of (lags, steps, seasons, rows to average).
         if steps.spans is None:
             at_each_lag = rows_for(steps.stamps, theirs, name, lags).swapaxes(0, 1)[:, :, None]
         else:
             assert theirs.time is not None
             at_each_lag = np.array([rows_over(theirs.time, steps.spans, name, lag) for lag in lags])
-        in_use = np.setdiff1d(at_each_lag, NO_MATCH)
-        series = (
-            with_misleading_values_refused(series, name, series.variable[as_slice(in_use)]) if len(in_use) else series
-        )
-        return [
-            (_by_season(series, rows, steps.seasons), (rows != NO_MATCH).all(axis=2).any(axis=1))
-            for rows in at_each_lag
-        ]
+        in_use = series.variable[as_slice(np.setdiff1d(at_each_lag, NO_MATCH))]
+        series = with_misleading_values_refused(series, name, in_use)
+        reached = (at_each_lag != NO_MATCH).all(axis=3).any(axis=2)
+        return [(_by_season(series, rows, steps.seasons), own) for rows, own in zip(at_each_lag, reached)]
 
 
 def _by_season(series: xr.DataArray, rows: np.ndarray, seasons: xr.Variable | None) -> xr.Variable:

@@ -19,7 +19,7 @@ from xr_scores.inputs.time.dates import decoded, is_dates
 from xr_scores.inputs.time.finding import is_time, with_time_first
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.inputs.time.units import steps_differ, usual_short_step
-from xr_scores.inputs.values.misleading import without_stray_codes
+from xr_scores.inputs.values.misleading import check_no_stray_code
 from xr_scores.inputs.values.numbers import as_floats, numeric
 
 _NO_SUCH_COORDINATE = (
@@ -156,9 +156,6 @@ def read_table(design: Design, ours: Stamps) -> DesignTable:
         names = [f"x{column}" for column in range(matrix.shape[1])]
 
     is_ready_made = isinstance(design, xr.DataArray) and "per" in design.coords
-    for name, column in () if is_ready_made else zip(names, matrix.T):
-        without_stray_codes(column, f"the design's term {name!r}")
-
     labels = labels_along(design, ours.labels)
     if labels is not None:
         steps, rows = _matched(ours, labels, is_ready_made)
@@ -169,6 +166,10 @@ def read_table(design: Design, ours: Stamps) -> DesignTable:
             f"design has {len(matrix)} rows but {dim!r} has {ours.labels.size} steps; "
             f"pass a design with a {dim!r} coordinate to select steps"
         )
+
+    if not is_ready_made:
+        for name, column in zip(names, matrix[rows].T):
+            check_no_stray_code(column, f"the design's term {name!r}")
 
     # A selection keeps its order, which is then also that of plain groups of its length.
     is_selection = len(steps) != ours.labels.size

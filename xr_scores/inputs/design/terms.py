@@ -10,6 +10,7 @@ import xarray as xr
 
 from xr_scores._errors import listing
 from xr_scores._types import Contrasts, Covariates, Design
+from xr_scores.compute.checks import checked
 from xr_scores.inputs.design.forms import read_formula, read_table
 from xr_scores.inputs.design.formula import Formula, describe_held_fixed, held_value, points_table
 from xr_scores.inputs.design.weights import TermNames, each_is_usable
@@ -137,6 +138,8 @@ class Terms:
         """
         step_dim = next(name for name in design["shared"].dims if name != "term")
         design = design.transpose("term", step_dim, ...)
+        if "is_checked" in design.coords:
+            design = design.copy(deep=False, data=checked(design.data, np.all, design["is_checked"].data))
         shared = design["shared"].reset_coords("shared", drop=True).transpose(..., "term")
         varies = shared.isnull().any([step_dim]).values
 

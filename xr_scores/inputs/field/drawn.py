@@ -6,20 +6,14 @@ import xarray as xr
 
 from xr_scores._types import Field
 from xr_scores.inputs.field.domain import Domain
-from xr_scores.inputs.values.fill_values import is_unreal, warn_of_unreal
+from xr_scores.inputs.time.means import without_fill_values
 from xr_scores.inputs.values.numbers import as_floats, numeric
 
 
 def in_memory(data: xr.DataArray) -> xr.DataArray:
     """A copy for a user's statistic, with infinities and fill values as NaN."""
     data = data.compute().copy()
-    if data.dtype.kind != "f":
-        return data
-    unreal = is_unreal(data.values)
-    if unreal.any():
-        warn_of_unreal(int(unreal.sum()))
-        data.values[unreal] = np.nan
-    return data
+    return data.copy(data=without_fill_values(data.variable).data) if data.dtype.kind == "f" else data
 
 
 def labelled_draw(draw: Field) -> xr.DataArray:

@@ -158,10 +158,12 @@ def spelled_out(time: xr.DataArray) -> pd.Index:
 
 
 def on_local_clocks(values: pd.Index) -> np.ndarray:
-    """Dates without their time zone, and periods by their starts. Any other values stay as they are."""
+    """Dates without their time zone, and periods and intervals by their starts. Any other values stay as they are."""
     first = values[0] if len(values) else None
     if isinstance(first, pd.Period):
         return pd.PeriodIndex(values).start_time.to_numpy()
+    if isinstance(values, pd.IntervalIndex) and values.left.dtype.kind == "M":
+        return values.left.to_numpy()
     if getattr(first, "tzinfo", None) is None:
         return values.to_numpy()
     if isinstance(values, pd.DatetimeIndex):

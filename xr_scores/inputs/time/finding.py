@@ -9,6 +9,7 @@ import xarray as xr
 
 from xr_scores._errors import listing
 from xr_scores._types import Times
+from xr_scores.inputs.time.calendars import DateParts
 from xr_scores.inputs.time.dates import decoded, is_dates, with_joined_dates
 from xr_scores.inputs.time.numbers import age_scale, counts_steps, read_numbers
 from xr_scores.inputs.time.units import SECONDS_PER_DAY, units_of
@@ -19,6 +20,7 @@ FORECAST_START = "forecast_reference_time"  # CF's standard name
 
 _TIME_NAMES = {"time", "valid_time", "time_counter", "year", "date", "times", "xtime", "datetime", "ocean_time"}
 _DATE_UNITS = re.compile(" since |^yyyy| as %y")
+_SAME_DATE = 1e-5  # months, or about half a minute
 _BOUNDS = ("time_start", "time_end")
 
 
@@ -35,33 +37,38 @@ def is_time(coordinate: xr.DataArray) -> bool:
     return coordinate.dtype.kind == "O" and coordinate.size > 0 and isinstance(coordinate.values.flat[0], pd.Period)
 
 
+def _valid_times(starts: xr.DataArray, lead: xr.DataArray) -> xr.DataArray:
+    """The starts of forecasts plus their lead, which is a duration or a number with units."""
+    days = read_numbers(lead.broadcast_like(starts)).days
+    later = pd.to_timedelta(np.round(days * SECONDS_PER_DAY).astype(int), "s")
+    valid = starts.values + (later.to_pytimedelta() if starts.dtype == object else later.to_numpy())
+    return xr.DataArray(valid, dims=starts.dims, name=lead.name)
+
+
 def _dates_beside(array: xr.DataArray, dim: Hashable) -> xr.DataArray | None:
     """The dates along a dimension that only counts steps, such as WRF's XTIME, or those that CF marks as its time."""
-    is_forecast_start = array[dim].attrs.get("standard_name") == FORECAST_START
-    has_own_labels = dim in array.coords and not counts_steps(array[dim]) and not is_forecast_start
-    if has_own_labels and (_is_marked_as_time(array[dim]) or not is_dates(array[dim])):
+    own = array[dim]
+    is_forecast_start = own.attrs.get("standard_name") == FORECAST_START
+    has_own_labels = dim in array.coords and not counts_steps(own) and not is_forecast_start
+    if has_own_labels and (_is_marked_as_time(own) or not is_dates(own)):
         return None
     candidates = []
-    for name, coordinate in array[dim].coords.items():
+    for name, coordinate in own.coords.items():
         role = coordinate.attrs.get("standard_name")
         is_beside = coordinate.ndim == 1 and name not in (dim, *_BOUNDS) and role != FORECAST_START
         if is_beside and is_time(coordinate) and is_dates(decoded(coordinate)):
             candidates.append(coordinate.compute())
-        elif is_forecast_start and role == "forecast_period" and is_dates(array[dim]):
-            days = read_numbers(coordinate.broadcast_like(array[dim])).days
-            lead = pd.to_timedelta(np.round(days * SECONDS_PER_DAY).astype(int), "s")
-            valid = array[dim].values + (lead.to_pytimedelta() if array[dim].dtype == object else lead.to_numpy())
-            candidates.append(xr.DataArray(valid, dims=[dim], name=name))
-    marked = [own for own in candidates if own.attrs.get("standard_name") == "time"]
+        elif is_forecast_start and role == "forecast_period" and is_dates(own):
+            candidates.append(_valid_times(own, coordinate))
+    marked = [dates for dates in candidates if dates.attrs.get("standard_name") == "time"]
     candidates = marked if marked or has_own_labels else candidates
-    if any(
-        not np.array_equal(decoded(own).astype("M8[m]"), decoded(candidates[0]).astype("M8[m]"))
-        for own in candidates[1:]
-    ):
-        raise ValueError(
-            f"{listing(own.name for own in candidates)} give {dim!r} different dates; "
-            f"choose, as in .assign_coords({dim}=data[{candidates[0].name!r}].values)"
-        )
+    if len(candidates) > 1:
+        in_months = [DateParts.of(decoded(dates).values).months() for dates in candidates]
+        if np.ptp(in_months, axis=0).max() > _SAME_DATE:
+            raise ValueError(
+                f"{listing(dates.name for dates in candidates)} give {dim!r} different dates; "
+                f"choose, as in .assign_coords({dim}=data[{candidates[0].name!r}].values)"
+            )
     return candidates[0] if candidates else None
 
 

@@ -217,9 +217,8 @@ def _rows_of_like_steps(ours: Stamps, theirs: Stamps, name: str) -> np.ndarray:
         return by_label
     if ours.time is None or theirs.time is None:  # one set of labels must then hold the other
         if n_found < min(ours.labels.size, theirs.labels.size):
-            raise other_labels_error(
-                ours.labels, theirs.labels.drop_isel({theirs.labels.dims[0]: by_label[by_label >= 0]}), name
-            )
+            is_unmatched = ~np.isin(np.arange(theirs.labels.size), by_label)
+            raise other_labels_error(ours.labels, theirs.labels[is_unmatched], name)
         return by_label
     by_date = _rows_by_date(ours.time, theirs.time, name)
     if by_date is not None or n_found == theirs.labels.size:

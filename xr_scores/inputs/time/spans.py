@@ -39,13 +39,15 @@ class Spans(NamedTuple):
 
 
 def time_bounds(time: xr.DataArray, values: pd.Index) -> tuple[np.ndarray, np.ndarray] | None:
-    """The dates at which the steps start and end, if they are periods or have ``time_start`` and ``time_end``.
+    """The dates at which the steps start and end, by periods, intervals, or ``time_start`` and ``time_end``.
 
     A DataArray cannot hold CF's bounds, which have a dimension of their own, so their two columns come apart.
     """
     if isinstance(values[0], pd.Period):
         periods = pd.PeriodIndex(values)
         return periods.start_time.to_numpy(), (periods + 1).start_time.to_numpy()
+    if isinstance(values, pd.IntervalIndex):
+        return values.left.to_numpy(), values.right.to_numpy()
     if not all(name in time.coords and time[name].dims == time.dims for name in ("time_start", "time_end")):
         return None
     start, end = (decoded(time[name].compute().assign_attrs(time.attrs)) for name in ("time_start", "time_end"))

@@ -108,9 +108,9 @@ def _valid_range(data: xr.DataArray, storage: _Storage) -> tuple[float, float]:
     if len(limits) != 2 or np.isnan(limits).any():
         return -np.inf, np.inf
     low, high = np.sort(limits)
-    return low - storage.half_step - _SINGLE_PRECISION * abs(low), high + storage.half_step + _SINGLE_PRECISION * abs(
-        high
-    )
+    low -= storage.half_step + _SINGLE_PRECISION * abs(low)
+    high += storage.half_step + _SINGLE_PRECISION * abs(high)
+    return low, high
 
 
 def _refuse_stale_range(sample: np.ndarray, low: float, high: float, most_outside: float, refusal: str) -> None:
@@ -151,6 +151,7 @@ def _with_marks_checked(values: xr.Variable, data: xr.DataArray, storage: _Stora
     stated = {key: np.asarray(data.attrs[key]).dtype for key in ("flag_values", *_RANGE_ATTRS) if key in data.attrs}
     keys = ", ".join(f"data.attrs[{key!r}]" for key in stated)
     codes = _flag_codes(data, storage)
+    # Bytes or shorts beside floats show that the data was packed. Flags are of the stored type, whichever that is.
     sizes = [own.itemsize for key, own in stated.items() if own.kind in "iu" and (key != "flag_values" or len(codes))]
     has_lost_packing = not storage.is_known and min(sizes, default=8) <= (4 if len(codes) else 2)
     lost_packing = (
@@ -183,11 +184,8 @@ def with_marks_applied(data: xr.DataArray, name: str) -> xr.DataArray:
     storage = _Storage.of(data)
     fill_attrs = [key for key in data.attrs if str(key).lower().replace("_", "") in _FILL_ATTRS]
     codes = _flag_codes(data, storage)
-    marks = [
-        *_default_fills(data, storage),
-        *codes,
-        *(own for key in fill_attrs for own in storage.read(data.attrs[key])),
-    ]
+    stated_fills = [fill for key in fill_attrs for fill in storage.read(data.attrs[key])]
+    marks = [*stated_fills, *_default_fills(data, storage), *codes]
     spent = {*fill_attrs, *_PACKING_ATTRS, *_RANGE_ATTRS, *(FLAG_ATTRS if len(codes) else ())} & set(data.attrs)
     if not spent and not marks:
         return data

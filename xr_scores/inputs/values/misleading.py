@@ -26,10 +26,8 @@ _DAYS_IN_A_YEAR = 365
 
 def _is_odd(values: np.ndarray) -> np.ndarray:
     """Whether each looks like a code, or is an infinity or a large fill value."""
-    looks_like_a_code = np.array(
-        [any(_CODE.fullmatch(f"{value:.{digits}g}") for digits in (6, 7)) for value in values], bool
-    )
-    return looks_like_a_code | is_unreal(values.astype(np.float64))
+    looks_like_a_code = [bool(_CODE.fullmatch(f"{value:.6g}") or _CODE.fullmatch(f"{value:.7g}")) for value in values]
+    return np.array(looks_like_a_code, bool) | is_unreal(values.astype(np.float64))
 
 
 def _ends_of(values: np.ndarray) -> np.ndarray:
@@ -55,6 +53,7 @@ def _extremes(values: np.ndarray, inside: np.ndarray | None = None) -> np.ndarra
 
 
 def _refuse_stray_codes(extremes: np.ndarray, name: str) -> None:
+    """A code lies far outside if no other value reaches a third of it, or if they all lie close together and apart."""
     extremes = np.unique(extremes[~np.isnan(extremes) & ~is_unreal(extremes)])
     is_code = _is_odd(extremes)
     others = extremes[~is_code]
@@ -69,10 +68,9 @@ def _refuse_stray_codes(extremes: np.ndarray, name: str) -> None:
             )
 
 
-def without_stray_codes(values: np.ndarray, name: str) -> np.ndarray:
-    """The same values, unless their lowest or highest is a code such as -999 that lies far outside all others."""
+def check_no_stray_code(values: np.ndarray, name: str) -> None:
+    """Refuse values in memory whose lowest or highest is a code such as -999 that lies far outside all others."""
     _refuse_stray_codes(_extremes(values), name)
-    return values
 
 
 def _circle(data: xr.DataArray) -> tuple[float, str] | None:
@@ -104,7 +102,7 @@ def with_misleading_values_refused(
     count at which ``inside`` is true.
     """
     values = data.variable if in_use is None else in_use
-    if data.dtype == bool or not values.ndim:
+    if data.dtype == bool or not values.ndim or not values.size:
         return data
     mask = [] if inside is None else [lazy_beside(inside, [values]).set_dims(values.dims).data]
     extremes = of_each_chunk(_extremes, 2 * _MOST_CODES, values.data, *mask)
