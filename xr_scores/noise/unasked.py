@@ -1,7 +1,7 @@
 """What a band allows for without being asked: unequal variances and skewness.
 
 The questions always come through here, and so do ``gls_band`` and ``smooth_band`` unless the user names a correlation
-of their own. The seasonal cycle is part of the design, and ``inputs/cycle.py`` adds it.
+of their own. The seasonal cycle is part of the design, and ``inputs/design/cycle.py`` adds it.
 """
 
 from dataclasses import replace
