@@ -17,7 +17,7 @@ from xr_scores.inputs.design.covariates import DataSteps, Driver, checked_lags
 from xr_scores.inputs.design.index_tables import by_name
 from xr_scores.inputs.design.ready_made import as_design, with_covariates
 from xr_scores.inputs.time.axis import TimeAxis, checked_axis
-from xr_scores.inputs.time.finding import as_coordinate, is_time
+from xr_scores.inputs.time.finding import as_coordinate
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.inputs.time.periods import in_two_periods
 
@@ -193,7 +193,7 @@ def covariates(
     """
     time = as_coordinate(time)
     lags = checked_lags(lag)
-    stamps = Stamps(time, TimeAxis(time) if is_time(time) else None)
+    stamps = Stamps(time, TimeAxis.of(time))
     named = by_name(named, stamps)
     own_terms = _own_terms(time, with_trend=trend)
     taken = set(named) & set(own_terms["term"].values)

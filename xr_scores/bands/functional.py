@@ -19,7 +19,6 @@ from xr_scores.inputs.problem.options import Options, least_observations
 from xr_scores.inputs.problem.samples import open_samples, stamps_of
 from xr_scores.inputs.problem.steps import spline_axis
 from xr_scores.inputs.time.axis import TimeAxis
-from xr_scores.inputs.time.finding import is_time
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.noise.independence import checks_along_time
 from xr_scores.noise.subjects.model import Subjects, SubjectsNoise
@@ -66,7 +65,7 @@ def _target(terms: Terms, w: Contrasts | None, at: Covariates | None, subjects: 
 def _smoothed_noise(
     subjects: Subjects, along: xr.DataArray, k: int, n_components: int | None, covariance: str
 ) -> SmoothedNoise:
-    x, _, n_knots = spline_axis(Stamps(along, TimeAxis(along) if is_time(along) else None), k)
+    x, _, n_knots = spline_axis(Stamps(along, TimeAxis.of(along)), k)
     if n_components is not None:
         n, p = subjects.design.shape
         n_components = whole_number("n_components", n_components, 0, min(n_knots, n - p, len(x) - 1))

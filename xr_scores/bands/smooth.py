@@ -85,9 +85,9 @@ class _Over(NamedTuple):
 
 def _unpenalised_knots(coordinate: xr.DataArray, time: TimeAxis | None) -> int:
     """Steps that are not times count as years."""
-    n_years = (
-        np.ptp((time or TimeAxis(coordinate)).years) if along_coordinate(coordinate) == "time" else coordinate.size
-    )
+    n_years = coordinate.size
+    if along_coordinate(coordinate) == "time":
+        n_years = np.ptp((time or TimeAxis(coordinate)).years)
     wanted = coordinate.size / _STEPS_PER_KNOT if n_years < _SHORT_RECORD else n_years / _YEARS_PER_KNOT
     leaving_residuals = coordinate.size // 2
     return max(min(round(wanted), _USUAL_KNOTS, leaving_residuals), _FEWEST_KNOTS)

@@ -94,7 +94,8 @@ def _as_pyproj_reads_them(mapping: dict[str, Any]) -> dict[str, Any]:
     parameters = {"prime_meridian_name": "Greenwich", **mapping}
     for names in (_MERIDIANS, _SCALES):
         stated = [mapping[name] for name in names if name in mapping]
-        parameters = dict.fromkeys(names if stated else (), *stated[:1]) | parameters
+        if stated:  # under one name, which then stands for the others
+            parameters = dict.fromkeys(names, stated[0]) | parameters
     if mapping["grid_mapping_name"] == _CYLINDER and _SCALES[0] in mapping and "earth_radius" in mapping:
         # pyproj would turn the scale into a parallel of WGS 84, whatever the shape of the Earth.
         scale = parameters.pop(_SCALES[0])

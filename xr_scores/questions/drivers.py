@@ -59,9 +59,9 @@ def _check_one_lead(timeline: Timeline, drivers: list[Driver]) -> None:
     if timeline.time.attrs.get("standard_name") != FORECAST_START:
         return
     for own in timeline.data.coords.values():
-        leads = (
-            set(own.dims) - {timeline.dim} if own.attrs.get("standard_name") in ("time", "forecast_period") else set()
-        )
+        if own.attrs.get("standard_name") not in ("time", "forecast_period"):
+            continue
+        leads = set(own.dims) - {timeline.dim}
         if any(leads - set(driver.series.dims) for driver in drivers):
             raise ValueError(
                 f"the data's times are the starts of forecasts, with several leads along {listing(leads)}. Select one "

@@ -38,7 +38,7 @@ class Timeline:
     @classmethod
     def read(cls, data: xr.DataArray, dim: Hashable, control: xr.DataArray | None) -> "Timeline":
         opened, dim, _ = open_samples(data, dim, reserved=(), checks_values=False)
-        axis = TimeAxis.of(opened, dim)
+        axis = TimeAxis.of(opened[dim])
         if axis is not None:
             check_one_station(opened[dim])
         return cls(with_hours_checked(opened, dim, axis), axis, control)
@@ -145,7 +145,7 @@ class Timeline:
     def _open_control(self) -> tuple[xr.DataArray, TimeAxis | None]:
         assert self.control is not None
         control = open_control(self.control, self.dim)
-        return control, TimeAxis.of(control, self.dim)
+        return control, TimeAxis.of(control[self.dim])
 
     def in_months(self, *, whole_only: bool = False) -> "Timeline":
         """Daily or irregular values become monthly means."""

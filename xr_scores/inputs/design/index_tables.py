@@ -23,10 +23,10 @@ from xr_scores.inputs.time.dates import (
 )
 from xr_scores.inputs.time.finding import is_time
 from xr_scores.inputs.time.matching import Stamps
+from xr_scores.inputs.time.numbers import LATEST_YEAR
 from xr_scores.inputs.time.seasons import MONTHS, month_number, season_called
 from xr_scores.inputs.time.units import are_likely_years
 
-_LATEST_YEAR = 10_000
 _LOOKS_LIKE_A_DATE = (
     r"(?i)\d\d?[-/.]\d\d?[-/.]\d\d|\d{4}[-/ ]?[-/QM]\d|(jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)\w*\W*\d\d"
 )
@@ -34,6 +34,8 @@ _LOOKS_LIKE_A_DATE = (
 
 def without_empty_rows(series: pd.Series) -> pd.Series:
     """Rows that have neither a label nor a value, as a spreadsheet leaves them at the end."""
+    if not series.hasnans:
+        return series
     has_no_label = with_blanks_missing(pd.DataFrame(series.index.tolist())).isna().all(axis=1).to_numpy()
     return series[~(has_no_label & series.isna())] if has_no_label.any() else series
 
@@ -70,7 +72,7 @@ def _times_in(column: pd.Series) -> pd.Index:
     if dates_in_text([column.name]) is not None:
         raise ValueError(f"{cell} has a date as its name; if the file has no header, read it with names=")
     times = spelled_out(xr.DataArray(column.to_numpy()))
-    if times.dtype.kind in "iuf" and times.min() > _LATEST_YEAR:
+    if times.dtype.kind in "iuf" and times.min() > LATEST_YEAR:
         raise ValueError(
             f"{cell} holds numbers such as {times[0]}, which are no dates. If they are a spreadsheet's days, use "
             "pandas.to_datetime(..., unit='D', origin='1899-12-30')"

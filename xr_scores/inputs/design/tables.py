@@ -33,6 +33,11 @@ def as_pandas(table: Any) -> Any:
     return pd.DataFrame(columns)
 
 
+def _check_names_differ(table: pd.DataFrame, what: str) -> None:
+    if table.columns.has_duplicates:
+        raise ValueError(f"{what} has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
+
+
 def as_table(data: Table) -> pd.DataFrame:
     """The argument ``data`` of a regression, with texts as the names of its columns."""
     columns = data.to_dataframe().reset_index() if isinstance(data, xr.Dataset) else as_pandas(data)
@@ -42,8 +47,7 @@ def as_table(data: Table) -> pd.DataFrame:
             f"not {type(columns).__module__}.{type(columns).__name__}"
         )
     table = pd.DataFrame(columns).rename(columns=str)
-    if table.columns.has_duplicates:
-        raise ValueError(f"data has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
+    _check_names_differ(table, "data")
     return table
 
 
@@ -66,8 +70,7 @@ def with_tidy_names(table: pd.DataFrame, formula: str = "") -> pd.DataFrame:
 def tidied(table: pd.DataFrame) -> pd.DataFrame:
     """With tidy names, and without the columns that are empty or are the row numbers that ``to_csv`` wrote."""
     table = with_blanks_missing(with_tidy_names(table))
-    if table.columns.has_duplicates:
-        raise ValueError(f"the table has repeated column names: {listing(table.columns[table.columns.duplicated()])}")
+    _check_names_differ(table, "the table")
     first = table.iloc[:, :1].dropna()
     are_row_numbers = list(first) == ["Unnamed: 0"] and first.iloc[:, 0].tolist() == list(range(len(first)))
     return table.iloc[:, int(are_row_numbers) :].dropna(axis=1, how="all")

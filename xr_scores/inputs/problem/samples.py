@@ -71,7 +71,7 @@ def stamps_of(data: xr.DataArray, dim: Hashable, *, must_be_read: bool = True) -
     """The data's labels along ``dim``, with its time read. Where order does not matter, any text will do as labels."""
     if not must_be_read and data[dim].dtype.kind in "OSUT" and role_of(data[dim]) != "time":
         return Stamps(data[dim], None)
-    return Stamps(data[dim], TimeAxis.of(data, dim))
+    return Stamps(data[dim], TimeAxis.of(data[dim]))
 
 
 def named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argument: str) -> xr.DataArray:

@@ -74,9 +74,9 @@ class TimeAxis:
             self._read_spans(time, values, self.step)
 
     @classmethod
-    def of(cls, array: xr.DataArray, dim: object) -> "TimeAxis | None":
-        """The time along a dimension; None if it is not one of time."""
-        return cls(array[dim]) if is_time(array[dim]) else None
+    def of(cls, coordinate: xr.DataArray) -> "TimeAxis | None":
+        """The times that a coordinate stands for; None if it is not one of time."""
+        return cls(coordinate) if is_time(coordinate) else None
 
     def _read_dates(self, values: pd.Index, bounds: tuple[np.ndarray, np.ndarray] | None) -> np.ndarray:
         """Returns the day of the month of each stamp."""

@@ -26,7 +26,7 @@ _AGE_UNITS = re.compile(
 _WORDS_FOR_THE_PAST = re.compile(r"(?<![a-z])((ice|gas|cal)?age|(cal|k?yrs?|ka)*bp|b2k|bce?|ago|before|ka)(?![a-z])")
 
 # Numbers beyond these limits are refused, and never read in another way.
-_LATEST_YEAR = 10_000  # of a calendar, or of a model's control run
+LATEST_YEAR = 10_000  # of a calendar, or of a model's control run
 _LONGEST_RECORD = 1e7  # years
 _LONGEST_LIFE = 200  # years, up to which an "age" may be that of a person or an animal
 _NEAR_FUTURE = 150  # years, up to which a negative age is a time after its origin, as in a record that ends today
@@ -92,7 +92,7 @@ def _what_else_they_may_be(time: xr.DataArray, years: np.ndarray) -> str | None:
     if units or counts_steps(time) or are_likely_years(years):
         return None
     is_named_for_a_unit = time_unit(str(time.name)) not in (None, "year")
-    if is_named_for_a_unit or usual_short_step(years) in _STEPS_IN_HOURS_OR_DAYS or abs(years).max() > _LATEST_YEAR:
+    if is_named_for_a_unit or usual_short_step(years) in _STEPS_IN_HOURS_OR_DAYS or abs(years).max() > LATEST_YEAR:
         return "hours, days, months or ages"
     return None
 
@@ -120,7 +120,7 @@ def read_numbers(time: xr.DataArray) -> TimeNumbers:
         )
     example = f"holds numbers such as {values[-1]:.10g}"
     remedy = _GIVE_UNITS.format(name=time.name)
-    if not units_of(time) and (abs(years).min() > _LATEST_YEAR or abs(years).max() >= _LONGEST_RECORD):
+    if not units_of(time) and (abs(years).min() > LATEST_YEAR or abs(years).max() >= _LONGEST_RECORD):
         return numbers._replace(fault=f"{example}, which are too large for years; {remedy}")
     other = _what_else_they_may_be(time, years)
     return numbers._replace(doubt=other and f"{example}, which may be {other} as well as years; {remedy}")
