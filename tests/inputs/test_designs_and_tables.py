@@ -140,8 +140,17 @@ def test_a_misread_table_gets_a_message_that_names_the_cause(table, form, messag
         coefficients("y ~ x + g", form(table))
 
 
+@pytest.mark.parametrize("marks", [["n/a"], ["-"], ["bdl", "n.d."]])
+def test_numbers_are_not_taken_for_categories_when_most_of_them_are_missing(table, marks):
+    cells = np.where(table.index < 30, np.resize(marks, 40), np.resize(["1.5", "2.5"], 40))
+    table = table.assign(x=cells)
+    with pytest.raises(ValueError, match=f"'x' holds text that is no number in 30 cell.*{marks[0]!r} in row 0"):
+        coefficients("y ~ x", table)
+    assert xs.regression_band("y ~ C(x)", table, target="coef", method="cma").sizes["term"] == len(marks) + 2
+
+
 @pytest.mark.parametrize("dtype", [object, "category"])
-@pytest.mark.parametrize("spelling", ["Sea", "sea ", "\uff53ea"])
+@pytest.mark.parametrize("spelling", ["Sea", "sea ", "\uff53ea", "<b>sea</b>", "**sea**", "\x1b[1msea\x1b[0m"])
 def test_categories_that_only_look_different_must_be_merged_or_told_apart(table, spelling, dtype):
     table = table.assign(g=table.g.mask(table.index == 1, spelling).astype(dtype))
     with pytest.raises(ValueError, match="differ only in case") as refusal:

@@ -1,5 +1,6 @@
 """The columns of a table as numbers, as dates or as categories. A refusal names the column and a cell."""
 
+import re
 import unicodedata
 from contextlib import suppress
 from typing import Any
@@ -29,6 +30,8 @@ from xr_scores.inputs.values.numbers import as_floats
 _ORIGIN = 2000  # the year whose start is exact; those of others are within a day or two
 _FEW_CATEGORIES = 10  # so many different texts are always taken as categories
 _NEARLY_ALL_DIFFERENT = 0.9  # and more than this share of the rows otherwise never
+_MOST_MISSING_MARKS = 2  # different texts, such as "n/a" and "-", that may stand for missing numbers
+_MARKUP = r"\x1b\[[\d;]*m|</?\w+>|\*\*"  # as cells keep it when they are pasted from a terminal or a web page
 _NUMBER_IN_ANY_DRESS = r"[<>~'($€£]?\s?[-+\u2212]?[$€£]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?\s?[%€$£)-]?"
 _FULL_DATE = r"\d{4}[-/.]\d\d?([-/.]\d\d?)?([ T].*)?|\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}([ T].*)?"
 
@@ -97,7 +100,8 @@ def _refuse_alike_categories(column: pd.Series) -> None:
     usual_spellings: dict[str, str] = {}
     replacements = {}
     for text in column.dropna().astype(str).value_counts().index:
-        letters = "".join(filter(str.isprintable, unicodedata.normalize("NFKC", text).casefold())).replace(" ", "")
+        plain = re.sub(_MARKUP, "", unicodedata.normalize("NFKC", text))
+        letters = "".join(filter(str.isprintable, plain.casefold())).replace(" ", "")
         if text != usual_spellings.setdefault(letters, text):
             replacements[text] = usual_spellings[letters]
     if replacements:
@@ -105,6 +109,15 @@ def _refuse_alike_categories(column: pd.Series) -> None:
             f"{column.name!r} has categories that differ only in case, spaces or Unicode form. If they are the same, "
             f"use table[{column.name!r}].astype(object).replace({replacements!a}); if not, let their names differ more"
         )
+
+
+def _look_like_numbers(cells: pd.Series) -> bool:
+    """Whether most texts are numbers, or all are but for marks of missing ones."""
+    if cells.str.match(r"\d+\.\d+\.").any():  # a date, such as 1.2.1990
+        return False
+    numbers = pd.to_numeric(cells, errors="coerce")
+    are_among_marks = numbers.nunique() > 1 and cells[numbers.isna()].nunique() <= _MOST_MISSING_MARKS
+    return cells.str.fullmatch(_NUMBER_IN_ANY_DRESS).mean() > 0.5 or are_among_marks
 
 
 def read_text(column: pd.Series, is_category: bool) -> pd.Series:
@@ -116,7 +129,7 @@ def read_text(column: pd.Series, is_category: bool) -> pd.Series:
         as_categories = f"or write C({name}) if it holds categories"
         cells = column.dropna().astype(str).str.strip()
         are_too_many = cells.nunique() > max(_FEW_CATEGORIES, _NEARLY_ALL_DIFFERENT * len(cells))
-        if cells.str.fullmatch(_NUMBER_IN_ANY_DRESS).mean() > 0.5 and not cells.str.match(r"\d+\.\d+\.").any():
+        if _look_like_numbers(cells):
             numbers = pd.Series(column_of_numbers(column, name, as_categories), column.index, name=name)
             # Numbers that were made text on purpose, such as the codes of stations, are categories.
             is_on_purpose = is_text.all() and (column == cells).all()
