@@ -12,6 +12,8 @@ import numpy as np
 from xr_scores._errors import gathering
 from xr_scores.compute.jobs import Array, is_lazy
 
+_SAMPLE_SIZE = 2**17  # values
+
 _PENDING: ContextVar[list[Any] | None] = ContextVar("pending", default=None)
 
 
@@ -24,13 +26,18 @@ def after(verdicts: Sequence[Any], array: Array) -> Array:
     return array.map_blocks(_unchanged, *verdicts, meta=np.empty((0,) * array.ndim, array.dtype))
 
 
-def checked(array: Array, check: Callable[[np.ndarray], object], evidence: Array) -> Array:
+def _in_one_piece(array: Array) -> Any:
+    """A lazy array becomes one task. Its graph is left as it is, so that it shares its reads with others."""
+    return array.rechunk(-1).to_delayed(optimize_graph=False).item() if is_lazy(array) else np.asarray(array)
+
+
+def checked(array: Array, check: Callable[..., object], *evidence: Array) -> Array:
     """The same array, unless ``check`` raises an error when it sees the ``evidence``, which is made of that array."""
-    if not is_lazy(evidence):
-        check(np.asarray(evidence))
+    pieces = map(_in_one_piece, evidence)
+    if not any(map(is_lazy, evidence)):
+        check(*pieces)
         return array
-    (in_one_piece,) = evidence.rechunk(-1).to_delayed(optimize_graph=False).flat  # which shares the array's reads
-    verdict = dask.delayed(check, pure=True)(in_one_piece)
+    verdict = dask.delayed(check, pure=True)(*pieces)
     pending = _PENDING.get()
     if pending is None:
         return after([verdict], array)
@@ -55,6 +62,15 @@ def as_flag(verdicts: Sequence[Any]) -> Array:
 
 def wait_for(verdicts: Sequence[Any]) -> None:
     dask.compute(*verdicts)
+
+
+def some_series(array: Array) -> Array:
+    """All steps of an array of (steps, ...) at evenly spread locations, which are the same for any chunks."""
+    sizes = np.array(array.shape[1:], int)
+    strides = np.ones_like(sizes)
+    while np.ceil(sizes / strides).prod() > max(_SAMPLE_SIZE / len(array), 1):
+        strides[np.argmax(sizes / strides)] *= 2
+    return array[:, *(slice(int(stride - 1) // 2, None, int(stride)) for stride in strides)]
 
 
 def _as_a_column(summary: Callable[..., np.ndarray], *chunks: np.ndarray) -> np.ndarray:

@@ -128,7 +128,7 @@ def composite(
             key: Driver(_NAME, indicator, timeline.stamps, timeline.data.variable)
             for key, indicator in indicators.items()
         }
-        timeline = on_common_steps(timeline, list(drivers.values()), by)
+        timeline = on_common_steps(timeline, list(drivers.values()), by, NO_LAG)
         shares = {key: driver.on(timeline.steps, NO_LAG) for key, driver in drivers.items()}
         linked = Linked.of(timeline, shares, settings)
         terms = _terms(linked, first_words, second_words)

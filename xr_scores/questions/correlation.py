@@ -69,7 +69,7 @@ def correlation(
         driver, *others = drivers_in(other, timeline, argument="other")
         if others:
             raise TypeError("other must be one index or field. For several, call correlation for each, or use regress")
-        timeline = on_common_steps(_on_the_wider_grid(timeline, driver, by), [driver], by)
+        timeline = on_common_steps(_on_the_wider_grid(timeline, driver, by), [driver], by, lags)
         linked = Linked.of(timeline, {driver.name: driver.on(timeline.steps, lags)}, settings)
         design, season_of_term = linked.design(lags, detrend)
         quantity = f"{_NOUNS[method]} of {timeline.quantity} with {in_words([driver], linked.timeline, lag)}"

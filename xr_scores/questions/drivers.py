@@ -15,6 +15,7 @@ from xr_scores.inputs.time.axis import FINE, YEARLY, is_finer
 from xr_scores.inputs.time.finding import FORECAST_START
 from xr_scores.inputs.time.seasons import Season
 from xr_scores.questions.timeline import Timeline
+from xr_scores.questions.whole_years import with_whole_years_checked
 
 
 def _named(values: Field | str, timeline: Timeline, argument: str) -> tuple[str, Field]:
@@ -69,7 +70,7 @@ def _check_one_lead(timeline: Timeline, drivers: list[Driver]) -> None:
             )
 
 
-def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None) -> Timeline:
+def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None, lags: np.ndarray) -> Timeline:
     """Daily values become monthly means, unless a driver is as fine as they are."""
     timeline.check_cycle_is_known()
     _check_one_lead(timeline, drivers)
@@ -78,7 +79,10 @@ def on_common_steps(timeline: Timeline, drivers: list[Driver], by: str | None) -
             if driver.step is None:
                 raise ValueError(f"by={by!r} needs the dates or years of {driver.name!r}; assign them as its times")
     elif timeline.step == YEARLY and any(is_finer(driver.stamps.time, timeline.axis) for driver in drivers):
-        return timeline.with_own_seasons()
+        timeline = timeline.with_own_seasons()
+        for driver in drivers:
+            timeline = with_whole_years_checked(timeline, driver, lags)
+        return timeline
     elif all(driver.step not in (None, FINE) for driver in drivers):
         return timeline.in_months()
     return timeline.split(by)

@@ -42,7 +42,7 @@ def regress(
     with noting_warnings() as warned:
         timeline = Timeline.read(data, settings.dim, settings.noise)
         drivers = drivers_in(on, timeline, argument="on")
-        timeline = on_common_steps(timeline, drivers, by)
+        timeline = on_common_steps(timeline, drivers, by, lags)
         lagged = {driver.name: driver.on(timeline.steps, lags) for driver in drivers}
         linked = Linked.of(timeline, lagged, settings)
         design, season_of_term = linked.design(lags, detrend)

@@ -23,6 +23,7 @@ class Spans(NamedTuple):
     first: np.ndarray  # the first month of each step; with ``by=``, of (years, seasons)
     length: int | None  # in months; None if the steps differ in it
     source: str  # what states this, in words
+    is_sure: bool = True  # false for a freq, which pandas also gives to steps of selected months
 
     @classmethod
     def of(cls, first: np.ndarray, lengths: np.ndarray, source: str) -> "Spans":
@@ -93,7 +94,8 @@ def _spans_by_freq(values: pd.Index, stamped: np.ndarray) -> Spans | None:
     else:
         return None
     is_at_start = isinstance(freq, pd.offsets.YearBegin | pd.offsets.QuarterBegin)
-    return Spans(stamped if is_at_start else stamped - length + 1, length, f"its freq {freq.freqstr!r}")
+    first = stamped if is_at_start else stamped - length + 1
+    return Spans(first, length, f"its freq {freq.freqstr!r}", is_sure=False)
 
 
 def spans_of_long_steps(

@@ -1,0 +1,85 @@
+"""Refusing yearly steps that pass for whole years, though the data shows that they hold only a few months.
+
+pandas gives the same ``freq`` to the means of whole years, to winters that were selected and then resampled to years,
+and to selected Junes once they have been aligned with another array. Only the data can tell these apart: it follows the
+index of its own months. No months are ever chosen by this; the user is asked for them.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from xr_scores._errors import holding_warnings
+from xr_scores.compute.checks import checked, some_series
+from xr_scores.inputs.design.covariates import DataSteps, Driver
+from xr_scores.inputs.time.axis import YEARLY, is_finer
+from xr_scores.inputs.time.seasons import MONTHS, Season
+from xr_scores.inputs.time.spans import Spans
+from xr_scores.inputs.values.fill_values import real_values
+from xr_scores.questions.timeline import Timeline
+
+# The whole year, and then every run of up to six of its months. They count from the year's own first month.
+_CANDIDATES = [Season(0, MONTHS)]
+_CANDIDATES += [Season(start, length) for length in range(1, 7) for start in range(MONTHS - length + 1)]
+
+# Rules of thumb. True annual means may follow one season more closely than the year, but seldom by this much.
+_TIMES_THE_YEAR = 2.0  # the variance that a season must explain, over what the whole year does
+_TIMES_CHANCE = 1.5  # and over the most that any season explains in years that do not belong together
+_UNRELATED = 3  # years apart, from which the data and the index are taken not to belong together
+_FEWEST_YEARS = 12
+
+
+def _changes(series: np.ndarray) -> np.ndarray:
+    """The changes from year to year, which hold no trend, as columns with a mean of 0 and a length of 1."""
+    changes = np.diff(real_values(series)[0].reshape(len(series), -1).astype(np.float64), axis=0)
+    is_known = ~np.isnan(changes)
+    mean = changes.sum(axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
+    changes = np.where(is_known, changes - mean, 0)
+    lengths = np.linalg.norm(changes, axis=0)
+    return changes / np.where(lengths > 0, lengths, 1)
+
+
+def _refuse_if_of_a_season(data: np.ndarray, by_month: np.ndarray, spans: Spans, name: str) -> None:
+    """``data`` is (years, ...), and the index ``by_month`` is (years, lags, months)."""
+    means = [by_month[..., start : start + length].mean(axis=-1) for start, length in _CANDIDATES]
+    index = _changes(np.stack(means, axis=1))
+    field = _changes(data)
+    products = field @ field.T
+
+    def explained(shift: int) -> np.ndarray:
+        """For each candidate at its best lag, the sum over the locations of its squared correlation with them."""
+        shifted = np.roll(index, shift, axis=0)
+        return np.sum(shifted * (products @ shifted), axis=0).reshape(len(_CANDIDATES), -1).max(axis=1)
+
+    found = explained(0)
+    if found.max() <= _TIMES_THE_YEAR * found[0]:
+        return
+    shifts = np.linspace(_UNRELATED, len(index) - _UNRELATED, min(len(index), 100)).astype(int)
+    if found.max() > _TIMES_CHANCE * max(explained(shift).max() for shift in shifts):
+        year, best = spans.season, _CANDIDATES[found.argmax()]
+        season = Season((year.start + best.start) % MONTHS, best.length).in_words
+        raise ValueError(
+            f"by {spans.source}, each step of the data is a whole year, but the data follows the {season} values of "
+            f"{name!r} far more closely. pandas gives that freq to selected months too. Name the months that the data "
+            f"holds, as in .assign_coords(season={season!r}), or season={year.in_words!r} if it does hold whole years"
+        )
+
+
+def with_whole_years_checked(timeline: Timeline, driver: Driver, lags: np.ndarray) -> Timeline:
+    """The same timeline. If only a ``freq`` says that its steps are whole years, a finer index tests that."""
+    spans = timeline.axis.spans if timeline.axis is not None and timeline.step == YEARLY else None
+    if spans is None or spans.is_sure or spans.length != MONTHS or timeline.by or len(spans.first) < _FEWEST_YEARS:
+        return timeline
+    if driver.series.ndim > 1 or not is_finer(driver.stamps.time, timeline.axis):
+        return timeline
+    months = Spans(spans.first[:, None] + np.arange(MONTHS), 1, spans.source)
+    with holding_warnings():  # which come again when the index is put on the years
+        by_month = driver.on(DataSteps(timeline.stamps, xr.Variable("_month", np.arange(MONTHS)), months), lags)
+    if not by_month.reached.any():
+        return timeline
+    data = timeline.data
+    check = partial(_refuse_if_of_a_season, spans=spans, name=driver.name)
+    array = checked(data.data, check, some_series(data.data), by_month.values.transpose(..., "_month").data)
+    return replace(timeline, data=data.copy(deep=False, data=array))
