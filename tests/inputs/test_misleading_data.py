@@ -58,6 +58,59 @@ def test_a_code_far_outside_all_other_values_is_refused_in_any_chunks(rng, level
     np.testing.assert_allclose(trend(eval(f"data{remedy}", {"data": data})), 0.3, atol=0.05)
 
 
+def never_written(data):
+    """The last year has NetCDF's default fill, unpacked, and ``where`` has dropped all that states the packing."""
+    return data.where(data.time < 2020, -32767 * 0.01 + 273)
+
+
+IN_DISGUISE = {
+    "unpacked": never_written,
+    "unpacked in single precision": lambda data: never_written(data).astype(np.float32),
+    "after arithmetic": lambda data: data.where((data.time % 20 > 0) | (data.station > 0), -999) - 273.15,
+    "unusual": lambda data: data.where((data.time % 20 > 0) | (data.station > 0), 4242),
+    "0 K": lambda data: data.where(data.time > 1983, 0).assign_attrs(units="K"),
+}
+
+
+@pytest.mark.parametrize("chunks", CHUNKS)
+@pytest.mark.parametrize("disguise", IN_DISGUISE)
+def test_a_code_without_the_usual_digits_is_known_by_its_repeats(rng, disguise, chunks):
+    data = IN_DISGUISE[disguise](rising(rng, 288, 0.3, 0.1))
+    with pytest.raises(ValueError, match="looks like a code") as refusal:
+        trend(in_chunks(data, chunks))
+    remedy = str(refusal.value).partition("blank it with ")[2].partition(". If")[0]
+    np.testing.assert_allclose(trend(eval(f"data{remedy}", {"data": data})), 0.3, atol=0.05)
+
+
+def test_a_code_in_disguise_is_found_in_a_large_field_and_does_no_harm_outside_the_mask(rng):
+    data = xr.DataArray(288 + rng.standard_normal((40, 90, 120)), {"time": YEARS}, ("time", "y", "x"))
+    spoilt = never_written(data).where(data.x < 20, data)
+    spoilt[0] = spoilt[-1].where(data.x < 20, data[0])
+    for chunks in (None, {"x": 7}):
+        with pytest.raises(ValueError, match=r"holds -54\.67"):
+            trend(in_chunks(spoilt, chunks))
+        np.testing.assert_allclose(trend(in_chunks(spoilt, chunks), mask=data.x >= 20)[:, 20:], trend(data)[:, 20:])
+
+
+NO_CODES = {
+    "a flood in two cells": lambda data: data.where((data.time != 2000) | (data.station > 1), 345.6),
+    "a dry season": lambda data: data.where(data.time % 10 > 0, 0),
+    "a constant station": lambda data: data.where(data.station > 0, 500.0),
+    "classes": lambda data: (data.round() % 3).where(data.time % 10 > 0, 12),
+    "a code that is stated to be real": lambda data: data.where(data.time > 1982, -999).assign_attrs(
+        missing_codes="none"
+    ),
+}
+
+
+@pytest.mark.parametrize("chunks", CHUNKS)
+@pytest.mark.parametrize("case", NO_CODES)
+def test_far_values_that_may_well_be_real_are_fitted(rng, case, chunks):
+    data = NO_CODES[case](rising(rng, 50, 0.3, 1))
+    fitted = trend(in_chunks(data, chunks))
+    np.testing.assert_allclose(fitted[1:], 10 * np.polyfit(YEARS, data, 1)[0, 1:])
+
+
 def test_a_code_is_found_behind_another_fill_value(rng):
     data = rising(rng, 15, 0.3, 0.1)
     data[:3, 0] = [1e20, 9999, np.inf]

@@ -32,7 +32,7 @@ KINDS = {
     "whole numbers": lambda rng, values: np.round(3 * values),
     "tenths of a kelvin": lambda rng, values: np.round(290 + values, 1),
     "many zeros": lambda rng, values: np.maximum(values - rng.random(values.shape[1]), 0),
-    "wild": lambda rng, values: np.where(rng.random(values.shape) < 0.05, -7654, values),
+    "wild": lambda rng, values: np.where(rng.random(values.shape) < 0.05, -7654 + values, values),
     "tiny": lambda rng, values: values * 1e-25,
 }
 

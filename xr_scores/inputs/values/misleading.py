@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from xr_scores.compute.checks import checked, of_each_chunk
-from xr_scores.inputs.values.fill_values import is_unreal
+from xr_scores.compute.checks import checked, of_each_chunk, some_series
+from xr_scores.inputs.values.fill_values import is_unreal, real_values
 from xr_scores.inputs.values.laziness import lazy_beside
 
 # As printed with six or seven digits: runs of one digit, the ends of integer types, and large round numbers.
@@ -17,6 +17,9 @@ _CODE = re.compile(
     r"|-\d(\.\d\d?)?e\+\d\d|9\.9+e\+\d\d|1e\+(1[5-9]|[23]\d)"
 )
 _MOST_CODES = 6  # different ones at each end of a record, with infinities and large fill values
+_FAR = 2  # times the range of the other values, from which a value lies far outside them
+_FEWEST_OTHERS = 20  # different values, below which they may be classes or counts, whose gaps mean nothing
+_SAY_IT_IS_REAL = "say so on its DataArray, with .assign_attrs(missing_codes='none')"
 
 _ANGLE = re.compile(r"(.*_)?(direction|azimuth_angle)(_(of|at)_.*)?")  # among CF's standard names
 _COMPASS_UNITS = re.compile(r"deg(rees?)?[ _]?t(rue)?|degrees?.* from (true )?north")
@@ -52,7 +55,14 @@ def _extremes(values: np.ndarray, inside: np.ndarray | None = None) -> np.ndarra
     return found.ravel()
 
 
-def _refuse_stray_codes(extremes: np.ndarray, name: str) -> None:
+def _code_error(code: float, name: str, if_real: str) -> ValueError:
+    return ValueError(
+        f"{name} holds {code:.7g}, far outside its other values, which looks like a code for a missing value. If it is "
+        f"one, blank it with .where(lambda x: abs(x{-code:+.9g}) > {1e-6 * abs(code):.1g}). If it is real, {if_real}"
+    )
+
+
+def _refuse_stray_codes(extremes: np.ndarray, name: str, if_real: str = _SAY_IT_IS_REAL) -> None:
     """A code lies far outside if no other value reaches a third of it, or if they all lie close together and apart."""
     extremes = np.unique(extremes[~np.isnan(extremes) & ~is_unreal(extremes)])
     is_code = _is_odd(extremes)
@@ -60,17 +70,30 @@ def _refuse_stray_codes(extremes: np.ndarray, name: str) -> None:
     for code in extremes[is_code] if len(others) else []:
         gap = max(others[0] - code, code - others[-1])
         is_far_from_zero = (others / code).max() < 1 / 3
-        if is_far_from_zero or gap > max(abs(code) / 3, 2 * np.ptp(others)):
-            raise ValueError(
-                f"{name} holds {code:.7g}, far outside its other values, which looks like a code for a missing value. "
-                f"If it is one, blank it with .where(lambda x: abs(x / {code:.7g} - 1) > 1e-6). If it is a real value, "
-                "convert to other units"
-            )
+        if is_far_from_zero or gap > max(abs(code) / 3, _FAR * np.ptp(others)):
+            raise _code_error(code, name, if_real)
+
+
+def _refuse_repeated_outlier(series: np.ndarray, inside: np.ndarray, name: str, may_be_zero: bool) -> None:
+    """Unpacking and arithmetic take a code's digits away. It still lies far outside, and is the very same each time.
+
+    One wild value may be copied to neighbours by regridding, so a code must be in several steps, or fill a whole one.
+    """
+    series = np.where(inside, real_values(series)[0], np.nan).reshape(len(series), -1)
+    series = series[:, np.fmin.reduce(series) < np.fmax.reduce(series)]  # a constant one gets no band
+    distinct = np.unique(series[~np.isnan(series)])
+    if len(distinct) <= _FEWEST_OTHERS:
+        return
+    for value, others in ((distinct[0], distinct[1:]), (distinct[-1], distinct[:-1])):
+        if abs(others - value).min() > _FAR * np.ptp(others) and (value != 0 or not may_be_zero):
+            steps = series[(series == value).any(axis=1)]
+            if len(steps) > 1 or (steps.size > 2 and np.all(steps == value, where=~np.isnan(steps))):
+                raise _code_error(value, name, _SAY_IT_IS_REAL)
 
 
 def check_no_stray_code(values: np.ndarray, name: str) -> None:
-    """Refuse values in memory whose lowest or highest is a code such as -999 that lies far outside all others."""
-    _refuse_stray_codes(_extremes(values), name)
+    """Refuse a column whose lowest or highest value is a code such as -999 that lies far outside all others."""
+    _refuse_stray_codes(_extremes(values), name, if_real="convert to other units")
 
 
 def _circle(data: xr.DataArray) -> tuple[float, str] | None:
@@ -104,9 +127,15 @@ def with_misleading_values_refused(
     values = data.variable if in_use is None else in_use
     if data.dtype == bool or not values.ndim or not values.size:
         return data
-    mask = [] if inside is None else [lazy_beside(inside, [values]).set_dims(values.dims).data]
-    extremes = of_each_chunk(_extremes, 2 * _MOST_CODES, values.data, *mask)
-    array = checked(data.data, partial(_refuse_stray_codes, name=name), extremes)
+    array = data.data
+    if data.attrs.get("missing_codes") != "none":
+        mask = [] if inside is None else [lazy_beside(inside, [values]).set_dims(values.dims).data]
+        extremes = of_each_chunk(_extremes, 2 * _MOST_CODES, values.data, *mask)
+        array = checked(array, partial(_refuse_stray_codes, name=name), extremes)
+        is_in_kelvins = str(data.attrs.get("units")).lower() in ("k", "kelvin", "degk")
+        in_mask = True if inside is None else some_series(inside.set_dims(values.sizes).data)[:1]
+        check = partial(_refuse_repeated_outlier, name=name, may_be_zero=not is_in_kelvins)
+        array = checked(array, check, some_series(values.data), in_mask)
     circle = _circle(data)
     if circle is not None:
         real = values.where((abs(values) < 2 * circle[0]) & (True if inside is None else inside))
