@@ -193,7 +193,7 @@ def covariates(
     """
     time = as_coordinate(time)
     lags = checked_lags(lag)
-    stamps = Stamps(time, TimeAxis.of(time))
+    stamps = Stamps.of(time)
     named = by_name(named, stamps)
     own_terms = _own_terms(time, with_trend=trend)
     taken = set(named) & set(own_terms["term"].values)

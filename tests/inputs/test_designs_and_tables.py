@@ -149,6 +149,18 @@ def test_numbers_are_not_taken_for_categories_when_most_of_them_are_missing(tabl
     assert xs.regression_band("y ~ C(x)", table, target="coef", method="cma").sizes["term"] == len(marks) + 2
 
 
+def test_treatments_that_are_named_for_their_dose_are_categories(table):
+    table = table.assign(g=np.resize(["5%", "10%", "control"], 40))
+    np.testing.assert_allclose(coefficients("y ~ g", table), coefficients("y ~ C(g)", table))
+
+
+def test_a_message_shows_only_some_of_very_many_spellings(table):
+    table = pd.concat([table] * 5).assign(g=[f"{name}{number % 50}" for name in "aA" for number in range(100)])
+    with pytest.raises(ValueError, match="differ only in case") as refusal:
+        coefficients("y ~ g", table)
+    assert str(refusal.value).count(": ") == 20
+
+
 @pytest.mark.parametrize("dtype", [object, "category"])
 @pytest.mark.parametrize("spelling", ["Sea", "sea ", "\uff53ea", "<b>sea</b>", "**sea**", "\x1b[1msea\x1b[0m"])
 def test_categories_that_only_look_different_must_be_merged_or_told_apart(table, spelling, dtype):

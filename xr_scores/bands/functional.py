@@ -16,7 +16,7 @@ from xr_scores.inputs.design.terms import Target, Terms
 from xr_scores.inputs.field.domain import FITTED_NAMES, Domain
 from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.options import Options, least_observations
-from xr_scores.inputs.problem.samples import open_samples, stamps_of
+from xr_scores.inputs.problem.samples import open_samples, stamps_of_cases
 from xr_scores.inputs.problem.steps import spline_axis
 from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.matching import Stamps
@@ -36,7 +36,7 @@ def _terms(design: Design | None, data: xr.DataArray, dim: Hashable) -> Terms:
         raise ValueError(
             f"too few subjects: {dim!r} has {data.sizes[dim]}, and a band takes at least {_FEWEST_SUBJECTS}"
         )
-    terms = Terms.of(design, data, stamps_of(data, dim, must_be_read=False))
+    terms = Terms.of(design, data, stamps_of_cases(data[dim]))
     if terms.varying is not None:
         raise ValueError("only gls_band takes covariates that vary by location or lag, or have gaps")
     n, p = terms.matrix.shape

@@ -15,7 +15,7 @@ from xr_scores.inputs.field.domain import ENVELOPE_NAMES, Domain
 from xr_scores.inputs.field.drawn import in_memory, labelled_draw
 from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.options import Options
-from xr_scores.inputs.problem.samples import group_labels, open_samples, stamps_of
+from xr_scores.inputs.problem.samples import group_labels, open_samples, stamps_of_cases
 from xr_scores.noise.independence import checks_along_time, run_checks
 from xr_scores.result.schema import Contents, assemble
 
@@ -56,7 +56,7 @@ def permutation_band(
 ) -> xr.Dataset:
     given_dims = data.dims
     data, dim, domain = open_samples(data, dim, ENVELOPE_NAMES)
-    labels = group_labels(data, stamps_of(data, dim, must_be_read=False), groups, np.arange(data.sizes[dim]))
+    labels = group_labels(data, stamps_of_cases(data[dim]), groups, np.arange(data.sizes[dim]))
     codes, names = pd.factorize(labels, sort=True)
     has_only_lone_samples = len(names) == len(codes)
     if len(names) < 2 or (has_only_lone_samples and statistic is None):

@@ -25,7 +25,7 @@ from xr_scores.inputs.problem.empty_steps import from_first_to_last, steps_with_
 from xr_scores.inputs.problem.noise_choice import Auto, NoiseChoice, along_coordinate, is_default, samples_along
 from xr_scores.inputs.problem.options import Options, least_observations
 from xr_scores.inputs.problem.problem import Problem, with_runs_first
-from xr_scores.inputs.problem.samples import check_one_station, open_samples, stamps_of, with_steps_checked
+from xr_scores.inputs.problem.samples import open_series, with_steps_checked
 from xr_scores.inputs.problem.steps import Steps, spline_axis
 from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.hours import with_hours_checked
@@ -251,10 +251,8 @@ def smooth_band(
         raise ValueError("a baseline shifts the smooth and leaves its derivatives as they are; drop one of the two")
     is_pooled = bool(noise.pooled_keywords)
     given_dims = [name for name in data.dims if name != members]
-    data, dim, _ = open_samples(data, dim, reserved=(), checks_values=False)
-    stamps = stamps_of(data, dim)
-    if stamps.time is not None:
-        check_one_station(stamps.labels)
+    data, stamps = open_series(data, dim)
+    dim = data.dims[0]
     data, locations = with_runs_first(data, dim, members, reserved=("edf",))
     one_run = data if members is None else data.isel({members: 0}, drop=True)
     simultaneous = _Over.read(over, one_run, dim)

@@ -37,9 +37,9 @@ def split(array: xr.DataArray, time: TimeAxis | None, by: str, owner: str) -> tu
     """Monthly or seasonal steps as years, with a dimension ``by``. A winter counts for the year of its January."""
     dim = array.dims[0]
     length = MONTHLY if by == "month" else _SEASON
-    if time is None or time.step in (None, YEARLY) or time.known_spans(owner).season.length not in (MONTHLY, length):
+    own = None if time is None or time.step in (None, YEARLY) else time.known_spans(owner)
+    if time is None or own is None or own.length not in (MONTHLY, length):
         raise ValueError(f"by={by!r} needs dates at least once a {by}, which {owner} lacks; drop by=")
-    own = time.known_spans(owner)
     start = 0 if by == "month" else _DECEMBER_BEFORE
     if own.length == _SEASON:  # the data's own seasons may be the quarters of the year
         start += (own.first[0] - start) % _SEASON

@@ -11,7 +11,7 @@ from xr_scores._types import Mask
 from xr_scores.inputs.design.covariates import DataSteps
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.problem.empty_steps import from_first_to_last, steps_with_values
-from xr_scores.inputs.problem.samples import check_one_station, open_control, open_samples
+from xr_scores.inputs.problem.samples import open_control, open_series
 from xr_scores.inputs.time.axis import FINE, YEARLY, TimeAxis, checked_axis, positions
 from xr_scores.inputs.time.hours import with_hours_checked
 from xr_scores.inputs.time.matching import Stamps
@@ -37,11 +37,8 @@ class Timeline:
 
     @classmethod
     def read(cls, data: xr.DataArray, dim: Hashable, control: xr.DataArray | None) -> "Timeline":
-        opened, dim, _ = open_samples(data, dim, reserved=(), checks_values=False)
-        axis = TimeAxis.of(opened[dim])
-        if axis is not None:
-            check_one_station(opened[dim])
-        return cls(with_hours_checked(opened, dim, axis), axis, control)
+        opened, stamps = open_series(data, dim)
+        return cls(with_hours_checked(opened, opened.dims[0], stamps.time), stamps.time, control)
 
     @property
     def dim(self) -> Hashable:

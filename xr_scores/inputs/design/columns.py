@@ -31,6 +31,7 @@ _ORIGIN = 2000  # the year whose start is exact; those of others are within a da
 _FEW_CATEGORIES = 10  # so many different texts are always taken as categories
 _NEARLY_ALL_DIFFERENT = 0.9  # and more than this share of the rows otherwise never
 _MOST_MISSING_MARKS = 2  # different texts, such as "n/a" and "-", that may stand for missing numbers
+_MOST_SHOWN = 20  # spellings in a message
 _MARKUP = r"\x1b\[[\d;]*m|</?\w+>|\*\*"  # as cells keep it when they are pasted from a terminal or a web page
 _NUMBER_IN_ANY_DRESS = r"[<>~'($€£]?\s?[-+\u2212]?[$€£]?\d[\d.,'\u2019\s]*([eE][-+]?\d+)?\s?[%€$£)-]?"
 _FULL_DATE = r"\d{4}[-/.]\d\d?([-/.]\d\d?)?([ T].*)?|\d\d?[-/. ](\d\d?|[A-Za-z]{3,9})[-/. ]\d{2,4}([ T].*)?"
@@ -98,11 +99,11 @@ def checked_numbers(column: pd.Series) -> pd.Series:
 def _refuse_alike_categories(column: pd.Series) -> None:
     """Refuse categories that may be one, spelled in several ways. The message offers the most frequent spelling."""
     usual_spellings: dict[str, str] = {}
-    replacements = {}
+    replacements: dict[str, str] = {}
     for text in column.dropna().astype(str).value_counts().index:
         plain = re.sub(_MARKUP, "", unicodedata.normalize("NFKC", text))
         letters = "".join(filter(str.isprintable, plain.casefold())).replace(" ", "")
-        if text != usual_spellings.setdefault(letters, text):
+        if text != usual_spellings.setdefault(letters, text) and len(replacements) < _MOST_SHOWN:
             replacements[text] = usual_spellings[letters]
     if replacements:
         raise ValueError(
@@ -117,7 +118,9 @@ def _look_like_numbers(cells: pd.Series) -> bool:
         return False
     numbers = pd.to_numeric(cells, errors="coerce")
     are_among_marks = numbers.nunique() > 1 and cells[numbers.isna()].nunique() <= _MOST_MISSING_MARKS
-    return cells.str.fullmatch(_NUMBER_IN_ANY_DRESS).mean() > 0.5 or are_among_marks
+    is_dressed = cells.str.fullmatch(_NUMBER_IN_ANY_DRESS)
+    may_be_treatments = cells.nunique() <= _FEW_CATEGORIES and not is_dressed.all()  # such as 5%, 10% and control
+    return (numbers.notna() if may_be_treatments else is_dressed).mean() > 0.5 or are_among_marks
 
 
 def read_text(column: pd.Series, is_category: bool) -> pd.Series:

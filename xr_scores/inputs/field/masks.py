@@ -8,6 +8,7 @@ import xarray as xr
 from xr_scores._errors import listing
 from xr_scores._types import Mask
 from xr_scores.compute import Array
+from xr_scores.compute.checks import checked
 from xr_scores.inputs.field.coordinates import is_geographic, may_be_in_radians
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.values.misleading import with_misleading_values_refused
@@ -33,23 +34,21 @@ def _within_regions(regions: Any, coords: xr.Coordinates) -> xr.DataArray:
     return regions.mask_3D(lon, lat, drop=False).any("region")
 
 
-def _refuse_if_numbered(is_numbered: np.ndarray) -> np.ndarray:
+def _refuse_if_numbered(is_numbered: np.ndarray) -> None:
     if is_numbered:
         raise ValueError(
             "mask holds NaN and whole numbers from 0 on, so 0 may be a region or lie outside; "
             "pass mask.notnull() if it is a region, and mask > 0 if not"
         )
-    return np.ones_like(is_numbered)
 
 
-def _unless_zero_may_be_a_region(inside: xr.Variable, mask: xr.Variable) -> xr.Variable:
+def _unless_zero_may_be_a_region(inside: xr.Variable, mask: xr.Variable) -> Array:
     """Refuse a mask of NaN, 0 and several other whole numbers. A lazy one is checked when it is computed."""
     numbers = mask.fillna(0)
     has_zero_and_nan = (mask == 0).any() & mask.isnull().any()
     are_counts = ((numbers >= 0) & (numbers == numbers.round())).all()
     has_several = ((numbers > 0) & (numbers < numbers.max())).any()
-    is_numbered = has_zero_and_nan & are_counts & has_several
-    return inside & xr.apply_ufunc(_refuse_if_numbered, is_numbered, dask="parallelized", output_dtypes=[bool])
+    return checked(inside.data, _refuse_if_numbered, (has_zero_and_nan & are_counts & has_several).data)
 
 
 def inside_mask(domain: Domain, mask: Mask | None) -> Array | None:
@@ -73,7 +72,7 @@ def inside_mask(domain: Domain, mask: Mask | None) -> Array | None:
         inside = aligned.notnull().data
     else:
         is_set = aligned.notnull() & (aligned != 0)
-        inside = _unless_zero_may_be_a_region(is_set, aligned).data
+        inside = _unless_zero_may_be_a_region(is_set, aligned)
 
     is_in_memory = isinstance(inside, np.ndarray | np.bool_)
     if is_in_memory and not inside.any():

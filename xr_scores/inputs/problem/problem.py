@@ -18,11 +18,11 @@ from xr_scores.inputs.field.masks import inside_mask
 from xr_scores.inputs.problem.noise_choice import NoiseChoice, is_serial
 from xr_scores.inputs.problem.options import Options, check_relative
 from xr_scores.inputs.problem.samples import (
-    check_one_station,
     group_labels,
-    open_samples,
-    stamps_of,
+    open_series,
+    stamps_of_cases,
     with_steps_checked,
+    with_steps_first,
 )
 from xr_scores.inputs.problem.steps import Steps
 from xr_scores.inputs.problem.varying import VaryingTerms
@@ -95,11 +95,12 @@ class Problem:
         averaged the data, ``unaveraged`` holds the values that went into these steps, to be checked in their place.
         """
         serial = is_serial(noise.structure)
-        if stamps is None:
-            data, dim, _ = open_samples(data, dim, reserved=(), checks_values=False)
-            stamps = stamps_of(data, dim, must_be_read=serial)
-            if serial and groups is None and stamps.time:
-                check_one_station(stamps.labels)
+        if stamps is None and serial:
+            data, stamps = open_series(data, dim, has_groups=groups is not None)
+        elif stamps is None:
+            data = with_steps_first(data, dim)
+            stamps = stamps_of_cases(data[data.dims[0]])
+        (dim,) = stamps.labels.dims
         data, domain = with_runs_first(data, dim, noise.members, reserved=("residual_check",))
         terms = Terms.of(design, data, stamps)
         if adds_cycle and stamps.time and not has_daily_cycle(terms.matrix, stamps.time.at(terms.rows)):

@@ -14,7 +14,6 @@ from xr_scores.inputs.design.alignment import labels_along, match
 from xr_scores.inputs.field.coordinates import is_named_for_stations, without_repeats
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.roles import role_of
-from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.finding import find_dim, with_dates, with_time_first
 from xr_scores.inputs.time.matching import NO_MATCH, Stamps
 from xr_scores.inputs.values.misleading import with_misleading_values_refused
@@ -27,18 +26,35 @@ class Samples(NamedTuple):
     domain: Domain
 
 
-def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str], *, checks_values: bool = True) -> Samples:
-    """The data as a method takes it. ``reserved`` are the names that the result will need.
-
-    A method that may use only some of the steps checks the values itself, once it knows which.
-    """
+def with_steps_first(data: xr.DataArray, dim: Hashable) -> xr.DataArray:
+    """As numbers, with any dates that lie beside the sample dimension as its labels."""
     dim = find_dim(data, dim)
-    data = with_dates(without_repeats(numeric(data), dim), dim).transpose(dim, ...)
     if not data.sizes[dim]:
         raise ValueError(f"the data is empty: {dim!r} has length 0")
-    domain = Domain.of(data, without=[dim])
+    return with_dates(without_repeats(numeric(data), dim), dim).transpose(dim, ...)
+
+
+def open_samples(data: xr.DataArray, dim: Hashable, reserved: Iterable[str]) -> Samples:
+    """The data, for a method that takes all its steps alike. ``reserved`` are the names that the result will need."""
+    data = with_steps_first(data, dim)
+    domain = Domain.of(data, without=data.dims[:1])
     domain.reserve(reserved)
-    return Samples(with_misleading_values_refused(data, "the data") if checks_values else data, dim, domain)
+    return Samples(with_misleading_values_refused(data, "the data"), data.dims[0], domain)
+
+
+def open_series(data: xr.DataArray, dim: Hashable, *, has_groups: bool = False) -> tuple[xr.DataArray, Stamps]:
+    """The data with its steps first, and their stamps. Its values are checked once the steps in use are known."""
+    data = with_steps_first(data, dim)
+    stamps = Stamps.of(data[data.dims[0]])
+    if stamps.time and not has_groups:
+        _check_one_station(stamps.labels)
+    return data, stamps
+
+
+def stamps_of_cases(labels: xr.DataArray) -> Stamps:
+    """Where the order of the samples does not matter, any text will do as their labels."""
+    is_any_text = labels.dtype.kind in "OSUT" and role_of(labels) != "time"
+    return Stamps(labels, None) if is_any_text else Stamps.of(labels)
 
 
 def with_steps_checked(data: xr.DataArray, in_use: xr.Variable, domain: Domain, inside: Array | None) -> xr.DataArray:
@@ -55,7 +71,7 @@ def open_control(noise: xr.DataArray, dim: Hashable) -> xr.DataArray:
     return with_misleading_values_refused(with_time_first(numeric(noise, "noise"), dim, "noise"), "noise")
 
 
-def check_one_station(time: xr.DataArray) -> None:
+def _check_one_station(time: xr.DataArray) -> None:
     """Refuse the records of several stations that are stored end to end, as in CF's ragged arrays."""
     for name, labels in time.coords.items():
         is_marked = labels.attrs.get("cf_role") == "timeseries_id" or "instance_dimension" in labels.attrs
@@ -65,13 +81,6 @@ def check_one_station(time: xr.DataArray) -> None:
                 f"them a dimension of their own, as in .set_index({time.name}=[{name!r}, 'time']).unstack(). If they "
                 f"are one record, use .drop_vars({name!r})"
             )
-
-
-def stamps_of(data: xr.DataArray, dim: Hashable, *, must_be_read: bool = True) -> Stamps:
-    """The data's labels along ``dim``, with its time read. Where order does not matter, any text will do as labels."""
-    if not must_be_read and data[dim].dtype.kind in "OSUT" and role_of(data[dim]) != "time":
-        return Stamps(data[dim], None)
-    return Stamps(data[dim], TimeAxis.of(data[dim]))
 
 
 def named_coordinate(key: str, sources: list[xr.DataArray], dim: Hashable, argument: str) -> xr.DataArray:

@@ -35,6 +35,10 @@ class Stamps(NamedTuple):
     labels: xr.DataArray
     time: TimeAxis | None
 
+    @classmethod
+    def of(cls, labels: xr.DataArray) -> "Stamps":
+        return cls(labels, TimeAxis.of(labels))
+
     def of_other(self, labels: xr.DataArray) -> "Stamps":
         """The stamps of another series along the same dimension. They are times if these are."""
         starts = self.labels.coords.get(FORECAST_START)

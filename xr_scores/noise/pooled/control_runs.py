@@ -11,7 +11,7 @@ from xr_scores.compute import Array
 from xr_scores.inputs.design.cycle import harmonic_basis
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.roles import role_of
-from xr_scores.inputs.problem.samples import open_control, stamps_of
+from xr_scores.inputs.problem.samples import open_control
 from xr_scores.inputs.problem.steps import Steps
 from xr_scores.inputs.time.matching import Stamps
 from xr_scores.inputs.time.means import as_slice
@@ -83,7 +83,7 @@ def read_control(noise: xr.DataArray, dim: Hashable, domain: Domain, steps: Step
     """The argument ``noise`` on the data's grid and in time order. Its further dimensions hold separate runs."""
     noise = open_control(noise, dim)
     _check_has_all_places(noise, domain)
-    stamps = stamps_of(noise, dim)
+    stamps = Stamps.of(noise[dim])
     rows = _rows_in_the_datas_months(stamps, steps)
     n = len(rows)
     if n < _FEWEST_CONTROL_STEPS:
