@@ -139,6 +139,27 @@ def test_the_areas_that_cell_measures_names_hold_on_any_grid(rng, tmp_path, is_l
         np.testing.assert_allclose(by_season.scores.area().total_area, wet.sum() / 100)
 
 
+REGRIDDED = {
+    "coarsened": lambda field: field.coarsen(lat=2, lon=2).mean(),
+    "interpolated": lambda field: field.interp(lat=np.arange(-58, 59, 2.0), lon=np.arange(4, 300, 2.0)),
+}
+
+
+@pytest.mark.parametrize("is_lazy", [False, True])
+@pytest.mark.parametrize("how", REGRIDDED)
+def test_stated_areas_that_regridding_has_averaged_are_refused(how, is_lazy):
+    field = on_grid(lambda lat, lon: lat, np.arange(-88, 90, 4.0), np.arange(2, 360, 4.0)).isel(lat=slice(1, None))
+    in_square_km = np.radians(4) ** 2 * RADIUS**2 * np.cos(np.radians(field.lat)) * xr.ones_like(field.lon)
+    field = field.assign_coords(areacella=in_square_km.assign_attrs(standard_name="cell_area", units="km2"))
+    assert regions_of(field).scores.area().total_area == pytest.approx(in_square_km.sum().item())
+
+    regions = regions_of(REGRIDDED[how](field))
+    regions = regions.chunk(lat=10) if is_lazy else regions
+    with pytest.raises(ValueError, match=r"'areacella' are (0.25|4) times those of the cells"):
+        regions.scores.area().compute()
+    assert regions.scores.area("areacella").total_area.values == pytest.approx(regions.areacella.values.sum())
+
+
 @pytest.mark.parametrize("order", ["x y lon lat", "lon lat x y", "lat y x lon"])
 def test_a_ugrid_mesh_may_have_its_nodes_in_a_projection_and_in_degrees(order):
     x, y = (own.ravel() for own in np.meshgrid(4.3e6 + 1e3 * np.arange(5), 3.2e6 + 1e3 * np.arange(5)))

@@ -10,6 +10,7 @@ import xarray as xr
 
 from xr_scores._errors import listing, warn
 from xr_scores._types import Field
+from xr_scores.compute.checks import checked, some_series
 from xr_scores.geometry.finding import find_grid
 from xr_scores.geometry.grid import Grid, UnreadableGridError, to_vectors
 from xr_scores.geometry.holes import cell_ends
@@ -20,6 +21,7 @@ from xr_scores.geometry.stated_cells import (
     bounds_of,
     find_areas,
     name_of_bounds,
+    refuse_areas_of_another_grid,
     square_km_per_unit,
 )
 from xr_scores.geometry.unstructured import Unstructured
@@ -250,12 +252,22 @@ def _stated_areas(band: xr.Dataset, grid: Grid) -> xr.DataArray | None:
     return Unstructured(band, grid).named_areas if areas is None and grid.is_unstructured else areas
 
 
+def _in_square_km(regions: xr.Dataset, grid: Grid, stated: xr.DataArray) -> xr.Variable:
+    """The stated areas, unless they plainly are those of another grid."""
+    areas = _given_areas(regions, stated).areas * square_km_per_unit(stated, grid)
+    if grid.is_unstructured or 1 in grid.sizes.values():  # whose coordinates may give no areas to compare them with
+        return areas
+    one_map = areas.isel({dim: 0 for dim in areas.dims if dim not in grid.dims})
+    measured = _solid_angles(regions, grid) * grid.radius**2
+    samples = [some_series(own.transpose(*grid.dims).data[None]) for own in (one_map, measured)]
+    return areas.copy(data=checked(areas.data, partial(refuse_areas_of_another_grid, name=stated.name), *samples))
+
+
 def cell_areas(regions: xr.Dataset, grid: Grid | None, cell_area: Field | str | None) -> CellAreas:
     """From the grid if there is one, then from ``cell_area``, and else from the plain coordinates."""
     stated = None if grid is None else _stated_areas(regions, grid)
     if grid is not None and stated is not None:
-        areas = _given_areas(regions, stated).areas * square_km_per_unit(stated, grid)
-        return CellAreas(areas, list(grid.dims), units="km2")
+        return CellAreas(_in_square_km(regions, grid, stated), list(grid.dims), units="km2")
     if grid is not None:
         return CellAreas(_solid_angles(regions, grid) * grid.radius**2, list(grid.dims), units="km2")
     if cell_area is not None:

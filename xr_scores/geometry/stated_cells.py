@@ -19,6 +19,8 @@ from xr_scores.result.schema import MEASURES_ATTR
 CELL_AREA_NAMES = r"(.*_)?(cell|grid|face|node?|elem|edge|dual)_?areas?|area_?(cell[ao]?|triangle)|art1|.*flowelem_ba"
 AREA_NAMES_ON_A_MESH = f"{CELL_AREA_NAMES}|area"
 _UNIT_SPHERE = 4.1 * np.pi  # with room for rounding
+_OTHER_GRID = 2.2  # the factor between stated areas and those of the coordinates, from which they are of another grid
+_SAME_PATTERN = 0.25  # the spread of that factor, as a share of the spread of the areas
 
 
 def name_of_bounds(coordinate: xr.DataArray) -> str | None:
@@ -110,3 +112,22 @@ def square_km_per_unit(areas: xr.DataArray, grid: Grid) -> float:
     if square_metres == 1 and grid.is_unstructured and areas.sum() < _UNIT_SPHERE:
         raise ValueError(f"{areas.name!r} adds up to a few m2, as MPAS's meshes of radius 1 do in error; {remedy}")
     return square_metres / 1e6
+
+
+def refuse_areas_of_another_grid(stated: np.ndarray, measured: np.ndarray, name: Hashable) -> None:
+    """Refuse stated areas that are all one multiple of those that the coordinates give. Both are in square km.
+
+    ``coarsen`` and ``interp`` average a coordinate of areas, and so leave the sizes of the old cells. Areas of a part
+    of each cell, such as its sea, may be small too, but they are no one multiple.
+    """
+    is_known = (stated > 0) & (measured > 0)
+    if not is_known.any():
+        return
+    low, factor, high = np.quantile(stated[is_known] / measured[is_known], [0.25, 0.5, 0.75])
+    small, large = np.quantile(measured[is_known], [0.25, 0.75])
+    is_one_multiple = np.log(high / low) < _SAME_PATTERN * np.log(large / small)
+    if is_one_multiple and max(factor, 1 / factor) > _OTHER_GRID:
+        raise ValueError(
+            f"the areas in {name!r} are {factor:.2g} times those of the cells, and may be another grid's, as after "
+            f"coarsen or interp. To measure the cells, use .drop_vars({name!r}); to keep them, cell_area={name!r}"
+        )
