@@ -63,6 +63,18 @@ def test_selected_months_are_refused_in_any_question_and_beside_any_finer_index(
             call()
 
 
+@pytest.mark.parametrize("chunks", [None, {"station": 70}])
+def test_selected_months_are_refused_beside_a_field_that_differs_at_each_location(rng, chunks):
+    coords = {"time": MONTHS, "station": np.arange(500)}
+    other = xr.DataArray(rng.standard_normal((600, 500)), coords, ("time", "station"), name="soil")
+    field = (2 * other + rng.standard_normal(other.shape)).rename("rain")
+    other = other.T[::-1].chunk(chunks) if chunks else other.T[::-1]
+    with pytest.raises(ValueError, match="follows the JJA values of 'soil'"):
+        SELECTED["JJA"](field).scores.correlation(other, **QUICK).compute()
+    years = field.resample(time="YS").mean().scores.regress(other, **QUICK)
+    np.testing.assert_allclose(years.estimate.mean(), 2, atol=0.05)
+
+
 @pytest.mark.parametrize("n_stations", [1, 30])
 @pytest.mark.parametrize("n_years", [12, 50])
 def test_whole_years_are_fitted_whether_or_not_they_follow_the_index(rng, n_years, n_stations):
@@ -80,3 +92,15 @@ def test_whole_years_that_follow_the_index_late_are_fitted_at_that_lag_or_by_the
     np.testing.assert_allclose(late.scores.regress(index, lag=9, **QUICK).estimate.mean(), 2, atol=0.2)
     at_once = late.assign_coords(season="annual").scores.regress(index, **QUICK)
     np.testing.assert_allclose(at_once.estimate, np.polyfit(index.resample(time="YS").mean()[1:], late, 1)[0])
+
+
+def test_observed_winters_are_told_from_observed_years(climate_data):
+    sst = xr.load_dataset(climate_data / "kaplan_pacific.nc").sst.sel(time=slice("1950", None))
+    nino = sst.where((abs(sst.lat) < 5) & (sst.lon > -170) & (sst.lon < -120)).mean(["lat", "lon"])
+    rain = xr.load_dataset(climate_data / "us_rain_monthly.nc").pr.sel(time=slice("1950", None))
+    with pytest.raises(ValueError, match="each step of the data is a whole year"):
+        in_months(sst, 12, 1, 2).resample(time="YS-DEC").mean()[1:-1].scores.regress(nino, detrend=True, **QUICK)
+    for field in (sst, rain):
+        for freq in ("YS", "YS-APR", "YS-JUL", "YS-OCT", "YS-DEC"):
+            band = field.resample(time=freq).mean()[1:-1].scores.regress(nino, detrend=True, **QUICK)
+            assert band.estimate.notnull().any()

@@ -64,11 +64,14 @@ def wait_for(verdicts: Sequence[Any]) -> None:
     dask.compute(*verdicts)
 
 
-def some_series(array: Array) -> Array:
-    """All steps of an array of (steps, ...) at evenly spread locations, which are the same for any chunks."""
+def some_series(array: Array, n_steps: int | None = None) -> Array:
+    """All steps of an array of (steps, ...) at evenly spread locations, which are the same for any chunks.
+
+    The more steps, the fewer locations. Arrays of unequal length get the same ones if both are given one ``n_steps``.
+    """
     sizes = np.array(array.shape[1:], int)
     strides = np.ones_like(sizes)
-    while np.ceil(sizes / strides).prod() > max(_SAMPLE_SIZE / len(array), 1):
+    while np.ceil(sizes / strides).prod() > max(_SAMPLE_SIZE / (n_steps or len(array)), 1):
         strides[np.argmax(sizes / strides)] *= 2
     return array[:, *(slice(int(stride - 1) // 2, None, int(stride)) for stride in strides)]
 

@@ -5,6 +5,8 @@ and to selected Junes once they have been aligned with another array. Only the d
 index of its own months. No months are ever chosen by this; the user is asked for them.
 """
 
+import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,6 +16,7 @@ import xarray as xr
 from xr_scores._errors import holding_warnings
 from xr_scores.compute.checks import checked, some_series
 from xr_scores.inputs.design.covariates import DataSteps, Driver
+from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.time.axis import YEARLY, is_finer
 from xr_scores.inputs.time.seasons import MONTHS, Season
 from xr_scores.inputs.time.spans import Spans
@@ -27,13 +30,16 @@ _CANDIDATES += [Season(start, length) for length in range(1, 7) for start in ran
 # Rules of thumb. True annual means may follow one season more closely than the year, but seldom by this much.
 _TIMES_THE_YEAR = 2.0  # the variance that a season must explain, over what the whole year does
 _TIMES_CHANCE = 1.5  # and over the most that any season explains in years that do not belong together
+_TIMES_CHANCE_OF_ONE = 2.0  # the same for a single series, whose correlations scatter more
 _UNRELATED = 3  # years apart, from which the data and the index are taken not to belong together
 _FEWEST_YEARS = 12
 
+_MONTH = "_month_of_the_year"
+
 
 def _changes(series: np.ndarray) -> np.ndarray:
-    """The changes from year to year, which hold no trend, as columns with a mean of 0 and a length of 1."""
-    changes = np.diff(real_values(series)[0].reshape(len(series), -1).astype(np.float64), axis=0)
+    """The changes from year to year, which hold no trend. Each series of them has a mean of 0 and a length of 1."""
+    changes = np.diff(series, axis=0)
     is_known = ~np.isnan(changes)
     mean = changes.sum(axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
     changes = np.where(is_known, changes - mean, 0)
@@ -41,23 +47,26 @@ def _changes(series: np.ndarray) -> np.ndarray:
     return changes / np.where(lengths > 0, lengths, 1)
 
 
+def _explained(data: np.ndarray, by_month: np.ndarray, shifts: Sequence[int]) -> np.ndarray:
+    """For each candidate, the sum over the locations of its squared correlation, at its best lag and shift in years."""
+    field = _changes(real_values(data)[0].reshape(len(data), -1).astype(np.float64))
+    best = np.zeros(len(_CANDIDATES))
+    for months in by_month.reshape(*by_month.shape[:3], -1).swapaxes(0, 1):
+        means = [months[:, start : start + length].mean(axis=1) for start, length in _CANDIDATES]
+        index = _changes(np.stack(means, axis=1))
+        for shift in shifts:
+            correlations = np.einsum("ycl,yl->cl", index, np.roll(field, shift, axis=0))
+            best = np.maximum(best, np.sum(correlations**2, axis=1))
+    return best
+
+
 def _refuse_if_of_a_season(data: np.ndarray, by_month: np.ndarray, spans: Spans, name: str) -> None:
-    """``data`` is (years, ...), and the index ``by_month`` is (years, lags, months)."""
-    means = [by_month[..., start : start + length].mean(axis=-1) for start, length in _CANDIDATES]
-    index = _changes(np.stack(means, axis=1))
-    field = _changes(data)
-    products = field @ field.T
-
-    def explained(shift: int) -> np.ndarray:
-        """For each candidate at its best lag, the sum over the locations of its squared correlation with them."""
-        shifted = np.roll(index, shift, axis=0)
-        return np.sum(shifted * (products @ shifted), axis=0).reshape(len(_CANDIDATES), -1).max(axis=1)
-
-    found = explained(0)
+    """``data`` is (years, ...). ``by_month`` is (years, lags, months), and for a field the same ``...``."""
+    found = _explained(data, by_month, shifts=[0])
     if found.max() <= _TIMES_THE_YEAR * found[0]:
         return
-    shifts = np.linspace(_UNRELATED, len(index) - _UNRELATED, min(len(index), 100)).astype(int)
-    if found.max() > _TIMES_CHANCE * max(explained(shift).max() for shift in shifts):
+    by_chance = _explained(data, by_month, shifts=range(_UNRELATED, len(data) - _UNRELATED)).max()
+    if found.max() > by_chance * (_TIMES_CHANCE if data[0].size > 1 else _TIMES_CHANCE_OF_ONE):
         year, best = spans.season, _CANDIDATES[found.argmax()]
         season = Season((year.start + best.start) % MONTHS, best.length).in_words
         raise ValueError(
@@ -67,19 +76,32 @@ def _refuse_if_of_a_season(data: np.ndarray, by_month: np.ndarray, spans: Spans,
         )
 
 
+def _at_some_locations(driver: Driver, data: xr.DataArray, n_steps: int) -> Driver:
+    """A field at the locations that ``some_series`` picks of the data. An index stays as it is."""
+    if driver.series.ndim == 1:
+        return driver
+    dim = data.dims[0]
+    field = Domain.of(data, without=[dim]).align(driver.series, f"the covariate {driver.name!r}", extra=(dim,))
+    sampled = copy.copy(driver)
+    sampled.series = xr.DataArray(some_series(field.data, n_steps), {dim: driver.series[dim].variable}, data.dims)
+    return sampled
+
+
 def with_whole_years_checked(timeline: Timeline, driver: Driver, lags: np.ndarray) -> Timeline:
     """The same timeline. If only a ``freq`` says that its steps are whole years, a finer index tests that."""
     spans = timeline.axis.spans if timeline.axis is not None and timeline.step == YEARLY else None
-    if spans is None or spans.is_sure or spans.length != MONTHS or timeline.by or len(spans.first) < _FEWEST_YEARS:
+    if spans is None or spans.is_sure or spans.length != MONTHS or len(spans.first) < _FEWEST_YEARS:
         return timeline
-    if driver.series.ndim > 1 or not is_finer(driver.stamps.time, timeline.axis):
-        return timeline
-    months = Spans(spans.first[:, None] + np.arange(MONTHS), 1, spans.source)
-    with holding_warnings():  # which come again when the index is put on the years
-        by_month = driver.on(DataSteps(timeline.stamps, xr.Variable("_month", np.arange(MONTHS)), months), lags)
-    if not by_month.reached.any():
+    if timeline.by or not is_finer(driver.stamps.time, timeline.axis):
         return timeline
     data = timeline.data
+    months = Spans(spans.first[:, None] + np.arange(MONTHS), 1, spans.source)
+    steps = DataSteps(timeline.stamps, xr.Variable(_MONTH, np.arange(MONTHS)), months)
+    with holding_warnings():  # which come again when the index is put on the years
+        lagged = _at_some_locations(driver, data, months.first.size).on(steps, lags)
+    if not lagged.reached.any():
+        return timeline
+    by_month = lagged.values.transpose(timeline.dim, "lag", _MONTH, ...)
     check = partial(_refuse_if_of_a_season, spans=spans, name=driver.name)
-    array = checked(data.data, check, some_series(data.data), by_month.values.transpose(..., "_month").data)
+    array = checked(data.data, check, some_series(data.data, months.first.size), by_month.data)
     return replace(timeline, data=data.copy(deep=False, data=array))
