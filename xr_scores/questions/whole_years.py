@@ -83,7 +83,8 @@ def _at_some_locations(driver: Driver, data: xr.DataArray, n_steps: int) -> Driv
     dim = data.dims[0]
     field = Domain.of(data, without=[dim]).align(driver.series, f"the covariate {driver.name!r}", extra=(dim,))
     sampled = copy.copy(driver)
-    sampled.series = xr.DataArray(some_series(field.data, n_steps), {dim: driver.series[dim].variable}, data.dims)
+    times = {dim: driver.series[dim].variable}
+    sampled.series = xr.DataArray(some_series(field.data, n_steps), times, data.dims, attrs=driver.series.attrs)
     return sampled
 
 
