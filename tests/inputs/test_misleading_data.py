@@ -176,6 +176,12 @@ CIRCLES = [
     ({"standard_name": "direction_of_sea_ice_velocity", "units": "radian"}, 2 * np.pi, "directions"),
     ({"units": "degrees_true"}, 360, "directions"),
     ({"standard_name": "sea_water_velocity_to_direction", "units": "arc_degree"}, 360, "directions"),
+    ({"units": "degrees"}, 360, "directions"),
+    ({"units": "rad"}, 2 * np.pi, "directions"),
+    ({"units": "degrees_east"}, 360, "directions"),
+    ({"standard_name": "longitude"}, 360, "directions"),
+    ({"standard_name": "platform_course", "units": "degree"}, 360, "directions"),
+    ({"units": "day-of-year"}, 365, "days of the year"),
     ({"units": "day of year"}, 365, "days of the year"),
     ({"standard_name": "day_of_year", "units": "1"}, 365, "days of the year"),
     ({"is_dayofyear": np.int32(1)}, 365, "days of the year"),
@@ -191,6 +197,43 @@ def test_values_on_a_circle_are_refused_only_if_they_may_wrap(rng, attrs, full, 
         trend(data)
     true_trend = 10 * np.polyfit(YEARS, veering, 1)[0]
     np.testing.assert_allclose(trend(((data - full / 2) % full).assign_attrs(attrs)), true_trend)
+
+
+@pytest.mark.parametrize("chunks", CHUNKS)
+def test_the_day_of_a_southern_summers_peak_is_refused_though_it_has_the_units_of_its_source(rng, chunks):
+    days_after_july = rising(rng, 184, 4, 6).round()
+    peaks = days_after_july.astype(int) * np.timedelta64(1, "D") + np.datetime64("2001-07-01")
+    day = in_chunks(peaks.dt.dayofyear.assign_attrs(units="K"), chunks)
+    with pytest.raises(ValueError, match=r"as days of the year do that wrap.*% 365"):
+        trend(day)
+    np.testing.assert_allclose(trend((day - 182) % 365), 10 * np.polyfit(YEARS, days_after_july, 1)[0])
+
+
+@pytest.mark.parametrize("chunks", CHUNKS)
+@pytest.mark.parametrize(("start", "full"), [(0, 360), (-180, 360), (-np.pi, 2 * np.pi)])
+def test_directions_without_attributes_are_refused_where_they_plainly_wrap(rng, start, full, chunks):
+    veering = rising(rng, np.array([0, full / 2, full / 2, full / 2]), full / 100, full / 100)
+    data = in_chunks((veering % full + start).astype(np.float32), chunks)
+    with pytest.raises(ValueError, match=f"as directions do that wrap.*% {full:g}"):
+        trend(data)
+    elsewhere = xr.DataArray([False, True, True, True], dims="station")
+    np.testing.assert_allclose(trend(data, mask=elsewhere)[1:], 10 * np.polyfit(YEARS, veering, 1)[0, 1:], rtol=1e-4)
+
+
+def test_counts_of_days_and_rare_storms_are_not_taken_for_values_that_wrap(rng):
+    days_with_ice = rising(rng, 0, 0, 20).round().clip(min=0)
+    days_with_ice[:20] = 365 - days_with_ice[:20]
+    rain = abs(rising(rng, 0, 0, 20))
+    rain[[7, 30], 0] = [290, 355]
+    for data in (days_with_ice, rain):
+        np.testing.assert_allclose(trend(data), 10 * np.polyfit(YEARS, data, 1)[0])
+
+
+def test_sectors_of_the_wind_may_label_a_composite(rng):
+    data = rising(rng, 0, 0, 1)
+    sector = xr.DataArray(np.tile([0, 90, 180, 270], 10), {"time": YEARS}, attrs={"units": "degree"})
+    band = data.scores.composite(sector, 270, 0, detrend=False, **QUICK)
+    np.testing.assert_allclose(band.estimate, data[3::4].mean("time") - data[::4].mean("time"))
 
 
 def test_days_of_the_year_may_differ_widely_between_places(rng):

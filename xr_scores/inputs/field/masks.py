@@ -62,7 +62,7 @@ def inside_mask(domain: Domain, mask: Mask | None) -> Array | None:
     elif hasattr(mask, "mask_3D"):  # the regions of regionmask, which are outlines
         mask = _within_regions(mask, domain.coords)
     if isinstance(mask, xr.DataArray):
-        mask = with_misleading_values_refused(numeric(without_flags(mask), "mask"), "mask")
+        mask = with_misleading_values_refused(numeric(without_flags(mask), "mask"), "mask", are_classes=True)
     aligned = domain.align(mask, "mask")
 
     numbers_regions = getattr(mask, "attrs", {}).get("standard_name") == "region"  # from 0 on, as by regionmask

@@ -1,12 +1,14 @@
-"""Refusing numbers that a linear fit would misread: codes for missing values, and values on a circle."""
+"""Refusing numbers that a linear fit would misread: codes for missing values, and what ``circles`` finds."""
 
 import re
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from xr_scores.compute.checks import checked, of_each_chunk, some_series
+from xr_scores.inputs.values.circles import refuse_plain_wrapping, stated_circle
 from xr_scores.inputs.values.fill_values import is_unreal, real_values
 from xr_scores.inputs.values.laziness import lazy_beside
 
@@ -20,11 +22,6 @@ _MOST_CODES = 6  # different ones at each end of a record, with infinities and l
 _FAR = 2  # times the range of the other values, from which a value lies far outside them
 _FEWEST_OTHERS = 20  # different values, below which they may be classes or counts, whose gaps mean nothing
 _SAY_IT_IS_REAL = "say so on its DataArray, with .assign_attrs(missing_codes='none')"
-
-_ANGLE = re.compile(r"(.*_)?(direction|azimuth_angle)(_(of|at)_.*)?")  # among CF's standard names
-_COMPASS_UNITS = re.compile(r"deg(rees?)?[ _]?t(rue)?|degrees?.* from (true )?north")
-_DAY_OF_YEAR = re.compile(r"day[ _]?of[ _]?(the )?year|doy")  # as a standard name or as units
-_DAYS_IN_A_YEAR = 365
 
 
 def _is_odd(values: np.ndarray) -> np.ndarray:
@@ -74,12 +71,11 @@ def _refuse_stray_codes(extremes: np.ndarray, name: str, if_real: str = _SAY_IT_
             raise _code_error(code, name, if_real)
 
 
-def _refuse_repeated_outlier(series: np.ndarray, inside: np.ndarray, name: str, may_be_zero: bool) -> None:
+def _refuse_repeated_outlier(series: np.ndarray, name: str, may_be_zero: bool) -> None:
     """Unpacking and arithmetic take a code's digits away. It still lies far outside, and is the very same each time.
 
     One wild value may be copied to neighbours by regridding, so a code must be in several steps, or fill a whole one.
     """
-    series = np.where(inside, real_values(series)[0], np.nan).reshape(len(series), -1)
     series = series[:, np.fmin.reduce(series) < np.fmax.reduce(series)]  # a constant one gets no band
     distinct = np.unique(series[~np.isnan(series)])
     if len(distinct) <= _FEWEST_OTHERS:
@@ -96,49 +92,43 @@ def check_no_stray_code(values: np.ndarray, name: str) -> None:
     _refuse_stray_codes(_extremes(values), name, if_real="convert to other units")
 
 
-def _circle(data: xr.DataArray) -> tuple[float, str] | None:
-    """The length of the circle that the attributes put the values on, and what they are; None if there is none."""
-    standard_name, units = (str(data.attrs.get(key, "")).strip().lower() for key in ("standard_name", "units"))
-    if any(map(_DAY_OF_YEAR.fullmatch, (standard_name, units))) or str(data.attrs.get("is_dayofyear")) in ("1", "True"):
-        return _DAYS_IN_A_YEAR, "days of the year"
-    is_a_rate = "/" in units or "-1" in units
-    if (_ANGLE.fullmatch(standard_name) or _COMPASS_UNITS.fullmatch(units)) and not is_a_rate:
-        return 2 * np.pi if units.startswith("rad") else 360, "directions"
-    return None
-
-
-def _refuse_wrapping(span: np.ndarray, full: float, what: str, name: str) -> None:
-    if span > full / 2:
-        raise ValueError(
-            f"{name} holds {what} that cover over half of their circle, and a linear fit would take the step from "
-            f"{full:g} to 0 for a jump. Move that step to a value that the data never takes, as in "
-            f"((data - start) % {full:g}).drop_attrs(deep=False); start may be a map"
-        )
+def _refuse_in_sample(series: np.ndarray, inside: np.ndarray, checks: list[Callable[[np.ndarray], None]]) -> None:
+    """Show each check the sampled series that lie in the mask, as (steps, locations)."""
+    series = np.where(inside, real_values(series)[0], np.nan).reshape(len(series), -1)
+    for check in checks:
+        check(series)
 
 
 def with_misleading_values_refused(
-    data: xr.DataArray, name: str, in_use: xr.Variable | None = None, inside: xr.Variable | None = None
+    data: xr.DataArray,
+    name: str,
+    in_use: xr.Variable | None = None,
+    inside: xr.Variable | None = None,
+    *,
+    are_classes: bool = False,
 ) -> xr.DataArray:
     """The same data. If it is lazy, it is refused when it is computed.
 
     ``in_use`` are the values that enter the fit, by default all, with their steps first. Of these, only the locations
-    count at which ``inside`` is true.
+    count at which ``inside`` is true. Classes, such as the sectors of the wind, are not fitted, and so may wrap.
     """
     values = data.variable if in_use is None else in_use
     if data.dtype == bool or not values.ndim or not values.size:
         return data
     array = data.data
+    of_the_sample: list[Callable[[np.ndarray], None]] = []
     if data.attrs.get("missing_codes") != "none":
         mask = [] if inside is None else [lazy_beside(inside, [values]).set_dims(values.dims).data]
         extremes = of_each_chunk(_extremes, 2 * _MOST_CODES, values.data, *mask)
         array = checked(array, partial(_refuse_stray_codes, name=name), extremes)
         is_in_kelvins = str(data.attrs.get("units")).lower() in ("k", "kelvin", "degk")
-        in_mask = True if inside is None else some_series(inside.set_dims(values.sizes).data)[:1]
-        check = partial(_refuse_repeated_outlier, name=name, may_be_zero=not is_in_kelvins)
-        array = checked(array, check, some_series(values.data), in_mask)
-    circle = _circle(data)
-    if circle is not None:
-        real = values.where((abs(values) < 2 * circle[0]) & (True if inside is None else inside))
-        span = real.fillna(-np.inf).max(real.dims[0]) - real.fillna(np.inf).min(real.dims[0])
-        array = checked(array, partial(_refuse_wrapping, full=circle[0], what=circle[1], name=name), span.max().data)
+        of_the_sample.append(partial(_refuse_repeated_outlier, name=name, may_be_zero=not is_in_kelvins))
+    if not are_classes:
+        circle = stated_circle(data)
+        if circle is None:
+            of_the_sample.append(partial(refuse_plain_wrapping, name=name))
+        else:
+            array = checked(array, partial(circle.refuse_wide_span, name=name), circle.widest_span(values, inside))
+    in_mask = True if inside is None else some_series(inside.set_dims(values.sizes).data)[:1]
+    array = checked(array, partial(_refuse_in_sample, checks=of_the_sample), some_series(values.data), in_mask)
     return data.copy(deep=False, data=array)

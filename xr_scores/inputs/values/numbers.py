@@ -84,7 +84,7 @@ def labels_with_gaps(labels: xr.DataArray) -> xr.DataArray:
     codes = numbers_in(labels.attrs.get("flag_values", []))
     meanings = str(labels.attrs.get("flag_meanings", "")).lower().split()
     gaps = [code for code, meaning in zip(codes, meanings) if _MEANS_A_GAP.fullmatch(meaning)]
-    labels = with_misleading_values_refused(numeric(without_flags(labels), "labels"), "labels")
+    labels = with_misleading_values_refused(numeric(without_flags(labels), "labels"), "labels", are_classes=True)
     return labels.where(~labels.isin(gaps)) if gaps else labels
 
 
