@@ -68,6 +68,7 @@ def with_cell(table, column, value):
 
 REFUSED = [
     (CLEAN.assign(date=MONTHS.strftime("%d/%m/%Y")), "'date'.*'01/02/1980' the day and the month could be swapped"),
+    (CLEAN.assign(date=pd.to_datetime(MONTHS.strftime("%d/%m/%Y"), dayfirst=False)), "seem to be swapped.*dayfirst"),
     (CLEAN.assign(date=MONTHS.strftime("%b-%y")), "'date'.*'Jan-80' is no date"),
     (CLEAN.assign(date=29221 + 30 * np.arange(120)), "'date' holds numbers such as 29221.*spreadsheet"),
     (with_cell(CLEAN, "date", "Total"), "'date'.*'Total' is no date"),

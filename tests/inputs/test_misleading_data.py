@@ -40,6 +40,8 @@ def rising(rng, level, rate, noise):
         (0, -9.99),
         (1e5, -9999),
         (15, -32768),
+        (15, 32766),
+        (15, 1e10),
         (15, -9.99e8),
         (15, -999.25),
         (15, -7777),
@@ -264,6 +266,25 @@ def test_stations_that_are_stored_end_to_end_are_refused_until_they_are_unstacke
         with pytest.raises(ValueError, match=r"duplicate stamps.*end to end"):
             trend(ragged.drop_vars("name"), dim=dim)
         np.testing.assert_allclose(trend(ragged.set_index(obs=["name", "time"]).unstack()), 0.3, atol=0.03)
+
+
+@pytest.mark.parametrize(("name", "ids"), [("id", ["a", "b"]), ("wmo", [7149, 7650]), ("lat", [48.7, 43.4])])
+def test_records_that_run_through_the_same_months_are_told_apart_by_a_label_of_any_name(rng, name, ids):
+    stations = rising(rng, 8 * np.arange(4), 0.3, 0.05)
+    dates = pd.date_range("1981-07-01", periods=40, freq="YS-JUL")
+    first, second = (xr.DataArray(stations.values[:, n], {"time": dates + pd.Timedelta(days=3 * n)}) for n in (0, 1))
+    ragged = xr.concat([first, second[10:]], "time").assign_coords({name: ("time", np.repeat(ids, [40, 30]))})
+    with pytest.raises(ValueError, match=f"several stations.*{name!r}"):
+        trend(ragged)
+
+
+def test_parts_of_one_record_may_be_labelled_and_joined_in_any_order(rng):
+    months = pd.date_range("1981", periods=480, freq="MS")
+    data = xr.DataArray(0.3 * np.arange(480) / 120 + 0.1 * rng.standard_normal(480), {"time": months})
+    experiments = [data[300:].assign_coords(experiment="ssp585"), data[:300].assign_coords(experiment="historical")]
+    halves = [part.assign_coords(is_wet=is_wet) for is_wet, part in data.groupby(data.time.dt.month > 6)]
+    for parts in (experiments, halves):
+        np.testing.assert_allclose(trend(xr.concat(parts, "time", coords="all")), trend(data))
 
 
 def test_tiles_that_share_a_stamp_are_to_be_merged_and_not_dropped(rng):

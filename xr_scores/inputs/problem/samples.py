@@ -14,10 +14,13 @@ from xr_scores.inputs.design.alignment import labels_along, match
 from xr_scores.inputs.field.coordinates import is_named_for_stations, without_repeats
 from xr_scores.inputs.field.domain import Domain
 from xr_scores.inputs.field.roles import role_of
+from xr_scores.inputs.time.axis import TimeAxis
 from xr_scores.inputs.time.finding import find_dim, with_dates, with_time_first
 from xr_scores.inputs.time.matching import NO_MATCH, Stamps
 from xr_scores.inputs.values.misleading import with_misleading_values_refused
 from xr_scores.inputs.values.numbers import numeric
+
+_FEWEST_STEPS_OF_A_RECORD = 4  # on average; a label that changes more often describes single steps
 
 
 class Samples(NamedTuple):
@@ -47,7 +50,7 @@ def open_series(data: xr.DataArray, dim: Hashable, *, has_groups: bool = False) 
     data = with_steps_first(data, dim)
     stamps = Stamps.of(data[data.dims[0]])
     if stamps.time and not has_groups:
-        _check_one_station(stamps.labels)
+        _check_one_station(stamps.labels, stamps.time)
     return data, stamps
 
 
@@ -71,11 +74,24 @@ def open_control(noise: xr.DataArray, dim: Hashable) -> xr.DataArray:
     return with_misleading_values_refused(with_time_first(numeric(noise, "noise"), dim, "noise"), "noise")
 
 
-def _check_one_station(time: xr.DataArray) -> None:
+def _sets_records_apart(labels: xr.DataArray, time: TimeAxis) -> bool:
+    """Whether time starts again only where the labels change, and their records run through the same months."""
+    starts_again = np.diff(time.days) < 0
+    if not starts_again.any() or pd.Index(time.days).has_duplicates:  # those have a refusal of their own
+        return False
+    codes = pd.factorize(labels.values)[0]
+    changes = np.diff(codes) != 0
+    are_end_to_end = changes[starts_again].all() and changes.mean() < 1 / _FEWEST_STEPS_OF_A_RECORD
+    records_in_month = pd.Series(codes).groupby(time.stamped).nunique()
+    return bool(are_end_to_end and (records_in_month > 1).mean() > 0.5)
+
+
+def _check_one_station(time: xr.DataArray, axis: TimeAxis) -> None:
     """Refuse the records of several stations that are stored end to end, as in CF's ragged arrays."""
     for name, labels in time.coords.items():
         is_marked = labels.attrs.get("cf_role") == "timeseries_id" or "instance_dimension" in labels.attrs
-        if labels.ndim and (is_marked or is_named_for_stations(name)) and len(pd.unique(labels.values)) > 1:
+        are_stations = labels.ndim and (is_marked or is_named_for_stations(name) or _sets_records_apart(labels, axis))
+        if are_stations and len(pd.unique(labels.values)) > 1:
             raise ValueError(
                 f"the steps along {time.name!r} belong to several stations, which would be fitted as one series. Give "
                 f"them a dimension of their own, as in .set_index({time.name}=[{name!r}, 'time']).unstack(). If they "

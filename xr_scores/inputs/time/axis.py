@@ -8,7 +8,7 @@ import xarray as xr
 
 from xr_scores._errors import check_choice, value_text, warn
 from xr_scores.inputs.time.calendars import DateParts, months_of_decimal_years
-from xr_scores.inputs.time.dates import decoded, is_dates, spelled_out, why_no_dates
+from xr_scores.inputs.time.dates import check_not_swapped, decoded, is_dates, spelled_out, why_no_dates
 from xr_scores.inputs.time.finding import is_time
 from xr_scores.inputs.time.numbers import age_scale, counts_steps, read_numbers
 from xr_scores.inputs.time.seasons import MONTHS
@@ -81,7 +81,9 @@ class TimeAxis:
     def _read_dates(self, values: pd.Index, bounds: tuple[np.ndarray, np.ndarray] | None) -> np.ndarray:
         """Returns the day of the month of each stamp."""
         dates = DateParts.of(self.coordinate.values)
-        if bounds is not None:
+        if bounds is None:
+            check_not_swapped(dates, self.name)
+        else:
             self.spans = spans_by_bounds(*bounds)
             days = pd.to_timedelta(bounds[1] - bounds[0]) / pd.Timedelta(days=1)
             if self.spans is not None or 1 <= days.min() <= days.max() < _SHORTEST_MONTH:

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xr_scores.inputs.time.calendars import calendar_of
-from xr_scores.inputs.time.seasons import MONTHS, month_number
+from xr_scores.inputs.time.calendars import DateParts, calendar_of
+from xr_scores.inputs.time.seasons import MONTH_NAMES, MONTHS, month_number
 from xr_scores.inputs.time.units import SECONDS_PER_DAY, time_unit, units_of
 from xr_scores.inputs.values.labels import plain_numbers
 
@@ -88,6 +88,16 @@ def why_no_dates(values: Iterable[object]) -> str:
         )
     example = texts[_parsed(in_order).isna().argmax()]
     return f"{example!r} is no date with a year of four digits. Mend it, or use pandas.to_datetime(..., format=...)"
+
+
+def check_not_swapped(dates: DateParts, name: object) -> None:
+    """Refuse monthly dates such as 01/02/1990 that pandas has already read as the first twelve days of January."""
+    are_twelve_days = np.array_equal(np.unique(dates.day), range(MONTHS))
+    if are_twelve_days and not np.ptp(dates.month) and np.ptp(dates.year):
+        raise ValueError(
+            f"the dates along {name!r} are the days 1 to 12 of {MONTH_NAMES[dates.month[0]]} in each year, so the day "
+            "and the month seem to be swapped. Read the file with dayfirst=True. If they are right, average each year"
+        )
 
 
 def _from_origin(time: xr.DataArray) -> np.ndarray:

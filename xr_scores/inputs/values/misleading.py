@@ -15,8 +15,8 @@ from xr_scores.inputs.values.laziness import lazy_beside
 # As printed with six or seven digits: runs of one digit, the ends of integer types, and large round numbers.
 _CODE = re.compile(
     r"-9\.9+|-?99+0?(\.9+)?|-\d?999+\d?(\.\d+)?|-1000+|-?(777|888)+[78]*(\.[78]+)?"
-    r"|-?3276[78]|65535|-?2\.147484e\+09"
-    r"|-\d(\.\d\d?)?e\+\d\d|9\.9+e\+\d\d|1e\+(1[5-9]|[23]\d)"
+    r"|-?3276[678]|6553[45]|-?2\.147484e\+09"
+    r"|-\d(\.\d\d?)?e\+\d\d|9\.9+e\+\d\d|1e\+[123]\d"
 )
 _MOST_CODES = 6  # different ones at each end of a record, with infinities and large fill values
 _FAR = 2  # times the range of the other values, from which a value lies far outside them
