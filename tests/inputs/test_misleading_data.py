@@ -178,6 +178,8 @@ CIRCLES = [
     ({"standard_name": "direction_of_sea_ice_velocity", "units": "radian"}, 2 * np.pi, "directions"),
     ({"units": "degrees_true"}, 360, "directions"),
     ({"standard_name": "sea_water_velocity_to_direction", "units": "arc_degree"}, 360, "directions"),
+    ({"standard_name": "wind_dir", "units": "degrees_true"}, 360, "directions"),
+    ({"standard_name": "eastward_wind", "units": "degree"}, 360, "directions"),  # as arctan2 leaves it
     ({"units": "degrees"}, 360, "directions"),
     ({"units": "rad"}, 2 * np.pi, "directions"),
     ({"units": "degrees_east"}, 360, "directions"),

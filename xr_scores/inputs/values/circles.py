@@ -62,7 +62,9 @@ def stated_circle(data: xr.DataArray) -> Circle | None:
     standard_name, units = (str(data.attrs.get(key, "")).strip().lower() for key in ("standard_name", "units"))
     if any(map(_DAY_OF_YEAR.fullmatch, (standard_name, units))) or str(data.attrs.get("is_dayofyear")) in ("1", "True"):
         return Circle(_DAYS_IN_A_YEAR, "days of the year")
-    is_an_angle = _DIRECTION.fullmatch(standard_name) if standard_name else _ANGLE_UNITS.fullmatch(units)
+    is_an_angle = _DIRECTION.fullmatch(standard_name) or (
+        _ANGLE_UNITS.fullmatch(units) and "spread" not in standard_name
+    )
     if is_an_angle and "/" not in units and "-1" not in units:
         return Circle(2 * np.pi if units.startswith("rad") else 360, "directions")
     return None
