@@ -129,6 +129,7 @@ def with_misleading_values_refused(
             of_the_sample.append(partial(refuse_plain_wrapping, name=name))
         else:
             array = checked(array, partial(circle.refuse_wide_span, name=name), circle.widest_span(values, inside))
-    in_mask = True if inside is None else some_series(inside.set_dims(values.sizes).data)[:1]
-    array = checked(array, partial(_refuse_in_sample, checks=of_the_sample), some_series(values.data), in_mask)
+    if of_the_sample:
+        in_mask = True if inside is None else some_series(inside.set_dims(values.sizes).data)[:1]
+        array = checked(array, partial(_refuse_in_sample, checks=of_the_sample), some_series(values.data), in_mask)
     return data.copy(deep=False, data=array)
